@@ -1,0 +1,83 @@
+//! Blocks, layers, and what forks leave behind.
+
+use permit_ledger::{
+    Address, Amount, BlockId, Equivocation, Header, Height, OutPoint, Round, Seal, Seat, Txid,
+};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// A valid block.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct BlockInfo {
+    /// The hash of its header.
+    pub id: BlockId,
+    /// Its round, height, parents and time.
+    pub header: Header,
+    /// Who made it.
+    pub leader: Seat,
+    /// How many payments it holds.
+    pub payments: usize,
+    /// Their ids. `GET /v1/blocks/{id}` gives them, and so do events if the subscription asks.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub txids: Option<Vec<Txid>>,
+    /// The blocks whose frozen payments it releases.
+    pub releases: Vec<BlockId>,
+    /// Its seal, if the node has one.
+    pub seal: Option<Seal>,
+    /// Whether its layer is ordered.
+    pub ordered: bool,
+}
+
+/// An ordered layer.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct LayerInfo {
+    /// Its height.
+    pub height: Height,
+    /// More than one is a fork. The genesis layer has none.
+    pub blocks: Vec<BlockInfo>,
+    /// The length of the log after it.
+    pub log_length: u64,
+    /// The payments that it froze.
+    pub frozen: Vec<Txid>,
+    /// The frozen payments that its releases executed.
+    pub released: Vec<Txid>,
+    /// The frozen payments that its releases dropped.
+    pub dropped: Vec<Txid>,
+}
+
+/// One of the payments that spend a frozen output.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct Rival {
+    /// Its id.
+    pub txid: Txid,
+    /// The blocks that hold it. The seal of any of them releases it.
+    pub blocks: Vec<BlockId>,
+}
+
+/// A locked coin.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct FrozenOutput {
+    /// Its name.
+    pub outpoint: OutPoint,
+    /// Who signed the rival payments.
+    pub owner: Address,
+    /// What it holds.
+    pub amount: Amount,
+    /// The frozen payments that spend it.
+    pub txids: Vec<Txid>,
+    /// The same, each with its side of the fork.
+    pub rivals: Vec<Rival>,
+    /// The layer that froze it.
+    pub height: Height,
+}
+
+/// A leader that signed two blocks in one round.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct EquivocationInfo {
+    /// The leader.
+    pub seat: Seat,
+    /// The round.
+    pub round: Round,
+    /// The two signed headers, which `permit verify` checks.
+    pub proof: Equivocation,
+}

@@ -1,0 +1,262 @@
+//! A client for one node. It bounds the time and the size of every answer, and checks nothing else.
+
+use std::time::Duration;
+
+use permit_ledger::{
+    Address, BlockId, Coin, Height, OutPoint, Round, Seal, Transaction, Txid, encode, printable,
+};
+use reqwest::{RequestBuilder, Response, Url};
+use serde::de::{DeserializeOwned, IgnoredAny};
+
+use crate::limits::{ANSWER_BYTES_MAX, KEEP_ALIVE_SECONDS, PAGE_ENTRIES_MAX};
+use crate::{
+    Activity, ActivityQuery, ApiError, BatchAnswer, BlockInfo, EquivocationInfo, ErrorBody, Event,
+    FrozenOutput, LayerInfo, LogEntry, Page, PaymentInfo, Status, Submitted, Subscription, code,
+};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(3 * KEEP_ALIVE_SECONDS);
+
+/// Why a call has no result.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum ClientError {
+    #[error("\"{0}\" is not a node's URL; write one such as http://127.0.0.1:26601")]
+    Url(String),
+    /// The request may or may not have reached the node.
+    #[error("no answer from {url}: {cause}")]
+    Unreachable { url: String, cause: String },
+    #[error("{url} gave an answer that cannot be read: {cause}")]
+    Garbled { url: String, cause: String },
+    #[error(transparent)]
+    Refused(ApiError),
+}
+
+impl ClientError {
+    /// Whether the node refused with this [`code`].
+    pub fn is(&self, code: &str) -> bool {
+        matches!(self, Self::Refused(error) if error.code == code)
+    }
+}
+
+/// A node's API. Clones share their connections.
+#[derive(Debug, Clone)]
+pub struct Client {
+    http: reqwest::Client,
+    url: String,
+    token: Option<String>,
+}
+
+impl Client {
+    /// A client for `http://host:port`, or `http://token@host:port` where the node wants a token.
+    pub fn new(url: &str) -> Result<Self, ClientError> {
+        let bad = || ClientError::Url(printable(url));
+        let url = url.trim();
+        let parsed = if url.contains("://") { Url::parse(url) } else { Url::parse(&format!("http://{url}")) };
+        let mut parsed = parsed.ok().filter(|url| url.scheme() == "http").ok_or_else(bad)?;
+        let token = Some(parsed.username().to_owned()).filter(|token| !token.is_empty());
+        parsed.set_username("").map_err(|()| bad())?;
+        let builder = reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
+        let http = builder
+            .connect_timeout(CONNECT_TIMEOUT)
+            .read_timeout(SILENCE_TIMEOUT)
+            .build()
+            .map_err(|_| bad())?;
+        Ok(Self { http, url: parsed.as_str().trim_end_matches('/').to_owned(), token })
+    }
+
+    /// The node's URL, without the token.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// How the node is doing.
+    pub async fn status(&self) -> Result<Status, ClientError> {
+        self.answer(self.get("status")).await
+    }
+
+    /// Submits a payment. Safe to repeat.
+    pub async fn submit(&self, payment: &Transaction) -> Result<Submitted, ClientError> {
+        self.answer(self.post("transactions").json(payment)).await
+    }
+
+    /// Submits many payments in one request. Safe to repeat.
+    pub async fn submit_batch(&self, payments: &[Transaction]) -> Result<BatchAnswer, ClientError> {
+        let request = self.post("transactions").header("content-type", "application/octet-stream");
+        self.answer(request.body(encode(payments))).await
+    }
+
+    /// Submits a seal, which releases its block's payments if they are or become frozen. Safe to repeat.
+    pub async fn submit_release(&self, seal: &Seal) -> Result<(), ClientError> {
+        self.answer(self.post("releases").json(seal)).await.map(|IgnoredAny| ())
+    }
+
+    /// What became of a payment, if the node knows it.
+    pub async fn payment(&self, txid: &Txid) -> Result<Option<PaymentInfo>, ClientError> {
+        found(self.answer(self.get(&format!("transactions/{txid}"))).await)
+    }
+
+    /// The log from a number on.
+    pub async fn log(&self, from: u64) -> Result<Page<LogEntry, u64>, ClientError> {
+        self.page("log", Some(from)).await
+    }
+
+    /// The frozen outputs of the whole network, oldest fork first.
+    pub async fn frozen(&self, from: Option<&str>) -> Result<Page<FrozenOutput, String>, ClientError> {
+        self.page("frozen", from).await
+    }
+
+    /// An address's live coins at the ordered height.
+    pub async fn coins(
+        &self,
+        owner: &Address,
+        from: Option<OutPoint>,
+    ) -> Result<Page<Coin, OutPoint>, ClientError> {
+        self.page(&format!("addresses/{owner}/coins"), from).await
+    }
+
+    /// The outcomes of the payments from or to an address.
+    pub async fn history(&self, address: &Address, from: u64) -> Result<Page<PaymentInfo, u64>, ClientError> {
+        self.page(&format!("addresses/{address}/history"), Some(from)).await
+    }
+
+    /// The history of many addresses, and their payments that are still on the way.
+    pub async fn activity(&self, query: &ActivityQuery) -> Result<Activity, ClientError> {
+        self.answer(self.post("activity").json(query)).await
+    }
+
+    /// An ordered layer.
+    pub async fn layer(&self, height: Height) -> Result<Option<LayerInfo>, ClientError> {
+        found(self.answer(self.get(&format!("layers/{height}"))).await)
+    }
+
+    /// A block, with the ids of its payments.
+    pub async fn block(&self, id: &BlockId) -> Result<Option<BlockInfo>, ClientError> {
+        found(self.answer(self.get(&format!("blocks/{id}"))).await)
+    }
+
+    /// The blocks of the highest `heights` heights, ordered or not, newest first.
+    pub async fn recent_blocks(&self, heights: usize) -> Result<Vec<BlockInfo>, ClientError> {
+        let page: Page<_, Height> = self.answer(self.get("blocks").query(&[("limit", heights)])).await?;
+        Ok(page.entries)
+    }
+
+    /// The proofs of equivocation that the node has, by round.
+    pub async fn equivocations(&self, from: Round) -> Result<Page<EquivocationInfo, Round>, ClientError> {
+        self.page("equivocations", Some(from)).await
+    }
+
+    /// Opens a stream of events.
+    pub async fn events(&self, subscription: &Subscription) -> Result<EventStream, ClientError> {
+        let response = self.send(self.post("events").json(subscription)).await?;
+        Ok(EventStream { client: self.clone(), response, buffer: Vec::new(), line_start: 0, searched: 0 })
+    }
+
+    fn get(&self, route: &str) -> RequestBuilder {
+        self.http.get(format!("{}/v1/{route}", self.url))
+    }
+
+    fn post(&self, route: &str) -> RequestBuilder {
+        self.http.post(format!("{}/v1/{route}", self.url))
+    }
+
+    async fn page<T: DeserializeOwned>(
+        &self,
+        route: &str,
+        from: Option<impl ToString>,
+    ) -> Result<T, ClientError> {
+        let query =
+            [("from", from.map(|from| from.to_string())), ("limit", Some(PAGE_ENTRIES_MAX.to_string()))];
+        self.answer(self.get(route).query(&query)).await
+    }
+
+    async fn answer<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T, ClientError> {
+        self.json(self.send(request.timeout(ANSWER_TIMEOUT)).await?).await
+    }
+
+    async fn send(&self, mut request: RequestBuilder) -> Result<Response, ClientError> {
+        if let Some(token) = &self.token {
+            request = request.bearer_auth(token);
+        }
+        let response = request.send().await.map_err(|error| self.unreachable(&error))?;
+        let status = response.status();
+        if status.is_success() {
+            return Ok(response);
+        }
+        match tokio::time::timeout(ANSWER_TIMEOUT, self.json(response)).await {
+            Ok(Ok(ErrorBody { error })) => Err(ClientError::Refused(error)),
+            _ => Err(self.garbled(format!("HTTP status {status}; is this a Permit node's API?"))),
+        }
+    }
+
+    async fn json<T: DeserializeOwned>(&self, mut response: Response) -> Result<T, ClientError> {
+        let mut body = Vec::new();
+        while self.read_more(&mut response, &mut body).await? {}
+        serde_json::from_slice(&body).map_err(|error| self.garbled(error))
+    }
+
+    /// Gives `false` at the end of the response.
+    async fn read_more(&self, response: &mut Response, buffer: &mut Vec<u8>) -> Result<bool, ClientError> {
+        let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(&error))? else {
+            return Ok(false);
+        };
+        if buffer.len() + chunk.len() > ANSWER_BYTES_MAX {
+            return Err(self.garbled(format!("it is longer than {ANSWER_BYTES_MAX} bytes")));
+        }
+        buffer.extend_from_slice(&chunk);
+        Ok(true)
+    }
+
+    fn unreachable(&self, mut error: &dyn std::error::Error) -> ClientError {
+        while let Some(source) = error.source() {
+            error = source;
+        }
+        ClientError::Unreachable { url: self.url.clone(), cause: printable(&error.to_string()) }
+    }
+
+    fn garbled(&self, cause: impl ToString) -> ClientError {
+        let cause: String = cause.to_string().chars().take(300).collect();
+        ClientError::Garbled { url: self.url.clone(), cause: printable(&cause) }
+    }
+}
+
+fn found<T>(answer: Result<T, ClientError>) -> Result<Option<T>, ClientError> {
+    match answer {
+        Err(error) if error.is(code::NOT_FOUND) => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+/// An open stream of events.
+#[derive(Debug)]
+pub struct EventStream {
+    client: Client,
+    response: Response,
+    buffer: Vec<u8>,
+    line_start: usize,
+    searched: usize,
+}
+
+impl EventStream {
+    /// The next event. After an error the stream is over. No event is lost if the call is cancelled.
+    pub async fn next(&mut self) -> Result<Event, ClientError> {
+        loop {
+            while let Some(offset) = self.buffer[self.searched..].iter().position(|byte| *byte == b'\n') {
+                let line = &self.buffer[self.line_start..self.searched + offset];
+                self.searched += offset + 1;
+                self.line_start = self.searched;
+                if let Some(json) = line.strip_prefix(b"data:") {
+                    return serde_json::from_slice(json).map_err(|error| self.client.garbled(error));
+                }
+            }
+            self.buffer.drain(..self.line_start);
+            (self.line_start, self.searched) = (0, self.buffer.len());
+            if !self.client.read_more(&mut self.response, &mut self.buffer).await? {
+                return Err(self
+                    .client
+                    .unreachable(&std::io::Error::other("the node closed the stream of events")));
+            }
+        }
+    }
+}

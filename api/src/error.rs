@@ -1,0 +1,58 @@
+//! How a node says no.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// The values of [`ApiError::code`].
+pub mod code {
+    /// 400: the request cannot be read.
+    pub const BAD_REQUEST: &str = "bad_request";
+    /// 400: the payment or seal breaks a rule, whatever the ledger holds.
+    pub const INVALID: &str = "invalid";
+    /// 401: the node wants a bearer token.
+    pub const UNAUTHORIZED: &str = "unauthorized";
+    /// 404: no such route, or the node does not know the thing.
+    pub const NOT_FOUND: &str = "not_found";
+    /// 405: the route takes another method.
+    pub const METHOD_NOT_ALLOWED: &str = "method_not_allowed";
+    /// 409: a rival payment came first.
+    pub const DOUBLE_SPEND: &str = "double_spend";
+    /// 409: an input is spent or unknown. A node that is behind says this too.
+    pub const INPUT_NOT_LIVE: &str = "input_not_live";
+    /// 409: an input is frozen.
+    pub const INPUT_FROZEN: &str = "input_frozen";
+    /// 413: the request is past a limit.
+    pub const TOO_LARGE: &str = "too_large";
+    /// 429: the node is full. Try again.
+    pub const BUSY: &str = "busy";
+    /// 500: the node could not read its store.
+    pub const INTERNAL: &str = "internal";
+    /// 501: the node keeps no index that could answer this.
+    pub const NO_INDEX: &str = "no_index";
+    /// 503: the node is stopping.
+    pub const UNAVAILABLE: &str = "unavailable";
+}
+
+/// A refusal.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema, thiserror::Error)]
+#[error("{}", permit_ledger::printable(message))]
+pub struct ApiError {
+    /// For programs.
+    pub code: String,
+    /// For people.
+    pub message: String,
+}
+
+impl ApiError {
+    /// A refusal with one of the [`code`]s.
+    pub fn new(code: &str, message: impl ToString) -> Self {
+        Self { code: code.to_owned(), message: message.to_string() }
+    }
+}
+
+/// The body of every answer that is not a success.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct ErrorBody {
+    /// The refusal.
+    pub error: ApiError,
+}

@@ -1,0 +1,22 @@
+//! The types of Permit's HTTP API, and a client for it.
+//!
+//! Nothing that a node says is proof, except a [`Certificate`](permit_ledger::Certificate) or a
+//! [`Seal`](permit_ledger::Seal) that the reader has checked against the genesis.
+//! Readers must ignore fields that they do not know: later versions add some.
+
+mod block;
+mod client;
+mod error;
+mod event;
+pub mod limits;
+mod page;
+mod payment;
+mod status;
+
+pub use block::{BlockInfo, EquivocationInfo, FrozenOutput, LayerInfo, Rival};
+pub use client::{Client, ClientError, EventStream};
+pub use error::{ApiError, ErrorBody, code};
+pub use event::{Event, Subscription};
+pub use page::{LogEntry, Page};
+pub use payment::{Activity, ActivityQuery, BatchAnswer, PaymentInfo, PaymentStatus, Refusal, Submitted};
+pub use status::{Health, Status, ValidatorStatus};

@@ -1,0 +1,67 @@
+//! How a node is doing.
+
+use permit_ledger::{ChainId, Height, Round, Seat, Supply};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// Whether payments go through.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Health {
+    /// A quorum is reachable, and there is nothing to do.
+    AtRest,
+    /// Blocks are being made.
+    Working,
+    /// The node is fetching blocks that it missed.
+    CatchingUp,
+    /// No quorum is reachable, or rounds keep failing.
+    Stuck,
+}
+
+/// A validator, as the node sees it.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct ValidatorStatus {
+    /// Its place in the genesis.
+    pub seat: Seat,
+    /// Its name there.
+    pub name: String,
+    /// Whether the node has a link to it, or is it.
+    pub connected: bool,
+    /// The rounds that it led and that timed out, since the node started.
+    pub missed_turns: u64,
+    /// Whether the node holds proof that it signed two blocks in one round.
+    pub equivocated: bool,
+}
+
+/// The answer to `GET /v1/status`.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct Status {
+    /// The hash of the genesis.
+    pub chain_id: ChainId,
+    /// The network's name.
+    pub network: String,
+    /// The node's own seat, if it has one.
+    pub seat: Option<Seat>,
+    /// The round that the node is in.
+    pub round: Round,
+    /// That round's leader.
+    pub leader: Seat,
+    /// The height of the node's position.
+    pub height: Height,
+    /// The height of the highest ordered layer.
+    pub ordered_height: Height,
+    /// How many payments are ordered.
+    pub log_length: u64,
+    /// How many payments wait in the pool.
+    pub pending: usize,
+    /// How many peers are connected.
+    pub peers: usize,
+    /// Where the money is, at the ordered height.
+    pub supply: Supply,
+    /// Whether payments go through.
+    pub health: Health,
+    /// The same in words, with the cause if they don't.
+    pub summary: String,
+    /// By seat.
+    pub validators: Vec<ValidatorStatus>,
+}

@@ -1,0 +1,130 @@
+//! The content of a genesis file, and how it is written.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use permit_ledger::{Amount, ChainId, Output, PublicKey, Tag};
+
+use crate::{FORMAT, FileError, Genesis, check, file, text};
+
+/// The settings that all validators must share.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Params {
+    /// The bound on a message's delay. Too low a value costs speed, never safety.
+    pub delta_ms: u32,
+    /// The least that a payment burns.
+    pub min_fee: Amount,
+    /// The cap on a block's payments and releases.
+    pub max_block_bytes: u32,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self { delta_ms: 100, min_fee: Amount::ZERO, max_block_bytes: 1024 * 1024 }
+    }
+}
+
+/// A member of the committee.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Validator {
+    /// For people.
+    pub name: String,
+    /// Signs its permits and proves it to its peers.
+    pub key: PublicKey,
+    /// Where peers dial it, such as `/dns4/north.example/tcp/26600`. It is a hint, outside the chain id.
+    /// A validator without one has to dial the others.
+    pub endpoint: Option<String>,
+}
+
+/// A genesis in the making.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Plan {
+    /// The network's name.
+    pub name: String,
+    /// Its settings.
+    pub params: Params,
+    /// In leader order.
+    pub validators: Vec<Validator>,
+    /// One coin each. An address may stand more than once.
+    pub accounts: Vec<Output>,
+}
+
+fn quoted(text: &str) -> toml::Value {
+    toml::Value::String(text.to_owned())
+}
+
+impl Validator {
+    /// Its entry in the file, to be added at the end.
+    pub fn to_toml(&self) -> String {
+        let endpoint = self.endpoint.as_deref().map(|endpoint| format!("endpoint = {}\n", quoted(endpoint)));
+        format!(
+            "\n[[validators]]\nname = {}\nkey = \"{}\"\n{}",
+            quoted(&self.name),
+            self.key,
+            endpoint.unwrap_or_default()
+        )
+    }
+}
+
+fn accounts_toml(accounts: &[Output]) -> String {
+    accounts.iter().fold(String::new(), |mut text, Output { owner, amount }| {
+        let _ = write!(text, "\n[[accounts]]\naddress = \"{owner}\"\namount = \"{amount}\"\n");
+        text
+    })
+}
+
+impl Plan {
+    /// Reads a file, and makes every check but the one that there is a validator.
+    pub fn read(path: &Path) -> Result<Self, FileError> {
+        Self::parse(&text::read(path)?, path)
+    }
+
+    /// [`read`](Self::read), for text at hand. Errors name `path`.
+    pub fn parse(text: &str, path: &Path) -> Result<Self, FileError> {
+        let (plan, places) = file::parse(text, path)?;
+        check::partial(&plan).map_err(|flaw| places.locate(flaw, text, path))?;
+        Ok(plan)
+    }
+
+    /// Adds to a file, and keeps its comments and layout. If the result would not pass, the file is untouched.
+    pub fn append(path: &Path, validators: &[Validator], accounts: &[Output]) -> Result<Self, FileError> {
+        let mut text = text::read(path)?;
+        let mut plan = Self::parse(&text, path)?;
+        plan.validators.extend_from_slice(validators);
+        plan.accounts.extend_from_slice(accounts);
+        check::partial(&plan).map_err(|flaw| FileError::new(path, flaw.cause))?;
+        text.extend(validators.iter().map(Validator::to_toml));
+        text.push_str(&accounts_toml(accounts));
+        // A list written inline, as `accounts = [...]`, cannot be continued further down.
+        if !Self::parse(&text, path).is_ok_and(|appended| appended == plan) {
+            text = plan.to_toml();
+        }
+        text::write(path, &text)?;
+        Ok(plan)
+    }
+
+    /// Makes every check. Errors name `path`.
+    pub fn finish(self, path: &Path) -> Result<Genesis, FileError> {
+        check::complete(self).map_err(|flaw| FileError::new(path, flaw.cause))
+    }
+
+    /// The text of its file.
+    pub fn to_toml(&self) -> String {
+        let Params { delta_ms, min_fee, max_block_bytes } = self.params;
+        let mut text = format!(
+            "format = {FORMAT}\nname = {}\n\n[params]\ndelta_ms = {delta_ms}\nmin_fee = \"{min_fee}\"\nmax_block_bytes = {max_block_bytes}\n",
+            quoted(&self.name)
+        );
+        text.extend(self.validators.iter().map(Validator::to_toml));
+        text + &accounts_toml(&self.accounts)
+    }
+
+    /// The hash of all but the endpoints, so that comments, line ends and a moved host don't change it.
+    pub(crate) fn chain_id(&self) -> ChainId {
+        let Params { delta_ms, min_fee, max_block_bytes } = self.params;
+        let validators: Vec<_> =
+            self.validators.iter().map(|validator| (&validator.name, validator.key)).collect();
+        let content = (FORMAT, &self.name, delta_ms, min_fee, max_block_bytes, validators, &self.accounts);
+        ChainId::from_bytes(*Tag::CHAIN.hash(&content).as_bytes())
+    }
+}

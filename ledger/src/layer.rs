@@ -1,0 +1,226 @@
+//! Applying the blocks of a position as one step: releases first, then payments, with rivals frozen.
+
+use std::sync::Arc;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use foldhash::{HashMap, HashMapExt, HashSet};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::{
+    Amount, Block, BlockId, Coin, Entry, Fork, Frozen, FrozenPayment, Height, MerkleTree, OutPoint, Outcome,
+    Position, Transaction, Txid,
+};
+
+/// Where the genesis supply is. The three always add up to it.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    BorshSerialize,
+    BorshDeserialize,
+    Serialize,
+    Deserialize,
+    ToSchema,
+)]
+pub struct Supply {
+    /// In coins that can be spent.
+    pub live: Amount,
+    /// In the inputs of frozen payments.
+    pub locked: Amount,
+    /// Paid as fees.
+    pub burned: Amount,
+}
+
+/// The ledger's counters after a layer.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Totals {
+    /// The layer's height.
+    pub height: Height,
+    /// How many payments have been executed.
+    pub log_length: u64,
+    /// Where the money is.
+    pub supply: Supply,
+    /// The highest layer, up to this one, that has a payment or release and that no seal in a block orders.
+    /// While there is one, validators go on making blocks.
+    pub unordered: Option<Height>,
+}
+
+/// Sibling blocks, applied to the state of their parents.
+#[derive(Debug)]
+pub struct Layer {
+    ids: Vec<BlockId>,
+    blocks: Vec<Block>,
+    totals: Totals,
+    frozen: Arc<Frozen>,
+    entries: Vec<Entry>,
+    outcome_tree: MerkleTree,
+    /// The coins that it made live (`true`) or spent or locked (`false`).
+    changes: HashMap<Coin, bool>,
+}
+
+/// The payments of a layer's blocks in block order and then body order, each at its first place only.
+pub fn distinct_payments(blocks: &[Block]) -> impl Iterator<Item = &Transaction> {
+    let mut seen = HashSet::default();
+    let payments = blocks.iter().flat_map(|block| &block.body().payments);
+    payments.filter(move |payment| blocks.len() == 1 || seen.insert(payment.id()))
+}
+
+fn shift(amount: Amount, from: &mut Amount, to: &mut Amount) {
+    const CONSERVED: &str = "valid blocks move only money that exists";
+    *from = from.checked_sub(amount).expect(CONSERVED);
+    *to = to.checked_add(amount).expect(CONSERVED);
+}
+
+impl Layer {
+    /// A layer known only by its result: the genesis, or the top of a snapshot.
+    pub fn settled(ids: Vec<BlockId>, totals: Totals, frozen: Arc<Frozen>, entries: Vec<Entry>) -> Self {
+        let outcome_tree = Entry::tree(&entries);
+        Self { ids, blocks: Vec::new(), totals, frozen, entries, outcome_tree, changes: HashMap::new() }
+    }
+
+    /// The layer that `blocks`, given in any order, make on this one.
+    ///
+    /// # Panics
+    ///
+    /// It may, unless each block passed [`View::check_block`](crate::View::check_block) on this layer.
+    pub fn child(&self, mut blocks: Vec<Block>) -> Self {
+        blocks.sort_by_key(|block| (block.round(), block.id()));
+        blocks.dedup_by_key(|block| block.id());
+        let height = self.height().next();
+        let payments: usize = blocks.iter().map(|block| block.body().payments.len()).sum();
+        let mut layer = Self {
+            ids: blocks.iter().map(Block::id).collect(),
+            blocks: Vec::new(),
+            totals: Totals { height, unordered: self.unordered_after(&blocks), ..self.totals },
+            frozen: self.frozen.clone(),
+            entries: Vec::with_capacity(payments),
+            outcome_tree: MerkleTree::new(Vec::new()),
+            changes: HashMap::with_capacity(3 * payments),
+        };
+        for release in blocks.iter().flat_map(|block| &block.body().releases) {
+            layer.release(release.block);
+        }
+        layer.execute_or_freeze(&blocks);
+        Self { outcome_tree: Entry::tree(&layer.entries), blocks, ..layer }
+    }
+
+    fn unordered_after(&self, children: &[Block]) -> Option<Height> {
+        if children.iter().any(|block| !block.body().is_empty()) {
+            return Some(self.height().next());
+        }
+        let seals_this = children.iter().any(|block| matches!(block.header().position, Position::Tip(_)));
+        self.totals.unordered.filter(|height| !seals_this || *height == self.height())
+    }
+
+    fn execute(&mut self, transaction: &Transaction) {
+        self.changes.extend(transaction.inputs().iter().map(|coin| (*coin, false)));
+        self.changes.extend(transaction.coins().map(|coin| (coin, true)));
+        shift(transaction.fee(), &mut self.totals.supply.live, &mut self.totals.supply.burned);
+        self.record(transaction, Outcome::Ordered(self.totals.log_length));
+        self.totals.log_length += 1;
+    }
+
+    fn record(&mut self, transaction: &Transaction, outcome: Outcome) {
+        self.entries.push(Entry { transaction: transaction.clone(), outcome });
+    }
+
+    fn release(&mut self, sealed: BlockId) {
+        let Some(fork) = Arc::make_mut(&mut self.frozen).release(&sealed) else { return };
+        for coin in fork.locked().into_values() {
+            shift(coin.amount, &mut self.totals.supply.locked, &mut self.totals.supply.live);
+            self.changes.insert(coin, true);
+        }
+        for payment in &fork.payments {
+            if payment.blocks.contains(&sealed) {
+                self.execute(&payment.transaction);
+            } else {
+                self.record(&payment.transaction, Outcome::Dropped);
+            }
+        }
+    }
+
+    fn execute_or_freeze(&mut self, blocks: &[Block]) {
+        let contested = contested_inputs(blocks);
+        let mut frozen = Vec::new();
+        for transaction in distinct_payments(blocks) {
+            if transaction.inputs().iter().any(|input| contested.contains(&input.outpoint)) {
+                self.record(transaction, Outcome::Frozen);
+                frozen.push(FrozenPayment { transaction: transaction.clone(), blocks: Vec::new() });
+            } else {
+                self.execute(transaction);
+            }
+        }
+        if !frozen.is_empty() {
+            self.lock(frozen, blocks);
+        }
+    }
+
+    fn lock(&mut self, mut payments: Vec<FrozenPayment>, blocks: &[Block]) {
+        let places: HashMap<Txid, usize> =
+            payments.iter().map(|payment| payment.transaction.id()).zip(0..).collect();
+        for block in blocks {
+            for place in block.body().payments.iter().filter_map(|payment| places.get(&payment.id())) {
+                payments[*place].blocks.push(block.id());
+            }
+        }
+        let fork = Fork { height: self.height(), payments };
+        for coin in fork.locked().into_values() {
+            shift(coin.amount, &mut self.totals.supply.live, &mut self.totals.supply.locked);
+            self.changes.insert(coin, false);
+        }
+        Arc::make_mut(&mut self.frozen).insert(Arc::new(fork));
+    }
+
+    /// The ids of its blocks, sorted by round and id.
+    pub fn ids(&self) -> &[BlockId] {
+        &self.ids
+    }
+
+    /// Its blocks in the same order, or none if it is [`settled`](Self::settled).
+    pub fn blocks(&self) -> &[Block] {
+        &self.blocks
+    }
+
+    /// Its height.
+    pub fn height(&self) -> Height {
+        self.totals.height
+    }
+
+    /// The counters after it.
+    pub fn totals(&self) -> &Totals {
+        &self.totals
+    }
+
+    /// All that is frozen after it, from earlier layers too.
+    pub fn frozen(&self) -> &Arc<Frozen> {
+        &self.frozen
+    }
+
+    /// What it did: first to the payments that its releases touched, then to its [distinct payments](distinct_payments).
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The tree over its entries.
+    pub fn outcome_tree(&self) -> &MerkleTree {
+        &self.outcome_tree
+    }
+
+    pub(crate) fn changes(&self) -> &HashMap<Coin, bool> {
+        &self.changes
+    }
+}
+
+/// The outputs that two different payments of the layer spend. One valid block has none.
+fn contested_inputs(blocks: &[Block]) -> HashSet<OutPoint> {
+    if blocks.len() == 1 {
+        return HashSet::default();
+    }
+    let mut spent = HashSet::default();
+    let inputs = distinct_payments(blocks).flat_map(Transaction::inputs);
+    inputs.map(|input| input.outpoint).filter(|outpoint| !spent.insert(*outpoint)).collect()
+}

@@ -1,0 +1,19 @@
+//! The bounds that every chain shares.
+
+/// The largest committee.
+pub const VALIDATORS_MAX: usize = 100;
+
+/// The largest payment, signatures included. A chain with smaller blocks has a smaller limit.
+pub const TRANSACTION_BYTES_MAX: usize = 64 * 1024;
+
+/// The least that a genesis may give as the size of a block's body.
+pub const BLOCK_BYTES_MIN: usize = 1024;
+
+/// The most that a genesis may give as the size of a block's body.
+pub const BLOCK_BYTES_MAX: usize = 8 * 1024 * 1024;
+
+/// How many good signatures a [`Verifier`](crate::Verifier) remembers at least; at most twice as many.
+pub const REMEMBERED_SIGNATURES: usize = 100_000;
+
+/// The most signatures in one batch. Beyond it a batch gains little, and a bad signature costs more to find.
+pub const BATCH_SIGNATURES_MAX: usize = 1024;

@@ -1,0 +1,41 @@
+//! What applying a layer did to a payment.
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::{Hash, MerkleTree, Tag, Transaction};
+
+/// Only `Ordered` is final. The others speak for one height.
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize, ToSchema,
+)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    /// Executed, with this number in the log.
+    Ordered(u64),
+    /// It shares an input with a rival in its layer. Its inputs are locked, and its outputs do not exist.
+    Frozen,
+    /// A rival was released. It can run again until one of its inputs is spent.
+    Dropped,
+}
+
+/// A payment and what became of it in one layer.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Entry {
+    /// The payment.
+    pub transaction: Transaction,
+    /// What became of it.
+    pub outcome: Outcome,
+}
+
+impl Entry {
+    /// The tree under the `outcome_root` of a layer's children.
+    pub fn tree(entries: &[Self]) -> MerkleTree {
+        MerkleTree::new(entries.iter().map(|entry| leaf(&entry.transaction, entry.outcome)).collect())
+    }
+}
+
+pub(crate) fn leaf(transaction: &Transaction, outcome: Outcome) -> Hash {
+    Tag::OUTCOME_LEAF.hash(&(transaction.leaf(), outcome))
+}

@@ -1,0 +1,73 @@
+//! A validator's one vote in a round.
+
+use borsh::{BorshDeserialize, BorshSerialize};
+
+use crate::{BlockId, ChainId, Hash, Header, Position, Round, Seat, SecretKey, Signature, Tag};
+
+/// The last block that a validator accepted from a leader.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub enum Head {
+    /// None yet.
+    Genesis,
+    /// The block with this header.
+    Block(Header),
+}
+
+impl Head {
+    /// The block's id.
+    pub fn id(&self, chain: &ChainId) -> BlockId {
+        self.header().map_or_else(|| chain.genesis_block(), Header::id)
+    }
+
+    /// The header, which the genesis lacks.
+    pub fn header(&self) -> Option<&Header> {
+        match self {
+            Self::Genesis => None,
+            Self::Block(header) => Some(header),
+        }
+    }
+
+    /// The block's round. `None`, for the genesis, sorts before every round.
+    pub fn round(&self) -> Option<Round> {
+        self.header().map(|header| header.round)
+    }
+
+    /// The block's parents. Two heads with the same parents are siblings.
+    pub fn parents(&self) -> Option<&[BlockId]> {
+        self.header().map(|header| header.position.blocks())
+    }
+}
+
+/// Leave for the leader of a round to build on a position.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Permit {
+    /// The round that it is for.
+    pub round: Round,
+    /// Where the signer stands.
+    pub position: Position,
+    /// The signer's head. The signature covers its id.
+    pub head: Head,
+    /// Who signed.
+    pub signer: Seat,
+    /// Over the round, the position and the head's id.
+    pub signature: Signature,
+}
+
+impl Permit {
+    /// Signs a permit. A correct validator does so once a round, and only for a state that is on disk.
+    pub fn sign(
+        chain: &ChainId,
+        signer: Seat,
+        key: &SecretKey,
+        round: Round,
+        position: Position,
+        head: Head,
+    ) -> Self {
+        let signature = key.sign(digest(chain, round, &position, head.id(chain)));
+        Self { round, position, head, signer, signature }
+    }
+}
+
+pub(crate) fn digest(chain: &ChainId, round: Round, position: &Position, head: BlockId) -> Hash {
+    chain.digest(Tag::SIGN_PERMIT, &(round, position, head))
+}

@@ -1,0 +1,152 @@
+//! The ledger as far as it is ordered, and views of what later layers would make of it.
+
+use std::sync::Arc;
+
+use foldhash::{HashSet, HashSetExt};
+
+use crate::{
+    Amount, Block, BlockId, ChainId, Coin, Layer, LiveSet, OutPoint, Output, Supply, Totals, Transaction,
+    Txid, Verified,
+};
+
+/// The state after the highest ordered layer. It never goes back.
+#[derive(Debug, Clone)]
+pub struct Ledger {
+    live: LiveSet,
+    top: Arc<Layer>,
+}
+
+impl Ledger {
+    /// The ledger at height 0, unless the supply overflows.
+    pub fn genesis(chain: &ChainId, accounts: &[Output]) -> Option<Self> {
+        let supply = Supply {
+            live: Amount::checked_sum(accounts.iter().map(|output| output.amount))?,
+            ..Supply::default()
+        };
+        let top = Layer::settled(
+            vec![chain.genesis_block()],
+            Totals { supply, ..Totals::default() },
+            Arc::default(),
+            Vec::new(),
+        );
+        let mut live = LiveSet::default();
+        live.extend(Coin::made_by(chain.genesis_txid(), accounts));
+        Some(Self::resume(live, top))
+    }
+
+    /// The ledger that a snapshot describes.
+    pub fn resume(live: LiveSet, top: Layer) -> Self {
+        Self { live, top: Arc::new(top) }
+    }
+
+    /// The coins that can be spent.
+    pub fn live(&self) -> &LiveSet {
+        &self.live
+    }
+
+    /// The highest ordered layer.
+    pub fn top(&self) -> &Arc<Layer> {
+        &self.top
+    }
+
+    /// Makes final a [child](Layer::child) of the top layer.
+    ///
+    /// # Panics
+    ///
+    /// If it was built on another layer.
+    pub fn order(&mut self, layer: Arc<Layer>) {
+        assert!(
+            layer.blocks().iter().all(|block| block.parents() == self.top.ids()),
+            "layers are ordered one by one"
+        );
+        layer.changes().iter().for_each(|(coin, live)| self.live.set(*coin, *live));
+        self.top = layer;
+    }
+
+    /// The state after `layers`, each a child of the one before, starting on the top layer.
+    pub fn view(&self, layers: Vec<Arc<Layer>>) -> View<'_> {
+        View { ledger: self, layers }
+    }
+}
+
+/// Why a payment cannot go in a block on some state.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum Misfit {
+    #[error("input {0} is frozen")]
+    Locked(OutPoint),
+    #[error("input {0} is not a live coin with that owner and amount: it is spent, or was never made")]
+    NotLive(OutPoint),
+}
+
+/// Why a block is not valid on its parents.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum BlockError {
+    #[error("its parents, height or outcome root are not those of the layer under it")]
+    Header,
+    #[error("payment {0}: {1}")]
+    Payment(Txid, Misfit),
+    #[error("two of its payments spend {0}")]
+    SharedInput(OutPoint),
+    #[error("it releases block {0}, which has no frozen payment")]
+    Release(BlockId),
+}
+
+/// The state after some layer, ordered or not.
+#[derive(Debug)]
+pub struct View<'a> {
+    ledger: &'a Ledger,
+    layers: Vec<Arc<Layer>>,
+}
+
+impl View<'_> {
+    /// The layer whose state this is.
+    pub fn top(&self) -> &Arc<Layer> {
+        self.layers.last().unwrap_or(&self.ledger.top)
+    }
+
+    /// The layers above the ordered ledger, lowest first.
+    pub fn unordered_layers(&self) -> &[Arc<Layer>] {
+        &self.layers
+    }
+
+    /// Whether this very coin can be spent.
+    pub fn is_live(&self, coin: &Coin) -> bool {
+        let changed = self.layers.iter().rev().find_map(|layer| layer.changes().get(coin));
+        changed.copied().unwrap_or_else(|| self.ledger.live.contains(coin))
+    }
+
+    /// Checks that all of a payment's inputs are live.
+    pub fn fits(&self, payment: &Transaction) -> Result<(), Misfit> {
+        match payment.inputs().iter().find(|coin| !self.is_live(coin)).map(|coin| coin.outpoint) {
+            None => Ok(()),
+            Some(outpoint) if self.top().frozen().locking(&outpoint).is_some() => {
+                Err(Misfit::Locked(outpoint))
+            }
+            Some(outpoint) => Err(Misfit::NotLive(outpoint)),
+        }
+    }
+
+    /// Checks the rules that tie a block to the state of its parents.
+    pub fn check_block(&self, block: &Verified<Block>) -> Result<(), BlockError> {
+        let (parents, header, body) = (self.top(), block.header(), block.body());
+        if block.parents() != parents.ids()
+            || header.height != parents.height().next()
+            || header.outcome_root != parents.outcome_tree().root()
+        {
+            return Err(BlockError::Header);
+        }
+        if let Some(release) = body.releases.iter().find(|release| !parents.frozen().awaits(&release.block)) {
+            return Err(BlockError::Release(release.block));
+        }
+        let mut spent = HashSet::with_capacity(body.payments.len());
+        for payment in &body.payments {
+            self.fits(payment).map_err(|misfit| BlockError::Payment(payment.id(), misfit))?;
+            if let Some(input) = payment.inputs().iter().find(|input| !spent.insert(input.outpoint)) {
+                return Err(BlockError::SharedInput(input.outpoint));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,216 @@
+//! The checks that need no ledger state: form and signatures.
+//!
+//! A [`Verifier`] remembers good signatures, so a payment that arrives alone and again in a block, or a
+//! permit that comes back in a proof, is checked once. Clones share that memory across threads.
+
+mod memory;
+mod rules;
+
+use std::ops::{Deref, Range};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+pub use rules::Equivocation;
+
+use self::memory::Memory;
+use crate::{
+    Block, Chain, Hash, Proof, ProvenHeader, PublicKey, Seal, Seat, Signature, Tag, Transaction,
+    TransactionError, signature,
+};
+
+/// Why a delivery is refused. It says nothing about other deliveries of the same block or payment.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum Invalid {
+    #[error("a signature is wrong, or was made for another chain")]
+    Signature,
+    #[error("there is no validator {0}")]
+    NoSuchSeat(Seat),
+    #[error("{found} validators signed, and a quorum is {quorum}")]
+    NoQuorum { found: usize, quorum: usize },
+    #[error("{0}")]
+    Malformed(&'static str),
+    #[error(transparent)]
+    Payment(#[from] TransactionError),
+}
+
+/// A value whose form and signatures are good.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Verified<T>(T);
+
+impl<T> Verified<T> {
+    /// Gives up the guarantee.
+    pub fn into_inner(self) -> T {
+        self.0
+    }
+}
+
+impl<T> Deref for Verified<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl Verified<Block> {
+    /// Its header and proof.
+    pub fn proven_header(&self) -> Verified<ProvenHeader> {
+        Verified(self.proven().clone())
+    }
+
+    /// Its payments.
+    pub fn payments(&self) -> impl Iterator<Item = Verified<Transaction>> + '_ {
+        self.body().payments.iter().cloned().map(Verified)
+    }
+
+    /// Its releases.
+    pub fn releases(&self) -> impl Iterator<Item = Verified<Seal>> + '_ {
+        self.body().releases.iter().cloned().map(Verified)
+    }
+}
+
+impl Verified<ProvenHeader> {
+    /// The seal of its parent, if it is built on a tip.
+    pub fn seal(&self) -> Option<Verified<Seal>> {
+        self.proof.seal().map(Verified)
+    }
+}
+
+impl Verified<Proof> {
+    /// The same permits as a seal, if they are for a tip.
+    pub fn seal(&self) -> Option<Verified<Seal>> {
+        self.0.seal().map(Verified)
+    }
+}
+
+/// Something that a [`Verifier`] can check. Only this crate's types are.
+pub trait Verify: rules::Rule {}
+
+impl<T: rules::Rule> Verify for T {}
+
+/// A signature that must be good, and the name under which that is remembered.
+struct Demand {
+    name: Hash,
+    key: PublicKey,
+    digest: Hash,
+    signature: Signature,
+}
+
+/// The signatures that a value rests on.
+pub struct Demands<'a> {
+    verifier: &'a Verifier,
+    list: Vec<Demand>,
+    /// The signatures of each payment, which share a name and so are good only together.
+    payments: Vec<Range<usize>>,
+}
+
+impl Demands<'_> {
+    fn chain(&self) -> &Chain {
+        self.verifier.chain()
+    }
+
+    fn by_validator(&mut self, seat: Seat, digest: Hash, signature: Signature) -> Result<(), Invalid> {
+        let key = *self.chain().committee().key(seat).ok_or(Invalid::NoSuchSeat(seat))?;
+        self.list.push(Demand {
+            name: Tag::REMEMBERED.hash(&(key, digest, signature)),
+            key,
+            digest,
+            signature,
+        });
+        Ok(())
+    }
+
+    /// A payment's leaf covers its form, its keys and its signatures, so it names them all.
+    fn payment(&mut self, payment: &Transaction) -> Result<(), Invalid> {
+        let name = payment.leaf();
+        if self.verifier.memory().knows(&name) {
+            return Ok(());
+        }
+        payment.draft().check(self.chain())?;
+        let (owners, signatures) = (payment.draft().owners(), payment.signatures());
+        if owners.len() != signatures.len() {
+            return Err(
+                TransactionError::SignatureCount { found: signatures.len(), owners: owners.len() }.into()
+            );
+        }
+        let digest = self.chain().id().digest(Tag::SIGN_PAYMENT, &payment.id());
+        let first = self.list.len();
+        for (owner, signature) in owners.iter().zip(signatures) {
+            self.list.push(Demand { name, key: *owner.key(), digest, signature: *signature });
+        }
+        self.payments.push(first..self.list.len());
+        Ok(())
+    }
+
+    /// Says of each demand whether it is met.
+    fn settle(self) -> Vec<bool> {
+        let mut good: Vec<bool> = {
+            let memory = self.verifier.memory();
+            self.list.iter().map(|demand| memory.knows(&demand.name)).collect()
+        };
+        let new: Vec<usize> = (0..good.len()).filter(|index| !good[*index]).collect();
+        let batch = new.iter().map(|index| &self.list[*index]);
+        let answers =
+            signature::verify_batch(batch.map(|d| (&d.key, &d.digest.as_bytes()[..], &d.signature)));
+        new.iter().zip(answers).for_each(|(index, answer)| good[*index] = answer);
+        for signatures in self.payments {
+            let all_good = good[signatures.clone()].iter().all(|good| *good);
+            good[signatures].fill(all_good);
+        }
+        let mut memory = self.verifier.memory();
+        new.into_iter().filter(|index| good[*index]).for_each(|index| memory.learn(self.list[index].name));
+        good
+    }
+}
+
+/// Checks values against one chain.
+#[derive(Clone)]
+pub struct Verifier(Arc<(Chain, Mutex<Memory>)>);
+
+impl Verifier {
+    /// A verifier that remembers nothing yet.
+    pub fn new(chain: Chain) -> Self {
+        Self(Arc::new((chain, Mutex::default())))
+    }
+
+    /// The chain that it checks against.
+    pub fn chain(&self) -> &Chain {
+        &self.0.0
+    }
+
+    /// Checks one value, with all its signatures in one batch.
+    pub fn verify<T: Verify>(&self, value: T) -> Result<Verified<T>, Invalid> {
+        let mut demands = self.demands();
+        value.demand(&mut demands)?;
+        if demands.settle().contains(&false) { Err(Invalid::Signature) } else { Ok(Verified(value)) }
+    }
+
+    /// Checks many values in one batch. A bad one does not spoil the others.
+    pub fn verify_each<T: Verify>(&self, values: Vec<T>) -> Vec<Result<Verified<T>, Invalid>> {
+        let mut demands = self.demands();
+        let demand = |value: &T| {
+            let first = demands.list.len();
+            value.demand(&mut demands).map(|()| first..demands.list.len())
+        };
+        let spans: Vec<_> = values.iter().map(demand).collect();
+        let good = demands.settle();
+        let judge = |(value, span): (T, Result<Range<usize>, Invalid>)| {
+            if good[span?].contains(&false) { Err(Invalid::Signature) } else { Ok(Verified(value)) }
+        };
+        values.into_iter().zip(spans).map(judge).collect()
+    }
+
+    fn demands(&self) -> Demands<'_> {
+        Demands { verifier: self, list: Vec::new(), payments: Vec::new() }
+    }
+
+    fn memory(&self) -> MutexGuard<'_, Memory> {
+        self.0.1.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl std::fmt::Debug for Verifier {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Verifier of {:?}", self.chain().id())
+    }
+}

@@ -1,0 +1,1 @@
+//! A Permit node: PermitBFT, its store, its network and its HTTP API

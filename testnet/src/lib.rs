@@ -1,0 +1,1 @@
+//! Local Permit networks: launcher, drills, simulator and benchmarks

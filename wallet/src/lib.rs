@@ -1,0 +1,1 @@
+//! A Permit wallet that trusts no node
