@@ -42,6 +42,8 @@ pub struct Totals {
     pub height: Height,
     /// How many payments have been executed.
     pub log_length: u64,
+    /// How many entries all layers have: the executed payments, and every freeze and drop.
+    pub entry_count: u64,
     /// Where the money is.
     pub supply: Supply,
     /// The highest layer, up to this one, that has a payment or release and that no seal in a block orders.
@@ -126,6 +128,7 @@ impl Layer {
 
     fn record(&mut self, transaction: &Transaction, outcome: Outcome) {
         self.entries.push(Entry { transaction: transaction.clone(), outcome });
+        self.totals.entry_count += 1;
     }
 
     fn release(&mut self, sealed: BlockId) {

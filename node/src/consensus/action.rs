@@ -1,0 +1,108 @@
+//! What goes into consensus, and what comes out.
+
+use std::sync::Arc;
+
+use permit_ledger::{Block, Equivocation, Seal, Seat, Transaction, Verified};
+
+use super::{Answer, Durable, Message, OrderedLayer};
+use crate::Refusal;
+
+/// Pairs a submission with its answer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Ticket(pub u64);
+
+/// Something that happened to a validator.
+#[derive(Debug, Clone)]
+#[expect(clippy::large_enum_variant, reason = "nearly every event is a message")]
+pub enum Event {
+    /// A peer spoke.
+    Message(Seat, Message),
+    /// A link is up. What was sent while it was down may be lost.
+    Connected(Seat),
+    /// A link is down.
+    Disconnected(Seat),
+    /// A client submitted payments.
+    Submit(Ticket, Vec<Verified<Transaction>>),
+    /// A client submitted a seal.
+    Release(Verified<Seal>),
+    /// Time passed.
+    Tick,
+}
+
+/// Something that a validator must do.
+#[derive(Debug, Clone)]
+pub enum Action {
+    /// Store a valid block with the next state, and keep it until its height is stored as ordered.
+    Keep(Block),
+    /// Make this state, and every kept block, durable before any later effect.
+    Persist(Durable),
+    /// Let the outside see something.
+    Effect(Effect),
+}
+
+/// Something that the outside can see.
+#[derive(Debug, Clone)]
+pub enum Effect {
+    /// To one peer. It may be lost.
+    Send(Seat, Message),
+    /// To every peer. It may be lost.
+    Broadcast(Message),
+    /// [Complete](Answer::complete) an answer to a fetch, and send it.
+    Answer(Seat, Answer),
+    /// The next layers of the ledger. They must be stored all or none, and the last has a `child_seal`.
+    Order(Vec<Arc<OrderedLayer>>),
+    /// What became of each payment of an [`Event::Submit`].
+    Reply(Ticket, Vec<Result<(), Refusal>>),
+    /// For clients and operators.
+    Notify(Notice),
+}
+
+/// News that changes nothing.
+#[derive(Debug, Clone)]
+pub enum Notice {
+    /// A new valid block.
+    Block(Block),
+    /// A valid block's seal.
+    Sealed(Block, Seal),
+    /// A payment left the pool without an outcome.
+    Rejected(Transaction, Refusal),
+    /// A leader signed two blocks in one round.
+    Equivocation(Box<Equivocation>),
+}
+
+/// The actions of one step, in order.
+#[derive(Default)]
+pub(super) struct Actions(Vec<Action>);
+
+impl Actions {
+    pub(super) fn push(&mut self, action: Action) {
+        self.0.push(action);
+    }
+
+    pub(super) fn effect(&mut self, effect: Effect) {
+        self.0.push(Action::Effect(effect));
+    }
+
+    pub(super) fn send(&mut self, to: Seat, message: Message) {
+        self.effect(Effect::Send(to, message));
+    }
+
+    pub(super) fn broadcast(&mut self, message: Message) {
+        self.effect(Effect::Broadcast(message));
+    }
+
+    pub(super) fn notify(&mut self, notice: Notice) {
+        self.effect(Effect::Notify(notice));
+    }
+
+    /// For blocks that came from the store.
+    pub(super) fn forget_keeps(&mut self) {
+        self.0.retain(|action| !matches!(action, Action::Keep(_)));
+    }
+}
+
+impl From<Actions> for Vec<Action> {
+    fn from(actions: Actions) -> Self {
+        actions.0
+    }
+}

@@ -1,0 +1,124 @@
+//! Asking for missing blocks.
+//!
+//! A correct validator holds every block that it names, so each sender is asked for what it named itself,
+//! and one that stalls delays only its own result. Answers run upward from what the asker has, so a block is
+//! checked as it comes and nothing waits in memory for its parents, however long the gap.
+
+use permit_ledger::{BlockId, Height, Seat};
+
+use super::action::Actions;
+use super::clock::FETCH_DELTAS;
+use super::{Consensus, Fetch, Message, Time, Vouched};
+use crate::limits::FETCH_HAVE_MAX;
+
+/// Blocks this far above all that are at hand take several answers, which peers give in turn.
+const FAR_HEIGHTS: u64 = 4;
+/// A block that is merely on a slower link gets this part of Δ to arrive.
+const GRACE_PARTS: u32 = 4;
+
+#[derive(Default)]
+pub(super) struct Fetcher {
+    /// The peer last asked for a far block, and until when its answer is awaited.
+    far: Option<(Seat, Time)>,
+    /// How many layers answers have ordered since the last accepted block, and when the last one did.
+    gained: (u64, Time),
+}
+
+impl Fetcher {
+    pub(super) fn caught_up(&mut self) {
+        self.gained.0 = 0;
+    }
+}
+
+impl Consensus {
+    /// The missing blocks that `from` named, and the height that it claims for them.
+    fn wanted_from(&self, from: Seat) -> Option<(Vec<BlockId>, Height)> {
+        let awaited = self.peers[from.index()].awaited.as_ref().map(|awaited| awaited.needs());
+        let to_lead = self
+            .needed_to_lead(from)
+            .map(|(ids, held)| (ids, held.permit.head.header().map_or(Height(0), |header| header.height)));
+        let mut missing =
+            awaited.into_iter().chain(to_lead).map(|(ids, height)| (self.tree.missing(&ids), height));
+        missing.find(|(ids, _)| !ids.is_empty())
+    }
+
+    pub(super) fn is_wanted(&self, id: &BlockId) -> bool {
+        self.others().filter_map(|seat| self.wanted_from(seat)).any(|(ids, _)| ids.contains(id))
+    }
+
+    /// Whether it is more than a rotation behind. No peer can make it believe so: only ordered layers count.
+    pub fn is_catching_up(&self) -> bool {
+        let (layers, at) = self.fetcher.gained;
+        layers > FAR_HEIGHTS + self.peers.len() as u64
+            && self.clock.now() < at + self.me.delta * 2 * FETCH_DELTAS
+    }
+
+    pub(super) fn fetch_missing(&mut self, out: &mut Actions) {
+        let mut far = Vec::new();
+        for seat in self.others() {
+            let Some((want, height)) = self.wanted_from(seat).filter(|_| self.peers[seat.index()].connected)
+            else {
+                self.peers[seat.index()].fetch_at = None;
+                continue;
+            };
+            let highest =
+                self.tree.blocks().map(|block| block.height()).max().unwrap_or(self.tree.ordered_height());
+            let grace_until = self.clock.now() + self.me.delta / GRACE_PARTS;
+            if !self.clock.reached(*self.peers[seat.index()].fetch_at.get_or_insert(grace_until)) {
+                continue;
+            }
+            if height.0 > highest.0 + FAR_HEIGHTS {
+                far.push((seat, want));
+            } else {
+                self.ask(seat, want, out);
+            }
+        }
+        if far.is_empty() || self.fetcher.far.is_some_and(|(_, until)| !self.clock.reached(until)) {
+            return;
+        }
+        let last = self.fetcher.far.map(|(seat, _)| seat);
+        let (seat, want) = far.swap_remove(far.iter().position(|(seat, _)| Some(*seat) > last).unwrap_or(0));
+        self.fetcher.far = Some((seat, self.ask(seat, want, out)));
+    }
+
+    /// Gives the time at which to ask again.
+    fn ask(&mut self, seat: Seat, want: Vec<BlockId>, out: &mut Actions) -> Time {
+        let mut have: Vec<_> = self.tree.blocks().map(|block| (block.height(), block.id())).collect();
+        have.sort_unstable_by(|a, b| b.cmp(a));
+        have.truncate(FETCH_HAVE_MAX);
+        out.send(seat, Message::Fetch(Fetch { want, ordered: self.tree.ordered_height(), have }));
+        let again_at = self.clock.wake_in(self.me.delta * FETCH_DELTAS);
+        self.peers[seat.index()].fetch_at = Some(again_at);
+        again_at
+    }
+
+    pub(super) fn on_blocks(&mut self, from: Seat, blocks: Vec<Vouched>, out: &mut Actions) {
+        let (now, ordered_before) = (self.clock.now(), self.tree.ordered_height());
+        let mut helped = false;
+        for Vouched { block, proof } in blocks {
+            if block.height() <= self.tree.ordered_height() || self.tree.holds(&block.id()) {
+                continue;
+            }
+            let proof = proof.filter(|proof| proof.position.blocks().contains(&block.id()));
+            let proof = proof.and_then(|proof| self.me.verifier.verify(proof).ok());
+            if proof.is_none() && !self.is_wanted(&block.id()) {
+                break;
+            }
+            if !self.me.verifier.verify(block).is_ok_and(|block| self.take_block(&block, out)) {
+                break;
+            }
+            if let Some(seal) = proof.and_then(|proof| proof.seal()) {
+                self.take_seal(seal, out);
+            }
+            helped = true;
+        }
+        if helped {
+            self.peers[from.index()].fetch_at = Some(now);
+            self.fetcher.gained =
+                (self.fetcher.gained.0 + self.tree.ordered_height().0 - ordered_before.0, now);
+        }
+        if let Some((_, until)) = self.fetcher.far.as_mut().filter(|(asked, _)| *asked == from) {
+            *until = now;
+        }
+    }
+}

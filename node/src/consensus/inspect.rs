@@ -1,0 +1,115 @@
+//! What consensus shows of itself, to the API and to checkers.
+
+use std::time::Duration;
+
+use permit_ledger::{Block, BlockId, Height, Ledger, Seal, Seat, Transaction, Txid};
+
+use super::{Consensus, Identity, State};
+
+/// A peer, as this validator sees it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct PeerReport {
+    /// Whether the link is up.
+    pub connected: bool,
+    /// Whether it let its last turn pass without a word, and has said nothing since.
+    pub silent: bool,
+    /// Its rounds that ended in a timeout certificate.
+    pub missed_turns: u64,
+}
+
+/// How much is in each table whose bound depends on the run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Footprint {
+    /// Blocks above the ordered ledger.
+    pub blocks: usize,
+    /// Applied layers above it.
+    pub layers: usize,
+    /// Seals.
+    pub seals: usize,
+    /// Pending payments.
+    pub pending: usize,
+    /// Payments from peers whose inputs are not known yet.
+    pub early: usize,
+}
+
+impl Consensus {
+    /// Who this validator is.
+    pub fn identity(&self) -> &Identity {
+        &self.me
+    }
+
+    /// Its round, position, head and evidence.
+    pub fn state(&self) -> &State {
+        &self.state
+    }
+
+    /// The ordered ledger.
+    pub fn ledger(&self) -> &Ledger {
+        self.tree.ledger()
+    }
+
+    /// The height of its position, or of the ledger if that is higher.
+    pub fn height(&self) -> Height {
+        let block = self.state.position.blocks().first().and_then(|id| self.tree.block(id));
+        block.map_or(self.tree.ordered_height(), |block| block.height())
+    }
+
+    /// The valid blocks above the ordered ledger, lowest first.
+    pub fn unordered_blocks(&self) -> Vec<Block> {
+        let mut blocks: Vec<_> = self.tree.blocks().map(|block| Block::clone(block)).collect();
+        blocks.sort_by_key(|block| (block.height(), block.round(), block.id()));
+        blocks
+    }
+
+    /// The seal of one of those, or of a block with a frozen payment.
+    pub fn seal(&self, block: &BlockId) -> Option<&Seal> {
+        self.tree.seal(block)
+    }
+
+    /// The pending payments, oldest first. Those in unordered blocks are still among them.
+    pub fn pending(&self) -> impl Iterator<Item = &Transaction> {
+        self.pool.iter()
+    }
+
+    /// One of them.
+    pub fn pending_payment(&self, txid: &Txid) -> Option<&Transaction> {
+        self.pool.get(txid)
+    }
+
+    /// How many more bytes of payments its own clients may submit.
+    pub fn room_for_clients(&self) -> usize {
+        self.pool.room(self.me.seat)
+    }
+
+    /// How long its round timer has run, or `None` at rest.
+    pub fn working_for(&self) -> Option<Duration> {
+        self.turn.work_since.map(|since| self.clock.now() - since)
+    }
+
+    /// How many rounds have begun since that of the highest sealed block.
+    pub fn unsealed_rounds(&self) -> u64 {
+        self.state.round.0.saturating_sub(self.tree.ordered_by().map_or(0, |round| round.0))
+    }
+
+    /// What it knows of a seat. It counts as connected to itself.
+    pub fn peer(&self, seat: Seat) -> Option<PeerReport> {
+        let peer = self.peers.get(seat.index())?;
+        let is_me = seat == self.me.seat;
+        Some(PeerReport {
+            connected: is_me || peer.connected,
+            silent: !is_me && peer.silent,
+            missed_turns: peer.missed_turns,
+        })
+    }
+
+    /// How much it holds.
+    pub fn footprint(&self) -> Footprint {
+        Footprint {
+            blocks: self.tree.blocks().count(),
+            layers: self.tree.layer_count(),
+            seals: self.tree.seals().count(),
+            pending: self.pool.len(),
+            early: self.pool.early_len(),
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! What validators say to each other. The link tells who is speaking; all else is checked.
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use permit_ledger::{
+    Block, BlockId, Height, Permit, Proof, Proposal, ProvenHeader, Round, Seal, Timeout, TimeoutCertificate,
+    Transaction,
+};
+
+/// What ended a round.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub enum Evidence {
+    /// Its leader made a block.
+    Block(ProvenHeader),
+    /// Its leader proposed a merge.
+    Proposal(Proposal),
+    /// A quorum gave up on it.
+    Timeouts(TimeoutCertificate),
+}
+
+impl Evidence {
+    /// The round that it ended.
+    pub fn round(&self) -> Round {
+        match self {
+            Self::Block(proven) => proven.signed.header.round,
+            Self::Proposal(proposal) => proposal.round,
+            Self::Timeouts(certificate) => certificate.round,
+        }
+    }
+}
+
+/// A request for blocks and for whatever lies under them that the asker lacks.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Fetch {
+    /// Siblings.
+    pub want: Vec<BlockId>,
+    /// The asker has every layer up to this one.
+    pub ordered: Height,
+    /// Its highest blocks above that, highest first.
+    pub have: Vec<(Height, BlockId)>,
+}
+
+/// A block in an answer. A Byzantine leader can mint valid blocks without end from one old proof, so a block
+/// that was not asked for by id counts only with a proof that a quorum stood on it.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Vouched {
+    /// The block.
+    pub block: Block,
+    /// For a position that holds the block.
+    pub proof: Option<Proof>,
+}
+
+/// A message.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub enum Message {
+    /// From a leader to all.
+    Block(Block),
+    /// From a leader to all.
+    Proposal(Proposal),
+    /// To a leader, with the evidence for its round.
+    Permit(Permit, Option<Evidence>),
+    /// To all, with the evidence for its round.
+    Timeout(Timeout, Option<Evidence>),
+    /// The sender's newest evidence, or none in round 0.
+    Evidence(Option<Evidence>),
+    /// The sender leads this round, but is far behind: nobody should wait for it.
+    Decline(Round),
+    /// Payments and releases that wait for a block.
+    Pending(Vec<Transaction>, Vec<Seal>),
+    /// See [`Fetch`].
+    Fetch(Fetch),
+    /// The answer to a fetch, parents before children.
+    Blocks(Vec<Vouched>),
+}
+
+impl Message {
+    /// Whether it can wait. Such messages travel apart, so that a permit never queues behind them.
+    pub fn is_bulk(&self) -> bool {
+        matches!(self, Self::Pending(..) | Self::Blocks(_))
+    }
+}

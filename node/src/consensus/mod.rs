@@ -1,0 +1,190 @@
+//! PermitBFT as a state machine: events and the time go in, actions come out.
+//!
+//! It promises that a validator signs one permit and at most one result in a round, across crashes too,
+//! provided that its actions pass through a [`Gate`]. It persists its [`State`] before each permit, and the
+//! blocks and seals that the state rests on. The node and the simulator run this same code.
+
+mod action;
+mod answer;
+mod clock;
+mod fetch;
+mod follow;
+mod gate;
+mod inspect;
+mod lead;
+mod message;
+mod ordered;
+mod peer;
+mod pending;
+mod state;
+mod timeout;
+mod tree;
+mod witness;
+
+use std::time::Duration;
+
+pub use action::{Action, Effect, Event, Notice, Ticket};
+pub use answer::Answer;
+pub use clock::Time;
+pub use gate::{Gate, Host, JournalWrite};
+pub use inspect::{Footprint, PeerReport};
+pub use message::{Evidence, Fetch, Message, Vouched};
+pub use ordered::{History, OrderedLayer};
+use permit_ledger::{Chain, Round, Seat, SecretKey, Verifier};
+pub use state::{Durable, Restored, State};
+
+use self::action::Actions;
+use self::clock::{Clock, Turn};
+use self::fetch::Fetcher;
+use self::peer::Peer;
+use self::pending::Gossip;
+use self::tree::Tree;
+use self::witness::Witness;
+use crate::mempool::Mempool;
+
+/// Who a validator is, and on which chain.
+#[derive(Debug, Clone)]
+pub struct Identity {
+    /// Knows the chain.
+    pub verifier: Verifier,
+    /// The seat that has the key.
+    pub seat: Seat,
+    /// The key.
+    pub key: SecretKey,
+    /// Δ, the bound on a message's delay.
+    pub delta: Duration,
+}
+
+/// One validator's part in the protocol.
+pub struct Consensus {
+    me: Identity,
+    state: State,
+    turn: Turn,
+    clock: Clock,
+    tree: Tree,
+    pool: Mempool,
+    /// By seat. This validator's own permit and timeout are in its own.
+    peers: Vec<Peer>,
+    fetcher: Fetcher,
+    gossip: Gossip,
+    witness: Witness,
+}
+
+impl Consensus {
+    /// Starts from what was stored, or from the genesis.
+    pub fn start(me: Identity, restored: Restored, now: Time) -> (Self, Vec<Action>) {
+        let Restored { ledger, ordered_by, durable, mut blocks } = restored;
+        let chain = me.verifier.chain();
+        let validators = chain.committee().size();
+        let restarted = durable.is_some();
+        let Durable { state, seals } =
+            durable.unwrap_or_else(|| Durable { state: State::first(chain), seals: Vec::new() });
+        let mut this = Self {
+            state,
+            turn: Turn::new(now),
+            clock: Clock::new(me.delta, now),
+            tree: Tree::new(ledger, ordered_by),
+            pool: Mempool::new(me.seat, validators),
+            peers: (0..validators).map(|_| Peer::default()).collect(),
+            fetcher: Fetcher::default(),
+            gossip: Gossip::new(now + me.delta * clock::SWAP_DELTAS),
+            witness: Witness::default(),
+            me,
+        };
+
+        let mut out = Actions::default();
+        blocks.sort_by_key(|block| (block.height(), block.round(), block.id()));
+        for block in blocks {
+            if let Ok(block) = this.me.verifier.verify(block) {
+                this.take_block(&block, &mut out);
+            }
+        }
+        for seal in this.me.verifier.verify_each(seals).into_iter().flatten() {
+            this.take_seal(seal, &mut out);
+        }
+        out.forget_keeps();
+        this.pool_unordered_payments();
+
+        // Whether it signed a result in this round before it stopped is not on disk, so it signs none.
+        this.turn.may_lead = !restarted;
+        this.announce(&mut out);
+        this.advance(&mut out);
+        (this, out.into())
+    }
+
+    /// Takes one step. The actions must pass through a [`Gate`], in order.
+    pub fn handle(&mut self, event: Event, now: Time) -> Vec<Action> {
+        self.clock.set(now);
+        let mut out = Actions::default();
+        match event {
+            Event::Message(from, message) if self.is_peer(from) => self.receive(from, message, &mut out),
+            Event::Connected(peer) if self.is_peer(peer) => self.greet(peer, &mut out),
+            Event::Disconnected(peer) if self.is_peer(peer) => self.peers[peer.index()].connected = false,
+            Event::Submit(ticket, payments) => self.submit(ticket, &payments, &mut out),
+            Event::Release(seal) => self.submit_release(seal, &mut out),
+            Event::Tick | Event::Message(..) | Event::Connected(_) | Event::Disconnected(_) => {}
+        }
+        self.advance(&mut out);
+        out.into()
+    }
+
+    /// When it needs an [`Event::Tick`], unless another event comes first.
+    pub fn deadline(&self) -> Time {
+        self.clock.alarm()
+    }
+
+    fn receive(&mut self, from: Seat, message: Message, out: &mut Actions) {
+        self.peers[from.index()].heard(self.clock.now());
+        match message {
+            Message::Block(block) => self.on_block(from, block, out),
+            Message::Proposal(proposal) => self.on_evidence(from, Evidence::Proposal(proposal), out),
+            Message::Permit(permit, evidence) => self.on_permit(from, permit, evidence, out),
+            Message::Timeout(timeout, evidence) => self.on_timeout(from, timeout, evidence, out),
+            Message::Evidence(evidence) => self.on_swap(from, evidence, out),
+            Message::Decline(round) => self.peers[from.index()].declined = Some(round),
+            Message::Pending(payments, releases) => self.on_pending(from, payments, releases, out),
+            Message::Fetch(fetch) => self.on_fetch(from, fetch, out),
+            Message::Blocks(blocks) => self.on_blocks(from, blocks, out),
+        }
+    }
+
+    /// Applies every rule whose condition holds, and sets the alarm for the next one that time will bring.
+    fn advance(&mut self, out: &mut Actions) {
+        loop {
+            self.clock.clear_alarm();
+            let moved_on = self.finish_awaited(out) || self.lead(out) || self.time_out(out);
+            if !moved_on {
+                break;
+            }
+        }
+        self.fetch_missing(out);
+        self.spread(out);
+    }
+
+    fn chain(&self) -> &Chain {
+        self.me.verifier.chain()
+    }
+
+    fn is_peer(&self, seat: Seat) -> bool {
+        seat != self.me.seat && seat.index() < self.peers.len()
+    }
+
+    fn others(&self) -> impl Iterator<Item = Seat> + use<> {
+        let me = self.me.seat;
+        self.chain().committee().seats().filter(move |seat| *seat != me)
+    }
+
+    fn leader_of(&self, round: Round) -> Seat {
+        self.chain().committee().leader(round)
+    }
+
+    fn quorum(&self) -> usize {
+        self.chain().committee().quorum()
+    }
+
+    /// A timer of `deltas` Δ, doubled for every rotation of the leaders since the highest sealed block.
+    fn backed_off(&self, deltas: u32) -> Duration {
+        self.clock
+            .doubled(deltas, self.unsealed_rounds() / self.peers.len().max(clock::ROTATION_ROUNDS_MIN) as u64)
+    }
+}

@@ -1,0 +1,103 @@
+//! All that is kept for one sender: one permit, one timeout and one result that waits for blocks.
+
+use std::time::Duration;
+
+use permit_ledger::{Block, BlockId, Height, Permit, Proposal, ProvenHeader, Round, Timeout, Verified};
+
+use super::Time;
+use crate::limits::ANSWERS_BURST;
+
+/// A leader's result that is good so far, and cannot be judged until more blocks are at hand.
+pub(super) enum Awaited {
+    /// Its parents are missing.
+    Block(Verified<Block>),
+    /// Its body is missing.
+    Header(Verified<ProvenHeader>),
+    /// Some of the blocks of its merge, which is given, are missing.
+    Proposal(Verified<Proposal>, Vec<BlockId>),
+    /// It turned out invalid. The sender gets no second try in that round.
+    Refused(Round),
+}
+
+impl Awaited {
+    pub(super) fn round(&self) -> Round {
+        match self {
+            Self::Block(block) => block.round(),
+            Self::Header(proven) => proven.signed.header.round,
+            Self::Proposal(proposal, _) => proposal.round,
+            Self::Refused(round) => *round,
+        }
+    }
+
+    /// The blocks that it needs, and the height that it claims for them.
+    pub(super) fn needs(&self) -> (Vec<BlockId>, Height) {
+        match self {
+            Self::Block(block) => (block.parents().to_vec(), block.height().previous()),
+            Self::Header(proven) => (vec![proven.signed.header.id()], proven.signed.header.height),
+            Self::Proposal(proposal, merge) => {
+                let heads = proposal.permits.iter().filter_map(|permit| permit.head.header());
+                (
+                    merge.clone(),
+                    heads.max_by_key(|header| header.round).map_or(Height(0), |header| header.height),
+                )
+            }
+            Self::Refused(_) => (Vec::new(), Height(0)),
+        }
+    }
+}
+
+/// A permit for a round that this validator leads.
+pub(super) struct Held {
+    pub(super) permit: Permit,
+    pub(super) head: BlockId,
+}
+
+#[derive(Default)]
+pub(super) struct Peer {
+    pub(super) connected: bool,
+    pub(super) heard_at: Option<Time>,
+    /// It let its last turn pass without a word, and has said nothing since.
+    pub(super) silent: bool,
+    pub(super) missed_turns: u64,
+    pub(super) declined: Option<Round>,
+    pub(super) permit: Option<Held>,
+    pub(super) timeout: Option<Timeout>,
+    pub(super) awaited: Option<Awaited>,
+    /// When it is next asked for the blocks that it named, if any are missing.
+    pub(super) fetch_at: Option<Time>,
+    next_reply_at: Time,
+    answers_paid_until: Time,
+}
+
+impl Peer {
+    pub(super) fn heard(&mut self, now: Time) {
+        (self.heard_at, self.silent) = (Some(now), false);
+    }
+
+    pub(super) fn permit_for(&self, round: Round) -> Option<&Held> {
+        self.permit.as_ref().filter(|held| held.permit.round == round)
+    }
+
+    pub(super) fn timeout_for(&self, round: Round) -> Option<Timeout> {
+        self.timeout.filter(|timeout| timeout.round == round)
+    }
+
+    /// Allows one piece of evidence, or one repeated permit, in each Δ.
+    pub(super) fn allow_reply(&mut self, now: Time, delta: Duration) -> bool {
+        let allowed = now >= self.next_reply_at;
+        if allowed {
+            self.next_reply_at = now + delta;
+        }
+        allowed
+    }
+
+    /// Allows a burst of answers to fetches in every 2Δ.
+    pub(super) fn allow_answer(&mut self, now: Time, delta: Duration) -> bool {
+        let paid_until = self.answers_paid_until.max(now) + 2 * delta / ANSWERS_BURST;
+        let allowed = paid_until <= now + 2 * delta;
+        if allowed {
+            self.answers_paid_until = paid_until;
+        }
+        allowed
+    }
+}

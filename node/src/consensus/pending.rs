@@ -1,0 +1,156 @@
+//! Payments and releases that wait for a block: taking them in, passing them on, and whether there is work.
+
+use std::collections::BTreeSet;
+
+use permit_ledger::{Block, BlockId, Layer, Seal, Seat, Transaction, Verified};
+
+use super::action::Actions;
+use super::clock::{RESEND_DELTAS, SWAP_DELTAS};
+use super::{Consensus, Effect, Message, Notice, Ticket, Time};
+use crate::limits::PENDING_MESSAGE_BYTES_MAX;
+
+/// When things are next said again.
+pub(super) struct Gossip {
+    swap_at: Time,
+    resend_at: Option<Time>,
+    /// The releases that have been sent since they began to fit.
+    releases_sent: Vec<BlockId>,
+}
+
+impl Gossip {
+    pub(super) fn new(swap_at: Time) -> Self {
+        Self { swap_at, resend_at: None, releases_sent: Vec::new() }
+    }
+}
+
+impl Consensus {
+    pub(super) fn submit(&mut self, ticket: Ticket, payments: &[Verified<Transaction>], out: &mut Actions) {
+        let view = self.tree.view(self.state.position.blocks());
+        let (mut results, mut new, mut new_bytes) = (Vec::with_capacity(payments.len()), Vec::new(), 0);
+        for payment in payments {
+            let admitted = self.pool.admit(payment, self.me.seat, &view);
+            if admitted == Ok(true) {
+                if new_bytes + payment.bytes() > PENDING_MESSAGE_BYTES_MAX {
+                    out.broadcast(Message::Pending(std::mem::take(&mut new), Vec::new()));
+                    new_bytes = 0;
+                }
+                new_bytes += payment.bytes();
+                new.push(Transaction::clone(payment));
+            }
+            results.push(admitted.map(|_| ()));
+        }
+        if !new.is_empty() {
+            out.broadcast(Message::Pending(new, Vec::new()));
+        }
+        out.effect(Effect::Reply(ticket, results));
+    }
+
+    pub(super) fn submit_release(&mut self, seal: Verified<Seal>, out: &mut Actions) {
+        let message = Message::Pending(Vec::new(), vec![Seal::clone(&seal)]);
+        if self.take_seal(seal, out) {
+            out.broadcast(message);
+        }
+    }
+
+    pub(super) fn on_pending(
+        &mut self,
+        from: Seat,
+        payments: Vec<Transaction>,
+        mut releases: Vec<Seal>,
+        out: &mut Actions,
+    ) {
+        releases.retain(|seal| self.tree.wants_seal(seal));
+        for seal in self.me.verifier.verify_each(releases).into_iter().flatten() {
+            self.take_seal(seal, out);
+        }
+        let view = self.tree.view(self.state.position.blocks());
+        for payment in self.me.verifier.verify_each(payments).into_iter().flatten() {
+            self.pool.admit_forwarded(payment, from, &view);
+        }
+    }
+
+    /// Pools the payments of a block at the new position, and those that were waiting for its outputs.
+    pub(super) fn pool_payments_of(&mut self, block: &Verified<Block>) {
+        let leader = self.leader_of(block.round());
+        block.payments().for_each(|payment| self.pool.admit_included(&payment, leader));
+        self.pool.retry_early(&self.tree.view(self.state.position.blocks()));
+    }
+
+    /// The same for every block at or under the position that is not ordered.
+    pub(super) fn pool_unordered_payments(&mut self) {
+        let path = self.tree.path(self.state.position.blocks()).unwrap_or_default();
+        for id in path.iter().flat_map(|layer| layer.ids()) {
+            if let Some(block) = self.tree.block(id).cloned() {
+                self.pool_payments_of(&block);
+            }
+        }
+    }
+
+    /// The seals at hand that a block on `layer` could carry as releases.
+    pub(super) fn releases_on(&self, layer: &Layer) -> Vec<Seal> {
+        self.tree.seals().filter(|seal| layer.frozen().awaits(&seal.block)).cloned().collect()
+    }
+
+    /// Whether the ledger needs another block on this validator's position. Timeouts are counted apart.
+    pub(super) fn has_work(&mut self) -> bool {
+        let position = self.state.position.clone();
+        self.has_work_at(position.blocks())
+    }
+
+    pub(super) fn has_work_at(&mut self, ids: &[BlockId]) -> bool {
+        let view = self.tree.view(ids);
+        let top = view.top().clone();
+        top.totals().unordered.is_some() || self.pool.any_fits(&view) || !self.releases_on(&top).is_empty()
+    }
+
+    pub(super) fn send_pending_to(&mut self, peer: Seat, out: &mut Actions) {
+        let payments =
+            self.pool.select(&self.tree.view(self.state.position.blocks()), PENDING_MESSAGE_BYTES_MAX);
+        if !payments.is_empty() {
+            out.send(peer, Message::Pending(payments, Vec::new()));
+        }
+    }
+
+    /// Says things again at steady intervals, whatever the rounds do: otherwise a Byzantine validator that
+    /// keeps the rounds turning could censor a payment that only one correct validator holds.
+    pub(super) fn spread(&mut self, out: &mut Actions) {
+        if self.clock.reached(self.gossip.swap_at) {
+            self.gossip.swap_at = self.clock.wake_in(self.me.delta * SWAP_DELTAS);
+            out.broadcast(Message::Evidence(self.state.evidence.clone()));
+        }
+        let top = self.tree.view(self.state.position.blocks()).top().clone();
+        let mut releases = self.releases_on(&top);
+        let fitting: Vec<_> = releases.iter().map(|seal| seal.block).collect();
+        let sent = std::mem::replace(&mut self.gossip.releases_sent, fitting);
+        if releases.is_empty() && self.pool.len() + self.pool.early_len() == 0 {
+            self.gossip.resend_at = None;
+            return;
+        }
+        let interval = self.me.delta * RESEND_DELTAS;
+        let mut payments = Vec::new();
+        if self.clock.reached(*self.gossip.resend_at.get_or_insert(self.clock.now() + interval)) {
+            self.gossip.resend_at = Some(self.clock.wake_in(interval));
+            self.sweep_pool(out);
+            payments =
+                self.pool.overdue(&self.tree.view(self.state.position.blocks()), PENDING_MESSAGE_BYTES_MAX);
+        } else {
+            releases.retain(|seal| !sent.contains(&seal.block));
+        }
+        if !payments.is_empty() || !releases.is_empty() {
+            out.broadcast(Message::Pending(payments, releases));
+        }
+    }
+
+    fn sweep_pool(&mut self, out: &mut Actions) {
+        let path = self.tree.path(self.state.position.blocks()).unwrap_or_default();
+        let view = self.tree.ledger().view(path);
+        let frozen = view.top().frozen().forks().flat_map(|fork| &fork.payments);
+        let sealed =
+            frozen.filter(|payment| payment.blocks.iter().any(|block| self.tree.seal(block).is_some()));
+        let releasing: BTreeSet<_> = sealed.map(|payment| payment.transaction.id()).collect();
+        for (payment, refusal) in self.pool.sweep(&view, self.tree.ledger(), |txid| releasing.contains(txid))
+        {
+            out.notify(Notice::Rejected(payment, refusal));
+        }
+    }
+}

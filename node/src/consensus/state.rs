@@ -1,0 +1,59 @@
+//! What a validator must not forget.
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use permit_ledger::{Block, Chain, Head, Ledger, Position, Round, Seal};
+
+use super::Evidence;
+
+/// A round's permit follows from this alone, so a restart can only sign the same permit again.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct State {
+    /// The round that it is in.
+    pub round: Round,
+    /// Where it wants the next block.
+    pub position: Position,
+    /// The last block that it accepted from a leader.
+    pub head: Head,
+    /// What ended the round before. With it, it can bring any validator that is behind into this round.
+    pub evidence: Option<Evidence>,
+}
+
+impl State {
+    pub(super) fn first(chain: &Chain) -> Self {
+        Self {
+            round: Round(0),
+            position: Position::Tip(chain.genesis_block()),
+            head: Head::Genesis,
+            evidence: None,
+        }
+    }
+}
+
+/// The record that is replaced on entering a round.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Durable {
+    /// The state.
+    pub state: State,
+    /// The seal that orders the ledger so far, and the seals of blocks with frozen payments.
+    pub seals: Vec<Seal>,
+}
+
+/// What a store gives back at the start.
+#[derive(Debug, Clone)]
+pub struct Restored {
+    /// As far as ordered layers were stored.
+    pub ledger: Ledger,
+    /// The round of the sealed block that ordered the ledger's top layer.
+    pub ordered_by: Option<Round>,
+    /// `None` at a validator's very first start, and never again.
+    pub durable: Option<Durable>,
+    /// The kept blocks above the ledger, in any order. Lower ones do no harm.
+    pub blocks: Vec<Block>,
+}
+
+impl Restored {
+    /// For a validator that has never run.
+    pub fn fresh(genesis: Ledger) -> Self {
+        Self { ledger: genesis, ordered_by: None, durable: None, blocks: Vec::new() }
+    }
+}

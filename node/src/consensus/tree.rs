@@ -1,0 +1,178 @@
+//! The valid blocks above the ordered ledger, and the seals that still matter.
+//!
+//! Every block here has all its ancestors here or in the ledger. A seal moves the ledger up, and whatever
+//! does not stand on its new top is let go.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use permit_ledger::{Block, BlockError, BlockId, Height, Layer, Ledger, Round, Seal, Verified, View};
+
+use super::OrderedLayer;
+use crate::limits::EARLY_SEALS_MAX;
+
+/// Why a block is not in the tree.
+#[derive(Debug)]
+pub(super) enum Unplaced {
+    /// Its parents are not at hand.
+    Orphan,
+    Invalid(BlockError),
+}
+
+pub(super) struct Tree {
+    ledger: Ledger,
+    ordered_by: Option<Round>,
+    blocks: BTreeMap<BlockId, Verified<Block>>,
+    /// The layers applied so far, by their blocks.
+    layers: BTreeMap<Vec<BlockId>, Arc<Layer>>,
+    seals: BTreeMap<BlockId, Verified<Seal>>,
+}
+
+impl Tree {
+    pub(super) fn new(ledger: Ledger, ordered_by: Option<Round>) -> Self {
+        Self { ledger, ordered_by, blocks: BTreeMap::new(), layers: BTreeMap::new(), seals: BTreeMap::new() }
+    }
+
+    pub(super) fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
+    pub(super) fn ordered_height(&self) -> Height {
+        self.ledger.top().height()
+    }
+
+    /// The round of the highest sealed block known.
+    pub(super) fn ordered_by(&self) -> Option<Round> {
+        self.ordered_by
+    }
+
+    pub(super) fn block(&self, id: &BlockId) -> Option<&Verified<Block>> {
+        self.blocks.get(id)
+    }
+
+    pub(super) fn blocks(&self) -> impl Iterator<Item = &Verified<Block>> {
+        self.blocks.values()
+    }
+
+    pub(super) fn seal(&self, id: &BlockId) -> Option<&Seal> {
+        self.seals.get(id).map(|seal| &**seal)
+    }
+
+    pub(super) fn seals(&self) -> impl Iterator<Item = &Seal> {
+        self.seals.values().map(|seal| &**seal)
+    }
+
+    pub(super) fn layer_count(&self) -> usize {
+        self.layers.len()
+    }
+
+    /// Whether the block is valid and a child could still be built on it.
+    pub(super) fn holds(&self, id: &BlockId) -> bool {
+        self.blocks.contains_key(id) || self.ledger.top().ids().contains(id)
+    }
+
+    pub(super) fn missing(&self, ids: &[BlockId]) -> Vec<BlockId> {
+        ids.iter().filter(|id| !self.holds(id)).copied().collect()
+    }
+
+    /// The layers from the ledger's top up to the one with these blocks, if all are at hand.
+    pub(super) fn path<'a>(&'a mut self, mut ids: &'a [BlockId]) -> Option<Vec<Arc<Layer>>> {
+        let mut down = Vec::new();
+        while ids != self.ledger.top().ids() {
+            let blocks: Vec<&Block> =
+                ids.iter().map(|id| self.blocks.get(id).map(|block| &**block)).collect::<Option<_>>()?;
+            let parents = blocks.first()?.parents();
+            let sorted = blocks.is_sorted_by(|a, b| (a.round(), a.id()) < (b.round(), b.id()));
+            if !sorted || blocks.iter().any(|block| block.parents() != parents) {
+                return None;
+            }
+            down.push((ids, blocks));
+            ids = parents;
+        }
+        let mut path: Vec<Arc<Layer>> = Vec::with_capacity(down.len());
+        for (ids, blocks) in down.into_iter().rev() {
+            let under = path.last().unwrap_or(self.ledger.top());
+            let apply = || Arc::new(under.child(blocks.into_iter().cloned().collect()));
+            path.push(self.layers.entry(ids.to_vec()).or_insert_with(apply).clone());
+        }
+        Some(path)
+    }
+
+    /// The state at a position, or the ordered state if the ledger has left that position behind.
+    pub(super) fn view(&mut self, ids: &[BlockId]) -> View<'_> {
+        let path = self.path(ids).unwrap_or_default();
+        self.ledger.view(path)
+    }
+
+    /// Adds a block if it is valid on its parents. Says whether it is new.
+    pub(super) fn insert(&mut self, block: &Verified<Block>) -> Result<bool, Unplaced> {
+        if self.blocks.contains_key(&block.id()) {
+            return Ok(false);
+        }
+        let path = self.path(block.parents()).ok_or(Unplaced::Orphan)?;
+        self.ledger.view(path).check_block(block).map_err(Unplaced::Invalid)?;
+        self.blocks.insert(block.id(), block.clone());
+        Ok(true)
+    }
+
+    /// A seal in a round after the highest sealed block's is for that block or one above it. An older one is
+    /// for an ordered block, and matters only as a release.
+    fn matters(&self, seal: &Seal) -> bool {
+        Some(seal.round) > self.ordered_by || self.ledger.top().frozen().awaits(&seal.block)
+    }
+
+    /// Whether the seal is for a block that has not come yet.
+    pub(super) fn is_early(&self, seal: &Seal) -> bool {
+        !self.blocks.contains_key(&seal.block) && !self.ledger.top().frozen().awaits(&seal.block)
+    }
+
+    /// Whether [`keep_seal`](Self::keep_seal) would keep it.
+    pub(super) fn wants_seal(&self, seal: &Seal) -> bool {
+        let has_room = self.seals.len() < EARLY_SEALS_MAX || !self.is_early(seal);
+        has_room && self.matters(seal) && !self.seals.contains_key(&seal.block)
+    }
+
+    /// Says whether the seal is new and was kept.
+    pub(super) fn keep_seal(&mut self, seal: Verified<Seal>) -> bool {
+        self.wants_seal(&seal) && self.seals.insert(seal.block, seal).is_none()
+    }
+
+    /// Orders every layer under a sealed block of the tree.
+    pub(super) fn order_under(&mut self, sealed: &Block) -> Vec<(Arc<Layer>, OrderedLayer)> {
+        let path = self.path(sealed.parents()).expect("the tree holds the ancestors of its blocks");
+        let sealed_among =
+            |blocks: &[Block]| blocks.iter().find(|block| self.seals.contains_key(&block.id())).cloned();
+        let mut ordered = Vec::with_capacity(path.len());
+        for (index, layer) in path.iter().enumerate() {
+            let above = path.get(index + 1).map_or(std::slice::from_ref(sealed), |above| above.blocks());
+            let child = sealed_among(above).unwrap_or_else(|| above[0].clone());
+            let record = OrderedLayer::new(
+                *layer.totals(),
+                layer.blocks().to_vec(),
+                layer.entries().to_vec(),
+                layer.ids().iter().find_map(|id| self.seal(id)).cloned(),
+                child.proven().clone(),
+                self.seal(&child.id()).cloned(),
+            );
+            ordered.push((layer.clone(), record));
+        }
+        path.into_iter().for_each(|layer| self.ledger.order(layer));
+        self.ordered_by = self.ordered_by.max(Some(sealed.round()));
+        self.prune();
+        ordered
+    }
+
+    fn prune(&mut self) {
+        let mut blocks: Vec<_> = std::mem::take(&mut self.blocks).into_values().collect();
+        blocks.sort_by_key(|block| block.height());
+        for block in blocks {
+            let on_top = block.parents() == self.ledger.top().ids();
+            if on_top || block.parents().iter().all(|parent| self.blocks.contains_key(parent)) {
+                self.blocks.insert(block.id(), block);
+            }
+        }
+        self.layers.retain(|ids, _| ids.iter().all(|id| self.blocks.contains_key(id)));
+        let seals = std::mem::take(&mut self.seals);
+        self.seals = seals.into_iter().filter(|(_, seal)| self.matters(seal)).collect();
+    }
+}

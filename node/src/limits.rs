@@ -1,0 +1,30 @@
+//! The bound of every queue and table in a node.
+
+const KIB: usize = 1024;
+const MIB: usize = 1024 * KIB;
+
+/// What the pending pool holds for this node's own clients. Each peer may fill twice as much.
+pub const POOL_SOURCE_BYTES_MAX: usize = 6 * MIB;
+/// In a large committee each source's share shrinks, so that all of them stay under this.
+pub const POOL_BYTES_MAX: usize = 96 * MIB;
+/// What a pending payment is charged on top of its size, for the tables that hold it.
+pub const POOL_ENTRY_OVERHEAD_BYTES: usize = 256;
+/// Payments from one peer whose inputs this node has not seen yet.
+pub const EARLY_PAYMENTS_PER_PEER_MAX: usize = 128;
+/// Pending payments in one message.
+pub const PENDING_MESSAGE_BYTES_MAX: usize = 256 * KIB;
+
+/// Seals of blocks that this node does not have yet.
+pub const EARLY_SEALS_MAX: usize = 256;
+/// The rounds whose header is remembered, to catch a leader that signs another.
+pub const WITNESSED_ROUNDS_MAX: usize = 256;
+
+/// An answer to a fetch ends with the block that takes it past this.
+pub const ANSWER_BYTES: usize = 2 * MIB;
+/// The blocks that a fetch may name as already at hand.
+pub const FETCH_HAVE_MAX: usize = 2 * permit_ledger::limits::VALIDATORS_MAX;
+/// The fetches of one peer that are answered in a burst. The allowance comes back within 2Δ.
+pub const ANSWERS_BURST: u32 = 16;
+
+/// Blocks that wait for the journal's next sync.
+pub const UNSYNCED_BYTES_MAX: usize = 8 * MIB;
