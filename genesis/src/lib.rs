@@ -7,6 +7,7 @@ mod check;
 mod error;
 mod file;
 mod plan;
+pub mod table;
 pub mod text;
 
 use std::path::Path;
