@@ -1,1 +1,59 @@
-//! A Permit wallet that trusts no node
+//! A Permit wallet that trusts no node.
+//!
+//! It keeps three promises. Nothing signed leaves it before the record that reserves the inputs is on disk.
+//! It never signs a payment that shares an input with one that could still run. And it counts a coin, or
+//! calls a payment confirmed or frozen, only on a certificate that it has checked against the genesis.
+//!
+//! ```no_run
+//! # use std::{path::Path, time::Duration};
+//! # use permit_wallet::{Order, Until, Wallet};
+//! # async fn pay() -> Result<(), Box<dyn std::error::Error>> {
+//! let wallet = Wallet::open(Path::new("net/wallets/alice"), None)?;
+//! let order = Order::pay(wallet.resolve("bob")?.address, "12.5".parse()?);
+//! let payment = wallet.send(&order, Until::Confirmed, Duration::from_secs(30)).await?;
+//! println!("{} is {}", payment.txid, payment.status);
+//! # Ok(()) }
+//! ```
+
+mod book;
+mod error;
+mod files;
+mod history;
+mod keys;
+pub mod limits;
+mod net;
+mod offline;
+mod phrase;
+mod select;
+mod spend;
+mod state;
+mod store;
+mod uri;
+mod view;
+mod wallet;
+
+pub use book::Subject;
+pub use error::Error;
+pub use files::{AddressList, Document, PaymentFile, SignedMessage, read_certificate};
+pub use history::{format_time, history_csv};
+pub use keys::{Branch, ExtendedKey, Keychain};
+pub use net::{
+    Following, ForkBlock, FrozenCoin, Link, LinkState, Progress, RivalPayment, Survey, Surveyor, Until, probe,
+};
+pub use phrase::{Language, Phrase, PhraseError};
+pub use spend::{Order, Preview, Signed};
+pub use uri::Request;
+pub use view::{
+    Balance, CoinState, Contact, Direction, OwnAddress, OwnCoin, Party, Payment, Sealing, Status, Timeline,
+};
+pub use wallet::{Wallet, default_path};
+
+/// This machine's clock, in milliseconds since 1970.
+pub fn now_ms() -> u64 {
+    jiff::Timestamp::now().as_millisecond().try_into().unwrap_or(0)
+}
+
+/// A sum for display. Only a lie could pass the largest amount, and there it stops.
+fn total(amounts: impl IntoIterator<Item = permit_ledger::Amount>) -> permit_ledger::Amount {
+    permit_ledger::Amount::checked_sum(amounts).unwrap_or(permit_ledger::Amount::MAX)
+}

@@ -1,0 +1,151 @@
+//! What can go wrong.
+
+use std::path::Path;
+
+use permit_api::ClientError;
+use permit_genesis::FileError;
+use permit_ledger::{
+    Address, AddressError, Amount, AmountError, CertificateError, ChainId, OutPoint, TransactionError, Txid,
+};
+
+use crate::limits::{GAP_MAX, LABEL_CHARS_MAX, NODES_MAX};
+use crate::{CoinState, PhraseError, Status};
+
+/// Why the wallet did not do what was asked. Users' and nodes' text in it is already printable.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages say it")]
+#[non_exhaustive]
+pub enum Error {
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error(transparent)]
+    Phrase(#[from] PhraseError),
+    #[error(transparent)]
+    Address(#[from] AddressError),
+    #[error(transparent)]
+    Amount(#[from] AmountError),
+    #[error(transparent)]
+    Payment(#[from] TransactionError),
+    #[error(transparent)]
+    Node(#[from] ClientError),
+    #[error("the certificate proves nothing: {0}")]
+    Certificate(#[from] CertificateError),
+    #[error("the system gives no random numbers: {0}")]
+    Random(String),
+
+    #[error("the wallet has a password, and none was given")]
+    PasswordNeeded,
+    #[error("the password is wrong")]
+    WrongPassword,
+    #[error("the password is empty")]
+    EmptyPassword,
+    #[error(
+        "this wallet only watches addresses and has no keys; `build` a payment here and `sign` it where the keys are"
+    )]
+    WatchOnly,
+    #[error("these addresses are of another wallet")]
+    OtherWallet,
+    #[error("a list of addresses needs a receiving address, and holds none twice")]
+    AddressList,
+    #[error("all the watched addresses are used; export more where the keys are, and `watch` them here")]
+    OutOfAddresses,
+    #[error("{0} is too far; the most is {GAP_MAX}")]
+    Gap(u32),
+
+    #[error("the wallet is on no network yet; run `permit wallet connect --genesis FILE --node URL`")]
+    NotConnected,
+    #[error("the wallet knows no node; give one with --node URL")]
+    NoNodes,
+    #[error("a wallet knows at most {NODES_MAX} nodes")]
+    TooManyNodes,
+    #[error(
+        "the wallet has payments on \"{0}\", which is another chain; restore its phrase into a second wallet for this one"
+    )]
+    Bound(String),
+    #[error("{what} is of another chain: {found}, not {expected}")]
+    OtherChain { what: String, found: ChainId, expected: ChainId },
+    #[error("{url} cannot be believed: {cause}")]
+    Lie { url: String, cause: String },
+    #[error("no node could be used: {}", .0.join("; "))]
+    Offline(Vec<String>),
+
+    #[error("the payment needs {needs}, and the wallet has {has}{}", aside(.pending, .held))]
+    Funds { needs: Amount, has: Amount, pending: Amount, held: Amount },
+    #[error("the payment needs {needs}, and the chosen coins hold {has}")]
+    ChosenFunds { needs: Amount, has: Amount },
+    #[error(
+        "the payment needs {needs} coins, and only {fit} fit in one; merge them first with `permit wallet consolidate`"
+    )]
+    TooManyCoins { needs: usize, fit: usize },
+    #[error("{found} payees do not fit in one payment; the most is {fit}")]
+    TooManyPayees { found: usize, fit: usize },
+    #[error(
+        "there is nothing to consolidate: that takes two spendable coins that together hold more than the fee"
+    )]
+    NothingToMerge,
+    #[error("nobody can hold the key of {0}, so money sent there would be lost")]
+    Unspendable(Address),
+    #[error("the wallet has no coin {0}")]
+    UnknownCoin(String),
+    #[error("coin {0} is {1}")]
+    CoinBusy(OutPoint, CoinState),
+    #[error("coin {coin} is already spent by payment {by}, and a second spend could freeze it for good")]
+    Rival { coin: OutPoint, by: Txid },
+    #[error("{0} is not an address of this wallet")]
+    NotOurAddress(Address),
+    #[error("the payment is neither from nor to this wallet")]
+    NotOurPayment,
+    #[error("the payment spends no coin of this wallet; submit it from the wallet that built it")]
+    NotOurCoins,
+    #[error("the payment is not signed yet; run `permit wallet sign` on it where the keys are")]
+    Unsigned,
+    #[error("the payment is not valid: {0}")]
+    Invalid(String),
+
+    #[error("the wallet has no payment {0}")]
+    UnknownPayment(String),
+    #[error("more than one starts with \"{0}\"; give more digits")]
+    Ambiguous(String),
+    #[error("there is no certificate for this payment yet: its status is {0}")]
+    NoCertificate(Status),
+    #[error(
+        "only a payment that was exported and never submitted can be abandoned, and this one's status is {0}"
+    )]
+    NotAbandonable(Status),
+    #[error("\"{name}\" is neither a contact nor a Permit address, which starts with pmt1{}", hint(.nearest))]
+    UnknownPayee { name: String, nearest: Option<String> },
+    #[error("there is no contact \"{0}\"")]
+    UnknownContact(String),
+    #[error("\"{0}\" is already a contact with another address; remove it first")]
+    ContactExists(String),
+    #[error("a contact needs a name, and one that cannot be taken for an address")]
+    ContactName,
+    #[error("the text has {0} characters, and the most is {LABEL_CHARS_MAX}")]
+    LabelLength(usize),
+    #[error("the payment request cannot be used: {0}")]
+    Request(String),
+    #[error("the signature is not that of {0} on this message")]
+    MessageSignature(Address),
+}
+
+fn aside(pending: &Amount, held: &Amount) -> String {
+    let parts = [(pending, "pending"), (held, "locked, reserved or frozen")];
+    let parts = parts.iter().filter(|(amount, _)| **amount != Amount::ZERO);
+    let parts: Vec<_> = parts.map(|(amount, state)| format!("{amount} more is {state}")).collect();
+    if parts.is_empty() { String::new() } else { format!(" ({})", parts.join("; ")) }
+}
+
+fn hint(nearest: &Option<String>) -> String {
+    nearest.as_ref().map(|name| format!("; did you mean \"{name}\"?")).unwrap_or_default()
+}
+
+impl Error {
+    pub(crate) fn file(path: &Path, cause: impl std::fmt::Display) -> Self {
+        Self::File(FileError::new(path, cause))
+    }
+}
+
+/// As much of a user's or a node's text as a message should repeat.
+pub(crate) fn excerpt(text: &str) -> String {
+    permit_ledger::printable(&text.chars().take(LABEL_CHARS_MAX).collect::<String>())
+}

@@ -1,0 +1,134 @@
+//! The JSON files that wallets hand to each other.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use permit_genesis::{FileError, text};
+use permit_ledger::{Address, Certificate, ChainId, Signature, Transaction};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+use crate::error::excerpt;
+
+const FORMAT: u64 = 1;
+
+/// What every file starts with. It is read first, so that a newer file is refused by name.
+#[derive(Deserialize)]
+struct Head {
+    format: Option<u64>,
+    kind: Option<String>,
+}
+
+fn parse<T: DeserializeOwned>(json: &str, path: &Path, kind: &str, format: u64) -> Result<T, Error> {
+    let json = json.trim_end();
+    let locate = |error: serde_json::Error| {
+        let cause = error.to_string();
+        let cause = cause.rsplit_once(" at line ").map_or(&*cause, |(cause, _)| cause);
+        FileError::on_line(path, error.line().max(1), format!("this cannot be read as \"{kind}\": {cause}"))
+    };
+    let head: Head = serde_json::from_str(json).map_err(locate)?;
+    if let Some(found) = head.kind.filter(|found| found != kind) {
+        return Err(Error::file(
+            path,
+            format!("this file's kind is \"{}\", not \"{kind}\"", excerpt(&found)),
+        ));
+    }
+    match head.format {
+        Some(found) if found == format => Ok(serde_json::from_str(json).map_err(locate)?),
+        Some(found) => Err(Error::file(
+            path,
+            format!("the file has format {found}, and this version reads format {format}"),
+        )),
+        None => Err(Error::file(path, format!("this cannot be read as \"{kind}\": it names no format"))),
+    }
+}
+
+/// Reads a certificate, however it was saved. It does not check it.
+pub fn read_certificate(path: &Path) -> Result<Certificate, Error> {
+    parse(&text::read(path)?, path, "certificate", Certificate::FORMAT.into())
+}
+
+/// A file that names its kind and its format.
+pub trait Document: Serialize + DeserializeOwned {
+    /// The value of its `kind` field.
+    const KIND: &'static str;
+
+    /// Reads it, however it was saved.
+    fn read(path: &Path) -> Result<Self, Error> {
+        parse(&text::read(path)?, path, Self::KIND, FORMAT)
+    }
+
+    /// Its text.
+    fn to_json(&self) -> String {
+        #[derive(Serialize)]
+        struct Whole<'a, T> {
+            format: u64,
+            kind: &'a str,
+            #[serde(flatten)]
+            content: &'a T,
+        }
+        serde_json::to_string_pretty(&Whole { format: FORMAT, kind: Self::KIND, content: self })
+            .expect("a document has only text for keys")
+    }
+}
+
+/// A payment on its way between wallets, with or without signatures.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PaymentFile {
+    /// The chain that it is for.
+    pub chain_id: ChainId,
+    /// The payment.
+    pub transaction: Transaction,
+}
+
+impl Document for PaymentFile {
+    const KIND: &'static str = "payment";
+}
+
+/// A wallet's addresses, from which another can watch it.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct AddressList {
+    /// The receiving addresses, from index 0.
+    pub receive: Vec<Address>,
+    /// The change addresses, from index 0.
+    pub change: Vec<Address>,
+}
+
+impl AddressList {
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        let mut seen = HashSet::new();
+        let distinct = self.receive.iter().chain(&self.change).all(|address| seen.insert(address));
+        if distinct && !self.receive.is_empty() { Ok(()) } else { Err(Error::AddressList) }
+    }
+}
+
+impl Document for AddressList {
+    const KIND: &'static str = "addresses";
+}
+
+/// A text, signed with the key of an address.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SignedMessage {
+    /// The chain that the signature is for.
+    pub chain_id: ChainId,
+    /// Who signed.
+    pub address: Address,
+    /// What they signed.
+    pub message: String,
+    /// It cannot pass for the signature of a payment.
+    pub signature: Signature,
+}
+
+impl SignedMessage {
+    /// Checks the signature. It needs no wallet and no network.
+    pub fn verify(&self) -> Result<(), Error> {
+        let good =
+            self.address.key().signed_message(&self.chain_id, self.message.as_bytes(), &self.signature);
+        if good { Ok(()) } else { Err(Error::MessageSignature(self.address)) }
+    }
+}
+
+impl Document for SignedMessage {
+    const KIND: &'static str = "message";
+}

@@ -1,0 +1,140 @@
+//! Payments in words, searched, and as a CSV.
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use permit_ledger::Amount;
+
+use crate::{Direction, Party, Payment, Status};
+
+const CSV_FORMAT: &str = "1";
+
+/// A time such as `2026-03-01 14:05:09`. A leader's clock can say anything, so it may be `?`.
+pub fn format_time(time_ms: u64, zone: &TimeZone) -> String {
+    let zoned = timestamp(time_ms).map(|time| zone.to_datetime(time));
+    zoned.map_or_else(|| "?".to_owned(), |time| time.strftime("%Y-%m-%d %H:%M:%S").to_string())
+}
+
+fn timestamp(time_ms: u64) -> Option<Timestamp> {
+    Timestamp::from_millisecond(time_ms.try_into().ok()?).ok()
+}
+
+impl Payment {
+    /// Those on the other side, each address once.
+    pub fn counterparts(&self) -> Vec<&Party> {
+        let side = if self.direction == Direction::In { &self.payers } else { &self.payees };
+        let mut seen = std::collections::HashSet::new();
+        side.iter().filter(|party| party.own.is_none() && seen.insert(party.address)).collect()
+    }
+
+    /// Such as `to bob`, `from pmt1qq…` or `to 12 payees`.
+    pub fn counterpart(&self) -> String {
+        let others = self.counterparts();
+        match (self.direction, &others[..]) {
+            (Direction::Own, _) | (_, []) => "to yourself".to_owned(),
+            (Direction::In, [first, ..]) => {
+                format!("from {}", others.iter().find(|party| party.name.is_some()).unwrap_or(first).short())
+            }
+            (Direction::Out, [only]) => format!("to {}", only.short()),
+            (Direction::Out, many) => format!("to {} payees", many.len()),
+        }
+    }
+
+    /// The amount with its sign.
+    pub fn signed_amount(&self) -> String {
+        match self.direction {
+            Direction::In => format!("+{}", self.amount),
+            Direction::Out => format!("-{}", self.amount),
+            Direction::Own => self.amount.to_string(),
+        }
+    }
+
+    /// What its status means for its owner, where the word alone does not say it.
+    pub fn advice(&self) -> Option<String> {
+        let text = match self.status {
+            _ if self.superseded_by.is_some() => {
+                let rival = self.superseded_by?.short();
+                return Some(format!(
+                    "Payment {rival} spent one of its coins first, so it can never go through."
+                ));
+            }
+            Status::Confirmed if self.awaits_release => {
+                "A fork froze it after it was confirmed. The wallet submits its seal until it is ordered."
+            }
+            Status::Unsigned => "Its coins stay reserved until it is signed and submitted, or abandoned.",
+            Status::Exported => "Its coins stay reserved until it is submitted or abandoned.",
+            Status::Abandoned => {
+                "Whoever holds a signed copy can still submit it, until one of its coins is spent."
+            }
+            Status::Unknown => "It may still go through, so do not pay again. The wallet keeps sending it.",
+            Status::Frozen => {
+                "A rival payment spends the same coin. Only the seal of its block can release it."
+            }
+            Status::Dropped => "It was not released, but it can run again until one of its coins is spent.",
+            _ => return None,
+        };
+        Some(text.to_owned())
+    }
+
+    /// Whether each word of `query` is in its label, a name or its status, or starts its id, an address or its amount.
+    pub fn matches(&self, query: &str) -> bool {
+        let parties = || self.payers.iter().chain(&self.payees);
+        query.to_lowercase().split_whitespace().all(|word| {
+            let mut texts = parties().filter_map(|party| party.name.as_ref()).chain(&self.label);
+            texts.any(|text| text.to_lowercase().contains(word))
+                || self.status.to_string().contains(word)
+                || [self.txid.to_string(), self.amount.to_string(), self.signed_amount()]
+                    .iter()
+                    .any(|text| text.starts_with(word))
+                || (word.starts_with("pmt1")
+                    && parties().any(|party| party.address.to_string().starts_with(word)))
+        })
+    }
+}
+
+/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+fn inert(text: &str) -> String {
+    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text.to_owned() }
+}
+
+/// A header and one row for each payment, with times in UTC.
+pub fn history_csv(payments: &[Payment]) -> String {
+    const IN_MEMORY: &str = "writing rows of one length to memory cannot fail";
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let header = [
+        "time",
+        "txid",
+        "status",
+        "number",
+        "direction",
+        "amount",
+        "fee",
+        "addresses",
+        "names",
+        "label",
+        "format",
+    ];
+    writer.write_record(header).expect(IN_MEMORY);
+    for payment in payments {
+        let others = payment.counterparts();
+        let (direction, fee) = match payment.direction {
+            Direction::In => ("in", Amount::ZERO),
+            Direction::Out => ("out", payment.fee),
+            Direction::Own => ("own", payment.fee),
+        };
+        let row = [
+            timestamp(payment.time_ms).map(|time| format!("{time:.3}")).unwrap_or_default(),
+            payment.txid.to_string(),
+            payment.status.to_string(),
+            payment.number.map(|number| number.to_string()).unwrap_or_default(),
+            direction.to_owned(),
+            payment.amount.to_string(),
+            fee.to_string(),
+            others.iter().map(|party| party.address.to_string()).collect::<Vec<_>>().join(" "),
+            inert(&others.iter().filter_map(|party| party.name.as_deref()).collect::<Vec<_>>().join(", ")),
+            inert(payment.label.as_deref().unwrap_or_default()),
+            CSV_FORMAT.to_owned(),
+        ];
+        writer.write_record(row).expect(IN_MEMORY);
+    }
+    String::from_utf8_lossy(&writer.into_inner().expect(IN_MEMORY)).into_owned()
+}

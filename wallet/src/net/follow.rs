@@ -1,0 +1,175 @@
+//! Staying current: a stream of events from every node, each reconnected by itself.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use permit_api::limits::WATCHED_MAX;
+use permit_api::{Event, EventStream, Subscription};
+use permit_ledger::Txid;
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep, timeout, timeout_at};
+
+use super::push::Sent;
+use super::{LinkState, Node, briefly, deadline};
+use crate::limits::{FROZEN_COINS_MAX, REFRESH_INTERVAL, RESCAN_INTERVAL, RETRY_PAUSES};
+use crate::wallet::lock;
+use crate::{Error, Payment, Status, Wallet};
+
+/// While one of these exists, the wallet follows its nodes and sends them what it owes.
+#[must_use = "the wallet stops following when this is dropped"]
+pub struct Following(#[expect(dead_code, reason = "dropping the last one stops the tasks")] Arc<JoinSet<()>>);
+
+/// How far to wait for a payment.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Until {
+    /// It is irrevocable.
+    Confirmed,
+    /// It has its number in the log.
+    Ordered,
+}
+
+impl Until {
+    /// Whether a payment with this status has come so far.
+    pub fn is_met_by(self, status: Status) -> bool {
+        status == Status::Ordered || (self == Self::Confirmed && status == Status::Confirmed)
+    }
+}
+
+impl Wallet {
+    /// Starts to follow the nodes, unless it already does. It must be called within a tokio runtime.
+    pub fn follow(&self) -> Result<Following, Error> {
+        let nodes = self.nodes()?;
+        let mut running = lock(&self.net().tasks);
+        if let Some(tasks) = running.upgrade() {
+            return Ok(Following(tasks));
+        }
+        let mut tasks = JoinSet::new();
+        for node in nodes {
+            tasks.spawn(node.follow());
+        }
+        let wallet = self.clone();
+        tasks.spawn(async move {
+            loop {
+                sleep(REFRESH_INTERVAL).await;
+                // The next write meets the same error, and has someone to tell it to.
+                let _ = wallet.blocking(Self::refresh).await;
+            }
+        });
+        let tasks = Arc::new(tasks);
+        *running = Arc::downgrade(&tasks);
+        Ok(Following(tasks))
+    }
+
+    /// Follows the nodes until a payment has come so far, or is proven frozen or superseded, or the time is up.
+    /// It gives the payment as it then stands. One that is confirmed and frozen is waited for through its release.
+    pub async fn wait(&self, txid: &Txid, until: Until, timeout: Duration) -> Result<Payment, Error> {
+        let (deadline, mut changes) = (deadline(timeout), self.changes());
+        let _following = self.follow()?;
+        let over = |payment: &Payment| {
+            until.is_met_by(payment.status)
+                || payment.status == Status::Frozen
+                || payment.superseded_by.is_some()
+        };
+        loop {
+            let payment = self.payment(txid);
+            if payment.as_ref().is_ok_and(over) || Instant::now() >= deadline {
+                return payment;
+            }
+            let _ = timeout_at(deadline, changes.changed()).await;
+        }
+    }
+}
+
+impl Node {
+    async fn follow(self) {
+        let mut pause = RETRY_PAUSES.0;
+        loop {
+            let started = Instant::now();
+            let Err(error) = self.session().await;
+            self.set_state(LinkState::Down(self.blame(&error)));
+            if started.elapsed() > 2 * RETRY_PAUSES.1 {
+                pause = RETRY_PAUSES.0;
+            }
+            sleep(pause).await;
+            pause = RETRY_PAUSES.1.min(2 * pause);
+        }
+    }
+
+    async fn session(&self) -> Result<Infallible, Error> {
+        self.greet().await?;
+        if !self.is_live() {
+            self.set_state(LinkState::Syncing);
+        }
+        // Listening before sending lets the wallet see each step as it happens. Yet a node that will not be
+        // listened to may still pass a payment on.
+        let subscribed = self.subscribe().await;
+        if subscribed.is_err() {
+            self.push(&mut Sent::default()).await;
+        }
+        let (mut events, mut covered) = subscribed?;
+        self.wallet.net().pulse.send_modify(|count| *count = count.wrapping_add(1));
+        let listening = async {
+            loop {
+                self.listen(events, covered).await?;
+                (events, covered) = self.subscribe().await?;
+            }
+        };
+        tokio::select! {
+            ended = listening => ended,
+            never = self.keep_pushing() => match never {},
+        }
+    }
+
+    async fn subscribe(&self) -> Result<(EventStream, usize), Error> {
+        let (ordered_height, covered) = self.scan().await?;
+        // Past the limit, the oldest addresses are left to the scans.
+        let addresses =
+            self.wallet.state().addresses.all()[covered.saturating_sub(WATCHED_MAX)..covered].to_vec();
+        let subscription =
+            Subscription { from: Some(ordered_height.next()), addresses, ..Subscription::default() };
+        let events = briefly(&self.client, self.client.events(&subscription)).await?;
+        self.set_state(LinkState::Live);
+        Ok((events, covered))
+    }
+
+    /// Returns when it is time to scan and subscribe again.
+    async fn listen(&self, mut events: EventStream, covered: usize) -> Result<(), Error> {
+        let (since, pulse, mut live) = (Instant::now(), &self.wallet.net().pulse, false);
+        loop {
+            let event = timeout(REFRESH_INTERVAL, events.next()).await.ok().transpose()?;
+            // The wallet looks a whole gap ahead, so new addresses can wait for a quiet moment.
+            let may_leave = event.is_none() || since.elapsed() > RETRY_PAUSES.1;
+            let mut thaws_or_freezes = false;
+            match event {
+                Some(Event::Payment(info)) => self.learn(vec![*info], live).await?,
+                Some(Event::Live { .. }) => live = true,
+                Some(Event::Freeze(output)) => {
+                    let mut sightings = lock(&self.wallet.net().sightings);
+                    sightings.truncate(FROZEN_COINS_MAX - 1);
+                    sightings.push_front(output);
+                    thaws_or_freezes = true;
+                }
+                Some(Event::Layer(layer)) if !layer.released.is_empty() => thaws_or_freezes = true,
+                Some(Event::Equivocation(_)) => thaws_or_freezes = true,
+                Some(_) => pulse.send_modify(|_| ()),
+                None => {}
+            }
+            if thaws_or_freezes {
+                pulse.send_modify(|count| *count = count.wrapping_add(1));
+            }
+            let grown = self.wallet.state().addresses.all().len() > covered;
+            if (grown && may_leave) || since.elapsed() > RESCAN_INTERVAL {
+                return Ok(());
+            }
+        }
+    }
+
+    async fn keep_pushing(&self) -> Infallible {
+        let (mut sent, mut changes) = (Sent::patient(), self.wallet.changes());
+        loop {
+            self.push(&mut sent).await;
+            let _ = timeout(RETRY_PAUSES.0, changes.changed()).await;
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! Talking to nodes, none of which is trusted.
+//!
+//! Every node is asked on its own, from its own cursor, and gets every payment. What they prove is merged.
+//! So one honest node is enough, and there is no choice of node to get wrong.
+
+mod follow;
+mod frozen;
+mod learn;
+mod push;
+mod scan;
+mod survey;
+
+use std::collections::VecDeque;
+use std::sync::{Mutex, Weak};
+use std::time::Duration;
+
+use permit_api::{Client, ClientError, FrozenOutput};
+use permit_ledger::{ChainId, Verifier};
+use serde::Serialize;
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+use tokio::time::Instant;
+
+pub use self::follow::{Following, Until};
+pub use self::frozen::{ForkBlock, FrozenCoin, RivalPayment};
+pub use self::scan::Progress;
+pub use self::survey::{Survey, Surveyor};
+use crate::limits::QUESTION_TIMEOUT;
+use crate::wallet::{clients, lock};
+use crate::{Error, Wallet};
+
+/// How the wallet stands with one node.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LinkState {
+    /// It has not answered yet.
+    Connecting,
+    /// It is on the right chain, and is telling the wallet's history.
+    Syncing,
+    /// It has told all that it has.
+    Live,
+    /// It cannot be used, for this reason.
+    Down(String),
+}
+
+/// A node that the wallet knows.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Link {
+    /// Its URL, without a token.
+    pub url: String,
+    /// How the wallet stands with it.
+    pub state: LinkState,
+}
+
+/// What an open wallet keeps about the network, in memory only.
+#[derive(Default)]
+pub(crate) struct Links {
+    /// Nodes to use instead of the stored ones.
+    chosen: Mutex<Option<Vec<String>>>,
+    /// The URLs that the clients were made for. Keeping the clients keeps their connections.
+    clients: Mutex<(Vec<String>, Vec<Client>)>,
+    states: Mutex<Vec<Link>>,
+    tasks: Mutex<Weak<JoinSet<()>>>,
+    /// Ticks on every block, and counts the events that may change what is frozen.
+    pulse: watch::Sender<u64>,
+    /// Coins that events called frozen. A quick release takes them off the nodes' lists before anyone looks.
+    sightings: Mutex<VecDeque<FrozenOutput>>,
+}
+
+/// One node, with what is needed to doubt it.
+#[derive(Clone)]
+struct Node {
+    wallet: Wallet,
+    client: Client,
+    verifier: Verifier,
+}
+
+pub(crate) fn deadline(timeout: Duration) -> Instant {
+    Instant::now() + timeout.min(Duration::from_secs(u32::MAX.into()))
+}
+
+/// Gives a small question less time than the client gives a page.
+async fn briefly<T>(
+    client: &Client,
+    answer: impl Future<Output = Result<T, ClientError>>,
+) -> Result<T, ClientError> {
+    let silent =
+        |_| Err(ClientError::Unreachable { url: client.url().to_owned(), cause: "timed out".to_owned() });
+    tokio::time::timeout(QUESTION_TIMEOUT, answer).await.unwrap_or_else(silent)
+}
+
+async fn greet(client: &Client, expected: ChainId) -> Result<permit_api::Status, Error> {
+    let status = briefly(client, client.status()).await?;
+    if status.chain_id != expected {
+        return Err(Error::OtherChain { what: client.url().to_owned(), found: status.chain_id, expected });
+    }
+    Ok(status)
+}
+
+/// Asks each node whether it is on this chain. One on another is an error; of the silent ones it gives the causes.
+pub async fn probe(chain: &ChainId, urls: &[String]) -> Result<Vec<String>, Error> {
+    let clients = clients(urls)?;
+    let mut silent = Vec::new();
+    for answer in futures::future::join_all(clients.iter().map(|client| greet(client, *chain))).await {
+        match answer {
+            Err(error @ Error::OtherChain { .. }) => return Err(error),
+            Err(error) => silent.push(error.to_string()),
+            Ok(_) => {}
+        }
+    }
+    Ok(silent)
+}
+
+impl Wallet {
+    /// Uses these nodes instead of the stored ones, for as long as the wallet is open.
+    pub fn use_nodes(&self, urls: &[String]) -> Result<(), Error> {
+        clients(urls)?;
+        *lock(&self.net().chosen) = Some(urls.to_vec());
+        Ok(())
+    }
+
+    /// Its nodes, and how each did when it was last asked.
+    pub fn links(&self) -> Vec<Link> {
+        let _ = self.nodes();
+        lock(&self.net().states).clone()
+    }
+
+    fn nodes(&self) -> Result<Vec<Node>, Error> {
+        let (verifier, stored) = {
+            let state = self.state();
+            (state.network()?.verifier.clone(), state.nodes.clone())
+        };
+        let urls = lock(&self.net().chosen).clone().unwrap_or(stored);
+        let mut cached = lock(&self.net().clients);
+        if cached.0 != urls {
+            *cached = (urls.clone(), clients(&urls)?);
+            let link = |client: &Client| Link { url: client.url().to_owned(), state: LinkState::Connecting };
+            *lock(&self.net().states) = cached.1.iter().map(link).collect();
+        }
+        let node = |client: &Client| Node {
+            wallet: self.clone(),
+            client: client.clone(),
+            verifier: verifier.clone(),
+        };
+        if urls.is_empty() { Err(Error::NoNodes) } else { Ok(cached.1.iter().map(node).collect()) }
+    }
+}
+
+impl Node {
+    fn url(&self) -> &str {
+        self.client.url()
+    }
+
+    async fn greet(&self) -> Result<permit_api::Status, Error> {
+        greet(&self.client, *self.verifier.chain().id()).await
+    }
+
+    fn lie(&self, cause: impl ToString) -> Error {
+        Error::Lie { url: self.url().to_owned(), cause: cause.to_string() }
+    }
+
+    /// The error with this node's name in it.
+    fn blame(&self, error: &Error) -> String {
+        match error {
+            Error::Node(ClientError::Refused(refusal)) => {
+                format!("{} refuses: {}", self.url(), crate::error::excerpt(&refusal.message))
+            }
+            other => other.to_string(),
+        }
+    }
+
+    fn is_live(&self) -> bool {
+        lock(&self.wallet.net().states)
+            .iter()
+            .any(|link| link.url == self.url() && link.state == LinkState::Live)
+    }
+
+    fn set_state(&self, state: LinkState) {
+        let mut states = lock(&self.wallet.net().states);
+        if let Some(link) = states.iter_mut().find(|link| link.url == self.url() && link.state != state) {
+            link.state = state;
+            self.wallet.announce();
+        }
+    }
+}

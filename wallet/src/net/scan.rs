@@ -1,0 +1,167 @@
+//! Catching up with each node from that node's own cursor.
+
+use std::collections::HashSet;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use permit_api::ActivityQuery;
+use permit_api::limits::{PAGE_ENTRIES_MAX, WATCHED_MAX};
+use permit_ledger::{Height, Txid};
+use tokio::time::{Instant, timeout, timeout_at};
+
+use super::push::Sent;
+use super::{LinkState, Node};
+use crate::limits::{EMPTY_PAGES_MAX, SILENT_NODE_GRACE, SLOW_NODE_GRACE};
+use crate::state::rank;
+use crate::store::{Cursor, Record};
+use crate::{Error, Wallet};
+
+/// How much a wallet has found so far. Nobody can say how much is to come.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Progress {
+    /// Its payments.
+    pub payments: usize,
+    /// The addresses that it looks at.
+    pub addresses: usize,
+}
+
+/// Where a node's history of some addresses ends.
+struct End {
+    next: u64,
+    ordered_height: Height,
+    unordered: Vec<Txid>,
+}
+
+impl Wallet {
+    /// How much it has found, which grows during a [`sync`](Self::sync).
+    pub fn progress(&self) -> Progress {
+        let state = self.state();
+        Progress { payments: state.all_tracked().len(), addresses: state.addresses.all().len() }
+    }
+
+    /// Asks every node what is new, and sends each the payments and seals that are still owed. One node that
+    /// answers is enough; [`links`](Self::links) tells of the others.
+    pub async fn sync(&self) -> Result<(), Error> {
+        self.blocking(Self::refresh).await?;
+        let nodes = self.nodes()?;
+        let talking = &AtomicUsize::new(0);
+        let mut syncs: FuturesUnordered<_> =
+            nodes.iter().map(|node| async move { (node, node.sync(talking).await) }).collect();
+        let mut waiting: Vec<_> = nodes.iter().collect();
+        let (mut failures, mut certified, mut quiet_since) = (Vec::new(), 0, None::<Instant>);
+        while !waiting.is_empty() {
+            if let Ok(Some((node, outcome))) = timeout(Duration::from_millis(100), syncs.next()).await {
+                waiting.retain(|other| other.url() != node.url());
+                match outcome {
+                    Ok(()) => quiet_since = quiet_since.or(Some(Instant::now())),
+                    Err(error @ Error::File(_)) => return Err(error),
+                    Err(error) => {
+                        node.set_state(LinkState::Down(node.blame(&error)));
+                        failures.push(node.blame(&error));
+                    }
+                }
+            }
+            // The node that finished first may be the one that withholds, so the others get time while they bring news.
+            let now_certified = self.state().certified;
+            if std::mem::replace(&mut certified, now_certified) != now_certified {
+                quiet_since = quiet_since.map(|_| Instant::now());
+            }
+            let grace = if talking.load(Ordering::Relaxed) > 0 { SLOW_NODE_GRACE } else { SILENT_NODE_GRACE };
+            if quiet_since.is_some_and(|since| since.elapsed() > grace) {
+                for node in waiting.drain(..) {
+                    node.set_state(LinkState::Down(format!("{} is too slow", node.url())));
+                }
+            }
+        }
+        quiet_since.map(drop).ok_or(Error::Offline(failures))
+    }
+
+    /// A sync that gives up at `deadline`, but not before it has had time to pass over a silent node.
+    pub(crate) async fn sync_by(&self, deadline: Instant) -> Result<(), Error> {
+        let late = |_| Err(Error::Offline(vec!["the time ran out before the wallet had synced".to_owned()]));
+        timeout_at(deadline.max(Instant::now() + 2 * SLOW_NODE_GRACE), self.sync()).await.unwrap_or_else(late)
+    }
+}
+
+impl Node {
+    async fn sync(&self, talking: &AtomicUsize) -> Result<(), Error> {
+        self.greet().await?;
+        talking.fetch_add(1, Ordering::Relaxed);
+        let scanned = self.scan().await;
+        if scanned.is_ok() {
+            self.push(&mut Sent::default()).await;
+        }
+        talking.fetch_sub(1, Ordering::Relaxed);
+        scanned.map(|_| self.set_state(LinkState::Live))
+    }
+
+    /// Reads all that is new. Gives the node's ordered height, and how many addresses were covered.
+    pub(super) async fn scan(&self) -> Result<(Height, usize), Error> {
+        let mut cursor = self.wallet.state().cursors.get(self.url()).copied().unwrap_or_default();
+        loop {
+            let count = self.wallet.state().addresses.all().len();
+            if cursor.next == 0 {
+                cursor.covered = count;
+            }
+            if cursor.covered < count {
+                // An address that is new to this wallet may be old to the ledger.
+                let fresh = cursor.covered..count.min(cursor.covered + WATCHED_MAX);
+                let end = self.read(fresh.clone(), 0, false).await?;
+                cursor = Cursor { next: cursor.next.min(end.next), covered: fresh.end };
+                self.save(cursor).await?;
+                continue;
+            }
+            let mut ends = Vec::new();
+            for start in (0..count).step_by(WATCHED_MAX) {
+                let part = start..count.min(start + WATCHED_MAX);
+                ends.push(self.read(part, cursor.next, count <= WATCHED_MAX).await?);
+            }
+            cursor.next = ends.iter().map(|end| end.next).min().unwrap_or_default();
+            if count > WATCHED_MAX {
+                self.save(cursor).await?;
+            }
+            if self.wallet.state().addresses.all().len() == count {
+                let listed = ends.iter().flat_map(|end| &end.unordered).copied().collect();
+                self.wallet.state().forget_rumours(self.url(), &listed);
+                return Ok((ends.iter().map(|end| end.ordered_height).min().unwrap_or_default(), count));
+            }
+        }
+    }
+
+    /// Reads the history of some addresses to its end. If they are `all`, each page moves the cursor.
+    async fn read(&self, places: Range<usize>, from: u64, all: bool) -> Result<End, Error> {
+        let addresses = self.wallet.state().addresses.all()[places.clone()].to_vec();
+        let mut query = ActivityQuery { addresses, from, limit: Some(PAGE_ENTRIES_MAX) };
+        let (mut told, mut empty_pages) = (HashSet::new(), 0);
+        loop {
+            let page = self.client.activity(&query).await?;
+            let before = told.len();
+            let certificates = || page.entries.iter().filter_map(|entry| entry.certificate.as_ref());
+            let ours =
+                certificates().filter(|certificate| self.wallet.state().concerns(&certificate.transaction));
+            told.extend(ours.map(|certificate| (certificate.transaction.id(), rank(certificate).0)));
+            let brought_news = told.len() > before;
+            empty_pages += usize::from(!brought_news);
+            if page.more && (page.next <= query.from || empty_pages > EMPTY_PAGES_MAX) {
+                return Err(self.lie("its history never ends"));
+            }
+            let unordered = page.unordered.iter().map(|info| info.txid).collect();
+            self.learn(page.entries.into_iter().chain(page.unordered).collect(), false).await?;
+            if all && brought_news {
+                self.save(Cursor { next: page.next, covered: places.end }).await?;
+            }
+            if !page.more {
+                return Ok(End { next: page.next, ordered_height: page.ordered_height, unordered });
+            }
+            query.from = page.next;
+        }
+    }
+
+    async fn save(&self, cursor: Cursor) -> Result<(), Error> {
+        let record = Record::Cursor(self.url().to_owned(), cursor);
+        self.wallet.blocking(move |wallet| wallet.write(|_| Ok(vec![record]))).await
+    }
+}

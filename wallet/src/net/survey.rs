@@ -1,0 +1,152 @@
+//! A running picture of the network, for display. No coin or payment of the wallet depends on it.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use futures::future::join_all;
+use permit_api::BlockInfo;
+use permit_ledger::OutPoint;
+use permit_ledger::limits::VALIDATORS_MAX;
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+
+use super::frozen::{Listing, examine_all, list};
+use super::{Following, FrozenCoin, Node, briefly};
+use crate::limits::{FROZEN_COINS_MAX, SILENT_NODE_GRACE, SURVEYED_HEIGHTS};
+use crate::wallet::lock;
+use crate::{Error, Wallet};
+
+const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+
+/// The network at one moment.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Survey {
+    /// The URL of the node that `status` and `blocks` are the word of.
+    pub teller: String,
+    /// Its status, unless no node answers. The text in it is as the node sent it.
+    pub status: Option<permit_api::Status>,
+    /// Its most recent blocks, lowest first.
+    pub blocks: Vec<BlockInfo>,
+    /// The coins that are frozen, and those that were released meanwhile, newest fork first.
+    pub frozen: Vec<FrozenCoin>,
+}
+
+/// Keeps a [`Survey`] current until it is dropped.
+pub struct Surveyor {
+    surveys: watch::Receiver<Survey>,
+    _tasks: JoinSet<()>,
+    _following: Following,
+}
+
+impl Surveyor {
+    /// Waits until the picture changes. No change is lost if the call is cancelled.
+    pub async fn next(&mut self) -> Survey {
+        if self.surveys.changed().await.is_err() {
+            std::future::pending::<()>().await;
+        }
+        self.surveys.borrow_and_update().clone()
+    }
+}
+
+impl Wallet {
+    /// [Follows](Self::follow) the nodes, and watches the whole network too.
+    pub fn survey(&self) -> Result<Surveyor, Error> {
+        let (nodes, following) = (self.nodes()?, self.follow()?);
+        let (sender, surveys) = watch::channel(Survey::default());
+        let mut tasks = JoinSet::new();
+        tasks.spawn(watch_blocks(nodes.clone(), sender.clone()));
+        tasks.spawn(watch_frozen(nodes, sender));
+        Ok(Surveyor { surveys, _tasks: tasks, _following: following })
+    }
+}
+
+fn live(nodes: &[Node]) -> Vec<Node> {
+    nodes.iter().filter(|node| node.is_live()).cloned().collect()
+}
+
+fn update<T: PartialEq>(field: &mut T, value: T) -> bool {
+    let changed = *field != value;
+    *field = value;
+    changed
+}
+
+async fn watch_blocks(nodes: Vec<Node>, surveys: watch::Sender<Survey>) {
+    let mut pulse = nodes[0].wallet.net().pulse.subscribe();
+    loop {
+        let live = live(&nodes);
+        let answers = join_all(live.iter().map(|node| timeout(SILENT_NODE_GRACE, node.greet()))).await;
+        let mut answers: Vec<_> =
+            live.iter().zip(answers).filter_map(|(node, answer)| Some((node, answer.ok()?.ok()?))).collect();
+        // The median is neither the node that lags most nor the one that boasts most.
+        answers.sort_by_key(|(_, status)| status.height);
+        let median = answers.get(answers.len() / 2).map(|(_, status)| status.height);
+        if let Some((node, status)) = answers.into_iter().find(|(_, status)| Some(status.height) == median) {
+            let blocks = briefly(&node.client, node.client.recent_blocks(SURVEYED_HEIGHTS)).await;
+            let blocks = blocks.ok().map(|mut blocks| {
+                blocks.truncate(SURVEYED_HEIGHTS * VALIDATORS_MAX);
+                blocks.sort_by_key(|block| (block.header.height, block.header.round, block.id));
+                blocks
+            });
+            surveys.send_if_modified(|survey| {
+                update(&mut survey.teller, node.url().to_owned())
+                    | update(&mut survey.status, Some(status))
+                    | blocks.is_some_and(|blocks| update(&mut survey.blocks, blocks))
+            });
+        } else {
+            surveys.send_if_modified(|survey| update(&mut survey.status, None));
+        }
+        sleep(SHORTEST_PAUSE).await;
+        let _ = timeout(LONGEST_PAUSE, pulse.changed()).await;
+    }
+}
+
+async fn watch_frozen(nodes: Vec<Node>, surveys: watch::Sender<Survey>) {
+    let mut pulse = nodes[0].wallet.net().pulse.subscribe();
+    let mut known = BTreeMap::new();
+    loop {
+        let count = *pulse.borrow_and_update();
+        let settled = look_again(live(&nodes), &mut known).await.unwrap_or(false);
+        let mut coins: Vec<_> = known.values().map(|(_, coin)| coin.clone()).collect();
+        coins.sort_by_key(|coin| std::cmp::Reverse(coin.height));
+        surveys.send_if_modified(|survey| update(&mut survey.frozen, coins));
+        sleep(SHORTEST_PAUSE).await;
+        let pause = if settled { 30 * LONGEST_PAUSE } else { LONGEST_PAUSE };
+        let _ = timeout(pause, pulse.wait_for(|now| *now != count)).await;
+    }
+}
+
+/// Examines what is new or in doubt. Says whether all is proven.
+async fn look_again(
+    mut nodes: Vec<Node>,
+    known: &mut BTreeMap<OutPoint, (Listing, FrozenCoin)>,
+) -> Result<bool, Error> {
+    let mut listings = list(&mut nodes).await?;
+    let sightings = std::mem::take(&mut *lock(&nodes[0].wallet.net().sightings));
+    let earlier = known
+        .values()
+        .filter(|(_, coin)| coin.claimed_by.is_none())
+        .map(|(listing, _)| listing.output.clone());
+    for output in sightings.into_iter().chain(earlier) {
+        listings.entry(output.outpoint).or_insert(Listing { output, teller: String::new(), votes: 0 });
+    }
+    known.retain(|outpoint, _| listings.contains_key(outpoint));
+    let certain = |coin: &FrozenCoin| {
+        coin.rivals.iter().all(|rival| !rival.payees.is_empty() && !rival.blocks.is_empty())
+    };
+    listings.retain(|outpoint, listing| {
+        !known.get(outpoint).is_some_and(|(_, coin)| {
+            let votes = if coin.is_released() { 0 } else { nodes.len() };
+            certain(coin) && listing.votes == votes && listing.output.height == coin.height
+        })
+    });
+    let coins = examine_all(&nodes, listings.values()).await;
+    for (listing, coin) in listings.into_values().zip(coins) {
+        let has_room = known.len() < FROZEN_COINS_MAX * nodes.len() || known.contains_key(&coin.outpoint);
+        if has_room && (listing.votes > 0 || coin.claimed_by.is_none()) {
+            known.insert(coin.outpoint, (listing, coin));
+        }
+    }
+    Ok(known.values().all(|(_, coin)| certain(coin)))
+}

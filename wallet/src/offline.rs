@@ -1,0 +1,124 @@
+//! Building, signing and submitting as separate steps. Each wallet on the way reserves the inputs.
+
+use std::collections::HashSet;
+
+use permit_ledger::{Draft, Transaction, Txid};
+
+use crate::limits::{GAP, SIGNER_SEARCH};
+use crate::spend::{self, held, labels};
+use crate::state::State;
+use crate::store::{Custody, Record};
+use crate::{Branch, Error, Order, PaymentFile, Preview, Status, Wallet};
+
+fn file(state: &State, transaction: Transaction) -> Result<PaymentFile, Error> {
+    Ok(PaymentFile { chain_id: *state.network()?.genesis.chain().id(), transaction })
+}
+
+fn check<'a>(state: &State, file: &'a PaymentFile) -> Result<&'a Draft, Error> {
+    let chain = state.network()?.genesis.chain();
+    if file.chain_id != *chain.id() {
+        return Err(Error::OtherChain {
+            what: "the payment".into(),
+            found: file.chain_id,
+            expected: *chain.id(),
+        });
+    }
+    file.transaction.draft().check(chain)?;
+    state.check_no_rival(file.transaction.draft())?;
+    Ok(file.transaction.draft())
+}
+
+/// A signer never syncs, so an input may be of an address that it has not derived yet.
+fn find_owners(state: &State, draft: &Draft) -> Result<Vec<Record>, Error> {
+    let keys = state.keys()?;
+    let mut missing: HashSet<_> =
+        draft.owners().into_iter().filter(|owner| !state.addresses.owns(owner)).collect();
+    let mut reach = 0;
+    for step in 0..SIGNER_SEARCH {
+        if missing.is_empty() {
+            break;
+        }
+        for branch in Branch::BOTH {
+            let index = state.addresses.of(branch).len() as u32 + step;
+            if missing.remove(&keys.address(branch, index)) {
+                reach = index + GAP + 1;
+            }
+        }
+    }
+    match missing.into_iter().min() {
+        Some(owner) => Err(Error::NotOurAddress(owner)),
+        None => Ok(Branch::BOTH
+            .iter()
+            .filter_map(|branch| state.addresses.extend_to(keys, *branch, reach))
+            .collect()),
+    }
+}
+
+impl Wallet {
+    /// Chooses and reserves coins, and gives the payment unsigned. Sync first.
+    pub fn build(&self, order: &Order) -> Result<PaymentFile, Error> {
+        self.decide(|state| {
+            let draft = spend::draft(state, order)?;
+            draft.check(state.network()?.genesis.chain())?;
+            let transaction = Transaction::new(draft, Vec::new());
+            let mut records = labels(order, transaction.id())?;
+            records.push(held(&transaction, Custody::Drafted));
+            Ok((records, file(state, transaction)?))
+        })
+    }
+
+    /// What [`sign`](Self::sign) would sign. Only outputs to this wallet's own change addresses count as change.
+    pub fn review(&self, file: &PaymentFile) -> Result<Preview, Error> {
+        self.write(|state| find_owners(state, check(state, file)?))?;
+        let (state, draft) = (self.state(), file.transaction.draft());
+        let is_change = |owner| matches!(state.addresses.path(owner), Some((Branch::Change, _)));
+        let payees = draft.outputs.iter().filter(|output| !is_change(&output.owner)).copied().collect();
+        let mut preview =
+            spend::preview(&state, Order { payees, ..Order::default() }, draft.fee, &draft.inputs);
+        preview.repeats.retain(|txid| *txid != file.transaction.id());
+        Ok(preview)
+    }
+
+    /// Signs a payment and reserves its inputs, unless this wallet knows a rival. It sends nothing.
+    pub fn sign(&self, unsigned: &PaymentFile) -> Result<PaymentFile, Error> {
+        self.write(|state| find_owners(state, check(state, unsigned)?))?;
+        self.decide(|state| {
+            let transaction = spend::sign(state, check(state, unsigned)?.clone())?;
+            Ok((vec![held(&transaction, Custody::Exported)], file(state, transaction)?))
+        })
+    }
+
+    /// The file of one of its payments, again.
+    pub fn export(&self, txid: &Txid) -> Result<PaymentFile, Error> {
+        let state = self.state();
+        let tracked = state.tracked(txid).filter(|tracked| !tracked.abandoned);
+        file(&state, tracked.ok_or_else(|| Error::UnknownPayment(txid.to_string()))?.transaction.clone())
+    }
+
+    /// Stores a signed payment as one to send, which [`wait`](Self::wait) and every sync then do. Sync first.
+    pub fn submit(&self, signed: &PaymentFile) -> Result<Txid, Error> {
+        let transaction = &signed.transaction;
+        self.decide(|state| {
+            check(state, signed)?;
+            if transaction.signatures().is_empty() {
+                return Err(Error::Unsigned);
+            }
+            let verified = state.network()?.verifier.verify(transaction.clone());
+            verified.map_err(|error| Error::Invalid(error.to_string()))?;
+            if !state.pays(transaction) {
+                return Err(Error::NotOurCoins);
+            }
+            Ok((vec![held(transaction, Custody::Submitted)], transaction.id()))
+        })
+    }
+
+    /// Frees the inputs of a payment that was exported and never submitted. If a signed copy is submitted
+    /// after all, it may go through, or meet a new payment of the same coins in a fork and freeze them.
+    pub fn abandon(&self, txid: &Txid) -> Result<(), Error> {
+        self.write(|state| match state.payment(txid).map(|payment| payment.status) {
+            Some(Status::Unsigned | Status::Exported) => Ok(vec![Record::Abandoned(*txid)]),
+            Some(status) => Err(Error::NotAbandonable(status)),
+            None => Err(Error::UnknownPayment(txid.to_string())),
+        })
+    }
+}

@@ -1,0 +1,149 @@
+//! Which coins are free, and which payments must be sent again. The wallet's safety rests on this file.
+
+use permit_ledger::{Amount, Claim, Coin, Draft, OutPoint, Seal, Transaction, Txid};
+
+use super::{State, Tracked};
+use crate::store::Custody;
+use crate::{Balance, CoinState, Error, OwnCoin, Subject, total};
+
+impl State {
+    pub(super) fn spenders_of(&self, coin: &OutPoint) -> impl Iterator<Item = &Tracked> {
+        self.spenders.get(coin).into_iter().flatten().map(|place| &self.payments[*place])
+    }
+
+    fn rivals_of<'a>(&'a self, tracked: &'a Tracked) -> impl Iterator<Item = &'a Tracked> {
+        let spenders = tracked.transaction.inputs().iter().flat_map(|coin| self.spenders_of(&coin.outpoint));
+        spenders.filter(|other| other.transaction.id() != tracked.transaction.id())
+    }
+
+    /// The ordered payment that took one of this one's inputs, so that this one can never run.
+    pub fn superseded_by(&self, tracked: &Tracked) -> Option<Txid> {
+        self.rivals_of(tracked).find(|rival| rival.is_ordered()).map(|rival| rival.transaction.id())
+    }
+
+    /// A payment holds its inputs until a certificate shows that it can never run, or its owner abandons it.
+    fn holds_inputs(&self, tracked: &Tracked) -> bool {
+        !tracked.abandoned && self.superseded_by(tracked).is_none()
+    }
+
+    /// Every payment passes here before it is signed, exported or submitted.
+    pub fn check_no_rival(&self, draft: &Draft) -> Result<(), Error> {
+        let txid = draft.id();
+        for coin in draft.inputs.iter().map(|coin| coin.outpoint) {
+            let mut others = self.spenders_of(&coin).filter(|other| other.transaction.id() != txid);
+            if let Some(rival) = others.find(|other| self.holds_inputs(other)) {
+                return Err(Error::Rival { coin, by: rival.transaction.id() });
+            }
+        }
+        Ok(())
+    }
+
+    pub fn coin_state(&self, coin: &OutPoint) -> CoinState {
+        let holders: Vec<_> = self.spenders_of(coin).filter(|tracked| self.holds_inputs(tracked)).collect();
+        if holders.iter().any(|tracked| tracked.claim() == Some(Claim::Frozen)) {
+            CoinState::Frozen
+        } else if holders.iter().any(|tracked| is_out(tracked)) {
+            CoinState::Spending
+        } else if !holders.is_empty() {
+            CoinState::Reserved
+        } else if self.locked.contains(coin) {
+            CoinState::Locked
+        } else {
+            CoinState::Spendable
+        }
+    }
+
+    pub fn coin(&self, outpoint: &OutPoint) -> Option<Coin> {
+        self.coins.get(outpoint).copied()
+    }
+
+    pub fn spendable(&self) -> Vec<Coin> {
+        let free = |coin: &&Coin| self.coin_state(&coin.outpoint) == CoinState::Spendable;
+        self.coins.values().filter(free).copied().collect()
+    }
+
+    /// Largest first.
+    pub fn own_coins(&self) -> Vec<OwnCoin> {
+        let describe = |coin: &Coin| {
+            let subjects = [
+                Subject::Coin(coin.outpoint),
+                Subject::Payment(coin.outpoint.txid),
+                Subject::Address(coin.owner),
+            ];
+            OwnCoin {
+                coin: *coin,
+                state: self.coin_state(&coin.outpoint),
+                label: subjects.iter().find_map(|subject| self.labels.get(subject)).cloned(),
+                from_genesis: self.tracked(&coin.outpoint.txid).is_none(),
+            }
+        };
+        let mut coins: Vec<_> = self.coins.values().map(describe).collect();
+        coins.sort_by_key(|own| std::cmp::Reverse(own.coin.amount));
+        coins
+    }
+
+    fn open_payments(&self) -> impl Iterator<Item = &Tracked> {
+        self.open.iter().map(|place| &self.payments[*place])
+    }
+
+    fn could_run(&self, tracked: &Tracked) -> bool {
+        is_out(tracked)
+            && !tracked.is_final()
+            && tracked.claim() != Some(Claim::Frozen)
+            && self.holds_inputs(tracked)
+    }
+
+    /// The wallet's payments that are out and have no final certificate, oldest first. Of rivals, which only
+    /// another wallet with the same keys can cause, it is one: sending both could freeze them.
+    pub fn in_flight(&self) -> impl Iterator<Item = &Transaction> {
+        let precedence = |tracked: &Tracked| {
+            (tracked.custody != Some(Custody::Submitted), self.places.get(&tracked.transaction.id()))
+        };
+        let leads = move |tracked: &Tracked| {
+            let ahead = |rival: &Tracked| self.could_run(rival) && precedence(rival) < precedence(tracked);
+            !self.rivals_of(tracked).any(|rival| rival.is_final() || ahead(rival))
+        };
+        let flying = move |tracked: &&Tracked| {
+            self.pays(&tracked.transaction) && self.could_run(tracked) && leads(tracked)
+        };
+        self.open_payments().filter(flying).map(|tracked| &tracked.transaction)
+    }
+
+    /// The seals of the payments that are confirmed and not ordered, each with whether it is known to be frozen.
+    pub fn seals_owed(&self) -> impl Iterator<Item = (&Seal, bool)> {
+        self.open_payments()
+            .filter_map(|tracked| Some((&tracked.confirmed.as_ref()?.seal, tracked.outcome.is_some())))
+    }
+
+    fn received_by(&self, transaction: &Transaction) -> Amount {
+        let own = transaction.outputs().iter().filter(|output| self.addresses.owns(&output.owner));
+        total(own.map(|output| output.amount))
+    }
+
+    /// The change of the payments in flight.
+    pub fn returning(&self) -> Amount {
+        total(self.in_flight().map(|transaction| self.received_by(transaction)))
+    }
+
+    pub fn balance(&self) -> Balance {
+        let coins: Vec<_> =
+            self.coins.values().map(|coin| (self.coin_state(&coin.outpoint), coin.amount)).collect();
+        let sum = |states: &[CoinState]| {
+            total(coins.iter().filter(|(state, _)| states.contains(state)).map(|(_, amount)| *amount))
+        };
+        let rumours = self.hearsay.iter().filter(|(txid, _)| self.tracked(txid).is_none());
+        let incoming = rumours.map(|(_, hearsay)| self.received_by(&hearsay.transaction));
+        Balance {
+            confirmed: sum(&[CoinState::Spendable, CoinState::Locked]),
+            pending: total(incoming.chain([self.returning()])),
+            frozen: sum(&[CoinState::Frozen]),
+            reserved: sum(&[CoinState::Reserved]),
+            locked: sum(&[CoinState::Locked]),
+        }
+    }
+}
+
+/// Whether a node may have the payment, as far as the wallet knows.
+fn is_out(tracked: &Tracked) -> bool {
+    tracked.custody >= Some(Custody::Found) || tracked.outcome.is_some()
+}

@@ -1,0 +1,264 @@
+//! The wallet as its records leave it. No I/O happens here.
+
+mod addresses;
+mod coins;
+mod payments;
+mod tracked;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::path::Path;
+use std::sync::Arc;
+
+use permit_genesis::Genesis;
+use permit_ledger::{Address, Certificate, Claim, Coin, OutPoint, Transaction, Txid, Verifier};
+
+use self::addresses::Addresses;
+use self::tracked::Hearsay;
+pub(crate) use self::tracked::{Tracked, Word, rank};
+use crate::limits::RUMOURS_MAX;
+use crate::store::{Cursor, Custody, Record, Secret};
+use crate::{Error, Keychain, Subject};
+
+#[derive(Clone)]
+pub(crate) struct Network {
+    pub genesis: Arc<Genesis>,
+    pub verifier: Verifier,
+}
+
+#[derive(Default)]
+pub(crate) struct State {
+    pub secret: Option<(Secret, Keychain)>,
+    pub restored: bool,
+    pub addresses: Addresses,
+    network: Option<Network>,
+    pub nodes: Vec<String>,
+    pub cursors: HashMap<String, Cursor>,
+    pub labels: HashMap<Subject, String>,
+    pub contacts: BTreeMap<String, Address>,
+    locked: HashSet<OutPoint>,
+
+    payments: Vec<Tracked>,
+    places: HashMap<Txid, usize>,
+    /// The places of the payments that are not ordered.
+    open: BTreeSet<usize>,
+    /// The places of the payments that spend each coin.
+    spenders: HashMap<OutPoint, Vec<usize>>,
+    /// The wallet's coins that the genesis or a final payment made, and no final payment spent.
+    coins: BTreeMap<OutPoint, Coin>,
+    /// Such coins of other addresses, which the wallet may yet derive.
+    others: HashMap<Address, Vec<Coin>>,
+    hearsay: HashMap<Txid, Hearsay>,
+    /// How many certificates have been taken in.
+    pub certified: u64,
+}
+
+impl State {
+    pub fn network(&self) -> Result<&Network, Error> {
+        self.network.as_ref().ok_or(Error::NotConnected)
+    }
+
+    pub fn keys(&self) -> Result<&Keychain, Error> {
+        self.secret.as_ref().map(|(_, keys)| keys).ok_or(Error::WatchOnly)
+    }
+
+    pub fn tracked(&self, txid: &Txid) -> Option<&Tracked> {
+        self.places.get(txid).map(|place| &self.payments[*place])
+    }
+
+    /// A payment that is on disk, or that a node has shown.
+    pub fn known(&self, txid: &Txid) -> Option<Transaction> {
+        let stored = self.tracked(txid).map(|tracked| &tracked.transaction);
+        stored.or(self.hearsay.get(txid).map(|hearsay| &hearsay.transaction)).cloned()
+    }
+
+    pub fn all_tracked(&self) -> &[Tracked] {
+        &self.payments
+    }
+
+    pub fn concerns(&self, transaction: &Transaction) -> bool {
+        transaction.addresses().any(|address| self.addresses.owns(&address))
+    }
+
+    pub fn pays(&self, transaction: &Transaction) -> bool {
+        transaction.inputs().iter().any(|coin| self.addresses.owns(&coin.owner))
+    }
+
+    /// Whether a certificate, if it is good, would add to what is known.
+    pub fn wants(&self, certificate: &Certificate) -> bool {
+        match self.tracked(&certificate.transaction.id()) {
+            Some(tracked) => tracked.wants(certificate),
+            None => self.concerns(&certificate.transaction),
+        }
+    }
+
+    /// The record for a checked certificate, timed if this program was watching the payment.
+    pub fn certify(&self, certificate: Certificate, live: bool, now_ms: u64) -> Record {
+        let hearsay = self.hearsay.get(&certificate.txid);
+        Record::Certified {
+            included_ms: hearsay.and_then(|hearsay| hearsay.included).map(|(_, at_ms)| at_ms),
+            seen_ms: (live || hearsay.is_some()).then_some(now_ms),
+            certificate: Box::new(certificate),
+        }
+    }
+
+    pub fn apply(&mut self, record: Record, path: &Path) -> Result<(), Error> {
+        match record {
+            Record::Secret(secret) => self.secret = Some((secret.clone(), Keychain::from_seed(&secret.seed))),
+            Record::Addresses(branch, addresses) => {
+                for address in addresses {
+                    self.addresses.push(branch, address);
+                    self.others.remove(&address).into_iter().flatten().for_each(|coin| self.credit(coin));
+                }
+            }
+            Record::Issued(count) => self.addresses.issued = count,
+            Record::Gap(gap) => self.addresses.gap = gap,
+            Record::Genesis(stored) => self.bind(stored.check(path)?),
+            Record::Nodes(nodes) => self.nodes = nodes,
+            Record::Held { transaction, custody, at_ms } => self.hold(transaction, custody, at_ms),
+            Record::Abandoned(txid) => {
+                if let Some(place) = self.places.get(&txid) {
+                    self.payments[*place].abandoned = true;
+                }
+            }
+            Record::Certified { certificate, included_ms, seen_ms } => {
+                self.take_certificate(certificate, included_ms, seen_ms);
+            }
+            Record::Cursor(node, cursor) => drop(self.cursors.insert(node, cursor)),
+            Record::Restored => self.restored = true,
+            Record::Rescan => self.cursors.clear(),
+            Record::Locked(outpoint, true) => drop(self.locked.insert(outpoint)),
+            Record::Locked(outpoint, false) => drop(self.locked.remove(&outpoint)),
+            Record::Label(subject, text) if text.is_empty() => drop(self.labels.remove(&subject)),
+            Record::Label(subject, text) => drop(self.labels.insert(subject, text)),
+            Record::Contact(name, Some(address)) => drop(self.contacts.insert(name, address)),
+            Record::Contact(name, None) => drop(self.contacts.remove(&name)),
+        }
+        Ok(())
+    }
+
+    /// Only a wallet without payments changes its chain, so coins and cursors are all there is to forget.
+    fn bind(&mut self, genesis: Genesis) {
+        self.coins.clear();
+        self.others.clear();
+        self.cursors.clear();
+        self.addresses.clear_marks();
+        genesis.coins().for_each(|coin| self.credit(coin));
+        let verifier = Verifier::new(genesis.chain().clone());
+        self.network = Some(Network { genesis: Arc::new(genesis), verifier });
+    }
+
+    fn credit(&mut self, coin: Coin) {
+        if !self.addresses.owns(&coin.owner) {
+            return self.others.entry(coin.owner).or_default().push(coin);
+        }
+        self.addresses.mark(&coin.owner, true);
+        if !self.spenders_of(&coin.outpoint).any(Tracked::is_final) {
+            self.coins.insert(coin.outpoint, coin);
+        }
+    }
+
+    fn track(&mut self, transaction: &Transaction, time_ms: u64) -> usize {
+        if let Some(place) = self.places.get(&transaction.id()) {
+            return *place;
+        }
+        let place = self.payments.len();
+        transaction
+            .inputs()
+            .iter()
+            .for_each(|coin| self.spenders.entry(coin.outpoint).or_default().push(place));
+        transaction.outputs().iter().for_each(|output| self.addresses.mark(&output.owner, false));
+        self.places.insert(transaction.id(), place);
+        self.open.insert(place);
+        self.payments.push(Tracked::new(transaction.clone(), time_ms));
+        place
+    }
+
+    fn hold(&mut self, transaction: Transaction, custody: Custody, at_ms: u64) {
+        let place = self.track(&transaction, at_ms);
+        let tracked = &mut self.payments[place];
+        if tracked.transaction.signatures().is_empty() {
+            tracked.transaction = transaction;
+        }
+        tracked.custody = tracked.custody.max(Some(custody));
+        tracked.abandoned = false;
+        if custody == Custody::Submitted && !tracked.is_final() {
+            tracked.sent_ms.get_or_insert(at_ms);
+        }
+    }
+
+    fn take_certificate(
+        &mut self,
+        certificate: Box<Certificate>,
+        included_ms: Option<u64>,
+        seen_ms: Option<u64>,
+    ) {
+        let transaction = certificate.transaction.clone();
+        let made_ms = certificate.headers.first().map_or(0, |header| header.time_ms);
+        let place = self.track(&transaction, seen_ms.unwrap_or(made_ms));
+        let tracked = &mut self.payments[place];
+        if !tracked.wants(&certificate) {
+            return;
+        }
+        self.certified += 1;
+        let was_final = tracked.is_final();
+        tracked.transaction = transaction.clone();
+        tracked.abandoned = false;
+        tracked.included_ms = tracked.included_ms.or(included_ms);
+        match certificate.claim {
+            Claim::Confirmed => (tracked.confirmed, tracked.confirmed_ms) = (Some(certificate), seen_ms),
+            Claim::Ordered(_) => {
+                (tracked.outcome, tracked.ordered_ms) = (Some(certificate), seen_ms);
+                self.open.remove(&place);
+                self.hearsay.remove(&transaction.id());
+            }
+            Claim::Frozen | Claim::Dropped => tracked.outcome = Some(certificate),
+        }
+        if tracked.is_final() && !was_final {
+            for coin in transaction.inputs() {
+                self.coins.remove(&coin.outpoint);
+            }
+            transaction.coins().for_each(|coin| self.credit(coin));
+        }
+    }
+
+    /// Notes what a node says of a payment whose signatures are good.
+    pub fn hear(&mut self, transaction: &Transaction, teller: &str, word: Word, now_ms: u64) {
+        let txid = transaction.id();
+        match self.tracked(&txid) {
+            Some(tracked) if tracked.is_final() => return,
+            None if matches!(word, Word::Claims(_)) => {
+                return self.hearsay.retain(|id, hearsay| *id != txid || hearsay.teller != teller);
+            }
+            None if self.hearsay.len() >= RUMOURS_MAX + self.open.len() => return,
+            _ => {}
+        }
+        let hearsay = self.hearsay.entry(txid).or_insert_with(|| Hearsay {
+            transaction: transaction.clone(),
+            teller: teller.to_owned(),
+            heard_ms: now_ms,
+            taken: false,
+            included: None,
+            claim: None,
+        });
+        match word {
+            Word::Asking => return,
+            Word::Pending if hearsay.teller == teller => (hearsay.taken, hearsay.claim) = (true, None),
+            Word::Pending if hearsay.claim.is_some() => return hearsay.taken = true,
+            Word::Pending => hearsay.taken = true,
+            Word::Included(block) => {
+                (hearsay.taken, hearsay.claim) = (true, None);
+                hearsay.included.get_or_insert((block, now_ms));
+            }
+            Word::Claims(claim) => hearsay.claim = Some(format!("{teller} says, without proof: {claim}")),
+        }
+        teller.clone_into(&mut hearsay.teller);
+    }
+
+    /// Forgets the incoming payments that a node told of and no longer lists.
+    pub fn forget_rumours(&mut self, teller: &str, listed: &HashSet<Txid>) {
+        let places = &self.places;
+        (self.hearsay).retain(|txid, hearsay| {
+            hearsay.teller != teller || listed.contains(txid) || places.contains_key(txid)
+        });
+    }
+}

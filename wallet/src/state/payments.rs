@@ -1,0 +1,132 @@
+//! Payments as their owner sees them.
+
+use permit_ledger::{Address, Amount, Claim, Draft, Output, Txid};
+
+use super::{State, Tracked};
+use crate::store::Custody;
+use crate::{Branch, Direction, Party, Payment, Sealing, Status, Subject, Timeline, total};
+
+impl State {
+    pub fn status(&self, tracked: &Tracked) -> Status {
+        let hearsay = self.hearsay.get(&tracked.transaction.id());
+        match (tracked.claim(), tracked.custody) {
+            (Some(Claim::Ordered(_)), _) => Status::Ordered,
+            _ if tracked.is_final() => Status::Confirmed,
+            (Some(Claim::Dropped), _) => Status::Dropped,
+            _ if tracked.abandoned => Status::Abandoned,
+            _ if self.superseded_by(tracked).is_some() => Status::Superseded,
+            (Some(_), _) => Status::Frozen,
+            (None, Some(Custody::Drafted)) => Status::Unsigned,
+            (None, Some(Custody::Exported)) => Status::Exported,
+            _ if hearsay.is_some_and(|hearsay| hearsay.included.is_some()) => Status::Included,
+            _ if hearsay.is_some_and(|hearsay| hearsay.taken) => Status::Pending,
+            _ => Status::Unknown,
+        }
+    }
+
+    /// A contact's name, or else the address's label.
+    pub fn name_of(&self, address: &Address) -> Option<String> {
+        let contact = self.contacts.iter().find(|(_, known)| *known == address).map(|(name, _)| name);
+        contact.or_else(|| self.labels.get(&Subject::Address(*address))).cloned()
+    }
+
+    pub fn party(&self, Output { owner, amount }: Output) -> Party {
+        let branch = self.addresses.path(&owner).map(|(branch, _)| branch);
+        Party { address: owner, amount, name: self.name_of(&owner), own: branch }
+    }
+
+    /// Payments that could still run and pay one of these payees the same amount.
+    pub fn repeats(&self, payees: &[Output]) -> Vec<Txid> {
+        let open = self.open.iter().map(|place| &self.payments[*place]);
+        let undecided = |tracked: &&Tracked| {
+            !tracked.is_final() && !tracked.abandoned && self.superseded_by(tracked).is_none()
+        };
+        let same = |tracked: &&Tracked| {
+            self.pays(&tracked.transaction)
+                && tracked.transaction.outputs().iter().any(|paid| payees.contains(paid))
+        };
+        open.filter(undecided).filter(same).map(|tracked| tracked.transaction.id()).collect()
+    }
+
+    pub fn payment(&self, txid: &Txid) -> Option<Payment> {
+        let rumour = || {
+            let hearsay = self.hearsay.get(txid)?;
+            Some(self.describe(&Tracked::new(hearsay.transaction.clone(), hearsay.heard_ms)))
+        };
+        self.tracked(txid).map(|tracked| self.describe(tracked)).or_else(rumour)
+    }
+
+    /// Newest first.
+    pub fn history(&self) -> Vec<Payment> {
+        let rumours = self.hearsay.keys().filter(|txid| self.tracked(txid).is_none());
+        let tracked = self.payments.iter().map(|tracked| self.describe(tracked));
+        let mut history: Vec<_> = tracked.chain(rumours.filter_map(|txid| self.payment(txid))).collect();
+        history.sort_by_key(|payment| payment.time_ms);
+        history.reverse();
+        history
+    }
+
+    fn describe(&self, tracked: &Tracked) -> Payment {
+        let (txid, draft) = (tracked.transaction.id(), tracked.transaction.draft());
+        let hearsay = self.hearsay.get(&txid).filter(|_| !tracked.is_final());
+        let included = hearsay.and_then(|hearsay| hearsay.included);
+        let payers =
+            draft.inputs.iter().map(|coin| self.party(Output { owner: coin.owner, amount: coin.amount }));
+        let (payers, payees): (Vec<_>, Vec<_>) =
+            (payers.collect(), draft.outputs.iter().map(|output| self.party(*output)).collect());
+        let (direction, amount) = net(draft, &payers, &payees);
+        let child = tracked.outcome.as_ref().and_then(|certificate| certificate.headers.first());
+        let sealed = tracked.confirmed.as_ref().map(|certificate| certificate.seal.block);
+        let only_parent = child.map(|header| header.position.blocks()).filter(|blocks| blocks.len() == 1);
+        let sealing = tracked.confirmed.as_deref().or(tracked.outcome.as_deref());
+        Payment {
+            txid,
+            status: self.status(tracked),
+            number: if let Some(Claim::Ordered(number)) = tracked.claim() { Some(number) } else { None },
+            direction,
+            amount,
+            fee: draft.fee,
+            payers,
+            payees,
+            label: self.labels.get(&Subject::Payment(txid)).cloned(),
+            time_ms: tracked.time_ms,
+            timeline: Timeline::new(
+                tracked.sent_ms,
+                [
+                    tracked.included_ms.or(included.map(|(_, at)| at)),
+                    tracked.confirmed_ms,
+                    tracked.ordered_ms,
+                ],
+            ),
+            block: sealed.or(only_parent.map(|blocks| blocks[0])).or(included.and_then(|(block, _)| block)),
+            child: child
+                .filter(|header| sealed.is_none_or(|id| header.position.blocks().contains(&id)))
+                .map(|header| header.id()),
+            sealing: sealing.map(|certificate| Sealing {
+                block: certificate.seal.block,
+                round: certificate.seal.round,
+                signers: certificate.seal.signers().collect(),
+            }),
+            awaits_release: tracked.is_final() && tracked.claim() == Some(Claim::Frozen),
+            superseded_by: self.superseded_by(tracked),
+            claim: hearsay.and_then(|hearsay| hearsay.claim.clone()),
+        }
+    }
+}
+
+/// Which way the money goes and how much, leaving out change and the fee.
+fn net(draft: &Draft, payers: &[Party], payees: &[Party]) -> (Direction, Amount) {
+    let own = |parties: &[Party]| {
+        total(parties.iter().filter(|party| party.own.is_some()).map(|party| party.amount))
+    };
+    let (spent, received) = (own(payers), own(payees));
+    if let Some(gain) = received.checked_sub(spent).filter(|gain| *gain != Amount::ZERO) {
+        return (Direction::In, gain);
+    }
+    if payees.iter().all(|party| party.own.is_some()) {
+        let moved =
+            total(payees.iter().filter(|party| party.own == Some(Branch::Receive)).map(|party| party.amount));
+        return (Direction::Own, if moved == Amount::ZERO { received } else { moved });
+    }
+    (Direction::Out, spent.checked_sub(total([received, draft.fee])).unwrap_or_default())
+}

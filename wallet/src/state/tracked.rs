@@ -1,0 +1,95 @@
+//! What the wallet knows of one payment: on disk what it signed or was proven, in memory what nodes say.
+
+use permit_ledger::{BlockId, Certificate, Claim, Height, Transaction};
+
+use crate::store::Custody;
+
+pub(crate) struct Tracked {
+    pub transaction: Transaction,
+    /// None for a payment that is known by its certificates alone.
+    pub custody: Option<Custody>,
+    pub abandoned: bool,
+    /// When the wallet made it, or else when its block was made.
+    pub time_ms: u64,
+    pub confirmed: Option<Box<Certificate>>,
+    /// The newest certificate that says ordered, frozen or dropped.
+    pub outcome: Option<Box<Certificate>>,
+    pub sent_ms: Option<u64>,
+    pub included_ms: Option<u64>,
+    pub confirmed_ms: Option<u64>,
+    pub ordered_ms: Option<u64>,
+}
+
+/// A certificate that ranks higher replaces one that ranks lower.
+pub(crate) fn rank(certificate: &Certificate) -> (bool, Option<Height>) {
+    let height = certificate.headers.first().map(|header| header.height);
+    (matches!(certificate.claim, Claim::Ordered(_)), height)
+}
+
+impl Tracked {
+    pub fn new(transaction: Transaction, time_ms: u64) -> Self {
+        Self {
+            transaction,
+            custody: None,
+            abandoned: false,
+            time_ms,
+            confirmed: None,
+            outcome: None,
+            sent_ms: None,
+            included_ms: None,
+            confirmed_ms: None,
+            ordered_ms: None,
+        }
+    }
+
+    pub fn claim(&self) -> Option<Claim> {
+        self.outcome.as_ref().map(|certificate| certificate.claim)
+    }
+
+    pub fn is_ordered(&self) -> bool {
+        matches!(self.claim(), Some(Claim::Ordered(_)))
+    }
+
+    pub fn is_final(&self) -> bool {
+        self.confirmed.is_some() || self.is_ordered()
+    }
+
+    /// Whether a certificate would add to what is known.
+    pub fn wants(&self, certificate: &Certificate) -> bool {
+        match certificate.claim {
+            Claim::Confirmed => !self.is_final(),
+            _ => {
+                !self.is_ordered()
+                    && self.outcome.as_deref().is_none_or(|held| rank(certificate) > rank(held))
+            }
+        }
+    }
+
+    /// The certificate that proves the most.
+    pub fn receipt(&self) -> Option<&Certificate> {
+        let outcome = self.outcome.as_deref();
+        if self.is_ordered() { outcome } else { self.confirmed.as_deref().or(outcome) }
+    }
+}
+
+/// What nodes have said of a payment without proof. It moves no coin.
+pub(crate) struct Hearsay {
+    pub transaction: Transaction,
+    /// The node that spoke of it last.
+    pub teller: String,
+    pub heard_ms: u64,
+    /// Whether a node said that it has the payment.
+    pub taken: bool,
+    pub included: Option<(Option<BlockId>, u64)>,
+    /// A refusal, or a status that came without its certificate, with the node's name.
+    pub claim: Option<String>,
+}
+
+/// One thing that a node says without proof.
+pub(crate) enum Word {
+    /// The wallet is about to ask.
+    Asking,
+    Pending,
+    Included(Option<BlockId>),
+    Claims(String),
+}

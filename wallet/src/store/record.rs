@@ -1,0 +1,107 @@
+//! What a wallet file holds. The order of variants and fields is the format: add at the end only.
+
+use std::path::Path;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use permit_genesis::{Genesis, Params, Plan, Validator};
+use permit_ledger::{Address, Amount, Certificate, OutPoint, Output, PublicKey, Transaction, Txid};
+use zeroize::Zeroize;
+
+use crate::{Branch, Error, Subject};
+
+/// One change of a wallet.
+#[derive(BorshSerialize, BorshDeserialize)]
+pub(crate) enum Record {
+    Secret(Secret),
+    /// The next addresses of a branch.
+    Addresses(Branch, Vec<Address>),
+    /// So many receiving addresses have been handed out.
+    Issued(u32),
+    Gap(u32),
+    Genesis(StoredGenesis),
+    Nodes(Vec<String>),
+    /// A payment holds its inputs from here on.
+    Held {
+        transaction: Transaction,
+        custody: Custody,
+        at_ms: u64,
+    },
+    Abandoned(Txid),
+    /// It was checked before it was written. The times are set if the wallet was watching.
+    Certified {
+        certificate: Box<Certificate>,
+        included_ms: Option<u64>,
+        seen_ms: Option<u64>,
+    },
+    Cursor(String, Cursor),
+    /// Forgets every cursor.
+    Rescan,
+    Locked(OutPoint, bool),
+    /// An empty text removes the label.
+    Label(Subject, String),
+    Contact(String, Option<Address>),
+    /// The phrase is older than this file.
+    Restored,
+}
+
+#[derive(Clone, BorshSerialize, BorshDeserialize)]
+pub(crate) struct Secret {
+    pub phrase: String,
+    pub seed: [u8; 64],
+    pub has_passphrase: bool,
+}
+
+impl Drop for Secret {
+    fn drop(&mut self) {
+        self.phrase.zeroize();
+        self.seed.zeroize();
+    }
+}
+
+/// How a payment that spends the wallet's coins came to be here.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
+pub(crate) enum Custody {
+    /// Exported without signatures.
+    Drafted,
+    /// Exported with signatures.
+    Exported,
+    /// Shown by a node, with good signatures.
+    Found,
+    /// Sent by this wallet, or about to be.
+    Submitted,
+}
+
+/// One node has told what happened to the first `covered` addresses, up to its outcome `next`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub(crate) struct Cursor {
+    pub next: u64,
+    pub covered: usize,
+}
+
+/// All of a genesis that its chain id covers.
+#[derive(BorshSerialize, BorshDeserialize)]
+pub(crate) struct StoredGenesis {
+    name: String,
+    params: (u32, Amount, u32),
+    validators: Vec<(String, PublicKey)>,
+    accounts: Vec<Output>,
+}
+
+impl StoredGenesis {
+    pub fn new(genesis: &Genesis) -> Self {
+        let Plan { name, params, validators, accounts } = genesis.plan().clone();
+        Self {
+            name,
+            params: (params.delta_ms, params.min_fee, params.max_block_bytes),
+            validators: validators.into_iter().map(|validator| (validator.name, validator.key)).collect(),
+            accounts,
+        }
+    }
+
+    pub fn check(self, path: &Path) -> Result<Genesis, Error> {
+        let Self { name, params: (delta_ms, min_fee, max_block_bytes), validators, accounts } = self;
+        let validators = validators.into_iter().map(|(name, key)| Validator { name, key, endpoint: None });
+        let params = Params { delta_ms, min_fee, max_block_bytes };
+        Ok(Plan { name, params, validators: validators.collect(), accounts }.finish(path)?)
+    }
+}
