@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::{BlockId, Coin, Height, OutPoint, Transaction};
+use crate::{Block, BlockId, Coin, Height, OutPoint, Transaction};
 
 /// A frozen payment, and the blocks whose seal would release it.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -26,6 +26,20 @@ pub struct Fork {
 }
 
 impl Fork {
+    /// Notes for each of a layer's frozen payments which of the layer's blocks hold it.
+    pub fn new(height: Height, frozen: impl IntoIterator<Item = Transaction>, blocks: &[Block]) -> Self {
+        let mut payments: Vec<_> =
+            frozen.into_iter().map(|transaction| FrozenPayment { transaction, blocks: Vec::new() }).collect();
+        let places: BTreeMap<_, usize> =
+            payments.iter().map(|payment| payment.transaction.id()).zip(0..).collect();
+        for block in blocks {
+            for place in block.body().payments.iter().filter_map(|payment| places.get(&payment.id())) {
+                payments[*place].blocks.push(block.id());
+            }
+        }
+        Self { height, payments }
+    }
+
     /// The coins that it locks, each once, by outpoint.
     pub fn locked(&self) -> BTreeMap<OutPoint, Coin> {
         let inputs = self.payments.iter().flat_map(|payment| payment.transaction.inputs());

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::{
-    Amount, Block, BlockId, Coin, Entry, Fork, Frozen, FrozenPayment, Height, MerkleTree, OutPoint, Outcome,
-    Position, Transaction, Txid,
+    Amount, Block, BlockId, Coin, Entry, Fork, Frozen, Height, MerkleTree, OutPoint, Outcome, Position,
+    Transaction,
 };
 
 /// Where the genesis supply is. The three always add up to it.
@@ -152,25 +152,17 @@ impl Layer {
         for transaction in distinct_payments(blocks) {
             if transaction.inputs().iter().any(|input| contested.contains(&input.outpoint)) {
                 self.record(transaction, Outcome::Frozen);
-                frozen.push(FrozenPayment { transaction: transaction.clone(), blocks: Vec::new() });
+                frozen.push(transaction.clone());
             } else {
                 self.execute(transaction);
             }
         }
         if !frozen.is_empty() {
-            self.lock(frozen, blocks);
+            self.lock(Fork::new(self.height(), frozen, blocks));
         }
     }
 
-    fn lock(&mut self, mut payments: Vec<FrozenPayment>, blocks: &[Block]) {
-        let places: HashMap<Txid, usize> =
-            payments.iter().map(|payment| payment.transaction.id()).zip(0..).collect();
-        for block in blocks {
-            for place in block.body().payments.iter().filter_map(|payment| places.get(&payment.id())) {
-                payments[*place].blocks.push(block.id());
-            }
-        }
-        let fork = Fork { height: self.height(), payments };
+    fn lock(&mut self, fork: Fork) {
         for coin in fork.locked().into_values() {
             shift(coin.amount, &mut self.totals.supply.live, &mut self.totals.supply.locked);
             self.changes.insert(coin, false);

@@ -28,3 +28,43 @@ pub const ANSWERS_BURST: u32 = 16;
 
 /// Blocks that wait for the journal's next sync.
 pub const UNSYNCED_BYTES_MAX: usize = 8 * MIB;
+
+/// Ordered entries that are written to the ledger file in one batch. Consensus waits at three times as many.
+pub const FLUSH_ENTRIES: u64 = 64 * 1024;
+/// The least work between two snapshots of the live coins, in entries. It grows to half their number.
+pub const SNAPSHOT_ENTRIES_MIN: u64 = 20_000;
+/// Entries of decoded layers that are kept for readers.
+pub const CACHED_ENTRIES_MAX: u64 = 32 * 1024;
+/// The page cache of the journal file.
+pub const JOURNAL_CACHE_BYTES: usize = 8 * MIB;
+/// The page cache of the ledger file.
+pub const LEDGER_CACHE_BYTES: usize = 32 * MIB;
+
+/// What a message may take on top of a block's body and an answer's size: headers, proofs, a proposal.
+pub const FRAME_SLACK_BYTES: usize = MIB;
+/// How many of the largest messages may wait to be sent on one stream. Further ones are dropped.
+pub const SEND_QUEUE_FRAMES: usize = 3;
+/// Messages from one stream that may wait for consensus. The sender is not read from beyond that.
+pub const RECEIVE_QUEUE_MESSAGES: usize = 32;
+/// Incoming connections that have not proved their key yet.
+pub const HANDSHAKES_MAX: usize = 256;
+
+/// Payments from clients that may wait for their signature check.
+pub const UNCHECKED_PAYMENTS_MAX: usize = 2 * permit_api::limits::BATCH_PAYMENTS_MAX;
+/// A worker stops adding jobs to a batch of signatures at this many payments.
+pub const CHECK_BATCH_PAYMENTS: usize = 512;
+
+/// Open connections to the API, event streams included. Further ones wait to be accepted.
+pub const API_CONNECTIONS_MAX: usize = 512;
+/// Requests that read the store at one time.
+pub const API_READERS_MAX: usize = 4;
+/// Open event streams.
+pub const SUBSCRIBERS_MAX: usize = 256;
+/// How far a subscriber may fall behind before it is served from the store.
+pub const NEWS_BACKLOG_MAX: usize = 256;
+/// Refused payments whose reason is remembered.
+pub const REJECTIONS_MAX: usize = 4096;
+/// A page of history ends with the payment that takes it past this.
+pub const HISTORY_PAGE_BYTES: usize = 2 * MIB;
+/// Submitted payments that are being timed for the metrics.
+pub const TIMED_PAYMENTS_MAX: usize = 1024;

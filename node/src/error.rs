@@ -1,0 +1,32 @@
+//! Why a node does not start, or stops.
+
+use std::io;
+use std::path::PathBuf;
+
+use permit_genesis::FileError;
+use permit_ledger::PublicKey;
+
+use crate::store::StoreError;
+
+/// Each names its cause and, where there is one, the way out.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum NodeError {
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("{} is not a node's home, for it has no node.toml; make one with `permit node init`", .0.display())]
+    NoHome(PathBuf),
+    #[error("{} already holds a validator's key, and is left as it is", .0.display())]
+    HomeExists(PathBuf),
+    #[error("{}: no validator has this node's key, {key}", genesis.display())]
+    NotAValidator { genesis: PathBuf, key: PublicKey },
+    #[error("cannot listen for {who} on {address}: {cause}")]
+    Listen { who: &'static str, address: String, cause: String },
+    #[error("the system refused {what}: {cause}")]
+    System { what: &'static str, cause: io::Error },
+    #[error("the node stopped on a broken invariant; its data is safe to start from again")]
+    Panicked,
+}

@@ -1,0 +1,110 @@
+//! A node's folder: `node.toml`, `validator.key`, and `data/` with the store.
+
+use std::fs::{self, OpenOptions};
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+
+use permit_genesis::{FileError, Genesis, text};
+use permit_ledger::SecretKey;
+use zeroize::Zeroizing;
+
+use crate::store::{self, Files};
+use crate::{Config, NodeError};
+
+const KEY_PREFIX: &str = "permit-secret-key-1:";
+
+/// A home whose settings have been read.
+#[derive(Debug, Clone)]
+pub struct Home {
+    path: PathBuf,
+    config: Config,
+}
+
+pub(crate) fn random<const N: usize>() -> Result<[u8; N], NodeError> {
+    let mut bytes = [0; N];
+    let refused =
+        |error| NodeError::System { what: "random bytes", cause: io::Error::other(format!("{error}")) };
+    getrandom::fill(&mut bytes).map_err(refused)?;
+    Ok(bytes)
+}
+
+impl Home {
+    /// Makes a home with a new key and an empty journal. A key and its journal are born together, so a key
+    /// without one has lost its record of what it signed.
+    pub fn init(path: &Path, config: Config) -> Result<Self, NodeError> {
+        let home = Self { path: path.to_owned(), config };
+        if home.key_path().exists() {
+            return Err(NodeError::HomeExists(home.path));
+        }
+        fs::create_dir_all(home.data_path()).map_err(|error| FileError::new(&home.data_path(), error))?;
+        store::create(Files::create(&home.data_path())?)?;
+        text::write(&home.path.join("node.toml"), &home.config.to_toml())?;
+        let seed = Zeroizing::new(random::<32>()?);
+        let line = Zeroizing::new([KEY_PREFIX, &Zeroizing::new(hex::encode(seed.as_slice())), "\n"].concat());
+        let write_key = || -> io::Result<()> {
+            let mut file =
+                OpenOptions::new().write(true).create_new(true).mode(0o600).open(home.key_path())?;
+            file.write_all(line.as_bytes())?;
+            file.sync_all()?;
+            fs::File::open(&home.path)?.sync_all()
+        };
+        write_key().map_err(|error| FileError::new(&home.key_path(), error))?;
+        Ok(home)
+    }
+
+    /// Reads the settings of a home.
+    pub fn open(path: &Path) -> Result<Self, NodeError> {
+        let config = path.join("node.toml");
+        if !config.exists() {
+            return Err(NodeError::NoHome(path.to_owned()));
+        }
+        Ok(Self { path: path.to_owned(), config: Config::read(&config)? })
+    }
+
+    /// The folder.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The settings.
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// Where the genesis file is expected.
+    pub fn genesis_path(&self) -> PathBuf {
+        self.path.join(&self.config.genesis)
+    }
+
+    /// Reads and checks the genesis file.
+    pub fn genesis(&self) -> Result<Genesis, FileError> {
+        Genesis::read(&self.genesis_path())
+    }
+
+    /// Reads the validator's key.
+    pub fn key(&self) -> Result<SecretKey, FileError> {
+        let text = Zeroizing::new(text::read(&self.key_path())?);
+        let mut seed = Zeroizing::new([0; 32]);
+        match text
+            .trim()
+            .strip_prefix(KEY_PREFIX)
+            .map(|digits| hex::decode_to_slice(digits, seed.as_mut_slice()))
+        {
+            Some(Ok(())) => Ok(SecretKey::from_seed(&seed)),
+            _ => Err(FileError::new(
+                &self.key_path(),
+                format!("expected {KEY_PREFIX} and 64 hexadecimal digits"),
+            )),
+        }
+    }
+
+    /// The folder of the store.
+    pub fn data_path(&self) -> PathBuf {
+        self.path.join("data")
+    }
+
+    fn key_path(&self) -> PathBuf {
+        self.path.join("validator.key")
+    }
+}

@@ -1,0 +1,114 @@
+//! The coins and the history of addresses.
+
+use axum::Json;
+use axum::extract::State;
+use foldhash::HashSet;
+use permit_api::limits::PAGE_ENTRIES_MAX;
+use permit_api::{Activity, ActivityQuery, ErrorBody, Page, PaymentInfo, code};
+use permit_ledger::{Address, Coin, OutPoint, Transaction};
+
+use super::describe::{self, Unordered};
+use super::request::{self, Paging, Parameters, Payload, Segment};
+use super::{Api, Failure};
+use crate::limits::HISTORY_PAGE_BYTES;
+use crate::runtime::Handle;
+use crate::store::StoreError;
+
+/// An address's live coins at the ordered height, genesis coins included.
+#[utoipa::path(get, path = "/v1/addresses/{address}/coins", params(("address" = String, Path), Paging),
+    responses((status = 200, body = Page<Coin, String>), (status = "default", body = ErrorBody)))]
+pub(super) async fn coins(
+    State(api): State<Api>,
+    Segment(owner): Segment,
+    Parameters(paging): Parameters<Paging>,
+) -> Result<Json<Page<Coin, OutPoint>>, Failure> {
+    let (owner, from, limit) = (request::parse("address", &owner)?, paging.start()?, paging.limit()?);
+    let page = api.node.ask(move |consensus| {
+        Page::take(consensus.ledger().live().owned_by(owner, from).map(|coin| (coin.outpoint, *coin)), limit)
+    });
+    Ok(Json(page.await?))
+}
+
+fn require_index(api: &Api) -> Result<(), Failure> {
+    match api.node.archive.is_indexed() {
+        true => Ok(()),
+        false => Err(Failure::new(
+            code::NO_INDEX,
+            "this node keeps no index of addresses; ask another, or set index = true",
+        )),
+    }
+}
+
+fn read_history(
+    node: &Handle,
+    addresses: &HashSet<Address>,
+    from: u64,
+    limit: usize,
+) -> Result<Page<PaymentInfo, u64>, StoreError> {
+    let (mut entries, mut bytes) = (Vec::new(), 0);
+    let next = node.archive.history(addresses, from, limit, |located| {
+        let info = describe::outcome(node, &located)?;
+        bytes += info
+            .certificate
+            .as_ref()
+            .map_or(0, |certificate| certificate.transaction.bytes() + certificate.seal.bytes());
+        entries.push(info);
+        Ok(bytes >= HISTORY_PAGE_BYTES)
+    })?;
+    Ok(Page { entries, next })
+}
+
+/// The outcomes of the payments from or to an address, oldest first, with their certificates.
+#[utoipa::path(get, path = "/v1/addresses/{address}/history", params(("address" = String, Path), Paging),
+    responses((status = 200, body = Page<PaymentInfo, u64>), (status = "default", body = ErrorBody)))]
+pub(super) async fn history(
+    State(api): State<Api>,
+    Segment(address): Segment,
+    Parameters(paging): Parameters<Paging>,
+) -> Result<Json<Page<PaymentInfo, u64>>, Failure> {
+    let (address, from, limit) =
+        (request::parse("address", &address)?, paging.start()?.unwrap_or(0), paging.limit()?);
+    require_index(&api)?;
+    api.read(move |node| read_history(node, &[address].into_iter().collect(), from, limit)).await.map(Json)
+}
+
+/// The history of many addresses at once, and their payments that are still on the way.
+#[utoipa::path(post, path = "/v1/activity", request_body = ActivityQuery,
+    responses((status = 200, body = Activity), (status = "default", body = ErrorBody)))]
+pub(super) async fn activity(State(api): State<Api>, payload: Payload) -> Result<Json<Activity>, Failure> {
+    require_index(&api)?;
+    let ActivityQuery { addresses, from, limit } = api.read(move |_| Ok(payload.json())).await??;
+    request::check_watched(addresses.len())?;
+    // Taken before the history is read, so that a payment on its way into the history is in one or both.
+    let (blocks, pool, totals) = (api.node)
+        .ask(|consensus| {
+            (
+                Unordered::of(consensus),
+                consensus.pending().cloned().collect::<Vec<_>>(),
+                *consensus.ledger().top().totals(),
+            )
+        })
+        .await?;
+    api.read(move |node| {
+        let addresses: HashSet<_> = addresses.into_iter().collect();
+        let Page { mut entries, next } =
+            read_history(node, &addresses, from, request::page_size(limit.or(Some(PAGE_ENTRIES_MAX))))?;
+        entries.retain(|info| info.height <= Some(totals.height));
+        let next = next.filter(|next| *next < totals.entry_count);
+        let mut unordered = Vec::new();
+        if next.is_none() {
+            let chosen =
+                |payment: &Transaction| payment.addresses().any(|address| addresses.contains(&address));
+            unordered = blocks.payments(node.verifier.chain(), chosen);
+            let in_blocks: HashSet<_> = unordered.iter().map(|info| info.txid).collect();
+            unordered.extend(
+                pool.iter()
+                    .filter(|payment| chosen(payment) && !in_blocks.contains(&payment.id()))
+                    .map(describe::pending),
+            );
+        }
+        let (more, next) = (next.is_some(), next.unwrap_or(totals.entry_count.max(from)));
+        Ok(Json(Activity { entries, next, more, unordered, ordered_height: totals.height }))
+    })
+    .await
+}

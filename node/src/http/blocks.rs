@@ -1,0 +1,123 @@
+//! Blocks, layers, and what forks leave behind.
+
+use axum::Json;
+use axum::extract::State;
+use permit_api::{BlockInfo, EquivocationInfo, ErrorBody, FrozenOutput, LayerInfo, Page};
+use permit_ledger::{BlockId, Height, Round};
+
+use super::describe::{self, Unordered};
+use super::request::{self, Paging, Parameters, Segment};
+use super::{Api, Failure};
+use crate::consensus::History;
+
+/// The locked coins of the whole network, oldest fork first.
+#[utoipa::path(get, path = "/v1/frozen", params(Paging),
+    responses((status = 200, body = Page<FrozenOutput, String>), (status = "default", body = ErrorBody)))]
+pub(super) async fn frozen(
+    State(api): State<Api>,
+    Parameters(paging): Parameters<Paging>,
+) -> Result<Json<Page<FrozenOutput, String>>, Failure> {
+    let from = paging.start::<String>()?.unwrap_or_else(|| "0-0".to_owned());
+    let (height, place) = from.split_once('-').unwrap_or((&from, "0"));
+    let (from, limit) =
+        ((Height(request::parse("from", height)?), request::parse::<usize>("from", place)?), paging.limit()?);
+    let frozen = api.node.ask(|consensus| consensus.ledger().top().frozen().clone()).await?;
+    api.read(move |_| {
+        let forks = frozen.forks().filter(|fork| fork.height >= from.0);
+        let outputs = forks.flat_map(|fork| describe::frozen_outputs(fork).into_iter().enumerate());
+        let outputs = outputs.filter(|(place, output)| (output.height, *place) >= from);
+        Ok(Json(Page::take(
+            outputs.map(|(place, output)| (format!("{}-{place}", output.height), output)),
+            limit,
+        )))
+    })
+    .await
+}
+
+/// An ordered layer.
+#[utoipa::path(get, path = "/v1/layers/{height}", params(("height" = u64, Path)),
+    responses((status = 200, body = LayerInfo), (status = "default", body = ErrorBody)))]
+pub(super) async fn layer(
+    State(api): State<Api>,
+    Segment(height): Segment,
+) -> Result<Json<LayerInfo>, Failure> {
+    let height = Height(request::parse("height", &height)?);
+    if height == Height(0) {
+        let none = Vec::new;
+        return Ok(Json(LayerInfo {
+            height,
+            blocks: Vec::new(),
+            log_length: 0,
+            frozen: none(),
+            released: none(),
+            dropped: none(),
+        }));
+    }
+    let found = api.read(move |node| {
+        Ok(node.archive.layer(height)?.map(|layer| describe::layer(node.verifier.chain(), &layer)))
+    });
+    found.await?.map(Json).ok_or_else(|| Failure::not_found(format_args!("ordered layer at height {height}")))
+}
+
+/// Blocks from the highest down, ordered or not. `from` is a height, and `limit` counts heights.
+#[utoipa::path(get, path = "/v1/blocks", params(Paging),
+    responses((status = 200, body = Page<BlockInfo, u64>), (status = "default", body = ErrorBody)))]
+pub(super) async fn blocks(
+    State(api): State<Api>,
+    Parameters(paging): Parameters<Paging>,
+) -> Result<Json<Page<BlockInfo, Height>>, Failure> {
+    let (from, limit) = (paging.start()?.unwrap_or(u64::MAX), paging.limit()? as u64);
+    let (Unordered(unordered), ordered) =
+        api.node.ask(|consensus| (Unordered::of(consensus), consensus.ledger().top().height())).await?;
+    api.read(move |node| {
+        let chain = node.verifier.chain();
+        let top = unordered.last().map_or(ordered, |(block, _)| block.height()).0.min(from);
+        let below = top.saturating_sub(limit);
+        let unordered =
+            unordered.iter().rev().filter(|(block, _)| (below + 1..=top).contains(&block.height().0));
+        let mut entries: Vec<_> =
+            unordered.map(|(block, seal)| describe::block(chain, block, seal.as_ref(), false)).collect();
+        for height in (below + 1..=top.min(ordered.0)).rev() {
+            if let Some(layer) = node.archive.layer(Height(height))? {
+                entries.extend(describe::blocks_of(chain, &layer, false).into_iter().rev());
+            }
+        }
+        Ok(Json(Page { entries, next: (below > 0).then_some(Height(below)) }))
+    })
+    .await
+}
+
+/// A block, with the ids of its payments.
+#[utoipa::path(get, path = "/v1/blocks/{id}", params(("id" = String, Path)),
+    responses((status = 200, body = BlockInfo), (status = "default", body = ErrorBody)))]
+pub(super) async fn block(State(api): State<Api>, Segment(id): Segment) -> Result<Json<BlockInfo>, Failure> {
+    let id: BlockId = request::parse("id", &id)?;
+    let Unordered(unordered) = api.node.ask(Unordered::of).await?;
+    let found = api.read(move |node| {
+        let chain = node.verifier.chain();
+        if let Some((block, seal)) = unordered.iter().find(|(block, _)| block.id() == id) {
+            return Ok(Some(describe::block(chain, block, seal.as_ref(), true)));
+        }
+        let layer = node.archive.layer_of_block(&id)?;
+        Ok(layer.and_then(|layer| {
+            describe::blocks_of(chain, &layer, true).into_iter().find(|block| block.id == id)
+        }))
+    });
+    found.await?.map(Json).ok_or_else(|| Failure::not_found(format_args!("block {id}")))
+}
+
+/// Proofs that a leader signed two blocks in one round, by round.
+#[utoipa::path(get, path = "/v1/equivocations", params(Paging),
+    responses((status = 200, body = Page<EquivocationInfo, u64>), (status = "default", body = ErrorBody)))]
+pub(super) async fn equivocations(
+    State(api): State<Api>,
+    Parameters(paging): Parameters<Paging>,
+) -> Result<Json<Page<EquivocationInfo, Round>>, Failure> {
+    let (from, limit) = (Round(paging.start()?.unwrap_or(0)), paging.limit()?);
+    api.read(move |node| {
+        let proofs = node.archive.equivocations(from, limit + 1)?.into_iter();
+        let infos = proofs.map(|proof| describe::equivocation(node.verifier.chain(), proof));
+        Ok(Json(Page::take(infos.map(|info| (info.round, info)), limit)))
+    })
+    .await
+}

@@ -1,0 +1,236 @@
+//! Server-sent events. A subscriber that falls behind the live news is served from the archive until it has
+//! caught up, so it misses no outcome and holds up nobody.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::{Body, Bytes};
+use axum::extract::State;
+use axum::http::HeaderMap;
+use axum::response::{IntoResponse, Response};
+use foldhash::HashSet;
+use permit_api::limits::KEEP_ALIVE_SECONDS;
+use permit_api::{ErrorBody, Event, Subscription, code};
+use permit_ledger::{Address, Block, Height, Seal, Transaction, Txid};
+use serde::Deserialize;
+use tokio::sync::mpsc;
+use utoipa::IntoParams;
+
+use super::describe::{self, Unordered};
+use super::request::{self, Parameters, Payload};
+use super::{Api, Failure};
+use crate::consensus::{History, Notice, OrderedLayer};
+use crate::runtime::{Handle, News, Stopped};
+use crate::store::{Located, StoreError};
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(super) struct EventsQuery {
+    /// The first ordered height to tell. A `Last-Event-ID` header takes its place.
+    from: Option<u64>,
+    /// Tell of the payments from or to these, with commas between.
+    addresses: Option<String>,
+    /// Tell of these payments, with commas between.
+    txids: Option<String>,
+    /// List the payments of each block.
+    block_txids: Option<bool>,
+}
+
+fn list<T: std::str::FromStr<Err: std::fmt::Display>>(
+    name: &str,
+    text: Option<String>,
+) -> Result<Vec<T>, Failure> {
+    text.unwrap_or_default().split_terminator(',').map(|item| request::parse(name, item)).collect()
+}
+
+/// Blocks, seals, freezes, ordered layers, and changes of chosen payments.
+#[utoipa::path(get, path = "/v1/events", params(EventsQuery),
+    responses((status = 200, body = Event, content_type = "text/event-stream"), (status = "default", body = ErrorBody)))]
+pub(super) async fn get_events(
+    State(api): State<Api>,
+    headers: HeaderMap,
+    Parameters(query): Parameters<EventsQuery>,
+) -> Result<Response, Failure> {
+    let last = headers
+        .get("last-event-id")
+        .map(|id| request::parse("Last-Event-ID", id.to_str().unwrap_or_default()));
+    let subscription = Subscription {
+        from: last.transpose()?.map(|last| Height(last).next()).or(query.from.map(Height)),
+        addresses: list("addresses", query.addresses)?,
+        txids: list("txids", query.txids)?,
+        block_txids: query.block_txids.unwrap_or(false),
+    };
+    subscribe(api, subscription)
+}
+
+/// The same stream, for more addresses than a URL holds.
+#[utoipa::path(post, path = "/v1/events", request_body = Subscription,
+    responses((status = 200, body = Event, content_type = "text/event-stream"), (status = "default", body = ErrorBody)))]
+pub(super) async fn post_events(State(api): State<Api>, payload: Payload) -> Result<Response, Failure> {
+    let subscription = api.read(move |_| Ok(payload.json())).await??;
+    subscribe(api, subscription)
+}
+
+fn subscribe(
+    api: Api,
+    Subscription { from, addresses, txids, block_txids }: Subscription,
+) -> Result<Response, Failure> {
+    request::check_watched(addresses.len().max(txids.len()))?;
+    let place = api.subscribers.clone().try_acquire_owned();
+    let place =
+        place.map_err(|_| Failure::new(code::BUSY, "this node has as many subscribers as it serves"))?;
+    let filter = Filter {
+        addresses: addresses.into_iter().collect(),
+        txids: txids.into_iter().collect(),
+        block_txids,
+    };
+    let (sender, mut chunks) = mpsc::channel(2);
+    tokio::spawn(async move {
+        let subscriber = Subscriber { api, filter: Arc::new(filter), sender: sender.clone() };
+        tokio::select! {
+            _ = subscriber.serve(from) => {}
+            () = sender.closed() => {}
+        }
+        drop(place);
+    });
+    let body = Body::from_stream(futures::stream::poll_fn(move |context| {
+        chunks.poll_recv(context).map(|chunk| chunk.map(Ok::<_, Infallible>))
+    }));
+    Ok(([("content-type", "text/event-stream"), ("cache-control", "no-cache")], body).into_response())
+}
+
+/// Turns news into one subscriber's events.
+struct Filter {
+    addresses: HashSet<Address>,
+    txids: HashSet<Txid>,
+    block_txids: bool,
+}
+
+impl Filter {
+    fn chooses(&self, payment: &Transaction) -> bool {
+        self.txids.contains(&payment.id())
+            || (!self.addresses.is_empty()
+                && payment.addresses().any(|address| self.addresses.contains(&address)))
+    }
+
+    fn payments(
+        &self,
+        node: &Handle,
+        block: &Block,
+        seal: Option<&Seal>,
+    ) -> impl Iterator<Item = Event> + use<> {
+        let infos =
+            describe::payments_in(node.verifier.chain(), block, seal, |payment| self.chooses(payment));
+        infos.into_iter().map(|info| Event::Payment(Box::new(info)))
+    }
+
+    fn notice(&self, node: &Handle, notice: Notice) -> Vec<Event> {
+        let chain = node.verifier.chain();
+        match notice {
+            Notice::Block(block) => {
+                let info = describe::block(chain, &block, None, self.block_txids);
+                [Event::Block(Box::new(info))].into_iter().chain(self.payments(node, &block, None)).collect()
+            }
+            Notice::Sealed(block, seal) => {
+                self.payments(node, &block, Some(&seal)).chain([Event::Seal(seal)]).collect()
+            }
+            Notice::Rejected(payment, refusal) if self.chooses(&payment) => {
+                vec![Event::Payment(Box::new(describe::rejected(payment.id(), refusal)))]
+            }
+            Notice::Rejected(..) => Vec::new(),
+            Notice::Equivocation(proof) => {
+                vec![Event::Equivocation(Box::new(describe::equivocation(chain, *proof)))]
+            }
+        }
+    }
+
+    fn ordered(&self, node: &Handle, layer: &Arc<OrderedLayer>) -> Result<Vec<Event>, StoreError> {
+        let mut events = Vec::new();
+        for (index, _) in
+            layer.entries.iter().enumerate().filter(|(_, entry)| self.chooses(&entry.transaction))
+        {
+            events.push(Event::Payment(Box::new(describe::outcome(
+                node,
+                &Located { layer: layer.clone(), index },
+            )?)));
+        }
+        events.extend(describe::frozen_outputs(&describe::fork_of(layer)).into_iter().map(Event::Freeze));
+        events.push(Event::Layer(describe::layer(node.verifier.chain(), layer)));
+        Ok(events)
+    }
+
+    /// All that a live subscriber would have heard of a layer, but for the steps that its outcomes outdate.
+    fn replayed(&self, node: &Handle, height: Height) -> Result<Vec<Event>, StoreError> {
+        let Some(layer) = node.archive.layer(height)? else { return Ok(Vec::new()) };
+        let blocks = describe::blocks_of(node.verifier.chain(), &layer, self.block_txids);
+        let blocks = blocks.into_iter().map(|info| Event::Block(Box::new(info)));
+        Ok(blocks.chain(layer.seal.clone().map(Event::Seal)).chain(self.ordered(node, &layer)?).collect())
+    }
+}
+
+struct Subscriber {
+    api: Api,
+    filter: Arc<Filter>,
+    sender: mpsc::Sender<Bytes>,
+}
+
+impl Subscriber {
+    async fn serve(&self, mut next: Option<Height>) -> Result<Infallible, Failure> {
+        let node = &self.api.node;
+        loop {
+            let asked = node.clone();
+            let (mut news, Unordered(blocks), round, ordered_height) = node
+                .ask(move |consensus| {
+                    (
+                        asked.news.subscribe(),
+                        Unordered::of(consensus),
+                        consensus.state().round,
+                        consensus.ledger().top().height(),
+                    )
+                })
+                .await?;
+            let next = next.get_or_insert(ordered_height.next());
+            while *next <= ordered_height {
+                let (filter, height) = (self.filter.clone(), *next);
+                self.send(self.api.read(move |node| filter.replayed(node, height)).await?).await?;
+                *next = height.next();
+            }
+            for (block, seal) in blocks {
+                let sealed = seal.map(|seal| Notice::Sealed(block.clone(), seal));
+                for notice in [Notice::Block(block)].into_iter().chain(sealed) {
+                    self.send(self.filter.notice(node, notice)).await?;
+                }
+            }
+            self.send(vec![Event::Live { round, ordered_height }]).await?;
+
+            loop {
+                match tokio::time::timeout(Duration::from_secs(KEEP_ALIVE_SECONDS), news.recv()).await {
+                    Ok(Ok(News::Notice(notice))) => self.send(self.filter.notice(node, notice)).await?,
+                    Ok(Ok(News::Ordered(layer))) if layer.height() < *next => {}
+                    Ok(Ok(News::Ordered(layer))) => {
+                        self.send(self.filter.ordered(node, &layer)?).await?;
+                        *next = layer.height().next();
+                    }
+                    Ok(Err(_fell_behind)) => break,
+                    Err(_quiet) => {
+                        self.sender.send(Bytes::from_static(b":\n\n")).await.map_err(|_| Stopped)?
+                    }
+                }
+            }
+        }
+    }
+
+    async fn send(&self, events: Vec<Event>) -> Result<(), Stopped> {
+        let mut chunk = Vec::new();
+        for event in &events {
+            if let Event::Layer(layer) = event {
+                chunk.extend(format!("id: {}\n", layer.height).bytes());
+            }
+            chunk.extend(format!("event: {}\ndata: ", event.name()).bytes());
+            serde_json::to_writer(&mut chunk, event).map_err(|_| Stopped)?;
+            chunk.extend(b"\n\n");
+        }
+        if events.is_empty() { Ok(()) } else { self.sender.send(chunk.into()).await.map_err(|_| Stopped) }
+    }
+}

@@ -1,0 +1,74 @@
+//! Every way in which a request fails, as a status and `{"error": {"code", "message"}}`.
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use permit_api::{ApiError, ErrorBody, code};
+use permit_ledger::{Invalid, Misfit, TransactionError};
+
+use crate::Refusal;
+use crate::runtime::Stopped;
+use crate::store::StoreError;
+
+#[derive(Debug)]
+pub(super) struct Failure(pub(super) ApiError);
+
+impl Failure {
+    pub(super) fn new(code: &str, message: impl ToString) -> Self {
+        Self(ApiError::new(code, message))
+    }
+
+    pub(super) fn not_found(what: impl std::fmt::Display) -> Self {
+        Self::new(code::NOT_FOUND, format!("this node knows no {what}"))
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        let status = match self.0.code.as_str() {
+            code::BAD_REQUEST | code::INVALID => StatusCode::BAD_REQUEST,
+            code::UNAUTHORIZED => StatusCode::UNAUTHORIZED,
+            code::NOT_FOUND => StatusCode::NOT_FOUND,
+            code::METHOD_NOT_ALLOWED => StatusCode::METHOD_NOT_ALLOWED,
+            code::DOUBLE_SPEND | code::INPUT_NOT_LIVE | code::INPUT_FROZEN => StatusCode::CONFLICT,
+            code::TOO_LARGE => StatusCode::PAYLOAD_TOO_LARGE,
+            code::BUSY => StatusCode::TOO_MANY_REQUESTS,
+            code::NO_INDEX => StatusCode::NOT_IMPLEMENTED,
+            code::UNAVAILABLE => StatusCode::SERVICE_UNAVAILABLE,
+            _ => StatusCode::INTERNAL_SERVER_ERROR,
+        };
+        (status, Json(ErrorBody { error: self.0 })).into_response()
+    }
+}
+
+impl From<Stopped> for Failure {
+    fn from(Stopped: Stopped) -> Self {
+        Self::new(code::UNAVAILABLE, "the node is stopping")
+    }
+}
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Self {
+        tracing::error!("cannot answer a client: {error}");
+        Self::new(code::INTERNAL, "the node could not read its store; its log has the cause")
+    }
+}
+
+impl From<Invalid> for Failure {
+    fn from(invalid: Invalid) -> Self {
+        let is_size = matches!(invalid, Invalid::Payment(TransactionError::TooLarge { .. }));
+        Self::new(if is_size { code::TOO_LARGE } else { code::INVALID }, invalid)
+    }
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        let code = match refusal {
+            Refusal::DoubleSpend(_) => code::DOUBLE_SPEND,
+            Refusal::Misfit(Misfit::Locked(_)) => code::INPUT_FROZEN,
+            Refusal::Misfit(Misfit::NotLive(_)) => code::INPUT_NOT_LIVE,
+            Refusal::Full => code::BUSY,
+        };
+        Self::new(code, refusal)
+    }
+}

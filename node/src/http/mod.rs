@@ -1,0 +1,138 @@
+//! The HTTP API. Handlers ask the consensus thread about what is not ordered yet, and read the rest from the
+//! archive on blocking threads, so no client can hold up a round.
+
+mod addresses;
+mod blocks;
+mod describe;
+mod events;
+mod failure;
+mod payments;
+mod request;
+mod server;
+mod status;
+
+use std::sync::Arc;
+
+use axum::extract::{DefaultBodyLimit, Request, State};
+use axum::middleware::{self, Next};
+use axum::response::Response;
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use permit_api::code;
+use permit_api::limits::REQUEST_BYTES_MAX;
+use permit_ledger::Tag;
+use tokio::sync::Semaphore;
+use utoipa::OpenApi;
+
+use self::failure::Failure;
+use crate::limits::{API_READERS_MAX, SUBSCRIBERS_MAX};
+use crate::runtime::Handle;
+use crate::store::StoreError;
+use crate::{Config, NodeError};
+
+#[derive(OpenApi)]
+#[openapi(
+    info(
+        title = "Permit",
+        description = "A Permit node. Nothing that it says is proof, except certificates and seals."
+    ),
+    paths(
+        status::status,
+        status::health,
+        status::metrics,
+        payments::submit,
+        payments::release,
+        payments::payment,
+        payments::log,
+        addresses::coins,
+        addresses::history,
+        addresses::activity,
+        blocks::frozen,
+        blocks::layer,
+        blocks::blocks,
+        blocks::block,
+        blocks::equivocations,
+        events::get_events,
+        events::post_events,
+    )
+)]
+struct Document;
+
+#[derive(Clone)]
+struct Api {
+    node: Handle,
+    readers: Arc<Semaphore>,
+    subscribers: Arc<Semaphore>,
+}
+
+impl Api {
+    /// Runs work that may wait for the disk.
+    async fn read<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Handle) -> Result<T, StoreError> + Send + 'static,
+    ) -> Result<T, Failure> {
+        let turn = self.readers.clone().acquire_owned().await.map_err(|_| crate::runtime::Stopped)?;
+        let node = self.node.clone();
+        let read = tokio::task::spawn_blocking(move || (read(&node), turn).0).await;
+        Ok(read.map_err(|_| Failure::new(code::INTERNAL, "the node could not read its store"))??)
+    }
+}
+
+async fn require_token(
+    State(token): State<Arc<str>>,
+    request: Request,
+    next: Next,
+) -> Result<Response, Failure> {
+    let header = request.headers().get("authorization").and_then(|value| value.to_str().ok());
+    let given = header.and_then(|value| value.strip_prefix("Bearer ")).unwrap_or_default();
+    // Comparing hashes tells a guesser nothing by its timing.
+    if request.uri().path() == "/healthz" || Tag::CHAIN.hash(&given) == Tag::CHAIN.hash(&&*token) {
+        return Ok(next.run(request).await);
+    }
+    Err(Failure::new(code::UNAUTHORIZED, "this node wants a token; give its URL as http://TOKEN@host:port"))
+}
+
+fn router(node: Handle, token: Option<&str>) -> Router {
+    let router = Router::new()
+        .route("/v1/status", get(status::status))
+        .route("/v1/transactions", post(payments::submit))
+        .route("/v1/transactions/{txid}", get(payments::payment))
+        .route("/v1/releases", post(payments::release))
+        .route("/v1/log", get(payments::log))
+        .route("/v1/addresses/{address}/coins", get(addresses::coins))
+        .route("/v1/addresses/{address}/history", get(addresses::history))
+        .route("/v1/activity", post(addresses::activity))
+        .route("/v1/frozen", get(blocks::frozen))
+        .route("/v1/layers/{height}", get(blocks::layer))
+        .route("/v1/blocks", get(blocks::blocks))
+        .route("/v1/blocks/{id}", get(blocks::block))
+        .route("/v1/equivocations", get(blocks::equivocations))
+        .route("/v1/events", get(events::get_events).post(events::post_events))
+        .route("/healthz", get(status::health))
+        .route("/metrics", get(status::metrics))
+        .route("/openapi.json", get(async || Json(Document::openapi())))
+        .fallback(async || Failure::new(code::NOT_FOUND, "there is no such route; /openapi.json lists them"))
+        .method_not_allowed_fallback(async || {
+            Failure::new(code::METHOD_NOT_ALLOWED, "this route takes another method")
+        })
+        .layer(DefaultBodyLimit::max(REQUEST_BYTES_MAX))
+        .with_state(Api {
+            node,
+            readers: Arc::new(Semaphore::new(API_READERS_MAX)),
+            subscribers: Arc::new(Semaphore::new(SUBSCRIBERS_MAX)),
+        });
+    match token {
+        Some(token) => router.layer(middleware::from_fn_with_state(Arc::from(token), require_token)),
+        None => router,
+    }
+}
+
+/// Takes the port, and gives the future that serves it.
+pub(crate) fn listen(config: &Config, node: Handle) -> Result<impl Future<Output = ()> + use<>, NodeError> {
+    let listener = server::bind(config.api).map_err(|error| NodeError::Listen {
+        who: "clients",
+        address: config.api.to_string(),
+        cause: error.to_string(),
+    })?;
+    Ok(server::serve(listener, router(node, config.api_token.as_deref())))
+}

@@ -1,0 +1,178 @@
+//! Submitting payments and releases, and asking what became of them.
+
+use axum::Json;
+use axum::extract::State;
+use axum::response::{IntoResponse, Response};
+use foldhash::{HashMap, HashSet};
+use permit_api::limits::BATCH_PAYMENTS_MAX;
+use permit_api::{BatchAnswer, ErrorBody, LogEntry, Page, PaymentInfo, PaymentStatus, Submitted, code};
+use permit_ledger::{BlockId, Seal, Transaction, Txid};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::describe::{self, Unordered};
+use super::request::{self, Paging, Parameters, Payload, Segment};
+use super::{Api, Failure};
+use crate::Refusal;
+
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum SubmitAnswer {
+    One(Submitted),
+    Batch(BatchAnswer),
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Released {
+    /// The sealed block.
+    block: BlockId,
+}
+
+/// Submits one payment as JSON, or a batch in binary. Safe to repeat.
+#[utoipa::path(post, path = "/v1/transactions",
+    request_body(content((Transaction = "application/json"), (Vec<u8> = "application/octet-stream"))),
+    responses((status = 200, body = SubmitAnswer), (status = "default", body = ErrorBody)))]
+pub(super) async fn submit(State(api): State<Api>, payload: Payload) -> Result<Response, Failure> {
+    let answer = if payload.is_binary {
+        let results = admit(&api, read_batch(&payload.bytes)?).await?;
+        let accepted = results.iter().filter(|result| result.is_ok()).count();
+        let refusal = |(index, result): (_, Result<_, Failure>)| {
+            Some(permit_api::Refusal { index, error: result.err()?.0 })
+        };
+        SubmitAnswer::Batch(BatchAnswer {
+            accepted,
+            refused: results.into_iter().enumerate().filter_map(refusal).collect(),
+        })
+    } else {
+        let payment: Transaction = payload.json()?;
+        let txid = payment.id();
+        let status = admit(&api, vec![payment]).await?.pop().ok_or(Refusal::Full)??;
+        SubmitAnswer::One(Submitted { txid, status })
+    };
+    Ok(Json(answer).into_response())
+}
+
+fn read_batch(bytes: &[u8]) -> Result<Vec<Transaction>, Failure> {
+    let count = bytes.first_chunk().map_or(0, |count| u32::from_le_bytes(*count) as usize);
+    if count > BATCH_PAYMENTS_MAX {
+        return Err(Failure::new(
+            code::TOO_LARGE,
+            format!("a batch may have {BATCH_PAYMENTS_MAX} payments, not {count}"),
+        ));
+    }
+    borsh::from_slice(bytes).map_err(|error| request::bad(format!("the batch cannot be read: {error}")))
+}
+
+/// A payment that does not fit may be one that already went through. That is a repeat, and no refusal.
+async fn admit(
+    api: &Api,
+    payments: Vec<Transaction>,
+) -> Result<Vec<Result<PaymentStatus, Failure>>, Failure> {
+    let txids: Vec<_> = payments.iter().map(Transaction::id).collect();
+    let admissions = api.node.submit(payments).await?.ok_or(Refusal::Full)?;
+    let is_misfit = |admission: &_| matches!(admission, Ok(Err(refusal)) if *refusal != Refusal::Full);
+    let misfits = txids.iter().zip(&admissions).filter(|(_, admission)| is_misfit(admission));
+    let known = statuses(api, misfits.map(|(txid, _)| *txid).collect()).await?;
+    let judge =
+        |(txid, admission): (Txid, Result<Result<(), Refusal>, _>)| match (admission?, known.get(&txid)) {
+            (Ok(()), _) => Ok(PaymentStatus::Pending),
+            (Err(_), Some(status)) => Ok(*status),
+            (Err(refusal), None) => {
+                if refusal != Refusal::Full {
+                    api.node.news.rejected(txid, refusal);
+                }
+                Err(refusal.into())
+            }
+        };
+    Ok(txids.into_iter().zip(admissions).map(judge).collect())
+}
+
+async fn statuses(api: &Api, txids: HashSet<Txid>) -> Result<HashMap<Txid, PaymentStatus>, Failure> {
+    if txids.is_empty() {
+        return Ok(HashMap::default());
+    }
+    let unordered = api.node.ask(Unordered::of).await?;
+    api.read(move |node| {
+        let in_blocks = unordered.payments(node.verifier.chain(), |payment| txids.contains(&payment.id()));
+        let outcomes = node.archive.outcomes(&txids)?.into_iter();
+        let outcomes = outcomes.map(|(txid, located)| (txid, describe::status_of(located.entry().outcome)));
+        Ok(in_blocks.into_iter().map(|info| (info.txid, info.status)).chain(outcomes).collect())
+    })
+    .await
+}
+
+/// Submits a seal. It releases its block's payments if they are frozen, or once they are. Safe to repeat.
+#[utoipa::path(post, path = "/v1/releases", request_body = Seal,
+    responses((status = 200, body = Released), (status = "default", body = ErrorBody)))]
+pub(super) async fn release(State(api): State<Api>, payload: Payload) -> Result<Json<Released>, Failure> {
+    let seal: Seal = payload.json()?;
+    let seal = api.read(move |node| Ok(node.verifier.verify(seal))).await??;
+    let block = seal.block;
+    api.node.release(seal).await?;
+    Ok(Json(Released { block }))
+}
+
+/// What became of a payment, with the certificate that proves it.
+#[utoipa::path(get, path = "/v1/transactions/{txid}", params(("txid" = String, Path)),
+    responses((status = 200, body = PaymentInfo), (status = "default", body = ErrorBody)))]
+pub(super) async fn payment(
+    State(api): State<Api>,
+    Segment(txid): Segment,
+) -> Result<Json<PaymentInfo>, Failure> {
+    let txid: Txid = request::parse("txid", &txid)?;
+    let (unordered, pending, height) = (api.node)
+        .ask(move |consensus| {
+            (
+                Unordered::of(consensus),
+                consensus.pending_payment(&txid).cloned(),
+                consensus.ledger().top().height(),
+            )
+        })
+        .await?;
+    let found = api.read(move |node| {
+        let outcome = node.archive.outcomes(&[txid].into_iter().collect())?.remove(&txid);
+        let outcome = outcome.map(|located| describe::outcome(node, &located)).transpose()?;
+        // Only a dropped payment can be on its way again.
+        if outcome
+            .as_ref()
+            .is_some_and(|info| info.status != PaymentStatus::Dropped || info.height > Some(height))
+        {
+            return Ok(outcome);
+        }
+        let in_block = unordered.payments(node.verifier.chain(), |payment| payment.id() == txid).pop();
+        let rejected = || node.news.rejection(&txid).map(|refusal| describe::rejected(txid, refusal));
+        Ok(in_block.or(pending.as_ref().map(describe::pending)).or(outcome).or_else(rejected))
+    });
+    match found.await? {
+        Some(info) => Ok(Json(info)),
+        None if api.node.archive.is_indexed() => Err(Failure::not_found(format_args!("payment {txid}"))),
+        None => Err(Failure::new(
+            code::NO_INDEX,
+            "this node keeps no index, and that payment is not a recent one",
+        )),
+    }
+}
+
+/// The ordered payments, by number.
+#[utoipa::path(get, path = "/v1/log", params(Paging),
+    responses((status = 200, body = Page<LogEntry, u64>), (status = "default", body = ErrorBody)))]
+pub(super) async fn log(
+    State(api): State<Api>,
+    Parameters(paging): Parameters<Paging>,
+) -> Result<Json<Page<LogEntry, u64>>, Failure> {
+    let (mut next, limit) = (paging.start()?.unwrap_or(0), paging.limit()?);
+    api.read(move |node| {
+        let mut entries = Vec::new();
+        while entries.len() <= limit
+            && let Some(layer) = node.archive.layer_of_number(next)?
+        {
+            let rest = layer.log().filter(|(number, _)| *number >= next);
+            entries.extend(rest.map(|(number, entry)| {
+                (number, LogEntry { number, txid: entry.transaction.id(), height: layer.height() })
+            }));
+            next = layer.totals.log_length;
+        }
+        Ok(Json(Page::take(entries, limit)))
+    })
+    .await
+}

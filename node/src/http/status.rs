@@ -1,0 +1,171 @@
+//! How the node is doing: in JSON, in words, and for Prometheus.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use permit_api::{ErrorBody, Health, Status, ValidatorStatus, code};
+use prometheus_client::encoding::text::encode;
+use prometheus_client::metrics::counter::{ConstCounter, Counter};
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::ConstGauge;
+use prometheus_client::registry::Registry;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{Api, Failure};
+use crate::consensus::Consensus;
+use crate::runtime::Handle;
+
+/// A round that has had work for this many Δ has outlasted several timeouts.
+const STUCK_DELTAS: u32 = 32;
+
+#[derive(Serialize, ToSchema)]
+struct HealthAnswer {
+    /// Whether payments go through.
+    health: Health,
+    /// The same in words.
+    summary: String,
+}
+
+fn in_words(names: &[&str]) -> String {
+    match names {
+        [only] => format!("{only} is"),
+        [most @ .., last] => format!("{} and {last} are", most.join(", ")),
+        [] => "none is".to_owned(),
+    }
+}
+
+fn diagnose(consensus: &Consensus, validators: &[ValidatorStatus]) -> (Health, String) {
+    let me = consensus.identity();
+    let (size, quorum) = (validators.len(), me.verifier.chain().committee().quorum());
+    let missing: Vec<_> = validators
+        .iter()
+        .filter(|validator| !validator.connected)
+        .map(|validator| &*validator.name)
+        .collect();
+    let reachable = format!("{} of {size} validators reachable", size - missing.len());
+    if size - missing.len() < quorum {
+        return (Health::Stuck, format!("{reachable}, {quorum} needed: {} missing", in_words(&missing)));
+    }
+    let reachable =
+        if missing.is_empty() { reachable } else { format!("{reachable}: {} missing", in_words(&missing)) };
+    let (round, unsealed) = (consensus.state().round, consensus.unsealed_rounds());
+    match consensus.working_for() {
+        _ if consensus.is_catching_up() => {
+            (Health::CatchingUp, format!("catching up, at height {}; {reachable}", consensus.height()))
+        }
+        None => (Health::AtRest, format!("at rest; {reachable}")),
+        Some(span) if span > me.delta * STUCK_DELTAS => (
+            Health::Stuck,
+            format!(
+                "round {round} has had no result and too few timeouts for {} s; {reachable}",
+                span.as_secs()
+            ),
+        ),
+        Some(_) if unsealed > 4 * size as u64 + 4 => {
+            (Health::Stuck, format!("no block was sealed in {unsealed} rounds; {reachable}"))
+        }
+        Some(_) => (Health::Working, format!("making blocks; {reachable}")),
+    }
+}
+
+fn describe(node: &Handle, consensus: &Consensus) -> Status {
+    let (chain, totals, round) =
+        (node.verifier.chain(), consensus.ledger().top().totals(), consensus.state().round);
+    let validator = |(seat, name): (_, &String)| {
+        let peer = consensus.peer(seat)?;
+        let equivocated = node.news.equivocations(seat) > 0;
+        Some(ValidatorStatus {
+            seat,
+            name: name.clone(),
+            connected: peer.connected,
+            missed_turns: peer.missed_turns,
+            equivocated,
+        })
+    };
+    let validators: Vec<_> =
+        chain.committee().seats().zip(&node.validator_names).filter_map(validator).collect();
+    let (health, summary) = diagnose(consensus, &validators);
+    Status {
+        chain_id: *chain.id(),
+        network: node.network_name.clone(),
+        seat: Some(consensus.identity().seat),
+        round,
+        leader: chain.committee().leader(round),
+        height: consensus.height(),
+        ordered_height: totals.height,
+        log_length: totals.log_length,
+        pending: consensus.footprint().pending,
+        peers: validators.iter().filter(|validator| validator.connected).count() - 1,
+        supply: totals.supply,
+        health,
+        summary,
+        validators,
+    }
+}
+
+/// The chain, the round, the heights, the supply, and each validator as this node sees it.
+#[utoipa::path(get, path = "/v1/status", responses((status = 200, body = Status), (status = "default", body = ErrorBody)))]
+pub(super) async fn status(State(api): State<Api>) -> Result<Json<Status>, Failure> {
+    let node = api.node.clone();
+    Ok(Json(api.node.ask(move |consensus| describe(&node, consensus)).await?))
+}
+
+/// 200 at rest, at work or catching up, and 503 when stuck.
+#[utoipa::path(get, path = "/healthz", responses((status = 200, body = HealthAnswer), (status = 503, body = HealthAnswer)))]
+pub(super) async fn health(api: State<Api>) -> Result<Response, Failure> {
+    let Json(Status { health, summary, .. }) = status(api).await?;
+    let code = if health == Health::Stuck { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::OK };
+    Ok((code, Json(HealthAnswer { health, summary })).into_response())
+}
+
+/// Metrics in the OpenMetrics text format.
+#[utoipa::path(get, path = "/metrics", responses((status = 200, body = String, content_type = "application/openmetrics-text")))]
+pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure> {
+    let (Json(now), node) = (status(State(api.clone())).await?, &api.node);
+    let mut registry = Registry::with_prefix("permit");
+    for (name, help, value) in [
+        ("round", "The round that the node is in", now.round.0),
+        ("height", "The height of the node's position", now.height.0),
+        ("ordered_height", "The height of the highest ordered layer", now.ordered_height.0),
+        ("pending_payments", "Payments in the pool", now.pending as u64),
+        ("peers", "Connected peers", now.peers as u64),
+        ("validators", "The size of the committee", now.validators.len() as u64),
+        ("stuck", "1 while payments cannot go through", u64::from(now.health == Health::Stuck)),
+        ("frozen_units", "The value of the locked coins, in units of 0.00000001", now.supply.locked.units()),
+    ] {
+        registry.register(name, help, ConstGauge::new(value));
+    }
+    registry.register("payments", "Ordered payments", ConstCounter::new(now.log_length));
+    let timeouts = now.validators.iter().map(|validator| validator.missed_turns).sum::<u64>();
+    registry.register("timeouts", "Rounds that ended in a timeout certificate", ConstCounter::new(timeouts));
+    let by_validator = |count: &dyn Fn(&ValidatorStatus) -> u64| {
+        let family = Family::<[(&str, String); 1], Counter>::default();
+        for validator in &now.validators {
+            // The library writes a label's value as it is.
+            let name = validator.name.replace('\\', "\\\\").replace('"', "\\\"");
+            family.get_or_create(&[("validator", name)]).inc_by(count(validator));
+        }
+        family
+    };
+    registry.register(
+        "missed_turns",
+        "Rounds that timed out, by their leader",
+        by_validator(&|validator| validator.missed_turns),
+    );
+    let equivocations = by_validator(&|validator| node.news.equivocations(validator.seat));
+    registry.register("equivocations", "Rounds with two blocks, by their leader", equivocations);
+    let confirmation = node.metrics.confirmation_seconds.clone();
+    registry.register(
+        "confirmation_seconds",
+        "From a submission to this node until it sees the seal",
+        confirmation,
+    );
+    registry.register("journal_sync_seconds", "One sync of the journal", node.metrics.sync_seconds.clone());
+
+    let mut text = String::new();
+    encode(&mut text, &registry).map_err(|error| Failure::new(code::INTERNAL, error))?;
+    Ok(([("content-type", "application/openmetrics-text; version=1.0.0; charset=utf-8")], text)
+        .into_response())
+}

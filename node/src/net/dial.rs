@@ -1,0 +1,28 @@
+//! Where to dial. Names go through the system's resolver at every attempt, so a peer that moves is found.
+
+use std::net::SocketAddr;
+
+use libp2p::Multiaddr;
+use libp2p::multiaddr::Protocol;
+
+use super::handshake::Failure;
+
+pub(super) fn tcp_address(address: SocketAddr) -> Multiaddr {
+    Multiaddr::from(address.ip()).with(Protocol::Tcp(address.port()))
+}
+
+/// One of the endpoint's addresses: the next one at each `attempt`.
+pub(super) async fn resolve(endpoint: &Multiaddr, attempt: usize) -> Result<Multiaddr, Failure> {
+    let (name, port, suits): (_, _, fn(&SocketAddr) -> bool) = match &endpoint.iter().collect::<Vec<_>>()[..]
+    {
+        [Protocol::Dns(name), Protocol::Tcp(port)] => (name.to_string(), *port, |_| true),
+        [Protocol::Dns4(name), Protocol::Tcp(port)] => (name.to_string(), *port, SocketAddr::is_ipv4),
+        [Protocol::Dns6(name), Protocol::Tcp(port)] => (name.to_string(), *port, SocketAddr::is_ipv6),
+        _ => return Ok(endpoint.clone()),
+    };
+    let found =
+        tokio::net::lookup_host((name.as_str(), port)).await.map_err(|error| Failure::transport(&error))?;
+    let addresses: Vec<_> = found.filter(suits).collect();
+    let address = attempt.checked_rem(addresses.len()).map(|place| tcp_address(addresses[place]));
+    address.ok_or_else(|| Failure::Transport(format!("{name} has no address of that kind")))
+}

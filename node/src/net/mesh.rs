@@ -1,0 +1,249 @@
+//! Keeps one link to every validator: listens, dials, redials, and chooses when both ends dialled.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::StreamExt;
+use libp2p::core::Endpoint;
+use libp2p::core::transport::{Boxed, DialOpts, ListenerId, PortUse, TransportEvent};
+use libp2p::{Multiaddr, Transport};
+use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::Instant;
+
+use permit_ledger::Seat;
+
+use super::handshake::{self, Doorman, Failure, Opened, Secured};
+use super::{Arrival, Network, Receiver, dial, link};
+use crate::NodeError;
+use crate::consensus::Identity;
+use crate::limits::{ANSWER_BYTES, FRAME_SLACK_BYTES, HANDSHAKES_MAX};
+
+const REDIAL_FIRST: Duration = Duration::from_millis(50);
+const REDIAL_MAX: Duration = Duration::from_secs(2);
+/// A refusal that goes on is logged this often.
+const WARN_INTERVAL: Duration = Duration::from_secs(60);
+/// A link that fails sooner does not reset the backoff.
+const STABLE_AFTER: Duration = Duration::from_secs(1);
+
+pub(crate) struct MeshSettings {
+    pub(crate) listen: SocketAddr,
+    /// By seat: the name, and where to dial.
+    pub(crate) validators: Vec<(String, Option<Multiaddr>)>,
+}
+
+struct Link {
+    number: u64,
+    run: u64,
+    dialled: bool,
+    since: Instant,
+    task: AbortHandle,
+}
+
+struct Peer {
+    name: String,
+    endpoint: Option<Multiaddr>,
+    link: Option<Link>,
+    is_dialling: bool,
+    failures: u32,
+    warned_at: Option<Instant>,
+}
+
+enum Step {
+    Resolved(Seat, Result<Multiaddr, Failure>),
+    Dialled(Seat, Result<Opened, Failure>),
+    Accepted(Multiaddr, Result<Opened, Failure>),
+    Ended(Seat, u64, Failure),
+}
+
+pub(crate) struct Mesh {
+    me: Seat,
+    transport: Boxed<Secured>,
+    doorman: Arc<Doorman>,
+    peers: Vec<Peer>,
+    tasks: JoinSet<Step>,
+    handshakes: usize,
+    links_made: u64,
+    stranger_warned_at: Option<Instant>,
+    frame_bytes_max: usize,
+    network: Network,
+    receiver: Receiver,
+}
+
+fn is_due(warned_at: &mut Option<Instant>) -> bool {
+    let due = warned_at.is_none_or(|at| at.elapsed() >= WARN_INTERVAL);
+    if due {
+        *warned_at = Some(Instant::now());
+    }
+    due
+}
+
+impl Mesh {
+    pub(crate) fn listen(
+        me: &Identity,
+        settings: MeshSettings,
+        network: Network,
+        receiver: Receiver,
+    ) -> Result<Self, NodeError> {
+        let failed =
+            |cause: String| NodeError::Listen { who: "peers", address: settings.listen.to_string(), cause };
+        // libp2p would share a port that is taken, without a word.
+        drop(std::net::TcpListener::bind(settings.listen).map_err(|error| failed(error.to_string()))?);
+        let mut transport = handshake::transport(&me.key);
+        let listening = transport.listen_on(ListenerId::next(), dial::tcp_address(settings.listen));
+        listening.map_err(|error| failed(Failure::transport(&error).to_string()))?;
+
+        let peer = |(name, endpoint)| Peer {
+            name,
+            endpoint,
+            link: None,
+            is_dialling: false,
+            failures: 0,
+            warned_at: None,
+        };
+        let chain = me.verifier.chain();
+        Ok(Self {
+            me: me.seat,
+            transport,
+            doorman: Arc::new(Doorman::new(chain, me.seat, u64::from_le_bytes(crate::home::random()?))),
+            peers: settings.validators.into_iter().map(peer).collect(),
+            tasks: JoinSet::new(),
+            handshakes: 0,
+            links_made: 0,
+            stranger_warned_at: None,
+            frame_bytes_max: chain.max_block_bytes() + ANSWER_BYTES + FRAME_SLACK_BYTES,
+            network,
+            receiver,
+        })
+    }
+
+    /// Runs until it is dropped, which closes every link.
+    pub(crate) async fn run(mut self) {
+        (0..).map(Seat).take(self.peers.len()).for_each(|seat| self.redial(seat));
+        loop {
+            tokio::select! {
+                Some(event) = self.transport.next() => self.on_transport(event),
+                Some(joined) = self.tasks.join_next() => if let Ok(step) = joined { self.on_step(step) },
+            }
+        }
+    }
+
+    fn on_transport(
+        &mut self,
+        event: TransportEvent<<Boxed<Secured> as Transport>::ListenerUpgrade, std::io::Error>,
+    ) {
+        match event {
+            TransportEvent::Incoming { upgrade, send_back_addr, .. } if self.handshakes < HANDSHAKES_MAX => {
+                self.handshakes += 1;
+                let opened = self.open(upgrade, false);
+                self.tasks.spawn(async { Step::Accepted(send_back_addr, opened.await) });
+            }
+            TransportEvent::ListenerError { error, .. } => tracing::warn!("cannot accept a peer: {error}"),
+            _ => {}
+        }
+    }
+
+    fn open<F>(&self, upgrade: F, dialled: bool) -> impl Future<Output = Result<Opened, Failure>> + use<F>
+    where
+        F: Future<Output = std::io::Result<Secured>>,
+    {
+        let doorman = self.doorman.clone();
+        async move { doorman.open(upgrade.await.map_err(|error| Failure::transport(&error))?, dialled).await }
+    }
+
+    fn on_step(&mut self, step: Step) {
+        match step {
+            Step::Resolved(seat, _) if self.peers[seat.index()].link.is_some() => {
+                self.peers[seat.index()].is_dialling = false
+            }
+            Step::Resolved(seat, address) => {
+                let options = DialOpts { role: Endpoint::Dialer, port_use: PortUse::New };
+                let dial = address.and_then(|to| {
+                    self.transport.dial(to, options).map_err(|error| Failure::transport(&error))
+                });
+                let opened = dial.map(|dial| self.open(dial, true));
+                self.tasks.spawn(async move { Step::Dialled(seat, async { opened?.await }.await) });
+            }
+            Step::Dialled(seat, opened) => {
+                match opened {
+                    Ok(opened) if opened.seat == seat => self.adopt(opened),
+                    Ok(_) => self.dial_failed(seat, &Failure::Stranger),
+                    Err(failure) => self.dial_failed(seat, &failure),
+                }
+                self.peers[seat.index()].is_dialling = false;
+                self.redial(seat);
+            }
+            Step::Accepted(from, opened) => {
+                self.handshakes -= 1;
+                match opened {
+                    Ok(opened) => self.adopt(opened),
+                    Err(Failure::Transport(cause)) => {
+                        tracing::debug!("a connection from {from} failed: {cause}")
+                    }
+                    Err(failure) if is_due(&mut self.stranger_warned_at) => {
+                        tracing::warn!("refused {from}: {failure}")
+                    }
+                    Err(_) => {}
+                }
+            }
+            Step::Ended(seat, number, failure) => {
+                let peer = &mut self.peers[seat.index()];
+                let Some(link) = peer.link.take_if(|link| link.number == number) else { return };
+                peer.failures = if link.since.elapsed() < STABLE_AFTER { peer.failures + 1 } else { 0 };
+                tracing::info!("lost {}: {failure}", peer.name);
+                self.network.outboxes()[seat.index()] = None;
+                (self.receiver)(Arrival::Disconnected(seat));
+                self.redial(seat);
+            }
+        }
+    }
+
+    fn dial_failed(&mut self, seat: Seat, failure: &Failure) {
+        let peer = &mut self.peers[seat.index()];
+        peer.failures = peer.failures.saturating_add(1);
+        match failure {
+            Failure::Transport(cause) => tracing::debug!("cannot reach {}: {cause}", peer.name),
+            refusal if is_due(&mut peer.warned_at) => {
+                tracing::warn!("refused the node at {}'s endpoint: {refusal}", peer.name)
+            }
+            _ => {}
+        }
+    }
+
+    fn redial(&mut self, seat: Seat) {
+        let peer = &mut self.peers[seat.index()];
+        let Some(endpoint) =
+            peer.endpoint.clone().filter(|_| seat != self.me && peer.link.is_none() && !peer.is_dialling)
+        else {
+            return;
+        };
+        peer.is_dialling = true;
+        let attempt = peer.failures;
+        let wait = attempt
+            .checked_sub(1)
+            .map_or(Duration::ZERO, |doublings| REDIAL_MAX.min(REDIAL_FIRST * (1 << doublings.min(8))));
+        self.tasks.spawn(async move {
+            tokio::time::sleep(wait).await;
+            Step::Resolved(seat, dial::resolve(&endpoint, attempt as usize).await)
+        });
+    }
+
+    /// A new link replaces the old one, unless both ends dialled: then both keep the lower seat's.
+    fn adopt(&mut self, opened: Opened) {
+        let (seat, run, dialled) = (opened.seat, opened.run, opened.dialled);
+        let peer = &mut self.peers[seat.index()];
+        let by_lower = |dialled: bool| dialled == (self.me < seat);
+        match &peer.link {
+            Some(old) if old.run == run && by_lower(old.dialled) && !by_lower(dialled) => return,
+            Some(old) => old.task.abort(),
+            None => tracing::info!("connected to {}", peer.name),
+        }
+        self.links_made += 1;
+        let number = self.links_made;
+        let (outbox, running) = link::start(opened, self.frame_bytes_max, self.receiver.clone());
+        self.network.outboxes()[seat.index()] = Some(outbox);
+        (self.receiver)(Arrival::Connected(seat));
+        let task = self.tasks.spawn(async move { Step::Ended(seat, number, running.await) });
+        peer.link = Some(Link { number, run, dialled, since: Instant::now(), task });
+    }
+}

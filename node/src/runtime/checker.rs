@@ -1,0 +1,91 @@
+//! Checks the signatures of payments as they arrive, in batches, off the consensus thread. The verifier
+//! remembers the good ones, so a block that holds them costs no second check.
+
+use std::collections::VecDeque;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError, RwLock, RwLockWriteGuard};
+
+use permit_ledger::{Invalid, Transaction, Verified, Verifier};
+
+use crate::limits::CHECK_BATCH_PAYMENTS;
+
+pub(super) type Checked = Vec<Result<Verified<Transaction>, Invalid>>;
+
+struct Job {
+    payments: Vec<Transaction>,
+    then: Box<dyn FnOnce(Checked) + Send>,
+}
+
+pub(super) struct Checker {
+    verifier: Verifier,
+    /// `None` once it is closed. Each job holds a permit of its sender's allowance.
+    jobs: Mutex<Option<VecDeque<Job>>>,
+    filled: Condvar,
+    /// Read-locked by each worker during a batch.
+    working: RwLock<()>,
+}
+
+/// One core is left for consensus and the network.
+pub(super) fn workers() -> usize {
+    const WORKERS_MAX: usize = 16;
+    std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).clamp(1, WORKERS_MAX))
+}
+
+impl Checker {
+    pub(super) fn new(verifier: Verifier) -> Self {
+        Self {
+            verifier,
+            jobs: Mutex::new(Some(VecDeque::new())),
+            filled: Condvar::new(),
+            working: RwLock::new(()),
+        }
+    }
+
+    fn jobs(&self) -> MutexGuard<'_, Option<VecDeque<Job>>> {
+        self.jobs.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Calls `then` on a worker's thread, with a verdict for each payment.
+    pub(super) fn check(&self, payments: Vec<Transaction>, then: impl FnOnce(Checked) + Send + 'static) {
+        if let Some(jobs) = self.jobs().as_mut() {
+            jobs.push_back(Job { payments, then: Box::new(then) });
+        }
+        self.filled.notify_one();
+    }
+
+    /// Waits for the batches under way and holds back the next. A block tends to come just behind its
+    /// payments, and would otherwise have the same signatures checked twice at once.
+    pub(super) fn pause(&self) -> RwLockWriteGuard<'_, ()> {
+        self.working.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn work(&self) {
+        while let Some(mut jobs) = self.next_batch() {
+            let sizes: Vec<_> = jobs.iter().map(|job| job.payments.len()).collect();
+            let payments = jobs.iter_mut().flat_map(|job| std::mem::take(&mut job.payments)).collect();
+            let mut checked = {
+                let _working = self.working.read().unwrap_or_else(PoisonError::into_inner);
+                self.verifier.verify_each(payments).into_iter()
+            };
+            jobs.into_iter()
+                .zip(sizes)
+                .for_each(|(job, size)| (job.then)(checked.by_ref().take(size).collect()));
+        }
+    }
+
+    fn next_batch(&self) -> Option<Vec<Job>> {
+        let is_idle = |jobs: &mut Option<VecDeque<Job>>| jobs.as_ref().is_some_and(VecDeque::is_empty);
+        let mut jobs = self.filled.wait_while(self.jobs(), is_idle).unwrap_or_else(PoisonError::into_inner);
+        let (jobs, mut batch, mut payments) = (jobs.as_mut()?, Vec::new(), 0);
+        while let Some(job) = jobs.pop_front_if(|_| payments < CHECK_BATCH_PAYMENTS) {
+            payments += job.payments.len();
+            batch.push(job);
+        }
+        Some(batch)
+    }
+
+    pub(super) fn close(&self) {
+        let dropped = self.jobs().take();
+        drop(dropped);
+        self.filled.notify_all();
+    }
+}

@@ -1,0 +1,82 @@
+//! What waits for the consensus thread. Every sender holds a permit of some bounded allowance for what it
+//! puts here, until that has been handled.
+
+use std::collections::VecDeque;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use permit_ledger::{Transaction, Verified};
+use tokio::sync::OwnedSemaphorePermit;
+
+use crate::Refusal;
+use crate::consensus::{Consensus, Event};
+
+/// Takes what became of each payment of a submission.
+pub(super) type Reply = Box<dyn FnOnce(Vec<Result<(), Refusal>>) + Send>;
+
+#[expect(clippy::large_enum_variant, reason = "nearly all of them are events")]
+pub(super) enum Input {
+    Event(Event, Option<OwnedSemaphorePermit>),
+    Submit(Vec<Verified<Transaction>>, Reply),
+    Ask(Box<dyn FnOnce(&Consensus) + Send>),
+}
+
+#[derive(Default)]
+struct Queues {
+    urgent: VecDeque<Input>,
+    bulk: VecDeque<Input>,
+    /// How many urgent inputs in a row have gone before a bulk one.
+    overtaken: usize,
+    closed: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Inbox {
+    queues: Mutex<Queues>,
+    filled: Condvar,
+}
+
+impl Inbox {
+    fn queues(&self) -> MutexGuard<'_, Queues> {
+        self.queues.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Blocks, permits and timeouts go before payments and clients.
+    pub(super) fn push(&self, input: Input) {
+        let is_urgent = match &input {
+            Input::Event(Event::Message(_, message), _) => !message.is_bulk(),
+            Input::Event(event, _) => matches!(event, Event::Connected(_) | Event::Disconnected(_)),
+            Input::Submit(..) | Input::Ask(_) => false,
+        };
+        let mut queues = self.queues();
+        if !queues.closed {
+            if is_urgent { &mut queues.urgent } else { &mut queues.bulk }.push_back(input);
+            drop(queues);
+            self.filled.notify_one();
+        }
+    }
+
+    /// The next input, a tick if none comes within `patience`, or nothing once it is closed.
+    pub(super) fn pop(&self, patience: Duration) -> Option<Input> {
+        const OVERTAKE_MAX: usize = 4;
+        let is_idle =
+            |queues: &mut Queues| queues.urgent.is_empty() && queues.bulk.is_empty() && !queues.closed;
+        let waited = self.filled.wait_timeout_while(self.queues(), patience, is_idle);
+        let mut queues = waited.unwrap_or_else(PoisonError::into_inner).0;
+        if queues.closed {
+            return None;
+        }
+        let takes_bulk =
+            !queues.bulk.is_empty() && (queues.urgent.is_empty() || queues.overtaken >= OVERTAKE_MAX);
+        queues.overtaken = if takes_bulk || queues.bulk.is_empty() { 0 } else { queues.overtaken + 1 };
+        let input = if takes_bulk { queues.bulk.pop_front() } else { queues.urgent.pop_front() };
+        Some(input.unwrap_or(Input::Event(Event::Tick, None)))
+    }
+
+    /// Drops what waits, and whatever comes later.
+    pub(super) fn close(&self) {
+        let dropped = std::mem::replace(&mut *self.queues(), Queues { closed: true, ..Queues::default() });
+        drop(dropped);
+        self.filled.notify_all();
+    }
+}

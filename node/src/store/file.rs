@@ -1,0 +1,139 @@
+//! What the two files have in common: how they are opened, and the table that says what they are.
+
+use std::fs::{File, OpenOptions};
+use std::path::{Path, PathBuf};
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use permit_ledger::{ChainId, encode};
+use redb::backends::FileBackend;
+use redb::{
+    Builder, Database, ReadTransaction, ReadableDatabase, StorageBackend, TableDefinition, WriteTransaction,
+};
+
+use super::{FORMAT, Fault, StoreError};
+
+const META: TableDefinition<&str, &[u8]> = TableDefinition::new("meta");
+
+/// Where a store's bytes are, each with the path that errors name.
+#[derive(Debug)]
+pub struct Files<B> {
+    /// The journal.
+    pub journal: (PathBuf, B),
+    /// The archive.
+    pub ledger: (PathBuf, B),
+}
+
+impl Files<FileBackend> {
+    /// The files in a home's data folder. The archive can be fetched again, and is made if it is missing.
+    pub fn open(folder: &Path) -> Result<Self, StoreError> {
+        let journal = folder.join("journal.redb");
+        if !journal.metadata().is_ok_and(|file| file.len() > 0) {
+            return Err(StoreError { path: journal, fault: Fault::Lost });
+        }
+        Self::create(folder)
+    }
+
+    pub(crate) fn create(folder: &Path) -> Result<Self, StoreError> {
+        let open = |name: &str| {
+            let path = folder.join(name);
+            let file = OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path);
+            match file.and_then(|file| File::open(folder)?.sync_all().map(|()| file)) {
+                Ok(file) => Ok((path, FileBackend::new(file))),
+                Err(error) => Err(StoreError { path, fault: error.into() }),
+            }
+        };
+        Ok(Self { journal: open("journal.redb")?, ledger: open("ledger.redb")? })
+    }
+}
+
+/// An open file.
+pub(super) struct Db {
+    path: PathBuf,
+    database: Database,
+}
+
+impl Db {
+    pub(super) fn open(
+        (path, backend): (PathBuf, impl StorageBackend),
+        builder: &mut Builder,
+    ) -> Result<Self, StoreError> {
+        let name = path.clone();
+        builder.set_repair_callback(move |repair| {
+            tracing::info!("checking {}: {:.0}%", name.display(), 100.0 * repair.progress());
+        });
+        match builder.create_with_backend(backend) {
+            Ok(database) => Ok(Self { path, database }),
+            Err(error) => Err(StoreError { path, fault: error.into() }),
+        }
+    }
+
+    pub(super) fn error(&self, fault: Fault) -> StoreError {
+        StoreError { path: self.path.clone(), fault }
+    }
+
+    pub(super) fn read<T>(
+        &self,
+        read: impl FnOnce(&ReadTransaction) -> Result<T, Fault>,
+    ) -> Result<T, StoreError> {
+        let transaction = self.database.begin_read().map_err(Fault::from);
+        transaction.and_then(|transaction| read(&transaction)).map_err(|fault| self.error(fault))
+    }
+
+    /// All or nothing, and synced before it returns.
+    pub(super) fn write(
+        &self,
+        write: impl FnOnce(&mut WriteTransaction) -> Result<(), Fault>,
+    ) -> Result<(), StoreError> {
+        let commit = || {
+            let mut transaction = self.database.begin_write()?;
+            write(&mut transaction)?;
+            Ok(transaction.commit()?)
+        };
+        commit().map_err(|fault| self.error(fault))
+    }
+
+    /// Whether it has been given a format. One that this version does not know is an error.
+    pub(super) fn has_format(&self) -> Result<bool, StoreError> {
+        self.read(|transaction| match get(transaction, "format")? {
+            Some(FORMAT) => Ok(true),
+            Some(other) => Err(Fault::Format(other)),
+            None => Ok(false),
+        })
+    }
+
+    /// Ties the file to a chain, or checks that it is tied to this one.
+    pub(super) fn bind(&self, chain: &ChainId) -> Result<(), StoreError> {
+        match self.read(|transaction| get(transaction, "chain"))? {
+            Some(stored) if stored == *chain => Ok(()),
+            Some(stored) => Err(self.error(Fault::Chain { stored, genesis: *chain })),
+            None => self.write(|transaction| put(transaction, "chain", chain)),
+        }
+    }
+}
+
+pub(super) fn decode<T: BorshDeserialize>(bytes: &[u8], what: impl std::fmt::Display) -> Result<T, Fault> {
+    borsh::from_slice(bytes).map_err(|error| Fault::Damaged(format!("{what} cannot be read: {error}")))
+}
+
+pub(super) fn get<T: BorshDeserialize>(
+    transaction: &ReadTransaction,
+    name: &str,
+) -> Result<Option<T>, Fault> {
+    let table = match transaction.open_table(META) {
+        Err(redb::TableError::TableDoesNotExist(_)) => return Ok(None),
+        table => table?,
+    };
+    table
+        .get_owned(name)?
+        .map(|bytes| decode(bytes.value(), format_args!("the record \"{name}\"")))
+        .transpose()
+}
+
+pub(super) fn put(
+    transaction: &WriteTransaction,
+    name: &str,
+    value: &impl BorshSerialize,
+) -> Result<(), Fault> {
+    transaction.open_table(META)?.insert(name, encode(value).as_slice())?;
+    Ok(())
+}

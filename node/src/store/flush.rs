@@ -1,0 +1,130 @@
+//! Writing the archive behind consensus.
+
+use std::sync::{Arc, PoisonError};
+use std::time::Duration;
+
+use permit_ledger::{Height, encode};
+use redb::WriteTransaction;
+
+use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS, Unflushed, weight};
+use super::{Archive, Fault, StoreError, file, index, record, snapshot};
+use crate::consensus::OrderedLayer;
+use crate::limits::FLUSH_ENTRIES;
+
+/// How long a batch may gather. The journal holds its blocks meanwhile.
+const GATHER: Duration = Duration::from_secs(5);
+
+impl Unflushed {
+    fn is_empty(&self) -> bool {
+        self.layers.is_empty() && self.equivocations.is_empty() && self.snapshot.is_none()
+    }
+
+    fn is_urgent(&self) -> bool {
+        self.closed
+            || self.weight >= FLUSH_ENTRIES
+            || self.snapshot.is_some()
+            || !self.equivocations.is_empty()
+    }
+}
+
+fn write_layers(transaction: &WriteTransaction, layers: &[Arc<OrderedLayer>]) -> Result<(), Fault> {
+    let mut records = transaction.open_table(record::LAYERS)?;
+    let mut heights = transaction.open_table(BLOCK_HEIGHTS)?;
+    let (mut by_entry, mut by_number) =
+        (transaction.open_table(BY_ENTRY)?, transaction.open_table(BY_NUMBER)?);
+    for layer in layers {
+        let height = layer.height().0;
+        records.insert(height, record::to_bytes(layer).as_slice())?;
+        for block in &layer.blocks {
+            heights.insert(block.id().as_bytes(), height)?;
+        }
+        if !layer.entries.is_empty() {
+            by_entry.insert(layer.totals.entry_count, height)?;
+        }
+        if layer.log().next().is_some() {
+            by_number.insert(layer.totals.log_length, height)?;
+        }
+    }
+    Ok(())
+}
+
+fn write_index(transaction: &WriteTransaction, layers: &[Arc<OrderedLayer>]) -> Result<(), Fault> {
+    index::write(transaction, layers)?;
+    layers.last().map_or(Ok(()), |top| file::put(transaction, "indexed", &top.height()))
+}
+
+impl Archive {
+    /// Writes all that waits, in one commit. Only one thread may flush.
+    pub fn flush(&self) -> Result<(), StoreError> {
+        let (layers, equivocations, ledger) = {
+            let mut unflushed = self.unflushed();
+            if unflushed.is_empty() {
+                return Ok(());
+            }
+            (Vec::from(unflushed.layers.clone()), unflushed.equivocations.clone(), unflushed.snapshot.take())
+        };
+        self.db.write(|transaction| {
+            // Without it, a start after a crash reads the whole file.
+            transaction.set_quick_repair(true);
+            ledger.map_or(Ok(()), |ledger| snapshot::write(transaction, ledger))?;
+            write_layers(transaction, &layers)?;
+            for proof in &equivocations {
+                transaction
+                    .open_table(EQUIVOCATIONS)?
+                    .insert(proof.first.header.round.0, encode(proof).as_slice())?;
+            }
+            if self.indexed { write_index(transaction, &layers) } else { Ok(()) }
+        })?;
+        let flushed_weight: u64 = layers.iter().map(|layer| weight(layer)).sum();
+        let mut unflushed = self.unflushed();
+        unflushed.stored.0 += layers.len() as u64;
+        unflushed.weight -= flushed_weight;
+        unflushed.layers.drain(..layers.len());
+        unflushed.equivocations.drain(..equivocations.len());
+        self.changed.notify_all();
+        Ok(())
+    }
+
+    /// Flushes in batches until the archive is [closed](Self::close), and then once more.
+    pub fn flush_until_closed(&self) -> Result<(), StoreError> {
+        loop {
+            let is_idle = |unflushed: &mut Unflushed| unflushed.is_empty() && !unflushed.closed;
+            let unflushed =
+                self.changed.wait_while(self.unflushed(), is_idle).unwrap_or_else(PoisonError::into_inner);
+            let gathered =
+                self.changed.wait_timeout_while(unflushed, GATHER, |unflushed| !unflushed.is_urgent());
+            let was_closed = gathered.unwrap_or_else(PoisonError::into_inner).0.closed;
+            self.flush().inspect_err(|_| self.close())?;
+            if was_closed {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Ends [`flush_until_closed`](Self::flush_until_closed).
+    pub fn close(&self) {
+        self.unflushed().closed = true;
+        self.changed.notify_all();
+    }
+
+    /// Indexes the layers that were stored while the index was switched off.
+    pub(super) fn complete_index(&self) -> Result<(), StoreError> {
+        let top = self.stored_height();
+        let mut done = self.db.read(|transaction| file::get(transaction, "indexed"))?.unwrap_or(Height(0));
+        while self.indexed && done < top {
+            tracing::info!("indexing the ledger: height {done} of {top}");
+            let (mut layers, mut gathered) = (Vec::new(), 0);
+            while done < top && gathered < FLUSH_ENTRIES {
+                done = done.next();
+                let layer = self.db.read(|transaction| record::require(transaction, done))?;
+                gathered += weight(&layer);
+                layers.push(layer);
+            }
+            self.db.write(|transaction| {
+                transaction.set_quick_repair(true);
+                write_index(transaction, &layers)
+            })?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,74 @@
+//! The file that is synced before each permit.
+
+use std::path::PathBuf;
+
+use permit_ledger::{Block, ChainId, Height, encode};
+use redb::{Builder, ReadableTable, StorageBackend, TableDefinition};
+
+use super::file::{self, Db};
+use super::{FORMAT, Fault, StoreError};
+use crate::consensus::{Durable, JournalWrite};
+use crate::limits::JOURNAL_CACHE_BYTES;
+
+/// By height and id.
+const BLOCKS: TableDefinition<(u64, [u8; 32]), &[u8]> = TableDefinition::new("blocks");
+
+/// The consensus state, and the blocks that the archive does not have yet.
+pub struct Journal {
+    db: Db,
+    pruned_to: Height,
+}
+
+fn open_db(file: (PathBuf, impl StorageBackend)) -> Result<Db, StoreError> {
+    // A vote must never rest on a page that has rotted, and the file is small enough to check at every start.
+    Db::open(file, Builder::new().set_cache_size(JOURNAL_CACHE_BYTES).set_check_integrity_on_open(true))
+}
+
+impl Journal {
+    pub(super) fn create(file: (PathBuf, impl StorageBackend)) -> Result<(), StoreError> {
+        open_db(file)?.write(|transaction| {
+            transaction.open_table(BLOCKS)?;
+            file::put(transaction, "format", &FORMAT)
+        })
+    }
+
+    pub(super) fn open(file: (PathBuf, impl StorageBackend), chain: &ChainId) -> Result<Self, StoreError> {
+        let db = open_db(file)?;
+        if !db.has_format()? {
+            return Err(db.error(Fault::Lost));
+        }
+        db.bind(chain)?;
+        Ok(Self { db, pruned_to: Height(0) })
+    }
+
+    pub(super) fn read(&self) -> Result<(Option<Durable>, Vec<Block>), StoreError> {
+        self.db.read(|transaction| {
+            let mut blocks = Vec::new();
+            for row in transaction.open_table(BLOCKS)?.iter()? {
+                let (key, bytes) = row?;
+                blocks
+                    .push(file::decode(bytes.value(), format_args!("a block of height {}", key.value().0))?);
+            }
+            Ok((file::get(transaction, "state")?, blocks))
+        })
+    }
+
+    /// Makes `write` durable, and lets go of the blocks up to `archived`, the height that the archive has on disk.
+    pub fn sync(&mut self, write: &JournalWrite, archived: Height) -> Result<(), StoreError> {
+        self.db.write(|transaction| {
+            if let Some(durable) = &write.durable {
+                file::put(transaction, "state", durable)?;
+            }
+            let mut blocks = transaction.open_table(BLOCKS)?;
+            for block in write.blocks.iter().filter(|block| block.height() > archived) {
+                blocks.insert((block.height().0, *block.id().as_bytes()), encode(block).as_slice())?;
+            }
+            if archived > self.pruned_to {
+                blocks.retain_in(..(archived.next().0, [0; 32]), |_, _| false)?;
+            }
+            Ok(())
+        })?;
+        self.pruned_to = archived;
+        Ok(())
+    }
+}

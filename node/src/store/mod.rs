@@ -1,0 +1,93 @@
+//! A node's two redb files.
+//!
+//! The [`Journal`] is small and is synced before each permit: it has the consensus state and the recent
+//! blocks. The [`Archive`] has the ordered layers, snapshots of the live coins and the indexes, and is written
+//! behind it in large batches, since a small commit would wait for a large one in the same file. A block
+//! leaves the journal only once the archive has its height, so after a crash the two together have everything.
+
+mod archive;
+mod file;
+mod flush;
+mod index;
+mod journal;
+mod query;
+mod record;
+mod snapshot;
+
+use std::path::PathBuf;
+
+pub use archive::Archive;
+pub use file::Files;
+pub use journal::Journal;
+use permit_genesis::Genesis;
+use permit_ledger::ChainId;
+pub(crate) use query::Located;
+
+use crate::consensus::Restored;
+
+/// The format of both files, which this version writes and reads.
+const FORMAT: u32 = 1;
+
+/// A failure of the store. A node that meets one while writing stops.
+#[derive(Debug, thiserror::Error)]
+#[error("{}: {fault}", path.display())]
+pub struct StoreError {
+    path: PathBuf,
+    fault: Fault,
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Fault {
+    #[error("another node is running on this home")]
+    InUse,
+    #[error(
+        "the journal is missing or empty, so this validator cannot know what it has signed, and will not sign. \
+         Put back the data folder as it was when the node last stopped: an older copy is not safe"
+    )]
+    Lost,
+    #[error("it has format {0}, and this version reads format {FORMAT}; use a newer permit")]
+    Format(u32),
+    #[error("it belongs to chain {stored}, but the genesis file is that of chain {genesis}")]
+    Chain { stored: ChainId, genesis: ChainId },
+    #[error("it is damaged: {0}")]
+    Damaged(String),
+    #[error("{0}")]
+    Disk(Box<redb::Error>),
+}
+
+impl<E: Into<redb::Error>> From<E> for Fault {
+    fn from(error: E) -> Self {
+        match error.into() {
+            redb::Error::DatabaseAlreadyOpen => Self::InUse,
+            redb::Error::Corrupted(cause) => Self::Damaged(cause),
+            other => Self::Disk(Box::new(other)),
+        }
+    }
+}
+
+/// An open store.
+pub struct Store {
+    /// For consensus to write.
+    pub journal: Journal,
+    /// For everyone to read.
+    pub archive: Archive,
+    /// What consensus starts from.
+    pub restored: Restored,
+}
+
+/// Makes the journal of a validator that has never signed. It belongs to the first chain that it is opened for.
+pub fn create<B: redb::StorageBackend>(files: Files<B>) -> Result<(), StoreError> {
+    Journal::create(files.journal)
+}
+
+/// Opens a store, and repairs it after a crash.
+pub fn open<B: redb::StorageBackend>(
+    files: Files<B>,
+    genesis: &Genesis,
+    index: bool,
+) -> Result<Store, StoreError> {
+    let journal = Journal::open(files.journal, genesis.chain().id())?;
+    let (archive, ledger, ordered_by) = Archive::open(files.ledger, genesis, index)?;
+    let (durable, blocks) = journal.read()?;
+    Ok(Store { journal, archive, restored: Restored { ledger, ordered_by, durable, blocks } })
+}

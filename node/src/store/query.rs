@@ -1,0 +1,178 @@
+//! Finding things in the archive.
+//!
+//! Each search looks at the unflushed layers first and at the file second, so a flush in between makes it see
+//! a layer twice, and never miss one.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+use permit_ledger::{Address, BlockId, Entry, Equivocation, Height, Round, Totals, Txid};
+use redb::{ReadableTable, TableDefinition};
+
+use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS};
+use super::index::{self, Name};
+use super::{Archive, StoreError, file};
+use crate::consensus::{History, OrderedLayer};
+
+/// An entry, by its layer.
+#[derive(Debug, Clone)]
+pub(crate) struct Located {
+    pub(crate) layer: Arc<OrderedLayer>,
+    pub(crate) index: usize,
+}
+
+impl Located {
+    pub(crate) fn entry(&self) -> &Entry {
+        &self.layer.entries[self.index]
+    }
+
+    /// How many entries of the ledger come before it.
+    pub(crate) fn number(&self) -> u64 {
+        self.layer.first_entry() + self.index as u64
+    }
+}
+
+fn entries_where<'a>(
+    layers: &'a [Arc<OrderedLayer>],
+    matches: impl Fn(&Entry) -> bool + Copy + 'a,
+) -> impl Iterator<Item = Located> + 'a {
+    layers.iter().flat_map(move |layer| {
+        let found = layer.entries.iter().enumerate().filter(move |(_, entry)| matches(entry));
+        found.map(|(index, _)| Located { layer: layer.clone(), index })
+    })
+}
+
+impl Archive {
+    /// Whether payments can be found by id and address after they are flushed.
+    pub(crate) fn is_indexed(&self) -> bool {
+        self.indexed
+    }
+
+    fn unflushed_layers(&self) -> Vec<Arc<OrderedLayer>> {
+        self.unflushed().layers.clone().into()
+    }
+
+    /// The first layer after which `counter` is above `number`.
+    fn layer_reaching(
+        &self,
+        number: u64,
+        table: TableDefinition<u64, u64>,
+        counter: fn(&Totals) -> u64,
+    ) -> Result<Option<Arc<OrderedLayer>>, StoreError> {
+        let unflushed = {
+            let layers = &self.unflushed().layers;
+            layers.get(layers.partition_point(|layer| counter(&layer.totals) <= number)).cloned()
+        };
+        let stored = self.db.read(|transaction| {
+            let table = transaction.open_table(table)?;
+            let row = table.range(number.saturating_add(1)..)?.next().transpose()?;
+            Ok(row.map(|(_, height)| Height(height.value())))
+        })?;
+        stored.map_or(Ok(unflushed), |height| self.layer(height))
+    }
+
+    /// The layer that executed the payment with this number in the log.
+    pub(crate) fn layer_of_number(&self, number: u64) -> Result<Option<Arc<OrderedLayer>>, StoreError> {
+        self.layer_reaching(number, BY_NUMBER, |totals| totals.log_length)
+    }
+
+    fn entry(&self, number: u64) -> Result<Option<Located>, StoreError> {
+        let layer = self.layer_reaching(number, BY_ENTRY, |totals| totals.entry_count)?;
+        Ok(layer.and_then(|layer| {
+            Some(Located { index: number.checked_sub(layer.first_entry())? as usize, layer })
+        }))
+    }
+
+    pub(crate) fn layer_of_block(&self, id: &BlockId) -> Result<Option<Arc<OrderedLayer>>, StoreError> {
+        let holds = |layer: &Arc<OrderedLayer>| layer.blocks.iter().any(|block| block.id() == *id);
+        if let Some(layer) = self.unflushed_layers().into_iter().find(holds) {
+            return Ok(Some(layer));
+        }
+        let height = self.db.read(|transaction| {
+            Ok(transaction
+                .open_table(BLOCK_HEIGHTS)?
+                .get(id.as_bytes())?
+                .map(|height| Height(height.value())))
+        })?;
+        height.map_or(Ok(None), |height| self.layer(height))
+    }
+
+    /// The latest outcome of each of these payments that has one.
+    pub(crate) fn outcomes(&self, txids: &HashSet<Txid>) -> Result<HashMap<Txid, Located>, StoreError> {
+        let layers = self.unflushed_layers();
+        let recent = entries_where(&layers, |entry| txids.contains(&entry.transaction.id()));
+        let mut found: HashMap<_, _> =
+            recent.map(|located| (located.entry().transaction.id(), located)).collect();
+        for txid in txids.iter().filter(|_| self.indexed) {
+            if found.contains_key(txid) {
+                continue;
+            }
+            let numbers =
+                self.db.read(|transaction| index::read(transaction, [Name::from(txid)], 0, usize::MAX))?;
+            for number in numbers.into_iter().rev() {
+                if let Some(located) =
+                    self.entry(number)?.filter(|located| located.entry().transaction.id() == *txid)
+                {
+                    found.insert(*txid, located);
+                    break;
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// Shows `visit` up to `limit` of the entries, from number `from` on, that pay or charge any of
+    /// `addresses`, until it says that it is full. Gives the number to go on from if there may be more.
+    pub(crate) fn history(
+        &self,
+        addresses: &HashSet<Address>,
+        from: u64,
+        limit: usize,
+        mut visit: impl FnMut(Located) -> Result<bool, StoreError>,
+    ) -> Result<Option<u64>, StoreError> {
+        let matches =
+            |entry: &Entry| entry.transaction.addresses().any(|address| addresses.contains(&address));
+        let mut layers = self.unflushed_layers();
+        layers.retain(|layer| layer.totals.entry_count > from);
+        let recent =
+            entries_where(&layers, matches).map(|located| located.number()).filter(|number| *number >= from);
+        let mut numbers: Vec<_> = recent.take(limit + 1).collect();
+        numbers.extend(self.db.read(|transaction| {
+            index::read(transaction, addresses.iter().map(Name::from), from, limit + 1)
+        })?);
+        numbers.sort_unstable();
+        numbers.dedup();
+        let mut is_full = false;
+        for (place, number) in numbers.into_iter().enumerate() {
+            if is_full || place == limit {
+                return Ok(Some(number));
+            }
+            if let Some(located) = self.entry(number)?.filter(|located| matches(located.entry())) {
+                is_full = visit(located)?;
+            }
+        }
+        Ok(None)
+    }
+
+    /// The first `limit` proofs of rounds from `from` on.
+    pub(crate) fn equivocations(&self, from: Round, limit: usize) -> Result<Vec<Equivocation>, StoreError> {
+        let unflushed = self.unflushed().equivocations.clone();
+        let mut proofs: BTreeMap<_, _> =
+            unflushed.into_iter().map(|proof| (proof.first.header.round, proof)).collect();
+        self.db.read(|transaction| {
+            for row in transaction.open_table(EQUIVOCATIONS)?.range(from.0..)?.take(limit) {
+                let (round, bytes) = row?;
+                proofs.insert(Round(round.value()), file::decode(bytes.value(), "a proof of equivocation")?);
+            }
+            Ok(proofs.split_off(&from).into_values().take(limit).collect())
+        })
+    }
+
+    /// The rounds for which there is a proof of equivocation on disk.
+    pub(crate) fn equivocated_rounds(&self) -> Result<Vec<Round>, StoreError> {
+        self.db.read(|transaction| {
+            transaction.open_table(EQUIVOCATIONS)?.iter()?.map(|row| Ok(Round(row?.0.value()))).collect()
+        })
+    }
+}
