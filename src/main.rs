@@ -1,6 +1,8 @@
 //! The `permit` command line: arguments in, results out, and nothing else.
 
 mod output;
+mod tui;
+mod wallet;
 
 use std::process::ExitCode;
 
@@ -22,6 +24,10 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Keep keys, pay and be paid
+    Wallet(Box<wallet::Arguments>),
+    /// Use a wallet on screen
+    Tui(tui::Arguments),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  permit completions bash > ~/.local/share/bash-completion/completions/permit"
@@ -31,6 +37,8 @@ enum Command {
 
 async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCode> {
     match command {
+        Command::Wallet(arguments) => wallet::run(*arguments, output).await,
+        Command::Tui(arguments) => tui::run(arguments).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(

@@ -83,6 +83,8 @@ pub enum Error {
         "there is nothing to consolidate: that takes two spendable coins that together hold more than the fee"
     )]
     NothingToMerge,
+    #[error("only one payee can get all that is left")]
+    TwoRests,
     #[error("nobody can hold the key of {0}, so money sent there would be lost")]
     Unspendable(Address),
     #[error("the wallet has no coin {0}")]

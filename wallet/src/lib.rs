@@ -36,10 +36,12 @@ pub use book::Subject;
 pub use error::Error;
 pub use files::{AddressList, Document, PaymentFile, SignedMessage, read_certificate};
 pub use history::{format_time, history_csv};
+pub use jiff::tz::TimeZone;
 pub use keys::{Branch, ExtendedKey, Keychain};
 pub use net::{
     Following, ForkBlock, FrozenCoin, Link, LinkState, Progress, RivalPayment, Survey, Surveyor, Until, probe,
 };
+pub use offline::ABANDON_WARNING;
 pub use phrase::{Language, Phrase, PhraseError};
 pub use spend::{Order, Preview, Signed};
 pub use uri::Request;

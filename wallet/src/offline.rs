@@ -8,7 +8,12 @@ use crate::limits::{GAP, SIGNER_SEARCH};
 use crate::spend::{self, held, labels};
 use crate::state::State;
 use crate::store::{Custody, Record};
-use crate::{Branch, Error, Order, PaymentFile, Preview, Status, Wallet};
+use crate::{Branch, Error, Order, PaymentFile, Preview, Wallet};
+
+/// What the user must be told before [`Wallet::abandon`].
+pub const ABANDON_WARNING: &str = "Abandoning does not cancel a payment. Whoever holds a signed copy can still submit it. \
+    It may then go through, or meet your next payment of the same coins in a fork and freeze them for good. \
+    Go on only if no signed copy is left.";
 
 fn file(state: &State, transaction: Transaction) -> Result<PaymentFile, Error> {
     Ok(PaymentFile { chain_id: *state.network()?.genesis.chain().id(), transaction })
@@ -116,7 +121,7 @@ impl Wallet {
     /// after all, it may go through, or meet a new payment of the same coins in a fork and freeze them.
     pub fn abandon(&self, txid: &Txid) -> Result<(), Error> {
         self.write(|state| match state.payment(txid).map(|payment| payment.status) {
-            Some(Status::Unsigned | Status::Exported) => Ok(vec![Record::Abandoned(*txid)]),
+            Some(status) if status.can_be_abandoned() => Ok(vec![Record::Abandoned(*txid)]),
             Some(status) => Err(Error::NotAbandonable(status)),
             None => Err(Error::UnknownPayment(txid.to_string())),
         })

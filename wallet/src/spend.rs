@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use permit_genesis::table::Row;
 use permit_ledger::{
     Address, Amount, Coin, Draft, OutPoint, Output, Transaction, TransactionError, Txid, signature,
 };
@@ -9,9 +10,10 @@ use serde::Serialize;
 use tokio::time::{Instant, timeout_at};
 
 use crate::book::clean;
+use crate::error::excerpt;
 use crate::state::State;
 use crate::store::{Custody, Record};
-use crate::{CoinState, Error, Party, Payment, Subject, Until, Wallet, now_ms, select, total};
+use crate::{CoinState, Error, Party, Payment, Request, Subject, Until, Wallet, now_ms, select, total};
 
 /// What the user wants to pay.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -38,6 +40,34 @@ impl Order {
     pub fn sweep(to: Address) -> Self {
         Self { rest_to: Some(to), ..Self::default() }
     }
+
+    /// Adds a payee with an amount as the user wrote it: a number, `all`, or nothing if the request has one.
+    pub fn add(&mut self, request: Request, amount: &str) -> Result<(), Error> {
+        match (amount.trim(), request.amount) {
+            ("", Some(amount)) => self.payees.push(Output { owner: request.address, amount }),
+            (all, None) if all.eq_ignore_ascii_case("all") => match self.rest_to {
+                None => self.rest_to = Some(request.address),
+                Some(_) => return Err(Error::TwoRests),
+            },
+            (text, asked) => {
+                let amount = Amount::parse_positive(text)?;
+                if let Some(asked) = asked.filter(|asked| *asked != amount) {
+                    return Err(Error::Request(format!("it asks for {asked}, not {amount}")));
+                }
+                self.payees.push(Output { owner: request.address, amount });
+            }
+        }
+        self.label = self.label.take().or(request.label);
+        Ok(())
+    }
+
+    /// Adds the rows of a table. Their labels go on their addresses.
+    pub fn add_rows(&mut self, rows: Vec<Row>) {
+        for Row { output, label, .. } in rows {
+            self.payees.push(output);
+            self.names.extend(label.map(|label| (output.owner, excerpt(&label))));
+        }
+    }
 }
 
 /// What a payment would do, for its owner to approve.
@@ -58,6 +88,22 @@ pub struct Preview {
     /// The order that pays exactly these amounts, whatever arrives meanwhile.
     #[serde(skip)]
     pub order: Order,
+}
+
+impl Preview {
+    /// Where the money comes from, in words.
+    pub fn source(&self) -> String {
+        let coins = match self.coins {
+            0 => return "from the change of a payment in flight, once that is confirmed".to_owned(),
+            1 => "from 1 coin".to_owned(),
+            count => format!("from {count} coins"),
+        };
+        if self.change == Amount::ZERO {
+            coins
+        } else {
+            format!("{coins}; {} comes back as change", self.change)
+        }
+    }
 }
 
 /// A payment that is signed and on disk. From here on, the wallet sends it until it has a certificate.
@@ -255,11 +301,15 @@ impl Wallet {
         self.wait(&signed.txid, until, timeout.saturating_sub(start.elapsed())).await
     }
 
-    /// How many coins [`consolidate`](Self::consolidate) would merge, into how many, for what fee.
-    pub fn preview_consolidation(&self) -> Result<(usize, usize, Amount), Error> {
+    /// What [`consolidate`](Self::consolidate) would do, in words.
+    pub fn preview_consolidation(&self) -> Result<String, Error> {
         let drafts = merges(&self.state())?;
-        let coins = drafts.iter().map(|draft| draft.inputs.len()).sum();
-        Ok((coins, drafts.len(), total(drafts.iter().map(|draft| draft.fee))))
+        let coins: usize = drafts.iter().map(|draft| draft.inputs.len()).sum();
+        let fee = total(drafts.iter().map(|draft| draft.fee));
+        Ok(format!(
+            "{coins} coins become {}, for a fee of {fee}. Anyone can then see that they had one owner.",
+            drafts.len()
+        ))
     }
 
     /// Signs and stores as few payments as merge all spendable coins, each into one coin.

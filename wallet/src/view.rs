@@ -117,6 +117,11 @@ pub enum Status {
 }
 
 impl Status {
+    /// Whether the payment was exported and, as far as the wallet knows, never submitted.
+    pub fn can_be_abandoned(self) -> bool {
+        matches!(self, Self::Unsigned | Self::Exported)
+    }
+
     /// Whether the payment is irrevocable.
     pub fn is_final(self) -> bool {
         matches!(self, Self::Confirmed | Self::Ordered)

@@ -147,7 +147,9 @@ impl Wallet {
         let mut journal = lock(&self.0.journal);
         let (mut file, added) = journal.lock(true)?;
         self.apply(added)?;
-        file.set_password(password)
+        file.set_password(password)?;
+        self.announce();
+        Ok(())
     }
 
     /// Its keys, unless it only watches.
@@ -173,7 +175,9 @@ impl Wallet {
                 _ => records.push(Record::Genesis(StoredGenesis::new(genesis))),
             }
             Ok(records)
-        })
+        })?;
+        self.net().start_over();
+        Ok(())
     }
 
     /// The network that it is bound to.

@@ -74,6 +74,40 @@ impl FrozenCoin {
     pub fn is_released(&self) -> bool {
         self.rivals.iter().any(|rival| matches!(rival.status, Status::Ordered | Status::Dropped))
     }
+
+    /// What caused the fork, in words. `name` gives a validator's name.
+    pub fn cause(&self, name: impl Fn(Seat) -> String) -> String {
+        let blocks: Vec<_> = self.rivals.iter().flat_map(|rival| &rival.blocks).collect();
+        let height = self.height;
+        match (self.equivocator, &blocks[..]) {
+            (Some(seat), _) => {
+                format!("Fork at height {height}: {} signed two blocks in one round.", name(seat))
+            }
+            (None, [first, .., last]) if first.round != last.round => format!(
+                "Fork at height {height}: the blocks of rounds {} and {} stand on the same parent.",
+                first.round, last.round
+            ),
+            (None, [_]) => format!("Fork at height {height}: another coin of this payment was spent twice."),
+            (None, _) => format!("Fork at height {height}."),
+        }
+    }
+
+    /// What can release it, or what did, in words.
+    pub fn prospect(&self) -> String {
+        match (self.rivals.iter().find(|rival| rival.status == Status::Ordered), &self.claimed_by) {
+            (Some(winner), _) => format!(
+                "Released: someone showed the seal of its block, so payment {} went through.",
+                winner.txid.short()
+            ),
+            _ if self.is_released() => "Released: a seal was shown for another block of the fork.".to_owned(),
+            (None, Some(node)) => format!("This is only the claim of {node}, which showed no certificate."),
+            (None, None) => {
+                "Only a seal of one of these blocks can release it. A payee who was told \"confirmed\" holds \
+                one, and their wallet submits it. If there is none, the coin stays frozen for good."
+                    .to_owned()
+            }
+        }
+    }
 }
 
 /// A frozen output, with the first node that listed it and how many did.

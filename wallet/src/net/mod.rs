@@ -67,6 +67,13 @@ pub(crate) struct Links {
     sightings: Mutex<VecDeque<FrozenOutput>>,
 }
 
+impl Links {
+    /// Lets the next [`Wallet::follow`] start tasks of its own, for other nodes than those being followed.
+    pub fn start_over(&self) {
+        *lock(&self.tasks) = Weak::new();
+    }
+}
+
 /// One node, with what is needed to doubt it.
 #[derive(Clone)]
 struct Node {
@@ -116,6 +123,7 @@ impl Wallet {
     pub fn use_nodes(&self, urls: &[String]) -> Result<(), Error> {
         clients(urls)?;
         *lock(&self.net().chosen) = Some(urls.to_vec());
+        self.net().start_over();
         Ok(())
     }
 

@@ -1,0 +1,100 @@
+//! Commands that read the ledger.
+
+use anyhow::Result;
+use permit_ledger::Amount;
+use permit_wallet::{LinkState, TimeZone, format_time, history_csv};
+use serde_json::json;
+
+use super::{Context, text};
+
+pub async fn balance(context: &Context) -> Result<()> {
+    let balance = context.open_synced().await?.balance();
+    let always = [("confirmed", balance.confirmed), ("pending", balance.pending), ("frozen", balance.frozen)];
+    let rarely = [("reserved", balance.reserved), ("of confirmed, locked", balance.locked)];
+    let rows = always.into_iter().chain(rarely.into_iter().filter(|(_, amount)| *amount != Amount::ZERO));
+    let rows: Vec<_> = rows.map(|(name, amount)| [name.to_owned(), amount.to_string()]).collect();
+    context.output.result(&balance, text::table(&rows, None))
+}
+
+pub async fn sync(context: &Context, rescan: bool) -> Result<()> {
+    context.need_network()?;
+    let wallet = context.open()?;
+    if rescan {
+        wallet.rescan()?;
+    }
+    context.sync(&wallet).await?;
+    let (links, progress) = (wallet.links(), wallet.progress());
+    let live = links.iter().filter(|link| link.state == LinkState::Live).count();
+    context.output.result(
+        &json!({ "payments": progress.payments, "addresses": progress.addresses, "nodes": links }),
+        format!(
+            "{} payments and {} addresses, from {live} of {} nodes",
+            progress.payments,
+            progress.addresses,
+            links.len()
+        ),
+    )
+}
+
+pub async fn coins(context: &Context) -> Result<()> {
+    let coins = context.open_synced().await?.coins();
+    let rows = coins.iter().map(|own| {
+        let label = own
+            .label
+            .clone()
+            .unwrap_or_else(|| if own.from_genesis { "(genesis)".into() } else { String::new() });
+        [
+            text::coin(&own.coin.outpoint),
+            own.coin.amount.to_string(),
+            own.state.to_string(),
+            own.coin.owner.short(),
+            label,
+        ]
+    });
+    let table = text::list(["COIN", "AMOUNT", "STATE", "ADDRESS", "LABEL"], rows, Some(1), "No coins.");
+    context.output.result(&json!({ "entries": coins }), table)
+}
+
+pub async fn history(context: &Context, search: Option<String>, csv: bool) -> Result<()> {
+    let mut payments = context.open_synced().await?.history();
+    payments.retain(|payment| search.as_ref().is_none_or(|query| payment.matches(query)));
+    if csv {
+        return context.output.line(history_csv(&payments).trim_end());
+    }
+    let zone = TimeZone::system();
+    let rows = payments.iter().map(|payment| {
+        let (time, label) = (format_time(payment.time_ms, &zone), payment.label.clone().unwrap_or_default());
+        [
+            time,
+            payment.txid.short(),
+            payment.signed_amount(),
+            payment.counterpart(),
+            text::status(payment),
+            label,
+        ]
+    });
+    let table =
+        text::list(["TIME", "PAYMENT", "AMOUNT", "", "STATUS", "LABEL"], rows, Some(2), "No payments.");
+    context.output.result(&json!({ "entries": payments }), table)
+}
+
+pub async fn show(context: &Context, txid: &str) -> Result<()> {
+    let wallet = context.open_synced().await?;
+    let payment = wallet.payment(&wallet.find_payment(txid)?)?;
+    context.output.result(&payment, text::payment(&payment, &*wallet.genesis()?))
+}
+
+pub async fn frozen(context: &Context) -> Result<()> {
+    context.need_network()?;
+    let wallet = context.open()?;
+    context.sync(&wallet).await?;
+    let (coins, genesis) = (wallet.frozen().await?, wallet.genesis()?);
+    let parts: Vec<_> = coins.iter().map(|coin| text::frozen(coin, &genesis)).collect();
+    let text = if parts.is_empty() { "Nothing is frozen.".to_owned() } else { parts.join("\n\n") };
+    context.output.result(&json!({ "entries": coins }), text)
+}
+
+pub async fn receipt(context: &Context, txid: &str) -> Result<()> {
+    let wallet = context.open_synced_if_possible().await?;
+    context.output.line(serde_json::to_string_pretty(&wallet.receipt(&wallet.find_payment(txid)?)?)?)
+}

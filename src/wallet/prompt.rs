@@ -1,0 +1,119 @@
+//! Questions, and the files that answer them in a script.
+
+use std::io::{self, IsTerminal, Read};
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use permit_genesis::text;
+use permit_wallet::{Phrase, Wallet};
+use zeroize::Zeroizing;
+
+use super::arguments::Passphrase;
+use super::{Context, Usage};
+
+pub type Secret = Zeroizing<String>;
+
+const PHRASE_BYTES_MAX: u64 = 64 * 1024;
+const PASTE_PAUSE: Duration = Duration::from_millis(100);
+
+/// All of the file but a final line break.
+fn secret_file(path: &Path) -> Result<Secret> {
+    let text = Zeroizing::new(text::read(path)?);
+    Ok(Zeroizing::new(text.strip_suffix('\n').unwrap_or(&text).to_owned()))
+}
+
+/// `otherwise` says what to do where there is no terminal.
+fn hidden(question: &str, otherwise: &'static str) -> Result<Secret> {
+    if !io::stdin().is_terminal() && !io::stderr().is_terminal() {
+        return Err(Usage(otherwise).into());
+    }
+    Ok(Zeroizing::new(rpassword::prompt_password(question).map_err(|_| Usage(otherwise))?))
+}
+
+fn hidden_twice(question: &str, otherwise: &'static str) -> Result<Secret> {
+    let first = hidden(question, otherwise)?;
+    if first != hidden("Once more: ", otherwise)? {
+        bail!("the two are not the same; nothing was changed");
+    }
+    Ok(first)
+}
+
+/// The wallet's password, if it has one.
+pub fn password(context: &Context) -> Result<Option<Secret>> {
+    match &context.common.password_file {
+        _ if !Wallet::has_password(&context.path)? => Ok(None),
+        Some(path) => secret_file(path).map(Some),
+        None => hidden("Password: ", "the wallet has a password; give it with --password-file").map(Some),
+    }
+}
+
+pub fn new_password(
+    context: &Context,
+    file: Option<&Path>,
+    otherwise: &'static str,
+) -> Result<Option<Secret>> {
+    match (file, context.common.no_password) {
+        (Some(_), true) => Err(Usage("a password file and --no-password cannot both be meant").into()),
+        (Some(path), false) => secret_file(path).map(Some),
+        (None, true) => Ok(None),
+        (None, false) => hidden_twice("New password: ", otherwise).map(Some),
+    }
+}
+
+pub fn passphrase(source: &Passphrase) -> Result<Secret> {
+    match &source.passphrase_file {
+        Some(path) => secret_file(path),
+        None if source.passphrase => {
+            hidden_twice("Passphrase: ", "without a terminal, use --passphrase-file")
+        }
+        None => Ok(Secret::default()),
+    }
+}
+
+pub fn line(question: &str) -> Result<Secret> {
+    eprint!("{question}");
+    let mut answer = Secret::default();
+    if io::stdin().read_line(&mut answer)? == 0 {
+        bail!("there was no answer; nothing was changed");
+    }
+    Ok(answer)
+}
+
+/// Only a typed yes will do: the line break at the end of a paste is a no.
+pub fn confirm(question: &str, yes: bool) -> Result<()> {
+    if yes {
+        return Ok(());
+    }
+    if !io::stdin().is_terminal() {
+        return Err(Usage("there is no terminal to ask on; add --yes to go ahead").into());
+    }
+    match line(&format!("{question} [y/N] "))?.trim().to_lowercase().as_str() {
+        "y" | "yes" => Ok(()),
+        _ => bail!("cancelled; nothing was changed"),
+    }
+}
+
+pub fn phrase(file: Option<&Path>) -> Result<Phrase> {
+    if let Some(path) = file {
+        return Ok(Zeroizing::new(text::read(path)?).parse()?);
+    }
+    if !io::stdin().is_terminal() {
+        let mut bytes = Zeroizing::new(Vec::new());
+        io::stdin().take(PHRASE_BYTES_MAX).read_to_end(&mut bytes)?;
+        return Ok(Zeroizing::new(text::decode(&bytes, Path::new("standard input"))?).parse()?);
+    }
+    eprintln!("Type or paste the recovery phrase. An empty line ends it.");
+    let mut text = Secret::default();
+    loop {
+        let more = line("> ")?;
+        text.push_str(&more);
+        // The first twelve words of a longer phrase may pass for a whole one, so the rest of a paste counts.
+        std::thread::sleep(PASTE_PAUSE);
+        let pasted_more = rustix::io::ioctl_fionread(io::stdin()).is_ok_and(|waiting| waiting > 0);
+        let whole = text.trim().lines().count() == 1 && text.parse::<Phrase>().is_ok();
+        if !pasted_more && (whole || more.trim().is_empty()) {
+            return Ok(text.parse()?);
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! Making a wallet, and its settings.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use permit_genesis::Genesis;
+use permit_ledger::printable;
+use permit_wallet::{AddressList, Document, Language, Phrase, Wallet};
+use serde_json::json;
+
+use super::arguments::Passphrase;
+use super::prompt::{self, Secret};
+use super::{Context, text};
+
+const NEXT: &str = "Next: permit wallet connect --genesis FILE --node URL";
+const KEEP: &str = "Write these words down, in order. They are the only way back to the money, and whoever has them can spend it.";
+
+fn first_password(context: &Context) -> Result<Option<Secret>> {
+    let otherwise = "give the new wallet a password with --password-file, or say --no-password";
+    prompt::new_password(context, context.common.password_file.as_deref(), otherwise)
+}
+
+fn as_str(secret: &Option<Secret>) -> Option<&str> {
+    secret.as_deref().map(String::as_str)
+}
+
+/// Shows the phrase on a screen of its own, which leaves nothing in the scrollback, and asks for three words.
+fn show_and_check(phrase: &Phrase) -> Result<()> {
+    let show = || {
+        eprint!("\x1b[?1049h\x1b[H{KEEP}\n\n{}\n\n", text::numbered(&phrase.words()));
+        let read = prompt::line("Press Enter when you have. ");
+        eprint!("\x1b[2J\x1b[?1049l");
+        read
+    };
+    show()?;
+    for place in phrase.quiz()? {
+        loop {
+            let answer = prompt::line(&format!("Word {} (or ? to see them again): ", place + 1))?;
+            match answer.trim() {
+                "?" => drop(show()?),
+                word if phrase.has_word(place, word) => break,
+                _ => eprintln!("That is not word {}.", place + 1),
+            }
+        }
+    }
+    Ok(())
+}
+
+fn summary(wallet: &Wallet, done: &str) -> Result<(serde_json::Value, String)> {
+    let (path, fingerprint, address) =
+        (wallet.path().display(), wallet.fingerprint(), wallet.address()?.address);
+    Ok((
+        json!({ "wallet": path.to_string(), "fingerprint": fingerprint, "address": address }),
+        format!("{done} {path}\nfingerprint  {fingerprint}\naddress      {address}"),
+    ))
+}
+
+pub fn new(context: &Context, words: usize, language: Language, passphrase: &Passphrase) -> Result<()> {
+    Wallet::check_vacant(&context.path)?;
+    let phrase = Phrase::generate(language, words)?;
+    let (passphrase, password) = (prompt::passphrase(passphrase)?, first_password(context)?);
+    let interactive = io::stdin().is_terminal() && io::stdout().is_terminal() && io::stderr().is_terminal();
+    if interactive {
+        show_and_check(&phrase)?;
+    }
+    let wallet =
+        context.configure(Wallet::create(&context.path, &phrase, &passphrase, as_str(&password))?)?;
+    let (mut value, mut text) = summary(&wallet, "made")?;
+    if !interactive {
+        eprintln!("{KEEP}");
+        value["phrase"] = phrase.text().as_str().into();
+        text = format!("{text}\n\n{}", *phrase.text());
+    }
+    context.output.result(&value, text)?;
+    eprintln!("{NEXT}");
+    Ok(())
+}
+
+pub fn restore(context: &Context, phrase_file: Option<PathBuf>, passphrase: &Passphrase) -> Result<()> {
+    Wallet::check_vacant(&context.path)?;
+    let phrase = prompt::phrase(phrase_file.as_deref())?;
+    let (passphrase, password) = (prompt::passphrase(passphrase)?, first_password(context)?);
+    let wallet =
+        context.configure(Wallet::restore(&context.path, &phrase, &passphrase, as_str(&password))?)?;
+    let (value, text) = summary(&wallet, &format!("restored {} words into", phrase.words().len()))?;
+    context.output.result(&value, text)?;
+    eprintln!("{NEXT}");
+    Ok(())
+}
+
+pub fn watch(context: &Context, file: &Path) -> Result<()> {
+    let list = AddressList::read(file)?;
+    let wallet = if context.path.exists() {
+        let wallet = context.open()?;
+        wallet.watch_more(&list)?;
+        wallet
+    } else {
+        Wallet::create_watching(&context.path, &list, as_str(&first_password(context)?))?
+    };
+    let (value, text) = summary(&wallet, &format!("watching {} addresses in", wallet.progress().addresses))?;
+    context.output.result(&value, text)
+}
+
+pub async fn connect(context: &Context, genesis: &Path, more_nodes: Vec<String>) -> Result<()> {
+    let (genesis, wallet) = (Genesis::read(genesis)?, context.open()?);
+    let nodes = [context.common.nodes.clone(), more_nodes].concat();
+    if !context.common.offline {
+        for cause in permit_wallet::probe(genesis.chain().id(), &nodes).await? {
+            eprintln!("warning: {cause}");
+        }
+    }
+    wallet.connect(&genesis, &nodes)?;
+    if nodes.is_empty() {
+        eprintln!("warning: without --node the wallet can sign, and cannot sync or send");
+    } else {
+        wallet.use_nodes(&nodes)?;
+    }
+    describe(context, &wallet)
+}
+
+pub fn info(context: &Context) -> Result<()> {
+    describe(context, &context.open()?)
+}
+
+fn describe(context: &Context, wallet: &Wallet) -> Result<()> {
+    let (genesis, has_keys) = (wallet.genesis().ok(), wallet.keychain().is_ok());
+    let nodes: Vec<_> = wallet.links().into_iter().map(|link| link.url).collect();
+    let (network, chain_id) = genesis.as_ref().map(|genesis| (genesis.name(), *genesis.chain().id())).unzip();
+    let has_password = Wallet::has_password(wallet.path())?;
+    let keys = match (has_keys, has_password) {
+        (false, _) => "none: it only watches",
+        (true, true) => "under a password",
+        (true, false) => "without a password",
+    };
+    let mut rows = vec![
+        ["wallet".into(), wallet.path().display().to_string()],
+        ["fingerprint".into(), wallet.fingerprint()],
+        ["keys".into(), keys.into()],
+        ["network".into(), network.map_or("none yet".into(), printable)],
+    ];
+    rows.extend(chain_id.map(|id| ["chain id".into(), id.to_string()]));
+    rows.extend(nodes.iter().map(|url| ["node".into(), url.clone()]));
+    let value = json!({
+        "wallet": rows[0][1], "fingerprint": rows[1][1], "watch_only": !has_keys, "password": has_password,
+        "network": network, "chain_id": chain_id, "nodes": nodes,
+    });
+    context.output.result(&value, text::table(&rows, None))
+}
+
+pub fn phrase(context: &Context) -> Result<()> {
+    let (phrase, has_passphrase) = Wallet::read_phrase(&context.path, as_str(&prompt::password(context)?))?;
+    if has_passphrase {
+        eprintln!("This wallet also has a passphrase, without which the words restore an empty one.");
+    }
+    context.output.result(&json!({ "phrase": *phrase.text(), "passphrase": has_passphrase }), &*phrase.text())
+}
+
+pub fn password(context: &Context, new_file: Option<PathBuf>) -> Result<()> {
+    let wallet = context.open()?;
+    let otherwise = "give the new password with --new-password-file, or say --no-password";
+    let password = prompt::new_password(context, new_file.as_deref(), otherwise)?;
+    wallet.set_password(as_str(&password))?;
+    let text = match password {
+        Some(_) => "The password is set. Earlier copies of the file still open as they did.",
+        None => "The wallet has no password now.",
+    };
+    context.output.result(&json!({ "password": password.is_some() }), text)
+}

@@ -1,0 +1,53 @@
+//! All that the screens show of a wallet, at one moment.
+
+use permit_ledger::{Seat, Txid, printable};
+use permit_wallet::{Balance, Contact, Link, LinkState, OwnAddress, OwnCoin, Payment, Wallet};
+
+#[derive(Debug, Clone, Default)]
+pub struct Data {
+    pub name: String,
+    pub fingerprint: String,
+    pub watch_only: bool,
+    pub has_password: bool,
+    /// None until the wallet is connected.
+    pub network: Option<String>,
+    pub validators: Vec<String>,
+    pub links: Vec<Link>,
+    pub balance: Balance,
+    pub history: Vec<Payment>,
+    pub coins: Vec<OwnCoin>,
+    pub addresses: Vec<OwnAddress>,
+    pub contacts: Vec<Contact>,
+    pub warning: Option<String>,
+}
+
+impl Data {
+    pub fn of(wallet: &Wallet) -> Self {
+        let (genesis, links) = (wallet.genesis().ok(), wallet.links());
+        let validators = genesis.iter().flat_map(|genesis| genesis.validators());
+        let synced = links.iter().any(|link| link.state == LinkState::Live);
+        Self {
+            name: printable(&wallet.path().file_name().unwrap_or_default().to_string_lossy()),
+            fingerprint: wallet.fingerprint(),
+            watch_only: wallet.keychain().is_err(),
+            has_password: Wallet::has_password(wallet.path()).unwrap_or(true),
+            network: genesis.as_ref().map(|genesis| printable(genesis.name())),
+            validators: validators.map(|validator| printable(&validator.name)).collect(),
+            links,
+            balance: wallet.balance(),
+            history: wallet.history(),
+            coins: wallet.coins(),
+            addresses: wallet.addresses(),
+            contacts: wallet.contacts(),
+            warning: wallet.restore_warning().filter(|_| synced),
+        }
+    }
+
+    pub fn validator(&self, seat: Seat) -> String {
+        self.validators.get(seat.index()).cloned().unwrap_or_else(|| format!("validator {seat}"))
+    }
+
+    pub fn payment(&self, txid: &Txid) -> Option<&Payment> {
+        self.history.iter().find(|payment| payment.txid == *txid)
+    }
+}

@@ -1,0 +1,236 @@
+//! What the screens ask of the wallet.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use permit_genesis::{FileError, Genesis, table, text};
+use permit_ledger::{Address, OutPoint, Txid, printable};
+use permit_wallet::{
+    AddressList, Document, Error, Language, Order, PaymentFile, Phrase, Preview, SignedMessage, Subject,
+    Wallet, history_csv, read_certificate,
+};
+
+use crate::data::Data;
+
+const PATIENCE: Duration = Duration::from_secs(30);
+const EXPORTED_ADDRESSES: u32 = 200;
+
+/// Where a new wallet's addresses come from.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Source {
+    New(Phrase),
+    Restored(Phrase),
+    Watched(PathBuf),
+}
+
+/// The send form, as it was typed.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Typed {
+    pub payees: Vec<(String, String)>,
+    pub label: String,
+    pub coins: Vec<OutPoint>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Job {
+    Generate(Language, usize),
+    Create { source: Source, passphrase: String, password: Option<String> },
+    Open(Option<String>),
+    Connect { genesis: PathBuf, nodes: Vec<String> },
+    SetPassword { old: String, new: Option<String> },
+    Preview(Typed),
+    Pay(Order),
+    Build(Order),
+    PreviewMerge,
+    Merge,
+    OpenPayment(PathBuf),
+    Sign(PaymentFile),
+    Submit(PaymentFile),
+    Abandon(Txid),
+    Accept(PathBuf),
+    NewAddress,
+    Label(Subject, String),
+    Lock(OutPoint, bool),
+    AddContact(String, Address),
+    RemoveContact(String),
+    SaveReceipt(Txid, PathBuf),
+    SaveHistory(String, PathBuf),
+    SaveAddresses(PathBuf),
+    SignMessage(String, Option<Address>, PathBuf),
+    VerifyMessage(PathBuf),
+    Drill,
+}
+
+#[derive(Debug)]
+pub enum Outcome {
+    Notice(String),
+    /// A text to read at leisure, under a title.
+    Report(&'static str, String),
+    Generated(Phrase, [usize; 3]),
+    Opened(Wallet, Box<Data>),
+    /// What the job would do, for the user to approve.
+    Review(Box<(Preview, Job)>),
+    ReviewMerge(String),
+    Address(Address),
+    Sent(Txid),
+}
+
+fn opened(wallet: Wallet) -> Outcome {
+    let data = Box::new(Data::of(&wallet));
+    Outcome::Opened(wallet, data)
+}
+
+fn notice(text: impl Into<String>) -> Result<Outcome, Error> {
+    Ok(Outcome::Notice(text.into()))
+}
+
+/// No file is written over: it could be a wallet.
+fn save(path: &Path, content: &str) -> Result<Outcome, Error> {
+    if path.symlink_metadata().is_ok() {
+        return Err(FileError::new(path, "this already exists; choose another name").into());
+    }
+    text::write(path, &format!("{}\n", content.trim_end()))?;
+    let whole = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    notice(format!("Saved {}", printable(&whole.display().to_string())))
+}
+
+fn save_payment(file: &PaymentFile, kind: &str) -> Result<Outcome, Error> {
+    let txid = file.transaction.id().short();
+    save(Path::new(&format!("{kind}-{txid}.json")), &file.to_json()).or_else(|error| {
+        let way_out = format!("It holds its coins. Get its file with `permit wallet export {txid}`.");
+        Ok(Outcome::Report("The payment is stored, but not exported", format!("{error}\n\n{way_out}")))
+    })
+}
+
+/// A path as a user types it where no shell expands it.
+pub fn typed_path(text: &str) -> PathBuf {
+    let text = text.trim().trim_matches(['\'', '"']);
+    match (text.strip_prefix("~/"), std::env::home_dir()) {
+        (Some(rest), Some(home)) => home.join(rest),
+        _ => text.into(),
+    }
+}
+
+pub fn is_table(payee: &str) -> bool {
+    typed_path(payee).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"))
+}
+
+fn preview(wallet: &Wallet, Typed { payees, label, coins }: Typed) -> Result<Outcome, Error> {
+    let mut order = Order { coins, label: Some(label).filter(|label| !label.is_empty()), ..Order::default() };
+    for (payee, amount) in payees {
+        if is_table(&payee) && amount.is_empty() {
+            order.add_rows(table::read(&typed_path(&payee))?);
+        } else {
+            order.add(wallet.resolve(&payee)?, &amount)?;
+        }
+    }
+    let preview = wallet.preview(&order)?;
+    let job = if wallet.keychain().is_ok() { Job::Pay } else { Job::Build }(preview.order.clone());
+    Ok(Outcome::Review(Box::new((preview, job))))
+}
+
+pub async fn run(job: Job, wallet: Option<Wallet>, path: PathBuf) -> Result<Outcome, Error> {
+    let Some(wallet) = wallet else {
+        let work = tokio::task::spawn_blocking(move || start(job, &path));
+        return work.await.unwrap_or_else(|error| notice(error.to_string()));
+    };
+    match job {
+        Job::Pay(order) => Ok(Outcome::Sent(wallet.pay(&order, PATIENCE).await?.txid)),
+        Job::Merge => wallet.consolidate().await?.pop().map(Outcome::Sent).ok_or(Error::NothingToMerge),
+        Job::Submit(file) => {
+            wallet.sync().await?;
+            wallet.blocking(move |wallet| wallet.submit(&file).map(Outcome::Sent)).await
+        }
+        Job::Connect { genesis, nodes } => {
+            let genesis = wallet.blocking(move |_| Genesis::read(&genesis)).await?;
+            permit_wallet::probe(genesis.chain().id(), &nodes).await?;
+            wallet
+                .blocking(move |wallet| wallet.connect(&genesis, &nodes).map(|()| opened(wallet.clone())))
+                .await
+        }
+        job => wallet.blocking(move |wallet| work(job, wallet)).await,
+    }
+}
+
+/// The jobs that come before there is an open wallet.
+fn start(job: Job, path: &Path) -> Result<Outcome, Error> {
+    match job {
+        Job::Generate(language, words) => {
+            let phrase = Phrase::generate(language, words)?;
+            phrase.quiz().map(|quiz| Outcome::Generated(phrase, quiz))
+        }
+        Job::Create { source, passphrase, password } => match source {
+            Source::New(phrase) => Wallet::create(path, &phrase, &passphrase, password.as_deref()),
+            Source::Restored(phrase) => Wallet::restore(path, &phrase, &passphrase, password.as_deref()),
+            Source::Watched(list) => {
+                Wallet::create_watching(path, &AddressList::read(&list)?, password.as_deref())
+            }
+        }
+        .map(opened),
+        Job::Open(password) => Wallet::open(path, password.as_deref()).map(opened),
+        _ => notice("The wallet is not open yet."),
+    }
+}
+
+fn work(job: Job, wallet: &Wallet) -> Result<Outcome, Error> {
+    match job {
+        Job::SetPassword { old, new } => {
+            Wallet::open(wallet.path(), Some(&old))?;
+            wallet.set_password(new.as_deref())?;
+            notice(if new.is_some() { "The password is set." } else { "The wallet has no password now." })
+        }
+        Job::Preview(typed) => preview(wallet, typed),
+        Job::Build(order) => save_payment(&wallet.build(&order)?, "unsigned"),
+        Job::PreviewMerge => wallet.preview_consolidation().map(Outcome::ReviewMerge),
+        Job::OpenPayment(path) => {
+            let file = PaymentFile::read(&path)?;
+            let preview = wallet.review(&file)?;
+            let job = if file.transaction.signatures().is_empty() { Job::Sign } else { Job::Submit }(file);
+            Ok(Outcome::Review(Box::new((preview, job))))
+        }
+        Job::Sign(file) => save_payment(&wallet.sign(&file)?, "signed"),
+        Job::Abandon(txid) => wallet.abandon(&txid).and(notice("Abandoned. Its coins can be spent again.")),
+        Job::Accept(path) => {
+            let payment = wallet.accept_receipt(&read_certificate(&path)?)?;
+            notice(format!(
+                "The receipt is good: {} {}, {}.",
+                payment.amount,
+                payment.counterpart(),
+                payment.status
+            ))
+        }
+        Job::NewAddress => wallet.new_address().map(|own| Outcome::Address(own.address)),
+        Job::Label(subject, text) => wallet.set_label(subject, &text).and(notice("The label is saved.")),
+        Job::Lock(coin, locked) => wallet.set_locked(coin, locked).and(notice(match locked {
+            true => "Locked: no payment will spend this coin.",
+            false => "Unlocked.",
+        })),
+        Job::AddContact(name, address) => {
+            wallet.add_contact(&name, address).and(notice("The contact is saved."))
+        }
+        Job::RemoveContact(name) => wallet.remove_contact(&name).and(notice("The contact is removed.")),
+        Job::SaveReceipt(txid, path) => {
+            save(&path, &format!("{:#}", serde_json::json!(wallet.receipt(&txid)?)))
+        }
+        Job::SaveHistory(query, path) => {
+            let found: Vec<_> =
+                wallet.history().into_iter().filter(|payment| payment.matches(&query)).collect();
+            save(&path, &history_csv(&found))
+        }
+        Job::SaveAddresses(path) => save(&path, &wallet.export_addresses(EXPORTED_ADDRESSES)?.to_json()),
+        Job::SignMessage(message, address, path) => {
+            save(&path, &wallet.sign_message(address, &message)?.to_json())
+        }
+        Job::VerifyMessage(path) => {
+            let signed = SignedMessage::read(&path)?;
+            signed.verify()?;
+            let quoted: String =
+                signed.message.lines().map(|line| format!("\n> {}", printable(line))).collect();
+            Ok(Outcome::Report(
+                "The signature is good",
+                format!("{}\nsigned this:\n{quoted}", signed.address),
+            ))
+        }
+        _ => notice("The wallet is already open."),
+    }
+}

@@ -1,0 +1,215 @@
+//! The questions that are asked in a box, and what each answer leads to.
+
+use permit_ledger::{Address, Amount, Txid};
+use permit_wallet::{Phrase, Subject};
+
+use super::form::{Field, Form, Kind};
+use super::{Overlay, Question};
+use crate::jobs::{Job, Source, typed_path};
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Purpose {
+    Unlock,
+    Quiz(Phrase, [usize; 3]),
+    Restore,
+    Watch,
+    Protect(Source),
+    Connect,
+    ChangePassword { has_one: bool },
+    Label(Subject, String),
+    Request,
+    AddContact,
+    RemoveContact,
+    SaveReceipt(Txid),
+    SaveHistory(String),
+    SaveAddresses,
+    OpenPayment,
+    Accept,
+    SignMessage,
+    VerifyMessage,
+}
+
+#[derive(Debug, Clone)]
+pub struct Dialog {
+    pub purpose: Purpose,
+    pub title: &'static str,
+    pub intro: &'static str,
+    pub form: Form,
+}
+
+pub enum Next {
+    Run(Job),
+    Show(Box<Overlay>),
+    Request(Option<Amount>),
+}
+
+fn required(name: &str, hint: &'static str) -> Field {
+    Field::new(name, Kind::Required, hint)
+}
+
+fn twice(name: &str, hint: &'static str) -> [Field; 2] {
+    [Field::new(name, Kind::Secret, hint), Field::new("Once more", Kind::Again, "")]
+}
+
+fn file(name: impl Into<String>) -> Vec<Field> {
+    vec![required("File", "its path").with(name)]
+}
+
+impl Purpose {
+    pub fn ask(self) -> Overlay {
+        let (title, intro, fields) = self.question();
+        Overlay::Dialog(Dialog { purpose: self, title, intro, form: Form::new(fields) })
+    }
+
+    fn question(&self) -> (&'static str, &'static str, Vec<Field>) {
+        match self {
+            Self::Unlock => ("Open the wallet", "", vec![Field::new("Password", Kind::Secret, "")]),
+            Self::Quiz(_, places) => (
+                "Check what you wrote",
+                "Type these words from your paper. Esc shows the phrase again.",
+                places.iter().map(|place| required(&format!("Word {}", place + 1), "")).collect(),
+            ),
+            Self::Restore => (
+                "Restore a wallet",
+                "Type or paste the recovery phrase, in any of its languages.",
+                vec![Field::new("Phrase", Kind::Long, "12 to 24 words")],
+            ),
+            Self::Watch => {
+                ("Watch a wallet", "Give the addresses that were exported where the keys are.", file(""))
+            }
+            Self::Protect(Source::Watched(_)) => (
+                "Protect the wallet",
+                "The password locks the file on this machine.",
+                twice("Password", "").into(),
+            ),
+            Self::Protect(_) => (
+                "Protect the wallet",
+                "The password locks the file on this machine. A passphrase is a secret addition to the phrase: \
+                 without it, the words restore an empty wallet.",
+                [twice("Password", ""), twice("Passphrase", "optional")].concat(),
+            ),
+            Self::Connect => (
+                "Connect to a network",
+                "The wallet checks all that a node says against the network's genesis file. One honest node is enough.",
+                vec![
+                    required("Genesis", "such as net/genesis.toml"),
+                    Field::new("Nodes", Kind::Optional, "such as http://127.0.0.1:26601; blanks between"),
+                ],
+            ),
+            Self::ChangePassword { has_one } => {
+                let old = has_one.then(|| Field::new("Old password", Kind::Secret, ""));
+                ("Change the password", "", old.into_iter().chain(twice("New password", "")).collect())
+            }
+            Self::Label(_, label) => {
+                ("Label", "", vec![Field::new("Label", Kind::Optional, "only you see it").with(label)])
+            }
+            Self::Request => (
+                "Ask for an amount",
+                "It goes into the payment URI and the QR code.",
+                vec![Field::new("Amount", Kind::Optional, "such as 12.5")],
+            ),
+            Self::AddContact => {
+                ("Add a contact", "", vec![required("Name", ""), required("Address", "pmt1…")])
+            }
+            Self::RemoveContact => ("Remove a contact", "", vec![required("Name", "")]),
+            Self::SaveReceipt(txid) => (
+                "Save the receipt",
+                "Anyone with the genesis file can check it offline, with `permit verify`.",
+                file(format!("receipt-{}.json", txid.short())),
+            ),
+            Self::SaveHistory(_) => {
+                ("Export the history", "The payments in the list, as a CSV.", file("history.csv"))
+            }
+            Self::SaveAddresses => (
+                "Export the addresses",
+                "With them, another wallet can watch this one and build its payments, but not spend.",
+                file("addresses.json"),
+            ),
+            Self::OpenPayment => {
+                ("Open a payment file", "You will see it before it is signed or submitted.", file(""))
+            }
+            Self::Accept => (
+                "Accept a receipt",
+                "The wallet checks and keeps it. If a fork froze the payment, the receipt releases it.",
+                file(""),
+            ),
+            Self::SignMessage => {
+                let address = Field::new("Address", Kind::Optional, "optional; your first one");
+                (
+                    "Sign a message",
+                    "",
+                    [vec![required("Message", ""), address], file("message.json")].concat(),
+                )
+            }
+            Self::VerifyMessage => ("Verify a message", "", file("")),
+        }
+    }
+}
+
+fn show(overlay: Overlay) -> Next {
+    Next::Show(Box::new(overlay))
+}
+
+/// Runs a job that sets a password, or asks first if there is to be none.
+fn guarded(job: Job, password: &str) -> Next {
+    let text = "Without a password, whoever can read the wallet's file can spend from it.";
+    let ask = || show(Overlay::Question(Question::new("No password?", text, "go without", job.clone())));
+    if password.is_empty() { ask() } else { Next::Run(job.clone()) }
+}
+
+impl Dialog {
+    pub fn submit(&mut self) -> Result<Next, String> {
+        self.form.check_repeats()?;
+        let form = &mut self.form;
+        let text = |field| form.value(field).to_owned();
+        let filled = |field| Some(text(field)).filter(|text| !text.is_empty());
+        let path = |field| typed_path(form.value(field));
+        let address = |text: String| text.parse::<Address>().map_err(|error| error.to_string());
+        let job = match self.purpose.clone() {
+            Purpose::Unlock => Job::Open(Some(text(0))),
+            Purpose::Quiz(phrase, places) => {
+                if let Some(wrong) =
+                    (0..places.len()).find(|field| !phrase.has_word(places[*field], form.value(*field)))
+                {
+                    form.focus = wrong;
+                    return Err(format!("That is not word {}.", places[wrong] + 1));
+                }
+                return Ok(show(Purpose::Protect(Source::New(phrase)).ask()));
+            }
+            Purpose::Restore => {
+                let phrase = text(0).parse::<Phrase>().map_err(|error| error.to_string())?;
+                return Ok(show(Purpose::Protect(Source::Restored(phrase)).ask()));
+            }
+            Purpose::Watch => return Ok(show(Purpose::Protect(Source::Watched(path(0))).ask())),
+            Purpose::Protect(source) => {
+                return Ok(guarded(
+                    Job::Create { source, passphrase: text(2), password: filled(0) },
+                    form.value(0),
+                ));
+            }
+            Purpose::Connect => {
+                let nodes = form.value(1).split([' ', ',']).filter(|url| !url.is_empty()).map(str::to_owned);
+                Job::Connect { genesis: path(0), nodes: nodes.collect() }
+            }
+            Purpose::ChangePassword { has_one } => {
+                let (old, new) = if has_one { (text(0), 1) } else { (String::new(), 0) };
+                return Ok(guarded(Job::SetPassword { old, new: filled(new) }, form.value(new)));
+            }
+            Purpose::Label(subject, _) => Job::Label(subject, text(0)),
+            Purpose::Request => {
+                let amount = filled(0).map(|text| Amount::parse_positive(&text)).transpose();
+                return amount.map(Next::Request).map_err(|error| error.to_string());
+            }
+            Purpose::AddContact => Job::AddContact(text(0), address(text(1))?),
+            Purpose::RemoveContact => Job::RemoveContact(text(0)),
+            Purpose::SaveReceipt(txid) => Job::SaveReceipt(txid, path(0)),
+            Purpose::SaveHistory(query) => Job::SaveHistory(query, path(0)),
+            Purpose::SaveAddresses => Job::SaveAddresses(path(0)),
+            Purpose::OpenPayment => Job::OpenPayment(path(0)),
+            Purpose::Accept => Job::Accept(path(0)),
+            Purpose::SignMessage => Job::SignMessage(text(0), filled(1).map(address).transpose()?, path(2)),
+            Purpose::VerifyMessage => Job::VerifyMessage(path(0)),
+        };
+        Ok(Next::Run(job))
+    }
+}

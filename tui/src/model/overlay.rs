@@ -1,0 +1,182 @@
+//! What can stand in front of a screen, and how it takes keys.
+
+use crossterm::event::{KeyCode, KeyEvent};
+use permit_wallet::{Language, Phrase, Preview};
+
+use super::dialog::{Dialog, Next, Purpose};
+use super::{App, Origin, Tab, Tone, step};
+use crate::data::Data;
+use crate::jobs::Job;
+
+pub const WELCOME: [&str; 3] =
+    ["Create a new wallet", "Restore from a recovery phrase", "Watch exported addresses"];
+
+#[derive(Debug, Clone)]
+pub enum Overlay {
+    Welcome(Welcome),
+    Phrase(Phrase, [usize; 3]),
+    Dialog(Dialog),
+    Question(Question),
+    Review(Box<(Preview, Job)>),
+    Report(&'static str, String),
+    Menu(usize),
+    Help,
+    Wait(&'static str),
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Welcome {
+    pub marked: usize,
+    pub language: Language,
+    pub long: bool,
+}
+
+impl Welcome {
+    pub fn words(self) -> usize {
+        if self.long { 24 } else { 12 }
+    }
+}
+
+/// `y` runs the job.
+#[derive(Debug, Clone)]
+pub struct Question {
+    pub title: &'static str,
+    pub text: String,
+    pub verb: &'static str,
+    job: Job,
+}
+
+impl Question {
+    pub fn new(title: &'static str, text: impl Into<String>, verb: &'static str, job: Job) -> Self {
+        Self { title, text: text.into(), verb, job }
+    }
+}
+
+pub fn menu(data: &Data) -> [(&'static str, Purpose); 9] {
+    [
+        ("Add a contact", Purpose::AddContact),
+        ("Remove a contact", Purpose::RemoveContact),
+        ("Accept a receipt from a payer", Purpose::Accept),
+        ("Open a payment file, to sign or submit", Purpose::OpenPayment),
+        ("Sign a message", Purpose::SignMessage),
+        ("Verify a message", Purpose::VerifyMessage),
+        ("Export the addresses, for watching", Purpose::SaveAddresses),
+        ("Connect to a network, or change nodes", Purpose::Connect),
+        ("Change the password", Purpose::ChangePassword { has_one: data.has_password }),
+    ]
+}
+
+impl App {
+    /// Gives the overlay that stands after the key.
+    pub(super) fn overlay_key(&mut self, overlay: Overlay, key: KeyEvent) -> Option<Overlay> {
+        let (yes, no) = (
+            matches!(key.code, KeyCode::Char('y' | 'Y')),
+            matches!(key.code, KeyCode::Esc | KeyCode::Char('n')),
+        );
+        match overlay {
+            Overlay::Dialog(dialog) => self.dialog_key(dialog, key),
+            _ if key.code == KeyCode::Char('q') => {
+                self.quit = true;
+                Some(overlay)
+            }
+            Overlay::Welcome(welcome) => Some(self.welcome_key(welcome, key.code)),
+            Overlay::Phrase(phrase, quiz) if key.code == KeyCode::Enter => {
+                Some(Purpose::Quiz(phrase, quiz).ask())
+            }
+            Overlay::Question(Question { job, .. }) if yes => self.approve(job),
+            Overlay::Review(review) if yes => self.approve(review.1),
+            Overlay::Menu(marked) => {
+                let items = menu(self.data.as_deref()?);
+                match key.code {
+                    KeyCode::Enter => Some(items[marked].1.clone().ask()),
+                    KeyCode::Esc | KeyCode::Char('m') => None,
+                    code => Some(Overlay::Menu(step(marked, code, items.len()))),
+                }
+            }
+            Overlay::Help if !matches!(key.code, KeyCode::Char('?') | KeyCode::Esc | KeyCode::Enter) => {
+                self.global_key(key.code);
+                self.overlay.take()
+            }
+            Overlay::Help => None,
+            Overlay::Report(..) if key.code == KeyCode::Enter => None,
+            Overlay::Wait(_) => Some(overlay),
+            _ if no => self.behind.take().or_else(|| self.home()),
+            _ => {
+                self.scroll = step(self.scroll, key.code, self.scroll_end.get() + 1);
+                Some(overlay)
+            }
+        }
+    }
+
+    /// Where Esc leads when nothing else is behind.
+    pub(super) fn home(&self) -> Option<Overlay> {
+        self.data.is_none().then(|| Overlay::Welcome(Welcome::default()))
+    }
+
+    fn welcome_key(&mut self, mut welcome: Welcome, code: KeyCode) -> Overlay {
+        let languages: Vec<_> = Language::all().collect();
+        let at = languages.iter().position(|language| *language == welcome.language).unwrap_or(0);
+        match (code, welcome.marked) {
+            (KeyCode::Enter, 0) => {
+                self.start(Origin::Background, Job::Generate(welcome.language, welcome.words()))
+            }
+            (KeyCode::Enter, 1) => return Purpose::Restore.ask(),
+            (KeyCode::Enter, _) => return Purpose::Watch.ask(),
+            (KeyCode::Right, _) => welcome.language = languages[(at + 1) % languages.len()],
+            (KeyCode::Left, _) => welcome.language = languages[(at + languages.len() - 1) % languages.len()],
+            (KeyCode::Char('w'), _) => welcome.long = !welcome.long,
+            _ => welcome.marked = step(welcome.marked, code, WELCOME.len()),
+        }
+        Overlay::Welcome(welcome)
+    }
+
+    fn dialog_key(&mut self, mut dialog: Dialog, key: KeyEvent) -> Option<Overlay> {
+        if key.code == KeyCode::Esc && !(dialog.form.busy && self.data.is_none()) {
+            return match dialog.purpose {
+                Purpose::Quiz(phrase, quiz) => Some(Overlay::Phrase(phrase, quiz)),
+                Purpose::Unlock => {
+                    self.quit = true;
+                    None
+                }
+                _ => self.home(),
+            };
+        }
+        if dialog.form.key(key) {
+            match dialog.submit() {
+                Ok(Next::Run(job)) => {
+                    (dialog.form.busy, dialog.form.error) = (true, None);
+                    self.start(Origin::Dialog, job);
+                }
+                Ok(Next::Show(next)) => {
+                    self.behind = matches!(*next, Overlay::Question(_)).then_some(Overlay::Dialog(dialog));
+                    return Some(*next);
+                }
+                Ok(Next::Request(amount)) => {
+                    self.requested = amount;
+                    return None;
+                }
+                Err(error) => dialog.form.error = Some(error),
+            }
+        }
+        Some(Overlay::Dialog(dialog))
+    }
+
+    fn approve(&mut self, job: Job) -> Option<Overlay> {
+        if let Some(Overlay::Dialog(mut dialog)) = self.behind.take() {
+            dialog.form.busy = true;
+            self.start(Origin::Dialog, job);
+            return Some(Overlay::Dialog(dialog));
+        }
+        if matches!(job, Job::Pay(_) | Job::Build(_)) {
+            self.sending = Some(std::mem::take(&mut self.send));
+        }
+        if matches!(job, Job::Pay(_) | Job::Build(_) | Job::Merge | Job::Submit(_)) {
+            self.tab = Tab::Overview;
+            self.tell(Tone::Busy, "Preparing the payment…");
+            self.start(Origin::Payment, job);
+        } else {
+            self.start(Origin::Background, job);
+        }
+        None
+    }
+}

@@ -1,0 +1,112 @@
+//! The loop that joins the terminal, the model and the wallet.
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use crossterm::event::EventStream;
+use futures::StreamExt;
+use permit_wallet::{Status, TimeZone, Wallet, now_ms};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+
+use crate::data::Data;
+use crate::jobs::{self, Job, Outcome};
+use crate::model::{App, Message, Start};
+use crate::terminal::Screen;
+use crate::{Options, colour_is_wanted, view};
+
+const TICK: Duration = Duration::from_millis(250);
+/// A busy wallet is read no more often than the eye can follow.
+const READ_PAUSE: Duration = Duration::from_millis(20);
+const MESSAGES_MAX: usize = 4;
+const JOBS_MAX: usize = 32;
+
+/// Shows the wallet at `path`, or walks through making one there.
+///
+/// It returns on `q`, Ctrl-C, SIGINT, SIGTERM and SIGHUP. Then, and when the future is dropped, the terminal is
+/// as it was.
+pub async fn run(path: &Path, options: Options) -> io::Result<()> {
+    let start = match Wallet::check_vacant(path) {
+        Ok(()) => Start::Vacant,
+        Err(_) if Wallet::has_password(path).map_err(io::Error::other)? => Start::Locked,
+        Err(_) => Start::Open,
+    };
+    let mut signals =
+        [signal(SignalKind::terminate())?, signal(SignalKind::hangup())?, signal(SignalKind::interrupt())?];
+    let mut screen = Screen::take()?;
+    let mut app = App::new(start, options.drill.is_some(), colour_is_wanted(), TimeZone::system());
+    let (sender, mut messages) = mpsc::channel(MESSAGES_MAX);
+    let (mut events, mut ticks) = (EventStream::new(), tokio::time::interval(TICK));
+    let (mut running, mut _feeds, mut wallet) = (JoinSet::new(), JoinSet::new(), None);
+    while !app.quit {
+        for (origin, job) in std::mem::take(&mut app.jobs) {
+            match (job, &options.drill) {
+                _ if running.len() >= JOBS_MAX => {
+                    app.update(Message::Done(origin, Err("too much is under way".into())))
+                }
+                (Job::Drill, Some(drill)) => {
+                    let drill = drill();
+                    running.spawn(async move { (origin, drill.await.map(Outcome::Notice)) });
+                }
+                (job, _) => {
+                    let work = jobs::run(job, wallet.clone(), path.to_owned());
+                    running.spawn(async move { (origin, work.await.map_err(|error| error.to_string())) });
+                }
+            }
+        }
+        app.now_ms = now_ms();
+        screen.draw(|frame| view::draw(&app, frame))?;
+        let stopped = futures::future::select_all(signals.iter_mut().map(|signal| Box::pin(signal.recv())));
+        tokio::select! {
+            _ = stopped => break,
+            event = events.next() => match event {
+                Some(Ok(event)) => app.update(Message::Input(event)),
+                _ => break,
+            },
+            Some(message) = messages.recv() => app.update(message),
+            Some(done) = running.join_next() => {
+                let (origin, outcome) = done.map_err(io::Error::other)?;
+                if let Ok(Outcome::Opened(opened, _)) = &outcome {
+                    _feeds = feed(opened, &options.nodes, &sender)?;
+                    wallet = Some(opened.clone());
+                }
+                app.update(Message::Done(origin, outcome));
+            }
+            _ = ticks.tick() => {}
+        }
+    }
+    drop(screen);
+    if let Some(error) = app.fatal {
+        return Err(io::Error::other(error));
+    }
+    let history = wallet.map(|wallet| wallet.history()).unwrap_or_default();
+    for payment in history.iter().filter(|payment| payment.status == Status::Unknown) {
+        let (txid, advice) = (payment.txid.short(), payment.advice().unwrap_or_default());
+        let _ = writeln!(io::stderr(), "The outcome of payment {txid} is not known yet. {advice}");
+    }
+    Ok(())
+}
+
+/// Tasks that tell the model of every change of the wallet and of the network.
+fn feed(wallet: &Wallet, nodes: &[String], sender: &mpsc::Sender<Message>) -> io::Result<JoinSet<()>> {
+    if !nodes.is_empty() {
+        wallet.use_nodes(nodes).map_err(io::Error::other)?;
+    }
+    let mut tasks = JoinSet::new();
+    if let Ok(mut surveyor) = wallet.survey() {
+        let sender = sender.clone();
+        tasks.spawn(async move {
+            while sender.send(Message::Survey(Box::new(surveyor.next().await))).await.is_ok() {}
+        });
+    }
+    let (wallet, sender, mut changes) = (wallet.clone(), sender.clone(), wallet.changes());
+    tasks.spawn(async move {
+        while sender.send(Message::Data(Box::new(wallet.blocking(Data::of).await))).await.is_ok() {
+            tokio::time::sleep(READ_PAUSE).await;
+            let _ = changes.changed().await;
+        }
+    });
+    Ok(tasks)
+}

@@ -1,0 +1,1 @@
+//! The screens, drawn on a test backend.

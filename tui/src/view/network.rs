@@ -1,0 +1,111 @@
+//! The block graph, the validators, and the wallet's nodes.
+
+use permit_api::{BlockInfo, Health, Status, ValidatorStatus};
+use permit_ledger::printable;
+use permit_wallet::{Link, LinkState};
+use ratatui::Frame;
+use ratatui::layout::{Constraint, Layout, Rect};
+use ratatui::text::{Line, Span};
+
+use super::graph;
+use super::style::{
+    ACCENT, BAD, BOLD, FAINT, GOOD, KEY, PLAIN, count, fit, put, put_scrolled, section, wrap,
+};
+use crate::data::Data;
+use crate::model::App;
+
+const TALL_ROWS: u16 = 30;
+
+pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
+    let Some(status) = &app.survey.status else {
+        let area = section(frame, area, "Network", "");
+        let state = match data.links.len() {
+            0 => "The wallet knows no node. Press m to connect it.",
+            _ => "No node answers. The wallet keeps trying, and shows what it last knew.",
+        };
+        let causes = data.links.iter().flat_map(|link| match &link.state {
+            LinkState::Down(cause) => wrap(&format!("✗ {cause}"), area.width, BAD),
+            _ => vec![node(link, area.width)],
+        });
+        return put_scrolled(
+            frame,
+            area,
+            app,
+            wrap(&format!("\n{state}\n"), area.width, BOLD).into_iter().chain(causes).collect(),
+        );
+    };
+    let round = |block: &BlockInfo| {
+        format!(
+            "r{} {}",
+            block.header.round,
+            if block.payments > 0 { format!("+{}", block.payments) } else { String::new() }
+        )
+    };
+    let leader = |block: &BlockInfo| data.validator(block.leader);
+    let face = |block: &BlockInfo| block.id.short()[..6].to_owned();
+    let lanes = if area.height >= TALL_ROWS { 4 } else { 2 };
+    let look = graph::Look { width: 6, face: &face, captions: &[&round, &leader], lanes };
+    let graph = graph::lines(&app.survey.blocks, &look, area.width);
+    let rows =
+        [Constraint::Length(4), Constraint::Length(graph.len().max(7) as u16 + 2), Constraint::Fill(1)];
+    let [top, middle, bottom] = Layout::vertical(rows).areas(area);
+
+    let top = section(frame, top, "Network", &format!("as {} tells it", app.survey.teller));
+    put(frame, top, summary(status, data));
+    let middle = section(frame, middle, "Blocks", "r round   + payments   [ ] ordered   ( ) not yet");
+    put(frame, middle, graph);
+
+    let [left, right] =
+        Layout::horizontal([Constraint::Fill(3), Constraint::Fill(2)]).spacing(2).areas(bottom);
+    let (left, right) =
+        (section(frame, left, "Validators", ""), section(frame, right, "This wallet's nodes", ""));
+    let validators: Vec<_> = status.validators.iter().map(|one| validator(one, status, data)).collect();
+    let nodes: Vec<_> = data.links.iter().map(|link| node(link, right.width)).collect();
+    let end = validators.len().max(nodes.len()).saturating_sub(left.height.into());
+    put_scrolled(frame, left, app, validators);
+    put_scrolled(frame, right, app, nodes);
+    app.scroll_end.set(end);
+}
+
+fn summary(status: &Status, data: &Data) -> [Line<'static>; 2] {
+    let figures = [
+        ("round ", status.round.to_string()),
+        ("   leader ", data.validator(status.leader)),
+        ("   height ", status.height.to_string()),
+        ("   ordered ", count(status.log_length as usize, "payment")),
+        ("   pending ", status.pending.to_string()),
+    ];
+    let figures =
+        figures.into_iter().flat_map(|(name, value)| [Span::styled(name, FAINT), Span::styled(value, BOLD)]);
+    let (sign, style) = match status.health {
+        Health::AtRest | Health::Working => ('●', GOOD),
+        Health::CatchingUp => ('…', ACCENT),
+        Health::Stuck => ('!', BAD),
+    };
+    let words = printable(&status.summary.chars().take(300).collect::<String>());
+    [Line::from(figures.collect::<Vec<_>>()), Line::styled(format!("{sign} {words}"), style)]
+}
+
+fn validator(validator: &ValidatorStatus, status: &Status, data: &Data) -> Line<'static> {
+    let mut spans = vec![
+        Span::styled(fit(&data.validator(validator.seat), 10) + " ", PLAIN),
+        if validator.connected { Span::styled("● up  ", GOOD) } else { Span::styled("○ down", BAD) },
+    ];
+    spans.extend((validator.seat == status.leader).then(|| Span::styled(" leads", KEY)));
+    spans.extend(validator.equivocated.then(|| Span::styled(" equivocated", BAD.bold())));
+    spans.extend(
+        (validator.missed_turns > 0).then(|| Span::raw(format!(" missed {}", validator.missed_turns))),
+    );
+    Line::from(spans)
+}
+
+fn node(link: &Link, width: u16) -> Line<'static> {
+    let (state, style) = match link.state {
+        LinkState::Live => ("● live   ", GOOD),
+        LinkState::Syncing => ("… syncing", ACCENT),
+        LinkState::Connecting => ("… calling", ACCENT),
+        LinkState::Down(_) => ("○ down   ", BAD),
+    };
+    let host = fit(link.url.trim_start_matches("http://"), usize::from(width).saturating_sub(10));
+    Line::from(vec![Span::styled(state, style), Span::raw(format!(" {host}"))])
+}
