@@ -187,25 +187,38 @@ impl Line {
         self.cells.iter().any(has_address) || (is_pair && self.cell(1).parse::<Amount>().is_ok())
     }
 
-    fn row(&self, columns: &Columns) -> Result<Row, String> {
-        let owner = self.cell(columns.address).parse::<Address>().map_err(|error| error.to_string())?;
+    /// Unquoted, `1,500` falls into two cells, and either could pass for the amount. Gives them joined.
+    fn split_amount(&self, columns: &Columns) -> Option<String> {
+        let digits = |cell: &str| !cell.is_empty() && cell.bytes().all(|b| b.is_ascii_digit() || b == b'.');
         let (amount, after) = (self.cell(columns.amount), self.cell(columns.amount + 1));
+        if !digits(amount) {
+            return None;
+        }
+        let before = columns.amount.checked_sub(1).map_or("", |before| self.cell(before));
+        // Only a full row with a named column after the amount shows that a number there is another value.
+        let full = columns.has_header && self.cells.len() == columns.known.len();
+        let named =
+            columns.known.get(columns.amount + 1) == Some(&true) && columns.label != Some(columns.amount + 1);
+        match columns.separator {
+            b',' if digits(after) && !amount.contains('.') && !(full && named) => {
+                Some(format!("{amount},{after}"))
+            }
+            b',' if digits(before) && !columns.has_header => Some(format!("{before},{amount}")),
+            _ => None,
+        }
+    }
+
+    fn row(&self, columns: &Columns) -> Result<Row, String> {
+        if let Some(Err(error)) = self.split_amount(columns).map(|text| Amount::parse_positive(&text)) {
+            let maybe_label = columns.has_header && columns.label == Some(columns.amount + 1);
+            let hint =
+                format!("; if that number is a label, write the amount as {}.0", self.cell(columns.amount));
+            return Err(format!("{error}{}", if maybe_label { &hint } else { "" }));
+        }
+        let owner = self.cell(columns.address).parse::<Address>().map_err(|error| error.to_string())?;
+        let amount = self.cell(columns.amount);
         let stray = (0..self.cells.len())
             .find(|at| !self.cell(*at).is_empty() && columns.known.get(*at) != Some(&true));
-        // Unquoted, `1,500` falls into two cells, and the second could pass for a label.
-        let digits = |cell: &str| !cell.is_empty() && cell.bytes().all(|b| b.is_ascii_digit() || b == b'.');
-        let after_is_text = columns.label == Some(columns.amount + 1);
-        if columns.separator == b','
-            && digits(after)
-            && !amount.contains('.')
-            && (stray.is_some()
-                || after_is_text
-                || (columns.has_header && self.cells.len() != columns.known.len()))
-            && let Err(error) = Amount::parse_positive(&format!("{amount},{after}"))
-        {
-            let hint = "; if the number is a label, put a word before it";
-            return Err(format!("{error}{}", if columns.has_header && after_is_text { hint } else { "" }));
-        }
         if let Some(at) = stray {
             return Err(format!("\"{}\" stands in column {}, which has no header", self.cell(at), at + 1));
         }
