@@ -177,6 +177,7 @@ pub async fn build(context: &Context, arguments: OrderArguments) -> Result<()> {
 
 pub fn sign(context: &Context, file: &Path, yes: bool) -> Result<()> {
     let (file, wallet) = (PaymentFile::read(file)?, context.open()?);
+    wallet.keychain()?;
     let preview = wallet.review(&file)?;
     let network = permit_ledger::printable(wallet.genesis()?.name());
     eprintln!("Payment {} on {network}\n{}", file.transaction.id(), text::preview(&preview));

@@ -35,10 +35,12 @@ fn check<'a>(state: &State, file: &'a PaymentFile) -> Result<&'a Draft, Error> {
 
 /// A signer never syncs, so an input may be of an address that it has not derived yet.
 fn find_owners(state: &State, draft: &Draft) -> Result<Vec<Record>, Error> {
-    let keys = state.keys()?;
     let mut missing: HashSet<_> =
         draft.owners().into_iter().filter(|owner| !state.addresses.owns(owner)).collect();
-    let mut reach = 0;
+    if missing.is_empty() {
+        return Ok(Vec::new());
+    }
+    let (keys, mut reach) = (state.keys()?, 0);
     for step in 0..SIGNER_SEARCH {
         if missing.is_empty() {
             break;

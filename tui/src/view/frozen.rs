@@ -13,16 +13,21 @@ use crate::model::App;
 
 const LISTED_MAX: usize = 4;
 const RIVAL_WIDTH_MIN: u16 = 26;
-const RIVAL_ROWS: u16 = 6;
+const RIVAL_ROWS: u16 = 5;
 const PAYEES_SHOWN: usize = 2;
 
 const EXPLANATION: &str = "Spend a coin twice on a healthy network, and the first payment wins. But if the two \
     payments land on both sides of a fork, either might have been confirmed, so neither runs: the coin is frozen. \
     Nobody else's money is touched.";
 
+/// How many coins certificates show to be frozen now.
+pub fn proven(app: &App) -> usize {
+    app.survey.frozen.iter().filter(|coin| coin.claimed_by.is_none() && !coin.is_released()).count()
+}
+
 pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let coins = &app.survey.frozen;
-    let frozen = coins.iter().filter(|coin| !coin.is_released()).count();
+    let frozen = proven(app);
     let area =
         section(frame, area, "Frozen outputs", &format!("{} on the whole network", count(frozen, "coin")));
     let Some(coin) = coins.get(app.marked).or(coins.last()) else {
@@ -113,7 +118,7 @@ fn rival(rival: &RivalPayment, data: &Data, frame: &mut Frame, area: Rect) {
         (rival.payees.len() > shown)
             .then(|| Line::raw(format!("and {} more payees", rival.payees.len() - shown))),
     );
-    lines.resize(PAYEES_SHOWN + 2, Line::default());
+    lines.resize(PAYEES_SHOWN + 1, Line::default());
     for side in &rival.blocks {
         lines.push(Line::raw(format!("in block {}", side.id.short())));
         lines.push(Line::styled(format!("round {}, by {}", side.round, data.validator(side.leader)), FAINT));

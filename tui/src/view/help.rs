@@ -55,6 +55,7 @@ fn screen_keys(app: &App) -> Keys {
             Some(payment) if payment.status.can_be_abandoned() => {
                 vec![("Esc", "back"), ("a", "abandon"), ("l", "label")]
             }
+            Some(payment) if payment.sealing.is_none() => vec![("Esc", "back"), ("l", "label")],
             Some(_) => vec![("Esc", "back"), ("w", "write receipt"), ("l", "label"), ("s", "send")],
             None => {
                 vec![("↑↓", "choose"), ("Enter", "detail"), ("/", "search"), ("l", "label"), ("e", "export")]

@@ -106,7 +106,7 @@ fn header(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
         Span::raw(if data.watch_only { " (watch-only)" } else { "" }),
         Span::styled(network, FAINT),
     ];
-    let frozen = app.survey.frozen.iter().filter(|coin| !coin.is_released()).count();
+    let frozen = frozen::proven(app);
     let mut tabs = Vec::new();
     for tab in Tab::ALL {
         let badge = if tab == Tab::Frozen && frozen > 0 { format!(" {frozen}") } else { String::new() };

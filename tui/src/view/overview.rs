@@ -20,10 +20,10 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let rows = [
         Constraint::Length(3),
         Constraint::Length(payment.len().max(2) as u16 + 2),
+        Constraint::Length(5),
         Constraint::Fill(1),
-        Constraint::Length(4),
     ];
-    let [money, latest, earlier, blocks] = Layout::vertical(rows).areas(area);
+    let [money, latest, blocks, earlier] = Layout::vertical(rows).areas(area);
 
     let money = section(frame, money, "Balance", &count(data.coins.len(), "coin"));
     put(frame, money, [balance(data)]);
@@ -36,16 +36,6 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let latest = section(frame, latest, title, note);
     put(frame, latest, payment);
 
-    if data.history.len() > 1 {
-        let earlier =
-            section(frame, Rect { height: earlier.height.saturating_sub(1), ..earlier }, "Earlier", "");
-        let others = data
-            .history
-            .iter()
-            .filter(|payment| Some(payment.txid) != app.featured().map(|shown| shown.txid));
-        put(frame, earlier, others.map(|payment| Line::from(history::row(app, payment, earlier.width))));
-    }
-
     let blocks = section(frame, blocks, "Blocks", "[2] two payments, ordered   (0) not ordered yet");
     let face =
         |block: &BlockInfo| if block.payments > 9 { "+".to_owned() } else { block.payments.to_string() };
@@ -54,6 +44,15 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
         put(frame, blocks, graph::lines(&app.survey.blocks, &look, blocks.width));
     } else {
         put(frame, blocks, [Line::styled("No node has told of any.", FAINT)]);
+    }
+
+    if data.history.len() > 1 {
+        let earlier = section(frame, earlier, "Earlier", "");
+        let others = data
+            .history
+            .iter()
+            .filter(|payment| Some(payment.txid) != app.featured().map(|shown| shown.txid));
+        put(frame, earlier, others.map(|payment| Line::from(history::row(app, payment, earlier.width))));
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use permit_api::{ClientError, PaymentStatus};
-use permit_ledger::{BlockId, Seal, Transaction, Txid};
+use permit_ledger::{Seal, Transaction, Txid};
 use tokio::time::Instant;
 
 use super::learn::word;
@@ -18,7 +18,7 @@ use crate::state::Word;
 pub(super) struct Sent {
     /// With how often it was refused.
     payments: HashMap<Txid, (Instant, u32)>,
-    seals: HashMap<(BlockId, bool), Instant>,
+    seals: HashMap<(Txid, bool), Instant>,
     /// Hold a seal back for a while unless its payment is known to be frozen: most are ordered in a moment.
     patient: bool,
 }
@@ -33,13 +33,14 @@ impl Node {
     /// One pass. It ends early if the node does not answer.
     pub(super) async fn push(&self, sent: &mut Sent) {
         let (payments, seals) = self.due(sent);
-        for seal in seals {
+        for (txid, seal) in seals {
             // Nothing follows from the answer: only a certificate ends the resending.
             if let Err(ClientError::Unreachable { .. }) =
                 briefly(&self.client, self.client.submit_release(&seal)).await
             {
                 return;
             }
+            self.fetch_certificate(&txid).await;
         }
         for payment in payments {
             let (due, refusals) = sent.payments.entry(payment.id()).or_insert((Instant::now(), 0));
@@ -73,7 +74,7 @@ impl Node {
         }
     }
 
-    fn due(&self, sent: &mut Sent) -> (Vec<Transaction>, Vec<Seal>) {
+    fn due(&self, sent: &mut Sent) -> (Vec<Transaction>, Vec<(Txid, Seal)>) {
         let (state, now) = (self.wallet.state(), Instant::now());
         let mut payments: Vec<_> =
             state.in_flight().map(|payment| (sent.payments.get(&payment.id()).copied(), payment)).collect();
@@ -83,13 +84,13 @@ impl Node {
         payments.sort_by_key(|(due, _)| *due);
 
         let (earlier, mut seals) = (std::mem::take(&mut sent.seals), Vec::new());
-        for (seal, frozen) in state.seals_owed() {
+        for (certificate, frozen) in state.unordered() {
             let first = if sent.patient && !frozen { now + RESEND_INTERVAL } else { now };
-            let key = (seal.block, frozen);
+            let key = (certificate.txid, frozen);
             let due = sent.seals.entry(key).or_insert(earlier.get(&key).copied().unwrap_or(first));
             if *due <= now && seals.len() < PUSHED_MAX {
                 *due = now + RESEND_INTERVAL;
-                seals.push(seal.clone());
+                seals.push((certificate.txid, certificate.seal.clone()));
             }
         }
         (payments.into_iter().take(PUSHED_MAX).map(|(_, payment)| payment.clone()).collect(), seals)

@@ -1,6 +1,6 @@
 //! Which coins are free, and which payments must be sent again. The wallet's safety rests on this file.
 
-use permit_ledger::{Amount, Claim, Coin, Draft, OutPoint, Seal, Transaction, Txid};
+use permit_ledger::{Amount, Certificate, Claim, Coin, Draft, OutPoint, Transaction, Txid};
 
 use super::{State, Tracked};
 use crate::store::Custody;
@@ -109,10 +109,10 @@ impl State {
         self.open_payments().filter(flying).map(|tracked| &tracked.transaction)
     }
 
-    /// The seals of the payments that are confirmed and not ordered, each with whether it is known to be frozen.
-    pub fn seals_owed(&self) -> impl Iterator<Item = (&Seal, bool)> {
+    /// The certificates of the payments that are confirmed and not ordered, each with whether it is known to be frozen.
+    pub fn unordered(&self) -> impl Iterator<Item = (&Certificate, bool)> {
         self.open_payments()
-            .filter_map(|tracked| Some((&tracked.confirmed.as_ref()?.seal, tracked.outcome.is_some())))
+            .filter_map(|tracked| Some((tracked.confirmed.as_deref()?, tracked.outcome.is_some())))
     }
 
     fn received_by(&self, transaction: &Transaction) -> Amount {

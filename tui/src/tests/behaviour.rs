@@ -1,0 +1,89 @@
+use permit_ledger::Amount;
+use permit_wallet::{Order, Status};
+
+use super::fixtures::*;
+use super::{opened, started};
+use crate::data::Data;
+use crate::jobs::{Job, Outcome, Source, Typed};
+use crate::model::{Message, Start, Tab};
+
+fn preview_of(payee: &str, amount: &str, label: &str) -> [Job; 1] {
+    [Job::Preview(Typed {
+        payees: vec![(payee.into(), amount.into())],
+        label: label.into(),
+        coins: Vec::new(),
+    })]
+}
+
+#[test]
+fn a_payee_is_picked_typed_or_pasted() {
+    let form = || opened(fresh()).press("s");
+    assert_eq!(form().press("\t5\n").asked(), preview_of("bob", "5", ""));
+    assert_eq!(form().press("↓\n5\n").asked(), preview_of("mallory", "5", ""));
+    assert_eq!(form().press("Mal\t5\tquid\n").asked(), preview_of("mallory", "5", "quid"));
+    assert_eq!(form().press("pay.csv\n").asked(), preview_of("pay.csv", "", ""));
+    let uri = format!("permit:{}?amount=7&label=Tea", address(9));
+    assert_eq!(form().paste(&uri).press("\n").asked(), preview_of(&uri, "7", "Tea"));
+}
+
+#[test]
+fn only_the_key_y_on_the_review_sends() {
+    let pasted = opened(fresh()).press("s").paste(&format!("{}\r\n", address(2))).press("\t").paste("5\n");
+    assert_eq!(pasted.asked(), []);
+
+    let review = pasted.press("\ny").answer(Ok(review(Vec::new()))).paste("y\n").press("\n\n\t \x19");
+    assert_eq!(review.asked(), []);
+    assert_eq!(review.press("yy").asked(), [Job::Pay(Order::pay(address(2), Amount::whole(5)))]);
+}
+
+#[test]
+fn a_review_that_comes_after_the_form_was_left_does_not_open() {
+    let app = opened(fresh()).press("s\t5\n\x1b").answer(Ok(review(Vec::new()))).press("y");
+    assert_eq!(app.asked(), []);
+}
+
+#[test]
+fn a_payment_that_was_not_signed_keeps_its_form_and_one_that_was_does_not() {
+    let sending = || opened(fresh()).press("s\t5\n").answer(Ok(review(Vec::new()))).press("y");
+    assert_eq!(sending().answer(Err("offline")).press("s\n").asked(), preview_of("bob", "5", ""));
+    assert!(sending().answer(Ok(Outcome::Sent(txid(0)))).send.is_blank());
+}
+
+#[test]
+fn keys_work_while_a_job_runs_and_the_drill_runs_once_and_only_if_offered() {
+    let app = opened(fresh()).press("dd");
+    assert_eq!((app.asked(), app.tab), (vec![Job::Drill], Tab::Frozen));
+    assert!(app.press("hq").quit);
+
+    let mut app = opened(fresh());
+    app.has_drill = false;
+    assert!(!app.text().contains("drill") && app.press("d").asked().is_empty());
+}
+
+#[test]
+fn an_incoming_payment_is_announced_once_at_its_confirmation() {
+    let mut app = opened(fresh());
+    let mut announced = Vec::new();
+    for status in [Status::Included, Status::Confirmed, Status::Ordered] {
+        app.update(Message::Data(Box::new(Data { history: vec![incoming(0, status)], ..fresh() })));
+        announced.push(app.text().contains("Received 5 from bob"));
+        app = app.press("o");
+    }
+    assert_eq!(announced, [false, true, false]);
+}
+
+#[test]
+fn a_restore_keeps_the_passphrases_blanks_and_asks_before_going_without_a_password() {
+    let app = started(Start::Vacant)
+        .press("↓\n")
+        .paste(&phrase().text().replace(' ', "\n"))
+        .press("\n\t\ta  b \na  b \n");
+    assert_eq!(app.asked(), []);
+    let job = Job::Create { source: Source::Restored(phrase()), passphrase: "a  b ".into(), password: None };
+    assert_eq!(app.press("y").asked(), [job]);
+}
+
+#[test]
+fn the_welcome_chooses_language_and_length() {
+    assert_eq!(started(Start::Vacant).press("→→→w\n").asked(), [Job::Generate("czech".parse().unwrap(), 24)]);
+}

@@ -1,0 +1,14 @@
+//! The wallet against nodes that run the real ledger rules, and that can be told to fail or lie.
+
+mod amounts;
+mod coins;
+mod distrust;
+mod forks;
+mod mock;
+mod never_twice;
+mod offline;
+mod phrases;
+mod restore;
+mod sending;
+mod store;
+mod text;

@@ -1,0 +1,235 @@
+//! The HTTP API over the shared [`World`], with a conduct for each node.
+
+use std::convert::Infallible;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::extract::{Path, Request, State};
+use axum::http::StatusCode;
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use permit_api::{
+    Activity, ActivityQuery, ApiError, ErrorBody, Event, FrozenOutput, Health, Page, PaymentInfo,
+    PaymentStatus, Rival, Status, Submitted, Subscription, code,
+};
+use permit_ledger::{Address, Certificate, ChainId, Coin, Round, Seal, Seat, Transaction, Txid};
+
+use super::World;
+
+const PAGE_ENTRIES: usize = 7;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Conduct {
+    Honest,
+    /// Answers nothing that can be read.
+    Down,
+    /// Never answers.
+    Hangs,
+    OtherChain,
+    /// Takes a payment, and then goes down without a reply.
+    LosesReply,
+    /// Says that it took a payment, drops it, and says that nothing has happened to anyone.
+    Withholds,
+    /// Says that a payment is a double spend, and keeps it.
+    Refuses,
+    /// Says that a payment has this status, shows no certificate, and keeps it.
+    Claims(PaymentStatus),
+    /// Tells the world's forgeries as well.
+    Forges,
+    /// Always has more history.
+    Endless,
+}
+
+#[derive(Clone)]
+pub struct Node {
+    pub world: Arc<Mutex<World>>,
+    pub index: usize,
+}
+
+fn certified(certificate: &Certificate) -> PaymentInfo {
+    PaymentInfo {
+        certificate: Some(certificate.clone()),
+        ..PaymentInfo::new(certificate.txid, certificate.claim.into())
+    }
+}
+
+fn pending(payment: &Transaction) -> PaymentInfo {
+    PaymentInfo {
+        transaction: Some(payment.clone()),
+        ..PaymentInfo::new(payment.id(), PaymentStatus::Pending)
+    }
+}
+
+fn concerns(info: &PaymentInfo, addresses: &[Address]) -> bool {
+    info.payment().is_none_or(|payment| payment.addresses().any(|address| addresses.contains(&address)))
+}
+
+fn refusal(code: &str) -> Response {
+    (StatusCode::CONFLICT, Json(ErrorBody { error: ApiError::new(code, format!("{code} \x1b[2J")) }))
+        .into_response()
+}
+
+impl Node {
+    pub fn router(self) -> Router {
+        Router::new()
+            .route("/v1/status", get(status))
+            .route("/v1/transactions", post(submit))
+            .route("/v1/transactions/{txid}", get(payment))
+            .route("/v1/releases", post(release))
+            .route("/v1/activity", post(activity))
+            .route("/v1/events", post(events))
+            .route("/v1/frozen", get(frozen))
+            .layer(from_fn_with_state(self.clone(), gate))
+            .with_state(self)
+    }
+
+    fn world(&self) -> (MutexGuard<'_, World>, Conduct) {
+        let world = self.world.lock().unwrap();
+        let conduct = world.conducts[self.index];
+        (world, conduct)
+    }
+}
+
+async fn gate(State(node): State<Node>, request: Request, next: Next) -> Response {
+    let conduct = node.world().1;
+    match conduct {
+        Conduct::Down => StatusCode::BAD_GATEWAY.into_response(),
+        Conduct::Hangs => std::future::pending().await,
+        _ => next.run(request).await,
+    }
+}
+
+async fn status(State(node): State<Node>) -> Json<Status> {
+    let (world, conduct) = node.world();
+    let (id, totals) = (*world.chain.genesis.chain().id(), *world.chain.ledger.top().totals());
+    Json(Status {
+        chain_id: if conduct == Conduct::OtherChain { ChainId::from_bytes([7; 32]) } else { id },
+        network: "mock".into(),
+        seat: None,
+        round: Round(0),
+        leader: Seat(0),
+        height: totals.height,
+        ordered_height: totals.height,
+        log_length: totals.log_length,
+        pending: world.pool.len(),
+        peers: 3,
+        supply: totals.supply,
+        health: Health::AtRest,
+        summary: String::new(),
+        validators: Vec::new(),
+    })
+}
+
+async fn submit(State(node): State<Node>, Json(payment): Json<Transaction>) -> Response {
+    let (mut world, conduct) = node.world();
+    let answer = |status| Json(Submitted { txid: payment.id(), status }).into_response();
+    world.seen.push(payment.clone());
+    match conduct {
+        Conduct::Withholds => return answer(PaymentStatus::Pending),
+        Conduct::Refuses => return refusal(code::DOUBLE_SPEND),
+        Conduct::Claims(status) => return answer(status),
+        _ => {}
+    }
+    let taken = world.take(&payment);
+    if conduct == Conduct::LosesReply {
+        world.conducts[node.index] = Conduct::Down;
+        return StatusCode::BAD_GATEWAY.into_response();
+    }
+    taken.map_or_else(refusal, answer)
+}
+
+async fn payment(State(node): State<Node>, Path(txid): Path<Txid>) -> Response {
+    let (world, conduct) = node.world();
+    match (conduct, world.certificate(&txid)) {
+        (Conduct::Claims(status), _) => Json(PaymentInfo::new(txid, status)).into_response(),
+        (Conduct::Withholds, _) | (_, None) => refusal(code::NOT_FOUND),
+        (_, Some(certificate)) => Json(certified(certificate)).into_response(),
+    }
+}
+
+async fn release(State(node): State<Node>, Json(seal): Json<Seal>) -> Json<()> {
+    let (mut world, conduct) = node.world();
+    if conduct != Conduct::Withholds && world.chain.ledger.top().frozen().awaits(&seal.block) {
+        let block = world.chain.block(Vec::new(), vec![seal]);
+        world.chain.order(vec![block]);
+    }
+    Json(())
+}
+
+async fn activity(State(node): State<Node>, Json(query): Json<ActivityQuery>) -> Json<Activity> {
+    let (mut world, conduct) = node.world();
+    let all = (0..)
+        .zip(&world.chain.outcomes)
+        .skip(query.from as usize)
+        .map(|(at, outcome)| (at, certified(outcome)));
+    let page: Page<_, u64> =
+        Page::take(all.filter(|(_, info)| concerns(info, &query.addresses)), PAGE_ENTRIES);
+    let unordered = world.pool.iter().map(pending).chain(world.confirmed.iter().map(certified));
+    let mut activity = Activity {
+        entries: page.entries,
+        next: page.next.unwrap_or(world.chain.outcomes.len() as u64),
+        more: page.next.is_some(),
+        unordered: unordered.filter(|info| page.next.is_none() && concerns(info, &query.addresses)).collect(),
+        ordered_height: world.chain.ledger.top().height(),
+    };
+    match conduct {
+        Conduct::Withholds => (activity.entries, activity.unordered) = (Vec::new(), Vec::new()),
+        Conduct::Forges => activity.unordered.extend(world.forgeries.iter().cloned()),
+        Conduct::Endless => (activity.more, activity.next) = (true, query.from),
+        _ => {}
+    }
+    world.entries_told += activity.entries.len();
+    Json(activity)
+}
+
+/// Tells each certificate once, and ends when the node's conduct changes.
+async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>) -> Body {
+    let (first, mut told) = (node.world().1, Vec::new());
+    let news = move || {
+        let (world, conduct) = node.world();
+        let recent = |certificate: &&Certificate| Some(certificate.headers[0].height) > subscription.from;
+        let certificates = world.confirmed.iter().chain(world.chain.outcomes.iter().filter(recent));
+        let mut text = String::from(":\n\n");
+        for info in certificates.map(certified).filter(|info| concerns(info, &subscription.addresses)) {
+            if conduct != Conduct::Withholds && !told.contains(&(info.txid, info.status)) {
+                told.push((info.txid, info.status));
+                text += &format!("data: {}\n\n", serde_json::json!(Event::Payment(Box::new(info))));
+            }
+        }
+        (conduct == first).then_some(text)
+    };
+    Body::from_stream(futures::stream::unfold(news, async |mut news| {
+        tokio::time::sleep(Duration::from_millis(10)).await;
+        Some((Ok::<_, Infallible>(news()?), news))
+    }))
+}
+
+async fn frozen(State(node): State<Node>) -> Json<Page<FrozenOutput, String>> {
+    let (world, conduct) = node.world();
+    let output = |Coin { owner, outpoint, amount }: Coin, height, rivals: Vec<Rival>| FrozenOutput {
+        outpoint,
+        owner,
+        amount,
+        txids: rivals.iter().map(|rival| rival.txid).collect(),
+        rivals,
+        height,
+    };
+    let mut entries = Vec::new();
+    for fork in world.chain.ledger.top().frozen().forks().filter(|_| conduct != Conduct::Withholds) {
+        for coin in fork.locked().into_values() {
+            let spenders =
+                fork.payments.iter().filter(|payment| payment.transaction.inputs().contains(&coin));
+            let rivals = spenders
+                .map(|payment| Rival { txid: payment.transaction.id(), blocks: payment.blocks.clone() });
+            entries.push(output(coin, fork.height, rivals.collect()));
+        }
+    }
+    for payment in world.seen.iter().filter(|_| conduct == Conduct::Claims(PaymentStatus::Frozen)) {
+        let rivals = vec![Rival { txid: payment.id(), blocks: Vec::new() }];
+        entries.push(output(payment.inputs()[0], Default::default(), rivals));
+    }
+    Json(Page { entries, next: None })
+}

@@ -1,0 +1,125 @@
+use permit_ledger::{ChainId, Output, Transaction};
+use permit_wallet::{AddressList, Branch, CoinState, Document, Error, PaymentFile, Status, Until, Wallet};
+
+use crate::mock::*;
+
+fn through_a_file<T: Document>(net: &Net, document: &T) -> T {
+    std::fs::write(net.path("carried.json"), document.to_json()).unwrap();
+    T::read(&net.path("carried.json")).unwrap()
+}
+
+fn watcher(net: &Net, name: &str, list: &AddressList) -> Wallet {
+    net.connect(Wallet::create_watching(&net.path(name), &through_a_file(net, list), None).unwrap())
+}
+
+#[tokio::test]
+async fn a_watcher_builds_a_signer_without_nodes_signs_and_the_watcher_submits() {
+    let (net, cold) = Net::start(&["100"]).await;
+    cold.connect(&cold.genesis().unwrap(), &[]).unwrap();
+    let hot = watcher(&net, "hot", &cold.export_addresses(50).unwrap());
+    assert_eq!(hot.fingerprint(), cold.fingerprint());
+    assert_eq!(hot.pay(&to_bob("1"), PATIENCE).await, Err(Error::WatchOnly));
+
+    // The second payment spends change that the signer has never heard of.
+    for (paid, change) in [("30", "70"), ("20", "50")] {
+        let unsigned = through_a_file(&net, &hot.build(&to_bob(paid)).unwrap());
+        assert_eq!(
+            (hot.submit(&unsigned), hot.sign(&unsigned)),
+            (Err(Error::Unsigned), Err(Error::WatchOnly))
+        );
+        let review = cold.review(&unsigned).unwrap();
+        assert_eq!(hot.review(&unsigned).as_ref(), Ok(&review));
+        assert_eq!(
+            (review.payees[0].address, review.total, review.change),
+            (bob(), amount(paid), amount(change))
+        );
+
+        let txid = hot.submit(&through_a_file(&net, &cold.sign(&unsigned).unwrap())).unwrap();
+        assert_eq!(hot.wait(&txid, Until::Ordered, PATIENCE).await.unwrap().status, Status::Ordered);
+    }
+    assert_eq!(hot.balance().confirmed, amount("50"));
+}
+
+#[tokio::test]
+async fn the_signer_refuses_a_rival_and_shows_false_change_as_a_payment() {
+    let (net, cold) = Net::start(&["100"]).await;
+    let list = cold.export_addresses(0).unwrap();
+    let [first, second] = [("one", "10"), ("two", "20")]
+        .map(|(name, text)| watcher(&net, name, &list).build(&to_bob(text)).unwrap());
+
+    let mut draft = first.transaction.draft().clone();
+    draft.outputs[1].owner = bob();
+    let robbery = PaymentFile { transaction: Transaction::new(draft, Vec::new()), ..first };
+    assert_eq!(cold.review(&robbery).unwrap().total, amount("100"));
+    let foreign = PaymentFile { chain_id: ChainId::from_bytes([7; 32]), ..first.clone() };
+    assert!(matches!(cold.sign(&foreign), Err(Error::OtherChain { .. })));
+
+    assert_eq!(cold.sign(&first).unwrap(), cold.sign(&first).unwrap());
+    assert!(
+        matches!(net.reopen().sign(&second), Err(Error::Rival { by, .. }) if by == first.transaction.id())
+    );
+}
+
+#[tokio::test]
+async fn a_fresh_signer_finds_the_key_of_an_address_past_its_gap() {
+    let (net, alice) = Net::with(Default::default(), vec![alice_gets(Branch::Receive, 90, "5")]).await;
+    let unsigned = watcher(&net, "hot", &alice.export_addresses(100).unwrap()).build(&to_bob("1")).unwrap();
+    assert_eq!(net.restore("fresh").sign(&unsigned).unwrap().transaction.signatures().len(), 1);
+}
+
+#[tokio::test]
+async fn an_exported_payment_holds_its_coins_and_is_never_sent_until_it_is_abandoned() {
+    let (net, alice) = Net::start(&["100"]).await;
+    let signed = alice.sign(&alice.build(&to_bob("10")).unwrap()).unwrap();
+    let (alice, txid) = (net.reopen(), signed.transaction.id());
+    assert!(refusal(&alice, &to_bob("1")).await.contains("100 more is locked, reserved or frozen"));
+    assert_eq!((alice.coins()[0].state, alice.export(&txid).unwrap()), (CoinState::Reserved, signed.clone()));
+    assert!(net.world().seen.is_empty());
+
+    alice.abandon(&txid).unwrap();
+    send(&alice, &to_bob("1")).await;
+    assert!(matches!(alice.submit(&signed), Err(Error::Rival { .. })));
+}
+
+#[tokio::test]
+async fn a_payment_that_someone_else_submitted_cannot_be_abandoned() {
+    let (net, alice) = Net::start(&["100"]).await;
+    net.world().running = false;
+    let signed = alice.sign(&alice.build(&to_bob("10")).unwrap()).unwrap().transaction;
+    alice.abandon(&signed.id()).unwrap();
+    net.world().take(&signed).unwrap();
+    alice.sync().await.unwrap();
+    assert_eq!(alice.coins()[0].state, CoinState::Spending);
+    assert_eq!(alice.abandon(&signed.id()), Err(Error::NotAbandonable(Status::Pending)));
+}
+
+#[tokio::test]
+async fn a_watcher_takes_more_addresses_of_its_own_wallet_only() {
+    let (net, cold) = Net::start(&[]).await;
+    let hot = watcher(&net, "hot", &cold.export_addresses(0).unwrap());
+    net.bob_pays(vec![Output { owner: ALICE.address(Branch::Receive, 40), amount: amount("5") }]);
+    hot.sync().await.unwrap();
+    assert_eq!(
+        hot.watch_more(&AddressList { receive: vec![bob()], change: Vec::new() }),
+        Err(Error::OtherWallet)
+    );
+    hot.watch_more(&cold.export_addresses(50).unwrap()).unwrap();
+    hot.sync().await.unwrap();
+    assert_eq!(hot.balance().confirmed, amount("5"));
+}
+
+#[tokio::test]
+async fn a_signed_message_verifies_until_a_letter_changes_and_a_newer_file_is_refused_by_name() {
+    let (net, alice) = Net::start(&[]).await;
+    let mut signed = through_a_file(&net, &alice.sign_message(None, "I am alice").unwrap());
+    assert_eq!((signed.verify(), signed.address), (Ok(()), ALICE.address(Branch::Receive, 0)));
+    assert!(
+        PaymentFile::read(&net.path("carried.json")).unwrap_err().to_string().contains("kind is \"message\"")
+    );
+    signed.message.push('!');
+    assert_eq!(signed.verify(), Err(Error::MessageSignature(signed.address)));
+    assert_eq!(alice.sign_message(Some(bob()), "I am bob"), Err(Error::NotOurAddress(bob())));
+
+    std::fs::write(net.path("newer.json"), r#"{"format": 2, "kind": "payment"}"#).unwrap();
+    assert!(PaymentFile::read(&net.path("newer.json")).unwrap_err().to_string().contains("has format 2"));
+}
