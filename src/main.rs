@@ -1,7 +1,13 @@
 //! The `permit` command line: arguments in, results out, and nothing else.
 
+mod demo;
+mod genesis;
+mod node;
 mod output;
+mod stop;
+mod testnet;
 mod tui;
+mod verify;
 mod wallet;
 
 use std::process::ExitCode;
@@ -24,10 +30,28 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Start four validators and a wallet on them, with nothing to set up
+    #[command(after_help = "Example:\n  permit demo")]
+    Demo(demo::Arguments),
+    /// Make and run a network on this machine
+    #[command(subcommand)]
+    Testnet(testnet::Command),
+    /// Attack a running testnet, and watch it hold
+    #[command(subcommand)]
+    Drill(testnet::Drill),
     /// Keep keys, pay and be paid
     Wallet(Box<wallet::Arguments>),
     /// Use a wallet on screen
     Tui(tui::Arguments),
+    /// Check a certificate against the genesis, offline
+    #[command(after_help = "Example:\n  permit verify --genesis net/genesis.toml receipt.json")]
+    Verify(verify::Arguments),
+    /// Set up and run one validator
+    #[command(subcommand)]
+    Node(node::Command),
+    /// Build and check a genesis file
+    #[command(subcommand)]
+    Genesis(genesis::Command),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  permit completions bash > ~/.local/share/bash-completion/completions/permit"
@@ -37,6 +61,12 @@ enum Command {
 
 async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCode> {
     match command {
+        Command::Demo(arguments) => demo::run(arguments, output).await,
+        Command::Testnet(command) => testnet::run(command, output).await,
+        Command::Drill(drill) => testnet::drill(drill, output).await,
+        Command::Verify(arguments) => verify::run(arguments, output),
+        Command::Node(command) => node::run(command, output).await,
+        Command::Genesis(command) => genesis::run(command, output),
         Command::Wallet(arguments) => wallet::run(*arguments, output).await,
         Command::Tui(arguments) => tui::run(arguments).await,
         Command::Completions { shell } => {

@@ -16,6 +16,10 @@ impl Output {
         Self { json }
     }
 
+    pub fn is_json(self) -> bool {
+        self.json
+    }
+
     /// Prints `value` with `--json`, and `text` without.
     pub fn result(self, value: &impl Serialize, text: impl Display) -> anyhow::Result<()> {
         if self.json { self.line(serde_json::to_string_pretty(value)?) } else { self.line(text) }

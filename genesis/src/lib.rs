@@ -4,6 +4,7 @@
 //! the making, which may lack validators.
 
 mod check;
+mod descriptor;
 mod error;
 mod file;
 mod plan;

@@ -54,15 +54,13 @@ fn quoted(text: &str) -> toml::Value {
 }
 
 impl Validator {
-    /// Its entry in the file, to be added at the end.
-    pub fn to_toml(&self) -> String {
+    pub(crate) fn fields(&self) -> String {
         let endpoint = self.endpoint.as_deref().map(|endpoint| format!("endpoint = {}\n", quoted(endpoint)));
-        format!(
-            "\n[[validators]]\nname = {}\nkey = \"{}\"\n{}",
-            quoted(&self.name),
-            self.key,
-            endpoint.unwrap_or_default()
-        )
+        format!("name = {}\nkey = \"{}\"\n{}", quoted(&self.name), self.key, endpoint.unwrap_or_default())
+    }
+
+    fn to_toml(&self) -> String {
+        format!("\n[[validators]]\n{}", self.fields())
     }
 }
 

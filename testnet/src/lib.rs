@@ -1,1 +1,16 @@
-//! Local Permit networks: launcher, drills, simulator and benchmarks
+//! Local Permit networks: the launcher, a Byzantine validator with its drills, the simulator and the benchmarks.
+//!
+//! All code that misbehaves is here, wrapped around the honest core. A node has none.
+
+pub mod byzantine;
+pub mod demo;
+pub mod drill;
+mod init;
+mod launch;
+mod layout;
+mod ports;
+
+pub use init::{Setup, init};
+pub use launch::{Launch, Running};
+pub use layout::{Testnet, WALLETS};
+pub use ports::PortBlock;

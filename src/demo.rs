@@ -1,0 +1,44 @@
+//! `permit demo`
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Args;
+use permit_testnet::demo::Demo;
+use permit_testnet::{Testnet, drill};
+
+use crate::output::Output;
+use crate::stop;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// Keep the network in this folder, and go on from there next time
+    #[arg(long)]
+    dir: Option<PathBuf>,
+}
+
+pub async fn run(Arguments { dir }: Arguments, output: Output) -> anyhow::Result<ExitCode> {
+    eprintln!("Starting four validators…");
+    let mut demo = Demo::start(std::env::current_exe()?, dir.as_deref())?;
+    let outcome = show(&mut demo, output).await;
+    demo.running.stop().await;
+    outcome.map(|()| ExitCode::SUCCESS)
+}
+
+async fn show(demo: &mut Demo, output: Output) -> anyhow::Result<()> {
+    stop::unless_signalled(demo.running.ready()).await?;
+    if !(std::io::stdin().is_terminal() && std::io::stdout().is_terminal()) {
+        return stop::unless_signalled(demo.narrate(|line| drop(output.line(line)))).await;
+    }
+    let testnet = demo.testnet.clone();
+    let drill: permit_tui::Drill = Box::new(move || Box::pin(freeze(testnet.clone())));
+    let options = permit_tui::Options { drill: Some(drill), ..Default::default() };
+    Ok(permit_tui::run(&demo.testnet.wallet_path("alice"), options).await?)
+}
+
+async fn freeze(testnet: Testnet) -> Result<String, String> {
+    let outcome = drill::double_spend(&testnet, false, drop).await.map_err(|error| format!("{error:#}"))?;
+    let helper = testnet.genesis().validator_name(outcome.byzantine);
+    Ok(format!("mallory spent {} twice and {helper} signed both: the coin is frozen", outcome.amount))
+}

@@ -1,0 +1,118 @@
+//! `permit genesis`
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::ensure;
+use clap::Subcommand;
+use permit_genesis::{Genesis, Params, Plan, Validator, table, text};
+use permit_ledger::{Address, Amount, Output as Account, PublicKey};
+use serde_json::json;
+
+use crate::output::Output;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Start a genesis file, with no validators or accounts yet
+    #[command(after_help = "Example:\n  permit genesis new genesis.toml --name my-testnet")]
+    New {
+        file: PathBuf,
+        /// The network's name
+        #[arg(long)]
+        name: String,
+        /// The bound on a message's delay, from which all timers follow
+        #[arg(long, default_value_t = Params::default().delta_ms)]
+        delta_ms: u32,
+        /// The least that a payment burns
+        #[arg(long, default_value_t = Params::default().min_fee)]
+        min_fee: Amount,
+        /// The cap on a block's payments
+        #[arg(long, default_value_t = Params::default().max_block_bytes)]
+        max_block_bytes: u32,
+    },
+    /// Add validators, who lead in the order in which they are added
+    #[command(after_help = "Example:\n  permit genesis add-validator genesis.toml north/descriptor.toml")]
+    AddValidator {
+        file: PathBuf,
+        /// Files from `permit node init`, whose signatures are checked
+        #[arg(required_unless_present = "key", conflicts_with_all = ["name", "key", "endpoint"])]
+        descriptors: Vec<PathBuf>,
+        /// Without a descriptor: the validator's name
+        #[arg(long, requires = "key")]
+        name: Option<String>,
+        /// Without a descriptor: its public key
+        #[arg(long, requires = "name")]
+        key: Option<PublicKey>,
+        /// Without a descriptor: where it is dialled
+        #[arg(long, requires = "key")]
+        endpoint: Option<String>,
+    },
+    /// Add one coin, or one for each row of a table
+    #[command(
+        allow_negative_numbers = true,
+        after_help = "Examples:\n  permit genesis add-account genesis.toml pmt1… 1000\n  permit genesis add-account genesis.toml --csv accounts.csv"
+    )]
+    AddAccount {
+        file: PathBuf,
+        #[arg(required_unless_present = "csv", requires = "amount", conflicts_with = "csv")]
+        address: Option<Address>,
+        #[arg(value_parser = Amount::parse_positive)]
+        amount: Option<Amount>,
+        /// A table with the columns address and amount
+        #[arg(long, value_name = "FILE")]
+        csv: Option<PathBuf>,
+    },
+    /// Check a genesis file as a node would, and print its chain id
+    #[command(after_help = "Example:\n  permit genesis check genesis.toml")]
+    Check { file: PathBuf },
+}
+
+pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
+    match command {
+        Command::New { file, name, delta_ms, min_fee, max_block_bytes } => {
+            ensure!(!file.exists(), "{} already exists, and is left as it is", file.display());
+            let toml =
+                Plan { name, params: Params { delta_ms, min_fee, max_block_bytes }, ..Plan::default() }
+                    .to_toml();
+            let plan = Plan::parse(&toml, &file)?;
+            text::write(&file, &toml)?;
+            summarise(&file, &plan, output)?;
+        }
+        Command::AddValidator { file, descriptors, name, key, endpoint } => {
+            let mut validators: Vec<_> =
+                descriptors.iter().map(|path| Validator::read_descriptor(path)).collect::<Result<_, _>>()?;
+            validators.extend(name.zip(key).map(|(name, key)| Validator { name, key, endpoint }));
+            summarise(&file, &Plan::append(&file, &validators, &[])?, output)?;
+        }
+        Command::AddAccount { file, address, amount, csv } => {
+            let rows = csv.map(|csv| table::read(&csv)).transpose()?.unwrap_or_default();
+            let one = address.zip(amount).map(|(owner, amount)| Account { owner, amount });
+            let accounts: Vec<_> = rows.into_iter().map(|row| row.output).chain(one).collect();
+            summarise(&file, &Plan::append(&file, &[], &accounts)?, output)?;
+        }
+        Command::Check { file } => {
+            let genesis = Genesis::read(&file)?;
+            let (chain, name, supply) = (genesis.chain(), genesis.name(), genesis.supply());
+            let (committee, accounts) = (chain.committee(), genesis.accounts().len());
+            let (size, faulty) = (committee.size(), committee.faulty());
+            output.result(
+                &json!({"chain_id": chain.id(), "name": name, "supply": supply, "validators": size, "accounts": accounts}),
+                format_args!(
+                    "name       {name}\nchain id   {}\nvalidators {size}, of which {faulty} may fail\naccounts   {accounts}\nsupply     {supply}",
+                    chain.id()
+                ),
+            )?;
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn summarise(file: &Path, plan: &Plan, output: Output) -> anyhow::Result<()> {
+    let (validators, accounts) = (plan.validators.len(), plan.accounts.len());
+    let supply =
+        Amount::checked_sum(plan.accounts.iter().map(|account| account.amount)).unwrap_or(Amount::MAX);
+    output.result(
+        &json!({"file": file, "validators": validators, "accounts": accounts, "supply": supply}),
+        format_args!("{}: validators {validators}, accounts {accounts}, supply {supply}", file.display()),
+    )
+}

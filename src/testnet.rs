@@ -1,0 +1,184 @@
+//! `permit testnet` and `permit drill`
+
+use std::fmt::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::bail;
+use clap::{Args, Subcommand};
+use permit_genesis::Plan;
+use permit_ledger::{Amount, Output as Account, Seat};
+use permit_testnet::byzantine::{Byzantine, Conduct};
+use permit_testnet::{Launch, Running, Setup, Testnet, WALLETS, drill};
+use serde_json::json;
+
+use crate::output::Output;
+use crate::{node, stop};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Write a genesis file, a home for each validator, and wallets for alice, bob and mallory
+    #[command(
+        after_help = "Examples:\n  permit testnet init --dir net\n  permit testnet init --dir net --genesis mine.toml --validators 7"
+    )]
+    Init(Init),
+    /// Run one process for each validator, until Ctrl-C or SIGTERM
+    #[command(after_help = "Example:\n  permit testnet up --dir net --byzantine 3 --link-delay 50ms")]
+    Up(Up),
+    /// Run one Byzantine validator. `up --byzantine` starts this
+    #[command(hide = true)]
+    Byzantine {
+        #[command(flatten)]
+        run: node::Run,
+        #[arg(long, default_value = "sleeper")]
+        conduct: Conduct,
+    },
+}
+
+#[derive(Args)]
+pub struct Init {
+    /// The testnet's folder
+    #[arg(long)]
+    dir: PathBuf,
+    /// Take the name, the params and the accounts from this file. Validators are generated
+    #[arg(long, value_name = "FILE")]
+    genesis: Option<PathBuf>,
+    /// The size of the committee
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u8).range(1..=100))]
+    validators: u8,
+    /// Validator i has this port plus 2i for peers, and the next one for HTTP
+    #[arg(long, value_name = "PORT", default_value_t = 26600)]
+    base_port: u16,
+    /// Give an address a coin. May be repeated
+    #[arg(long, value_name = "ADDRESS=AMOUNT", value_parser = account)]
+    fund: Vec<Account>,
+}
+
+#[derive(Args)]
+pub struct Up {
+    /// The testnet's folder
+    #[arg(long)]
+    dir: PathBuf,
+    /// Make this validator Byzantine. It behaves well until a drill starts. May be repeated
+    #[arg(long, value_name = "I")]
+    byzantine: Vec<u8>,
+    /// Hold back every message between validators, such as 50ms
+    #[arg(long, value_name = "TIME", value_parser = node::link_delay)]
+    link_delay: Option<Duration>,
+}
+
+#[derive(Subcommand)]
+pub enum Drill {
+    /// Mallory spends one coin twice, to alice and to bob, with the help of a Byzantine validator
+    #[command(
+        after_help = "Example:\n  permit testnet up --dir net --byzantine 3 &\n  permit drill double-spend --dir net --release"
+    )]
+    DoubleSpend {
+        /// The folder of a running testnet that has a Byzantine validator
+        #[arg(long)]
+        dir: PathBuf,
+        /// Have the spend to bob confirmed, frozen and then released
+        #[arg(long)]
+        release: bool,
+    },
+}
+
+fn account(text: &str) -> anyhow::Result<Account> {
+    let Some((address, amount)) = text.split_once('=') else { bail!("write an address, = and an amount") };
+    Ok(Account { owner: address.parse()?, amount: Amount::parse_positive(amount)? })
+}
+
+pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
+    match command {
+        Command::Init(arguments) => init(arguments, output)?,
+        Command::Up(arguments) => up(arguments, output).await?,
+        Command::Byzantine { run, conduct } => {
+            let home = run.home()?;
+            run.serve(&home, output, Byzantine::wrapper(&home, conduct)?).await?;
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn init(Init { dir, genesis, validators, base_port, fund }: Init, output: Output) -> anyhow::Result<()> {
+    let mut setup = Setup::new(validators.into(), base_port);
+    if let Some(path) = genesis {
+        setup.plan = Plan::read(&path)?;
+        if !setup.plan.validators.is_empty() {
+            eprintln!(
+                "note: the validators in {} are left out, since a testnet needs their secret keys",
+                path.display()
+            );
+        }
+    }
+    setup.plan.accounts.extend(fund);
+    let testnet = permit_testnet::init(&dir, &setup)?;
+    let genesis = testnet.genesis();
+    let nodes: Vec<_> = testnet
+        .seats()
+        .map(|seat| Ok(testnet.client(seat)?.url().to_owned()))
+        .collect::<anyhow::Result<_>>()?;
+    let wallets = WALLETS.map(|name| testnet.wallet_path(name));
+    output.result(
+        &json!({"chain_id": genesis.chain().id(), "genesis": testnet.genesis_path(), "supply": genesis.supply(), "nodes": nodes, "wallets": wallets}),
+        format_args!(
+            "Wrote {} to {dir}: validators {validators}, supply {}, chain id {}.\n\
+             alice, bob and mallory hold 1000 each, in {dir}/wallets.\n\n\
+             Start it:      permit testnet up --dir {dir}\n\
+             Open a wallet: permit tui --wallet {}",
+            genesis.name(),
+            genesis.supply(),
+            genesis.chain().id().short(),
+            wallets[0].display(),
+            dir = dir.display(),
+        ),
+    )
+}
+
+async fn up(Up { dir, byzantine, link_delay }: Up, output: Output) -> anyhow::Result<()> {
+    let testnet = Testnet::open(&dir)?;
+    let mut launch = Launch::new(std::env::current_exe()?);
+    launch.byzantine = byzantine.into_iter().map(Seat).collect();
+    launch.link_delay = link_delay.unwrap_or_default();
+    if launch.link_delay > testnet.genesis().delta() {
+        eprintln!("note: the link delay is above delta_ms in the genesis, so rounds may time out");
+    }
+    let signalled = stop::signalled()?;
+    let mut running = Running::start(&testnet, launch.clone())?;
+    let watch = async {
+        running.ready().await?;
+        let mut text = format!("ready: {} is taking payments. Ctrl-C stops it.", testnet.genesis().name());
+        for (seat, pid) in running.pids() {
+            let (name, client) = (testnet.genesis().validator_name(seat), testnet.client(seat)?);
+            let mark = if launch.byzantine.contains(&seat) { "  Byzantine" } else { "" };
+            write!(
+                text,
+                "\n  {name:<7} {}  pid {pid}  log {}{mark}",
+                client.url(),
+                running.log_path(seat).display()
+            )?;
+        }
+        output.line(text)?;
+        while let Some(stopped) = running.next_exit().await {
+            eprintln!("{stopped}");
+        }
+        bail!("every validator has stopped")
+    };
+    let outcome = tokio::select! {
+        () = signalled => Ok(()),
+        outcome = watch => outcome,
+    };
+    running.stop().await;
+    outcome
+}
+
+pub async fn drill(Drill::DoubleSpend { dir, release }: Drill, output: Output) -> anyhow::Result<ExitCode> {
+    let testnet = Testnet::open(&dir)?;
+    let outcome =
+        stop::unless_signalled(drill::double_spend(&testnet, release, |step| eprintln!("{step}"))).await?;
+    let [to_alice, to_bob] = outcome.txids;
+    let (alice, bob) = if outcome.released { ("dropped", "ordered") } else { ("frozen ", "frozen ") };
+    output.result(&outcome, format_args!("{alice} {to_alice} to alice\n{bob} {to_bob} to bob"))?;
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,151 @@
+//! Equivocation: block `a` for one validator short of a quorum, and block `b` for the other correct ones.
+//!
+//! Neither gets a proof in the next round, so its leader proposes to merge them, and both spends freeze. That
+//! proposal shows the permits for `a`. With the one that it held back, this validator then has a seal of `a`
+//! that nobody else has seen.
+
+use permit_ledger::{
+    Block, Body, Certificate, Head, Header, Permit, Position, Proof, ProvenHeader, Round, Timeout,
+};
+use permit_node::consensus::{Action, Consensus, Effect, Event, Evidence, Identity, Message, Ticket, Time};
+
+use super::mailbox::{Plot, Report};
+
+/// The runtime counts its own tickets up from 1.
+const OWN_TICKET: Ticket = Ticket(u64::MAX);
+/// A leader that has not answered a timeout within this many Δ is down, and all must be told.
+const PATIENCE_DELTAS: u32 = 12;
+
+pub(super) struct Forker {
+    plot: Plot,
+    /// The round that it last prodded, and when.
+    prodded: Option<(Round, Time)>,
+    /// `a` and `b`, once they are out.
+    fork: Option<[Block; 2]>,
+}
+
+fn permit_for(me: &Identity, block: &Block) -> Permit {
+    let (position, head) = (Position::Tip(block.id()), Head::Block(block.header().clone()));
+    Permit::sign(me.verifier.chain().id(), me.seat, &me.key, block.round().next(), position, head)
+}
+
+fn send(to: permit_ledger::Seat, message: Message) -> Action {
+    Action::Effect(Effect::Send(to, message))
+}
+
+impl Forker {
+    pub(super) fn new(plot: Plot) -> Self {
+        Self { plot, prodded: None, fork: None }
+    }
+
+    pub(super) fn follows(&self, plot: &Plot) -> bool {
+        self.plot == *plot
+    }
+
+    /// Steps the core, and rewrites what it does. Gives a report once all is done.
+    pub(super) fn step(
+        &mut self,
+        core: &mut Consensus,
+        event: Event,
+        now: Time,
+    ) -> (Vec<Action>, Option<Report>) {
+        let me = core.identity().clone();
+        let outcome = self.read_next_result(&me, &event);
+        let mut honest = core.handle(event, now);
+        if self.fork.is_none() && !honest.iter().any(|action| self.favoured_block(action).is_some()) {
+            honest.extend(self.seek_turn(core, now));
+        }
+        let actions = honest.into_iter().flat_map(|action| self.rewrite(&me, action)).collect();
+        let report = self.fork.as_ref().and_then(|[a, b]| {
+            let is_over =
+                !self.plot.hides_seal || outcome.is_some() || core.state().round > a.round().next().next();
+            let (favoured, blocks) = (self.plot.favoured.id(), [a.id(), b.id()]);
+            is_over.then(|| Report { favoured, round: a.round(), blocks, certificate: outcome.flatten() })
+        });
+        (actions, report)
+    }
+
+    /// As the leader, gives the core the favoured payment. Otherwise gives the leader a reason to move on.
+    fn seek_turn(&mut self, core: &mut Consensus, now: Time) -> Vec<Action> {
+        let (me, round) = (core.identity().clone(), core.state().round);
+        let leader = me.verifier.chain().committee().leader(round);
+        let since = self.prodded.filter(|(prodded, _)| *prodded == round).map(|(_, at)| at);
+        if since.is_some_and(|at| now < at + me.delta * PATIENCE_DELTAS) {
+            return Vec::new();
+        }
+        self.prodded = Some((round, now));
+        if leader == me.seat {
+            let payments = me.verifier.verify(self.plot.favoured.clone()).into_iter().collect();
+            return core.handle(Event::Submit(OWN_TICKET, payments), now);
+        }
+        let timeout = Timeout::sign(me.verifier.chain().id(), me.seat, &me.key, round);
+        let message = Message::Timeout(timeout, core.state().evidence.clone());
+        let is_reachable = since.is_none() && core.peer(leader).is_some_and(|peer| peer.connected);
+        vec![if is_reachable { send(leader, message) } else { Action::Effect(Effect::Broadcast(message)) }]
+    }
+
+    fn favoured_block(&self, action: &Action) -> Option<Block> {
+        let Action::Effect(Effect::Broadcast(Message::Block(block))) = action else { return None };
+        block.body().payments.contains(&self.plot.favoured).then(|| block.clone())
+    }
+
+    fn rewrite(&mut self, me: &Identity, mut action: Action) -> Vec<Action> {
+        if let Some(a) = self.favoured_block(&action).filter(|_| self.fork.is_none()) {
+            return self.equivocate(me, a);
+        }
+        match (&mut action, &self.fork) {
+            // Validators that had heard of one spend would refuse the other.
+            (
+                Action::Effect(
+                    Effect::Broadcast(Message::Pending(payments, _))
+                    | Effect::Send(_, Message::Pending(payments, _)),
+                ),
+                _,
+            ) => {
+                payments.retain(|payment| *payment != self.plot.favoured);
+            }
+            (Action::Effect(Effect::Send(leader, Message::Permit(permit, _))), Some([a, b]))
+                if permit.round == a.round().next() =>
+            {
+                // With its permit missing, the leader waits out its timer and hears every correct validator.
+                let for_b = Message::Permit(permit_for(me, b), Some(Evidence::Block(b.proven().clone())));
+                return if self.plot.hides_seal { Vec::new() } else { vec![send(*leader, for_b)] };
+            }
+            _ => {}
+        }
+        vec![action]
+    }
+
+    fn equivocate(&mut self, me: &Identity, a: Block) -> Vec<Action> {
+        let chain = me.verifier.chain();
+        let swap = |payment| if payment == self.plot.favoured { self.plot.rival.clone() } else { payment };
+        let body = Body {
+            payments: a.body().payments.iter().cloned().map(swap).collect(),
+            releases: a.body().releases.clone(),
+        };
+        let signed = Header { body_root: body.tree().root(), ..a.header().clone() }.sign(chain.id(), &me.key);
+        let b = Block::new(ProvenHeader { signed, proof: a.proven().proof.clone() }, body);
+
+        let others = chain.committee().seats().filter(|seat| *seat != me.seat).enumerate();
+        let side = |place| if place + 1 < chain.committee().quorum() { &a } else { &b };
+        let actions = others.map(|(place, seat)| send(seat, Message::Block(side(place).clone()))).collect();
+        tracing::warn!("drill: signed blocks {:?} and {:?} in round {}", a.id(), b.id(), a.round());
+        self.fork = Some([a, b]);
+        actions
+    }
+
+    /// If `event` is the proposal that follows the fork: the certificate that its permits make, if they do.
+    fn read_next_result(&self, me: &Identity, event: &Event) -> Option<Option<Certificate>> {
+        let (Event::Message(_, Message::Proposal(proposal)), Some([a, _])) = (event, &self.fork) else {
+            return None;
+        };
+        (proposal.round == a.round().next()).then(|| {
+            let (chain, own) = (me.verifier.chain().id(), permit_for(me, a));
+            let proof =
+                Proof::gather(chain, own.round, own.position.clone(), proposal.permits.iter().chain([&own]));
+            let seal = me.verifier.verify(proof.seal()?).ok()?.into_inner();
+            let index = a.body().payments.iter().position(|payment| *payment == self.plot.favoured)?;
+            Certificate::confirmed(chain, a, index, seal)
+        })
+    }
+}

@@ -1,0 +1,112 @@
+//! A Byzantine validator: the honest core, with its messages rewritten on their way out.
+//!
+//! It behaves as its [`Conduct`] says until a drill leaves a plot in its home. Then it turns the rounds until
+//! it leads, and signs two blocks on one proof.
+
+mod fork;
+pub(crate) mod mailbox;
+
+use std::time::Duration;
+
+use permit_ledger::{BlockId, Head, Permit, Position};
+use permit_node::consensus::{Action, Consensus, Effect, Event, Message, Time};
+use permit_node::{Home, Machine};
+
+use self::fork::Forker;
+use self::mailbox::Mailbox;
+
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+
+/// What a Byzantine validator does outside a drill.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Conduct {
+    /// It follows the protocol.
+    #[default]
+    Sleeper,
+    /// As a backup, it permits a block that does not exist, so that no seal can count on it.
+    Spoiler,
+}
+
+impl Conduct {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Sleeper => "sleeper",
+            Self::Spoiler => "spoiler",
+        }
+    }
+}
+
+impl std::str::FromStr for Conduct {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let known = [Self::Sleeper, Self::Spoiler].into_iter().find(|conduct| conduct.name() == text);
+        known.ok_or_else(|| "the conducts are sleeper and spoiler".to_owned())
+    }
+}
+
+/// See the module.
+pub struct Byzantine {
+    core: Consensus,
+    conduct: Conduct,
+    mailbox: Mailbox,
+    poll_at: Time,
+    forker: Option<Forker>,
+}
+
+impl Byzantine {
+    /// Opens the home to drills, and gives the function for [`Node::start`](permit_node::Node::start).
+    pub fn wrapper(home: &Home, conduct: Conduct) -> anyhow::Result<impl FnOnce(Consensus) -> Self + use<>> {
+        let mailbox = Mailbox::open(home.path())?;
+        Ok(move |core| Self { core, conduct, mailbox, poll_at: Time::ZERO, forker: None })
+    }
+
+    fn spoil(&self, action: &mut Action) {
+        if let Action::Effect(Effect::Send(_, Message::Permit(permit, _))) = action {
+            let me = self.core.identity();
+            let nowhere = Position::Merge(vec![BlockId::from_bytes([me.seat.0; 32])]);
+            *permit = Permit::sign(
+                me.verifier.chain().id(),
+                me.seat,
+                &me.key,
+                permit.round,
+                nowhere,
+                Head::Genesis,
+            );
+        }
+    }
+}
+
+impl Machine for Byzantine {
+    fn handle(&mut self, event: Event, now: Time) -> Vec<Action> {
+        if now >= self.poll_at {
+            self.poll_at = now + POLL_INTERVAL;
+            match self.mailbox.plot() {
+                Some(plot) if self.forker.as_ref().is_some_and(|forker| forker.follows(&plot)) => {}
+                plot => self.forker = plot.map(Forker::new),
+            }
+        }
+        let Some(forker) = &mut self.forker else {
+            let mut actions = self.core.handle(event, now);
+            actions
+                .iter_mut()
+                .filter(|_| self.conduct == Conduct::Spoiler)
+                .for_each(|action| self.spoil(action));
+            return actions;
+        };
+        let (actions, report) = forker.step(&mut self.core, event, now);
+        if let Some(report) = report {
+            self.mailbox.report(&report);
+            self.forker = None;
+        }
+        actions
+    }
+
+    fn deadline(&self) -> Time {
+        self.core.deadline().min(self.poll_at)
+    }
+
+    fn consensus(&self) -> &Consensus {
+        &self.core
+    }
+}

@@ -1,0 +1,188 @@
+//! A testnet of real processes, and the `permit` program to use on it.
+
+#![allow(dead_code, reason = "each test program uses a part")]
+
+use std::ffi::OsStr;
+use std::path::PathBuf;
+use std::process::{Command, Output, Stdio};
+use std::time::{Duration, Instant};
+
+use permit_api::{Client, PaymentInfo, PaymentStatus};
+use permit_ledger::{Address, Amount, Coin, Draft, Seat, SecretKey, Transaction, Txid};
+use permit_testnet::{Launch, PortBlock, Running, Setup, Testnet};
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_permit");
+
+/// Only a test that has failed waits this long.
+pub const PATIENCE: Duration = Duration::from_secs(90);
+
+/// Polls until `probe` gives something.
+pub async fn until<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Some(found) = probe().await {
+            return found;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+}
+
+pub fn permit<S: AsRef<OsStr>>(arguments: impl IntoIterator<Item = S>) -> Command {
+    let mut command = Command::new(PROGRAM);
+    command.args(arguments).stdin(Stdio::null()).env("RUST_BACKTRACE", "0");
+    command
+}
+
+/// What a command printed, for asserting on.
+pub trait Run {
+    fn run(&mut self) -> Output;
+
+    /// Standard output, of a command that must succeed.
+    fn succeeds(&mut self) -> String {
+        let output = self.run();
+        assert!(output.status.success(), "{}: {}", output.status, String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    /// Standard error, of a command that must end with this status.
+    fn fails(&mut self, status: i32) -> String {
+        let output = self.run();
+        let errors = String::from_utf8(output.stderr).unwrap();
+        assert_eq!(output.status.code(), Some(status), "{errors}{}", String::from_utf8_lossy(&output.stdout));
+        errors
+    }
+
+    fn json(&mut self) -> Value;
+}
+
+impl Run for Command {
+    fn run(&mut self) -> Output {
+        self.output().unwrap()
+    }
+
+    fn json(&mut self) -> Value {
+        serde_json::from_str(&self.arg("--json").succeeds()).unwrap()
+    }
+}
+
+#[track_caller]
+pub fn assert_has(text: &str, part: &str) {
+    assert!(text.contains(part), "expected {part:?} in:\n{text}");
+}
+
+/// Owns [`Net::COINS`] genesis coins of 10, and signs whatever a test wants, rivals too.
+pub fn payer() -> SecretKey {
+    SecretKey::from_seed(&[42; 32])
+}
+
+pub fn stranger(number: u8) -> Address {
+    SecretKey::from_seed(&[number; 32]).address()
+}
+
+/// Dropping it kills the processes, and then removes their files.
+pub struct Net {
+    pub running: Running,
+    pub testnet: Testnet,
+    pub launch: Launch,
+    pub scratch: TempDir,
+    _ports: PortBlock,
+}
+
+impl Net {
+    pub const COINS: usize = 64;
+
+    /// Four correct validators, ready.
+    pub async fn start() -> Self {
+        Self::start_with(4, |_, _| {}).await
+    }
+
+    pub async fn start_with(validators: usize, change: impl FnOnce(&mut Setup, &mut Launch)) -> Self {
+        let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(validators).unwrap());
+        let (mut setup, mut launch) = (Setup::new(validators, ports.base()), Launch::new(PROGRAM.into()));
+        setup.plan.accounts =
+            vec![permit_ledger::Output { owner: payer().address(), amount: Amount::whole(10) }; Self::COINS];
+        change(&mut setup, &mut launch);
+        let testnet = permit_testnet::init(&scratch.path().join("net"), &setup).unwrap();
+        let mut running = Running::start(&testnet, launch.clone()).unwrap();
+        running.ready().await.unwrap();
+        Self { running, testnet, launch, scratch, _ports: ports }
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.scratch.path().join(name)
+    }
+
+    pub fn node(&self, seat: u8) -> Client {
+        self.testnet.client(Seat(seat)).unwrap()
+    }
+
+    /// `permit wallet` for alice, bob or mallory.
+    pub fn wallet<S: AsRef<OsStr>>(&self, name: &str, arguments: impl IntoIterator<Item = S>) -> Command {
+        let mut command = permit(["wallet", "--wallet"]);
+        command.arg(self.testnet.wallet_path(name)).args(arguments);
+        command
+    }
+
+    pub fn drill(&self) -> Command {
+        let mut command = permit(["drill", "double-spend", "--dir"]);
+        command.arg(self.testnet.dir());
+        command
+    }
+
+    /// One of the [`payer`]'s genesis coins.
+    pub fn coin(&self, index: usize) -> Coin {
+        self.testnet.genesis().coins().nth(index).unwrap()
+    }
+
+    /// The [`payer`] gives a whole coin away.
+    pub fn spend(&self, coin: Coin, owner: Address) -> Transaction {
+        let outputs = vec![permit_ledger::Output { owner, amount: coin.amount }];
+        Draft { inputs: vec![coin], outputs, fee: Amount::ZERO }
+            .sign(self.testnet.genesis().chain().id(), [&payer()])
+            .unwrap()
+    }
+
+    /// Submits a payment of the [`payer`]'s coin `index` to one node, and waits until that has ordered it.
+    pub async fn pay(&self, seat: u8, index: usize) -> Txid {
+        let payment = self.spend(self.coin(index), stranger(1));
+        self.node(seat).submit(&payment).await.unwrap();
+        self.until_status(seat, payment.id(), PaymentStatus::Ordered).await.txid
+    }
+
+    pub async fn until_status(&self, seat: u8, txid: Txid, status: PaymentStatus) -> PaymentInfo {
+        let node = self.node(seat);
+        let what = format!("payment {txid:?} to be {status} at validator {seat}");
+        until(&what, async || node.payment(&txid).await.ok()?.filter(|info| info.status == status)).await
+    }
+
+    /// A node's whole log, whose numbers must count up from 0.
+    pub async fn log(&self, seat: u8) -> Vec<Txid> {
+        let (node, mut log, mut next) = (self.node(seat), Vec::new(), Some(0));
+        while let Some(from) = next {
+            let page = node.log(from).await.unwrap();
+            for entry in page.entries {
+                assert_eq!(entry.number, log.len() as u64);
+                log.push(entry.txid);
+            }
+            next = page.next;
+        }
+        log
+    }
+
+    /// Waits until every running node's log has `length` payments, and checks that the logs are the same.
+    pub async fn agreed_log(&self, length: usize) -> Vec<Txid> {
+        let mut logs = Vec::new();
+        for (Seat(seat), _) in self.running.pids() {
+            let node = self.node(seat);
+            let what = format!("validator {seat} to order {length} payments");
+            until(&what, async || (node.status().await.ok()?.log_length >= length as u64).then_some(()))
+                .await;
+            logs.push(self.log(seat).await);
+        }
+        assert!(logs.iter().all(|log| log.len() == length && *log == logs[0]), "{logs:?}");
+        logs.swap_remove(0)
+    }
+}
