@@ -4,6 +4,7 @@ mod demo;
 mod genesis;
 mod node;
 mod output;
+mod sim;
 mod stop;
 mod testnet;
 mod tui;
@@ -52,6 +53,8 @@ enum Command {
     /// Build and check a genesis file
     #[command(subcommand)]
     Genesis(genesis::Command),
+    /// Run validators through simulated faults and attacks, and check every step
+    Sim(sim::Arguments),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  permit completions bash > ~/.local/share/bash-completion/completions/permit"
@@ -69,6 +72,7 @@ async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCod
         Command::Genesis(command) => genesis::run(command, output),
         Command::Wallet(arguments) => wallet::run(*arguments, output).await,
         Command::Tui(arguments) => tui::run(arguments).await,
+        Command::Sim(arguments) => sim::run(arguments, output),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(

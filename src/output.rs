@@ -25,6 +25,11 @@ impl Output {
         if self.json { self.line(serde_json::to_string_pretty(value)?) } else { self.line(text) }
     }
 
+    /// Prints text that goes with a result. With `--json` it goes to standard error, and leaves the JSON whole.
+    pub fn aside(self, text: impl Display) -> anyhow::Result<()> {
+        if self.json { Ok(writeln!(io::stderr().lock(), "{text}")?) } else { self.line(text) }
+    }
+
     /// Prints text in either form. A reader that has left, such as `head`, is no error.
     pub fn line(self, text: impl Display) -> anyhow::Result<()> {
         match writeln!(io::stdout().lock(), "{text}") {

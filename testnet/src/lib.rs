@@ -9,6 +9,7 @@ mod init;
 mod launch;
 mod layout;
 mod ports;
+pub mod sim;
 
 pub use init::{Setup, init};
 pub use launch::{Launch, Running};

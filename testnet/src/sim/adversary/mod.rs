@@ -1,0 +1,158 @@
+//! The Byzantine validators. Each runs the honest core, and the adversary decides what becomes of its words.
+//!
+//! The adversary holds all their keys and has seen every permit of every correct validator.
+
+mod lead;
+mod mint;
+mod noise;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::rc::Rc;
+use std::time::Duration;
+
+use permit_ledger::{Block, BlockId, Round, Seat};
+use permit_node::consensus::{Consensus, Message, State, Vouched};
+
+use super::dice::{Dice, Stream};
+use super::{Archive, Cast, Scenario, Tactic};
+
+/// The messages that it keeps, to replay or garble.
+const HEARD_MAX: usize = 64;
+
+/// A message from a Byzantine validator, to be sent after a delay.
+pub(super) struct Shot {
+    pub(super) to: Seat,
+    pub(super) message: Message,
+    pub(super) delay: Duration,
+}
+
+pub(super) struct Adversary {
+    cast: Rc<Cast>,
+    tactics: Vec<Tactic>,
+    zeal: u32,
+    dice: Dice,
+    /// By node: the round that it was last seen in, and whether it keeps silent there.
+    rounds: BTreeMap<usize, (Round, bool)>,
+    minted: Vec<Block>,
+    /// How many blocks it has signed, which makes each one different.
+    serial: u64,
+    coins_used: usize,
+    heard: VecDeque<Message>,
+    /// What the node that now takes a step was just asked for.
+    asked: Option<(Seat, Vec<BlockId>)>,
+    shots: Vec<Shot>,
+}
+
+/// The validator that acts, and what it knows.
+#[derive(Clone, Copy)]
+struct Actor<'a> {
+    seat: Seat,
+    state: &'a State,
+    archive: &'a Archive,
+}
+
+impl Adversary {
+    pub(super) fn new(cast: Rc<Cast>, scenario: &Scenario) -> Self {
+        Self {
+            cast,
+            tactics: scenario.tactics.clone(),
+            zeal: scenario.zeal,
+            dice: Dice::new(scenario.seed, Stream::Adversary),
+            rounds: BTreeMap::new(),
+            minted: Vec::new(),
+            serial: 0,
+            coins_used: 0,
+            heard: VecDeque::new(),
+            asked: None,
+            shots: Vec::new(),
+        }
+    }
+
+    /// Sees a message before the Byzantine validator's core does.
+    pub(super) fn hear(&mut self, from: Seat, message: &Message) {
+        self.asked =
+            if let Message::Fetch(fetch) = message { Some((from, fetch.want.clone())) } else { None };
+        if self.cast.is_correct(from) {
+            self.heard.truncate(HEARD_MAX - 1);
+            self.heard.push_front(message.clone());
+        }
+    }
+
+    /// Turns what a core `said` in a step into what is sent.
+    pub(super) fn act(
+        &mut self,
+        node: usize,
+        core: &Consensus,
+        archive: &Archive,
+        said: Vec<(Vec<Seat>, Message)>,
+    ) -> Vec<Shot> {
+        let actor = Actor { seat: core.identity().seat, state: core.state(), archive };
+        let asked = self.asked.take();
+        let is_new_round = self.rounds.get(&node).is_none_or(|(round, _)| *round != actor.state.round);
+        if is_new_round {
+            let is_silent = self.tries(Tactic::Silence);
+            self.rounds.insert(node, (actor.state.round, is_silent));
+        }
+        if self.rounds[&node].1 {
+            return Vec::new();
+        }
+        said.into_iter().for_each(|(to, message)| self.twist(actor, &to, message));
+        if let Some((asker, want)) = asked {
+            self.serve_minted(asker, &want);
+        }
+        if is_new_round {
+            self.make_noise(actor);
+        }
+        std::mem::take(&mut self.shots)
+    }
+
+    fn twist(&mut self, actor: Actor, to: &[Seat], message: Message) {
+        match message {
+            Message::Block(_) | Message::Proposal(_) => self.lead(actor, message),
+            Message::Permit(permit, evidence) if self.tries(Tactic::FalseHeads) => {
+                let lie = self.false_permit(actor.archive, actor.seat, permit.round);
+                self.send(to, &Message::Permit(lie, evidence));
+            }
+            Message::Pending(..) if self.tactics.contains(&Tactic::Censorship) => {}
+            Message::Blocks(_) if self.tries(Tactic::WithheldBodies) => {}
+            Message::Blocks(mut blocks) if self.tries(Tactic::InvalidBodies) => {
+                blocks.iter_mut().for_each(|vouched| vouched.block = self.with_wrong_body(&vouched.block));
+                self.send(to, &Message::Blocks(blocks));
+            }
+            message => self.send(to, &message),
+        }
+    }
+
+    /// The core knows nothing of the blocks that were minted in its name.
+    fn serve_minted(&mut self, asker: Seat, want: &[BlockId]) {
+        let wanted = self.minted.iter().filter(|block| want.contains(&block.id()));
+        let blocks: Vec<_> = wanted.map(|block| Vouched { block: block.clone(), proof: None }).collect();
+        if !blocks.is_empty() && !self.tries(Tactic::WithheldBodies) {
+            self.send(&[asker], &Message::Blocks(blocks));
+        }
+    }
+
+    fn tries(&mut self, tactic: Tactic) -> bool {
+        self.tactics.contains(&tactic) && self.dice.percent(self.zeal)
+    }
+
+    /// The others, in a random order.
+    fn peers(&mut self, actor: Actor) -> Vec<Seat> {
+        self.dice.shuffled(self.cast.committee().seats().filter(|seat| *seat != actor.seat))
+    }
+
+    /// The others, in two groups that are not empty.
+    fn split(&mut self, actor: Actor) -> (Vec<Seat>, Vec<Seat>) {
+        let mut some = self.peers(actor);
+        let rest = some.split_off(1 + self.dice.below(some.len() - 1));
+        (some, rest)
+    }
+
+    fn send(&mut self, to: &[Seat], message: &Message) {
+        self.send_in(Duration::ZERO, to, message);
+    }
+
+    fn send_in(&mut self, delay: Duration, to: &[Seat], message: &Message) {
+        self.shots.extend(to.iter().map(|to| Shot { to: *to, message: message.clone(), delay }));
+    }
+}

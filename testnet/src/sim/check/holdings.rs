@@ -1,0 +1,40 @@
+//! Checks on what one validator holds: its money and its memory.
+
+use permit_ledger::{Amount, Ledger, Round, Supply};
+use permit_node::consensus::Consensus;
+use permit_node::limits::EARLY_PAYMENTS_PER_PEER_MAX;
+
+use super::{Archive, Property, Violation};
+
+/// Counts the coins themselves, and holds the ledger's own counters to that.
+pub(super) fn supply(ledger: &Ledger, genesis: &Ledger) -> Result<(), Violation> {
+    let claimed = ledger.top().totals().supply;
+    let locked = ledger.top().frozen().forks().flat_map(|fork| fork.locked().into_values());
+    let counted = Supply {
+        live: Amount::checked_sum(ledger.live().iter().map(|coin| coin.amount)).unwrap_or(Amount::MAX),
+        locked: Amount::checked_sum(locked.map(|coin| coin.amount)).unwrap_or(Amount::MAX),
+        burned: claimed.burned,
+    };
+    let total = Amount::checked_sum([counted.live, counted.locked, counted.burned]);
+    Property::Supply.require(counted == claimed && total == Some(genesis.top().totals().supply.live), || {
+        format!(
+            "at height {} the coins come to {counted:?}, and the counters to {claimed:?}",
+            ledger.top().height()
+        )
+    })
+}
+
+/// In a round each peer can name one result and one head. So what a validator holds may grow with the rounds
+/// that are not ordered yet, and never with the number of messages.
+pub(super) fn memory(consensus: &Consensus, archive: &Archive, newest: Round) -> Result<(), Violation> {
+    let (held, top) = (consensus.footprint(), consensus.ledger().top());
+    let validators = consensus.identity().verifier.chain().committee().size();
+    let ordered = archive.block(&top.ids()[0]).map_or(0, |block| block.round().0);
+    let rounds = newest.0.saturating_sub(ordered) as usize + 1;
+    let is_bounded = held.blocks.max(held.layers) <= 2 * validators * rounds
+        && held.seals <= rounds + top.frozen().forks().count()
+        && held.early <= EARLY_PAYMENTS_PER_PEER_MAX * (validators - 1);
+    Property::BoundedMemory.require(is_bounded, || {
+        format!("validator {} holds {held:?} for {rounds} open rounds", consensus.identity().seat)
+    })
+}

@@ -1,0 +1,164 @@
+//! Payers and merchants.
+//!
+//! A client hands its errand to one correct validator, and goes to another only if that one refuses, gives up
+//! or crashes. So a validator that silently loses an errand stalls the run.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use permit_ledger::{Seal, Seat, Transaction, Txid};
+use permit_node::consensus::{Event, Notice, Ticket, Time};
+
+use super::dice::{Dice, Stream};
+use super::{Cast, Checker, DELTA, Output, Payer, Scenario};
+
+const MADE_HERE: &str = "clients and the checker sign properly";
+
+enum Errand {
+    /// Each payment spends the change of the one before.
+    Pay(Vec<Transaction>),
+    /// One of two rivals. It is owed nothing.
+    Cheat(Transaction),
+    /// A seal, and the payments that it confirms.
+    Show(Seal, Vec<Transaction>),
+}
+
+struct Client {
+    errand: Errand,
+    /// The validator that has taken the errand.
+    with: Option<Seat>,
+}
+
+pub(super) struct Clients {
+    cast: Rc<Cast>,
+    dice: Dice,
+    clients: Vec<Client>,
+    /// When clients next go to a validator, for the world to put on its agenda.
+    visits: Vec<(Time, usize)>,
+    seals_seen: usize,
+}
+
+impl Errand {
+    fn owed(&self) -> &[Transaction] {
+        match self {
+            Self::Pay(payments) | Self::Show(_, payments) => payments,
+            Self::Cheat(_) => &[],
+        }
+    }
+}
+
+impl Clients {
+    pub(super) fn new(cast: Rc<Cast>, scenario: &Scenario) -> Self {
+        let dice = Dice::new(scenario.seed, Stream::Clients);
+        let mut this =
+            Self { cast: cast.clone(), dice, clients: Vec::new(), visits: Vec::new(), seals_seen: 0 };
+        // Some runs have no payment after the storm, which would wake whoever was left behind.
+        let last = this.dice.one_of(&[scenario.storm / 3, scenario.storm, scenario.storm + DELTA * 30]);
+        for coin in &cast.coins(Payer::Honest)[..1 + this.dice.below(10)] {
+            let mut chain = vec![cast.pay(&[*coin], 5)];
+            for _ in 0..this.dice.one_of(&[0, 0, 1, 3]) {
+                let change: Vec<_> = chain[chain.len() - 1].coins().take(1).collect();
+                chain.push(cast.pay(&change, 5));
+            }
+            let at = this.dice.span(last);
+            if this.dice.percent(50) {
+                this.add(at, Errand::Pay(chain));
+            } else {
+                (0..)
+                    .zip(chain)
+                    .for_each(|(link, payment)| this.add(at + DELTA * link, Errand::Pay(vec![payment])));
+            }
+        }
+        for coins in cast.coins(Payer::DoubleSpender).chunks(2).take(this.dice.below(6)) {
+            let at = this.dice.span(last);
+            this.add(at, Errand::Cheat(cast.pay(&coins[..1], 1)));
+            this.add(at, Errand::Cheat(cast.pay(coins, 2)));
+        }
+        this
+    }
+
+    fn add(&mut self, at: Time, errand: Errand) {
+        self.visits.push((at, self.clients.len()));
+        self.clients.push(Client { errand, with: None });
+    }
+
+    pub(super) fn take_visits(&mut self) -> Vec<(Time, usize)> {
+        std::mem::take(&mut self.visits)
+    }
+
+    /// The adversary shows most seals of a cheat's payments to the merchant, who submits them sooner or later.
+    pub(super) fn watch(&mut self, checker: &Checker, now: Time) {
+        let archive = checker.archive();
+        for seal in &archive.seals()[std::mem::replace(&mut self.seals_seen, archive.seals().len())..] {
+            let payments = archive.block(&seal.block).map_or(&[][..], |block| &block.body().payments);
+            if payments.iter().any(|payment| !self.cast.is_honest(payment)) && self.dice.percent(75) {
+                let patience = self.dice.one_of(&[2, 40]);
+                let at = now + self.dice.deltas(patience);
+                self.add(at, Errand::Show(seal.clone(), payments.to_vec()));
+            }
+        }
+    }
+
+    /// Where a client goes now and what it says, unless it finds that validator down or has nothing left to ask.
+    pub(super) fn visit(
+        &mut self,
+        index: usize,
+        checker: &Checker,
+        is_up: impl Fn(Seat) -> bool,
+        now: Time,
+    ) -> Option<(Seat, Event)> {
+        let seat = self.dice.pick(self.cast.correct())?;
+        let (client, verifier) = (&mut self.clients[index], self.cast.verifier());
+        let submit = |payments: &[Transaction]| {
+            let open = payments.iter().filter(|payment| checker.number(&payment.id()).is_none());
+            let open: Vec<_> =
+                open.map(|payment| verifier.verify(payment.clone()).expect(MADE_HERE)).collect();
+            (!open.is_empty()).then_some(Event::Submit(Ticket(index as u64), open))
+        };
+        let event = match &client.errand {
+            Errand::Pay(payments) => submit(payments)?,
+            Errand::Cheat(payment) => submit(std::slice::from_ref(payment))?,
+            Errand::Show(seal, _) => Event::Release(verifier.verify(seal.clone()).expect(MADE_HERE)),
+        };
+        client.with = Some(seat);
+        if !is_up(seat) {
+            self.try_again(seat, now, |other, _| other == index);
+            return None;
+        }
+        Some((seat, event))
+    }
+
+    pub(super) fn hear(&mut self, seat: Seat, output: &Output, now: Time) {
+        match output {
+            Output::Reply(ticket, results) if results.iter().any(Result::is_err) => {
+                self.try_again(seat, now, |index, _| index as u64 == ticket.0);
+            }
+            Output::Notice(Notice::Rejected(payment, _)) => {
+                self.try_again(
+                    seat,
+                    now,
+                    |_, errand| matches!(errand, Errand::Pay(own) if own.contains(payment)),
+                );
+            }
+            Output::Crash => self.try_again(seat, now, |_, _| true),
+            _ => {}
+        }
+    }
+
+    fn try_again(&mut self, seat: Seat, now: Time, is_hit: impl Fn(usize, &Errand) -> bool) {
+        const PAUSE: Duration = DELTA.saturating_mul(6);
+        for (index, client) in self.clients.iter_mut().enumerate() {
+            if client.with == Some(seat) && !client.errand.owed().is_empty() && is_hit(index, &client.errand)
+            {
+                client.with = None;
+                self.visits.push((now + PAUSE, index));
+            }
+        }
+    }
+
+    /// A payment that is owed a number under `log_length` and has none.
+    pub(super) fn unpaid(&self, checker: &Checker, log_length: u64) -> Option<Txid> {
+        let mut owed = self.clients.iter().flat_map(|client| client.errand.owed()).map(Transaction::id);
+        owed.find(|txid| checker.number(txid).is_none_or(|number| number >= log_length))
+    }
+}

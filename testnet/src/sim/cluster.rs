@@ -1,0 +1,135 @@
+//! The validators of a run and the checker that watches them. Whoever drives it carries the messages.
+//!
+//! Nodes are numbered by seat. A twin, a second node with a Byzantine seat's key, comes after them all.
+
+use std::rc::Rc;
+
+use permit_ledger::Seat;
+use permit_node::consensus::{Action, Consensus, Event, Gate, Time};
+
+use super::node::Node;
+use super::trace::Trace;
+use super::{Cast, Checker, Output, Violation};
+
+/// Validators on one clock. Every step of a correct one is checked.
+pub struct Cluster {
+    cast: Rc<Cast>,
+    nodes: Vec<Node>,
+    checker: Checker,
+    now: Time,
+    trace: Trace,
+}
+
+impl Cluster {
+    /// One node for each seat and for each of `twins`, none of them started.
+    pub fn new(cast: Rc<Cast>, twins: &[Seat], trace: bool) -> Self {
+        let seats = cast.committee().seats().chain(twins.iter().copied());
+        Self {
+            nodes: seats.map(|seat| Node::new(seat, cast.committee().seats())).collect(),
+            checker: Checker::new(cast.clone()),
+            now: Time::ZERO,
+            trace: Trace::new(trace),
+            cast,
+        }
+    }
+
+    /// The seat of each node.
+    pub fn seats(&self) -> impl Iterator<Item = Seat> + '_ {
+        self.nodes.iter().map(|node| node.seat)
+    }
+
+    /// A node's state machine, unless it is down.
+    pub fn consensus(&self, node: usize) -> Option<&Consensus> {
+        self.nodes[node].running.as_ref().map(|(consensus, _)| consensus)
+    }
+
+    /// What the checker knows.
+    pub fn checker(&self) -> &Checker {
+        &self.checker
+    }
+
+    /// The present.
+    pub fn now(&self) -> Time {
+        self.now
+    }
+
+    /// Moves the clock forward. It wakes nobody.
+    pub fn advance_to(&mut self, time: Time) {
+        self.now = self.now.max(time);
+    }
+
+    /// The earliest deadline, and the node that then needs a tick.
+    pub fn next_deadline(&self) -> Option<(Time, usize)> {
+        (0..self.nodes.len()).filter_map(|node| Some((self.consensus(node)?.deadline(), node))).min()
+    }
+
+    /// Starts a node from its disk.
+    pub fn start(&mut self, node: usize) -> Result<Vec<Output>, Violation> {
+        let Node { seat, running, machine } = &mut self.nodes[node];
+        let restored = machine.disk.restore(self.cast.genesis());
+        let height = restored.ledger.top().height();
+        self.trace.say(self.now, || format!("node {node} starts with its ledger at height {height}"));
+        self.checker.on_start(*seat, height);
+        let (consensus, actions) = Consensus::start(self.cast.identity(*seat), restored, self.now);
+        *running = Some((consensus, Gate::default()));
+        self.carry_out(node, actions)
+    }
+
+    /// Gives a node an event, unless it is down.
+    pub fn step(&mut self, node: usize, event: Event) -> Result<Vec<Output>, Violation> {
+        let Some((consensus, _)) = &mut self.nodes[node].running else { return Ok(Vec::new()) };
+        self.trace.event(self.now, node, &event);
+        let actions = consensus.handle(event, self.now);
+        self.carry_out(node, actions)
+    }
+
+    /// Cuts a node's power now. It loses whatever it has not synced.
+    pub fn crash(&mut self, node: usize) {
+        self.nodes[node].machine.fuse = None;
+        if self.nodes[node].running.take().is_some() {
+            self.trace.say(self.now, || format!("node {node} crashes"));
+            self.checker.on_crash(self.nodes[node].seat);
+        }
+    }
+
+    /// Lets a node carry out so many more syncs and effects before it crashes, or with `None` any number.
+    pub fn set_fuse(&mut self, node: usize, fuse: Option<usize>) {
+        self.nodes[node].machine.fuse = fuse;
+    }
+
+    /// Lets a node's ledger on disk catch up with the one in its memory.
+    pub fn store_ordered(&mut self, node: usize) {
+        if self.nodes[node].running.is_some() {
+            self.nodes[node].machine.disk.store_ordered();
+        }
+    }
+
+    /// Adds a line to the trace, if there is one.
+    pub fn say(&mut self, line: impl FnOnce() -> String) {
+        self.trace.say(self.now, line);
+    }
+
+    /// The trace so far.
+    pub fn take_trace(&mut self) -> Vec<String> {
+        self.trace.take()
+    }
+
+    fn carry_out(&mut self, index: usize, actions: Vec<Action>) -> Result<Vec<Output>, Violation> {
+        for action in &actions {
+            self.trace.action(self.now, index, action);
+            if let Action::Keep(block) = action {
+                self.checker.on_valid_block(block);
+            }
+        }
+        let node = &mut self.nodes[index];
+        let outputs = node.carry_out(actions);
+        outputs.iter().for_each(|output| self.trace.output(self.now, index, output));
+        if let Some((consensus, _)) = node.running.as_ref().filter(|_| self.cast.is_correct(node.seat)) {
+            self.checker.on_step(consensus, &outputs, &node.machine.disk, self.now)?;
+        }
+        if matches!(outputs.last(), Some(Output::Crash)) {
+            self.crash(index);
+        }
+        Ok(outputs)
+    }
+}

@@ -1,0 +1,54 @@
+//! The simulator: the production consensus, pool and ledger on a virtual clock, network and disk.
+//!
+//! One seed gives one run, byte for byte. A [`Cluster`] holds the validators and checks every step that they
+//! take. [`run`] drives one with a storm, an adversary and clients that are all drawn from the seed; a test
+//! can drive one by hand.
+
+mod adversary;
+mod cast;
+mod check;
+mod clients;
+mod cluster;
+mod dice;
+mod disk;
+mod network;
+mod node;
+mod phases;
+mod report;
+mod scenario;
+mod trace;
+mod world;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+pub use cast::{Cast, DELTA, Payer};
+pub use check::{Archive, Checker, Counts, Property, Violation};
+pub use cluster::Cluster;
+pub use node::Output;
+pub use report::{Failure, Run, Summary};
+pub use scenario::{Scenario, Tactic};
+
+/// What a seed does not decide.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Options {
+    /// The committee's size, from 1 to 100. Without one, the seed picks 1, 4, 5, 6, 7 or 10.
+    pub validators: Option<usize>,
+    /// Whether to tell the run, step by step.
+    pub trace: bool,
+}
+
+/// Plays one seed to its end, or to its first failure.
+pub fn run(seed: u64, options: Options) -> Run {
+    let mut world = world::World::new(Scenario::new(seed, options.validators), options.trace);
+    let outcome = catch_unwind(AssertUnwindSafe(|| world.play())).unwrap_or_else(|panic| {
+        let text =
+            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(Property::NoPanic.broken(text.unwrap_or("a panic without a message")))
+    });
+    let validators = world.scenario.validators;
+    Run {
+        failure: outcome.err().map(|violation| Failure { seed, validators, violation }),
+        counts: world.cluster.checker().counts(),
+        trace: world.cluster.take_trace(),
+    }
+}

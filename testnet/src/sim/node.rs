@@ -1,0 +1,101 @@
+//! A simulated validator: the production core and gate, on a machine that can lose power at any point.
+
+use std::sync::Arc;
+
+use permit_ledger::Seat;
+use permit_node::Refusal;
+use permit_node::consensus::{
+    Action, Consensus, Effect, Gate, Host, JournalWrite, Message, Notice, OrderedLayer, Ticket,
+};
+
+use super::disk::Disk;
+
+/// What came out of a validator in a step.
+#[derive(Debug, Clone)]
+#[expect(clippy::large_enum_variant, reason = "nearly every output is a message")]
+pub enum Output {
+    /// One message for these peers.
+    Send(Vec<Seat>, Message),
+    /// The next layers of its ledger.
+    Order(Vec<Arc<OrderedLayer>>),
+    /// The answer to a client.
+    Reply(Ticket, Vec<Result<(), Refusal>>),
+    /// News for clients.
+    Notice(Notice),
+    /// It lost power, and did nothing after the outputs before this one.
+    Crash,
+}
+
+pub(super) struct Node {
+    pub(super) seat: Seat,
+    pub(super) running: Option<(Consensus, Gate)>,
+    pub(super) machine: Machine,
+}
+
+pub(super) struct Machine {
+    peers: Vec<Seat>,
+    pub(super) disk: Disk,
+    /// How many more syncs and effects it carries out. Each copy of a broadcast counts.
+    pub(super) fuse: Option<usize>,
+    outputs: Vec<Output>,
+}
+
+pub(super) struct PowerLoss;
+
+impl Node {
+    pub(super) fn new(seat: Seat, committee: impl Iterator<Item = Seat>) -> Self {
+        let peers = committee.filter(|peer| *peer != seat).collect();
+        let machine = Machine { peers, disk: Disk::default(), fuse: None, outputs: Vec::new() };
+        Self { seat, running: None, machine }
+    }
+
+    pub(super) fn carry_out(&mut self, actions: Vec<Action>) -> Vec<Output> {
+        if self.running.as_mut().is_some_and(|(_, gate)| gate.pass(actions, &mut self.machine).is_err()) {
+            self.machine.outputs.push(Output::Crash);
+        }
+        std::mem::take(&mut self.machine.outputs)
+    }
+}
+
+impl Machine {
+    fn burn(&mut self) -> Result<(), PowerLoss> {
+        self.fuse = self.fuse.map(|left| left.checked_sub(1).ok_or(PowerLoss)).transpose()?;
+        Ok(())
+    }
+
+    fn broadcast(&mut self, message: Message) -> Result<(), PowerLoss> {
+        let reached = 1 + (1..self.peers.len()).take_while(|_| self.burn().is_ok()).count();
+        self.outputs.push(Output::Send(self.peers.iter().copied().take(reached).collect(), message));
+        if reached < self.peers.len() { Err(PowerLoss) } else { Ok(()) }
+    }
+}
+
+impl Host for Machine {
+    type Error = PowerLoss;
+
+    fn sync(&mut self, write: JournalWrite) -> Result<(), PowerLoss> {
+        self.burn()?;
+        self.disk.sync(write);
+        Ok(())
+    }
+
+    fn perform(&mut self, effect: Effect) -> Result<(), PowerLoss> {
+        self.burn()?;
+        let output = match effect {
+            Effect::Broadcast(message) => return self.broadcast(message),
+            Effect::Send(to, message) => Output::Send(vec![to], message),
+            Effect::Answer(to, answer) => {
+                let Ok(message) = answer.complete(&self.disk);
+                Output::Send(vec![to], message)
+            }
+            Effect::Order(layers) => {
+                self.disk.append(&layers);
+                Output::Order(layers)
+            }
+            Effect::Reply(ticket, results) => Output::Reply(ticket, results),
+            Effect::Notify(notice) => Output::Notice(notice),
+        };
+        self.outputs.push(output);
+        Ok(())
+    }
+}

@@ -1,0 +1,140 @@
+//! The shape of a run, drawn from its seed.
+
+use std::fmt;
+use std::time::Duration;
+
+use permit_ledger::Seat;
+use permit_ledger::limits::BLOCK_BYTES_MIN;
+
+use super::DELTA;
+use super::dice::{Dice, Stream};
+
+/// Small committees come up more often: a run is cheaper, and a fault is a larger part of a quorum.
+const COMMITTEES: [usize; 16] = [1, 4, 4, 4, 4, 4, 4, 4, 5, 5, 5, 6, 6, 7, 7, 10];
+
+/// A way to misbehave.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Tactic {
+    /// Says nothing for whole rounds.
+    Silence,
+    /// Signs rival blocks on one proof, or rival proposals.
+    Equivocation,
+    /// Sends its result to some only.
+    PartialResults,
+    /// Sends its result to some of them late.
+    LateResults,
+    /// Signs a block and a proposal in one round.
+    BlockAndProposal,
+    /// Shows seals that nobody else holds, rounds later.
+    HiddenSeals,
+    /// Sends headers without bodies, and answers no fetch.
+    WithheldBodies,
+    /// Sends bodies that miss their root or break the ledger's rules.
+    InvalidBodies,
+    /// Names heads and positions that it never held, or that do not exist.
+    FalseHeads,
+    /// Signs in other seats, claims quorums that it lacks, and garbles bytes.
+    Forgery,
+    /// Sends old messages again as its own.
+    Replay,
+    /// Floods with siblings, future rounds, fetches and payments that never fit.
+    Floods,
+    /// Times out in every round, at once.
+    Timeouts,
+    /// Keeps the rounds turning with empty blocks, and passes no payment on.
+    Censorship,
+    /// Runs two honest copies with one key.
+    Twins,
+}
+
+impl Tactic {
+    /// Every one.
+    pub const ALL: [Self; 15] = [
+        Self::Silence,
+        Self::Equivocation,
+        Self::PartialResults,
+        Self::LateResults,
+        Self::BlockAndProposal,
+        Self::HiddenSeals,
+        Self::WithheldBodies,
+        Self::InvalidBodies,
+        Self::FalseHeads,
+        Self::Forgery,
+        Self::Replay,
+        Self::Floods,
+        Self::Timeouts,
+        Self::Censorship,
+        Self::Twins,
+    ];
+}
+
+/// What is fixed before a run starts. Each run has only some of the faults, so that none hides another.
+#[derive(Debug, Clone)]
+pub struct Scenario {
+    /// All else follows from it.
+    pub seed: u64,
+    /// The committee's size.
+    pub validators: usize,
+    /// Up to `f` seats.
+    pub byzantine: Vec<Seat>,
+    /// What they do.
+    pub tactics: Vec<Tactic>,
+    /// How often they take a chance to, in percent.
+    pub zeal: u32,
+    /// How long the network and the machines fail.
+    pub storm: Duration,
+    /// The longest time between two crashes, in Δ, if there are any.
+    pub crash_gap: Option<u32>,
+    /// A seat that is down for the whole storm.
+    pub absent: Option<Seat>,
+    /// Whether the storm ends with every validator down.
+    pub blackout: bool,
+    /// Whether messages cross the wire as bytes.
+    pub bytes: bool,
+    /// The cap on a block's body.
+    pub block_bytes: usize,
+}
+
+impl Scenario {
+    /// Draws the scenario of a seed.
+    pub fn new(seed: u64, validators: Option<usize>) -> Self {
+        let mut dice = Dice::new(seed, Stream::Scenario);
+        let validators = validators.unwrap_or(dice.one_of(&COMMITTEES));
+        let most = (validators - 1) / 3;
+        let mut byzantine = dice.shuffled((0..validators as u8).map(Seat));
+        byzantine.truncate(if dice.percent(80) { most } else { dice.below(most + 1) });
+        byzantine.sort_unstable();
+        let mut tactics = dice.shuffled(Tactic::ALL);
+        tactics.truncate(1 + dice.below(5));
+        // Forks are where the hard paths begin.
+        tactics.extend(dice.percent(50).then_some(Tactic::Equivocation));
+        tactics.retain(|_| !byzantine.is_empty());
+        tactics.sort_unstable();
+        tactics.dedup();
+        let tightest = BLOCK_BYTES_MIN.max(100 * validators);
+        Self {
+            seed,
+            validators,
+            byzantine,
+            tactics,
+            zeal: dice.one_of(&[40, 70, 100, 100]),
+            storm: DELTA * 10 + dice.deltas(150),
+            crash_gap: dice.one_of(&[None, Some(8), Some(20), Some(60)]),
+            absent: dice.percent(15).then(|| Seat(dice.below(validators) as u8)),
+            blackout: dice.percent(20),
+            bytes: dice.percent(25),
+            block_bytes: dice.one_of(&[tightest, 64 * 1024]),
+        }
+    }
+}
+
+impl fmt::Display for Scenario {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let seats: Vec<_> = self.byzantine.iter().map(|seat| seat.0).collect();
+        write!(
+            f,
+            "seed {}: {} validators, Byzantine {seats:?} with {:?}; a storm of {:.1?}; blocks of {} bytes",
+            self.seed, self.validators, self.tactics, self.storm, self.block_bytes
+        )
+    }
+}

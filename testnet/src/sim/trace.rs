@@ -1,0 +1,115 @@
+//! A run, told line by line.
+
+use permit_ledger::{Seal, Transaction};
+use permit_node::consensus::{Action, Event, Evidence, Message, Notice, Time};
+
+use super::Output;
+
+/// The lines so far, or `None` if nobody will read them.
+pub(super) struct Trace(Option<Vec<String>>);
+
+impl Trace {
+    pub(super) fn new(is_on: bool) -> Self {
+        Self(is_on.then(Vec::new))
+    }
+
+    pub(super) fn take(&mut self) -> Vec<String> {
+        self.0.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
+    pub(super) fn say(&mut self, now: Time, line: impl FnOnce() -> String) {
+        if let Some(lines) = &mut self.0 {
+            lines.push(format!("{:10.4}s  {}", now.as_secs_f64(), line()));
+        }
+    }
+
+    pub(super) fn event(&mut self, now: Time, node: usize, event: &Event) {
+        if matches!(event, Event::Tick) {
+            return;
+        }
+        self.say(now, || match event {
+            Event::Message(from, said) => format!("node {node} gets from {from}: {}", message(said)),
+            Event::Connected(peer) => format!("node {node} has a link to {peer}"),
+            Event::Disconnected(peer) => format!("node {node} loses its link to {peer}"),
+            Event::Submit(_, payments) => {
+                format!("node {node} gets from a client: {}", ids(payments.iter().map(|payment| &**payment)))
+            }
+            Event::Release(seal) => format!("node {node} gets from a client: seal of {:?}", seal.block),
+            Event::Tick => format!("node {node} wakes"),
+        });
+    }
+
+    pub(super) fn action(&mut self, now: Time, node: usize, action: &Action) {
+        if let Action::Persist(durable) = action {
+            let state = &durable.state;
+            self.say(now, || format!("  node {node} is in round {} at {:?}", state.round, state.position));
+        }
+    }
+
+    pub(super) fn output(&mut self, now: Time, node: usize, output: &Output) {
+        let mut say = |what: &dyn Fn() -> String| self.say(now, || format!("  node {node} {}", what()));
+        match output {
+            Output::Send(to, said) => say(&|| {
+                let to: Vec<_> = to.iter().map(ToString::to_string).collect();
+                format!("sends to {}: {}", to.join(","), message(said))
+            }),
+            Output::Order(layers) => layers.iter().for_each(|layer| {
+                say(&|| {
+                    let blocks: Vec<_> = layer.blocks.iter().map(|block| block.id()).collect();
+                    let entries = layer.entries.iter().map(|entry| (entry.transaction.id(), entry.outcome));
+                    format!("orders layer {} {blocks:?}: {:?}", layer.height(), entries.collect::<Vec<_>>())
+                });
+            }),
+            Output::Reply(_, results) => {
+                let refusals = results.iter().filter_map(|result| result.err());
+                refusals.for_each(|refusal| say(&|| format!("refuses: {refusal}")));
+            }
+            Output::Notice(Notice::Sealed(block, _)) => say(&|| format!("sees {:?} sealed", block.id())),
+            Output::Notice(Notice::Rejected(payment, why)) => say(&|| format!("gives up {payment:?}: {why}")),
+            Output::Notice(Notice::Equivocation(proof)) => {
+                say(&|| format!("catches two blocks of round {}", proof.first.header.round));
+            }
+            Output::Notice(Notice::Block(_)) | Output::Crash => {}
+        }
+    }
+}
+
+fn ids<'a>(payments: impl IntoIterator<Item = &'a Transaction>) -> String {
+    const SHOWN_MAX: usize = 8;
+    let ids: Vec<_> = payments.into_iter().map(Transaction::id).collect();
+    if ids.len() > SHOWN_MAX { format!("{} payments", ids.len()) } else { format!("payments {ids:?}") }
+}
+
+fn load(payments: &[Transaction], seals: &[Seal]) -> String {
+    let sealed: Vec<_> = seals.iter().map(|seal| seal.block).collect();
+    if sealed.is_empty() { ids(payments) } else { format!("{}, seals of {sealed:?}", ids(payments)) }
+}
+
+fn message(message: &Message) -> String {
+    match message {
+        Message::Block(block) => {
+            format!("{block:?}, {}", load(&block.body().payments, &block.body().releases))
+        }
+        Message::Proposal(proposal) => {
+            let heads = proposal.permits.iter().map(|permit| permit.head.header().map(|header| header.id()));
+            format!("proposal of round {}, heads {:?}", proposal.round, heads.flatten().collect::<Vec<_>>())
+        }
+        Message::Permit(permit, _) => format!("permit for round {} at {:?}", permit.round, permit.position),
+        Message::Timeout(timeout, _) => format!("timeout of round {}", timeout.round),
+        Message::Evidence(None) => "no round has ended".to_owned(),
+        Message::Evidence(Some(evidence)) => {
+            let end = match evidence {
+                Evidence::Block(proven) => format!("block {:?}", proven.signed.header.id()),
+                Evidence::Proposal(_) => "a proposal".to_owned(),
+                Evidence::Timeouts(_) => "timeouts".to_owned(),
+            };
+            format!("round {} ended with {end}", evidence.round())
+        }
+        Message::Decline(round) => format!("declines round {round}"),
+        Message::Pending(payments, seals) => format!("pending {}", load(payments, seals)),
+        Message::Fetch(fetch) => format!("fetch {:?}, above height {}", fetch.want, fetch.ordered),
+        Message::Blocks(blocks) => {
+            format!("blocks {:?}", blocks.iter().map(|vouched| vouched.block.id()).collect::<Vec<_>>())
+        }
+    }
+}

@@ -1,0 +1,8 @@
+//! The simulator's tests: random runs, and runs played by hand under the same checker.
+
+mod attacks;
+mod claims;
+mod forks;
+mod rounds;
+mod script;
+mod seeds;

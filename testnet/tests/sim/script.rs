@@ -1,0 +1,291 @@
+//! A cluster that a test drives by hand. Byzantine seats have no node: the test speaks for them.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use permit_ledger::{
+    Block, Body, Head, Outcome, Permit, Position, Proof, Proposal, Round, Seal, Seat, Transaction,
+};
+use permit_node::consensus::{Consensus, Event, Evidence, Message, Ticket};
+use permit_testnet::sim::{Archive, Cast, Cluster, DELTA, Output, Payer};
+
+/// The delay of every message in a [`Script::hop`].
+pub const HOP: Duration = Duration::from_millis(10);
+
+#[derive(Clone)]
+pub struct Letter {
+    pub from: u8,
+    pub to: u8,
+    pub message: Message,
+}
+
+pub struct Script {
+    pub cast: Rc<Cast>,
+    pub cluster: Cluster,
+    /// Sent, and neither delivered nor lost.
+    pub mail: Vec<Letter>,
+    /// Every output so far, with its validator.
+    pub outputs: Vec<(u8, Output)>,
+}
+
+pub fn tip(block: &Block) -> Position {
+    Position::Tip(block.id())
+}
+
+pub fn merge(blocks: &[&Block]) -> Position {
+    let mut blocks = blocks.to_vec();
+    blocks.sort_by_key(|block| (block.round(), block.id()));
+    Position::Merge(blocks.iter().map(|block| block.id()).collect())
+}
+
+pub fn head(block: &Block) -> Head {
+    Head::Block(block.header().clone())
+}
+
+impl Letter {
+    pub fn is_permit(&self, round: u64) -> bool {
+        matches!(&self.message, Message::Permit(permit, _) if permit.round.0 == round)
+    }
+
+    pub fn is_timeout(&self, round: u64) -> bool {
+        matches!(&self.message, Message::Timeout(timeout, _) if timeout.round.0 == round)
+    }
+
+    pub fn is_result(&self, round: u64) -> bool {
+        match &self.message {
+            Message::Block(block) => block.round().0 == round,
+            Message::Proposal(proposal) => proposal.round.0 == round,
+            _ => false,
+        }
+    }
+}
+
+impl Script {
+    /// The correct validators are up and linked, and their permits for round 0 are in the mail.
+    pub fn new(validators: usize, byzantine: &[u8]) -> Self {
+        let byzantine: Vec<_> = byzantine.iter().copied().map(Seat).collect();
+        let cast = Rc::new(Cast::new(validators, &byzantine, 64 * 1024));
+        let cluster = Cluster::new(cast.clone(), &[], false);
+        let mut script = Self { cast, cluster, mail: Vec::new(), outputs: Vec::new() };
+        script.correct().into_iter().for_each(|seat| script.start(seat));
+        script.mail.retain(|letter| letter.is_permit(0));
+        script
+    }
+
+    pub fn correct(&self) -> Vec<u8> {
+        self.cast.correct().map(|seat| seat.0).collect()
+    }
+
+    pub fn node(&self, seat: u8) -> &Consensus {
+        self.cluster.consensus(seat.into()).expect("the validator is up")
+    }
+
+    pub fn archive(&self) -> &Archive {
+        self.cluster.checker().archive()
+    }
+
+    pub fn round(&self, seat: u8) -> u64 {
+        self.node(seat).state().round.0
+    }
+
+    pub fn position(&self, seat: u8) -> Position {
+        self.node(seat).state().position.clone()
+    }
+
+    /// The block that a validator last accepted.
+    pub fn accepted(&self, seat: u8) -> Block {
+        let id = self.node(seat).state().head.id(self.cast.id());
+        self.archive().block(&id).expect("it has accepted a block").clone()
+    }
+
+    /// What the layers that a validator has ordered did to a payment.
+    pub fn outcomes(&self, seat: u8, payment: &Transaction) -> Vec<Outcome> {
+        let layers = self.outputs.iter().flat_map(|output| match output {
+            (by, Output::Order(layers)) if *by == seat => &layers[..],
+            _ => &[],
+        });
+        let entries = layers.flat_map(|layer| &layer.entries).filter(|entry| entry.transaction == *payment);
+        entries.map(|entry| entry.outcome).collect()
+    }
+
+    #[track_caller]
+    pub fn assert_everywhere(&self, payment: &Transaction, outcomes: &[Outcome]) {
+        for seat in self.correct() {
+            assert_eq!(self.outcomes(seat, payment), outcomes, "at validator {seat}");
+        }
+    }
+
+    /// A seal of `block`, if the correct permits so far and the Byzantine keys make one.
+    pub fn seal_of(&self, block: &Block) -> Option<Seal> {
+        self.archive().seals().iter().find(|seal| seal.block == block.id()).cloned()
+    }
+
+    pub fn honest_payment(&self, coin: usize) -> Transaction {
+        self.cast.pay(&self.cast.coins(Payer::Honest)[coin..=coin], 5)
+    }
+
+    pub fn rivals(&self) -> [Transaction; 2] {
+        [1, 2].map(|units| self.cast.pay(&self.cast.coins(Payer::DoubleSpender)[..1], units))
+    }
+
+    /// A Byzantine leader's block, on the proof that it can assemble for its round.
+    pub fn mint(&self, round: u64, payments: &[Transaction], time_ms: u64) -> Block {
+        let proof: &Proof = self.archive().proofs(Round(round)).next().expect("the round has a proof");
+        assert_eq!(proof.round.0, round);
+        let key = self.cast.key(self.cast.committee().leader(proof.round));
+        let body = Body { payments: payments.to_vec(), releases: Vec::new() };
+        Block::build(
+            self.cast.id(),
+            key,
+            proof.clone(),
+            &self.archive().layer(proof.position.blocks()),
+            body,
+            time_ms,
+        )
+    }
+
+    /// A Byzantine leader's proposal, from the permits of `heard` and its own with this head.
+    pub fn proposal(&self, round: u64, heard: &[u8], head: Head) -> Message {
+        let (round, leader) = (Round(round), self.cast.committee().leader(Round(round)));
+        let heard = self.archive().permits(round).filter(|permit| heard.contains(&permit.signer.0));
+        let own = self.cast.permit(leader, round, Position::Tip(head.id(self.cast.id())), head);
+        let permits: Vec<Permit> = heard.cloned().chain([own]).collect();
+        Message::Proposal(Proposal::sign(self.cast.id(), self.cast.key(leader), round, permits))
+    }
+
+    pub fn step(&mut self, seat: u8, event: Event) {
+        let outputs = self.cluster.step(seat.into(), event);
+        self.collect(seat, outputs.unwrap_or_else(|violation| panic!("{violation}")));
+    }
+
+    pub fn start(&mut self, seat: u8) {
+        let outputs = self.cluster.start(seat.into());
+        self.collect(seat, outputs.unwrap_or_else(|violation| panic!("{violation}")));
+        for peer in self.cast.committee().seats().filter(|peer| peer.0 != seat) {
+            self.step(seat, Event::Connected(peer));
+            self.step(peer.0, Event::Connected(Seat(seat)));
+        }
+    }
+
+    pub fn restart(&mut self, seat: u8) {
+        self.cluster.crash(seat.into());
+        self.start(seat);
+    }
+
+    fn collect(&mut self, from: u8, outputs: Vec<Output>) {
+        for output in outputs {
+            if let Output::Send(to, message) = &output {
+                self.mail.extend(to.iter().map(|to| Letter { from, to: to.0, message: message.clone() }));
+            }
+            self.outputs.push((from, output));
+        }
+    }
+
+    pub fn submit(&mut self, seat: u8, payment: &Transaction) {
+        let payment = self.cast.verifier().verify(payment.clone()).unwrap();
+        self.step(seat, Event::Submit(Ticket(0), vec![payment]));
+    }
+
+    /// The same, and the other validators never get the payment from this one.
+    pub fn submit_privately(&mut self, seat: u8, payment: &Transaction) {
+        self.submit(seat, payment);
+        self.mail.retain(|letter| !matches!(letter.message, Message::Pending(..)));
+    }
+
+    pub fn show(&mut self, seat: u8, seal: Seal) {
+        self.step(seat, Event::Release(self.cast.verifier().verify(seal).unwrap()));
+    }
+
+    /// Delivers a message at once.
+    pub fn say(&mut self, from: u8, to: &[u8], message: &Message) {
+        to.iter().for_each(|to| self.step(*to, Event::Message(Seat(from), message.clone())));
+    }
+
+    /// A Byzantine validator's permit, straight to the round's leader.
+    pub fn permit(&mut self, from: u8, round: u64, position: Position, head: Head) {
+        let permit = self.cast.permit(Seat(from), Round(round), position, head);
+        self.say(from, &[self.cast.committee().leader(Round(round)).0], &Message::Permit(permit, None));
+    }
+
+    /// Delivers the letters that match, and those that follow from them and match.
+    pub fn deliver(&mut self, matches: impl Fn(&Letter) -> bool) {
+        while let Some(index) = self.mail.iter().position(&matches) {
+            let Letter { from, to, message } = self.mail.remove(index);
+            self.say(from, &[to], &message);
+        }
+    }
+
+    /// Lets time pass with nothing delivered.
+    pub fn wait(&mut self, span: Duration) {
+        let end = self.cluster.now() + span;
+        while let Some((deadline, node)) = self.cluster.next_deadline().filter(|(at, _)| *at <= end) {
+            self.cluster.advance_to(deadline);
+            self.step(node as u8, Event::Tick);
+        }
+        self.cluster.advance_to(end);
+    }
+
+    /// One message delay: all that is in the mail now arrives.
+    pub fn hop(&mut self) {
+        let mail = std::mem::take(&mut self.mail);
+        self.wait(HOP);
+        mail.into_iter().for_each(|letter| self.say(letter.from, &[letter.to], &letter.message));
+    }
+
+    /// Lets time pass with every fetch between correct validators answered, and nothing else delivered.
+    pub fn wait_fetching(&mut self, deltas: u32) {
+        for _ in 0..deltas {
+            self.wait(DELTA);
+            self.deliver(|letter| matches!(letter.message, Message::Fetch(_) | Message::Blocks(_)));
+        }
+    }
+
+    /// Makes everyone who is in `round` time out there, and lets only `movers` see the quorum.
+    pub fn time_out(&mut self, round: u64, movers: &[u8]) {
+        let mut present = self.correct();
+        present.retain(|seat| self.round(*seat) == round);
+        for seat in self.cast.clone().byzantine() {
+            self.say(seat.0, &present, &Message::Timeout(self.cast.timeout(*seat, Round(round)), None));
+        }
+        let has_sent =
+            |mail: &[Letter], seat| mail.iter().any(|letter| letter.from == seat && letter.is_timeout(round));
+        self.until(
+            |script| present.iter().all(|seat| has_sent(&script.mail, *seat)),
+            |script| script.wait(DELTA),
+        );
+        self.deliver(|letter| letter.is_timeout(round) && movers.contains(&letter.to));
+        self.mail.retain(|letter| !letter.is_timeout(round));
+        for seat in movers {
+            let evidence = &self.node(*seat).state().evidence;
+            assert!(matches!(evidence, Some(Evidence::Timeouts(quorum)) if quorum.round.0 == round));
+        }
+    }
+
+    /// Repeats a move until the goal is reached, and says how often that took.
+    #[track_caller]
+    pub fn until(&mut self, goal: impl Fn(&Self) -> bool, mut again: impl FnMut(&mut Self)) -> usize {
+        for moves in 0..10_000 {
+            if goal(self) {
+                return moves;
+            }
+            again(self);
+        }
+        panic!("the goal was not reached");
+    }
+
+    /// Delivers everything, with the Byzantine validators silent, until nobody has work.
+    #[track_caller]
+    pub fn settle(&mut self) {
+        let is_idle = |script: &Self, seat| script.node(seat).working_for().is_none();
+        self.until(
+            |script| script.mail.is_empty() && script.correct().into_iter().all(|seat| is_idle(script, seat)),
+            Self::hop,
+        );
+    }
+
+    /// Delivers everything for so many Δ.
+    pub fn run_for(&mut self, deltas: u32) {
+        let end = self.cluster.now() + DELTA * deltas;
+        self.until(|script| script.cluster.now() >= end, Self::hop);
+    }
+}
