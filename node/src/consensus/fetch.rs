@@ -37,8 +37,15 @@ impl Consensus {
         let to_lead = self
             .needed_to_lead(from)
             .map(|(ids, held)| (ids, held.permit.head.header().map_or(Height(0), |header| header.height)));
-        let mut missing =
-            awaited.into_iter().chain(to_lead).map(|(ids, height)| (self.tree.missing(&ids), height));
+        // A seal gives no height, so its block counts as far.
+        let sealed = (self.peers[from.index()].sealed.and_then(|id| self.tree.seal(&id)))
+            .filter(|seal| self.tree.is_early(seal))
+            .map(|seal| (vec![seal.block], Height(u64::MAX)));
+        let mut missing = awaited
+            .into_iter()
+            .chain(to_lead)
+            .chain(sealed)
+            .map(|(ids, height)| (self.tree.missing(&ids), height));
         missing.find(|(ids, _)| !ids.is_empty())
     }
 

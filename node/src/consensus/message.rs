@@ -64,7 +64,7 @@ pub enum Message {
     Evidence(Option<Evidence>),
     /// The sender leads this round, but is far behind: nobody should wait for it.
     Decline(Round),
-    /// Payments and releases that wait for a block.
+    /// Payments and releases that wait for a block, or the seal of a block that the peer may lack.
     Pending(Vec<Transaction>, Vec<Seal>),
     /// See [`Fetch`].
     Fetch(Fetch),

@@ -63,6 +63,8 @@ pub(super) struct Peer {
     pub(super) permit: Option<Held>,
     pub(super) timeout: Option<Timeout>,
     pub(super) awaited: Option<Awaited>,
+    /// A block that it showed the seal of.
+    pub(super) sealed: Option<BlockId>,
     /// When it is next asked for the blocks that it named, if any are missing.
     pub(super) fetch_at: Option<Time>,
     next_reply_at: Time,

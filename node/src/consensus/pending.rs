@@ -6,7 +6,7 @@ use permit_ledger::{Block, BlockId, Layer, Seal, Seat, Transaction, Verified};
 
 use super::action::Actions;
 use super::clock::{RESEND_DELTAS, SWAP_DELTAS};
-use super::{Consensus, Effect, Message, Notice, Ticket, Time};
+use super::{Consensus, Effect, Evidence, Message, Notice, Ticket, Time};
 use crate::limits::PENDING_MESSAGE_BYTES_MAX;
 
 /// When things are next said again.
@@ -59,6 +59,9 @@ impl Consensus {
         mut releases: Vec<Seal>,
         out: &mut Actions,
     ) {
+        if let Some(seal) = releases.iter().rfind(|seal| self.tree.is_early(seal)) {
+            self.peers[from.index()].sealed = Some(seal.block);
+        }
         releases.retain(|seal| self.tree.wants_seal(seal));
         for seal in self.me.verifier.verify_each(releases).into_iter().flatten() {
             self.take_seal(seal, out);
@@ -106,9 +109,18 @@ impl Consensus {
     pub(super) fn send_pending_to(&mut self, peer: Seat, out: &mut Actions) {
         let payments =
             self.pool.select(&self.tree.view(self.state.position.blocks()), PENDING_MESSAGE_BYTES_MAX);
-        if !payments.is_empty() {
-            out.send(peer, Message::Pending(payments, Vec::new()));
+        let seals = self.seal_behind_timeouts();
+        if !payments.is_empty() || !seals.is_empty() {
+            out.send(peer, Message::Pending(payments, seals));
         }
+    }
+
+    /// A timeout certificate names no block, so by itself it would leave a peer that has missed some without
+    /// them for as long as the network rests. The highest seal goes with it.
+    fn seal_behind_timeouts(&self) -> Vec<Seal> {
+        let is_needed = matches!(self.state.evidence, Some(Evidence::Timeouts(_)));
+        let seals = self.tree.seals().filter(|seal| is_needed && self.tree.block(&seal.block).is_some());
+        seals.max_by_key(|seal| seal.round).cloned().into_iter().collect()
     }
 
     /// Says things again at steady intervals, whatever the rounds do: otherwise a Byzantine validator that
@@ -117,6 +129,10 @@ impl Consensus {
         if self.clock.reached(self.gossip.swap_at) {
             self.gossip.swap_at = self.clock.wake_in(self.me.delta * SWAP_DELTAS);
             out.broadcast(Message::Evidence(self.state.evidence.clone()));
+            let seals = self.seal_behind_timeouts();
+            if !seals.is_empty() {
+                out.broadcast(Message::Pending(Vec::new(), seals));
+            }
         }
         let top = self.tree.view(self.state.position.blocks()).top().clone();
         let mut releases = self.releases_on(&top);

@@ -220,11 +220,12 @@ impl World {
         }
     }
 
-    /// At rest, peers still swap evidence, which a leader's peers answer with their permits. A validator also
+    /// At rest, peers still swap evidence and a seal, which a leader's peers answer with their permits. A validator also
     /// goes on asking a Byzantine peer for what that one named.
     fn note_activity(&mut self, to: &[Seat], message: &Message) {
         let is_idle = match message {
             Message::Evidence(_) | Message::Permit(..) => true,
+            Message::Pending(payments, _) => payments.is_empty(),
             Message::Fetch(_) => to.iter().all(|seat| !self.cast.is_correct(*seat)),
             _ => false,
         };

@@ -2,7 +2,7 @@
 
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::Seat;
-use permit_node::consensus::{Event, Message};
+use permit_node::consensus::{Event, Evidence, Message};
 use permit_testnet::sim::{DELTA, Output};
 
 use crate::script::Script;
@@ -101,4 +101,30 @@ fn a_validator_that_was_away_catches_up_on_a_network_at_rest() {
     script.start(6);
     script.run_for(20);
     assert_eq!(script.outcomes(6, &script.honest_payment(18)), [Ordered(18)]);
+}
+
+/// A leader's restart ends its round in a timeout certificate, which names no block.
+fn leave_behind_after_timeouts() -> Script {
+    let mut script = leave_behind(1);
+    script.restart(3);
+    script.run_for(2);
+    assert!(matches!(script.node(0).state().evidence, Some(Evidence::Timeouts(_))));
+    script
+}
+
+#[test]
+fn it_catches_up_when_the_last_round_ended_in_timeouts() {
+    let mut script = leave_behind_after_timeouts();
+    script.start(6);
+    script.run_for(4);
+    assert_eq!(script.outcomes(6, &script.honest_payment(0)), [Ordered(0)]);
+}
+
+#[test]
+fn it_does_so_at_the_next_swap_if_the_greetings_are_lost() {
+    let mut script = leave_behind_after_timeouts();
+    script.start(6);
+    script.mail.clear();
+    script.run_for(70);
+    assert_eq!(script.outcomes(6, &script.honest_payment(0)), [Ordered(0)]);
 }
