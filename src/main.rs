@@ -1,5 +1,6 @@
 //! The `permit` command line: arguments in, results out, and nothing else.
 
+mod bench;
 mod demo;
 mod genesis;
 mod node;
@@ -55,6 +56,9 @@ enum Command {
     Genesis(genesis::Command),
     /// Run validators through simulated faults and attacks, and check every step
     Sim(sim::Arguments),
+    /// Measure a real network on this machine
+    #[command(subcommand)]
+    Bench(bench::Command),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  permit completions bash > ~/.local/share/bash-completion/completions/permit"
@@ -73,6 +77,7 @@ async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCod
         Command::Wallet(arguments) => wallet::run(*arguments, output).await,
         Command::Tui(arguments) => tui::run(arguments).await,
         Command::Sim(arguments) => sim::run(arguments, output),
+        Command::Bench(command) => bench::run(command, output).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(

@@ -2,6 +2,7 @@
 //!
 //! All code that misbehaves is here, wrapped around the honest core. A node has none.
 
+pub mod bench;
 pub mod byzantine;
 pub mod demo;
 pub mod drill;

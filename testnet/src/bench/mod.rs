@@ -1,0 +1,19 @@
+//! Benchmarks on a real network: separate processes, libp2p, synced writes, and every validator checking every
+//! signature. Payments are signed beforehand and go in through the HTTP API, and one counts once the client has
+//! seen it confirmed.
+
+mod latency;
+mod load;
+mod plot;
+mod process;
+mod rest;
+mod rig;
+mod samples;
+mod throughput;
+mod workload;
+
+pub use latency::{LatencyReport, latency};
+pub use plot::plot;
+pub use rest::{RestReport, rest};
+pub use rig::Settings;
+pub use throughput::{Offer, Point, ThroughputReport, throughput};

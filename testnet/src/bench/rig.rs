@@ -1,0 +1,159 @@
+//! The network that a benchmark runs on.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use indicatif::{ProgressBar, ProgressStyle};
+use permit_api::{Client, code};
+use permit_ledger::{Seat, Transaction, Verifier};
+use tempfile::TempDir;
+use tokio::time::{Instant, sleep};
+
+use super::workload::Workload;
+use crate::byzantine::Conduct;
+use crate::{Launch, PortBlock, Running, Setup, Testnet, init};
+
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+/// A node whose log has not grown for this long has stopped.
+const STALL_MAX: Duration = Duration::from_secs(60);
+
+/// What to measure on.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    /// The `permit` program.
+    pub program: PathBuf,
+    /// Where the nodes' data goes, for the length of the run.
+    pub scratch: PathBuf,
+    /// The size of the committee.
+    pub validators: usize,
+    /// How many of them are not started.
+    pub down: usize,
+    /// How many give every leader a permit that is of no use.
+    pub byzantine: usize,
+    /// The live coins at the start.
+    pub outputs: usize,
+    /// What every message between validators is held back by.
+    pub link_delay: Duration,
+    /// How long to measure for.
+    pub duration: Duration,
+}
+
+/// Validator 0 serves wallets and takes the load. The last ones are down, and those before them Byzantine.
+pub(super) struct Rig {
+    pub(super) running: Running,
+    pub(super) testnet: Testnet,
+    pub(super) launch: Launch,
+    pub(super) verifier: Verifier,
+    pub(super) progress: ProgressBar,
+    workload: Workload,
+    /// How many payments have been handed out. All of them must end up in the log.
+    pub(super) payments: u64,
+    _scratch: TempDir,
+    _ports: PortBlock,
+}
+
+impl Rig {
+    pub(super) async fn start(settings: &Settings) -> anyhow::Result<Self> {
+        let (size, failed) = (settings.validators, settings.down + settings.byzantine);
+        let faulty = size.saturating_sub(1) / 3;
+        ensure!(
+            failed <= faulty,
+            "a committee of {size} tolerates {faulty} that are down or Byzantine, not {failed}"
+        );
+        let progress = ProgressBar::new_spinner()
+            .with_style(ProgressStyle::with_template("{spinner} {elapsed:>4} {msg}")?);
+        progress.enable_steady_tick(Duration::from_millis(250));
+        tell(&progress, format!("starting {size} validators with {} live coins", settings.outputs));
+
+        let mut workload = Workload::new(settings.outputs);
+        let scratch = TempDir::with_prefix_in("permit-bench-", &settings.scratch);
+        let scratch = scratch.with_context(|| format!("cannot write in {}", settings.scratch.display()))?;
+        let ports = PortBlock::find(size)?;
+        let mut setup = Setup::new(size, ports.base());
+        (setup.indexing, setup.plan.accounts) = (1, workload.accounts());
+        setup.plan.params.delta_ms =
+            setup.plan.params.delta_ms.max(2 * settings.link_delay.as_millis() as u32);
+        let testnet = init(scratch.path(), &setup)?;
+
+        let mut launch = Launch::new(settings.program.clone());
+        let mut from_last = (0..size as u8).rev().map(Seat);
+        launch.down = from_last.by_ref().take(settings.down).collect();
+        launch.byzantine = from_last.take(settings.byzantine).collect();
+        (launch.conduct, launch.link_delay) = (Conduct::Spoiler, settings.link_delay);
+        let mut running = Running::start(&testnet, launch.clone())?;
+        running.ready().await?;
+
+        let fan_out = workload.fan_out(testnet.genesis());
+        let (verifier, payments) = (Verifier::new(testnet.genesis().chain().clone()), fan_out.len() as u64);
+        let rig = Self {
+            running,
+            testnet,
+            launch,
+            verifier,
+            progress,
+            workload,
+            payments,
+            _scratch: scratch,
+            _ports: ports,
+        };
+        let node = rig.entry()?;
+        for payment in fan_out {
+            while let Err(error) = node.submit(&payment).await {
+                ensure!(error.is(code::BUSY), error);
+                sleep(POLL_INTERVAL).await;
+            }
+        }
+        rig.settle().await?;
+        Ok(rig)
+    }
+
+    pub(super) fn entry(&self) -> anyhow::Result<Client> {
+        self.testnet.client(Seat(0))
+    }
+
+    pub(super) fn tell(&self, step: String) {
+        tell(&self.progress, step);
+    }
+
+    pub(super) fn is_correct(&self, seat: Seat) -> bool {
+        !self.launch.down.contains(&seat) && !self.launch.byzantine.contains(&seat)
+    }
+
+    pub(super) fn sign(&mut self, count: usize) -> Vec<Transaction> {
+        self.payments += count as u64;
+        self.workload.payments(self.testnet.genesis().chain().id(), count)
+    }
+
+    /// Waits until every running validator has ordered every payment.
+    pub(super) async fn settle(&self) -> anyhow::Result<()> {
+        for (seat, _) in self.running.pids() {
+            let (node, mut length, mut grew_at) = (self.testnet.client(seat)?, 0, Instant::now());
+            while length < self.payments {
+                let now = node.status().await.map_or(length, |status| status.log_length);
+                grew_at = if now > length { Instant::now() } else { grew_at };
+                ensure!(
+                    grew_at.elapsed() < STALL_MAX,
+                    "validator {seat} stalled at {now} of {} payments",
+                    self.payments
+                );
+                length = now;
+                sleep(POLL_INTERVAL).await;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) async fn stop(mut self) {
+        self.running.stop().await;
+        self.progress.finish_and_clear();
+    }
+}
+
+/// Without a terminal, each step gets a line.
+fn tell(progress: &ProgressBar, step: String) {
+    if progress.is_hidden() {
+        eprintln!("{step}");
+    }
+    progress.set_message(step);
+}

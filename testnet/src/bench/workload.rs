@@ -1,0 +1,110 @@
+//! Payments with one input, two outputs and many different owners.
+//!
+//! Coins are spent in the order in which they were made, so a payment's input is as old as it can be.
+
+use std::collections::VecDeque;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use permit_genesis::Genesis;
+use permit_ledger::limits::BATCH_SIGNATURES_MAX;
+use permit_ledger::{Amount, ChainId, Coin, Draft, Output, SecretKey, Transaction, signature};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+const OWNERS_MAX: usize = 50_000;
+/// Can be halved far more often than any run needs.
+const COIN_UNITS: u64 = 1 << 36;
+/// The first coins are made by payments with this many outputs, since a genesis file with a million is slow to read.
+const FAN_OUT: usize = 1000;
+
+pub(super) struct Workload {
+    keys: Vec<SecretKey>,
+    /// Each with the place of its key.
+    coins: VecDeque<(Coin, usize)>,
+    outputs: usize,
+    random: ChaCha8Rng,
+}
+
+pub(super) fn cores() -> usize {
+    thread::available_parallelism().map_or(1, usize::from)
+}
+
+fn in_parallel<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync) -> Vec<U> {
+    thread::scope(|scope| {
+        let chunks = items.chunks(items.len().div_ceil(cores()).max(1));
+        let workers: Vec<_> =
+            chunks.map(|chunk| scope.spawn(|| chunk.iter().map(&work).collect::<Vec<_>>())).collect();
+        workers.into_iter().flat_map(|worker| worker.join().expect("signing does not panic")).collect()
+    })
+}
+
+fn key(number: usize) -> SecretKey {
+    let mut seed = [0xb5; 32];
+    seed[..8].copy_from_slice(&(number as u64).to_le_bytes());
+    SecretKey::from_seed(&seed)
+}
+
+/// The least time that a signature takes on one core, in a batch of the best size.
+pub(super) fn signature_time() -> Duration {
+    let signed: Vec<_> =
+        (0..BATCH_SIGNATURES_MAX).map(key).map(|key| (key.public(), key.sign_raw(&[7; 32]))).collect();
+    let time = || {
+        let started = Instant::now();
+        let good =
+            signature::verify_batch(signed.iter().map(|(key, signature)| (key, &[7; 32][..], signature)));
+        assert!(good.iter().all(|good| *good));
+        started.elapsed() / BATCH_SIGNATURES_MAX as u32
+    };
+    (0..10).map(|_| time()).min().unwrap_or_default()
+}
+
+impl Workload {
+    /// For a ledger with this many live coins.
+    pub(super) fn new(outputs: usize) -> Self {
+        let keys = in_parallel(&(0..OWNERS_MAX.min(outputs)).collect::<Vec<_>>(), |number| key(*number));
+        Self { keys, coins: VecDeque::new(), outputs, random: ChaCha8Rng::seed_from_u64(0) }
+    }
+
+    /// What the genesis must start with.
+    pub(super) fn accounts(&self) -> Vec<Output> {
+        let counts = (0..self.outputs).step_by(FAN_OUT).map(|made| FAN_OUT.min(self.outputs - made) as u64);
+        counts
+            .map(|count| Output {
+                owner: self.keys[0].address(),
+                amount: Amount::from_units(count * COIN_UNITS),
+            })
+            .collect()
+    }
+
+    /// The payments that turn those accounts into the coins.
+    pub(super) fn fan_out(&mut self, genesis: &Genesis) -> Vec<Transaction> {
+        let sources: Vec<_> = genesis.coins().take(self.outputs.div_ceil(FAN_OUT)).collect();
+        let split = |coin: Coin| self.split((coin, 0), (coin.amount.units() / COIN_UNITS) as usize);
+        let drafts: Vec<_> = sources.into_iter().map(split).collect();
+        self.sign(genesis.chain().id(), &drafts)
+    }
+
+    /// The next payments. Each may spend what an earlier one made.
+    pub(super) fn payments(&mut self, chain: &ChainId, count: usize) -> Vec<Transaction> {
+        let drafts: Vec<_> =
+            (0..count).map_while(|_| self.coins.pop_front().map(|coin| self.split(coin, 2))).collect();
+        self.sign(chain, &drafts)
+    }
+
+    fn split(&mut self, (coin, payer): (Coin, usize), parts: usize) -> (Draft, usize) {
+        let payees: Vec<_> = (0..parts).map(|_| self.random.next_u32() as usize % self.keys.len()).collect();
+        let amount = Amount::from_units(coin.amount.units() / parts as u64);
+        let outputs =
+            payees.iter().map(|payee| Output { owner: self.keys[*payee].address(), amount }).collect();
+        let draft = Draft { inputs: vec![coin], outputs, fee: Amount::ZERO };
+        self.coins.extend(Coin::made_by(draft.id(), &draft.outputs).zip(payees));
+        (draft, payer)
+    }
+
+    fn sign(&self, chain: &ChainId, drafts: &[(Draft, usize)]) -> Vec<Transaction> {
+        in_parallel(drafts, |(draft, payer)| {
+            draft.clone().sign(chain, [&self.keys[*payer]]).expect("the payer owns the input")
+        })
+    }
+}
