@@ -161,7 +161,8 @@ impl Context {
 /// Shows how a sync grows, if it takes long enough to wonder.
 async fn with_progress<T>(wallet: &Wallet, work: impl Future<Output = T>) -> T {
     const TICK: Duration = Duration::from_millis(250);
-    const TICKS_A_LINE: u32 = 8;
+    const TICKS_A_LINE: u32 = 4;
+    const PAYMENTS_A_LINE: usize = 50;
     let bar = ProgressBar::new_spinner();
     let show = async {
         let mut told = wallet.progress();
@@ -173,7 +174,8 @@ async fn with_progress<T>(wallet: &Wallet, work: impl Future<Output = T>) -> T {
             if !bar.is_hidden() {
                 bar.set_message(message);
                 bar.tick();
-            } else if tick == TICKS_A_LINE && std::mem::replace(&mut told, progress) != progress {
+            } else if tick == TICKS_A_LINE && progress.payments >= told.payments + PAYMENTS_A_LINE {
+                told = progress;
                 eprintln!("{message}");
             }
         }

@@ -79,7 +79,7 @@ pub async fn send(
         prompt::confirm("Send?", false)?;
         order = preview.order;
     }
-    let start = Instant::now();
+    let (start, _following) = (Instant::now(), wallet.follow()?);
     let signed = with_progress(&wallet, wallet.pay(&order, waiting.timeout)).await?;
     if yes {
         warn_of_repeats(&wallet, &signed.repeats);

@@ -296,7 +296,8 @@ impl Wallet {
     /// [`pay`](Self::pay), then [`wait`](Self::wait), within one `timeout`. An error means that nothing was
     /// signed. Otherwise look at the status: the time may have run out.
     pub async fn send(&self, order: &Order, until: Until, timeout: Duration) -> Result<Payment, Error> {
-        let start = Instant::now();
+        // Following from before the signing keeps the time of connecting out of the payment's timeline.
+        let (start, _following) = (Instant::now(), self.follow()?);
         let signed = self.pay(order, timeout).await?;
         self.wait(&signed.txid, until, timeout.saturating_sub(start.elapsed())).await
     }

@@ -197,7 +197,10 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    pub(crate) fn new(sent_ms: Option<u64>, steps: [Option<u64>; 3]) -> Self {
+    pub(crate) fn new(sent_ms: Option<u64>, [included, confirmed, ordered]: [Option<u64>; 3]) -> Self {
+        // Nodes tell the steps in any order, and a later step proves the earlier ones.
+        let confirmed = [confirmed, ordered].into_iter().flatten().min();
+        let steps = [included.map(|at| at.min(confirmed.unwrap_or(at))), confirmed, ordered];
         let start = sent_ms.or(steps.into_iter().flatten().min()).unwrap_or_default();
         let [included_ms, confirmed_ms, ordered_ms] = steps.map(|at| at.map(|at| at.saturating_sub(start)));
         Self { sent: sent_ms.is_some(), included_ms, confirmed_ms, ordered_ms }

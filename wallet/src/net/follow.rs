@@ -135,11 +135,11 @@ impl Node {
 
     /// Returns when it is time to scan and subscribe again.
     async fn listen(&self, mut events: EventStream, covered: usize) -> Result<(), Error> {
-        let (since, pulse, mut live) = (Instant::now(), &self.wallet.net().pulse, false);
+        let (since, pulse) = (Instant::now(), &self.wallet.net().pulse);
+        let (mut live, mut due_since) = (false, None);
         loop {
             let event = timeout(REFRESH_INTERVAL, events.next()).await.ok().transpose()?;
-            // The wallet looks a whole gap ahead, so new addresses can wait for a quiet moment.
-            let may_leave = event.is_none() || since.elapsed() > RETRY_PAUSES.1;
+            let quiet = event.is_none();
             let mut thaws_or_freezes = false;
             match event {
                 Some(Event::Payment(info)) => self.learn(vec![*info], live).await?,
@@ -158,8 +158,12 @@ impl Node {
             if thaws_or_freezes {
                 pulse.send_modify(|count| *count = count.wrapping_add(1));
             }
-            let grown = self.wallet.state().addresses.all().len() > covered;
-            if (grown && may_leave) || since.elapsed() > RESCAN_INTERVAL {
+            // The wallet looks a whole gap ahead, so new addresses can wait until no payment is being told.
+            let overdue = due_since.map(|due: Instant| due.elapsed());
+            if self.wallet.state().addresses.all().len() > covered || since.elapsed() > RESCAN_INTERVAL {
+                due_since.get_or_insert_with(Instant::now);
+            }
+            if overdue.is_some_and(|overdue| quiet || overdue > RETRY_PAUSES.1) {
                 return Ok(());
             }
         }

@@ -4,7 +4,7 @@ use permit_ledger::{Amount, Certificate, Claim, Coin, Draft, OutPoint, Transacti
 
 use super::{State, Tracked};
 use crate::store::Custody;
-use crate::{Balance, CoinState, Error, OwnCoin, Subject, total};
+use crate::{Balance, Branch, CoinState, Error, OwnCoin, Subject, total};
 
 impl State {
     pub(super) fn spenders_of(&self, coin: &OutPoint) -> impl Iterator<Item = &Tracked> {
@@ -65,15 +65,14 @@ impl State {
     /// Largest first.
     pub fn own_coins(&self) -> Vec<OwnCoin> {
         let describe = |coin: &Coin| {
-            let subjects = [
-                Subject::Coin(coin.outpoint),
-                Subject::Payment(coin.outpoint.txid),
-                Subject::Address(coin.owner),
-            ];
+            let label = |subject| self.labels.get(&subject).cloned();
+            let is_change = matches!(self.addresses.path(&coin.owner), Some((Branch::Change, _)));
+            let inherited = label(Subject::Payment(coin.outpoint.txid));
+            let inherited = inherited.map(|text| if is_change { format!("change of {text}") } else { text });
             OwnCoin {
                 coin: *coin,
                 state: self.coin_state(&coin.outpoint),
-                label: subjects.iter().find_map(|subject| self.labels.get(subject)).cloned(),
+                label: label(Subject::Coin(coin.outpoint)).or(inherited).or(label(Subject::Address(coin.owner))),
                 from_genesis: self.tracked(&coin.outpoint.txid).is_none(),
             }
         };

@@ -57,7 +57,8 @@ impl Tracked {
     /// Whether a certificate would add to what is known.
     pub fn wants(&self, certificate: &Certificate) -> bool {
         match certificate.claim {
-            Claim::Confirmed => !self.is_final(),
+            // Another node may have told of the ordering first, and only this one has the block's own seal.
+            Claim::Confirmed => self.confirmed.is_none(),
             _ => {
                 !self.is_ordered()
                     && self.outcome.as_deref().is_none_or(|held| rank(certificate) > rank(held))

@@ -38,6 +38,23 @@ async fn a_payment_moves_through_its_steps_and_leaves_a_receipt() {
 }
 
 #[tokio::test]
+async fn a_confirmation_that_is_told_after_the_ordering_still_names_the_blocks_own_seal() {
+    let (net, alice) = Net::start(&["100"]).await;
+    net.world().running = false;
+    let txid = sign(&alice, &to_bob("1")).await;
+    alice.sync().await.unwrap();
+    net.world().confirm();
+    let confirmation = net.world().confirmed[0].clone();
+    net.world().order();
+    let timeline = alice.wait(&txid, Until::Ordered, PATIENCE).await.unwrap().timeline;
+    assert!(timeline.confirmed_ms.is_some() && timeline.confirmed_ms == timeline.ordered_ms);
+
+    let payment = alice.accept_receipt(&confirmation).unwrap();
+    assert_eq!((payment.status, payment.sealing.unwrap().block), (Status::Ordered, confirmation.seal.block));
+    assert_eq!(alice.balance().confirmed, amount("99"));
+}
+
+#[tokio::test]
 async fn an_incoming_payment_counts_from_its_confirmation() {
     let (net, alice) = Net::start(&[]).await;
     net.world().running = false;
