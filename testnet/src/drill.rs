@@ -122,7 +122,7 @@ pub async fn double_spend(
     let (coin, key) = pick_coin(&testnet.wallet("mallory")?, chain.min_fee()).await?;
     let amount = coin.amount.checked_sub(chain.min_fee()).context("the coin does not cover the fee")?;
     let spend = |payee: &Wallet| -> anyhow::Result<Transaction> {
-        let outputs = vec![Output { owner: payee.address()?.address, amount }];
+        let outputs = vec![Output { owner: payee.addresses()[0].address, amount }];
         Ok(Draft { inputs: vec![coin], outputs, fee: chain.min_fee() }.sign(chain.id(), [&key])?)
     };
     let bob = testnet.wallet("bob")?;

@@ -72,7 +72,9 @@ impl State {
             OwnCoin {
                 coin: *coin,
                 state: self.coin_state(&coin.outpoint),
-                label: label(Subject::Coin(coin.outpoint)).or(inherited).or(label(Subject::Address(coin.owner))),
+                label: label(Subject::Coin(coin.outpoint))
+                    .or(inherited)
+                    .or(label(Subject::Address(coin.owner))),
                 from_genesis: self.tracked(&coin.outpoint.txid).is_none(),
             }
         };
