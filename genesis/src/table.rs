@@ -95,7 +95,8 @@ fn split(text: &str, separator: u8, path: &Path) -> Result<Vec<Line>, FileError>
         // The reader's position lies before the empty lines that it skipped.
         let number = line + text.bytes().skip(byte).take_while(|byte| *byte == b'\n').count();
         let cells: Vec<_> = record.iter().map(|cell| trim(cell).to_owned()).collect();
-        if cells.iter().any(|cell| !cell.is_empty()) && !cells[0].starts_with("# ") {
+        let is_comment = || cells[0].starts_with("# ") && !cells.iter().any(|cell| starts_like_address(cell));
+        if cells.iter().any(|cell| !cell.is_empty()) && !is_comment() {
             lines.push(Line { number, cells });
         }
     }

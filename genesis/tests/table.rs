@@ -34,6 +34,7 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
         "Payroll, March\n,\n\naddress,amount\n\n@,1500\n,\n&,2.5\n\n",
         " Address , Amount (PMT) ,\n @\u{a0}, 1500 ,\n \"&\" , \"2.5\" ,\n",
         "no,name,address,amount,year\n1,\"Doe, J.\",@,1500,2026\n2,\"two\nlines\",&,2.5,2026\n",
+        "no,address,amount\n# 1,@,1500\n# @,9\n# 2,&,2.5",
         "# staff\naddress,amount\n@,1500\naddress,amount\n&,2.50\n",
     ];
     let utf16 = clean.encode_utf16().flat_map(u16::to_le_bytes).collect();
