@@ -117,4 +117,4 @@ impl fmt::Debug for Address {
     }
 }
 
-serde_as_text!(Address, exact: false, pattern: "^pmt1[02-9ac-hj-np-z]{59}$");
+serde_as_text!(Address, spelling: Any, pattern: "^pmt1[02-9ac-hj-np-z]{59}$");

@@ -142,4 +142,4 @@ impl fmt::Debug for Amount {
     }
 }
 
-serde_as_text!(Amount, exact: false, pattern: r"^[0-9]+(\.[0-9]{1,8})?$");
+serde_as_text!(Amount, spelling: Unpadded, pattern: r"^[0-9]+(\.[0-9]{1,8})?$");

@@ -103,4 +103,4 @@ impl FromStr for OutPoint {
     }
 }
 
-serde_as_text!(OutPoint, exact: true, pattern: "^[0-9a-f]{64}:[0-9]+$");
+serde_as_text!(OutPoint, spelling: Exact, pattern: "^[0-9a-f]{64}:[0-9]+$");

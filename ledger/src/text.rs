@@ -33,10 +33,29 @@ pub(crate) fn excerpt(text: &str) -> String {
     }
 }
 
-/// Serde through `Display` and `FromStr`. With `exact`, only the spelling that `Display` gives is read,
-/// so that no byte of a certificate can change unnoticed.
+/// Which of the texts that `FromStr` reads are also read by serde. No byte of a certificate may change unnoticed.
+pub(crate) enum Spelling {
+    /// Only the one that `Display` gives.
+    Exact,
+    /// Those with no blank around them: `" .5"` is one byte away from `"0.5"`.
+    Unpadded,
+    /// All.
+    Any,
+}
+
+impl Spelling {
+    pub(crate) fn allows(self, text: &str, value: &impl ToString) -> bool {
+        match self {
+            Self::Exact => text == value.to_string(),
+            Self::Unpadded => text == text.trim(),
+            Self::Any => true,
+        }
+    }
+}
+
+/// Serde through `Display` and `FromStr`.
 macro_rules! serde_as_text {
-    ($type:ty, exact: $exact:literal, pattern: $pattern:expr) => {
+    ($type:ty, spelling: $spelling:ident, pattern: $pattern:expr) => {
         impl utoipa::ToSchema for $type {}
 
         impl utoipa::PartialSchema for $type {
@@ -57,7 +76,7 @@ macro_rules! serde_as_text {
                 use serde::de::Error;
                 let text = <String as serde::Deserialize>::deserialize(deserializer)?;
                 let value: Self = text.parse().map_err(D::Error::custom)?;
-                if $exact && value.to_string() != text {
+                if !$crate::text::Spelling::$spelling.allows(&text, &value) {
                     let found = $crate::text::excerpt(&text);
                     return Err(D::Error::custom(format!("\"{found}\" must be written \"{value}\"")));
                 }
@@ -114,7 +133,7 @@ macro_rules! bytes_type {
             }
         }
 
-        $crate::text::serde_as_text!($name, exact: true, pattern: format!("^[0-9a-f]{{{}}}$", 2 * $len));
+        $crate::text::serde_as_text!($name, spelling: Exact, pattern: format!("^[0-9a-f]{{{}}}$", 2 * $len));
     };
 }
 
