@@ -1,0 +1,190 @@
+//! What must hold of each decoder on any bytes. The property tests and the fuzz targets both run these.
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use permit_genesis::{Genesis, Plan, Validator, text};
+use permit_ledger::{
+    Address, Amount, Certificate, Head, Height, Output, Position, Proposal, Round, Seat, Timeout,
+    TimeoutCertificate, Transaction, encode,
+};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::fixture::{CHAIN, Story, owners, permit, seal, validator};
+use crate::message::{Evidence, Fetch, Message, Vouched};
+
+static STORY: LazyLock<Story> = LazyLock::new(Story::new);
+
+/// A decoder's check, and good inputs to start from.
+pub struct Decoder {
+    pub check: fn(&[u8]) -> bool,
+    pub samples: fn() -> Vec<Vec<u8>>,
+}
+
+pub const WIRE: Decoder = Decoder { check: wire, samples: messages };
+pub const TRANSACTION: Decoder = Decoder {
+    check: transaction,
+    samples: || STORY.blocks[0].body().payments.iter().flat_map(both_forms).collect(),
+};
+pub const CERTIFICATE: Decoder =
+    Decoder { check: certificate, samples: || STORY.certificates.iter().flat_map(both_forms).collect() };
+pub const GENESIS: Decoder = Decoder { check: genesis, samples: genesis_files };
+pub const ADDRESS: Decoder = Decoder {
+    check: address,
+    samples: || owners().iter().map(|key| key.address().to_string().into_bytes()).collect(),
+};
+pub const AMOUNT: Decoder = Decoder {
+    check: amount,
+    samples: || ["0", "12.5", "0.00000001", "184467440737.09551615"].map(Vec::from).to_vec(),
+};
+
+/// Memory may follow from the bytes that are there, and never from a length that they declare.
+fn bounded<T>(input: &[u8], bytes_per_byte: u64, decode: impl FnOnce() -> T) -> T {
+    const BASE_BYTES: u64 = 32 * 1024;
+    let mut decoded = None;
+    let peak = allocation_counter::measure(|| decoded = Some(decode())).bytes_max;
+    assert!(peak <= BASE_BYTES + bytes_per_byte * input.len() as u64, "{} bytes took {peak}", input.len());
+    decoded.unwrap()
+}
+
+/// One value has one binary form.
+fn binary<T: BorshSerialize + BorshDeserialize>(bytes: &[u8]) -> Option<T> {
+    let value = bounded(bytes, 16, || borsh::from_slice(bytes)).ok()?;
+    assert_eq!(encode(&value), bytes);
+    Some(value)
+}
+
+fn json<T: Serialize + DeserializeOwned + PartialEq>(bytes: &[u8]) -> Option<T> {
+    let value = bounded(bytes, 16, || serde_json::from_slice(bytes)).ok()?;
+    assert!(serde_json::from_slice::<T>(&serde_json::to_vec(&value).unwrap()).unwrap() == value);
+    Some(value)
+}
+
+fn both_forms<T: BorshSerialize + Serialize>(value: &T) -> [Vec<u8>; 2] {
+    [encode(value), serde_json::to_vec(value).unwrap()]
+}
+
+/// Nobody has the keys, so whatever block passes the verifier is one of the story's.
+fn wire(bytes: &[u8]) -> bool {
+    let Some(message) = binary::<Message>(bytes) else { return false };
+    let verifier = &STORY.verifier;
+    let (blocks, evidence) = match message {
+        Message::Block(block) => (vec![block], None),
+        Message::Blocks(answer) => (answer.into_iter().map(|vouched| vouched.block).collect(), None),
+        Message::Proposal(proposal) => (Vec::new(), Some(Evidence::Proposal(proposal))),
+        Message::Permit(permit, evidence) => {
+            assert!(verifier.verify(permit).ok().is_none_or(|permit| permit.round == Round(3)));
+            (Vec::new(), evidence)
+        }
+        Message::Timeout(_, evidence) | Message::Evidence(evidence) => (Vec::new(), evidence),
+        Message::Pending(..) | Message::Decline(_) | Message::Fetch(_) => return true,
+    };
+    for block in verifier.verify_each(blocks).into_iter().flatten() {
+        assert!(STORY.blocks.iter().any(|real| real.id() == block.id() && real.body() == block.body()));
+    }
+    let ended = evidence.and_then(|evidence| match evidence {
+        Evidence::Block(proven) => Some(verifier.verify(proven).ok()?.proof.round),
+        Evidence::Proposal(proposal) => Some(verifier.verify(proposal).ok()?.round),
+        Evidence::Timeouts(certificate) => Some(verifier.verify(certificate).ok()?.round),
+    });
+    assert!(ended <= Some(Round(4)));
+    true
+}
+
+fn messages() -> Vec<Vec<u8>> {
+    let [a, b, releasing, last] = STORY.blocks.clone();
+    let permits = [(0, &a), (1, &a), (2, &b)]
+        .map(|(seat, block)| permit(seat, 3, Position::Tip(block.id()), Head::Block(block.header().clone())));
+    let proposal = Proposal::sign(&CHAIN, &validator(Seat(3)), Round(3), permits.to_vec());
+    let timeouts = [0, 1, 2].map(|seat| Timeout::sign(&CHAIN, Seat(seat), &validator(Seat(seat)), Round(3)));
+    let certificate =
+        TimeoutCertificate { round: Round(3), votes: timeouts.map(|timeout| timeout.vote).to_vec() };
+    let messages = [
+        Message::Block(a.clone()),
+        Message::Proposal(proposal.clone()),
+        Message::Permit(permits[0].clone(), Some(Evidence::Block(b.proven().clone()))),
+        Message::Timeout(timeouts[0], Some(Evidence::Proposal(proposal))),
+        Message::Evidence(Some(Evidence::Timeouts(certificate))),
+        Message::Decline(Round(3)),
+        Message::Pending(b.body().payments.clone(), vec![seal(&a)]),
+        Message::Fetch(Fetch { want: vec![last.id()], ordered: Height(0), have: vec![(Height(1), a.id())] }),
+        Message::Blocks(vec![Vouched { block: releasing, proof: Some(last.proven().proof.clone()) }]),
+    ];
+    messages.iter().map(encode).collect()
+}
+
+fn transaction(bytes: &[u8]) -> bool {
+    let Some(payment) = binary::<Transaction>(bytes).or_else(|| json(bytes)) else { return false };
+    assert_eq!(payment.bytes(), encode(&payment).len());
+    if let Ok(payment) = STORY.verifier.verify(payment) {
+        assert!(STORY.blocks.iter().any(|block| block.body().payments.contains(&payment)));
+    }
+    true
+}
+
+fn certificate(bytes: &[u8]) -> bool {
+    let Some(certificate) = binary::<Certificate>(bytes).or_else(|| json(bytes)) else { return false };
+    if let Ok(verdict) = certificate.verify(&STORY.verifier) {
+        assert!(
+            STORY.certificates.iter().any(|real| (real.txid, real.claim) == (verdict.txid, verdict.claim))
+        );
+    }
+    true
+}
+
+/// What passes makes a ledger and can be written out again; what fails is told in one printable line.
+fn genesis(bytes: &[u8]) -> bool {
+    let path = Path::new("genesis.toml");
+    match bounded(bytes, 2048, || Genesis::parse(&text::decode(bytes, path)?, path)) {
+        Ok(genesis) => {
+            assert_eq!(genesis.ledger().top().totals().supply.live, genesis.supply());
+            assert_eq!(Genesis::parse(&genesis.plan().to_toml(), path), Ok(genesis));
+            true
+        }
+        Err(error) => refused(error),
+    }
+}
+
+fn genesis_files() -> Vec<Vec<u8>> {
+    let entry = |seat: u8| Validator {
+        name: format!("node{seat}"),
+        key: validator(Seat(seat)).public(),
+        endpoint: Some(format!("/ip4/127.0.0.1/tcp/2660{seat}")),
+    };
+    let accounts = vec![Output { owner: owners()[0].address(), amount: Amount::whole(10) }; 2];
+    let plan =
+        Plan { name: "sample".to_owned(), validators: vec![entry(0), entry(1)], accounts, ..Plan::default() };
+    let file = plan.to_toml();
+    vec![file.encode_utf16().flat_map(u16::to_le_bytes).collect(), file.into_bytes()]
+}
+
+fn refused(error: impl ToString) -> bool {
+    assert!(!error.to_string().contains(char::is_control));
+    false
+}
+
+/// An address has one spelling, apart from capitals and blanks around it.
+fn address(bytes: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(bytes);
+    let parsed = bounded(bytes, 4, || text.parse::<Address>());
+    parsed.map_or_else(refused, |address| {
+        assert_eq!(address.to_string(), text.trim().to_ascii_lowercase());
+        true
+    })
+}
+
+/// The value is what the digits say, counted here in another way.
+fn amount(bytes: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(bytes);
+    bounded(bytes, 16, || text.parse::<Amount>()).map_or_else(refused, |amount| {
+        let (whole, decimals) = text.trim().split_once('.').unwrap_or((text.trim(), ""));
+        assert!(decimals.bytes().skip(8).all(|digit| digit == b'0'));
+        let digits = whole.chars().chain(decimals.chars().chain(std::iter::repeat('0')).take(8));
+        let units = digits.fold(0, |units: u128, digit| 10 * units + u128::from(digit.to_digit(10).unwrap()));
+        assert_eq!(u128::from(amount.units()), units);
+        assert_eq!(amount.to_string().parse(), Ok(amount));
+        true
+    })
+}
