@@ -66,6 +66,7 @@ impl Archive {
         genesis: &Genesis,
         indexed: bool,
     ) -> Result<(Self, Ledger, Option<Round>), StoreError> {
+        file::discard_if_unfinished(&file)?;
         let db = Db::open(file, Builder::new().set_cache_size(LEDGER_CACHE_BYTES))?;
         if !db.has_format()? {
             db.write(|transaction| {

@@ -46,6 +46,27 @@ impl Files<FileBackend> {
     }
 }
 
+/// Empties a file that a crash cut off while redb was making it, and that redb would refuse for ever. Such a file
+/// is small, and all zeroes but for a header that lacks its first bytes, which are written last.
+pub(super) fn discard_if_unfinished(
+    (path, backend): &(PathBuf, impl StorageBackend),
+) -> Result<(), StoreError> {
+    const HEADER_BYTES: usize = 4096;
+    const NEW_FILE_BYTES_MAX: u64 = 2 * 1024 * 1024;
+    let discard = || {
+        let length = backend.len()?;
+        if !(1..=NEW_FILE_BYTES_MAX).contains(&length) {
+            return Ok(());
+        }
+        let mut bytes = vec![0; length as usize];
+        backend.read(0, &mut bytes)?;
+        let is_blank = bytes.iter().take(4).chain(bytes.iter().skip(HEADER_BYTES)).all(|byte| *byte == 0);
+        if is_blank { backend.set_len(0) } else { Ok(()) }
+    };
+    discard()
+        .map_err(|error| StoreError { path: path.clone(), fault: redb::StorageError::from(error).into() })
+}
+
 /// An open file.
 pub(super) struct Db {
     path: PathBuf,

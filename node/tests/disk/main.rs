@@ -1,0 +1,148 @@
+//! A failed, torn or lost write at every operation of a short run, through redb's storage backend.
+
+mod drive;
+mod story;
+mod validator;
+
+use drive::{CAUSE, Drive, Fault};
+use permit_ledger::{Amount, Height, Round, Seat};
+use permit_node::consensus::{Event, History, Message, Ticket};
+use permit_node::store::{self, StoreError};
+use story::Story;
+use validator::{Validator, Witness};
+
+struct Bench {
+    story: Story,
+    first_permits: [(Seat, Message); 3],
+    later_rounds: Vec<(Seat, Message)>,
+    /// As `node init` leaves it.
+    fresh: Drive,
+}
+
+impl Bench {
+    fn new() -> Self {
+        let (story, fresh) = (Story::new(), Drive::default());
+        store::create(fresh.files()).unwrap();
+        Self { first_permits: story.first_permits(), later_rounds: story.later_rounds(), story, fresh }
+    }
+
+    /// Leads round 1 and follows the rest. The first layer is stored as a snapshot, and the second as blocks.
+    fn play(&self, validator: &mut Validator) -> Result<(), StoreError> {
+        let payment = self.story.verifier.verify(self.story.own_payment()).unwrap();
+        validator.handle(Event::Submit(Ticket(0), vec![payment]))?;
+        validator.handle(Event::Message(Seat(0), self.story.timeouts(Round(0))))?;
+        for (from, message) in self.first_permits.iter().chain(&self.later_rounds) {
+            validator.handle(Event::Message(*from, message.clone()))?;
+            if validator.archive().height() == Height(1) && validator.archive().stored_height() == Height(0) {
+                validator.archive().take_snapshot(validator.consensus.ledger());
+            }
+            validator.flush()?;
+        }
+        Ok(())
+    }
+
+    fn live(&self, drive: &Drive, witness: &mut Witness) -> Result<(), StoreError> {
+        self.play(&mut Validator::start(&self.story, drive, witness)?)
+    }
+
+    /// A validator that had gone back a round would now permit the old position in the round that it was in.
+    fn assert_no_rival(&self, drive: &Drive, mut witness: Witness) {
+        let (stored, last) = (witness.stored, witness.permits.keys().last().copied());
+        let mut validator = Validator::start(&self.story, drive, &mut witness).unwrap();
+        assert!(validator.archive().stored_height() >= stored);
+        let round = validator.consensus.state().round;
+        if let Some(last) = last.filter(|last| last.0 > 0) {
+            validator.handle(Event::Message(Seat(0), self.story.timeouts(last.previous()))).unwrap();
+        }
+        assert!(Some(round) >= last);
+        self.assert_whole(validator);
+    }
+
+    /// It is told the whole run again, and ends with the whole ledger in memory and on disk.
+    fn assert_whole(&self, mut validator: Validator) {
+        self.play(&mut validator).unwrap();
+        let (ledger, archive) = (validator.consensus.ledger(), validator.archive());
+        let totals = *ledger.top().totals();
+        assert_eq!(
+            (totals.height, totals.log_length, totals.supply.locked),
+            (Height(2), 2, Amount::whole(1))
+        );
+        assert_eq!((ledger.live().len(), archive.stored_height()), (2, Height(2)));
+        for height in [1, 2] {
+            let layer = archive.layer(Height(height)).unwrap().unwrap();
+            let certificate =
+                layer.certificate(self.story.genesis.chain().id(), 0, archive).unwrap().unwrap();
+            certificate.verify(&self.story.verifier).unwrap();
+        }
+    }
+}
+
+/// A fault while the files are being closed comes too late to be an error.
+fn assert_clear(outcome: Result<(), StoreError>) -> bool {
+    let Err(error) = outcome.map_err(|error| error.to_string()) else { return false };
+    let names_file = error.starts_with("journal.redb: ") || error.starts_with("ledger.redb: ");
+    assert!(names_file && error.contains(CAUSE), "{error}");
+    true
+}
+
+fn at_every_operation(fault: Fault) {
+    let bench = Bench::new();
+    let (sound, mut witness) = (bench.fresh.reboot(), Witness::default());
+    let mut validator = Validator::start(&bench.story, &sound, &mut witness).unwrap();
+    bench.play(&mut validator).unwrap();
+    let before_closing = sound.operations();
+    drop(validator);
+    assert_eq!((witness.permits.len(), witness.results.len()), (6, 1));
+
+    for operation in 0..sound.operations() {
+        println!("{fault:?} at operation {operation} of {}", sound.operations());
+        let (drive, mut witness) = (bench.fresh.reboot().fail_at(operation, fault), Witness::default());
+        assert_eq!(assert_clear(bench.live(&drive, &mut witness)), operation < before_closing);
+        bench.assert_no_rival(&drive.reboot(), witness);
+    }
+}
+
+#[test]
+fn a_failed_write() {
+    at_every_operation(Fault::Failed);
+}
+
+#[test]
+fn a_torn_write() {
+    at_every_operation(Fault::Torn);
+}
+
+#[test]
+fn every_unsynced_write_lost() {
+    at_every_operation(Fault::Lost);
+}
+
+#[test]
+fn the_first_unsynced_write_lost() {
+    at_every_operation(Fault::FirstLost);
+}
+
+#[test]
+fn every_second_unsynced_write_lost() {
+    at_every_operation(Fault::Scattered);
+}
+
+#[test]
+fn a_second_fault_during_the_repair_loses_nothing() {
+    let bench = Bench::new();
+    let (drive, mut witness) = (bench.fresh.reboot(), Witness::default());
+    let mut validator = Validator::start(&bench.story, &drive, &mut witness).unwrap();
+    bench.play(&mut validator).unwrap();
+    let crashed = drive.reboot();
+    drop(validator);
+
+    let rehearsal = crashed.reboot();
+    drop(Validator::start(&bench.story, &rehearsal, &mut witness).unwrap());
+    for (operation, fault) in
+        (0..rehearsal.operations()).flat_map(|at| [(at, Fault::Torn), (at, Fault::Scattered)])
+    {
+        let drive = crashed.reboot().fail_at(operation, fault);
+        assert_clear(Validator::start(&bench.story, &drive, &mut witness).map(drop));
+        bench.assert_no_rival(&drive.reboot(), witness.clone());
+    }
+}

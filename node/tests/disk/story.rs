@@ -1,0 +1,100 @@
+//! A short run for validator 1 of four, with the test in the other three seats: a fork, its merge, and the rounds
+//! that order it.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use permit_genesis::{Genesis, Plan, Validator};
+use permit_ledger::{
+    Amount, Block, Body, Coin, Draft, Head, Layer, Output, Permit, Position, Proof, Proposal, Round, Seat,
+    SecretKey, Timeout, TimeoutCertificate, Transaction, Verifier,
+};
+use permit_node::consensus::{Evidence, Message};
+
+pub const ME: Seat = Seat(1);
+const OTHERS: [Seat; 3] = [Seat(0), Seat(2), Seat(3)];
+
+pub fn key(seat: Seat) -> SecretKey {
+    SecretKey::from_seed(&[seat.0; 32])
+}
+
+pub struct Story {
+    pub genesis: Genesis,
+    pub verifier: Verifier,
+}
+
+impl Story {
+    pub fn new() -> Self {
+        let validator =
+            |seat| Validator { name: format!("v{seat}"), key: key(Seat(seat)).public(), endpoint: None };
+        let plan = Plan {
+            name: "faults".to_owned(),
+            validators: (0..4).map(validator).collect(),
+            accounts: vec![Output { owner: key(Seat(9)).address(), amount: Amount::whole(1) }; 3],
+            ..Plan::default()
+        };
+        let genesis = plan.finish(Path::new("genesis.toml")).unwrap();
+        Self { verifier: Verifier::new(genesis.chain().clone()), genesis }
+    }
+
+    fn pay(&self, coin: usize, payee: u8) -> Transaction {
+        let coin: Coin = self.genesis.coins().nth(coin).unwrap();
+        let outputs = vec![Output { owner: key(Seat(payee)).address(), amount: coin.amount }];
+        let draft = Draft { inputs: vec![coin], outputs, fee: Amount::ZERO };
+        draft.sign(self.genesis.chain().id(), [&key(Seat(9))]).unwrap()
+    }
+
+    fn permits(&self, round: u64, position: &Position, head: &Head) -> [Permit; 3] {
+        let chain = self.genesis.chain().id();
+        OTHERS.map(|seat| Permit::sign(chain, seat, &key(seat), Round(round), position.clone(), head.clone()))
+    }
+
+    fn block(&self, permits: &[Permit], parents: &Layer, payments: Vec<Transaction>) -> Block {
+        let (chain, Permit { round, position, .. }) = (self.genesis.chain(), permits[0].clone());
+        let proof = Proof::gather(chain.id(), round, position, permits);
+        let (leader, body) = (key(chain.committee().leader(round)), Body { payments, releases: Vec::new() });
+        Block::build(chain.id(), &leader, proof, parents, body, 0)
+    }
+
+    /// Ends a round and leaves the validator where it stands.
+    pub fn timeouts(&self, round: Round) -> Message {
+        let votes = OTHERS.map(|seat| Timeout::sign(self.genesis.chain().id(), seat, &key(seat), round).vote);
+        Message::Evidence(Some(Evidence::Timeouts(TimeoutCertificate { round, votes: votes.to_vec() })))
+    }
+
+    /// The permits that let the validator lead round 1 on the genesis.
+    pub fn first_permits(&self) -> [(Seat, Message); 3] {
+        let genesis = Position::Tip(self.genesis.chain().genesis_block());
+        self.permits(1, &genesis, &Head::Genesis).map(|permit| (permit.signer, Message::Permit(permit, None)))
+    }
+
+    /// What the validator submits itself, and so puts in its block of round 1.
+    pub fn own_payment(&self) -> Transaction {
+        self.pay(2, 10)
+    }
+
+    /// Rounds 2 to 7, whatever became of round 1. Two payments are ordered by their end, and two are frozen.
+    pub fn later_rounds(&self) -> Vec<(Seat, Message)> {
+        let (chain, genesis) = (self.genesis.chain(), self.genesis.ledger().top().clone());
+        let head = |block: &Block| Head::Block(block.header().clone());
+        let permits = self.permits(2, &Position::Tip(chain.genesis_block()), &Head::Genesis);
+        let [a, b] = [10, 11]
+            .map(|payee| self.block(&permits, &genesis, vec![self.pay(0, payee), self.own_payment()]));
+        let [at_a, at_b] = [&a, &b].map(|block| self.permits(3, &Position::Tip(block.id()), &head(block)));
+        let mixed = vec![at_a[0].clone(), at_b[1].clone(), at_b[2].clone()];
+        let proposal = Proposal::sign(chain.id(), &key(Seat(3)), Round(3), mixed);
+        let mut said = vec![
+            (Seat(2), Message::Block(a.clone())),
+            (Seat(3), Message::Proposal(proposal.clone())),
+            (Seat(3), Message::Block(b.clone())),
+        ];
+        let (mut position, mut last) = (Position::Merge(proposal.merge(chain.id())), a.clone());
+        let mut layer = Arc::new(genesis.child(vec![a, b]));
+        for (round, payments) in [(4, vec![self.pay(1, 10)]), (6, Vec::new()), (7, Vec::new())] {
+            last = self.block(&self.permits(round, &position, &head(&last)), &layer, payments);
+            (position, layer) = (Position::Tip(last.id()), Arc::new(layer.child(vec![last.clone()])));
+            said.push((chain.committee().leader(Round(round)), Message::Block(last.clone())));
+        }
+        said
+    }
+}
