@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use permit_ledger::{Coin, Layer, Ledger, Misfit, Outcome, Seat, Transaction, Txid, Verified, View};
 
 use crate::limits::{
@@ -178,14 +178,20 @@ impl Mempool {
         releasing: impl Fn(&Txid) -> bool,
     ) -> Vec<(Transaction, Refusal)> {
         self.early.iter_mut().for_each(VecDeque::clear);
-        let may_come = |coin: &Coin| {
-            view.is_live(coin)
-                || ledger.live().contains(coin)
-                || self.makes(coin)
-                || releasing(&coin.outpoint.txid)
-        };
-        let hopeless = |pending: &Pending| pending.age > 0 && !pending.payment.inputs().iter().all(may_come);
-        let verdicts: Vec<bool> = self.queue.values().map(hopeless).collect();
+        // A payment stands behind those whose outputs it spends, so one pass dooms a whole chain.
+        let mut lost = HashSet::default();
+        let mut verdicts = Vec::with_capacity(self.queue.len());
+        for Pending { payment, age, .. } in self.queue.values() {
+            let may_come = |coin: &Coin| {
+                view.is_live(coin)
+                    || ledger.live().contains(coin)
+                    || (self.makes(coin) && !lost.contains(&coin.outpoint.txid))
+                    || releasing(&coin.outpoint.txid)
+            };
+            let hopeless = *age > 0 && !payment.inputs().iter().all(may_come);
+            lost.extend(hopeless.then(|| payment.id()));
+            verdicts.push(hopeless);
+        }
         let mut expired = Vec::new();
         for ((place, pending), hopeless) in self.queue.iter_mut().zip(verdicts) {
             if hopeless && pending.doomed {

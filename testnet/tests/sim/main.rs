@@ -3,6 +3,7 @@
 mod attacks;
 mod claims;
 mod forks;
+mod pool;
 mod rounds;
 mod script;
 mod seeds;
