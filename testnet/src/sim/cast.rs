@@ -153,7 +153,15 @@ impl Cast {
             Output { owner: inputs[0].owner, amount: change },
             Output { owner: self.merchant.address(), amount },
         ];
-        let draft = Draft { inputs: inputs.to_vec(), outputs, fee: FEE };
+        self.sign(Draft { inputs: inputs.to_vec(), outputs, fee: FEE })
+    }
+
+    /// Signs any payment.
+    ///
+    /// # Panics
+    ///
+    /// If the inputs are not a payer's.
+    pub fn sign(&self, draft: Draft) -> Transaction {
         draft.sign(self.id(), &self.payers).expect("the inputs are a payer's")
     }
 }

@@ -1,6 +1,7 @@
 //! The simulator's tests: random runs, and runs played by hand under the same checker.
 
 mod attacks;
+mod catch_up;
 mod claims;
 mod forks;
 mod pool;

@@ -1,8 +1,7 @@
-//! Rounds without a Byzantine move: rest, restarts and catching up.
+//! Rounds without a Byzantine move: rest, restarts and leaders that fail.
 
 use permit_ledger::Outcome::Ordered;
-use permit_ledger::Seat;
-use permit_node::consensus::{Event, Evidence, Message};
+use permit_node::consensus::Message;
 use permit_testnet::sim::{DELTA, Output};
 
 use crate::script::Script;
@@ -82,49 +81,15 @@ fn a_leader_keeps_asking_for_permits_until_its_round_ends() {
     assert_eq!(script.accepted(0).round().0, 0);
 }
 
-/// Validator 6 of seven is down while the others order `payments`, one after the other.
-fn leave_behind(payments: usize) -> Script {
-    let mut script = Script::new(7, &[]);
-    script.cluster.crash(6);
-    (0..6).for_each(|seat| script.step(seat, Event::Disconnected(Seat(6))));
-    for coin in 0..payments {
-        script.submit(0, &script.honest_payment(coin));
-        let is_idle = |script: &Script| (0..6).all(|seat| script.node(seat).working_for().is_none());
-        script.until(|script| script.mail.is_empty() && is_idle(script), Script::hop);
-    }
-    script
-}
-
 #[test]
-fn a_validator_that_was_away_catches_up_on_a_network_at_rest() {
-    let mut script = leave_behind(19);
-    script.start(6);
-    script.run_for(20);
-    assert_eq!(script.outcomes(6, &script.honest_payment(18)), [Ordered(18)]);
-}
-
-/// A leader's restart ends its round in a timeout certificate, which names no block.
-fn leave_behind_after_timeouts() -> Script {
-    let mut script = leave_behind(1);
-    script.restart(3);
-    script.run_for(2);
-    assert!(matches!(script.node(0).state().evidence, Some(Evidence::Timeouts(_))));
-    script
-}
-
-#[test]
-fn it_catches_up_when_the_last_round_ended_in_timeouts() {
-    let mut script = leave_behind_after_timeouts();
-    script.start(6);
-    script.run_for(4);
-    assert_eq!(script.outcomes(6, &script.honest_payment(0)), [Ordered(0)]);
-}
-
-#[test]
-fn it_does_so_at_the_next_swap_if_the_greetings_are_lost() {
-    let mut script = leave_behind_after_timeouts();
-    script.start(6);
-    script.mail.clear();
-    script.run_for(70);
-    assert_eq!(script.outcomes(6, &script.honest_payment(0)), [Ordered(0)]);
+fn a_leader_that_let_its_last_turn_pass_in_silence_is_not_waited_for() {
+    let mut script = Script::new(4, &[0]);
+    let waits = [0, 1].map(|coin| {
+        let (payment, start) = (script.honest_payment(coin), script.cluster.now());
+        assert_eq!(script.round(1) % 4, 0, "it is the silent validator's turn");
+        script.submit(1, &payment);
+        script.settle();
+        script.cluster.now() - start
+    });
+    assert!(waits[0] > DELTA * 8 && waits[1] < DELTA, "{waits:?}");
 }
