@@ -58,7 +58,6 @@ pub struct Output {
     Eq,
     PartialOrd,
     Ord,
-    Hash,
     BorshSerialize,
     BorshDeserialize,
     Serialize,
@@ -83,6 +82,17 @@ impl Coin {
             outpoint: OutPoint { txid, index },
             amount: output.amount,
         })
+    }
+}
+
+/// Half of the txid, which is a hash already, tells real coins apart. The ledger looks coins up a dozen times
+/// for each payment.
+impl std::hash::Hash for Coin {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        let txid = self.outpoint.txid.as_bytes();
+        state.write_u128(
+            u128::from_le_bytes(std::array::from_fn(|index| txid[index])) ^ u128::from(self.outpoint.index),
+        );
     }
 }
 

@@ -1,19 +1,101 @@
 //! The coins that can be spent.
 
-use std::collections::BTreeSet;
-use std::ops::Bound;
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use crate::{Address, Amount, Coin, OutPoint, Txid};
+use foldhash::HashMap;
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use crate::{Address, Coin, OutPoint};
 
 const SHARD_BITS: u32 = 10;
 
-/// The live coins, sorted, in shards that are copied on write. A clone costs a few microseconds at any size,
-/// so a snapshot can be written while the ledger goes on.
-#[derive(Debug, Clone, PartialEq, Eq)]
+/// The live coins, in shards by owner.
+///
+/// A clone costs some microseconds at any size, and shares the coins. While it lives, changes are kept beside
+/// them, so a snapshot can be written as the ledger goes on, with no pause and no second copy in memory.
+#[derive(Debug, Clone)]
 pub struct LiveSet {
-    shards: Vec<Arc<BTreeSet<Coin>>>,
+    shards: Vec<Shard>,
     len: usize,
+}
+
+/// Coins side by side, and a table of their places. That takes half the memory of a hash set of them.
+#[derive(Debug, Clone, Default)]
+struct Table {
+    coins: Vec<Coin>,
+    places: HashTable<u32>,
+    hasher: RandomState,
+}
+
+#[derive(Debug, Clone)]
+struct Shard {
+    table: Arc<Table>,
+    /// Changes made while the table was shared.
+    deferred: HashMap<Coin, bool>,
+}
+
+impl Table {
+    fn contains(&self, coin: &Coin) -> bool {
+        self.places.find(self.hasher.hash_one(coin), |place| self.coins[*place as usize] == *coin).is_some()
+    }
+
+    /// Says whether that changed anything.
+    fn set(&mut self, coin: Coin, live: bool) -> bool {
+        let Self { coins, places, hasher } = self;
+        let hash = hasher.hash_one(coin);
+        match places.find_entry(hash, |place| coins[*place as usize] == coin) {
+            Ok(entry) if !live => {
+                let (freed, _) = entry.remove();
+                coins.swap_remove(freed as usize);
+                if let Some(moved) = coins.get(freed as usize) {
+                    let place =
+                        places.find_mut(hasher.hash_one(moved), |place| *place as usize == coins.len());
+                    *place.expect("every coin has a place") = freed;
+                }
+            }
+            Err(_) if live => {
+                if coins.len() == coins.capacity() {
+                    coins.reserve_exact(4 + coins.len() / 8);
+                }
+                let place = u32::try_from(coins.len()).expect("memory ends before the places do");
+                places.insert_unique(hash, place, |place| hasher.hash_one(coins[*place as usize]));
+                coins.push(coin);
+            }
+            Ok(_) | Err(_) => return false,
+        }
+        true
+    }
+}
+
+impl Shard {
+    fn contains(&self, coin: &Coin) -> bool {
+        self.deferred.get(coin).copied().unwrap_or_else(|| self.table.contains(coin))
+    }
+
+    /// Says whether that changed anything.
+    fn set(&mut self, coin: Coin, live: bool) -> bool {
+        if Arc::strong_count(&self.table) > 1 && self.deferred.len() < self.table.coins.len() / 4 {
+            let changes = self.contains(&coin) != live;
+            self.deferred.insert(coin, live);
+            return changes;
+        }
+        let table = Arc::make_mut(&mut self.table);
+        if !self.deferred.is_empty() {
+            std::mem::take(&mut self.deferred).into_iter().for_each(|(coin, live)| _ = table.set(coin, live));
+        }
+        table.set(coin, live)
+    }
+
+    fn sorted(&self, chosen: impl Fn(&Coin) -> bool) -> Vec<&Coin> {
+        let unchanged =
+            self.table.coins.iter().filter(|coin| chosen(coin) && !self.deferred.contains_key(coin));
+        let added = self.deferred.iter().filter(|(coin, live)| **live && chosen(coin)).map(|(coin, _)| coin);
+        let mut coins: Vec<_> = unchanged.chain(added).collect();
+        coins.sort_unstable();
+        coins
+    }
 }
 
 fn shard_of(owner: &Address) -> usize {
@@ -23,8 +105,10 @@ fn shard_of(owner: &Address) -> usize {
 
 impl Default for LiveSet {
     fn default() -> Self {
-        let empty = Arc::new(BTreeSet::new());
-        Self { shards: vec![empty; 1 << SHARD_BITS], len: 0 }
+        Self {
+            shards: vec![Shard { table: Arc::default(), deferred: HashMap::default() }; 1 << SHARD_BITS],
+            len: 0,
+        }
     }
 }
 
@@ -44,37 +128,81 @@ impl LiveSet {
         self.shards[shard_of(&coin.owner)].contains(coin)
     }
 
-    /// The coins of one owner whose outpoints are `from` or later.
+    /// The coins of one owner whose outpoints are `from` or later, in order.
     pub fn owned_by(&self, owner: Address, from: Option<OutPoint>) -> impl Iterator<Item = &Coin> {
-        let outpoint = from.unwrap_or(OutPoint { txid: Txid::from_bytes([0; 32]), index: 0 });
-        let first = Bound::Included(Coin { owner, outpoint, amount: Amount::ZERO });
         self.shards[shard_of(&owner)]
-            .range((first, Bound::Unbounded))
-            .take_while(move |coin| coin.owner == owner)
+            .sorted(|coin| coin.owner == owner && Some(coin.outpoint) >= from)
+            .into_iter()
     }
 
     /// Every coin, in order.
     pub fn iter(&self) -> impl Iterator<Item = &Coin> {
-        self.shards.iter().flat_map(|shard| shard.iter())
+        self.shards.iter().flat_map(|shard| shard.sorted(|_| true))
     }
 
     /// Every coin, in order, letting go of each shard as it is passed.
     pub fn into_coins(self) -> impl Iterator<Item = Coin> {
-        self.shards.into_iter().flat_map(|shard| shard.iter().copied().collect::<Vec<_>>())
+        self.shards
+            .into_iter()
+            .flat_map(|shard| shard.sorted(|_| true).into_iter().copied().collect::<Vec<_>>())
     }
 
     pub(crate) fn set(&mut self, coin: Coin, live: bool) {
-        let shard = Arc::make_mut(&mut self.shards[shard_of(&coin.owner)]);
-        if live {
-            self.len += usize::from(shard.insert(coin));
-        } else {
-            self.len -= usize::from(shard.remove(&coin));
+        if self.shards[shard_of(&coin.owner)].set(coin, live) {
+            self.len = if live { self.len + 1 } else { self.len - 1 };
         }
     }
 }
 
+impl PartialEq for LiveSet {
+    fn eq(&self, other: &Self) -> bool {
+        self.iter().eq(other.iter())
+    }
+}
+
+impl Eq for LiveSet {}
+
 impl Extend<Coin> for LiveSet {
     fn extend<I: IntoIterator<Item = Coin>>(&mut self, coins: I) {
         coins.into_iter().for_each(|coin| self.set(coin, true));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::{Amount, PublicKey, Txid};
+
+    fn coin(number: u8) -> Coin {
+        let outpoint = OutPoint { txid: Txid::from_bytes([number; 32]), index: 0 };
+        Coin { owner: PublicKey::from_bytes([number % 2; 32]).into(), outpoint, amount: Amount::whole(1) }
+    }
+
+    proptest! {
+        #[test]
+        fn it_is_a_set_and_its_clones_never_change(steps in prop::collection::vec((0..64u8, any::<bool>(), 0..20u8), 0..400)) {
+            let (mut live, mut model, mut clones) = (LiveSet::default(), BTreeSet::new(), Vec::new());
+            for (number, is_live, chance) in steps {
+                live.set(coin(number), is_live);
+                if is_live { model.insert(coin(number)) } else { model.remove(&coin(number)) };
+                prop_assert!((0..64).map(coin).all(|coin| live.contains(&coin) == model.contains(&coin)));
+                match chance {
+                    0 => clones.push((live.clone(), model.clone())),
+                    1 => drop(clones.pop()),
+                    _ => {}
+                }
+            }
+            for (live, model) in clones.into_iter().chain([(live, model)]) {
+                let (owner, from) = (coin(9).owner, coin(9).outpoint);
+                let owned = model.iter().filter(|coin| coin.owner == owner && coin.outpoint >= from);
+                prop_assert!(live.owned_by(owner, Some(from)).eq(owned));
+                prop_assert_eq!(live.len(), model.len());
+                prop_assert!(live.into_coins().eq(model));
+            }
+        }
     }
 }

@@ -30,7 +30,7 @@ pub const ANSWERS_BURST: u32 = 16;
 pub const UNSYNCED_BYTES_MAX: usize = 8 * MIB;
 
 /// Ordered entries that are written to the ledger file in one batch. Consensus waits at three times as many.
-pub const FLUSH_ENTRIES: u64 = 64 * 1024;
+pub const FLUSH_ENTRIES: u64 = 32 * 1024;
 /// The least work between two snapshots of the live coins, in entries. It grows to half their number.
 pub const SNAPSHOT_ENTRIES_MIN: u64 = 20_000;
 /// Entries of decoded layers that are kept for readers.

@@ -23,10 +23,11 @@ pub(super) async fn coins(
     Parameters(paging): Parameters<Paging>,
 ) -> Result<Json<Page<Coin, OutPoint>>, Failure> {
     let (owner, from, limit) = (request::parse("address", &owner)?, paging.start()?, paging.limit()?);
-    let page = api.node.ask(move |consensus| {
-        Page::take(consensus.ledger().live().owned_by(owner, from).map(|coin| (coin.outpoint, *coin)), limit)
-    });
-    Ok(Json(page.await?))
+    let live = api.node.ask(|consensus| consensus.ledger().live().clone()).await?;
+    api.read(move |_| {
+        Ok(Json(Page::take(live.owned_by(owner, from).map(|coin| (coin.outpoint, *coin)), limit)))
+    })
+    .await
 }
 
 fn require_index(api: &Api) -> Result<(), Failure> {

@@ -1,9 +1,11 @@
 //! From a payment's id or an address to its entries.
 //!
-//! A row is sixteen bytes, all key: the first eight of the id or address, then the entry's number. That keeps
-//! the table small enough to rewrite in sorted batches. Readers compare the entry itself, so two names with the
-//! same start only cost a read.
+//! A row is sixteen bytes, all key: the entry's span, the first eight bytes of the id or address, and the
+//! entry's place in its span. A batch touches only the newest span's pages, so writing costs the same however
+//! long the ledger is, and a search takes one look for each span. Readers compare the entry itself, so two names
+//! with the same start only cost a read.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use permit_ledger::{Address, Txid};
@@ -13,6 +15,10 @@ use super::Fault;
 use crate::consensus::OrderedLayer;
 
 pub(super) const INDEX: TableDefinition<u128, ()> = TableDefinition::new("index");
+
+/// A span is 2¹⁸ entries.
+const SPAN_BITS: u32 = 18;
+const PLACES: u64 = (1 << SPAN_BITS) - 1;
 
 /// What an entry is found by.
 #[derive(Debug, Clone, Copy)]
@@ -24,7 +30,7 @@ impl Name {
     }
 
     fn row(self, entry: u64) -> u128 {
-        u128::from(self.0) << 64 | u128::from(entry)
+        (u128::from(entry >> SPAN_BITS) << 64 | u128::from(self.0)) << SPAN_BITS | u128::from(entry & PLACES)
     }
 }
 
@@ -38,6 +44,10 @@ impl From<&Address> for Name {
     fn from(address: &Address) -> Self {
         Self::of(address.key().as_bytes())
     }
+}
+
+fn entry_of(row: u128) -> u64 {
+    ((row >> (64 + SPAN_BITS)) as u64) << SPAN_BITS | row as u64 & PLACES
 }
 
 pub(super) fn write(transaction: &WriteTransaction, layers: &[Arc<OrderedLayer>]) -> Result<(), Fault> {
@@ -60,19 +70,54 @@ pub(super) fn write(transaction: &WriteTransaction, layers: &[Arc<OrderedLayer>]
 /// The lowest `limit` numbers, from `from` on, of the entries that any of `names` may have.
 pub(super) fn read(
     transaction: &ReadTransaction,
-    names: impl IntoIterator<Item = Name>,
+    names: &[Name],
     from: u64,
     limit: usize,
 ) -> Result<Vec<u64>, Fault> {
     let table = transaction.open_table(INDEX)?;
-    let (mut numbers, mut last) = (std::collections::BTreeSet::new(), u64::MAX);
-    for name in names {
-        for row in table.range(name.row(from)..=name.row(last))?.take(limit) {
-            numbers.insert(row?.0.value() as u64);
+    let Some(top) = table.last()?.map(|(row, _)| entry_of(row.value()) | PLACES) else {
+        return Ok(Vec::new());
+    };
+    let (mut numbers, mut first) = (BTreeSet::new(), from);
+    while first <= top && numbers.len() < limit {
+        let mut last = first | PLACES;
+        for name in names {
+            for row in table.range(name.row(first)..=name.row(last))?.take(limit) {
+                numbers.insert(entry_of(row?.0.value()));
+            }
+            while numbers.len() > limit {
+                last = numbers.pop_last().unwrap_or(last);
+            }
         }
-        while numbers.len() > limit {
-            last = numbers.pop_last().unwrap_or(last);
-        }
+        first = (first | PLACES) + 1;
     }
     Ok(numbers.into_iter().collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use redb::backends::InMemoryBackend;
+    use redb::{Database, ReadableDatabase};
+
+    use super::*;
+
+    #[test]
+    fn a_search_crosses_spans_and_gives_the_lowest_numbers() {
+        let (one, two, span) = (Name(u64::MAX), Name(7), PLACES + 1);
+        let database = Database::builder().create_with_backend(InMemoryBackend::new()).unwrap();
+        let writing = database.begin_write().unwrap();
+        for (name, entry) in
+            [(one, 5), (two, 5), (two, 9), (Name(8), 10), (one, PLACES), (two, span), (one, 3 * span + 1)]
+        {
+            writing.open_table(INDEX).unwrap().insert(name.row(entry), ()).unwrap();
+        }
+        writing.commit().unwrap();
+        let search =
+            |names: &[Name], from, limit| read(&database.begin_read().unwrap(), names, from, limit).unwrap();
+        assert_eq!(search(&[one, two], 0, usize::MAX), [5, 9, PLACES, span, 3 * span + 1]);
+        assert_eq!(search(&[one, two], 0, 2), [5, 9]);
+        assert_eq!(search(&[two, one], 6, 3), [9, PLACES, span]);
+        assert_eq!(search(&[one], span, 1), [3 * span + 1]);
+        assert_eq!(search(&[one], u64::MAX, 1), [0; 0]);
+    }
 }

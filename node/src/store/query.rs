@@ -109,7 +109,7 @@ impl Archive {
                 continue;
             }
             let numbers =
-                self.db.read(|transaction| index::read(transaction, [Name::from(txid)], 0, usize::MAX))?;
+                self.db.read(|transaction| index::read(transaction, &[Name::from(txid)], 0, usize::MAX))?;
             for number in numbers.into_iter().rev() {
                 if let Some(located) =
                     self.entry(number)?.filter(|located| located.entry().transaction.id() == *txid)
@@ -138,9 +138,8 @@ impl Archive {
         let recent =
             entries_where(&layers, matches).map(|located| located.number()).filter(|number| *number >= from);
         let mut numbers: Vec<_> = recent.take(limit + 1).collect();
-        numbers.extend(self.db.read(|transaction| {
-            index::read(transaction, addresses.iter().map(Name::from), from, limit + 1)
-        })?);
+        let names: Vec<_> = addresses.iter().map(Name::from).collect();
+        numbers.extend(self.db.read(|transaction| index::read(transaction, &names, from, limit + 1))?);
         numbers.sort_unstable();
         numbers.dedup();
         let mut is_full = false;

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use permit_genesis::Genesis;
-use permit_ledger::{Block, Coin, Fork, Height, Layer, Ledger, LiveSet, encode};
+use permit_ledger::{Amount, Block, Coin, Fork, Height, Layer, Ledger, LiveSet, encode};
 use redb::{ReadTransaction, ReadableTable, TableDefinition, WriteTransaction};
 
 use super::{Fault, file, record};
@@ -39,12 +39,13 @@ pub(super) fn read(transaction: &ReadTransaction, genesis: &Genesis) -> Result<L
     else {
         return Ok(genesis.ledger());
     };
-    let mut live = LiveSet::default();
+    let (mut live, mut sum) = (LiveSet::default(), Some(Amount::ZERO));
     for row in transaction.open_table(COINS)?.iter()? {
-        live.extend(file::decode::<Vec<Coin>>(row?.1.value(), "the snapshot of the coins")?);
+        let coins: Vec<Coin> = file::decode(row?.1.value(), "the snapshot of the coins")?;
+        sum = sum.and_then(|sum| Amount::checked_sum(coins.iter().map(|coin| coin.amount).chain([sum])));
+        live.extend(coins);
     }
     let top = record::require(transaction, height)?;
-    let sum = permit_ledger::Amount::checked_sum(live.iter().map(|coin| coin.amount));
     if live.len() as u64 != count || sum != Some(top.totals.supply.live) {
         return Err(Fault::Damaged(format!("the snapshot at height {height} does not hold the live supply")));
     }
