@@ -3,6 +3,7 @@
 mod support;
 
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 
 use permit_ledger::Seat;
@@ -49,6 +50,21 @@ async fn a_payment_gives_a_receipt_that_a_stranger_checks_and_the_payee_accepts(
     assert_eq!(wallet(&net, "bob", "balance --offline").json()["confirmed"], "1012.5");
     assert_has(&wallet(&net, "mallory", "accept receipt.json").fails(1), "neither from nor to this wallet");
     assert_has(&wallet(&net, "bob", "history --csv --search alice").succeeds(), ",in,12.5,");
+}
+
+#[tokio::test]
+async fn a_listener_is_told_of_new_payments_only() {
+    let net = Net::start_with(1, |_, _| {}).await;
+    wallet(&net, "alice", "send bob 1 --yes").succeeds();
+    let mut listen = wallet(&net, "bob", "listen --count 1 --json");
+    let mut listener = listen.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut notes = BufReader::new(listener.stderr.take().unwrap()).lines();
+    assert_has(&notes.next().unwrap().unwrap(), "Listening");
+
+    let sent = wallet(&net, "alice", "send bob 2 --yes").json();
+    let status = until("the listener to end", async || listener.try_wait().unwrap()).await;
+    let told: Value = serde_json::from_slice(&listener.wait_with_output().unwrap().stdout).unwrap();
+    assert_eq!((status.code(), &told["txid"], text(&told["amount"])), (Some(0), &sent["txid"], "2"));
 }
 
 #[tokio::test]

@@ -126,6 +126,13 @@ pub(super) enum Command {
         #[command(flatten)]
         waiting: Waiting,
     },
+    /// Print each incoming payment as soon as it is confirmed, until Ctrl-C; with --json, one object a line
+    #[command(after_help = examples!("listen --count 1"))]
+    Listen {
+        /// Stop after this many
+        #[arg(long, value_name = "N")]
+        count: Option<usize>,
+    },
     /// Print a payment's certificate, which `permit verify` checks offline
     #[command(after_help = examples!("receipt 3fa85f64 > receipt.json"))]
     Receipt {

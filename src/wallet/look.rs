@@ -1,8 +1,11 @@
 //! Commands that read the ledger.
 
+use std::collections::HashSet;
+use std::io::{self, Write};
+
 use anyhow::Result;
 use permit_ledger::Amount;
-use permit_wallet::{LinkState, TimeZone, format_time, history_csv};
+use permit_wallet::{LinkState, Payment, TimeZone, format_time, history_csv};
 use serde_json::json;
 
 use super::{Context, text};
@@ -82,6 +85,38 @@ pub async fn show(context: &Context, txid: &str) -> Result<()> {
     let wallet = context.open_synced().await?;
     let payment = wallet.payment(&wallet.find_payment(txid)?)?;
     context.output.result(&payment, text::payment(&payment, &*wallet.genesis()?))
+}
+
+pub async fn listen(context: &Context, count: Option<usize>) -> Result<()> {
+    context.need_network()?;
+    let wallet = context.open_synced_if_possible().await?;
+    let received = || wallet.history().into_iter().rev().filter(Payment::is_received);
+    let (mut changes, _following) = (wallet.changes(), wallet.follow()?);
+    let mut told: HashSet<_> = received().map(|payment| payment.txid).collect();
+    let (mut left, mut was_online) = (count.unwrap_or(usize::MAX), None);
+    while left > 0 {
+        let online = wallet.links().iter().any(|link| link.state == LinkState::Live);
+        if was_online.replace(online) != Some(online) {
+            eprintln!(
+                "{}",
+                if online { "Listening for payments." } else { "No node answers; trying again." }
+            );
+        }
+        for payment in received().filter(|payment| told.insert(payment.txid)).take(left) {
+            let line = if context.output.is_json() {
+                serde_json::to_string(&payment)?
+            } else {
+                text::outcome(&payment)
+            };
+            // Unlike a result, this must end when its reader has left.
+            writeln!(io::stdout(), "{line}")?;
+            left -= 1;
+        }
+        if left > 0 {
+            changes.changed().await?;
+        }
+    }
+    Ok(())
 }
 
 pub async fn frozen(context: &Context) -> Result<()> {

@@ -78,6 +78,7 @@ async fn dispatch(context: &Context, command: Command) -> Result<ExitCode> {
         Command::Coins => look::coins(context).await,
         Command::History { search, csv } => look::history(context, search, csv).await,
         Command::Show { txid } => look::show(context, &txid).await,
+        Command::Listen { count } => look::listen(context, count).await,
         Command::Frozen => look::frozen(context).await,
         Command::Receipt { txid } => look::receipt(context, &txid).await,
 

@@ -105,16 +105,18 @@ pub fn watch(context: &Context, file: &Path) -> Result<()> {
 pub async fn connect(context: &Context, genesis: &Path, more_nodes: Vec<String>) -> Result<()> {
     let (genesis, wallet) = (Genesis::read(genesis)?, context.open()?);
     let nodes = [context.common.nodes.clone(), more_nodes].concat();
-    if !context.common.offline {
-        for cause in permit_wallet::probe(genesis.chain().id(), &nodes).await? {
-            eprintln!("warning: {cause}");
-        }
-    }
+    let silent = match context.common.offline {
+        true => Vec::new(),
+        false => permit_wallet::probe(genesis.chain().id(), &nodes).await?,
+    };
     wallet.connect(&genesis, &nodes)?;
+    wallet.use_nodes(&nodes)?;
     if nodes.is_empty() {
         eprintln!("warning: without --node the wallet can sign, and cannot sync or send");
-    } else {
-        wallet.use_nodes(&nodes)?;
+    } else if silent.len() >= wallet.links().len() {
+        silent.iter().for_each(|cause| eprintln!("warning: {cause}"));
+    } else if let Err(error) = context.sync(&wallet).await {
+        eprintln!("warning: {error}");
     }
     describe(context, &wallet)
 }

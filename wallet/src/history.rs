@@ -19,6 +19,11 @@ fn timestamp(time_ms: u64) -> Option<Timestamp> {
 }
 
 impl Payment {
+    /// Whether it brings the wallet money, irrevocably.
+    pub fn is_received(&self) -> bool {
+        self.direction == Direction::In && self.status.is_final()
+    }
+
     /// Those on the other side, each address once.
     pub fn counterparts(&self) -> Vec<&Party> {
         let side = if self.direction == Direction::In { &self.payers } else { &self.payees };

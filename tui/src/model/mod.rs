@@ -11,7 +11,7 @@ use std::collections::HashSet;
 
 use crossterm::event::{Event, KeyCode};
 use permit_ledger::{Address, Amount, Txid, printable};
-use permit_wallet::{Direction, OwnAddress, Payment, Survey, TimeZone};
+use permit_wallet::{OwnAddress, Payment, Survey, TimeZone};
 
 pub use self::dialog::Purpose;
 pub use self::form::{Field, Form, Kind};
@@ -228,7 +228,7 @@ impl App {
 
     fn take_data(&mut self, data: Box<Data>) {
         let Some(old) = self.data.take() else { return self.data = Some(data) };
-        let received = |payment: &&Payment| payment.direction == Direction::In && payment.status.is_final();
+        let received = |payment: &&Payment| payment.is_received();
         let known: HashSet<_> = old.history.iter().filter(received).map(|payment| payment.txid).collect();
         let news: Vec<_> =
             data.history.iter().filter(received).filter(|payment| !known.contains(&payment.txid)).collect();

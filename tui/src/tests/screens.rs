@@ -98,7 +98,7 @@ fn every_screen_at_80_by_24() {
 #[test]
 fn no_size_makes_drawing_panic_or_lets_a_control_character_through() {
     for (name, app) in screens() {
-        for (width, height) in [(0, 0), (1, 1), (2, 40), (59, 24), (60, 16), (61, 17), (200, 1), (160, 50)] {
+        for (width, height) in [(0, 0), (1, 1), (2, 40), (65, 24), (66, 16), (67, 17), (200, 1), (160, 50)] {
             let buffer = app.drawn(width, height);
             assert!(buffer.content.iter().all(|cell| !cell.symbol().contains(char::is_control)), "{name}");
         }

@@ -23,7 +23,7 @@ use self::style::{ACCENT, BAD, BOLD, COLD, FAINT, GOOD, KEY, MARKED, PLAIN, coun
 use crate::data::Data;
 use crate::model::{App, Tab, Tone};
 
-const SMALLEST: (u16, u16) = (60, 16);
+const SMALLEST: (u16, u16) = (66, 16);
 const NOTICE_LINES_MAX: usize = 4;
 
 pub fn draw(app: &App, frame: &mut Frame) {
