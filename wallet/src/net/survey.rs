@@ -15,7 +15,7 @@ use super::frozen::{Listing, examine_all, list};
 use super::{Following, FrozenCoin, Node, briefly};
 use crate::limits::{FROZEN_COINS_MAX, SILENT_NODE_GRACE, SURVEYED_HEIGHTS};
 use crate::wallet::lock;
-use crate::{Error, Wallet};
+use crate::{Error, Status, Wallet};
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
@@ -117,7 +117,18 @@ async fn watch_frozen(nodes: Vec<Node>, surveys: watch::Sender<Survey>) {
     }
 }
 
-/// Examines what is new or in doubt. Says whether all is proven.
+/// Whether the nodes' lists and the rivals' certificates all tell the same story. They are fetched one after
+/// another, so a release can fall between them.
+fn is_settled(coin: &FrozenCoin, listing: &Listing, nodes: usize) -> bool {
+    let (votes, statuses) = match coin.is_released() {
+        true => (0, [Status::Ordered, Status::Dropped]),
+        false => (nodes, [Status::Frozen, Status::Confirmed]),
+    };
+    let agrees = coin.rivals.iter().all(|rival| statuses.contains(&rival.status) && !rival.blocks.is_empty());
+    agrees && listing.votes == votes && listing.output.height == coin.height
+}
+
+/// Examines what is new or in doubt. Says whether all is settled.
 async fn look_again(
     mut nodes: Vec<Node>,
     known: &mut BTreeMap<OutPoint, (Listing, FrozenCoin)>,
@@ -132,14 +143,8 @@ async fn look_again(
         listings.entry(output.outpoint).or_insert(Listing { output, teller: String::new(), votes: 0 });
     }
     known.retain(|outpoint, _| listings.contains_key(outpoint));
-    let certain = |coin: &FrozenCoin| {
-        coin.rivals.iter().all(|rival| !rival.payees.is_empty() && !rival.blocks.is_empty())
-    };
     listings.retain(|outpoint, listing| {
-        !known.get(outpoint).is_some_and(|(_, coin)| {
-            let votes = if coin.is_released() { 0 } else { nodes.len() };
-            certain(coin) && listing.votes == votes && listing.output.height == coin.height
-        })
+        !known.get(outpoint).is_some_and(|(_, coin)| is_settled(coin, listing, nodes.len()))
     });
     let coins = examine_all(&nodes, listings.values()).await;
     for (listing, coin) in listings.into_values().zip(coins) {
@@ -148,5 +153,5 @@ async fn look_again(
             known.insert(coin.outpoint, (listing, coin));
         }
     }
-    Ok(known.values().all(|(_, coin)| certain(coin)))
+    Ok(known.values().all(|(listing, coin)| is_settled(coin, listing, nodes.len())))
 }

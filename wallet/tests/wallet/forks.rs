@@ -1,5 +1,5 @@
 use permit_ledger::{Amount, Output};
-use permit_wallet::{Branch, CoinState, Error, Status, Until};
+use permit_wallet::{Branch, CoinState, Error, FrozenCoin, Status, Until};
 
 use crate::mock::*;
 
@@ -38,17 +38,19 @@ async fn a_survey_shows_a_freeze_and_then_its_release() {
     let sides = [net.bobs_payment(vec![alice_gets(Branch::Receive, 0, "1")]), net.bobs_payment(Vec::new())];
     let receipt = net.world().fork(vec![sides[0].clone()], vec![sides[1].clone()]).remove(0);
     let mut surveyor = alice.survey().unwrap();
-    let mut shown = async |released| loop {
-        if let Some(coin) = surveyor.next().await.frozen.pop().filter(|coin| coin.is_released() == released) {
-            break coin.rivals.iter().map(|rival| rival.status).collect::<Vec<_>>();
-        }
+    let mut shows = async |statuses: [Status; 2]| {
+        let matches = |coin: &FrozenCoin| coin.rivals.iter().map(|rival| rival.status).eq(statuses);
+        let shown = async { while !surveyor.next().await.frozen.iter().any(matches) {} };
+        tokio::time::timeout(PATIENCE, shown).await.unwrap_or_else(|_| panic!("never shown: {statuses:?}"));
     };
-    assert_eq!(tokio::time::timeout(PATIENCE, shown(false)).await.unwrap(), [Status::Frozen; 2]);
+    shows([Status::Frozen; 2]).await;
+
+    // The release can fall between the questions about the two rivals.
+    net.world().stale = Some(sides[1].id());
     alice.accept_receipt(&receipt).unwrap();
-    assert_eq!(
-        tokio::time::timeout(PATIENCE, shown(true)).await.unwrap(),
-        [Status::Ordered, Status::Dropped]
-    );
+    shows([Status::Ordered, Status::Frozen]).await;
+    net.world().stale = None;
+    shows([Status::Ordered, Status::Dropped]).await;
 }
 
 #[tokio::test]

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use permit_genesis::{Genesis, Params, Plan, Validator};
 use permit_ledger::{
-    Block, Body, Certificate, Head, Layer, Ledger, Output, Permit, Position, Proof, Round, Seal, Seat,
-    SecretKey, Transaction,
+    Block, Body, Certificate, Head, Header, Layer, Ledger, Output, Permit, Position, Proof, Round, Seal,
+    Seat, SecretKey, Transaction,
 };
 
 pub struct Chain {
@@ -14,6 +14,8 @@ pub struct Chain {
     pub ledger: Ledger,
     /// The certificates of all outcomes, in the ledger's order.
     pub outcomes: Vec<Certificate>,
+    /// The headers of all ordered blocks.
+    pub headers: Vec<Header>,
     keys: Vec<SecretKey>,
     round: Round,
 }
@@ -33,7 +35,14 @@ impl Chain {
             accounts,
         };
         let genesis = plan.finish(Path::new("genesis.toml")).unwrap();
-        Self { ledger: genesis.ledger(), genesis, outcomes: Vec::new(), keys, round: Round(0) }
+        Self {
+            ledger: genesis.ledger(),
+            genesis,
+            outcomes: Vec::new(),
+            headers: Vec::new(),
+            keys,
+            round: Round(0),
+        }
     }
 
     pub fn fits(&self, payment: &Transaction) -> bool {
@@ -75,6 +84,7 @@ impl Chain {
 
     /// Orders sibling blocks as one layer, with a sealed child.
     pub fn order(&mut self, blocks: Vec<Block>) {
+        self.headers.extend(blocks.iter().map(|block| block.header().clone()));
         let layer = Arc::new(self.ledger.top().child(blocks));
         let child = self.block_on(&layer, Body::default());
         let (id, seal) = (self.genesis.chain().id(), self.seal(&child));

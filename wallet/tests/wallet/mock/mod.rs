@@ -69,11 +69,15 @@ pub struct World {
     pub seen: Vec<Transaction>,
     pub forgeries: Vec<PaymentInfo>,
     pub entries_told: usize,
+    /// Asked for this payment, nodes give its first outcome and not its newest.
+    pub stale: Option<Txid>,
 }
 
 impl World {
     fn certificate(&self, txid: &Txid) -> Option<&Certificate> {
-        self.chain.outcomes.iter().chain(&self.confirmed).rfind(|certificate| certificate.txid == *txid)
+        let mut all =
+            self.chain.outcomes.iter().chain(&self.confirmed).filter(|certificate| certificate.txid == *txid);
+        if self.stale == Some(*txid) { all.next() } else { all.next_back() }
     }
 
     pub fn take(&mut self, payment: &Transaction) -> Result<PaymentStatus, &'static str> {
@@ -158,6 +162,7 @@ impl Net {
             seen: Vec::new(),
             forgeries: Vec::new(),
             entries_told: 0,
+            stale: None,
         }));
         let (mut urls, mut servers) = (Vec::new(), JoinSet::new());
         for index in 0..2 {

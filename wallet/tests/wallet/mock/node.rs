@@ -12,10 +12,10 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use permit_api::{
-    Activity, ActivityQuery, ApiError, ErrorBody, Event, FrozenOutput, Health, Page, PaymentInfo,
-    PaymentStatus, Rival, Status, Submitted, Subscription, code,
+    Activity, ActivityQuery, ApiError, BlockInfo, ErrorBody, Event, FrozenOutput, Health, LayerInfo, Page,
+    PaymentInfo, PaymentStatus, Rival, Status, Submitted, Subscription, code,
 };
-use permit_ledger::{Address, Certificate, ChainId, Coin, Round, Seal, Seat, Transaction, Txid};
+use permit_ledger::{Address, BlockId, Certificate, ChainId, Coin, Round, Seal, Seat, Transaction, Txid};
 
 use super::World;
 
@@ -81,6 +81,7 @@ impl Node {
             .route("/v1/releases", post(release))
             .route("/v1/activity", post(activity))
             .route("/v1/events", post(events))
+            .route("/v1/blocks/{id}", get(block))
             .route("/v1/frozen", get(frozen))
             .layer(from_fn_with_state(self.clone(), gate))
             .with_state(self)
@@ -150,6 +151,12 @@ async fn payment(State(node): State<Node>, Path(txid): Path<Txid>) -> Response {
     }
 }
 
+async fn block(State(node): State<Node>, Path(id): Path<BlockId>) -> Json<BlockInfo> {
+    let header = node.world().0.chain.headers.iter().find(|header| header.id() == id).unwrap().clone();
+    let (txids, releases, seal) = (None, Vec::new(), None);
+    Json(BlockInfo { id, header, leader: Seat(0), payments: 1, txids, releases, seal, ordered: true })
+}
+
 async fn release(State(node): State<Node>, Json(seal): Json<Seal>) -> Json<()> {
     let (mut world, conduct) = node.world();
     if conduct != Conduct::Withholds && world.chain.ledger.top().frozen().awaits(&seal.block) {
@@ -185,14 +192,29 @@ async fn activity(State(node): State<Node>, Json(query): Json<ActivityQuery>) ->
     Json(activity)
 }
 
-/// Tells each certificate once, and ends when the node's conduct changes.
+/// Tells each certificate and each release once, and ends when the node's conduct changes.
 async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>) -> Body {
     let (first, mut told) = (node.world().1, Vec::new());
+    let mut forks = node.world().0.chain.ledger.top().frozen().forks().count();
     let news = move || {
         let (world, conduct) = node.world();
         let recent = |certificate: &&Certificate| Some(certificate.headers[0].height) > subscription.from;
         let certificates = world.confirmed.iter().chain(world.chain.outcomes.iter().filter(recent));
         let mut text = String::from(":\n\n");
+        let top = world.chain.ledger.top();
+        if std::mem::replace(&mut forks, top.frozen().forks().count()) > forks {
+            let released = world.chain.outcomes.iter().map(|outcome| outcome.txid).collect();
+            let [frozen, dropped] = [Vec::new(), Vec::new()];
+            let layer = LayerInfo {
+                height: top.height(),
+                blocks: Vec::new(),
+                log_length: 0,
+                frozen,
+                released,
+                dropped,
+            };
+            text += &format!("data: {}\n\n", serde_json::json!(Event::Layer(layer)));
+        }
         for info in certificates.map(certified).filter(|info| concerns(info, &subscription.addresses)) {
             if conduct != Conduct::Withholds && !told.contains(&(info.txid, info.status)) {
                 told.push((info.txid, info.status));
