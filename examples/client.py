@@ -15,6 +15,7 @@ import struct
 import sys
 import time
 import tomllib
+import unicodedata
 import urllib.request
 from decimal import Decimal
 from pathlib import Path
@@ -70,7 +71,8 @@ def listed(items: list[bytes]) -> bytes:
 
 
 def text(value: str) -> bytes:
-    return u32(len(value.encode())) + value.encode()
+    encoded = unicodedata.normalize("NFC", value).encode()
+    return u32(len(encoded)) + encoded
 
 
 def amount(value: str | int) -> bytes:

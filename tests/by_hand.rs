@@ -189,10 +189,17 @@ async fn a_node_that_cannot_start_says_why() {
     assert_has(&start(), &format!("it belongs to chain {}", net.testnet.genesis().chain().id()));
     std::fs::write(home.join("genesis.toml"), genesis).unwrap();
 
-    // The archive can be fetched again. The journal cannot.
+    // After a clean stop and a start, the blocks are in the archive alone. It can be fetched again, even from a
+    // network at rest. The journal cannot.
+    net.running.stop().await;
+    net.testnet.seats().for_each(|seat| net.running.spawn(seat).unwrap());
+    net.running.ready().await.unwrap();
+    net.pay(0, 1).await;
+    net.agreed_log(2).await;
+    net.running.kill(Seat(1)).await.unwrap();
     std::fs::remove_file(home.join("data/ledger.redb")).unwrap();
     net.running.spawn(Seat(1)).unwrap();
-    net.agreed_log(1).await;
+    net.agreed_log(2).await;
     net.running.kill(Seat(1)).await.unwrap();
     std::fs::remove_dir_all(home.join("data")).unwrap();
     assert_has(&start(), "cannot know what it has signed, and will not sign");

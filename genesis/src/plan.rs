@@ -4,6 +4,7 @@ use std::fmt::Write;
 use std::path::Path;
 
 use permit_ledger::{Amount, ChainId, Output, PublicKey, Tag};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::{FORMAT, FileError, Genesis, check, file, text};
 
@@ -47,6 +48,11 @@ pub struct Plan {
     pub validators: Vec<Validator>,
     /// One coin each. An address may stand more than once.
     pub accounts: Vec<Output>,
+}
+
+/// An editor may save an accent as part of its letter or apart from it.
+fn composed(name: &str) -> String {
+    name.nfc().collect()
 }
 
 fn quoted(text: &str) -> toml::Value {
@@ -121,8 +127,9 @@ impl Plan {
     pub(crate) fn chain_id(&self) -> ChainId {
         let Params { delta_ms, min_fee, max_block_bytes } = self.params;
         let validators: Vec<_> =
-            self.validators.iter().map(|validator| (&validator.name, validator.key)).collect();
-        let content = (FORMAT, &self.name, delta_ms, min_fee, max_block_bytes, validators, &self.accounts);
+            self.validators.iter().map(|validator| (composed(&validator.name), validator.key)).collect();
+        let content =
+            (FORMAT, composed(&self.name), delta_ms, min_fee, max_block_bytes, validators, &self.accounts);
         ChainId::from_bytes(*Tag::CHAIN.hash(&content).as_bytes())
     }
 }

@@ -59,7 +59,16 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str, path: &Path, known: u32) -> R
         Some(span) => FileError::at_byte(path, text, span.start, error.message()),
         None => FileError::new(path, error.message()),
     };
-    let document = toml::de::DeTable::parse(text).map_err(locate)?;
+    let document = toml::de::DeTable::parse(text).map_err(|error| {
+        let error = locate(error);
+        let line = error.line().and_then(|line| Some((line, text.lines().nth(line - 1)?)));
+        match line.filter(|(_, text)| text.contains(['\u{a0}', '“', '”'])) {
+            Some((line, _)) => {
+                FileError::on_line(path, line, "it has a no-break space or a curly quote; type a plain one")
+            }
+            None => error,
+        }
+    })?;
     let mut head = document.clone();
     *head.get_mut() = document
         .get_ref()

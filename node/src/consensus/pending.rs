@@ -6,7 +6,7 @@ use permit_ledger::{Block, BlockId, Layer, Seal, Seat, Transaction, Verified};
 
 use super::action::Actions;
 use super::clock::{RESEND_DELTAS, SWAP_DELTAS};
-use super::{Consensus, Effect, Evidence, Message, Notice, Ticket, Time};
+use super::{Consensus, Effect, Message, Notice, Ticket, Time};
 use crate::limits::PENDING_MESSAGE_BYTES_MAX;
 
 /// When things are next said again.
@@ -109,17 +109,16 @@ impl Consensus {
     pub(super) fn send_pending_to(&mut self, peer: Seat, out: &mut Actions) {
         let payments =
             self.pool.select(&self.tree.view(self.state.position.blocks()), PENDING_MESSAGE_BYTES_MAX);
-        let seals = self.seal_behind_timeouts();
+        let seals = self.highest_seal();
         if !payments.is_empty() || !seals.is_empty() {
             out.send(peer, Message::Pending(payments, seals));
         }
     }
 
-    /// A timeout certificate names no block, so by itself it would leave a peer that has missed some without
-    /// them for as long as the network rests. The highest seal goes with it.
-    fn seal_behind_timeouts(&self) -> Vec<Seal> {
-        let is_needed = matches!(self.state.evidence, Some(Evidence::Timeouts(_)));
-        let seals = self.tree.seals().filter(|seal| is_needed && self.tree.block(&seal.block).is_some());
+    /// It goes with the evidence, which may leave a peer without blocks for as long as the network rests: a
+    /// timeout certificate names none, and a peer that has lost its ledger file is in the round already.
+    fn highest_seal(&self) -> Vec<Seal> {
+        let seals = self.tree.seals().filter(|seal| self.tree.block(&seal.block).is_some());
         seals.max_by_key(|seal| seal.round).cloned().into_iter().collect()
     }
 
@@ -129,7 +128,7 @@ impl Consensus {
         if self.clock.reached(self.gossip.swap_at) {
             self.gossip.swap_at = self.clock.wake_in(self.me.delta * SWAP_DELTAS);
             out.broadcast(Message::Evidence(self.state.evidence.clone()));
-            let seals = self.seal_behind_timeouts();
+            let seals = self.highest_seal();
             if !seals.is_empty() {
                 out.broadcast(Message::Pending(Vec::new(), seals));
             }
