@@ -92,9 +92,19 @@ async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCod
     }
 }
 
+/// A node's heavy work has threads of its own. Spare workers would only wake each other for every message.
+fn runtime_for(command: &Command) -> std::io::Result<tokio::runtime::Runtime> {
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    if matches!(command, Command::Node(_) | Command::Testnet(_)) {
+        builder
+            .worker_threads(std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(4)));
+    }
+    builder.enable_all().build()
+}
+
 fn main() -> ExitCode {
     let Arguments { json, command } = Arguments::parse();
-    let outcome = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
+    let outcome = runtime_for(&command).map_err(anyhow::Error::from).and_then(|runtime| {
         let outcome = runtime.block_on(run(command, output::Output::new(json)));
         runtime.shutdown_background();
         outcome

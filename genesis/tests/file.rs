@@ -152,7 +152,9 @@ fn the_chain_id_ignores_line_ends_and_encodings() {
         }
     }
     assert_eq!(chain_id(&plain.replace('ü', "u\u{308}")), chain_id(&plain));
-    assert!(parse(&with_line(2, "name = “sample”")).unwrap_err().contains("line 2: it has a no-break space or"));
+    assert!(
+        parse(&with_line(2, "name = “sample”")).unwrap_err().contains("line 2: it has a no-break space or")
+    );
     std::fs::write(&path, b"format = 1\nname = \"Z\xfcrich\"").unwrap();
     assert!(Genesis::read(&path).unwrap_err().to_string().contains("line 2: this is not UTF-8"));
 }

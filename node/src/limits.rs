@@ -52,7 +52,7 @@ pub const HANDSHAKES_MAX: usize = 256;
 /// Payments from clients that may wait for their signature check.
 pub const UNCHECKED_PAYMENTS_MAX: usize = 2 * permit_api::limits::BATCH_PAYMENTS_MAX;
 /// A worker stops adding jobs to a batch of signatures at this many payments.
-pub const CHECK_BATCH_PAYMENTS: usize = 512;
+pub const CHECK_BATCH_PAYMENTS: usize = permit_ledger::limits::BATCH_SIGNATURES_MAX;
 
 /// Open connections to the API, event streams included. Further ones wait to be accepted.
 pub const API_CONNECTIONS_MAX: usize = 512;

@@ -104,7 +104,7 @@ impl Driver {
         });
     }
 
-    fn notify(&self, notice: Notice) {
+    fn notify(&self, notice: Notice) -> Result<(), StoreError> {
         let handle = &self.handle;
         match &notice {
             Notice::Block(block) => {
@@ -112,6 +112,9 @@ impl Driver {
             }
             Notice::Sealed(block, _) => handle.metrics.sealed(block),
             Notice::Rejected(payment, refusal) => handle.news.rejected(payment.id(), *refusal),
+            Notice::Equivocation(proof) if !handle.archive.push_equivocation((**proof).clone())? => {
+                return Ok(());
+            }
             Notice::Equivocation(proof) => {
                 let round = proof.first.header.round;
                 let leader = handle.verifier.chain().committee().leader(round);
@@ -120,10 +123,10 @@ impl Driver {
                     handle.validator_names[leader.index()]
                 );
                 handle.news.equivocated(leader);
-                handle.archive.push_equivocation((**proof).clone());
             }
         }
         handle.news.publish(News::Notice(notice));
+        Ok(())
     }
 }
 
@@ -147,7 +150,7 @@ impl Host for Driver {
                 layers.into_iter().for_each(|layer| self.handle.news.publish(News::Ordered(layer)));
             }
             Effect::Reply(ticket, results) => self.replies.remove(&ticket).map_or((), |reply| reply(results)),
-            Effect::Notify(notice) => self.notify(notice),
+            Effect::Notify(notice) => self.notify(notice)?,
         }
         Ok(())
     }

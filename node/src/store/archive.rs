@@ -129,10 +129,15 @@ impl Archive {
         }
     }
 
-    /// Adds a proof of equivocation.
-    pub fn push_equivocation(&self, proof: Equivocation) {
-        self.unflushed().equivocations.push(proof);
-        self.changed.notify_all();
+    /// Adds a proof of equivocation, unless its round has one, as after a restart. Says whether it did.
+    pub fn push_equivocation(&self, proof: Equivocation) -> Result<bool, StoreError> {
+        let round = proof.first.header.round;
+        let is_new = self.equivocations(round, 1)?.iter().all(|known| known.first.header.round != round);
+        if is_new {
+            self.unflushed().equivocations.push(proof);
+            self.changed.notify_all();
+        }
+        Ok(is_new)
     }
 
     /// Takes a snapshot for the next flush if one is due. `ledger` must stand at [`height`](Self::height).

@@ -15,7 +15,7 @@ const STEP_TIME_MAX: Duration = Duration::from_secs(2);
 /// Of what the probe found, for the points of the plot.
 const STEP_SHARES: [f64; 4] = [0.05, 0.25, 0.5, 0.7];
 /// Of what the probe found. The rest is for working off the backlog after a flush or a slow sync.
-const SUSTAINED_SHARE: f64 = 0.88;
+const SUSTAINED_SHARE: f64 = 0.9;
 
 /// How much to offer.
 #[derive(Debug, Clone, Copy, PartialEq)]
