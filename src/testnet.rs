@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::bail;
 use clap::{Args, Subcommand};
-use permit_genesis::Plan;
+use permit_genesis::{Params, Plan};
 use permit_ledger::{Amount, Output as Account, Seat};
 use permit_testnet::byzantine::{Byzantine, Conduct};
 use permit_testnet::{Launch, Running, Setup, Testnet, WALLETS, drill};
@@ -111,6 +111,10 @@ fn init(Init { dir, genesis, validators, base_port, fund }: Init, output: Output
                 path.display()
             );
         }
+    }
+    let suited_ms = Setup::delta_ms_for(validators.into());
+    if suited_ms > Params::default().delta_ms.max(setup.plan.params.delta_ms) {
+        eprintln!("note: {validators} validators on one machine may need a delta_ms of {suited_ms}");
     }
     setup.plan.accounts.extend(fund);
     let testnet = permit_testnet::init(&dir, &setup)?;

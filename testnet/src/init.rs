@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use std::path::Path;
 
 use anyhow::{Context, ensure};
-use permit_genesis::{Plan, Validator, text};
+use permit_genesis::{Params, Plan, Validator, text};
 use permit_ledger::limits::VALIDATORS_MAX;
 use permit_ledger::{Amount, Output, Seat, SecretKey};
 use permit_node::{Config, Home};
@@ -33,14 +33,18 @@ pub struct Setup {
 }
 
 impl Setup {
-    /// A network named `testnet` with the default params.
+    /// A network named `testnet` with the default params, and a Δ that suits its size.
     pub fn new(validators: usize, base_port: u16) -> Self {
-        Self {
-            plan: Plan { name: "testnet".to_owned(), ..Plan::default() },
-            validators,
-            base_port,
-            indexing: validators,
-        }
+        let params = Params { delta_ms: Self::delta_ms_for(validators), ..Params::default() };
+        let plan = Plan { name: "testnet".to_owned(), params, ..Plan::default() };
+        Self { plan, validators, base_port, indexing: validators }
+    }
+
+    /// Validators on one machine share its cores, and a round's work grows with the square of their number.
+    /// With a smaller Δ than this, rounds may time out before that work is done.
+    pub fn delta_ms_for(validators: usize) -> u32 {
+        let validators = validators.min(VALIDATORS_MAX) as u32;
+        Params::default().delta_ms.max(validators * validators / 5)
     }
 
     fn config(&self, seat: Seat) -> Config {
