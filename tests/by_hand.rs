@@ -229,3 +229,23 @@ async fn validators_with_different_genesis_files_refuse_each_other_and_log_both_
     assert_eq!(net.node(3).status().await.unwrap().peers, 0);
     net.pay(0, 0).await;
 }
+
+#[tokio::test]
+async fn a_key_that_is_not_in_the_genesis_gets_no_connection() {
+    let mut net = Net::start_with(4, |_, launch| launch.down = vec![Seat(3)]).await;
+    let (home, other) = (net.testnet.home_path(Seat(3)), net.path("other"));
+    let key = permit(["node", "init", "--home"]).arg(&other).json()["key"].as_str().unwrap().to_owned();
+    std::fs::copy(other.join("validator.key"), home.join("validator.key")).unwrap();
+    assert_has(&permit(["node", "run", "--home"]).arg(&home).fails(1), "no validator has this node's key");
+
+    let genesis = std::fs::read_to_string(home.join("genesis.toml")).unwrap();
+    let west = net.testnet.genesis().validators()[3].key.to_string();
+    std::fs::write(home.join("genesis.toml"), genesis.replace(&west, &key)).unwrap();
+    net.running.spawn(Seat(3)).unwrap();
+    let (log, refusal) = (net.running.log_path(Seat(0)), "its key is not that of another validator");
+    until("the refusal", async || std::fs::read_to_string(&log).ok()?.contains(refusal).then_some(())).await;
+    assert_eq!(
+        (net.node(0).status().await.unwrap().peers, net.node(3).status().await.unwrap().peers),
+        (2, 0)
+    );
+}
