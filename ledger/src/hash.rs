@@ -28,6 +28,8 @@ pub struct Tag([u8; 32]);
 impl Tag {
     /// The content of a genesis file.
     pub const CHAIN: Self = Self::named("permit/1/chain");
+    /// What a node indexes a payment by.
+    pub const INDEX: Self = Self::named("permit/1/index");
     pub(crate) const GENESIS_BLOCK: Self = Self::named("permit/1/genesis-block");
     pub(crate) const GENESIS_COINS: Self = Self::named("permit/1/genesis-coins");
     pub(crate) const TXID: Self = Self::named("permit/1/txid");

@@ -88,6 +88,10 @@ impl Shard {
         table.set(coin, live)
     }
 
+    fn into_sorted(self, chosen: impl Fn(&Coin) -> bool) -> Vec<Coin> {
+        self.sorted(chosen).into_iter().copied().collect()
+    }
+
     fn sorted(&self, chosen: impl Fn(&Coin) -> bool) -> Vec<&Coin> {
         let unchanged =
             self.table.coins.iter().filter(|coin| chosen(coin) && !self.deferred.contains_key(coin));
@@ -128,11 +132,12 @@ impl LiveSet {
         self.shards[shard_of(&coin.owner)].contains(coin)
     }
 
-    /// The coins of one owner whose outpoints are `from` or later, in order.
-    pub fn owned_by(&self, owner: Address, from: Option<OutPoint>) -> impl Iterator<Item = &Coin> {
-        self.shards[shard_of(&owner)]
-            .sorted(|coin| coin.owner == owner && Some(coin.outpoint) >= from)
-            .into_iter()
+    /// The coins that one owner has now, in order, from the outpoint `from` on. The call is cheap: they are
+    /// looked for when the first is asked for.
+    pub fn owned_by(&self, owner: Address, from: Option<OutPoint>) -> impl Iterator<Item = Coin> + use<> {
+        let chosen = move |coin: &Coin| coin.owner == owner && Some(coin.outpoint) >= from;
+        std::iter::once(self.shards[shard_of(&owner)].clone())
+            .flat_map(move |shard| shard.into_sorted(chosen))
     }
 
     /// Every coin, in order.
@@ -142,9 +147,7 @@ impl LiveSet {
 
     /// Every coin, in order, letting go of each shard as it is passed.
     pub fn into_coins(self) -> impl Iterator<Item = Coin> {
-        self.shards
-            .into_iter()
-            .flat_map(|shard| shard.sorted(|_| true).into_iter().copied().collect::<Vec<_>>())
+        self.shards.into_iter().flat_map(|shard| shard.into_sorted(|_| true))
     }
 
     pub(crate) fn set(&mut self, coin: Coin, live: bool) {
@@ -199,7 +202,7 @@ mod tests {
             for (live, model) in clones.into_iter().chain([(live, model)]) {
                 let (owner, from) = (coin(9).owner, coin(9).outpoint);
                 let owned = model.iter().filter(|coin| coin.owner == owner && coin.outpoint >= from);
-                prop_assert!(live.owned_by(owner, Some(from)).eq(owned));
+                prop_assert!(live.owned_by(owner, Some(from)).eq(owned.copied()));
                 prop_assert_eq!(live.len(), model.len());
                 prop_assert!(live.into_coins().eq(model));
             }

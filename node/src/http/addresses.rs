@@ -23,11 +23,8 @@ pub(super) async fn coins(
     Parameters(paging): Parameters<Paging>,
 ) -> Result<Json<Page<Coin, OutPoint>>, Failure> {
     let (owner, from, limit) = (request::parse("address", &owner)?, paging.start()?, paging.limit()?);
-    let live = api.node.ask(|consensus| consensus.ledger().live().clone()).await?;
-    api.read(move |_| {
-        Ok(Json(Page::take(live.owned_by(owner, from).map(|coin| (coin.outpoint, *coin)), limit)))
-    })
-    .await
+    let coins = api.node.ask(move |consensus| consensus.ledger().live().owned_by(owner, from)).await?;
+    api.read(move |_| Ok(Json(Page::take(coins.map(|coin| (coin.outpoint, coin)), limit)))).await
 }
 
 fn require_index(api: &Api) -> Result<(), Failure> {

@@ -52,14 +52,26 @@ impl Outbox {
     }
 }
 
+/// How many bytes from one peer may wait for consensus: urgent, then bulk. It outlives each link, or the peer
+/// could renew it by reconnecting.
+#[derive(Clone)]
+pub(super) struct Allowance([Arc<Semaphore>; 2]);
+
+impl Allowance {
+    pub(super) fn new(frame_bytes_max: usize) -> Self {
+        Self([(); 2].map(|()| Arc::new(Semaphore::new(frame_bytes_max))))
+    }
+}
+
 /// Gives the link's queues, and the future that runs it until it fails or they are dropped.
 pub(super) fn start(
     opened: Opened,
+    Allowance([urgent_room, bulk_room]): Allowance,
     frame_bytes_max: usize,
     receiver: Receiver,
 ) -> (Outbox, impl Future<Output = Failure>) {
     let Opened { seat, mut muxer, streams: [urgent, bulk], .. } = opened;
-    let lane = |stream: Stream| {
+    let lane = |stream: Stream, room: Arc<Semaphore>| {
         let (sender, queue) = mpsc::unbounded_channel();
         let (reader, writer) = stream.split();
         let receiver = receiver.clone();
@@ -67,12 +79,12 @@ pub(super) fn start(
             tokio::select! {
                 biased;
                 ended = write_frames(writer, queue) => ended,
-                ended = read_frames(reader, seat, frame_bytes_max, receiver) => ended,
+                ended = read_frames(reader, seat, room, frame_bytes_max, receiver) => ended,
             }
         };
         ((sender, Arc::new(Semaphore::new(SEND_QUEUE_FRAMES * frame_bytes_max))), run)
     };
-    let ((urgent_queue, urgent), (bulk_queue, bulk)) = (lane(urgent), lane(bulk));
+    let ((urgent_queue, urgent), (bulk_queue, bulk)) = (lane(urgent, urgent_room), lane(bulk, bulk_room));
     let run = async move {
         let ended: io::Result<()> = tokio::select! {
             biased;
@@ -110,10 +122,10 @@ async fn write_frames(
 async fn read_frames(
     mut reader: ReadHalf<Stream>,
     seat: Seat,
+    room: Arc<Semaphore>,
     frame_bytes_max: usize,
     receiver: Receiver,
 ) -> io::Result<()> {
-    let room = Arc::new(Semaphore::new(frame_bytes_max));
     let silent = |_| io::Error::other("it fell silent");
     loop {
         let mut length = [0; 4];

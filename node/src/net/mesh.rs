@@ -44,6 +44,7 @@ struct Peer {
     name: String,
     endpoint: Option<Multiaddr>,
     link: Option<Link>,
+    allowance: link::Allowance,
     is_dialling: bool,
     failures: u32,
     warned_at: Option<Instant>,
@@ -93,15 +94,17 @@ impl Mesh {
         let listening = transport.listen_on(ListenerId::next(), dial::tcp_address(settings.listen));
         listening.map_err(|error| failed(Failure::transport(&error).to_string()))?;
 
+        let chain = me.verifier.chain();
+        let frame_bytes_max = chain.max_block_bytes() + ANSWER_BYTES + FRAME_SLACK_BYTES;
         let peer = |(name, endpoint)| Peer {
             name,
             endpoint,
             link: None,
+            allowance: link::Allowance::new(frame_bytes_max),
             is_dialling: false,
             failures: 0,
             warned_at: None,
         };
-        let chain = me.verifier.chain();
         Ok(Self {
             me: me.seat,
             transport,
@@ -111,7 +114,7 @@ impl Mesh {
             handshakes: 0,
             links_made: 0,
             stranger_warned_at: None,
-            frame_bytes_max: chain.max_block_bytes() + ANSWER_BYTES + FRAME_SLACK_BYTES,
+            frame_bytes_max,
             network,
             receiver,
         })
@@ -240,7 +243,8 @@ impl Mesh {
         }
         self.links_made += 1;
         let number = self.links_made;
-        let (outbox, running) = link::start(opened, self.frame_bytes_max, self.receiver.clone());
+        let (outbox, running) =
+            link::start(opened, peer.allowance.clone(), self.frame_bytes_max, self.receiver.clone());
         self.network.outboxes()[seat.index()] = Some(outbox);
         (self.receiver)(Arrival::Connected(seat));
         let task = self.tasks.spawn(async move { Step::Ended(seat, number, running.await) });

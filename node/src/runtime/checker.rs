@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError, RwLock, RwLockWriteGuard};
 
+use permit_ledger::limits::BATCH_SIGNATURES_MAX;
 use permit_ledger::{Invalid, Transaction, Verified, Verifier};
 
 use crate::limits::CHECK_BATCH_PAYMENTS;
@@ -61,15 +62,27 @@ impl Checker {
     pub(super) fn work(&self) {
         while let Some(mut jobs) = self.next_batch() {
             let sizes: Vec<_> = jobs.iter().map(|job| job.payments.len()).collect();
-            let payments = jobs.iter_mut().flat_map(|job| std::mem::take(&mut job.payments)).collect();
-            let mut checked = {
-                let _working = self.working.read().unwrap_or_else(PoisonError::into_inner);
-                self.verifier.verify_each(payments).into_iter()
-            };
+            let payments = jobs.iter_mut().flat_map(|job| std::mem::take(&mut job.payments));
+            let mut checked = self.verify_in_parts(payments).into_iter();
             jobs.into_iter()
                 .zip(sizes)
                 .for_each(|(job, size)| (job.then)(checked.by_ref().take(size).collect()));
         }
+    }
+
+    /// However large a job is, a [`pause`](Self::pause) waits for one batch of signatures at most.
+    fn verify_in_parts(&self, payments: impl Iterator<Item = Transaction>) -> Checked {
+        let (mut payments, mut checked) = (payments.peekable(), Vec::new());
+        while payments.peek().is_some() {
+            let (mut part, mut signatures) = (Vec::new(), 0);
+            while let Some(payment) = payments.next_if(|_| signatures < BATCH_SIGNATURES_MAX) {
+                signatures += payment.signatures().len().max(1);
+                part.push(payment);
+            }
+            let _working = self.working.read().unwrap_or_else(PoisonError::into_inner);
+            checked.extend(self.verifier.verify_each(part));
+        }
+        checked
     }
 
     fn next_batch(&self) -> Option<Vec<Job>> {

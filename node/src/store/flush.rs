@@ -27,6 +27,15 @@ impl Unflushed {
     }
 }
 
+/// However the writer ends, consensus must not go on waiting for it.
+struct CloseOnDrop<'a>(&'a Archive);
+
+impl Drop for CloseOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.close();
+    }
+}
+
 fn write_layers(transaction: &WriteTransaction, layers: &[Arc<OrderedLayer>]) -> Result<(), Fault> {
     let mut records = transaction.open_table(record::LAYERS)?;
     let mut heights = transaction.open_table(BLOCK_HEIGHTS)?;
@@ -87,6 +96,7 @@ impl Archive {
 
     /// Flushes in batches until the archive is [closed](Self::close), and then once more.
     pub fn flush_until_closed(&self) -> Result<(), StoreError> {
+        let _closing = CloseOnDrop(self);
         loop {
             let is_idle = |unflushed: &mut Unflushed| unflushed.is_empty() && !unflushed.closed;
             let unflushed =
@@ -94,7 +104,7 @@ impl Archive {
             let gathered =
                 self.changed.wait_timeout_while(unflushed, GATHER, |unflushed| !unflushed.is_urgent());
             let was_closed = gathered.unwrap_or_else(PoisonError::into_inner).0.closed;
-            self.flush().inspect_err(|_| self.close())?;
+            self.flush()?;
             if was_closed {
                 return Ok(());
             }

@@ -1,14 +1,14 @@
 //! From a payment's id or an address to its entries.
 //!
-//! A row is sixteen bytes, all key: the entry's span, the first eight bytes of the id or address, and the
+//! A row is sixteen bytes, all key: the entry's span, eight bytes of a hash of the id or address, and the
 //! entry's place in its span. A batch touches only the newest span's pages, so writing costs the same however
 //! long the ledger is, and a search takes one look for each span. Readers compare the entry itself, so two names
-//! with the same start only cost a read.
+//! with the same bytes only cost a read.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use permit_ledger::{Address, Txid};
+use permit_ledger::{Address, Tag, Txid};
 use redb::{ReadTransaction, ReadableTable, TableDefinition, WriteTransaction};
 
 use super::Fault;
@@ -25,8 +25,10 @@ const PLACES: u64 = (1 << SPAN_BITS) - 1;
 pub(super) struct Name(u64);
 
 impl Name {
-    fn of(bytes: &[u8; 32]) -> Self {
-        Self(u64::from_be_bytes(std::array::from_fn(|index| bytes[index])))
+    /// Anyone can pay to, or ask for, bytes of their choice. Hashed, those cannot land among another's rows.
+    fn of(kind: u8, bytes: &[u8; 32]) -> Self {
+        let hash = Tag::INDEX.hash(&(kind, bytes));
+        Self(u64::from_be_bytes(std::array::from_fn(|index| hash.as_bytes()[index])))
     }
 
     fn row(self, entry: u64) -> u128 {
@@ -36,13 +38,13 @@ impl Name {
 
 impl From<&Txid> for Name {
     fn from(txid: &Txid) -> Self {
-        Self::of(txid.as_bytes())
+        Self::of(0, txid.as_bytes())
     }
 }
 
 impl From<&Address> for Name {
     fn from(address: &Address) -> Self {
-        Self::of(address.key().as_bytes())
+        Self::of(1, address.key().as_bytes())
     }
 }
 
@@ -100,6 +102,15 @@ mod tests {
     use redb::{Database, ReadableDatabase};
 
     use super::*;
+
+    #[test]
+    fn a_lookalike_does_not_share_a_name() {
+        let (bytes, mut alike) = ([7; 32], [7; 32]);
+        alike[31] = 8;
+        let address = |bytes| Name::from(&Address::from(permit_ledger::PublicKey::from_bytes(bytes))).0;
+        assert_ne!(address(bytes), address(alike));
+        assert_ne!(address(bytes), Name::from(&Txid::from_bytes(bytes)).0);
+    }
 
     #[test]
     fn a_search_crosses_spans_and_gives_the_lowest_numbers() {
