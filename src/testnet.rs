@@ -1,7 +1,7 @@
 //! `permit testnet` and `permit drill`
 
 use std::fmt::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -20,7 +20,7 @@ use crate::{node, stop};
 pub enum Command {
     /// Write a genesis file, a home for each validator, and wallets for alice, bob and mallory
     #[command(
-        after_help = "Examples:\n  permit testnet init --dir net\n  permit testnet init --dir net --genesis mine.toml --validators 7"
+        after_help = "Examples:\n  permit testnet init --dir net\n  permit testnet init --dir net --genesis mine.toml --validators 7\n  permit testnet init --dir net --compose"
     )]
     Init(Init),
     /// Run one process for each validator, until Ctrl-C or SIGTERM
@@ -53,6 +53,9 @@ pub struct Init {
     /// Give an address a coin. May be repeated
     #[arg(long, value_name = "ADDRESS=AMOUNT", value_parser = account)]
     fund: Vec<Account>,
+    /// Also write compose.yaml, which runs each validator in a container
+    #[arg(long)]
+    compose: bool,
 }
 
 #[derive(Args)]
@@ -101,8 +104,12 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn init(Init { dir, genesis, validators, base_port, fund }: Init, output: Output) -> anyhow::Result<()> {
+fn init(
+    Init { dir, genesis, validators, base_port, fund, compose }: Init,
+    output: Output,
+) -> anyhow::Result<()> {
     let mut setup = Setup::new(validators.into(), base_port);
+    setup.compose = compose;
     if let Some(path) = genesis {
         setup.plan = Plan::read(&path)?;
         if !setup.plan.validators.is_empty() {
@@ -124,12 +131,20 @@ fn init(Init { dir, genesis, validators, base_port, fund }: Init, output: Output
         .map(|seat| Ok(testnet.client(seat)?.url().to_owned()))
         .collect::<anyhow::Result<_>>()?;
     let wallets = WALLETS.map(|name| testnet.wallet_path(name));
+    let compose = testnet.compose_path();
+    let start = match &compose {
+        Some(file) => format!(
+            "Build the image, in Permit's source: docker build --tag permit .\nStart it:      {}",
+            compose_up(file)
+        ),
+        None => format!("Start it:      permit testnet up --dir {}", dir.display()),
+    };
     output.result(
-        &json!({"chain_id": genesis.chain().id(), "genesis": testnet.genesis_path(), "supply": genesis.supply(), "nodes": nodes, "wallets": wallets}),
+        &json!({"chain_id": genesis.chain().id(), "genesis": testnet.genesis_path(), "supply": genesis.supply(), "nodes": nodes, "wallets": wallets, "compose": compose}),
         format_args!(
             "Wrote {} to {dir}: validators {validators}, supply {}, chain id {}.\n\
              alice, bob and mallory hold 1000 each, in {dir}/wallets.\n\n\
-             Start it:      permit testnet up --dir {dir}\n\
+             {start}\n\
              Open a wallet: permit tui --wallet {}",
             genesis.name(),
             genesis.supply(),
@@ -140,8 +155,15 @@ fn init(Init { dir, genesis, validators, base_port, fund }: Init, output: Output
     )
 }
 
+fn compose_up(file: &Path) -> String {
+    format!("docker compose --file {} up --detach", file.display())
+}
+
 async fn up(Up { dir, byzantine, link_delay }: Up, output: Output) -> anyhow::Result<()> {
     let testnet = Testnet::open(&dir)?;
+    if let Some(file) = testnet.compose_path() {
+        bail!("{} was made for containers; start it with `{}`", dir.display(), compose_up(&file));
+    }
     let mut launch = Launch::new(std::env::current_exe()?);
     launch.byzantine = byzantine.into_iter().map(Seat).collect();
     launch.link_delay = link_delay.unwrap_or_default();

@@ -11,6 +11,7 @@ use permit_ledger::{Amount, Output, Seat, SecretKey};
 use permit_node::{Config, Home};
 use permit_wallet::{Branch, Keychain, Language, Phrase, Wallet};
 
+use crate::compose;
 use crate::layout::{self, Testnet, WALLETS};
 
 const COINS_PER_WALLET: usize = 10;
@@ -30,6 +31,8 @@ pub struct Setup {
     pub base_port: u16,
     /// How many validators, from the first, keep the indexes that wallets need.
     pub indexing: usize,
+    /// Whether the validators run in containers, from a Compose file, and dial each other by name.
+    pub compose: bool,
 }
 
 impl Setup {
@@ -37,7 +40,7 @@ impl Setup {
     pub fn new(validators: usize, base_port: u16) -> Self {
         let params = Params { delta_ms: Self::delta_ms_for(validators), ..Params::default() };
         let plan = Plan { name: "testnet".to_owned(), params, ..Plan::default() };
-        Self { plan, validators, base_port, indexing: validators }
+        Self { plan, validators, base_port, indexing: validators, compose: false }
     }
 
     /// Validators on one machine share its cores, and a round's work grows with the square of their number.
@@ -49,19 +52,25 @@ impl Setup {
 
     fn config(&self, seat: Seat) -> Config {
         let port = self.base_port + 2 * u16::from(seat.0);
+        let ip = if self.compose { Ipv4Addr::UNSPECIFIED } else { Ipv4Addr::LOCALHOST };
         let mut config = Config::default();
-        config.listen = (Ipv4Addr::LOCALHOST, port).into();
-        config.api = (Ipv4Addr::LOCALHOST, port + 1).into();
+        config.listen = (ip, port).into();
+        config.api = (ip, port + 1).into();
         config.index = seat.index() < self.indexing;
         config
     }
 
     fn validator(&self, seat: Seat, key: &SecretKey) -> Validator {
         let name = ["north", "east", "south", "west"].get(seat.index()).map(|name| (*name).to_owned());
+        let host = if self.compose {
+            format!("/dns4/{}", layout::home_name(seat))
+        } else {
+            "/ip4/127.0.0.1".to_owned()
+        };
         Validator {
             name: name.unwrap_or_else(|| format!("node{seat}")),
             key: key.public(),
-            endpoint: Some(format!("/ip4/127.0.0.1/tcp/{}", self.config(seat).listen.port())),
+            endpoint: Some(format!("{host}/tcp/{}", self.config(seat).listen.port())),
         }
     }
 }
@@ -84,6 +93,7 @@ pub fn init(dir: &Path, setup: &Setup) -> anyhow::Result<Testnet> {
     let homes = seats().map(|seat| layout::home_path(dir, seat));
     for path in iter::once(genesis_path.clone())
         .chain(homes)
+        .chain(setup.compose.then(|| layout::compose_path(dir)))
         .chain(WALLETS.map(|name| layout::wallet_path(dir, name)))
     {
         ensure!(
@@ -126,6 +136,9 @@ pub fn init(dir: &Path, setup: &Setup) -> anyhow::Result<Testnet> {
         wallet.connect(&genesis, &nodes)?;
         let mut others = people.iter().filter(|(other, ..)| other != name);
         others.try_for_each(|(other, _, address)| wallet.add_contact(other, *address))?;
+    }
+    if setup.compose {
+        compose::write(dir, &homes)?;
     }
     text::write(&genesis_path, &toml)?;
     Testnet::open(dir)

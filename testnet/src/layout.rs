@@ -1,4 +1,4 @@
-//! A testnet's folder: `genesis.toml`, the homes `node0`, `node1`…, and `wallets/`.
+//! A testnet's folder: `genesis.toml`, the homes `node0`, `node1`…, `wallets/`, and perhaps `compose.yaml`.
 
 use std::path::{Path, PathBuf};
 
@@ -23,8 +23,17 @@ pub(crate) fn genesis_path(dir: &Path) -> PathBuf {
     dir.join("genesis.toml")
 }
 
+pub(crate) fn compose_path(dir: &Path) -> PathBuf {
+    dir.join("compose.yaml")
+}
+
+/// The name of a validator's folder, and of its container on the Compose network.
+pub(crate) fn home_name(seat: Seat) -> String {
+    format!("node{seat}")
+}
+
 pub(crate) fn home_path(dir: &Path, seat: Seat) -> PathBuf {
-    dir.join(format!("node{seat}"))
+    dir.join(home_name(seat))
 }
 
 pub(crate) fn wallet_path(dir: &Path, name: &str) -> PathBuf {
@@ -60,6 +69,12 @@ impl Testnet {
     /// Its genesis file.
     pub fn genesis_path(&self) -> PathBuf {
         genesis_path(&self.dir)
+    }
+
+    /// Its Compose file, if it was made for containers. Those, unlike processes, listen beyond loopback.
+    pub fn compose_path(&self) -> Option<PathBuf> {
+        let is_local = self.home(Seat(0)).ok()?.config().listen.ip().is_loopback();
+        Some(compose_path(&self.dir)).filter(|path| !is_local && path.exists())
     }
 
     /// Its validators' seats.

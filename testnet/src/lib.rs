@@ -4,6 +4,7 @@
 
 pub mod bench;
 pub mod byzantine;
+mod compose;
 pub mod demo;
 pub mod drill;
 mod init;
