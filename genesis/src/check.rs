@@ -4,6 +4,7 @@ use multiaddr::{Multiaddr, Protocol};
 use permit_ledger::limits::{BLOCK_BYTES_MAX, BLOCK_BYTES_MIN, VALIDATORS_MAX};
 use permit_ledger::{Amount, Chain, ChainError, Committee, printable, signature};
 
+use crate::plan::composed;
 use crate::{Genesis, Plan};
 
 const NAME_CHARS_MAX: usize = 64;
@@ -68,7 +69,7 @@ fn validators(plan: &Plan) -> Result<(), Flaw> {
             require(earlier.key != this.key, Part::Key(index), || {
                 format!("validators \"{}\" and \"{}\" have the same key", earlier.name, this.name)
             })?;
-            require(earlier.name != this.name, Part::ValidatorName(index), || {
+            require(composed(&earlier.name) != composed(&this.name), Part::ValidatorName(index), || {
                 format!("two validators have the name \"{}\"", this.name)
             })?;
         }

@@ -25,7 +25,7 @@ impl FileError {
     }
 
     /// An error at a byte of the file's text.
-    pub fn at_byte(path: &Path, text: &str, byte: usize, cause: impl fmt::Display) -> Self {
+    pub(crate) fn at_byte(path: &Path, text: &str, byte: usize, cause: impl fmt::Display) -> Self {
         Self::on_line(path, 1 + text.bytes().take(byte).filter(|byte| *byte == b'\n').count(), cause)
     }
 

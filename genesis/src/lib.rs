@@ -19,7 +19,7 @@ use permit_ledger::{Amount, Chain, Coin, Ledger, Output, Seat};
 pub use plan::{Params, Plan, Validator};
 
 /// The format of the file that this version writes and reads.
-pub const FORMAT: u32 = 1;
+const FORMAT: u32 = 1;
 
 /// A checked genesis.
 #[derive(Debug, Clone, PartialEq, Eq)]

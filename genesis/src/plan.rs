@@ -6,6 +6,7 @@ use std::path::Path;
 use permit_ledger::{Amount, ChainId, Output, PublicKey, Tag};
 use unicode_normalization::UnicodeNormalization;
 
+use crate::text::quoted;
 use crate::{FORMAT, FileError, Genesis, check, file, text};
 
 /// The settings that all validators must share.
@@ -51,12 +52,8 @@ pub struct Plan {
 }
 
 /// An editor may save an accent as part of its letter or apart from it.
-fn composed(name: &str) -> String {
+pub(crate) fn composed(name: &str) -> String {
     name.nfc().collect()
-}
-
-fn quoted(text: &str) -> toml::Value {
-    toml::Value::String(text.to_owned())
 }
 
 impl Validator {

@@ -17,6 +17,7 @@ const LABEL_NAMES: [&str; 5] = ["label", "name", "note", "memo", "description"];
 
 /// One line of a table.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Row {
     /// Where it starts in the file, from 1.
     pub line: usize,

@@ -85,6 +85,16 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str, path: &Path, known: u32) -> R
     T::deserialize(toml::Deserializer::from(document)).map_err(locate)
 }
 
+/// `text` in quotes, for a value or a key in TOML. The `toml` crate's own form may be one that no key can have.
+pub fn quoted(text: &str) -> String {
+    let escaped = text.chars().map(|c| match c {
+        '"' | '\\' => format!("\\{c}"),
+        c if c.is_control() => format!("\\u{:04X}", u32::from(c)),
+        c => c.to_string(),
+    });
+    format!("\"{}\"", escaped.collect::<String>())
+}
+
 /// Replaces a file so that a crash or a full disk leaves either the old one or the new one, whole.
 pub fn write(path: &Path, text: &str) -> Result<(), FileError> {
     let replace = || -> io::Result<()> {

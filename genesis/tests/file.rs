@@ -104,6 +104,20 @@ fn each_error_names_the_file_the_line_and_the_cause() {
 }
 
 #[test]
+fn two_spellings_of_one_accent_are_one_name() {
+    let text = file().replace("\"north\"", "\"s\u{fc}d\"").replace("\"south\"", "\"su\u{308}d\"");
+    assert!(parse(&text).unwrap_err().contains("line 13: two validators have the name"));
+}
+
+#[test]
+fn quoted_text_reads_back_as_a_value_and_as_a_key() {
+    for text in ["plain", "", "say \"hi\"", "it's \"both\"", "C:\\net", "tab\tand\nbreak\u{7f}"] {
+        let table: toml::Table = format!("{0} = {0}", permit_genesis::text::quoted(text)).parse().unwrap();
+        assert_eq!(table[text].as_str(), Some(text));
+    }
+}
+
+#[test]
 fn a_committee_has_one_to_a_hundred_validators() {
     let sized = |count: u8| {
         let validator =

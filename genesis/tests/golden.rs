@@ -1,0 +1,80 @@
+//! The genesis file and the descriptor, pinned. If one of these fails, files that people hold no longer read or
+//! name another chain: give the format a new version instead.
+//!
+//! `PERMIT_WRITE_GOLDEN=1 cargo test --test golden` writes the files in `golden/`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use permit_genesis::{Genesis, Params, Plan, Validator};
+use permit_ledger::{Output, SecretKey};
+
+const CHAIN_ID: &str = "775da25cb0a874fedb2761e66f443e5720daeb6d379c43300c8435f9ae6debaa";
+
+fn key(seed: u8) -> SecretKey {
+    SecretKey::from_seed(&[seed; 32])
+}
+
+fn validator(seed: u8, name: &str, endpoint: Option<&str>) -> Validator {
+    Validator { name: name.to_owned(), key: key(seed).public(), endpoint: endpoint.map(str::to_owned) }
+}
+
+fn north() -> Validator {
+    validator(1, "north", Some("/dns4/north.example/tcp/26600"))
+}
+
+fn plan() -> Plan {
+    let account =
+        |(seed, amount): (u8, &str)| Output { owner: key(seed).address(), amount: amount.parse().unwrap() };
+    Plan {
+        name: "Z\u{fc}rich \"golden\"".to_owned(),
+        params: Params { delta_ms: 250, min_fee: "0.01".parse().unwrap(), max_block_bytes: 65_536 },
+        validators: vec![north(), validator(2, "south", None)],
+        accounts: [(3, "1000"), (4, "0.00000001"), (3, "2.5")].map(account).into(),
+    }
+}
+
+/// The path of a golden file, which must hold exactly `text`.
+fn pinned(name: &str, text: &str) -> PathBuf {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden").join(name);
+    if std::env::var_os("PERMIT_WRITE_GOLDEN").is_some() {
+        fs::write(&path, text).unwrap();
+    }
+    assert_eq!(fs::read_to_string(&path).unwrap(), text, "{name}");
+    path
+}
+
+#[test]
+fn a_genesis_is_written_and_read_the_same_and_keeps_its_chain_id() {
+    let genesis = Genesis::read(&pinned("genesis.toml", &plan().to_toml())).unwrap();
+    assert_eq!(*genesis.plan(), plan());
+    assert_eq!(genesis.chain().id().to_string(), CHAIN_ID);
+}
+
+#[test]
+fn a_descriptor_is_written_and_read_the_same_and_its_signature_holds() {
+    let path = pinned("descriptor.toml", &north().to_descriptor(&key(1)));
+    assert_eq!(Validator::read_descriptor(&path), Ok(north()));
+}
+
+#[test]
+fn a_newer_genesis_or_descriptor_is_refused_by_name_and_left_untouched() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("newer.toml");
+    for text in [plan().to_toml(), north().to_descriptor(&key(1))] {
+        let newer = text.replace("format = 1", "format = 2\nepochs = true");
+        fs::write(&path, &newer).unwrap();
+        let errors = [
+            Genesis::read(&path).unwrap_err(),
+            Plan::append(&path, &[validator(5, "west", None)], &[]).unwrap_err(),
+            Validator::read_descriptor(&path).unwrap_err(),
+        ];
+        for error in errors.map(|error| error.to_string()) {
+            assert!(
+                error.ends_with("line 1: the file has format 2, and this version reads format 1"),
+                "{error}"
+            );
+        }
+        assert_eq!(fs::read_to_string(&path).unwrap(), newer);
+    }
+}
