@@ -1,12 +1,17 @@
 //! A client for one node. It bounds the time and the size of every answer, and checks nothing else.
+//!
+//! It talks to that node alone: it follows no redirect, and takes no proxy from the environment.
 
+use std::fmt;
 use std::time::Duration;
 
+use percent_encoding::percent_decode_str;
 use permit_ledger::{
     Address, BlockId, Coin, Height, OutPoint, Round, Seal, Transaction, Txid, encode, printable,
 };
 use reqwest::{RequestBuilder, Response, Url};
 use serde::de::{DeserializeOwned, IgnoredAny};
+use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::limits::{ANSWER_BYTES_MAX, KEEP_ALIVE_SECONDS, PAGE_ENTRIES_MAX};
 use crate::{
@@ -21,8 +26,9 @@ const SILENCE_TIMEOUT: Duration = Duration::from_secs(3 * KEEP_ALIVE_SECONDS);
 /// Why a call has no result.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[allow(missing_docs, reason = "the messages say it")]
+#[non_exhaustive]
 pub enum ClientError {
-    #[error("\"{0}\" is not a node's URL; write one such as http://127.0.0.1:26601")]
+    #[error("\"{0}\" is not a node's URL; write http://HOST:PORT or http://TOKEN@HOST:PORT")]
     Url(String),
     /// The request may or may not have reached the node.
     #[error("no answer from {url}: {cause}")]
@@ -41,28 +47,42 @@ impl ClientError {
 }
 
 /// A node's API. Clones share their connections.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct Client {
     http: reqwest::Client,
     url: String,
     token: Option<String>,
 }
 
+impl fmt::Debug for Client {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Client").field("url", &self.url).finish_non_exhaustive()
+    }
+}
+
+/// A URL's text, less whatever could be a token.
+fn redacted(url: &str) -> String {
+    let Some((secret, rest)) = url.rsplit_once('@') else { return printable(url) };
+    let scheme = secret.find("://").map_or("", |end| &secret[..end + 3]);
+    printable(&format!("{scheme}…@{rest}"))
+}
+
 impl Client {
     /// A client for `http://host:port`, or `http://token@host:port` where the node wants a token.
     pub fn new(url: &str) -> Result<Self, ClientError> {
-        let bad = || ClientError::Url(printable(url));
         let url = url.trim();
+        let bad = || ClientError::Url(redacted(url));
         let parsed = if url.contains("://") { Url::parse(url) } else { Url::parse(&format!("http://{url}")) };
-        let mut parsed = parsed.ok().filter(|url| url.scheme() == "http").ok_or_else(bad)?;
-        let token = Some(parsed.username().to_owned()).filter(|token| !token.is_empty());
+        let is_plain =
+            |url: &Url| url.scheme() == "http" && url.password().or(url.query()).or(url.fragment()).is_none();
+        let mut parsed = parsed.ok().filter(is_plain).ok_or_else(bad)?;
+        let token = percent_decode_str(parsed.username()).decode_utf8().map_err(|_| bad())?.into_owned();
+        let token = Some(token).filter(|token| !token.is_empty());
         parsed.set_username("").map_err(|()| bad())?;
+        // No `read_timeout`: it also cuts short the wait for an answer's head, and it fails a stream whose
+        // reader was slow although bytes are waiting.
         let builder = reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
-        let http = builder
-            .connect_timeout(CONNECT_TIMEOUT)
-            .read_timeout(SILENCE_TIMEOUT)
-            .build()
-            .map_err(|_| bad())?;
+        let http = builder.connect_timeout(CONNECT_TIMEOUT).build().map_err(|_| bad())?;
         Ok(Self { http, url: parsed.as_str().trim_end_matches('/').to_owned(), token })
     }
 
@@ -149,8 +169,10 @@ impl Client {
 
     /// Opens a stream of events.
     pub async fn events(&self, subscription: &Subscription) -> Result<EventStream, ClientError> {
-        let response = self.send(self.post("events").json(subscription)).await?;
-        Ok(EventStream { client: self.clone(), response, buffer: Vec::new(), line_start: 0, searched: 0 })
+        let opened = timeout(ANSWER_TIMEOUT, self.send(self.post("events").json(subscription))).await;
+        let response = opened.map_err(|_| self.silent("timed out"))??;
+        let (client, heard) = (self.clone(), Instant::now());
+        Ok(EventStream { client, response, heard, buffer: Vec::new(), line_start: 0, searched: 0 })
     }
 
     fn get(&self, route: &str) -> RequestBuilder {
@@ -184,7 +206,7 @@ impl Client {
         if status.is_success() {
             return Ok(response);
         }
-        match tokio::time::timeout(ANSWER_TIMEOUT, self.json(response)).await {
+        match timeout(ANSWER_TIMEOUT, self.json(response)).await {
             Ok(Ok(ErrorBody { error })) => Err(ClientError::Refused(error)),
             _ => Err(self.garbled(format!("HTTP status {status}; is this a Permit node's API?"))),
         }
@@ -212,7 +234,11 @@ impl Client {
         while let Some(source) = error.source() {
             error = source;
         }
-        ClientError::Unreachable { url: self.url.clone(), cause: printable(&error.to_string()) }
+        self.silent(&error.to_string())
+    }
+
+    fn silent(&self, cause: &str) -> ClientError {
+        ClientError::Unreachable { url: self.url.clone(), cause: printable(cause) }
     }
 
     fn garbled(&self, cause: impl ToString) -> ClientError {
@@ -233,6 +259,8 @@ fn found<T>(answer: Result<T, ClientError>) -> Result<Option<T>, ClientError> {
 pub struct EventStream {
     client: Client,
     response: Response,
+    /// When bytes last came.
+    heard: Instant,
     buffer: Vec<u8>,
     line_start: usize,
     searched: usize,
@@ -252,10 +280,12 @@ impl EventStream {
             }
             self.buffer.drain(..self.line_start);
             (self.line_start, self.searched) = (0, self.buffer.len());
-            if !self.client.read_more(&mut self.response, &mut self.buffer).await? {
-                return Err(self
-                    .client
-                    .unreachable(&std::io::Error::other("the node closed the stream of events")));
+            let more = self.client.read_more(&mut self.response, &mut self.buffer);
+            match timeout_at(self.heard + SILENCE_TIMEOUT, more).await {
+                Ok(Ok(true)) => self.heard = Instant::now(),
+                Ok(Ok(false)) => return Err(self.client.silent("the node closed the stream of events")),
+                Ok(Err(error)) => return Err(error),
+                Err(_) => return Err(self.client.silent("the stream of events fell silent")),
             }
         }
     }
