@@ -32,8 +32,8 @@ async fn show(demo: &mut Demo, output: Output) -> anyhow::Result<()> {
         return stop::unless_signalled(demo.narrate(|line| drop(output.line(line)))).await;
     }
     let testnet = demo.testnet.clone();
-    let drill: permit_tui::Drill = Box::new(move || Box::pin(freeze(testnet.clone())));
-    let options = permit_tui::Options { drill: Some(drill), ..Default::default() };
+    let mut options = permit_tui::Options::default();
+    options.drill = Some(Box::new(move || Box::pin(freeze(testnet.clone()))));
     Ok(permit_tui::run(&demo.testnet.wallet_path("alice"), options).await?)
 }
 

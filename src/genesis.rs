@@ -16,6 +16,7 @@ pub enum Command {
     /// Start a genesis file, with no validators or accounts yet
     #[command(after_help = "Example:\n  permit genesis new genesis.toml --name my-testnet")]
     New {
+        /// The genesis file
         file: PathBuf,
         /// The network's name
         #[arg(long)]
@@ -33,6 +34,7 @@ pub enum Command {
     /// Add validators, who lead in the order in which they are added
     #[command(after_help = "Example:\n  permit genesis add-validator genesis.toml north/descriptor.toml")]
     AddValidator {
+        /// The genesis file
         file: PathBuf,
         /// Files from `permit node init`, whose signatures are checked
         #[arg(required_unless_present = "key", conflicts_with_all = ["name", "key", "endpoint"])]
@@ -53,9 +55,12 @@ pub enum Command {
         after_help = "Examples:\n  permit genesis add-account genesis.toml pmt1… 1000\n  permit genesis add-account genesis.toml --csv accounts.csv"
     )]
     AddAccount {
+        /// The genesis file
         file: PathBuf,
+        /// The coin's owner
         #[arg(required_unless_present = "csv", requires = "amount", conflicts_with = "csv")]
         address: Option<Address>,
+        /// What it holds, such as 12.5
         #[arg(value_parser = Amount::parse_positive)]
         amount: Option<Amount>,
         /// A table with the columns address and amount
@@ -64,7 +69,10 @@ pub enum Command {
     },
     /// Check a genesis file as a node would, and print its chain id
     #[command(after_help = "Example:\n  permit genesis check genesis.toml")]
-    Check { file: PathBuf },
+    Check {
+        /// The genesis file
+        file: PathBuf,
+    },
 }
 
 pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {

@@ -2,7 +2,10 @@
 
 mod bench;
 mod demo;
+mod folders;
 mod genesis;
+#[cfg(test)]
+mod help;
 mod node;
 mod output;
 mod sim;
@@ -12,6 +15,7 @@ mod tui;
 mod verify;
 mod wallet;
 
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -36,10 +40,13 @@ enum Command {
     #[command(after_help = "Example:\n  permit demo")]
     Demo(demo::Arguments),
     /// Make and run a network on this machine
-    #[command(subcommand)]
+    #[command(
+        subcommand,
+        after_help = "Example:\n  permit testnet init --dir net\n  permit testnet up --dir net"
+    )]
     Testnet(testnet::Command),
     /// Attack a running testnet, and watch it hold
-    #[command(subcommand)]
+    #[command(subcommand, after_help = "Example:\n  permit drill double-spend --dir net")]
     Drill(testnet::Drill),
     /// Keep keys, pay and be paid
     Wallet(Box<wallet::Arguments>),
@@ -49,21 +56,24 @@ enum Command {
     #[command(after_help = "Example:\n  permit verify --genesis net/genesis.toml receipt.json")]
     Verify(verify::Arguments),
     /// Set up and run one validator
-    #[command(subcommand)]
+    #[command(subcommand, after_help = "Example:\n  permit node run --home net/node0")]
     Node(node::Command),
     /// Build and check a genesis file
-    #[command(subcommand)]
+    #[command(subcommand, after_help = "Example:\n  permit genesis check genesis.toml")]
     Genesis(genesis::Command),
     /// Run validators through simulated faults and attacks, and check every step
     Sim(sim::Arguments),
     /// Measure a real network on this machine
-    #[command(subcommand)]
+    #[command(subcommand, after_help = "Example:\n  permit bench latency")]
     Bench(bench::Command),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  permit completions bash > ~/.local/share/bash-completion/completions/permit"
     )]
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        /// The shell that will read it
+        shell: clap_complete::Shell,
+    },
 }
 
 async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCode> {
@@ -110,7 +120,8 @@ fn main() -> ExitCode {
         outcome
     });
     outcome.unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
+        // The terminal may be gone, and `eprintln!` would panic.
+        let _ = writeln!(std::io::stderr(), "error: {error:#}");
         ExitCode::FAILURE
     })
 }

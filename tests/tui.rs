@@ -4,13 +4,15 @@ mod support;
 #[path = "support/terminal.rs"]
 mod terminal;
 
+use std::io::Read;
 use std::path::Path;
 use std::process::Stdio;
 
 use permit_ledger::Seat;
 use permit_wallet::{Phrase, Wallet};
+use portable_pty::{CommandBuilder, PtySize, native_pty_system};
 use rustix::process::Signal;
-use support::{Net, PROGRAM, Run, assert_has, permit, stranger};
+use support::{Net, PROGRAM, Run, assert_has, permit, stranger, until};
 use tempfile::TempDir;
 use terminal::Terminal;
 
@@ -188,7 +190,7 @@ async fn the_tui_saves_files_that_the_commands_read() {
 #[test]
 fn a_tiny_terminal_is_survived_and_every_way_out_restores_the_terminal() {
     let scratch = TempDir::new().unwrap();
-    for signal in [Signal::TERM, Signal::HUP, Signal::INT] {
+    for signal in [Signal::TERM, Signal::HUP, Signal::INT, Signal::QUIT] {
         let mut tui = start(scratch.path(), &["tui", "--wallet", "none"]);
         tui.see("Welcome").resize(1, 1);
         tui.until("a screen of one letter", |tui| (tui.screen().contents().trim().len() <= 2).then_some(()));
@@ -213,6 +215,62 @@ fn a_tiny_terminal_is_survived_and_every_way_out_restores_the_terminal() {
     std::fs::write(scratch.path().join("junk"), "junk").unwrap();
     assert_eq!(start(scratch.path(), &["tui", "--wallet", "junk"]).see("not a Permit wallet").ends(), 1);
     assert_has(&permit(["tui", "--wallet", "none"]).fails(1), "needs a terminal");
+}
+
+/// The test runs itself on a terminal, where it shows a TUI whose drill panics.
+#[tokio::test]
+async fn a_panic_restores_the_terminal_before_its_message_is_printed() {
+    const PLACE: &str = "PERMIT_TEST_PANIC_IN";
+    if let Ok(place) = std::env::var(PLACE) {
+        let mut options = permit_tui::Options::default();
+        options.drill = Some(Box::new(move || {
+            assert!(place == "task", "a planted panic");
+            Box::pin(async { panic!("a planted panic") })
+        }));
+        return permit_tui::run(Path::new("wallet"), options).await.unwrap();
+    }
+    let (scratch, phrase) = (TempDir::new().unwrap(), Phrase::generate(Default::default(), 12).unwrap());
+    Wallet::create(&scratch.path().join("wallet"), &phrase, "", None).unwrap();
+    let arguments = ["--nocapture", "--quiet", "a_panic_restores_the_terminal"];
+    for place in ["loop", "task"] {
+        let environment = [(PLACE, place), ("RUST_BACKTRACE", "0")];
+        let mut tui =
+            Terminal::start(&std::env::current_exe().unwrap(), &arguments, scratch.path(), &environment);
+        tui.see("Connect to a network").press("\x1b").see("No payments yet").press("d");
+        assert_eq!(tui.see("test result: FAILED").ends(), 101);
+        assert_has(&tui.screen().contents(), "\na planted panic");
+    }
+}
+
+#[test]
+fn half_a_paste_holds_up_no_signal() {
+    let scratch = TempDir::new().unwrap();
+    let mut tui = start(scratch.path(), &["tui", "--wallet", "none"]);
+    tui.see("Welcome").press("w\x1b[200~never").see("24 words").press(" ended");
+    assert_eq!(tui.signal(Signal::TERM).ends(), 0);
+}
+
+#[tokio::test]
+async fn a_terminal_that_closes_ends_the_tui_with_or_without_a_hangup_signal() {
+    let scratch = TempDir::new().unwrap();
+    for signalled in [true, false] {
+        let pty = native_pty_system().openpty(PtySize::default()).unwrap();
+        let mut command = CommandBuilder::new(PROGRAM);
+        command.args(["tui", "--wallet", "none"]);
+        command.cwd(scratch.path());
+        command.set_controlling_tty(signalled);
+        let mut tui = pty.slave.spawn_command(command).unwrap();
+        drop(pty.slave);
+        let (mut output, mut drawn) = (pty.master.try_clone_reader().unwrap(), Vec::new());
+        while !drawn.ends_with(b"Welcome") {
+            let mut byte = [0];
+            output.read_exact(&mut byte).unwrap();
+            drawn.extend(byte);
+        }
+        drop((output, pty.master));
+        let status = until("the TUI to end", async || tui.try_wait().unwrap()).await;
+        assert!(status.signal().is_none() && status.exit_code() <= 1, "{status}");
+    }
 }
 
 #[tokio::test]

@@ -4,6 +4,7 @@ mod support;
 
 use std::fs;
 use std::io::{BufRead, BufReader};
+use std::net::TcpListener;
 use std::process::{Command, Stdio};
 
 use permit_ledger::Seat;
@@ -237,4 +238,48 @@ fn a_wallet_is_made_and_its_password_changed_without_a_network() {
     assert_eq!(run("phrase --password-file new").json()["phrase"], made["phrase"]);
     run("password --password-file new --no-password").succeeds();
     assert_has(&run("balance").fails(1), "permit wallet connect");
+}
+
+#[tokio::test]
+async fn an_address_is_shown_without_a_word_about_nodes_that_are_down() {
+    let mut net = Net::start_with(1, |_, _| {}).await;
+    let address = wallet(&net, "bob", "address").succeeds();
+    net.running.stop().await;
+    let output = wallet(&net, "bob", "address").run();
+    assert_eq!(
+        (output.status.code(), output.stdout, output.stderr),
+        (Some(0), address.into_bytes(), Vec::new())
+    );
+    assert_has(&wallet(&net, "bob", "balance").fails(1), "add --offline");
+}
+
+#[tokio::test]
+async fn a_proxy_in_the_environment_is_not_used() {
+    let (net, proxy) = (Net::start_with(1, |_, _| {}).await, TcpListener::bind("127.0.0.1:0").unwrap());
+    let url = format!("http://{}", proxy.local_addr().unwrap());
+    let mut sync = wallet(&net, "bob", "sync");
+    sync.envs(["http_proxy", "HTTP_PROXY", "ALL_PROXY"].map(|name| (name, &url)));
+    sync.env_remove("no_proxy").env_remove("NO_PROXY");
+    assert_eq!(sync.json()["nodes"], serde_json::json!([{"url": net.node(0).url(), "state": "live"}]));
+    proxy.set_nonblocking(true).unwrap();
+    assert!(proxy.accept().is_err());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_default_wallet_is_in_the_data_folder_which_only_its_owner_can_enter() {
+    use std::os::unix::fs::PermissionsExt;
+    let scratch = TempDir::new().unwrap();
+    let mut new = permit(["wallet", "new", "--no-password"]);
+    let made = new.env("XDG_DATA_HOME", scratch.path()).env_remove("PERMIT_WALLET").json();
+    assert_eq!(text(&made["wallet"]), scratch.path().join("permit/wallet").to_str().unwrap());
+    assert_eq!(fs::metadata(scratch.path().join("permit")).unwrap().permissions().mode() & 0o777, 0o700);
+}
+
+#[test]
+fn the_program_tells_its_version_and_completes_in_every_shell() {
+    assert_eq!(permit(["--version"]).succeeds(), format!("permit {}\n", env!("CARGO_PKG_VERSION")));
+    for shell in ["bash", "elvish", "fish", "powershell", "zsh"] {
+        assert_has(&permit(["completions", shell]).succeeds(), "export-addresses");
+    }
 }

@@ -1,20 +1,121 @@
 //! Addresses, contacts, labels, locks and messages.
 
 use std::io::IsTerminal;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use clap::{Args, Subcommand};
 use permit_ledger::{Address, Amount, printable};
 use permit_wallet::limits::GAP;
 use permit_wallet::{Document, Request, SignedMessage, Subject};
 use serde_json::json;
 
-use super::arguments::{AddressArguments, ContactChange};
 use super::{Context, text};
 
-pub async fn address(context: &Context, arguments: AddressArguments) -> Result<()> {
+#[derive(Subcommand)]
+pub enum Command {
+    /// Show the first unused receiving address
+    #[command(after_help = examples!("address --new --label \"Invoice 7\" --amount 12.5 --qr"))]
+    Address(AddressArguments),
+    /// List the receiving addresses that have been shown
+    #[command(after_help = examples!("addresses"))]
+    Addresses,
+    /// List, add or remove contacts
+    #[command(after_help = examples!("contacts add bob pmt1…"))]
+    Contacts {
+        #[command(subcommand)]
+        change: Option<ContactChange>,
+    },
+    /// Label a payment, an address or a coin
+    #[command(after_help = examples!("label 3fa85f64 \"March rent\""))]
+    Label {
+        /// A payment's id, an address, or a coin
+        subject: String,
+        /// An empty text removes the label
+        #[arg(allow_hyphen_values = true)]
+        text: String,
+    },
+    /// Keep coins out of every payment
+    #[command(after_help = examples!("lock 3fa85f64:1"))]
+    Lock {
+        /// As `coins` lists them
+        #[arg(required = true, value_name = "COIN")]
+        coins: Vec<String>,
+    },
+    /// Let locked coins be spent again
+    #[command(after_help = examples!("unlock 3fa85f64:1"))]
+    Unlock {
+        /// As `coins` lists them
+        #[arg(required = true, value_name = "COIN")]
+        coins: Vec<String>,
+    },
+    /// Sign a text, to show that an address is yours
+    #[command(after_help = examples!("sign-message \"This is alice\" > message.json"))]
+    SignMessage {
+        /// The text
+        message: String,
+        /// Which of the wallet's addresses signs [default: the first]
+        #[arg(long)]
+        address: Option<Address>,
+    },
+    /// Check a signed text; it needs no wallet
+    #[command(after_help = examples!("verify-message message.json"))]
+    VerifyMessage {
+        /// What `sign-message` printed
+        file: PathBuf,
+    },
+}
+
+#[derive(Args)]
+pub struct AddressArguments {
+    /// One that has never been shown
+    #[arg(long)]
+    new: bool,
+    /// Label it, and name that in the payment URI
+    #[arg(long)]
+    label: Option<String>,
+    /// Ask for this amount, in a payment URI
+    #[arg(long, allow_negative_numbers = true)]
+    amount: Option<String>,
+    /// Draw a QR code too
+    #[arg(long)]
+    qr: bool,
+}
+
+#[derive(Subcommand)]
+pub enum ContactChange {
+    /// Add a contact
+    #[command(after_help = examples!("contacts add bob pmt1…"))]
+    Add {
+        /// What to call them
+        name: String,
+        /// Their address
+        address: Address,
+    },
+    /// Remove a contact
+    #[command(after_help = examples!("contacts remove bob"))]
+    Remove {
+        /// Their name
+        name: String,
+    },
+}
+
+pub async fn run(context: &Context, command: Command) -> Result<()> {
+    match command {
+        Command::Address(arguments) => address(context, arguments).await,
+        Command::Addresses => addresses(context).await,
+        Command::Contacts { change } => contacts(context, change),
+        Command::Label { subject, text } => label(context, &subject, &text),
+        Command::Lock { coins } => lock(context, &coins, true),
+        Command::Unlock { coins } => lock(context, &coins, false),
+        Command::SignMessage { message, address } => sign_message(context, &message, address),
+        Command::VerifyMessage { file } => verify_message(context, &file),
+    }
+}
+
+async fn address(context: &Context, arguments: AddressArguments) -> Result<()> {
     let amount = arguments.amount.as_deref().map(Amount::parse_positive).transpose()?;
-    let wallet = context.open_synced_if_possible().await?;
+    let wallet = context.open_synced_quietly().await?;
     let own = if arguments.new { wallet.new_address()? } else { wallet.address()? };
     if let Some(label) = &arguments.label {
         wallet.set_label(Subject::Address(own.address), label)?;
@@ -25,7 +126,7 @@ pub async fn address(context: &Context, arguments: AddressArguments) -> Result<(
             own.index
         );
     }
-    let request = Request { address: own.address, amount, label: arguments.label };
+    let request = Request::new(own.address, amount, arguments.label);
     let mut text = if amount.is_some() { request.to_string() } else { own.address.to_string() };
     if arguments.qr {
         let colour = std::io::stdout().is_terminal() && permit_tui::colour_is_wanted();
@@ -38,8 +139,8 @@ pub async fn address(context: &Context, arguments: AddressArguments) -> Result<(
         .result(&json!({ "address": own.address, "index": own.index, "uri": request.to_string() }), text)
 }
 
-pub async fn addresses(context: &Context) -> Result<()> {
-    let addresses = context.open_synced_if_possible().await?.addresses();
+async fn addresses(context: &Context) -> Result<()> {
+    let addresses = context.open_synced_quietly().await?.addresses();
     let rows = addresses.iter().map(|own| {
         let used = if own.used { "used" } else { "unused" };
         [own.index.to_string(), own.address.to_string(), used.into(), own.label.clone().unwrap_or_default()]
@@ -47,11 +148,7 @@ pub async fn addresses(context: &Context) -> Result<()> {
     context.output.result(&json!({ "entries": addresses }), text::table(&rows.collect::<Vec<_>>(), Some(0)))
 }
 
-pub fn export_addresses(context: &Context, count: u32) -> Result<()> {
-    context.output.line(context.open()?.export_addresses(count)?.to_json())
-}
-
-pub fn contacts(context: &Context, change: Option<ContactChange>) -> Result<()> {
+fn contacts(context: &Context, change: Option<ContactChange>) -> Result<()> {
     let wallet = context.open()?;
     match change {
         Some(ContactChange::Add { name, address }) => wallet.add_contact(&name, address)?,
@@ -65,7 +162,7 @@ pub fn contacts(context: &Context, change: Option<ContactChange>) -> Result<()> 
         .result(&json!({ "entries": contacts }), text::list(["NAME", "ADDRESS"], rows, None, "No contacts."))
 }
 
-pub fn label(context: &Context, name: &str, text: &str) -> Result<()> {
+fn label(context: &Context, name: &str, text: &str) -> Result<()> {
     let wallet = context.open()?;
     let (subject, name) = if name.contains(':') {
         wallet.find_coin(name).map(|coin| (Subject::Coin(coin), coin.to_string()))?
@@ -81,7 +178,7 @@ pub fn label(context: &Context, name: &str, text: &str) -> Result<()> {
         .result(&json!({ "subject": name, "label": printable(text.trim()) }), format!("{done} {name}"))
 }
 
-pub fn lock(context: &Context, names: &[String], locked: bool) -> Result<()> {
+fn lock(context: &Context, names: &[String], locked: bool) -> Result<()> {
     let wallet = context.open()?;
     let coins = names.iter().map(|name| wallet.find_coin(name)).collect::<Result<Vec<_>, _>>()?;
     coins.iter().try_for_each(|coin| wallet.set_locked(*coin, locked))?;
@@ -90,15 +187,15 @@ pub fn lock(context: &Context, names: &[String], locked: bool) -> Result<()> {
     context.output.result(&json!({ done: coins }), lines.join("\n"))
 }
 
-pub fn sign_message(context: &Context, message: &str, address: Option<Address>) -> Result<()> {
+fn sign_message(context: &Context, message: &str, address: Option<Address>) -> Result<()> {
     context.output.line(context.open()?.sign_message(address, message)?.to_json())
 }
 
-pub fn verify_message(context: &Context, file: &Path) -> Result<()> {
+fn verify_message(context: &Context, file: &Path) -> Result<()> {
     let signed = SignedMessage::read(file)?;
     signed.verify()?;
-    let quoted: String = signed.message.lines().map(|line| format!("\n> {}", printable(line))).collect();
-    context
-        .output
-        .result(&signed, format!("{} signed, on chain {}:{quoted}", signed.address, signed.chain_id.short()))
+    context.output.result(
+        &signed,
+        format!("{} signed, on chain {}:\n{}", signed.address, signed.chain_id.short(), signed.quoted()),
+    )
 }

@@ -4,13 +4,76 @@ use std::collections::HashSet;
 use std::io::{self, Write};
 
 use anyhow::Result;
+use clap::Subcommand;
 use permit_ledger::Amount;
-use permit_wallet::{LinkState, Payment, TimeZone, format_time, history_csv};
+use permit_wallet::{LinkState, Payment, TimeZone, certificate_json, format_time, history_csv};
 use serde_json::json;
 
 use super::{Context, text};
 
-pub async fn balance(context: &Context) -> Result<()> {
+#[derive(Subcommand)]
+pub enum Command {
+    /// Show what is confirmed, pending and frozen
+    #[command(after_help = examples!("balance --json"))]
+    Balance,
+    /// List the coins, largest first
+    #[command(after_help = examples!("coins"))]
+    Coins,
+    /// List the payments, newest first
+    #[command(after_help = examples!("history --search rent", "history --csv > history.csv"))]
+    History {
+        /// Only those with these words in a label, name or status, or at the start of an id, address or amount
+        #[arg(long, value_name = "WORDS")]
+        search: Option<String>,
+        /// Print a CSV
+        #[arg(long)]
+        csv: bool,
+    },
+    /// Show one payment, with its timeline and its seal
+    #[command(after_help = examples!("show 3fa85f64"))]
+    Show {
+        /// The payment's id, or its first digits
+        txid: String,
+    },
+    /// Print a payment's certificate, which `permit verify` checks offline
+    #[command(after_help = examples!("receipt 3fa85f64 > receipt.json"))]
+    Receipt {
+        /// The payment's id, or its first digits
+        txid: String,
+    },
+    /// Print each incoming payment as soon as it is confirmed, until Ctrl-C; with --json, one object a line
+    #[command(after_help = examples!("listen --count 1"))]
+    Listen {
+        /// Stop after this many
+        #[arg(long, value_name = "N")]
+        count: Option<usize>,
+    },
+    /// List the frozen coins of the whole network
+    #[command(after_help = examples!("frozen"))]
+    Frozen,
+    /// Ask every node what is new, and say how each did
+    #[command(after_help = examples!("sync --gap 200"))]
+    Sync {
+        /// Ask for the whole history again
+        #[arg(long)]
+        rescan: bool,
+    },
+}
+
+pub async fn run(context: &Context, command: Command) -> Result<()> {
+    match command {
+        Command::Balance => balance(context).await,
+        Command::Coins => coins(context).await,
+        Command::History { search, csv } => history(context, search, csv).await,
+        Command::Show { txid } => show(context, &txid).await,
+        Command::Receipt { txid } => receipt(context, &txid).await,
+        Command::Listen { count } => listen(context, count).await,
+        Command::Frozen => frozen(context).await,
+        Command::Sync { rescan } => sync(context, rescan).await,
+    }
+}
+
+async fn balance(context: &Context) -> Result<()> {
     let balance = context.open_synced().await?.balance();
     let always = [("confirmed", balance.confirmed), ("pending", balance.pending), ("frozen", balance.frozen)];
     let rarely = [("reserved", balance.reserved), ("of confirmed, locked", balance.locked)];
@@ -19,7 +82,7 @@ pub async fn balance(context: &Context) -> Result<()> {
     context.output.result(&balance, text::table(&rows, None))
 }
 
-pub async fn sync(context: &Context, rescan: bool) -> Result<()> {
+async fn sync(context: &Context, rescan: bool) -> Result<()> {
     context.need_network()?;
     let wallet = context.open()?;
     if rescan {
@@ -28,6 +91,9 @@ pub async fn sync(context: &Context, rescan: bool) -> Result<()> {
     context.sync(&wallet).await?;
     let (links, progress) = (wallet.links(), wallet.progress());
     let live = links.iter().filter(|link| link.state == LinkState::Live).count();
+    for link in links.iter().filter(|link| link.state == LinkState::Pruned) {
+        eprintln!("note: {} has pruned history that the wallet needs, so it only gets payments", link.url);
+    }
     context.output.result(
         &json!({ "payments": progress.payments, "addresses": progress.addresses, "nodes": links }),
         format!(
@@ -39,7 +105,7 @@ pub async fn sync(context: &Context, rescan: bool) -> Result<()> {
     )
 }
 
-pub async fn coins(context: &Context) -> Result<()> {
+async fn coins(context: &Context) -> Result<()> {
     let coins = context.open_synced().await?.coins();
     let rows = coins.iter().map(|own| {
         let label = own
@@ -58,7 +124,7 @@ pub async fn coins(context: &Context) -> Result<()> {
     context.output.result(&json!({ "entries": coins }), table)
 }
 
-pub async fn history(context: &Context, search: Option<String>, csv: bool) -> Result<()> {
+async fn history(context: &Context, search: Option<String>, csv: bool) -> Result<()> {
     let mut payments = context.open_synced().await?.history();
     payments.retain(|payment| search.as_ref().is_none_or(|query| payment.matches(query)));
     if csv {
@@ -81,15 +147,16 @@ pub async fn history(context: &Context, search: Option<String>, csv: bool) -> Re
     context.output.result(&json!({ "entries": payments }), table)
 }
 
-pub async fn show(context: &Context, txid: &str) -> Result<()> {
+async fn show(context: &Context, txid: &str) -> Result<()> {
     let wallet = context.open_synced().await?;
     let payment = wallet.payment(&wallet.find_payment(txid)?)?;
     context.output.result(&payment, text::payment(&payment, &*wallet.genesis()?))
 }
 
-pub async fn listen(context: &Context, count: Option<usize>) -> Result<()> {
+async fn listen(context: &Context, count: Option<usize>) -> Result<()> {
     context.need_network()?;
     let wallet = context.open_synced_if_possible().await?;
+    wallet.check_whole()?;
     let received = || wallet.history().into_iter().rev().filter(Payment::is_received);
     let (mut changes, _following) = (wallet.changes(), wallet.follow()?);
     let mut told: HashSet<_> = received().map(|payment| payment.txid).collect();
@@ -99,7 +166,7 @@ pub async fn listen(context: &Context, count: Option<usize>) -> Result<()> {
         if was_online.replace(online) != Some(online) {
             eprintln!(
                 "{}",
-                if online { "Listening for payments." } else { "No node answers; trying again." }
+                if online { "Listening for payments." } else { "No node can be used; trying again." }
             );
         }
         for payment in received().filter(|payment| told.insert(payment.txid)).take(left) {
@@ -119,7 +186,7 @@ pub async fn listen(context: &Context, count: Option<usize>) -> Result<()> {
     Ok(())
 }
 
-pub async fn frozen(context: &Context) -> Result<()> {
+async fn frozen(context: &Context) -> Result<()> {
     context.need_network()?;
     let wallet = context.open()?;
     context.sync(&wallet).await?;
@@ -129,7 +196,7 @@ pub async fn frozen(context: &Context) -> Result<()> {
     context.output.result(&json!({ "entries": coins }), text)
 }
 
-pub async fn receipt(context: &Context, txid: &str) -> Result<()> {
+async fn receipt(context: &Context, txid: &str) -> Result<()> {
     let wallet = context.open_synced_if_possible().await?;
-    context.output.line(serde_json::to_string_pretty(&wallet.receipt(&wallet.find_payment(txid)?)?)?)
+    context.output.line(certificate_json(&wallet.receipt(&wallet.find_payment(txid)?)?))
 }

@@ -1,21 +1,31 @@
 //! Questions, and the files that answer them in a script.
 
 use std::io::{self, IsTerminal, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use clap::Args;
 use permit_genesis::text;
 use permit_wallet::{Phrase, Wallet};
 use zeroize::Zeroizing;
 
-use super::arguments::Passphrase;
 use super::{Context, Usage};
 
 pub type Secret = Zeroizing<String>;
 
 const PHRASE_BYTES_MAX: u64 = 64 * 1024;
 const PASTE_PAUSE: Duration = Duration::from_millis(100);
+
+#[derive(Args)]
+pub struct Passphrase {
+    /// Read a BIP-39 passphrase from a file; all but a final line break counts
+    #[arg(long, value_name = "FILE")]
+    passphrase_file: Option<PathBuf>,
+    /// Ask for a BIP-39 passphrase
+    #[arg(long, conflicts_with = "passphrase_file")]
+    passphrase: bool,
+}
 
 /// All of the file but a final line break.
 fn secret_file(path: &Path) -> Result<Secret> {

@@ -4,17 +4,83 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use clap::Subcommand;
 use permit_genesis::Genesis;
 use permit_ledger::printable;
 use permit_wallet::{AddressList, Document, Language, Phrase, Wallet};
 use serde_json::json;
 
-use super::arguments::Passphrase;
-use super::prompt::{self, Secret};
+use super::prompt::{self, Passphrase, Secret};
 use super::{Context, text};
 
 const NEXT: &str = "Next: permit wallet connect --genesis FILE --node URL";
 const KEEP: &str = "Write these words down, in order. They are the only way back to the money, and whoever has them can spend it.";
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Make a wallet with a new recovery phrase
+    #[command(after_help = examples!("--wallet mine new --words 24"))]
+    New {
+        /// 12, 15, 18, 21 or 24
+        #[arg(long, default_value_t = 12)]
+        words: usize,
+        /// english, chinese-simplified, chinese-traditional, czech, french, italian, japanese, korean, portuguese or spanish
+        #[arg(long, default_value_t)]
+        language: Language,
+        #[command(flatten)]
+        passphrase: Passphrase,
+    },
+    /// Make a wallet from a recovery phrase, read from a prompt or standard input
+    #[command(after_help = examples!("--wallet mine restore --password-file password.txt < phrase.txt"))]
+    Restore {
+        /// Read the phrase from a file
+        #[arg(long, value_name = "FILE")]
+        phrase_file: Option<PathBuf>,
+        #[command(flatten)]
+        passphrase: Passphrase,
+    },
+    /// Make a wallet without keys from exported addresses, or give it more
+    #[command(after_help = examples!("--wallet hot watch addresses.json --no-password"))]
+    Watch {
+        /// What `export-addresses` printed
+        file: PathBuf,
+    },
+    /// Bind the wallet to a network, and set its nodes
+    #[command(after_help = examples!("connect --genesis genesis.toml --node http://north:26601 http://south:26601"))]
+    Connect {
+        /// The network's genesis file, against which every certificate is checked
+        #[arg(long, value_name = "FILE")]
+        genesis: PathBuf,
+        /// More nodes, after --node
+        #[arg(value_name = "URL")]
+        more_nodes: Vec<String>,
+    },
+    /// Show the wallet's fingerprint, network and nodes
+    #[command(after_help = examples!("info"))]
+    Info,
+    /// Show the recovery phrase
+    #[command(after_help = examples!("phrase"))]
+    Phrase,
+    /// Set or change the password, or remove it with --no-password
+    #[command(after_help = examples!("password --password-file old.txt --new-password-file new.txt"))]
+    Password {
+        /// Read the new password from a file
+        #[arg(long, value_name = "FILE")]
+        new_password_file: Option<PathBuf>,
+    },
+}
+
+pub async fn run(context: &Context, command: Command) -> Result<()> {
+    match command {
+        Command::New { words, language, passphrase } => new(context, words, language, &passphrase),
+        Command::Restore { phrase_file, passphrase } => restore(context, phrase_file, &passphrase),
+        Command::Watch { file } => watch(context, &file),
+        Command::Connect { genesis, more_nodes } => connect(context, &genesis, more_nodes).await,
+        Command::Info => info(context),
+        Command::Phrase => phrase(context),
+        Command::Password { new_password_file } => password(context, new_password_file),
+    }
+}
 
 fn first_password(context: &Context) -> Result<Option<Secret>> {
     let otherwise = "give the new wallet a password with --password-file, or say --no-password";
@@ -56,7 +122,7 @@ fn summary(wallet: &Wallet, done: &str) -> Result<(serde_json::Value, String)> {
     ))
 }
 
-pub fn new(context: &Context, words: usize, language: Language, passphrase: &Passphrase) -> Result<()> {
+fn new(context: &Context, words: usize, language: Language, passphrase: &Passphrase) -> Result<()> {
     Wallet::check_vacant(&context.path)?;
     let phrase = Phrase::generate(language, words)?;
     let (passphrase, password) = (prompt::passphrase(passphrase)?, first_password(context)?);
@@ -77,7 +143,7 @@ pub fn new(context: &Context, words: usize, language: Language, passphrase: &Pas
     Ok(())
 }
 
-pub fn restore(context: &Context, phrase_file: Option<PathBuf>, passphrase: &Passphrase) -> Result<()> {
+fn restore(context: &Context, phrase_file: Option<PathBuf>, passphrase: &Passphrase) -> Result<()> {
     Wallet::check_vacant(&context.path)?;
     let phrase = prompt::phrase(phrase_file.as_deref())?;
     let (passphrase, password) = (prompt::passphrase(passphrase)?, first_password(context)?);
@@ -89,7 +155,7 @@ pub fn restore(context: &Context, phrase_file: Option<PathBuf>, passphrase: &Pas
     Ok(())
 }
 
-pub fn watch(context: &Context, file: &Path) -> Result<()> {
+fn watch(context: &Context, file: &Path) -> Result<()> {
     let list = AddressList::read(file)?;
     let wallet = if context.path.exists() {
         let wallet = context.open()?;
@@ -102,7 +168,7 @@ pub fn watch(context: &Context, file: &Path) -> Result<()> {
     context.output.result(&value, text)
 }
 
-pub async fn connect(context: &Context, genesis: &Path, more_nodes: Vec<String>) -> Result<()> {
+async fn connect(context: &Context, genesis: &Path, more_nodes: Vec<String>) -> Result<()> {
     let (genesis, wallet) = (Genesis::read(genesis)?, context.open()?);
     let nodes = [context.common.nodes.clone(), more_nodes].concat();
     let silent = match context.common.offline {
@@ -121,12 +187,12 @@ pub async fn connect(context: &Context, genesis: &Path, more_nodes: Vec<String>)
     describe(context, &wallet)
 }
 
-pub fn info(context: &Context) -> Result<()> {
+fn info(context: &Context) -> Result<()> {
     describe(context, &context.open()?)
 }
 
 fn describe(context: &Context, wallet: &Wallet) -> Result<()> {
-    let (genesis, has_keys) = (wallet.genesis().ok(), wallet.keychain().is_ok());
+    let (genesis, has_keys) = (wallet.genesis().ok(), !wallet.is_watch_only());
     let nodes: Vec<_> = wallet.links().into_iter().map(|link| link.url).collect();
     let (network, chain_id) = genesis.as_ref().map(|genesis| (genesis.name(), *genesis.chain().id())).unzip();
     let has_password = Wallet::has_password(wallet.path())?;
@@ -150,7 +216,7 @@ fn describe(context: &Context, wallet: &Wallet) -> Result<()> {
     context.output.result(&value, text::table(&rows, None))
 }
 
-pub fn phrase(context: &Context) -> Result<()> {
+fn phrase(context: &Context) -> Result<()> {
     let (phrase, has_passphrase) = Wallet::read_phrase(&context.path, as_str(&prompt::password(context)?))?;
     if has_passphrase {
         eprintln!("This wallet also has a passphrase, without which the words restore an empty one.");
@@ -158,7 +224,7 @@ pub fn phrase(context: &Context) -> Result<()> {
     context.output.result(&json!({ "phrase": *phrase.text(), "passphrase": has_passphrase }), &*phrase.text())
 }
 
-pub fn password(context: &Context, new_file: Option<PathBuf>) -> Result<()> {
+fn password(context: &Context, new_file: Option<PathBuf>) -> Result<()> {
     let wallet = context.open()?;
     let otherwise = "give the new password with --new-password-file, or say --no-password";
     let password = prompt::new_password(context, new_file.as_deref(), otherwise)?;

@@ -13,6 +13,8 @@ pub struct Data {
     pub network: Option<String>,
     pub validators: Vec<String>,
     pub links: Vec<Link>,
+    /// Why the wallet has no balance, coins or history to show.
+    pub partial: Option<String>,
     pub balance: Balance,
     pub history: Vec<Payment>,
     pub coins: Vec<OwnCoin>,
@@ -26,21 +28,24 @@ impl Data {
         let (genesis, links) = (wallet.genesis().ok(), wallet.links());
         let validators = genesis.iter().flat_map(|genesis| genesis.validators());
         let synced = links.iter().any(|link| link.state == LinkState::Live);
-        Self {
+        let mut data = Self {
             name: printable(&wallet.path().file_name().unwrap_or_default().to_string_lossy()),
             fingerprint: wallet.fingerprint(),
-            watch_only: wallet.keychain().is_err(),
+            watch_only: wallet.is_watch_only(),
             has_password: Wallet::has_password(wallet.path()).unwrap_or(true),
             network: genesis.as_ref().map(|genesis| printable(genesis.name())),
             validators: validators.map(|validator| printable(&validator.name)).collect(),
             links,
-            balance: wallet.balance(),
-            history: wallet.history(),
-            coins: wallet.coins(),
+            partial: wallet.check_whole().err().map(|error| error.to_string()),
             addresses: wallet.addresses(),
             contacts: wallet.contacts(),
             warning: wallet.restore_warning().filter(|_| synced),
+            ..Self::default()
+        };
+        if data.partial.is_none() {
+            (data.balance, data.history, data.coins) = (wallet.balance(), wallet.history(), wallet.coins());
         }
+        data
     }
 
     pub fn validator(&self, seat: Seat) -> String {

@@ -5,15 +5,15 @@ use std::time::Duration;
 
 use permit_genesis::{FileError, Genesis, table, text};
 use permit_ledger::{Address, OutPoint, Txid, printable};
+use permit_wallet::limits::EXPORTED_AHEAD;
 use permit_wallet::{
     AddressList, Document, Error, Language, Order, PaymentFile, Phrase, Preview, SignedMessage, Subject,
-    Wallet, history_csv, read_certificate,
+    Wallet, certificate_json, history_csv, read_certificate,
 };
 
 use crate::data::Data;
 
 const PATIENCE: Duration = Duration::from_secs(30);
-const EXPORTED_ADDRESSES: u32 = 200;
 
 /// Where a new wallet's addresses come from.
 #[derive(Debug, Clone, PartialEq)]
@@ -116,7 +116,8 @@ pub fn is_table(payee: &str) -> bool {
 }
 
 fn preview(wallet: &Wallet, Typed { payees, label, coins }: Typed) -> Result<Outcome, Error> {
-    let mut order = Order { coins, label: Some(label).filter(|label| !label.is_empty()), ..Order::default() };
+    let mut order = Order::default();
+    (order.coins, order.label) = (coins, Some(label).filter(|label| !label.is_empty()));
     for (payee, amount) in payees {
         if is_table(&payee) && amount.is_empty() {
             order.add_rows(table::read(&typed_path(&payee))?);
@@ -125,7 +126,7 @@ fn preview(wallet: &Wallet, Typed { payees, label, coins }: Typed) -> Result<Out
         }
     }
     let preview = wallet.preview(&order)?;
-    let job = if wallet.keychain().is_ok() { Job::Pay } else { Job::Build }(preview.order.clone());
+    let job = if wallet.is_watch_only() { Job::Build } else { Job::Pay }(preview.order.clone());
     Ok(Outcome::Review(Box::new((preview, job))))
 }
 
@@ -209,26 +210,23 @@ fn work(job: Job, wallet: &Wallet) -> Result<Outcome, Error> {
             wallet.add_contact(&name, address).and(notice("The contact is saved."))
         }
         Job::RemoveContact(name) => wallet.remove_contact(&name).and(notice("The contact is removed.")),
-        Job::SaveReceipt(txid, path) => {
-            save(&path, &format!("{:#}", serde_json::json!(wallet.receipt(&txid)?)))
-        }
+        Job::SaveReceipt(txid, path) => save(&path, &certificate_json(&wallet.receipt(&txid)?)),
         Job::SaveHistory(query, path) => {
+            wallet.check_whole()?;
             let found: Vec<_> =
                 wallet.history().into_iter().filter(|payment| payment.matches(&query)).collect();
             save(&path, &history_csv(&found))
         }
-        Job::SaveAddresses(path) => save(&path, &wallet.export_addresses(EXPORTED_ADDRESSES)?.to_json()),
+        Job::SaveAddresses(path) => save(&path, &wallet.export_addresses(EXPORTED_AHEAD)?.to_json()),
         Job::SignMessage(message, address, path) => {
             save(&path, &wallet.sign_message(address, &message)?.to_json())
         }
         Job::VerifyMessage(path) => {
             let signed = SignedMessage::read(&path)?;
             signed.verify()?;
-            let quoted: String =
-                signed.message.lines().map(|line| format!("\n> {}", printable(line))).collect();
             Ok(Outcome::Report(
                 "The signature is good",
-                format!("{}\nsigned this:\n{quoted}", signed.address),
+                format!("{}\nsigned this:\n\n{}", signed.address, signed.quoted()),
             ))
         }
         _ => notice("The wallet is already open."),

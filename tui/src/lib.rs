@@ -23,6 +23,7 @@ pub type Drill = Box<dyn Fn() -> BoxFuture<'static, Result<String, String>> + Se
 
 /// How to [`run`].
 #[derive(Default)]
+#[non_exhaustive]
 pub struct Options {
     /// Nodes to use instead of those that the wallet knows.
     pub nodes: Vec<String>,

@@ -4,8 +4,6 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::time::Duration;
 
-use crossterm::event::EventStream;
-use futures::StreamExt;
 use permit_wallet::{Status, TimeZone, Wallet, now_ms};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
@@ -25,20 +23,20 @@ const JOBS_MAX: usize = 32;
 
 /// Shows the wallet at `path`, or walks through making one there.
 ///
-/// It returns on `q`, Ctrl-C, SIGINT, SIGTERM and SIGHUP. Then, and when the future is dropped, the terminal is
-/// as it was.
+/// It returns on `q`, Ctrl-C, SIGINT, SIGQUIT, SIGTERM and SIGHUP. Then, after a panic, and when the future is
+/// dropped, the terminal is as it was.
 pub async fn run(path: &Path, options: Options) -> io::Result<()> {
     let start = match Wallet::check_vacant(path) {
         Ok(()) => Start::Vacant,
         Err(_) if Wallet::has_password(path).map_err(io::Error::other)? => Start::Locked,
         Err(_) => Start::Open,
     };
-    let mut signals =
-        [signal(SignalKind::terminate())?, signal(SignalKind::hangup())?, signal(SignalKind::interrupt())?];
+    let kinds = [SignalKind::terminate(), SignalKind::hangup(), SignalKind::interrupt(), SignalKind::quit()];
+    let mut signals = kinds.into_iter().map(signal).collect::<io::Result<Vec<_>>>()?;
     let mut screen = Screen::take()?;
     let mut app = App::new(start, options.drill.is_some(), colour_is_wanted(), TimeZone::system());
     let (sender, mut messages) = mpsc::channel(MESSAGES_MAX);
-    let (mut events, mut ticks) = (EventStream::new(), tokio::time::interval(TICK));
+    let (mut events, mut ticks) = (screen.input()?, tokio::time::interval(TICK));
     let (mut running, mut _feeds, mut wallet) = (JoinSet::new(), JoinSet::new(), None);
     while !app.quit {
         for (origin, job) in std::mem::take(&mut app.jobs) {
@@ -61,9 +59,9 @@ pub async fn run(path: &Path, options: Options) -> io::Result<()> {
         let stopped = futures::future::select_all(signals.iter_mut().map(|signal| Box::pin(signal.recv())));
         tokio::select! {
             _ = stopped => break,
-            event = events.next() => match event {
-                Some(Ok(event)) => app.update(Message::Input(event)),
-                _ => break,
+            event = events.recv() => match event {
+                Some(event) => app.update(Message::Input(event)),
+                None => break,
             },
             Some(message) = messages.recv() => app.update(message),
             Some(done) = running.join_next() => {
@@ -77,16 +75,24 @@ pub async fn run(path: &Path, options: Options) -> io::Result<()> {
             _ = ticks.tick() => {}
         }
     }
-    drop(screen);
+    drop((events, screen));
+    running.shutdown().await;
     if let Some(error) = app.fatal {
         return Err(io::Error::other(error));
     }
-    let history = wallet.map(|wallet| wallet.history()).unwrap_or_default();
-    for payment in history.iter().filter(|payment| payment.status == Status::Unknown) {
+    if let Some(wallet) = wallet {
+        wallet.blocking(tell_of_unknown_outcomes).await;
+    }
+    Ok(())
+}
+
+fn tell_of_unknown_outcomes(wallet: &Wallet) {
+    // This waits for a payment that is being stored just now.
+    let _ = wallet.refresh();
+    for payment in wallet.history().iter().filter(|payment| payment.status == Status::Unknown) {
         let (txid, advice) = (payment.txid.short(), payment.advice().unwrap_or_default());
         let _ = writeln!(io::stderr(), "The outcome of payment {txid} is not known yet. {advice}");
     }
-    Ok(())
 }
 
 /// Tasks that tell the model of every change of the wallet and of the network.

@@ -4,12 +4,17 @@ use std::io::{self, IsTerminal, Stdout};
 use std::mem::ManuallyDrop;
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
-use crossterm::event::{DisableBracketedPaste, EnableBracketedPaste};
+use crossterm::event::{self, DisableBracketedPaste, EnableBracketedPaste, Event};
 use crossterm::terminal::{EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode, enable_raw_mode};
 use crossterm::{cursor, execute};
 use ratatui::backend::CrosstermBackend;
 use ratatui::{Frame, Terminal};
+use tokio::sync::mpsc;
+
+/// How soon the reader of keys notices that nobody wants them.
+const INPUT_PAUSE: Duration = Duration::from_millis(50);
 
 static TAKEN: AtomicBool = AtomicBool::new(false);
 
@@ -41,6 +46,23 @@ impl Screen {
         TAKEN.store(true, Ordering::SeqCst);
         execute!(io::stdout(), EnterAlternateScreen, EnableBracketedPaste)?;
         Ok(screen)
+    }
+
+    /// Keys, pastes and resizes, until the terminal fails or the receiver is dropped.
+    ///
+    /// They are read on a thread of their own. Crossterm's reader blocks in half an escape sequence and never
+    /// returns from a terminal that has hung up, and its `EventStream` calls it from whoever polls.
+    pub fn input(&self) -> io::Result<mpsc::Receiver<Event>> {
+        let (sender, events) = mpsc::channel(1);
+        std::thread::Builder::new().name("input".to_owned()).spawn(move || -> io::Result<()> {
+            while !sender.is_closed() {
+                if event::poll(INPUT_PAUSE)? {
+                    let _ = sender.blocking_send(event::read()?);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(events)
     }
 
     pub fn draw(&mut self, draw: impl FnOnce(&mut Frame)) -> io::Result<()> {

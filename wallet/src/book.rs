@@ -11,6 +11,7 @@ use crate::{AddressList, Branch, Contact, Error, OwnAddress, Request, SignedMess
 
 /// Something that can have a label.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize)]
+#[non_exhaustive]
 pub enum Subject {
     /// A payment.
     Payment(Txid),

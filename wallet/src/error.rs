@@ -68,6 +68,11 @@ pub enum Error {
     Lie { url: String, cause: String },
     #[error("no node could be used: {}", .0.join("; "))]
     Offline(Vec<String>),
+    #[error(
+        "the wallet needs history that its nodes have pruned; connect it to a node that keeps all blocks{}",
+        if .others.is_empty() { String::new() } else { format!(" ({})", .others.join("; ")) }
+    )]
+    Pruned { others: Vec<String> },
 
     #[error("the payment needs {needs}, and the wallet has {has}{}", aside(.pending, .held))]
     Funds { needs: Amount, has: Amount, pending: Amount, held: Amount },

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use permit_genesis::{FileError, text};
-use permit_ledger::{Address, Certificate, ChainId, Signature, Transaction};
+use permit_ledger::{Address, Certificate, ChainId, Signature, Transaction, printable};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +20,9 @@ struct Head {
     kind: Option<String>,
 }
 
+/// The one kind of file that does not name its kind.
+const CERTIFICATE: &str = "certificate";
+
 fn parse<T: DeserializeOwned>(json: &str, path: &Path, kind: &str, format: u64) -> Result<T, Error> {
     let json = json.trim_end();
     let locate = |error: serde_json::Error| {
@@ -28,11 +31,15 @@ fn parse<T: DeserializeOwned>(json: &str, path: &Path, kind: &str, format: u64) 
         FileError::on_line(path, error.line().max(1), format!("this cannot be read as \"{kind}\": {cause}"))
     };
     let head: Head = serde_json::from_str(json).map_err(locate)?;
-    if let Some(found) = head.kind.filter(|found| found != kind) {
-        return Err(Error::file(
-            path,
-            format!("this file's kind is \"{}\", not \"{kind}\"", excerpt(&found)),
-        ));
+    let wrong_kind = match head.kind {
+        Some(found) if found != kind => {
+            Some(format!("this file's kind is \"{}\", not \"{kind}\"", excerpt(&found)))
+        }
+        None if kind != CERTIFICATE => Some(format!("this cannot be read as \"{kind}\": it names no kind")),
+        _ => None,
+    };
+    if let Some(cause) = wrong_kind {
+        return Err(Error::file(path, cause));
     }
     match head.format {
         Some(found) if found == format => Ok(serde_json::from_str(json).map_err(locate)?),
@@ -46,11 +53,23 @@ fn parse<T: DeserializeOwned>(json: &str, path: &Path, kind: &str, format: u64) 
 
 /// Reads a certificate, however it was saved. It does not check it.
 pub fn read_certificate(path: &Path) -> Result<Certificate, Error> {
-    parse(&text::read(path)?, path, "certificate", Certificate::FORMAT.into())
+    parse(&text::read(path)?, path, CERTIFICATE, Certificate::FORMAT.into())
+}
+
+/// The text of a certificate's file.
+pub fn certificate_json(certificate: &Certificate) -> String {
+    serde_json::to_string_pretty(certificate).expect("a certificate has only text for keys")
+}
+
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for super::PaymentFile {}
+    impl Sealed for super::AddressList {}
+    impl Sealed for super::SignedMessage {}
 }
 
 /// A file that names its kind and its format.
-pub trait Document: Serialize + DeserializeOwned {
+pub trait Document: Serialize + DeserializeOwned + sealed::Sealed {
     /// The value of its `kind` field.
     const KIND: &'static str;
 
@@ -121,6 +140,11 @@ pub struct SignedMessage {
 }
 
 impl SignedMessage {
+    /// The message for a terminal: each line printable, behind a `>`.
+    pub fn quoted(&self) -> String {
+        self.message.lines().map(|line| format!("> {}", printable(line))).collect::<Vec<_>>().join("\n")
+    }
+
     /// Checks the signature. It needs no wallet and no network.
     pub fn verify(&self) -> Result<(), Error> {
         let good =

@@ -3,7 +3,7 @@
 use borsh::{BorshDeserialize, BorshSerialize};
 use hmac::{Hmac, KeyInit, Mac};
 use permit_ledger::{Address, SecretKey};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256, Sha512};
 use zeroize::Zeroizing;
 
@@ -13,7 +13,9 @@ const ACCOUNT: [u32; 3] = [44, 1, 0];
 const HARDENED: u32 = 1 << 31;
 
 /// The `change` step of a key's path.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize, Serialize)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize, Serialize, Deserialize,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum Branch {
     /// 0: addresses that are handed out.

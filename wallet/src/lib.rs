@@ -16,13 +16,18 @@
 //! ```
 
 mod book;
+mod draft;
 mod error;
 mod files;
+mod fork;
 mod history;
+mod holdings;
 mod keys;
 pub mod limits;
 mod net;
 mod offline;
+mod open;
+mod order;
 mod phrase;
 mod select;
 mod spend;
@@ -34,21 +39,24 @@ mod wallet;
 
 pub use book::Subject;
 pub use error::Error;
-pub use files::{AddressList, Document, PaymentFile, SignedMessage, read_certificate};
+pub use files::{AddressList, Document, PaymentFile, SignedMessage, certificate_json, read_certificate};
+pub use fork::{ForkBlock, FrozenCoin, RivalPayment};
 pub use history::{format_time, history_csv};
 pub use jiff::tz::TimeZone;
-pub use keys::{Branch, ExtendedKey, Keychain};
-pub use net::{
-    Following, ForkBlock, FrozenCoin, Link, LinkState, Progress, RivalPayment, Survey, Surveyor, Until, probe,
-};
+/// For the published test vectors, and no part of the interface.
+#[doc(hidden)]
+pub use keys::ExtendedKey;
+pub use keys::{Branch, Keychain};
+pub use net::{Following, Link, LinkState, Progress, Survey, Surveyor, Until, probe};
 pub use offline::ABANDON_WARNING;
+pub use order::{Order, Preview};
 pub use phrase::{Language, Phrase, PhraseError};
-pub use spend::{Order, Preview, Signed};
+pub use spend::Signed;
 pub use uri::Request;
 pub use view::{
     Balance, CoinState, Contact, Direction, OwnAddress, OwnCoin, Party, Payment, Sealing, Status, Timeline,
 };
-pub use wallet::{Wallet, default_path};
+pub use wallet::Wallet;
 
 /// This machine's clock, in milliseconds since 1970.
 pub fn now_ms() -> u64 {

@@ -5,17 +5,23 @@ use std::time::Duration;
 /// How many unused addresses in a row a wallet looks past, unless it is told to look further.
 pub const GAP: u32 = 20;
 
+/// How many unused addresses of each branch an export holds, unless it is told otherwise.
+pub const EXPORTED_AHEAD: u32 = 200;
+
 /// The furthest that a wallet can be told to look, and the most unused addresses that it exports.
-pub const GAP_MAX: u32 = 100_000;
+pub(crate) const GAP_MAX: u32 = 100_000;
 
 /// The most nodes that a wallet knows.
-pub const NODES_MAX: usize = 100;
+pub(crate) const NODES_MAX: usize = 100;
 
 /// The longest label or contact name, in characters.
-pub const LABEL_CHARS_MAX: usize = 200;
+pub(crate) const LABEL_CHARS_MAX: usize = 200;
 
-/// The most frozen coins of the network that a wallet examines.
-pub const FROZEN_COINS_MAX: usize = 1000;
+/// The most frozen coins that are read from one node.
+pub(crate) const FROZEN_LISTED_MAX: usize = 100_000;
+
+/// The most frozen coins that a survey follows: the wallet's own, and then the newest.
+pub(crate) const FROZEN_SURVEYED_MAX: usize = 1000;
 
 /// How far past its addresses a signer looks for the owner of an input.
 pub(crate) const SIGNER_SEARCH: u32 = 2000;

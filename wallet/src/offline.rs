@@ -5,10 +5,9 @@ use std::collections::HashSet;
 use permit_ledger::{Draft, Transaction, Txid};
 
 use crate::limits::{GAP, SIGNER_SEARCH};
-use crate::spend::{self, held, labels};
 use crate::state::State;
 use crate::store::{Custody, Record};
-use crate::{Branch, Error, Order, PaymentFile, Preview, Wallet};
+use crate::{Branch, Error, Order, PaymentFile, Preview, Wallet, draft, spend};
 
 /// What the user must be told before [`Wallet::abandon`].
 pub const ABANDON_WARNING: &str = "Abandoning does not cancel a payment. Whoever holds a signed copy can still submit it. \
@@ -65,11 +64,11 @@ impl Wallet {
     /// Chooses and reserves coins, and gives the payment unsigned. Sync first.
     pub fn build(&self, order: &Order) -> Result<PaymentFile, Error> {
         self.decide(|state| {
-            let draft = spend::draft(state, order)?;
+            let draft = draft::payment(state, order)?;
             draft.check(state.network()?.genesis.chain())?;
             let transaction = Transaction::new(draft, Vec::new());
-            let mut records = labels(order, transaction.id())?;
-            records.push(held(&transaction, Custody::Drafted));
+            let mut records = order.labels(transaction.id())?;
+            records.push(Record::held(&transaction, Custody::Drafted));
             Ok((records, file(state, transaction)?))
         })
     }
@@ -81,7 +80,7 @@ impl Wallet {
         let is_change = |owner| matches!(state.addresses.path(owner), Some((Branch::Change, _)));
         let payees = draft.outputs.iter().filter(|output| !is_change(&output.owner)).copied().collect();
         let mut preview =
-            spend::preview(&state, Order { payees, ..Order::default() }, draft.fee, &draft.inputs);
+            draft::preview(&state, Order { payees, ..Order::default() }, draft.fee, &draft.inputs);
         preview.repeats.retain(|txid| *txid != file.transaction.id());
         Ok(preview)
     }
@@ -91,7 +90,7 @@ impl Wallet {
         self.write(|state| find_owners(state, check(state, unsigned)?))?;
         self.decide(|state| {
             let transaction = spend::sign(state, check(state, unsigned)?.clone())?;
-            Ok((vec![held(&transaction, Custody::Exported)], file(state, transaction)?))
+            Ok((vec![Record::held(&transaction, Custody::Exported)], file(state, transaction)?))
         })
     }
 
@@ -115,7 +114,7 @@ impl Wallet {
             if !state.pays(transaction) {
                 return Err(Error::NotOurCoins);
             }
-            Ok((vec![held(transaction, Custody::Submitted)], transaction.id()))
+            Ok((vec![Record::held(transaction, Custody::Submitted)], transaction.id()))
         })
     }
 

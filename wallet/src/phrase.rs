@@ -59,6 +59,7 @@ impl FromStr for Language {
 /// Why a text is not a recovery phrase.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[allow(missing_docs, reason = "the messages say it")]
+#[non_exhaustive]
 pub enum PhraseError {
     #[error("a recovery phrase has 12, 15, 18, 21 or 24 words, not {0}")]
     WordCount(usize),

@@ -13,6 +13,7 @@ const SCHEME: &str = "permit:";
 
 /// Whom to pay, and maybe how much and what for.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Request {
     /// The payee.
     pub address: Address,
@@ -25,7 +26,12 @@ pub struct Request {
 impl Request {
     /// A request for any amount.
     pub fn to(address: Address) -> Self {
-        Self { address, amount: None, label: None }
+        Self::new(address, None, None)
+    }
+
+    /// A request with all that its URI can hold.
+    pub fn new(address: Address, amount: Option<Amount>, label: Option<String>) -> Self {
+        Self { address, amount, label }
     }
 
     /// The URI with its scheme and address in capitals, which makes a smaller QR code.

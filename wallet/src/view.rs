@@ -1,14 +1,17 @@
 //! What a wallet shows. Names and labels in here are already printable.
+//!
+//! In JSON these are what `permit wallet --json` prints.
 
 use std::fmt;
 
 use permit_ledger::{Address, Amount, BlockId, Coin, Round, Seat, Txid};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::Branch;
 
 /// Where the wallet's money is.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Balance {
     /// In coins that have a checked certificate and that no payment holds.
     pub confirmed: Amount,
@@ -23,8 +26,9 @@ pub struct Balance {
 }
 
 /// Whether a coin can be spent.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum CoinState {
     /// It can.
     Spendable,
@@ -51,7 +55,8 @@ impl fmt::Display for CoinState {
 }
 
 /// A coin of the wallet.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct OwnCoin {
     /// The coin.
     #[serde(flatten)]
@@ -65,7 +70,8 @@ pub struct OwnCoin {
 }
 
 /// A receiving address of the wallet.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct OwnAddress {
     /// The address.
     pub address: Address,
@@ -80,7 +86,8 @@ pub struct OwnAddress {
 }
 
 /// A name for someone's address.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Contact {
     /// The name.
     pub name: String,
@@ -89,8 +96,9 @@ pub struct Contact {
 }
 
 /// How far a payment has come. `Pending` and `Included` are a node's word; the later ones are proven.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Status {
     /// Exported for signing elsewhere.
     Unsigned,
@@ -147,7 +155,7 @@ impl fmt::Display for Status {
 }
 
 /// Which way a payment moves money.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Direction {
     /// To the wallet.
@@ -159,7 +167,8 @@ pub enum Direction {
 }
 
 /// One input or output of a payment.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Party {
     /// Its owner.
     pub address: Address,
@@ -184,7 +193,8 @@ impl Party {
 }
 
 /// When the wallet saw each step, in milliseconds after the first. A step that it did not watch has no time.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Timeline {
     /// Whether the times count from the sending. Otherwise they count from the first step that was seen.
     pub sent: bool,
@@ -208,7 +218,8 @@ impl Timeline {
 }
 
 /// The seal that a payment's certificate rests on.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Sealing {
     /// The payment's own block, if the wallet saw it confirmed, and otherwise a later one.
     pub block: BlockId,
@@ -219,7 +230,8 @@ pub struct Sealing {
 }
 
 /// A payment from or to the wallet.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Payment {
     /// Its id.
     pub txid: Txid,

@@ -3,21 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use permit_api::Client;
-use permit_genesis::Genesis;
-use permit_ledger::{Certificate, Txid, printable};
 use tokio::sync::watch;
 
-use crate::limits::{GAP_MAX, NODES_MAX};
 use crate::net::Links;
 use crate::state::State;
-use crate::store::{Journal, Record, Secret, StoredGenesis};
-use crate::{AddressList, Balance, Branch, Error, Keychain, OwnCoin, Payment, Phrase, keys};
-
-/// Where the wallet is unless the user says otherwise: `~/.permit/wallet`.
-pub fn default_path() -> PathBuf {
-    std::env::home_dir().unwrap_or_default().join(".permit").join("wallet")
-}
+use crate::store::{Journal, Record};
+use crate::{Branch, Error, Keychain, keys};
 
 /// An open wallet. Clones share it, and any number of programs may have the same file open.
 ///
@@ -38,94 +29,8 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Clients for the URLs, each node once.
-pub(crate) fn clients(urls: &[String]) -> Result<Vec<Client>, Error> {
-    let mut clients: Vec<Client> = Vec::new();
-    for url in urls {
-        let client = Client::new(url)?;
-        if clients.iter().all(|known| known.url() != client.url()) {
-            clients.push(client);
-        }
-        if clients.len() > NODES_MAX {
-            return Err(Error::TooManyNodes);
-        }
-    }
-    Ok(clients)
-}
-
 impl Wallet {
-    /// Fails if something already stands at `path`.
-    pub fn check_vacant(path: &Path) -> Result<(), Error> {
-        Journal::check_vacant(path)
-    }
-
-    /// Makes the wallet of a new phrase. `passphrase` is BIP-39's, and may be empty.
-    pub fn create(
-        path: &Path,
-        phrase: &Phrase,
-        passphrase: &str,
-        password: Option<&str>,
-    ) -> Result<Self, Error> {
-        let seed = phrase.seed(passphrase);
-        let secret =
-            Secret { phrase: phrase.text().to_string(), seed: *seed, has_passphrase: !passphrase.is_empty() };
-        let mut records = vec![Record::Secret(secret)];
-        records.extend(State::default().addresses.look_ahead(&Keychain::from_seed(&seed)));
-        Self::load(path, Journal::create(path, password, &records)?)
-    }
-
-    /// Makes the wallet of a phrase that has been used before.
-    pub fn restore(
-        path: &Path,
-        phrase: &Phrase,
-        passphrase: &str,
-        password: Option<&str>,
-    ) -> Result<Self, Error> {
-        let wallet = Self::create(path, phrase, passphrase, password)?;
-        wallet.write(|_| Ok(vec![Record::Restored]))?;
-        Ok(wallet)
-    }
-
-    /// After a sync: a warning, if the wallet was restored and nothing of it was found.
-    pub fn restore_warning(&self) -> Option<String> {
-        let state = self.state();
-        let empty = state.restored && state.all_tracked().is_empty() && state.own_coins().is_empty();
-        drop(state);
-        empty.then(|| format!(
-            "the restored wallet is empty. A wrong passphrase gives an empty wallet too: is {} the fingerprint you know? If so, look further with --gap",
-            self.fingerprint()
-        ))
-    }
-
-    /// Makes a wallet that watches addresses and has no keys.
-    pub fn create_watching(path: &Path, list: &AddressList, password: Option<&str>) -> Result<Self, Error> {
-        list.check()?;
-        let records = [
-            Record::Addresses(Branch::Receive, list.receive.clone()),
-            Record::Addresses(Branch::Change, list.change.clone()),
-        ];
-        Self::load(path, Journal::create(path, password, &records)?)
-    }
-
-    /// Whether the wallet at `path` needs a password.
-    pub fn has_password(path: &Path) -> Result<bool, Error> {
-        Journal::has_password(path)
-    }
-
-    /// Opens a wallet. With a password that takes a moment, on purpose.
-    pub fn open(path: &Path, password: Option<&str>) -> Result<Self, Error> {
-        Self::load(path, Journal::open(path, password)?)
-    }
-
-    /// The phrase of the wallet at `path`, and whether it has a passphrase. The rest of the file may be damaged.
-    pub fn read_phrase(path: &Path, password: Option<&str>) -> Result<(Phrase, bool), Error> {
-        match Journal::open(path, password)?.first_frame()?.first() {
-            Some(Record::Secret(secret)) => Ok((secret.phrase.parse()?, secret.has_passphrase)),
-            _ => Err(Error::WatchOnly),
-        }
-    }
-
-    fn load(path: &Path, journal: Journal) -> Result<Self, Error> {
+    pub(crate) fn load(path: &Path, journal: Journal) -> Result<Self, Error> {
         let wallet = Self(Arc::new(Inner {
             path: path.to_owned(),
             journal: Mutex::new(journal),
@@ -152,6 +57,11 @@ impl Wallet {
         Ok(())
     }
 
+    /// Whether it has no keys.
+    pub fn is_watch_only(&self) -> bool {
+        self.state().keys().is_err()
+    }
+
     /// Its keys, unless it only watches.
     pub fn keychain(&self) -> Result<Keychain, Error> {
         self.state().keys().cloned()
@@ -160,82 +70,6 @@ impl Wallet {
     /// Eight digits that are the same wherever this phrase and passphrase are restored or watched.
     pub fn fingerprint(&self) -> String {
         self.state().addresses.of(Branch::Receive).first().map(keys::fingerprint).unwrap_or_default()
-    }
-
-    /// Binds the wallet to a network and replaces its nodes. No node has to be up, and a signer needs none.
-    pub fn connect(&self, genesis: &Genesis, nodes: &[String]) -> Result<(), Error> {
-        clients(nodes)?;
-        self.write(|state| {
-            let mut records = vec![Record::Nodes(nodes.to_vec())];
-            match state.network() {
-                Ok(network) if network.genesis.chain().id() == genesis.chain().id() => {}
-                Ok(network) if !state.all_tracked().is_empty() => {
-                    return Err(Error::Bound(printable(network.genesis.name())));
-                }
-                _ => records.push(Record::Genesis(StoredGenesis::new(genesis))),
-            }
-            Ok(records)
-        })?;
-        self.net().start_over();
-        Ok(())
-    }
-
-    /// The network that it is bound to.
-    pub fn genesis(&self) -> Result<Arc<Genesis>, Error> {
-        Ok(self.state().network()?.genesis.clone())
-    }
-
-    /// From now on, looks past this many unused addresses in a row.
-    pub fn set_gap(&self, gap: u32) -> Result<(), Error> {
-        self.write(|_| if gap > GAP_MAX { Err(Error::Gap(gap)) } else { Ok(vec![Record::Gap(gap)]) })
-    }
-
-    /// Makes the next sync ask every node for the whole history again.
-    pub fn rescan(&self) -> Result<(), Error> {
-        self.write(|_| Ok(vec![Record::Rescan]))
-    }
-
-    /// Where its money is, as of the last sync.
-    pub fn balance(&self) -> Balance {
-        self.state().balance()
-    }
-
-    /// Its coins, largest first.
-    pub fn coins(&self) -> Vec<OwnCoin> {
-        self.state().own_coins()
-    }
-
-    /// Its payments, newest first.
-    pub fn history(&self) -> Vec<Payment> {
-        self.state().history()
-    }
-
-    /// One of its payments.
-    pub fn payment(&self, txid: &Txid) -> Result<Payment, Error> {
-        self.state().payment(txid).ok_or_else(|| Error::UnknownPayment(txid.to_string()))
-    }
-
-    /// The certificate that proves the most about a payment.
-    pub fn receipt(&self, txid: &Txid) -> Result<Certificate, Error> {
-        let status = self.payment(txid)?.status;
-        self.state()
-            .tracked(txid)
-            .and_then(|tracked| tracked.receipt())
-            .cloned()
-            .ok_or(Error::NoCertificate(status))
-    }
-
-    /// Checks and keeps a certificate that the payer handed over. If it says confirmed, every sync submits its
-    /// seal until the payment is ordered.
-    pub fn accept_receipt(&self, certificate: &Certificate) -> Result<Payment, Error> {
-        let verifier = self.state().network()?.verifier.clone();
-        certificate.verify(&verifier)?;
-        self.write(|state| match state.concerns(&certificate.transaction) {
-            true if state.wants(certificate) => Ok(vec![state.certify(certificate.clone(), false, 0)]),
-            true => Ok(Vec::new()),
-            false => Err(Error::NotOurPayment),
-        })?;
-        self.payment(&certificate.txid)
     }
 
     /// Ticks whenever something that the wallet shows may have changed.

@@ -53,11 +53,16 @@ impl Field {
         }
     }
 
-    /// A line break in a paste is text, never the key Enter.
+    /// A line break in a paste is text, never the key Enter. A secret is never drawn, and is taken as it is.
     pub fn paste(&mut self, text: &str) {
-        let text = text.trim_end_matches(['\r', '\n']).replace(['\r', '\n', '\t'], " ");
+        let text = text.trim_end_matches(['\r', '\n']);
+        let text = if self.is_secret() {
+            text.to_owned()
+        } else {
+            printable(&text.replace(['\r', '\n', '\t'], " "))
+        };
         let room = FIELD_CHARS_MAX.saturating_sub(self.input.value().chars().count());
-        for c in printable(&text).chars().take(room) {
+        for c in text.chars().take(room) {
             self.input.handle(InputRequest::InsertChar(c));
         }
     }

@@ -4,10 +4,11 @@ mod dialog;
 mod form;
 mod keys;
 mod overlay;
+mod results;
 mod send;
+mod tab;
 
 use std::cell::Cell;
-use std::collections::HashSet;
 
 use crossterm::event::{Event, KeyCode};
 use permit_ledger::{Address, Amount, Txid, printable};
@@ -17,34 +18,11 @@ pub use self::dialog::Purpose;
 pub use self::form::{Field, Form, Kind};
 pub use self::overlay::{Overlay, Question, WELCOME, Welcome, menu};
 pub use self::send::{SendForm, TO};
+pub use self::tab::Tab;
 use crate::data::Data;
 use crate::jobs::{Job, Outcome};
 
 const PAGE_ROWS: usize = 10;
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Tab {
-    Overview,
-    Send,
-    Receive,
-    History,
-    Coins,
-    Frozen,
-    Network,
-}
-
-impl Tab {
-    pub const ALL: [Self; 7] =
-        [Self::Overview, Self::Send, Self::Receive, Self::History, Self::Coins, Self::Frozen, Self::Network];
-
-    pub fn name(self) -> &'static str {
-        ["Overview", "Send", "Receive", "History", "Coins", "Frozen", "Network"][self as usize]
-    }
-
-    pub fn key(self) -> char {
-        self.name().as_bytes()[0].to_ascii_lowercase().into()
-    }
-}
 
 /// What stands at the wallet's path.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -224,93 +202,5 @@ impl App {
 
     fn show(&mut self, overlay: Overlay) {
         (self.overlay, self.behind, self.scroll) = (Some(overlay), None, 0);
-    }
-
-    fn take_data(&mut self, data: Box<Data>) {
-        let Some(old) = self.data.take() else { return self.data = Some(data) };
-        let received = |payment: &&Payment| payment.is_received();
-        let known: HashSet<_> = old.history.iter().filter(received).map(|payment| payment.txid).collect();
-        let news: Vec<_> =
-            data.history.iter().filter(received).filter(|payment| !known.contains(&payment.txid)).collect();
-        match (&news[..], &data.warning) {
-            // An error stays until it has been read.
-            _ if self.notice.as_ref().is_some_and(|notice| notice.tone == Tone::Bad) => {}
-            ([], Some(warning)) if old.warning.is_none() => self.tell(Tone::Bad, warning),
-            ([], _) => {}
-            ([one], _) => {
-                self.tell(Tone::Good, format!("Received {} {}: confirmed.", one.amount, one.counterpart()))
-            }
-            (many, _) => self.tell(Tone::Good, format!("Received {} payments: confirmed.", many.len())),
-        }
-        self.send.coins.retain(|chosen| data.coins.iter().any(|own| own.coin.outpoint == *chosen));
-        self.data = Some(data);
-    }
-
-    fn finish(&mut self, origin: Origin, outcome: Result<Outcome, String>) {
-        if matches!(origin, Origin::Payment | Origin::Drill) {
-            self.notice.take_if(|notice| notice.tone == Tone::Busy);
-        }
-        self.drilling &= origin != Origin::Drill;
-        let typed = if origin == Origin::Payment { self.sending.take() } else { None };
-        let waiting = match (origin, &mut self.overlay) {
-            (Origin::Dialog, Some(Overlay::Dialog(dialog))) if dialog.form.busy => Some(&mut dialog.form),
-            (Origin::SendForm, _) if self.send.form.busy => Some(&mut self.send.form),
-            // The user has left the form, so its review must not spring up.
-            (Origin::SendForm, _) => return,
-            _ => None,
-        };
-        match (outcome, waiting) {
-            (Err(error), Some(form)) => {
-                (form.busy, form.error) = (false, Some(error));
-                if let [only] = &mut form.fields[..]
-                    && only.is_secret()
-                {
-                    only.input.reset();
-                }
-            }
-            (Err(error), None) if origin == Origin::Start => (self.fatal, self.quit) = (Some(error), true),
-            (Err(error), None) if origin == Origin::Payment => {
-                self.tell(Tone::Bad, format!("Nothing was sent: {error}"));
-                if let Some(typed) = typed.filter(|_| self.send.is_blank()) {
-                    self.send = typed;
-                }
-            }
-            (Err(error), None) => self.tell(Tone::Bad, error),
-            (Ok(outcome), waiting) => {
-                if let Some(form) = waiting {
-                    form.busy = false;
-                    self.overlay.take_if(|_| origin == Origin::Dialog);
-                }
-                self.succeed(outcome);
-            }
-        }
-    }
-
-    fn succeed(&mut self, outcome: Outcome) {
-        match outcome {
-            Outcome::Notice(text) => self.tell(Tone::Good, text),
-            Outcome::Report(title, text) => self.show(Overlay::Report(title, text)),
-            Outcome::Generated(phrase, quiz) if matches!(self.overlay, Some(Overlay::Welcome(_))) => {
-                self.show(Overlay::Phrase(phrase, quiz));
-            }
-            Outcome::Opened(_, data) => self.open(data),
-            // Whatever is being typed could hold a `y`.
-            Outcome::Review(review) if self.overlay.is_none() && !self.searching => {
-                self.show(Overlay::Review(review))
-            }
-            Outcome::ReviewMerge(text) if self.overlay.is_none() && self.tab == Tab::Coins => {
-                self.show(Overlay::Question(Question::new("Merge the coins?", text, "merge", Job::Merge)));
-            }
-            Outcome::Address(address) => (self.address, self.requested) = (Some(address), None),
-            Outcome::Sent(txid) => self.sent = Some(txid),
-            Outcome::Generated(..) | Outcome::Review(_) | Outcome::ReviewMerge(_) => {}
-        }
-    }
-
-    pub fn open(&mut self, data: Box<Data>) {
-        if self.data.is_none() {
-            self.overlay = data.network.is_none().then(|| Purpose::Connect.ask());
-        }
-        (self.data, self.survey) = (Some(data), Survey::default());
     }
 }

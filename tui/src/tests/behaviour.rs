@@ -1,3 +1,4 @@
+use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 use permit_ledger::Amount;
 use permit_wallet::{Order, Status};
 
@@ -40,6 +41,23 @@ fn only_the_key_y_on_the_review_sends() {
 fn a_review_that_comes_after_the_form_was_left_does_not_open() {
     let app = opened(fresh()).press("s\t5\n\x1b").answer(Ok(review(Vec::new()))).press("y");
     assert_eq!(app.asked(), []);
+
+    let app = opened(fresh()).press("mjjj\nsigned.json\n\x1bs").answer(Ok(review(Vec::new()))).press("y");
+    assert_eq!(app.asked(), []);
+}
+
+#[test]
+fn the_release_of_a_key_does_nothing() {
+    let mut app = opened(fresh()).press("s\t5\n").answer(Ok(review(Vec::new())));
+    let release = KeyEvent::new_with_kind(KeyCode::Char('y'), KeyModifiers::NONE, KeyEventKind::Release);
+    app.update(Message::Input(Event::Key(release)));
+    assert_eq!(app.asked(), []);
+}
+
+#[test]
+fn a_pasted_secret_loses_only_its_final_line_break() {
+    let app = started(Start::Locked).paste("a\tb\u{200e} \r\n").press("\n");
+    assert_eq!(app.asked(), [Job::Open(Some("a\tb\u{200e} ".into()))]);
 }
 
 #[test]

@@ -2,19 +2,31 @@
 
 use permit_api::{BlockInfo, Health, ValidatorStatus};
 use permit_ledger::{
-    Address, Amount, BlockId, ChainId, Coin, Hash, Header, Height, OutPoint, Position, Round, Seat,
-    SecretKey, Txid,
+    Address, Amount, BlockId, ChainId, Hash, Header, Height, OutPoint, Position, Round, Seat, SecretKey, Txid,
 };
 use permit_wallet::{
-    Balance, Branch, CoinState, Contact, Direction, ForkBlock, FrozenCoin, Link, LinkState, Order,
-    OwnAddress, OwnCoin, Party, Payment, Phrase, Preview, RivalPayment, Sealing, Status, Survey, Timeline,
+    Balance, Branch, CoinState, Direction, Error, FrozenCoin, Link, LinkState, Order, Party, Payment, Phrase,
+    Preview, Status, Survey, Timeline,
 };
+use serde_json::{Value, json};
 
 use crate::data::Data;
 use crate::jobs::{Job, Outcome};
 
 pub const NOW_MS: u64 = 1_800_000_000_000;
 const VALIDATORS: [&str; 4] = ["north", "east", "south", "west"];
+
+/// The wallet's types cannot be built outside it, but they can be read.
+macro_rules! read {
+    ($($json:tt)+) => {
+        serde_json::from_value(json!($($json)+)).unwrap()
+    };
+}
+
+pub fn changed<T>(mut value: T, change: impl FnOnce(&mut T)) -> T {
+    change(&mut value);
+    value
+}
 
 pub fn address(seed: u8) -> Address {
     SecretKey::from_seed(&[seed; 32]).address()
@@ -39,88 +51,69 @@ fn party(seed: u8, coins: u32) -> Party {
         4 => (None, Some(Branch::Change)),
         _ => (None, None),
     };
-    Party { address: address(seed), amount: Amount::whole(coins), name, own }
+    read!({"address": address(seed), "amount": Amount::whole(coins), "name": name, "own": own})
 }
 
 /// To bob, `minutes` ago.
 pub fn payment(minutes: u8, status: Status) -> Payment {
-    let step = |ms, reached: bool| reached.then_some(ms);
+    let step = |ms: u64, reached: bool| reached.then_some(ms);
     let (included, ordered) = (status.is_final() || status == Status::Included, status == Status::Ordered);
-    Payment {
-        txid: txid(minutes),
-        status,
-        number: step(41, ordered),
-        direction: Direction::Out,
-        amount: Amount::whole(5),
-        fee: Amount::ZERO,
-        payers: vec![party(1, 100)],
-        payees: vec![party(2, 5), party(4, 95)],
-        label: None,
-        time_ms: NOW_MS - 60_000 * u64::from(minutes),
-        timeline: Timeline {
-            sent: true,
-            included_ms: step(4, included),
-            confirmed_ms: step(9, status.is_final()),
-            ordered_ms: step(15, ordered),
+    read!({
+        "txid": txid(minutes),
+        "status": status,
+        "number": step(41, ordered),
+        "direction": Direction::Out,
+        "amount": "5",
+        "fee": "0",
+        "payers": [party(1, 100)],
+        "payees": [party(2, 5), party(4, 95)],
+        "time_ms": NOW_MS - 60_000 * u64::from(minutes),
+        "timeline": {
+            "sent": true,
+            "included_ms": step(4, included),
+            "confirmed_ms": step(9, status.is_final()),
+            "ordered_ms": step(15, ordered),
         },
-        block: included.then(|| block_id(1)),
-        child: ordered.then(|| block_id(2)),
-        sealing: status.is_final().then(|| Sealing {
-            block: block_id(1),
-            round: Round(2),
-            signers: vec![Seat(0), Seat(1), Seat(3)],
-        }),
-        awaits_release: false,
-        superseded_by: None,
-        claim: None,
-    }
+        "block": included.then(|| block_id(1)),
+        "child": ordered.then(|| block_id(2)),
+        "sealing": status.is_final().then(|| json!({"block": block_id(1), "round": 2, "signers": [0, 1, 3]})),
+        "awaits_release": false,
+    })
 }
 
 pub fn incoming(minutes: u8, status: Status) -> Payment {
-    Payment {
-        direction: Direction::In,
-        payers: vec![party(2, 5)],
-        payees: vec![party(1, 5)],
-        timeline: Timeline::default(),
-        ..payment(minutes, status)
-    }
+    changed(payment(minutes, status), |payment| {
+        (payment.direction, payment.timeline) = (Direction::In, Timeline::default());
+        (payment.payers, payment.payees) = (vec![party(2, 5)], vec![party(1, 5)]);
+    })
 }
 
 pub fn fresh() -> Data {
-    let link =
-        |node: u16| Link { url: format!("http://127.0.0.1:{}", 26601 + 2 * node), state: LinkState::Live };
-    let own = |index: u32| OwnAddress {
-        address: address(10 + index as u8),
-        index,
-        used: index == 0,
-        beyond_gap: false,
-        label: None,
-    };
+    let link = |node: u16| read!({"url": format!("http://127.0.0.1:{}", 26601 + 2 * node), "state": "live"});
+    let own = |index: u8| read!({"address": address(10 + index), "index": index, "used": index == 0, "beyond_gap": false});
     Data {
         name: "alice".into(),
         fingerprint: "5f3c9a01".into(),
         network: Some("testnet".into()),
         validators: VALIDATORS.map(str::to_owned).into(),
         links: (0..4).map(link).collect(),
-        balance: Balance { confirmed: Amount::whole(1000), ..Balance::default() },
+        balance: changed(Balance::default(), |balance| balance.confirmed = Amount::whole(1000)),
         addresses: vec![own(0), own(1)],
-        contacts: [("bob", 2), ("mallory", 3)]
-            .map(|(name, seed)| Contact { name: name.into(), address: address(seed) })
-            .into(),
+        contacts: read!([{"name": "bob", "address": address(2)}, {"name": "mallory", "address": address(3)}]),
         ..Data::default()
     }
 }
 
 pub fn busy() -> Data {
-    let coin = |(index, state): (u32, CoinState)| OwnCoin {
-        coin: Coin {
-            owner: address(1),
-            outpoint: OutPoint { txid: txid(50), index },
-            amount: Amount::whole(100 - 20 * index),
-        },
-        state,
-        label: (index == 1).then(|| "savings".to_owned()),
-        from_genesis: index == 0,
+    let coin = |(index, state): (u32, CoinState)| {
+        read!({
+            "owner": address(1),
+            "outpoint": OutPoint { txid: txid(50), index },
+            "amount": Amount::whole(100 - 20 * index),
+            "state": state,
+            "label": (index == 1).then_some("savings"),
+            "from_genesis": index == 0,
+        })
     };
     let states = [
         CoinState::Spendable,
@@ -129,74 +122,68 @@ pub fn busy() -> Data {
         CoinState::Spending,
         CoinState::Frozen,
     ];
+    let claim = "http://127.0.0.1:26601 says, without proof: refused: a rival came first";
     let history = vec![
-        Payment { label: Some("March rent".into()), ..payment(1, Status::Ordered) },
+        changed(payment(1, Status::Ordered), |payment| payment.label = Some("March rent".into())),
         incoming(2, Status::Confirmed),
         payment(3, Status::Included),
-        Payment {
-            claim: Some("http://127.0.0.1:26601 says, without proof: refused: a rival came first".into()),
-            ..payment(4, Status::Unknown)
-        },
+        changed(payment(4, Status::Unknown), |payment| payment.claim = Some(claim.into())),
         payment(5, Status::Exported),
         payment(6, Status::Frozen),
-        Payment {
-            time_ms: NOW_MS - 200_000_000,
-            superseded_by: Some(txid(1)),
-            ..payment(7, Status::Dropped)
-        },
+        changed(payment(7, Status::Dropped), |payment| {
+            (payment.time_ms, payment.superseded_by) = (NOW_MS - 200_000_000, Some(txid(1)));
+        }),
     ];
-    let [confirmed, pending, frozen, reserved, locked] = [180, 35, 20, 60, 80].map(Amount::whole);
-    let balance = Balance { confirmed, pending, frozen, reserved, locked };
+    let balance =
+        read!({"confirmed": "180", "pending": "35", "frozen": "20", "reserved": "60", "locked": "80"});
     Data { history, coins: (0..).zip(states).map(coin).collect(), balance, ..fresh() }
 }
 
+fn links(state: impl Fn(&str) -> LinkState) -> Vec<Link> {
+    fresh().links.into_iter().map(|link| changed(link, |link| link.state = state(&link.url))).collect()
+}
+
 pub fn offline() -> Data {
-    let down = |link: Link| Link {
-        state: LinkState::Down(format!("no answer from {}: Connection refused", link.url)),
-        ..link
-    };
-    Data {
-        links: fresh().links.into_iter().map(down).collect(),
-        history: busy().history.split_off(3),
-        ..busy()
-    }
+    let links = links(|url| LinkState::Down(format!("no answer from {url}: Connection refused")));
+    Data { links, history: busy().history.split_off(3), ..busy() }
+}
+
+pub fn pruned() -> Data {
+    let partial = Some(Error::Pruned { others: Vec::new() }.to_string());
+    Data { links: links(|_| LinkState::Pruned), partial, ..fresh() }
 }
 
 pub fn review(repeats: Vec<Txid>) -> Outcome {
     let order = Order::pay(address(2), Amount::whole(5));
-    let (total, change) = (Amount::whole(5), Amount::whole(95));
-    let preview = Preview {
-        payees: vec![party(2, 5)],
-        fee: Amount::ZERO,
-        total,
-        change,
-        coins: 1,
-        repeats,
-        order: order.clone(),
-    };
+    let preview = changed(Preview::default(), |preview| {
+        (preview.payees, preview.repeats, preview.order) = (vec![party(2, 5)], repeats, order.clone());
+        (preview.total, preview.change, preview.coins) = (Amount::whole(5), Amount::whole(95), 1);
+    });
     Outcome::Review(Box::new((preview, Job::Pay(order))))
 }
 
 pub fn frozen(statuses: [Status; 2]) -> FrozenCoin {
-    let rival = |side: u8| RivalPayment {
-        txid: txid(60 + side),
-        status: statuses[usize::from(side)],
-        number: (statuses[usize::from(side)] == Status::Ordered).then_some(42),
-        payees: if statuses[0] == Status::Unknown { Vec::new() } else { vec![party(2 - side, 100)] },
-        blocks: vec![ForkBlock { id: block_id(3 + side), round: Round(3), leader: Seat(3) }],
+    let rival = |side: u8| -> Value {
+        let status = statuses[usize::from(side)];
+        json!({
+            "txid": txid(60 + side),
+            "status": status,
+            "number": (status == Status::Ordered).then_some(42),
+            "payees": Vec::from_iter((status != Status::Unknown).then(|| party(2 - side, 100))),
+            "blocks": [{"id": block_id(3 + side), "round": 3, "leader": 3}],
+        })
     };
-    FrozenCoin {
-        outpoint: OutPoint { txid: txid(50), index: 20 },
-        owner: address(3),
-        name: Some("mallory".into()),
-        own: false,
-        amount: Amount::whole(100),
-        height: Height(3),
-        txids: vec![txid(60), txid(61)],
-        rivals: vec![rival(0), rival(1)],
-        equivocator: Some(Seat(3)),
-        claimed_by: None,
-    }
+    read!({
+        "outpoint": OutPoint { txid: txid(50), index: 20 },
+        "owner": address(3),
+        "name": "mallory",
+        "own": false,
+        "amount": "100",
+        "height": 3,
+        "txids": [txid(60), txid(61)],
+        "rivals": [rival(0), rival(1)],
+        "equivocator": 3,
+    })
 }
 
 /// Blocks 3 and 4 are a fork, which block 5 merges.
@@ -249,10 +236,8 @@ pub fn survey() -> Survey {
         summary: "at rest\x1b[2J".into(),
         validators: (0..).zip(VALIDATORS).map(validator).collect(),
     };
-    Survey {
-        teller: "http://127.0.0.1:26601".into(),
-        status: Some(status),
-        blocks: blocks.map(block).into(),
-        frozen: Vec::new(),
-    }
+    changed(Survey::default(), |survey| {
+        survey.teller = "http://127.0.0.1:26601".into();
+        (survey.status, survey.blocks) = (Some(status), blocks.map(block).into());
+    })
 }

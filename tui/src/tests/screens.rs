@@ -22,12 +22,9 @@ fn cut_off() -> App {
 fn screens() -> Vec<(&'static str, App)> {
     let shown = || started(Start::Vacant).press("\n").answer(Ok(Outcome::Generated(phrase(), [1, 5, 11])));
     let reviewed = |repeats| opened(fresh()).press("s\t5\n").answer(Ok(review(repeats)));
-    let unproven = FrozenCoin {
-        claimed_by: Some("http://127.0.0.1:26603".into()),
-        equivocator: None,
-        own: true,
-        ..frozen([Status::Unknown; 2])
-    };
+    let unproven = changed(frozen([Status::Unknown; 2]), |coin| {
+        (coin.claimed_by, coin.equivocator, coin.own) = (Some("http://127.0.0.1:26603".into()), None, true);
+    });
     vec![
         ("welcome", started(Start::Vacant)),
         ("new_phrase", shown()),
@@ -51,6 +48,7 @@ fn screens() -> Vec<(&'static str, App)> {
         ("overview", opened(busy())),
         ("overview_in_a_block", opened(Data { history: vec![payment(0, Status::Included)], ..fresh() })),
         ("overview_offline", cut_off()),
+        ("overview_pruned", opened(pruned())),
         ("send", opened(fresh()).press("s")),
         ("send_many", opened(busy()).press("c s\t5\x0em\t7")),
         (

@@ -19,7 +19,7 @@ use ratatui::layout::{Constraint, Layout, Margin, Rect};
 use ratatui::style::{Color, Modifier};
 use ratatui::text::{Line, Span};
 
-use self::style::{ACCENT, BAD, BOLD, COLD, FAINT, GOOD, KEY, MARKED, PLAIN, count, put, wrap};
+use self::style::{ACCENT, BAD, BOLD, COLD, FAINT, GOOD, KEY, MARKED, PLAIN, count, put, section, wrap};
 use crate::data::Data;
 use crate::model::{App, Tab, Tone};
 
@@ -44,6 +44,10 @@ pub fn draw(app: &App, frame: &mut Frame) {
         Some(data) => {
             header(app, data, frame, top);
             match app.tab {
+                Tab::Overview | Tab::Send | Tab::History | Tab::Coins if let Some(cause) = &data.partial => {
+                    let area = section(frame, body, "The balance is not known", "");
+                    put(frame, area, style::error(cause, area.width));
+                }
                 Tab::Overview => overview::draw(app, data, frame, body),
                 Tab::Send => form::send(app, data, frame, body),
                 Tab::Receive => receive::draw(app, data, frame, body),
@@ -92,6 +96,7 @@ fn connection(app: &App, data: &Data) -> Span<'static> {
             ACCENT,
         ),
         0 if are(LinkState::Connecting) > 0 => Span::styled(format!("{} connecting", spinner(app)), ACCENT),
+        0 if are(LinkState::Pruned) > 0 => Span::styled("○ history is pruned", BAD),
         0 => Span::styled("○ offline, retrying", BAD),
         _ if stuck => Span::styled("! the network is stuck", BAD),
         live => Span::styled(format!("● online, {live} of {}", count(data.links.len(), "node")), GOOD),

@@ -21,6 +21,9 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
         let area = section(frame, area, "Network", "");
         let state = match data.links.len() {
             0 => "The wallet knows no node. Press m to connect it.",
+            _ if data.links.iter().any(|link| link.state == LinkState::Pruned) => {
+                "The wallet needs a node that keeps all blocks. Press m to connect it to one."
+            }
             _ => "No node answers. The wallet keeps trying, and shows what it last knew.",
         };
         let causes = data.links.iter().flat_map(|link| match &link.state {
@@ -104,7 +107,8 @@ fn node(link: &Link, width: u16) -> Line<'static> {
         LinkState::Live => ("● live   ", GOOD),
         LinkState::Syncing => ("… syncing", ACCENT),
         LinkState::Connecting => ("… calling", ACCENT),
-        LinkState::Down(_) => ("○ down   ", BAD),
+        LinkState::Pruned => ("○ pruned ", ACCENT),
+        _ => ("○ down   ", BAD),
     };
     let host = fit(link.url.trim_start_matches("http://"), usize::from(width).saturating_sub(10));
     Line::from(vec![Span::styled(state, style), Span::raw(format!(" {host}"))])

@@ -16,7 +16,7 @@ const QR: Style = Style::new().fg(Color::Indexed(231)).bg(Color::Indexed(16));
 
 pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let Some(own) = app.shown_address() else { return };
-    let request = Request { address: own.address, amount: app.requested, label: None };
+    let request = Request::new(own.address, app.requested, None);
     let (code, address) = (qr_lines(&request.for_qr()), wrap(&own.address.to_string(), area.width, BOLD));
     // The code is worth more than the rule, where only one of them fits.
     let tight = code.len() + address.len() == usize::from(area.height);

@@ -11,8 +11,9 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::push::Sent;
-use super::{LinkState, Node, briefly, deadline};
-use crate::limits::{FROZEN_COINS_MAX, REFRESH_INTERVAL, RESCAN_INTERVAL, RETRY_PAUSES};
+use super::{LinkState, Node, briefly, deadline, is_pruned};
+use crate::limits::{FROZEN_SURVEYED_MAX, REFRESH_INTERVAL, RESCAN_INTERVAL, RETRY_PAUSES};
+use crate::state::State;
 use crate::wallet::lock;
 use crate::{Error, Payment, Status, Wallet};
 
@@ -22,6 +23,7 @@ pub struct Following(#[expect(dead_code, reason = "dropping the last one stops t
 
 /// How far to wait for a payment.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Until {
     /// It is irrevocable.
     Confirmed,
@@ -87,7 +89,11 @@ impl Node {
         loop {
             let started = Instant::now();
             let Err(error) = self.session().await;
-            self.set_state(LinkState::Down(self.blame(&error)));
+            self.give_up(&error);
+            if is_pruned(&error) && self.wallet.links().iter().all(|link| link.state != LinkState::Live) {
+                // The next attempt notes it again.
+                let _ = self.note(State::told_in_part).await;
+            }
             if started.elapsed() > 2 * RETRY_PAUSES.1 {
                 pause = RETRY_PAUSES.0;
             }
@@ -98,7 +104,7 @@ impl Node {
 
     async fn session(&self) -> Result<Infallible, Error> {
         self.greet().await?;
-        if !self.is_live() {
+        if !self.is_live() && !self.is(&LinkState::Pruned) {
             self.set_state(LinkState::Syncing);
         }
         // Listening before sending lets the wallet see each step as it happens. Yet a node that will not be
@@ -146,7 +152,7 @@ impl Node {
                 Some(Event::Live { .. }) => live = true,
                 Some(Event::Freeze(output)) => {
                     let mut sightings = lock(&self.wallet.net().sightings);
-                    sightings.truncate(FROZEN_COINS_MAX - 1);
+                    sightings.truncate(FROZEN_SURVEYED_MAX - 1);
                     sightings.push_front(output);
                     thaws_or_freezes = true;
                 }

@@ -6,109 +6,14 @@ use futures::future::join_all;
 use futures::{StreamExt, stream};
 use permit_api::{FrozenOutput, Rival};
 use permit_ledger::limits::VALIDATORS_MAX;
-use permit_ledger::{
-    Address, Amount, BlockId, Certificate, Claim, Coin, Height, OutPoint, Round, Seat, Txid,
-};
-use serde::Serialize;
+use permit_ledger::{BlockId, Certificate, Claim, Coin, OutPoint, Seat, Txid};
 
 use super::{Node, briefly};
-use crate::limits::FROZEN_COINS_MAX;
-use crate::state::rank;
-use crate::{Error, Party, Status, Wallet};
+use crate::limits::FROZEN_LISTED_MAX;
+use crate::state::{State, rank};
+use crate::{Error, ForkBlock, FrozenCoin, RivalPayment, Status, Wallet};
 
 const EXAMINED_AT_ONCE: usize = 8;
-
-/// A block on one side of a fork.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-pub struct ForkBlock {
-    /// Its id.
-    pub id: BlockId,
-    /// Its round.
-    pub round: Round,
-    /// That round's leader.
-    pub leader: Seat,
-}
-
-/// One of the payments that spend a frozen coin.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-pub struct RivalPayment {
-    /// Its id.
-    pub txid: Txid,
-    /// What its newest certificate says, or `Unknown` if no node showed one.
-    pub status: Status,
-    /// Its place in the log, once it is released.
-    pub number: Option<u64>,
-    /// Its outputs, from that certificate.
-    pub payees: Vec<Party>,
-    /// The blocks that hold it, as a node says. The seal of any of them releases it.
-    pub blocks: Vec<ForkBlock>,
-}
-
-/// A coin that a fork froze.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-pub struct FrozenCoin {
-    /// Its name.
-    pub outpoint: OutPoint,
-    /// Who signed the rival payments.
-    pub owner: Address,
-    /// The owner's name among the contacts.
-    pub name: Option<String>,
-    /// Whether it is this wallet's.
-    pub own: bool,
-    /// What it holds.
-    pub amount: Amount,
-    /// The height of the fork.
-    pub height: Height,
-    /// The ids of the rivals.
-    pub txids: Vec<Txid>,
-    /// The rivals.
-    pub rivals: Vec<RivalPayment>,
-    /// The leader that signed two blocks of the fork in one round, if a node showed both signatures.
-    pub equivocator: Option<Seat>,
-    /// The node on whose word alone all this rests, if there is no certificate for it.
-    pub claimed_by: Option<String>,
-}
-
-impl FrozenCoin {
-    /// Whether a certificate shows that a seal has ended the freeze.
-    pub fn is_released(&self) -> bool {
-        self.rivals.iter().any(|rival| matches!(rival.status, Status::Ordered | Status::Dropped))
-    }
-
-    /// What caused the fork, in words. `name` gives a validator's name.
-    pub fn cause(&self, name: impl Fn(Seat) -> String) -> String {
-        let blocks: Vec<_> = self.rivals.iter().flat_map(|rival| &rival.blocks).collect();
-        let height = self.height;
-        match (self.equivocator, &blocks[..]) {
-            (Some(seat), _) => {
-                format!("Fork at height {height}: {} signed two blocks in one round.", name(seat))
-            }
-            (None, [first, .., last]) if first.round != last.round => format!(
-                "Fork at height {height}: the blocks of rounds {} and {} stand on the same parent.",
-                first.round, last.round
-            ),
-            (None, [_]) => format!("Fork at height {height}: another coin of this payment was spent twice."),
-            (None, _) => format!("Fork at height {height}."),
-        }
-    }
-
-    /// What can release it, or what did, in words.
-    pub fn prospect(&self) -> String {
-        match (self.rivals.iter().find(|rival| rival.status == Status::Ordered), &self.claimed_by) {
-            (Some(winner), _) => format!(
-                "Released: someone showed the seal of its block, so payment {} went through.",
-                winner.txid.short()
-            ),
-            _ if self.is_released() => "Released: a seal was shown for another block of the fork.".to_owned(),
-            (None, Some(node)) => format!("This is only the claim of {node}, which showed no certificate."),
-            (None, None) => {
-                "Only a seal of one of these blocks can release it. A payee who was told \"confirmed\" holds \
-                one, and their wallet submits it. If there is none, the coin stays frozen for good."
-                    .to_owned()
-            }
-        }
-    }
-}
 
 /// A frozen output, with the first node that listed it and how many did.
 pub(super) struct Listing {
@@ -132,72 +37,130 @@ impl Wallet {
 
 /// All that any node lists. Those that do not answer are taken out of `nodes`.
 pub(super) async fn list(nodes: &mut Vec<Node>) -> Result<BTreeMap<OutPoint, Listing>, Error> {
-    let pages = join_all(nodes.iter().map(|node| briefly(&node.client, node.client.frozen(None)))).await;
+    let lists = join_all(nodes.iter().map(Node::frozen_outputs)).await;
     let (mut listings, mut failures) = (BTreeMap::new(), Vec::new());
-    for (node, page) in std::mem::take(nodes).into_iter().zip(pages) {
-        match page {
-            Ok(page) => {
-                for output in page.entries.into_iter().take(FROZEN_COINS_MAX) {
+    for (node, outputs) in std::mem::take(nodes).into_iter().zip(lists) {
+        match outputs {
+            Ok(outputs) => {
+                for (outpoint, output) in outputs {
                     let teller = node.url().to_owned();
-                    listings.entry(output.outpoint).or_insert(Listing { output, teller, votes: 0 }).votes +=
-                        1;
+                    listings.entry(outpoint).or_insert(Listing { output, teller, votes: 0 }).votes += 1;
                 }
                 nodes.push(node);
             }
-            Err(error) => failures.push(node.blame(&error.into())),
+            Err(error) => failures.push(node.blame(&error)),
         }
     }
     if nodes.is_empty() { Err(Error::Offline(failures)) } else { Ok(listings) }
 }
 
-pub(super) async fn examine_all(nodes: &[Node], listings: impl Iterator<Item = &Listing>) -> Vec<FrozenCoin> {
-    let examinations: Vec<_> = listings.map(|listing| examine(nodes, listing)).collect();
-    stream::iter(examinations).buffered(EXAMINED_AT_ONCE).collect().await
+impl Node {
+    /// Every page of its list.
+    async fn frozen_outputs(&self) -> Result<BTreeMap<OutPoint, FrozenOutput>, Error> {
+        let (mut outputs, mut from) = (BTreeMap::new(), None);
+        loop {
+            let page = briefly(&self.client, self.client.frozen(from.as_deref())).await?;
+            let before = outputs.len();
+            outputs.extend(page.entries.into_iter().map(|output| (output.outpoint, output)));
+            if outputs.len() > FROZEN_LISTED_MAX {
+                return Err(self.lie(format!("it lists more than {FROZEN_LISTED_MAX} frozen coins")));
+            }
+            match page.next {
+                None => return Ok(outputs),
+                Some(_) if outputs.len() == before => {
+                    return Err(self.lie("its list of frozen coins never ends"));
+                }
+                next => from = next,
+            }
+        }
+    }
 }
 
-async fn examine(nodes: &[Node], Listing { output, teller, .. }: &Listing) -> FrozenCoin {
-    let (mut rivals, mut proven) = (Vec::new(), None);
-    for rival in output.rivals.iter().take(VALIDATORS_MAX) {
-        let certificate = newest_certificate(nodes, rival.txid, output.outpoint).await;
-        let inputs = certificate.iter().flat_map(|certificate| certificate.transaction.inputs());
-        let was_frozen =
-            certificate.as_ref().is_some_and(|c| matches!(c.claim, Claim::Frozen | Claim::Dropped));
-        proven = proven.or(inputs.copied().find(|coin| was_frozen && coin.outpoint == output.outpoint));
-        rivals.push(describe(nodes, rival, certificate).await);
+/// What the nodes can show of one rival.
+struct Evidence {
+    txid: Txid,
+    certificate: Option<Certificate>,
+    blocks: Vec<ForkBlock>,
+}
+
+/// One coin for each listing, by outpoint. Coins that have the same rivals are asked about once.
+pub(super) async fn examine_all(nodes: &[Node], listings: impl Iterator<Item = &Listing>) -> Vec<FrozenCoin> {
+    let mut groups = BTreeMap::<Vec<_>, Vec<_>>::new();
+    for listing in listings {
+        let rivals = listing.output.rivals.iter().map(|rival| (rival.txid, &rival.blocks));
+        groups.entry(rivals.collect()).or_default().push(listing);
     }
-    let Coin { owner, amount, outpoint } =
-        proven.unwrap_or(Coin { owner: output.owner, outpoint: output.outpoint, amount: output.amount });
+    let examinations: Vec<_> = groups.values().map(|group| examine(nodes, group)).collect();
+    let mut coins = stream::iter(examinations).buffered(EXAMINED_AT_ONCE).concat().await;
+    coins.sort_by_key(|coin| coin.outpoint);
+    coins
+}
+
+async fn examine(nodes: &[Node], group: &[&Listing]) -> Vec<FrozenCoin> {
+    let mut rivals = Vec::new();
+    for Rival { txid, blocks, .. } in group[0].output.rivals.iter().take(VALIDATORS_MAX) {
+        let certificate = newest_certificate(nodes, *txid).await;
+        rivals.push(Evidence { txid: *txid, certificate, blocks: fork_blocks(nodes, blocks).await });
+    }
     let equivocator = equivocator(nodes, &rivals).await;
     let state = nodes[0].wallet.state();
+    group.iter().map(|listing| describe(&state, listing, &rivals, equivocator)).collect()
+}
+
+impl Evidence {
+    /// Its certificate and the coin as that has it, if it does spend the coin.
+    fn spending(&self, outpoint: OutPoint) -> Option<(&Certificate, Coin)> {
+        let certificate = self.certificate.as_ref()?;
+        Some((certificate, *certificate.transaction.inputs().iter().find(|coin| coin.outpoint == outpoint)?))
+    }
+
+    fn as_rival(&self, state: &State, outpoint: OutPoint) -> RivalPayment {
+        let certificate = self.spending(outpoint).map(|(certificate, _)| certificate);
+        let (status, number) = match certificate.map(|certificate| certificate.claim) {
+            None => (Status::Unknown, None),
+            Some(Claim::Confirmed) => (Status::Confirmed, None),
+            Some(Claim::Ordered(number)) => (Status::Ordered, Some(number)),
+            Some(Claim::Frozen) => (Status::Frozen, None),
+            Some(Claim::Dropped) => (Status::Dropped, None),
+        };
+        let outputs = certificate.iter().flat_map(|certificate| certificate.transaction.outputs());
+        let payees = outputs.map(|output| state.party(*output)).collect();
+        RivalPayment { txid: self.txid, status, number, payees, blocks: self.blocks.clone() }
+    }
+}
+
+fn describe(state: &State, listing: &Listing, rivals: &[Evidence], equivocator: Option<Seat>) -> FrozenCoin {
+    let FrozenOutput { outpoint, owner, amount, height, .. } = listing.output;
+    let mut spends = rivals.iter().filter_map(|rival| rival.spending(outpoint));
+    let proven = spends.find(|(certificate, _)| matches!(certificate.claim, Claim::Frozen | Claim::Dropped));
+    let (owner, amount) = proven.map_or((owner, amount), |(_, coin)| (coin.owner, coin.amount));
     FrozenCoin {
         outpoint,
         owner,
         name: state.name_of(&owner),
         own: state.addresses.owns(&owner),
         amount,
-        height: output.height,
+        height,
         txids: rivals.iter().map(|rival| rival.txid).collect(),
-        rivals,
+        rivals: rivals.iter().map(|rival| rival.as_rival(state, outpoint)).collect(),
         equivocator,
-        claimed_by: proven.is_none().then(|| teller.clone()),
+        claimed_by: proven.is_none().then(|| listing.teller.clone()),
     }
 }
 
-/// Of a payment that spends `coin`.
-async fn newest_certificate(nodes: &[Node], txid: Txid, coin: OutPoint) -> Option<Certificate> {
+async fn newest_certificate(nodes: &[Node], txid: Txid) -> Option<Certificate> {
     let answers = join_all(nodes.iter().map(|node| briefly(&node.client, node.client.payment(&txid)))).await;
     let certificates = answers.into_iter().filter_map(|answer| answer.ok()??.certificate);
     let good = |certificate: &Certificate| {
-        certificate.txid == txid
-            && certificate.transaction.inputs().iter().any(|input| input.outpoint == coin)
-            && certificate.verify(&nodes[0].verifier).is_ok()
+        certificate.txid == txid && certificate.verify(&nodes[0].verifier).is_ok()
     };
     certificates.filter(good).max_by_key(rank)
 }
 
-async fn describe(nodes: &[Node], rival: &Rival, certificate: Option<Certificate>) -> RivalPayment {
+/// Those of the blocks whose headers a node can show.
+async fn fork_blocks(nodes: &[Node], ids: &[BlockId]) -> Vec<ForkBlock> {
     let mut blocks = Vec::new();
-    for id in rival.blocks.iter().take(VALIDATORS_MAX) {
+    for id in ids.iter().take(VALIDATORS_MAX) {
         for node in nodes {
             if let Ok(Some(block)) = briefly(&node.client, node.client.block(id)).await
                 && block.header.id() == *id
@@ -212,25 +175,10 @@ async fn describe(nodes: &[Node], rival: &Rival, certificate: Option<Certificate
             }
         }
     }
-    let (status, number) = match certificate.as_ref().map(|certificate| certificate.claim) {
-        None => (Status::Unknown, None),
-        Some(Claim::Confirmed) => (Status::Confirmed, None),
-        Some(Claim::Ordered(number)) => (Status::Ordered, Some(number)),
-        Some(Claim::Frozen) => (Status::Frozen, None),
-        Some(Claim::Dropped) => (Status::Dropped, None),
-    };
-    let state = nodes[0].wallet.state();
-    let outputs = certificate.iter().flat_map(|certificate| certificate.transaction.outputs());
-    RivalPayment {
-        txid: rival.txid,
-        status,
-        number,
-        payees: outputs.map(|output| state.party(*output)).collect(),
-        blocks,
-    }
+    blocks
 }
 
-async fn equivocator(nodes: &[Node], rivals: &[RivalPayment]) -> Option<Seat> {
+async fn equivocator(nodes: &[Node], rivals: &[Evidence]) -> Option<Seat> {
     let blocks: Vec<_> = rivals.iter().flat_map(|rival| &rival.blocks).collect();
     let twin = blocks.iter().find(|a| blocks.iter().any(|b| a.round == b.round && a.id != b.id))?;
     for node in nodes {

@@ -5,9 +5,8 @@ use permit_ledger::Transaction;
 
 use super::Node;
 use crate::error::excerpt;
-use crate::spend::held;
 use crate::state::{State, Word};
-use crate::store::Custody;
+use crate::store::{Custody, Record};
 use crate::{Error, now_ms};
 
 pub(super) fn word(status: PaymentStatus, info: Option<&PaymentInfo>) -> Word {
@@ -55,11 +54,11 @@ impl Node {
         let shown = || words.iter().filter(|(.., shown)| *shown).map(|(transaction, ..)| transaction);
         let discovers = shown().any(|transaction| is_discovery(&self.wallet.state(), transaction));
         if discovers || !certificates.is_empty() {
-            self.wallet.write(|state| {
+            self.write(|state| {
                 let found = shown().filter(|transaction| is_discovery(state, transaction));
                 let wanted = certificates.into_iter().filter(|certificate| state.wants(certificate));
                 let certified = wanted.map(|certificate| state.certify(certificate, live, at_ms));
-                Ok(found.map(|transaction| held(transaction, Custody::Found)).chain(certified).collect())
+                found.map(|transaction| Record::held(transaction, Custody::Found)).chain(certified).collect()
             })?;
         }
         for (transaction, word, _) in words {

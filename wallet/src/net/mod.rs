@@ -3,6 +3,7 @@
 //! Every node is asked on its own, from its own cursor, and gets every payment. What they prove is merged.
 //! So one honest node is enough, and there is no choice of node to get wrong.
 
+mod connect;
 mod follow;
 mod frozen;
 mod learn;
@@ -16,22 +17,26 @@ use std::time::Duration;
 
 use permit_api::{Client, ClientError, FrozenOutput};
 use permit_ledger::{ChainId, Verifier};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
+use self::connect::clients;
+pub use self::connect::probe;
 pub use self::follow::{Following, Until};
-pub use self::frozen::{ForkBlock, FrozenCoin, RivalPayment};
 pub use self::scan::Progress;
 pub use self::survey::{Survey, Surveyor};
 use crate::limits::QUESTION_TIMEOUT;
-use crate::wallet::{clients, lock};
+use crate::state::State;
+use crate::store::Record;
+use crate::wallet::lock;
 use crate::{Error, Wallet};
 
 /// How the wallet stands with one node.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "state", content = "cause", rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum LinkState {
     /// It has not answered yet.
     Connecting,
@@ -39,16 +44,20 @@ pub enum LinkState {
     Syncing,
     /// It has told all that it has.
     Live,
+    /// It no longer has history that the wallet needs. It still gets every payment.
+    Pruned,
     /// It cannot be used, for this reason.
     Down(String),
 }
 
 /// A node that the wallet knows.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Link {
     /// Its URL, without a token.
     pub url: String,
     /// How the wallet stands with it.
+    #[serde(flatten)]
     pub state: LinkState,
 }
 
@@ -69,7 +78,7 @@ pub(crate) struct Links {
 
 impl Links {
     /// Lets the next [`Wallet::follow`] start tasks of its own, for other nodes than those being followed.
-    pub fn start_over(&self) {
+    fn start_over(&self) {
         *lock(&self.tasks) = Weak::new();
     }
 }
@@ -96,6 +105,10 @@ async fn briefly<T>(
     tokio::time::timeout(QUESTION_TIMEOUT, answer).await.unwrap_or_else(silent)
 }
 
+fn is_pruned(error: &Error) -> bool {
+    matches!(error, Error::Node(refusal) if refusal.is("pruned"))
+}
+
 async fn greet(client: &Client, expected: ChainId) -> Result<permit_api::Status, Error> {
     let status = briefly(client, client.status()).await?;
     if status.chain_id != expected {
@@ -104,29 +117,7 @@ async fn greet(client: &Client, expected: ChainId) -> Result<permit_api::Status,
     Ok(status)
 }
 
-/// Asks each node whether it is on this chain. One on another is an error; of the silent ones it gives the causes.
-pub async fn probe(chain: &ChainId, urls: &[String]) -> Result<Vec<String>, Error> {
-    let clients = clients(urls)?;
-    let mut silent = Vec::new();
-    for answer in futures::future::join_all(clients.iter().map(|client| greet(client, *chain))).await {
-        match answer {
-            Err(error @ Error::OtherChain { .. }) => return Err(error),
-            Err(error) => silent.push(error.to_string()),
-            Ok(_) => {}
-        }
-    }
-    Ok(silent)
-}
-
 impl Wallet {
-    /// Uses these nodes instead of the stored ones, for as long as the wallet is open.
-    pub fn use_nodes(&self, urls: &[String]) -> Result<(), Error> {
-        clients(urls)?;
-        *lock(&self.net().chosen) = Some(urls.to_vec());
-        self.net().start_over();
-        Ok(())
-    }
-
     /// Its nodes, and how each did when it was last asked.
     pub fn links(&self) -> Vec<Link> {
         let _ = self.nodes();
@@ -177,10 +168,36 @@ impl Node {
         }
     }
 
+    /// Stores what follows from this node's answers, unless the wallet has moved to another chain meanwhile.
+    fn write(&self, change: impl FnOnce(&State) -> Vec<Record>) -> Result<(), Error> {
+        self.wallet.write(|state| {
+            let (found, expected) = (*self.verifier.chain().id(), *state.network()?.genesis.chain().id());
+            if found != expected {
+                return Err(Error::OtherChain { what: self.url().to_owned(), found, expected });
+            }
+            Ok(change(state))
+        })
+    }
+
+    /// [`write`](Self::write) off the async threads, if `record` gives one.
+    async fn note(&self, record: impl Fn(&State) -> Option<Record> + Send + 'static) -> Result<(), Error> {
+        if record(&self.wallet.state()).is_none() {
+            return Ok(());
+        }
+        let node = self.clone();
+        self.wallet.blocking(move |_| node.write(|state| record(state).into_iter().collect())).await
+    }
+
+    fn is(&self, state: &LinkState) -> bool {
+        lock(&self.wallet.net().states).iter().any(|link| link.url == self.url() && link.state == *state)
+    }
+
     fn is_live(&self) -> bool {
-        lock(&self.wallet.net().states)
-            .iter()
-            .any(|link| link.url == self.url() && link.state == LinkState::Live)
+        self.is(&LinkState::Live)
+    }
+
+    fn give_up(&self, error: &Error) {
+        self.set_state(if is_pruned(error) { LinkState::Pruned } else { LinkState::Down(self.blame(error)) });
     }
 
     fn set_state(&self, state: LinkState) {

@@ -13,14 +13,15 @@ use permit_ledger::{Height, Txid};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::push::Sent;
-use super::{LinkState, Node};
+use super::{LinkState, Node, is_pruned};
 use crate::limits::{EMPTY_PAGES_MAX, SILENT_NODE_GRACE, SLOW_NODE_GRACE};
-use crate::state::rank;
+use crate::state::{State, rank};
 use crate::store::{Cursor, Record};
 use crate::{Error, Wallet};
 
 /// How much a wallet has found so far. Nobody can say how much is to come.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Progress {
     /// Its payments.
     pub payments: usize,
@@ -43,7 +44,7 @@ impl Wallet {
     }
 
     /// Asks every node what is new, and sends each the payments and seals that are still owed. One node that
-    /// answers is enough; [`links`](Self::links) tells of the others.
+    /// has the history is enough; [`links`](Self::links) tells of the others.
     pub async fn sync(&self) -> Result<(), Error> {
         self.blocking(Self::refresh).await?;
         let nodes = self.nodes()?;
@@ -52,6 +53,7 @@ impl Wallet {
             nodes.iter().map(|node| async move { (node, node.sync(talking).await) }).collect();
         let mut waiting: Vec<_> = nodes.iter().collect();
         let (mut failures, mut certified, mut quiet_since) = (Vec::new(), 0, None::<Instant>);
+        let mut pruned = None;
         while !waiting.is_empty() {
             if let Ok(Some((node, outcome))) = timeout(Duration::from_millis(100), syncs.next()).await {
                 waiting.retain(|other| other.url() != node.url());
@@ -59,8 +61,12 @@ impl Wallet {
                     Ok(()) => quiet_since = quiet_since.or(Some(Instant::now())),
                     Err(error @ Error::File(_)) => return Err(error),
                     Err(error) => {
-                        node.set_state(LinkState::Down(node.blame(&error)));
-                        failures.push(node.blame(&error));
+                        node.give_up(&error);
+                        if is_pruned(&error) {
+                            pruned = Some(node)
+                        } else {
+                            failures.push(node.blame(&error))
+                        }
                     }
                 }
             }
@@ -76,7 +82,13 @@ impl Wallet {
                 }
             }
         }
-        quiet_since.map(drop).ok_or(Error::Offline(failures))
+        match (quiet_since, pruned) {
+            (Some(_), _) => Ok(()),
+            (None, None) => Err(Error::Offline(failures)),
+            (None, Some(node)) => {
+                node.note(State::told_in_part).await.and(Err(Error::Pruned { others: failures }))
+            }
+        }
     }
 
     /// A sync that gives up at `deadline`, but not before it has had time to pass over a silent node.
@@ -91,7 +103,7 @@ impl Node {
         self.greet().await?;
         talking.fetch_add(1, Ordering::Relaxed);
         let scanned = self.scan().await;
-        if scanned.is_ok() {
+        if scanned.as_ref().err().is_none_or(is_pruned) {
             self.push(&mut Sent::default()).await;
         }
         talking.fetch_sub(1, Ordering::Relaxed);
@@ -126,6 +138,7 @@ impl Node {
             if self.wallet.state().addresses.all().len() == count {
                 let listed = ends.iter().flat_map(|end| &end.unordered).copied().collect();
                 self.wallet.state().forget_rumours(self.url(), &listed);
+                self.note(move |state| state.told_to_the_end(count)).await?;
                 return Ok((ends.iter().map(|end| end.ordered_height).min().unwrap_or_default(), count));
             }
         }
@@ -161,7 +174,7 @@ impl Node {
     }
 
     async fn save(&self, cursor: Cursor) -> Result<(), Error> {
-        let record = Record::Cursor(self.url().to_owned(), cursor);
-        self.wallet.blocking(move |wallet| wallet.write(|_| Ok(vec![record]))).await
+        let url = self.url().to_owned();
+        self.note(move |_| Some(Record::Cursor(url.clone(), cursor))).await
     }
 }

@@ -12,16 +12,17 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
 use super::frozen::{Listing, examine_all, list};
-use super::{Following, FrozenCoin, Node, briefly};
-use crate::limits::{FROZEN_COINS_MAX, SILENT_NODE_GRACE, SURVEYED_HEIGHTS};
+use super::{Following, Node, briefly};
+use crate::limits::{FROZEN_SURVEYED_MAX, SILENT_NODE_GRACE, SURVEYED_HEIGHTS};
 use crate::wallet::lock;
-use crate::{Error, Status, Wallet};
+use crate::{Error, FrozenCoin, Status, Wallet};
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
 /// The network at one moment.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Survey {
     /// The URL of the node that `status` and `blocks` are the word of.
     pub teller: String,
@@ -128,12 +129,22 @@ fn is_settled(coin: &FrozenCoin, listing: &Listing, nodes: usize) -> bool {
     agrees && listing.votes == votes && listing.output.height == coin.height
 }
 
+/// As many as a survey follows: those that most nodes list, and of them the wallet's own and then the newest.
+fn foremost(wallet: &Wallet, listings: BTreeMap<OutPoint, Listing>) -> BTreeMap<OutPoint, Listing> {
+    let (state, mut listings) = (wallet.state(), Vec::from_iter(listings));
+    listings.sort_by_cached_key(|(_, Listing { output, votes, .. })| {
+        (*votes, state.addresses.owns(&output.owner), output.height)
+    });
+    listings.into_iter().rev().take(FROZEN_SURVEYED_MAX).collect()
+}
+
 /// Examines what is new or in doubt. Says whether all is settled.
 async fn look_again(
     mut nodes: Vec<Node>,
     known: &mut BTreeMap<OutPoint, (Listing, FrozenCoin)>,
 ) -> Result<bool, Error> {
-    let mut listings = list(&mut nodes).await?;
+    let listed = list(&mut nodes).await?;
+    let mut listings = foremost(&nodes[0].wallet, listed);
     let sightings = std::mem::take(&mut *lock(&nodes[0].wallet.net().sightings));
     let earlier = known
         .values()
@@ -148,7 +159,7 @@ async fn look_again(
     });
     let coins = examine_all(&nodes, listings.values()).await;
     for (listing, coin) in listings.into_values().zip(coins) {
-        let has_room = known.len() < FROZEN_COINS_MAX * nodes.len() || known.contains_key(&coin.outpoint);
+        let has_room = known.len() < FROZEN_SURVEYED_MAX * nodes.len() || known.contains_key(&coin.outpoint);
         if has_room && (listing.votes > 0 || coin.claimed_by.is_none()) {
             known.insert(coin.outpoint, (listing, coin));
         }

@@ -2,6 +2,7 @@
 
 mod addresses;
 mod coins;
+mod hearsay;
 mod payments;
 mod tracked;
 
@@ -13,10 +14,10 @@ use permit_genesis::Genesis;
 use permit_ledger::{Address, Certificate, Claim, Coin, OutPoint, Transaction, Txid, Verifier};
 
 use self::addresses::Addresses;
-use self::tracked::Hearsay;
-pub(crate) use self::tracked::{Tracked, Word, rank};
-use crate::limits::RUMOURS_MAX;
-use crate::store::{Cursor, Custody, Record, Secret};
+use self::hearsay::Hearsay;
+pub(crate) use self::hearsay::Word;
+pub(crate) use self::tracked::{Tracked, rank};
+use crate::store::{Cursor, Custody, Record};
 use crate::{Error, Keychain, Subject};
 
 #[derive(Clone)]
@@ -27,12 +28,15 @@ pub(crate) struct Network {
 
 #[derive(Default)]
 pub(crate) struct State {
-    pub secret: Option<(Secret, Keychain)>,
+    keys: Option<Keychain>,
     pub restored: bool,
     pub addresses: Addresses,
     network: Option<Network>,
     pub nodes: Vec<String>,
     pub cursors: HashMap<String, Cursor>,
+    /// For how many addresses a node has told the history to its end.
+    whole: u64,
+    partial: bool,
     pub labels: HashMap<Subject, String>,
     pub contacts: BTreeMap<String, Address>,
     locked: HashSet<OutPoint>,
@@ -58,7 +62,21 @@ impl State {
     }
 
     pub fn keys(&self) -> Result<&Keychain, Error> {
-        self.secret.as_ref().map(|(_, keys)| keys).ok_or(Error::WatchOnly)
+        self.keys.as_ref().ok_or(Error::WatchOnly)
+    }
+
+    pub fn check_whole(&self) -> Result<(), Error> {
+        if self.partial { Err(Error::Pruned { others: Vec::new() }) } else { Ok(()) }
+    }
+
+    /// The record that a node's history of the first `count` addresses calls for, once it has reached its end.
+    pub fn told_to_the_end(&self, count: usize) -> Option<Record> {
+        (count as u64 > self.whole).then_some(Record::Whole(count as u64))
+    }
+
+    /// The record that it calls for when no node has the history. What was once told whole is only old.
+    pub fn told_in_part(&self) -> Option<Record> {
+        (!self.partial && self.whole < self.addresses.all().len() as u64).then_some(Record::Partial)
     }
 
     pub fn tracked(&self, txid: &Txid) -> Option<&Tracked> {
@@ -103,7 +121,7 @@ impl State {
 
     pub fn apply(&mut self, record: Record, path: &Path) -> Result<(), Error> {
         match record {
-            Record::Secret(secret) => self.secret = Some((secret.clone(), Keychain::from_seed(&secret.seed))),
+            Record::Secret(secret) => self.keys = Some(Keychain::from_seed(&secret.seed)),
             Record::Addresses(branch, addresses) => {
                 for address in addresses {
                     self.addresses.push(branch, address);
@@ -125,6 +143,8 @@ impl State {
             }
             Record::Cursor(node, cursor) => drop(self.cursors.insert(node, cursor)),
             Record::Restored => self.restored = true,
+            Record::Whole(count) => (self.whole, self.partial) = (count, false),
+            Record::Partial => self.partial = true,
             Record::Rescan => self.cursors.clear(),
             Record::Locked(outpoint, true) => drop(self.locked.insert(outpoint)),
             Record::Locked(outpoint, false) => drop(self.locked.remove(&outpoint)),
@@ -136,11 +156,13 @@ impl State {
         Ok(())
     }
 
-    /// Only a wallet without payments changes its chain, so coins and cursors are all there is to forget.
+    /// Only a wallet without payments changes its chain, so there are none to forget.
     fn bind(&mut self, genesis: Genesis) {
         self.coins.clear();
         self.others.clear();
         self.cursors.clear();
+        self.hearsay.clear();
+        (self.whole, self.partial) = (0, false);
         self.addresses.clear_marks();
         genesis.coins().for_each(|coin| self.credit(coin));
         let verifier = Verifier::new(genesis.chain().clone());
@@ -219,46 +241,5 @@ impl State {
             }
             transaction.coins().for_each(|coin| self.credit(coin));
         }
-    }
-
-    /// Notes what a node says of a payment whose signatures are good.
-    pub fn hear(&mut self, transaction: &Transaction, teller: &str, word: Word, now_ms: u64) {
-        let txid = transaction.id();
-        match self.tracked(&txid) {
-            Some(tracked) if tracked.is_final() => return,
-            None if matches!(word, Word::Claims(_)) => {
-                return self.hearsay.retain(|id, hearsay| *id != txid || hearsay.teller != teller);
-            }
-            None if self.hearsay.len() >= RUMOURS_MAX + self.open.len() => return,
-            _ => {}
-        }
-        let hearsay = self.hearsay.entry(txid).or_insert_with(|| Hearsay {
-            transaction: transaction.clone(),
-            teller: teller.to_owned(),
-            heard_ms: now_ms,
-            taken: false,
-            included: None,
-            claim: None,
-        });
-        match word {
-            Word::Asking => return,
-            Word::Pending if hearsay.teller == teller => (hearsay.taken, hearsay.claim) = (true, None),
-            Word::Pending if hearsay.claim.is_some() => return hearsay.taken = true,
-            Word::Pending => hearsay.taken = true,
-            Word::Included(block) => {
-                (hearsay.taken, hearsay.claim) = (true, None);
-                hearsay.included.get_or_insert((block, now_ms));
-            }
-            Word::Claims(claim) => hearsay.claim = Some(format!("{teller} says, without proof: {claim}")),
-        }
-        teller.clone_into(&mut hearsay.teller);
-    }
-
-    /// Forgets the incoming payments that a node told of and no longer lists.
-    pub fn forget_rumours(&mut self, teller: &str, listed: &HashSet<Txid>) {
-        let places = &self.places;
-        (self.hearsay).retain(|txid, hearsay| {
-            hearsay.teller != teller || listed.contains(txid) || places.contains_key(txid)
-        });
     }
 }

@@ -1,6 +1,6 @@
-//! What the wallet knows of one payment: on disk what it signed or was proven, in memory what nodes say.
+//! What the wallet has on disk of one payment: what it signed, and what was proven.
 
-use permit_ledger::{BlockId, Certificate, Claim, Height, Transaction};
+use permit_ledger::{Certificate, Claim, Height, Transaction};
 
 use crate::store::Custody;
 
@@ -71,26 +71,4 @@ impl Tracked {
         let outcome = self.outcome.as_deref();
         if self.is_ordered() { outcome } else { self.confirmed.as_deref().or(outcome) }
     }
-}
-
-/// What nodes have said of a payment without proof. It moves no coin.
-pub(crate) struct Hearsay {
-    pub transaction: Transaction,
-    /// The node that spoke of it last.
-    pub teller: String,
-    pub heard_ms: u64,
-    /// Whether a node said that it has the payment.
-    pub taken: bool,
-    pub included: Option<(Option<BlockId>, u64)>,
-    /// A refusal, or a status that came without its certificate, with the node's name.
-    pub claim: Option<String>,
-}
-
-/// One thing that a node says without proof.
-pub(crate) enum Word {
-    /// The wallet is about to ask.
-    Asking,
-    Pending,
-    Included(Option<BlockId>),
-    Claims(String),
 }

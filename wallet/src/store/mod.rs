@@ -7,9 +7,9 @@
 mod header;
 mod record;
 
-use std::fs::{self, File, OpenOptions};
+use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io::{self, Read, Write};
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use zeroize::Zeroizing;
@@ -65,7 +65,7 @@ fn write_whole(
     let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
     let draft = folder.join(format!(".wallet-{}.new", hex::encode(random::<8>()?)));
     let write = || {
-        fs::create_dir_all(folder)?;
+        DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
         let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
         parts.iter().try_for_each(|part| file.write_all(part))?;
         file.sync_all()?;
@@ -233,5 +233,26 @@ impl Locked<'_> {
 impl Drop for Locked<'_> {
     fn drop(&mut self) {
         let _ = self.0.file.unlock();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_record_of_a_newer_version_is_refused_by_name_and_never_cut_off() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("wallet");
+        let journal = Journal::create(&path, None, &[Record::Rescan]).unwrap();
+        let mut bytes = fs::read(&path).unwrap();
+        let at = (bytes.len() as u64).to_le_bytes();
+        let sealed = journal.key.encrypt(&permit_ledger::encode(&vec![u8::MAX]), &at).unwrap();
+        bytes.extend(permit_ledger::encode(&sealed));
+        fs::write(&path, &bytes).unwrap();
+
+        let error = crate::Wallet::open(&path, None).unwrap_err().to_string();
+        assert!(error.contains("a record that this version does not know; use a newer permit"), "{error}");
+        assert_eq!(fs::read(&path).unwrap(), bytes);
     }
 }

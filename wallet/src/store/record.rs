@@ -7,7 +7,7 @@ use permit_genesis::{Genesis, Params, Plan, Validator};
 use permit_ledger::{Address, Amount, Certificate, OutPoint, Output, PublicKey, Transaction, Txid};
 use zeroize::Zeroize;
 
-use crate::{Branch, Error, Subject};
+use crate::{Branch, Error, Subject, now_ms};
 
 /// One change of a wallet.
 #[derive(BorshSerialize, BorshDeserialize)]
@@ -42,9 +42,20 @@ pub(crate) enum Record {
     Contact(String, Option<Address>),
     /// The phrase is older than this file.
     Restored,
+    /// A node has told the history of so many addresses to its end.
+    Whole(u64),
+    /// Some addresses' history has never been told, and the nodes have pruned it.
+    Partial,
 }
 
-#[derive(Clone, BorshSerialize, BorshDeserialize)]
+impl Record {
+    /// A payment that holds its inputs from now on.
+    pub fn held(transaction: &Transaction, custody: Custody) -> Self {
+        Self::Held { transaction: transaction.clone(), custody, at_ms: now_ms() }
+    }
+}
+
+#[derive(BorshSerialize, BorshDeserialize)]
 pub(crate) struct Secret {
     pub phrase: String,
     pub seed: [u8; 64],

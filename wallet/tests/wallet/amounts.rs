@@ -51,14 +51,13 @@ async fn a_payee_is_an_address_in_either_case_a_contact_or_a_uri() {
 
 #[test]
 fn a_payment_uri_carries_an_amount_and_a_label() {
-    let request =
-        Request { address: bob(), amount: Some(amount("12.5")), label: Some("Tea & cake = 2".into()) };
+    let request = Request::new(bob(), Some(amount("12.5")), Some("Tea & cake = 2".into()));
     assert_eq!(request.to_string(), format!("permit:{}?amount=12.5&label=Tea%20%26%20cake%20%3D%202", bob()));
     assert_eq!(request.for_qr().parse().as_ref(), Ok(&request));
 
     let mut order = Order::default();
     order.add(request.clone(), "").unwrap();
-    assert_eq!(order, Order { label: request.label.clone(), ..to_bob("12.5") });
+    assert_eq!(order, labelled("12.5", "Tea & cake = 2"));
     assert!(order.add(request, "13").unwrap_err().to_string().contains("it asks for 12.5, not 13"));
     for query in ["amount=1&amount=2", "amount=1,5", "req-escrow=1"] {
         assert!(format!("permit:{}?{query}", bob()).parse::<Request>().is_err(), "{query}");

@@ -20,7 +20,12 @@ async fn a_locked_coin_is_never_spent_and_chosen_coins_all_are() {
     let (net, alice) = Net::start(&["50", "20", "10"]).await;
     let [large, middle, small] = [0, 1, 2].map(|place| alice.coins()[place].coin.outpoint);
     alice.set_locked(large, true).unwrap();
-    let (alice, with) = (net.reopen(), |coins: &[_]| Order { coins: coins.to_vec(), ..to_bob("15") });
+    let with = |coins: &[_]| {
+        let mut order = to_bob("15");
+        order.coins = coins.to_vec();
+        order
+    };
+    let alice = net.reopen();
 
     assert_eq!(alice.preview(&Order::sweep(bob())).unwrap().total, amount("30"));
     assert_eq!(alice.preview(&with(&[large])), Err(Error::CoinBusy(large, CoinState::Locked)));
@@ -54,8 +59,11 @@ async fn payments_that_could_never_arrive_are_refused() {
     let nobody = Address::from(PublicKey::from_bytes([0; 32]));
     assert_eq!(alice.preview(&Order::pay(nobody, amount("1"))), Err(Error::Unspendable(nobody)));
 
-    let many =
-        |count, amount| Order { payees: vec![Output { owner: bob(), amount }; count], ..Order::default() };
+    let many = |count, amount| {
+        let mut order = Order::default();
+        order.payees = vec![Output { owner: bob(), amount }; count];
+        order
+    };
     assert!(refusal(&alice, &many(2, Amount::MAX)).await.contains("add up to more than"));
     let Err(Error::TooManyPayees { fit, .. }) = alice.preview(&many(2000, amount("0.01"))) else {
         panic!("they fit")

@@ -130,6 +130,21 @@ async fn a_wallet_with_payments_stays_on_its_chain() {
 }
 
 #[tokio::test]
+async fn a_program_that_still_follows_the_old_chain_brings_no_coin_to_the_new_one() {
+    let (net, alice) = Net::start(&["1"]).await;
+    let _following = alice.follow().unwrap();
+    until(|| alice.links().iter().all(|link| link.state == LinkState::Live)).await;
+    let other = Chain::new("other", Params::default(), vec![alice_gets(Branch::Receive, 0, "7")]).genesis;
+    net.reopen().connect(&other, &net.urls).unwrap();
+
+    net.bob_pays(vec![alice_gets(Branch::Receive, 0, "500")]);
+    let refused =
+        |state: &LinkState| matches!(state, LinkState::Down(cause) if cause.contains("another chain"));
+    until(|| !alice.history().is_empty() || alice.links().iter().all(|link| refused(&link.state))).await;
+    assert_eq!((net.reopen().balance().confirmed, net.reopen().history()), (amount("7"), Vec::new()));
+}
+
+#[tokio::test]
 async fn the_wallet_reconnects_by_itself() {
     let (net, alice) = Net::start(&[]).await;
     let _following = alice.follow().unwrap();

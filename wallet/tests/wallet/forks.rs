@@ -109,3 +109,20 @@ async fn a_dropped_payment_is_not_cancelled() {
     assert_eq!(alice.wait(&txid, Until::Ordered, PATIENCE).await.unwrap().status, Status::Ordered);
     net.assert_no_rivals();
 }
+
+#[tokio::test]
+async fn every_page_of_frozen_coins_is_read_and_a_list_that_never_ends_is_left_out() {
+    let (net, alice) = Net::start(&["1"; 20]).await;
+    let coins: Vec<_> = alice.coins().iter().map(|own| own.coin).collect();
+    let spend = |outputs| net.spend(&ALICE.key(Branch::Receive, 0), &coins, outputs);
+    let sides = [spend(Vec::new()), spend(vec![alice_gets(Branch::Receive, 1, "1")])];
+    net.world().fork(vec![sides[0].clone()], vec![sides[1].clone()]);
+    alice.sync().await.unwrap();
+
+    net.world().conducts[0] = Conduct::Endless;
+    let frozen = alice.frozen().await.unwrap();
+    assert!(frozen.iter().map(|coin| coin.outpoint).eq(coins.iter().map(|coin| coin.outpoint)));
+    assert!(frozen.iter().all(|coin| coin.claimed_by.is_none() && coin.rivals.len() == 2));
+    net.world().conducts[1] = Conduct::Endless;
+    assert!(alice.frozen().await.unwrap_err().to_string().contains("never ends"));
+}

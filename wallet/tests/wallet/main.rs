@@ -1,13 +1,16 @@
 //! The wallet against nodes that run the real ledger rules, and that can be told to fail or lie.
 
 mod amounts;
+mod client;
 mod coins;
 mod distrust;
 mod forks;
+mod golden;
 mod mock;
 mod never_twice;
 mod offline;
 mod phrases;
+mod pruning;
 mod restore;
 mod sending;
 mod store;

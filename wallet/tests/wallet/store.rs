@@ -88,18 +88,3 @@ async fn a_wallet_whose_file_was_swapped_for_a_backup_signs_nothing() {
     fs::write(net.path("alice"), backup).unwrap();
     assert!(refusal(&alice, &to_bob("2")).await.contains("replaced while the wallet was open"));
 }
-
-#[test]
-fn a_wallet_file_of_format_1_still_opens() {
-    let folder = tempfile::tempdir().unwrap();
-    fs::write(folder.path().join("old"), include_bytes!("format-1.wallet")).unwrap();
-    let wallet = Wallet::open(&folder.path().join("old"), Some("old")).unwrap();
-    let history: Vec<_> = wallet
-        .history()
-        .iter()
-        .map(|payment| format!("{} {} {}", payment.amount, payment.counterpart(), payment.status))
-        .collect();
-    assert_eq!(history, ["2 to bob abandoned", "1 to bob ordered"]);
-    assert_eq!((wallet.balance().confirmed, wallet.balance().locked), (amount("149"), amount("100")));
-    assert_eq!(wallet.history()[1].label.as_deref(), Some("rent"));
-}

@@ -1,4 +1,4 @@
-use permit_wallet::{Order, Subject, history_csv};
+use permit_wallet::{Subject, history_csv};
 
 use crate::mock::*;
 
@@ -6,8 +6,8 @@ use crate::mock::*;
 async fn labels_and_names_stay_text_on_a_terminal_and_in_a_csv() {
     let (_net, alice) = Net::start(&["100"]).await;
     alice.add_contact("@bob\x1b[2J", bob()).unwrap();
-    let label = Some("=HYPERLINK(\"x\", 1)\x1b]0;owned\x07\nmore".to_owned());
-    let payment = send(&alice, &Order { label, ..to_bob("1") }).await;
+    let label = "=HYPERLINK(\"x\", 1)\x1b]0;owned\x07\nmore";
+    let payment = send(&alice, &labelled("1", label)).await;
     assert!(!format!("{}{}", payment.counterpart(), payment.label.unwrap()).contains(char::is_control));
 
     let text = history_csv(&alice.history());

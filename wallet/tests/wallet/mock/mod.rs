@@ -43,6 +43,12 @@ pub fn to_bob(text: &str) -> Order {
     Order::pay(bob(), amount(text))
 }
 
+pub fn labelled(text: &str, label: &str) -> Order {
+    let mut order = to_bob(text);
+    order.label = Some(label.to_owned());
+    order
+}
+
 pub fn alice_gets(branch: Branch, index: u32, text: &str) -> Output {
     Output { owner: ALICE.address(branch, index), amount: amount(text) }
 }

@@ -1,11 +1,12 @@
 //! The HTTP API over the shared [`World`], with a conduct for each node.
 
+use std::collections::HashMap;
 use std::convert::Infallible;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::extract::{Path, Request, State};
+use axum::extract::{Path, Query, Request, State};
 use axum::http::StatusCode;
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
@@ -39,8 +40,14 @@ pub enum Conduct {
     Claims(PaymentStatus),
     /// Tells the world's forgeries as well.
     Forges,
-    /// Always has more history.
+    /// Always has more history, and more frozen coins.
     Endless,
+    /// No longer has the outcomes before this one.
+    Pruned(u64),
+    /// Tells one page of history, and has pruned the rest by the time that it is asked for.
+    PrunesMidway,
+    /// Has the history, and not the layers that events start from.
+    PrunedEvents,
 }
 
 #[derive(Clone)]
@@ -70,6 +77,10 @@ fn concerns(info: &PaymentInfo, addresses: &[Address]) -> bool {
 fn refusal(code: &str) -> Response {
     (StatusCode::CONFLICT, Json(ErrorBody { error: ApiError::new(code, format!("{code} \x1b[2J")) }))
         .into_response()
+}
+
+fn pruned() -> Response {
+    (StatusCode::GONE, Json(ErrorBody { error: ApiError::new("pruned", "that is pruned") })).into_response()
 }
 
 impl Node {
@@ -166,8 +177,13 @@ async fn release(State(node): State<Node>, Json(seal): Json<Seal>) -> Json<()> {
     Json(())
 }
 
-async fn activity(State(node): State<Node>, Json(query): Json<ActivityQuery>) -> Json<Activity> {
+async fn activity(State(node): State<Node>, Json(query): Json<ActivityQuery>) -> Response {
     let (mut world, conduct) = node.world();
+    match conduct {
+        Conduct::Pruned(first) if query.from < first => return pruned(),
+        Conduct::PrunesMidway if query.from > 0 => return pruned(),
+        _ => {}
+    }
     let all = (0..)
         .zip(&world.chain.outcomes)
         .skip(query.from as usize)
@@ -189,12 +205,15 @@ async fn activity(State(node): State<Node>, Json(query): Json<ActivityQuery>) ->
         _ => {}
     }
     world.entries_told += activity.entries.len();
-    Json(activity)
+    Json(activity).into_response()
 }
 
 /// Tells each certificate and each release once, and ends when the node's conduct changes.
-async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>) -> Body {
+async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>) -> Response {
     let (first, mut told) = (node.world().1, Vec::new());
+    if first == Conduct::PrunedEvents {
+        return pruned();
+    }
     let mut forks = node.world().0.chain.ledger.top().frozen().forks().count();
     let news = move || {
         let (world, conduct) = node.world();
@@ -227,9 +246,13 @@ async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>
         tokio::time::sleep(Duration::from_millis(10)).await;
         Some((Ok::<_, Infallible>(news()?), news))
     }))
+    .into_response()
 }
 
-async fn frozen(State(node): State<Node>) -> Json<Page<FrozenOutput, String>> {
+async fn frozen(
+    State(node): State<Node>,
+    Query(query): Query<HashMap<String, String>>,
+) -> Json<Page<FrozenOutput, String>> {
     let (world, conduct) = node.world();
     let output = |Coin { owner, outpoint, amount }: Coin, height, rivals: Vec<Rival>| FrozenOutput {
         outpoint,
@@ -253,5 +276,10 @@ async fn frozen(State(node): State<Node>) -> Json<Page<FrozenOutput, String>> {
         let rivals = vec![Rival { txid: payment.id(), blocks: Vec::new() }];
         entries.push(output(payment.inputs()[0], Default::default(), rivals));
     }
-    Json(Page { entries, next: None })
+    let from = query.get("from").map_or(0, |from| from.parse().unwrap());
+    let mut page = Page::take((0..).map(|at: usize| at.to_string()).zip(entries).skip(from), PAGE_ENTRIES);
+    if conduct == Conduct::Endless {
+        page.next = Some("0".to_owned());
+    }
+    Json(page)
 }

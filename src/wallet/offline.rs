@@ -1,0 +1,110 @@
+//! Commands that hand addresses and payments to another wallet.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use clap::Subcommand;
+use permit_wallet::limits::EXPORTED_AHEAD;
+use permit_wallet::{ABANDON_WARNING, Document, PaymentFile};
+
+use super::order::{OrderArguments, warn_of_repeats};
+use super::{Context, prompt, text};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Print the wallet's addresses, for `watch`
+    #[command(after_help = examples!("--wallet cold export-addresses > addresses.json"))]
+    ExportAddresses {
+        /// How many unused addresses to add, for receiving and for change
+        #[arg(long, default_value_t = EXPORTED_AHEAD)]
+        count: u32,
+    },
+    /// Choose and reserve coins, and print the payment unsigned
+    #[command(after_help = examples!("--wallet hot build bob 12.5 > unsigned.json"))]
+    Build {
+        #[command(flatten)]
+        order: OrderArguments,
+    },
+    /// Show a built payment, sign it and print it; it needs no network
+    #[command(after_help = examples!("--wallet cold sign unsigned.json > signed.json"))]
+    Sign {
+        /// What `build` printed
+        file: PathBuf,
+        /// Do not ask first
+        #[arg(long, short)]
+        yes: bool,
+    },
+    /// Print a payment's file again
+    #[command(after_help = examples!("export 3fa85f64 > payment.json"))]
+    Export {
+        /// The payment's id, or its first digits
+        txid: String,
+    },
+    /// Free the coins of a payment that was exported and never submitted
+    #[command(after_help = examples!("abandon 3fa85f64"))]
+    Abandon {
+        /// The payment's id, or its first digits
+        txid: String,
+        /// Do not ask first
+        #[arg(long, short)]
+        yes: bool,
+    },
+}
+
+pub async fn run(context: &Context, command: Command) -> Result<()> {
+    match command {
+        Command::ExportAddresses { count } => export_addresses(context, count),
+        Command::Build { order } => build(context, order).await,
+        Command::Sign { file, yes } => sign(context, &file, yes),
+        Command::Export { txid } => export(context, &txid),
+        Command::Abandon { txid, yes } => abandon(context, &txid, yes).await,
+    }
+}
+
+fn export_addresses(context: &Context, count: u32) -> Result<()> {
+    context.output.line(context.open()?.export_addresses(count)?.to_json())
+}
+
+async fn build(context: &Context, arguments: OrderArguments) -> Result<()> {
+    let wallet = context.open_synced().await?;
+    let mut order = arguments.order(&wallet)?;
+    order.coins = arguments.coins(&wallet)?;
+    let preview = wallet.preview(&order)?;
+    let file = wallet.build(&preview.order)?;
+    eprintln!("{}", text::preview(&preview));
+    warn_of_repeats(&wallet, &preview.repeats);
+    eprintln!(
+        "Payment {} holds its coins until it is submitted or abandoned.",
+        file.transaction.id().short()
+    );
+    context.output.line(file.to_json())
+}
+
+fn sign(context: &Context, file: &Path, yes: bool) -> Result<()> {
+    let (file, wallet) = (PaymentFile::read(file)?, context.open()?);
+    wallet.keychain()?;
+    let preview = wallet.review(&file)?;
+    let network = permit_ledger::printable(wallet.genesis()?.name());
+    eprintln!("Payment {} on {network}\n{}", file.transaction.id(), text::preview(&preview));
+    warn_of_repeats(&wallet, &preview.repeats);
+    prompt::confirm("Sign?", yes)?;
+    context.output.line(wallet.sign(&file)?.to_json())
+}
+
+fn export(context: &Context, txid: &str) -> Result<()> {
+    let wallet = context.open()?;
+    context.output.line(wallet.export(&wallet.find_payment(txid)?)?.to_json())
+}
+
+async fn abandon(context: &Context, txid: &str, yes: bool) -> Result<()> {
+    let wallet = context.open_synced_if_possible().await?;
+    let payment = wallet.payment(&wallet.find_payment(txid)?)?;
+    if !payment.status.can_be_abandoned() {
+        bail!(permit_wallet::Error::NotAbandonable(payment.status));
+    }
+    eprintln!("warning: {ABANDON_WARNING}");
+    prompt::confirm(&format!("Abandon {} {}?", payment.amount, payment.counterpart()), yes)?;
+    wallet.abandon(&payment.txid)?;
+    let payment = wallet.payment(&payment.txid)?;
+    context.output.result(&payment, text::outcome(&payment))
+}

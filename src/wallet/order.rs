@@ -1,0 +1,73 @@
+//! The arguments that say whom to pay.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use permit_genesis::table;
+use permit_ledger::{OutPoint, Txid};
+use permit_wallet::{Order, Wallet};
+
+use super::Usage;
+
+#[derive(Args)]
+pub struct OrderArguments {
+    /// An address, a contact or a payment URI
+    #[arg(value_name = "ADDRESS", required_unless_present_any = ["to", "csv"])]
+    payee: Option<String>,
+    /// Such as 12.5, or `all`; a payment URI may hold it
+    #[arg(allow_negative_numbers = true)]
+    amount: Option<String>,
+    /// One more payee; may be repeated
+    #[arg(long, value_name = "ADDRESS=AMOUNT")]
+    to: Vec<String>,
+    /// Payees from a table with the columns address, amount and maybe label
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// Spend this coin, and only coins named so; may be repeated
+    #[arg(long = "coin", value_name = "COIN")]
+    coins: Vec<String>,
+    /// Label the payment
+    #[arg(long)]
+    label: Option<String>,
+}
+
+impl OrderArguments {
+    /// All but the coins, which can be looked up only after a sync.
+    pub fn order(&self, wallet: &Wallet) -> Result<Order> {
+        let mut order = Order::default();
+        order.label.clone_from(&self.label);
+        if let Some(payee) = &self.payee {
+            let request = wallet.resolve(payee)?;
+            if request.amount.is_none() && self.amount.is_none() {
+                return Err(Usage("the amount is missing: permit wallet send ADDRESS AMOUNT").into());
+            }
+            order.add(request, self.amount.as_deref().unwrap_or_default())?;
+        }
+        for pair in &self.to {
+            let (payee, amount) = pair.rsplit_once('=').ok_or(Usage("write --to as ADDRESS=AMOUNT"))?;
+            order.add(wallet.resolve(payee)?, amount)?;
+        }
+        if let Some(path) = &self.csv {
+            order.add_rows(table::read(path)?);
+        }
+        Ok(order)
+    }
+
+    pub fn names_coins(&self) -> bool {
+        !self.coins.is_empty()
+    }
+
+    pub fn coins(&self, wallet: &Wallet) -> Result<Vec<OutPoint>> {
+        Ok(self.coins.iter().map(|name| wallet.find_coin(name)).collect::<Result<_, _>>()?)
+    }
+}
+
+pub fn warn_of_repeats(wallet: &Wallet, repeats: &[Txid]) {
+    if let Some(earlier) = repeats.first().and_then(|txid| wallet.payment(txid).ok()) {
+        eprintln!(
+            "warning: payment {} already pays the same amount to the same address, and may still go through ({})",
+            earlier.txid, earlier.status
+        );
+    }
+}

@@ -1,0 +1,100 @@
+//! How news of the wallet, and the results of jobs, change the screens.
+
+use std::collections::HashSet;
+
+use permit_wallet::{Payment, Survey};
+
+use super::{App, Origin, Overlay, Purpose, Question, Tab, Tone};
+use crate::data::Data;
+use crate::jobs::{Job, Outcome};
+
+impl App {
+    pub(super) fn take_data(&mut self, data: Box<Data>) {
+        let Some(old) = self.data.take() else { return self.data = Some(data) };
+        let received = |payment: &&Payment| payment.is_received();
+        let known: HashSet<_> = old.history.iter().filter(received).map(|payment| payment.txid).collect();
+        let news: Vec<_> =
+            data.history.iter().filter(received).filter(|payment| !known.contains(&payment.txid)).collect();
+        match (&news[..], &data.warning) {
+            // An error stays until it has been read.
+            _ if self.notice.as_ref().is_some_and(|notice| notice.tone == Tone::Bad) => {}
+            ([], Some(warning)) if old.warning.is_none() => self.tell(Tone::Bad, warning),
+            ([], _) => {}
+            ([one], _) => {
+                self.tell(Tone::Good, format!("Received {} {}: confirmed.", one.amount, one.counterpart()))
+            }
+            (many, _) => self.tell(Tone::Good, format!("Received {} payments: confirmed.", many.len())),
+        }
+        self.send.coins.retain(|chosen| data.coins.iter().any(|own| own.coin.outpoint == *chosen));
+        self.data = Some(data);
+    }
+
+    pub(super) fn finish(&mut self, origin: Origin, outcome: Result<Outcome, String>) {
+        if matches!(origin, Origin::Payment | Origin::Drill) {
+            self.notice.take_if(|notice| notice.tone == Tone::Busy);
+        }
+        self.drilling &= origin != Origin::Drill;
+        let typed = if origin == Origin::Payment { self.sending.take() } else { None };
+        let waiting = match (origin, &mut self.overlay) {
+            (Origin::Dialog, Some(Overlay::Dialog(dialog))) if dialog.form.busy => Some(&mut dialog.form),
+            (Origin::SendForm, _) if self.send.form.busy => Some(&mut self.send.form),
+            // The user has left the form, so its review must not spring up.
+            (Origin::SendForm, _) => return,
+            (Origin::Dialog, _) if matches!(outcome, Ok(Outcome::Review(_))) => return,
+            _ => None,
+        };
+        match (outcome, waiting) {
+            (Err(error), Some(form)) => {
+                (form.busy, form.error) = (false, Some(error));
+                if let [only] = &mut form.fields[..]
+                    && only.is_secret()
+                {
+                    only.input.reset();
+                }
+            }
+            (Err(error), None) if origin == Origin::Start => (self.fatal, self.quit) = (Some(error), true),
+            (Err(error), None) if origin == Origin::Payment => {
+                self.tell(Tone::Bad, format!("Nothing was sent: {error}"));
+                if let Some(typed) = typed.filter(|_| self.send.is_blank()) {
+                    self.send = typed;
+                }
+            }
+            (Err(error), None) => self.tell(Tone::Bad, error),
+            (Ok(outcome), waiting) => {
+                if let Some(form) = waiting {
+                    form.busy = false;
+                    self.overlay.take_if(|_| origin == Origin::Dialog);
+                }
+                self.succeed(outcome);
+            }
+        }
+    }
+
+    fn succeed(&mut self, outcome: Outcome) {
+        match outcome {
+            Outcome::Notice(text) => self.tell(Tone::Good, text),
+            Outcome::Report(title, text) => self.show(Overlay::Report(title, text)),
+            Outcome::Generated(phrase, quiz) if matches!(self.overlay, Some(Overlay::Welcome(_))) => {
+                self.show(Overlay::Phrase(phrase, quiz));
+            }
+            Outcome::Opened(_, data) => self.open(data),
+            // Whatever is being typed could hold a `y`.
+            Outcome::Review(review) if self.overlay.is_none() && !self.searching => {
+                self.show(Overlay::Review(review))
+            }
+            Outcome::ReviewMerge(text) if self.overlay.is_none() && self.tab == Tab::Coins => {
+                self.show(Overlay::Question(Question::new("Merge the coins?", text, "merge", Job::Merge)));
+            }
+            Outcome::Address(address) => (self.address, self.requested) = (Some(address), None),
+            Outcome::Sent(txid) => self.sent = Some(txid),
+            Outcome::Generated(..) | Outcome::Review(_) | Outcome::ReviewMerge(_) => {}
+        }
+    }
+
+    pub fn open(&mut self, data: Box<Data>) {
+        if self.data.is_none() {
+            self.overlay = data.network.is_none().then(|| Purpose::Connect.ask());
+        }
+        (self.data, self.survey) = (Some(data), Survey::default());
+    }
+}

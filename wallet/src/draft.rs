@@ -1,0 +1,115 @@
+//! From an order to an unsigned payment, as pure functions of the wallet's state.
+
+use permit_ledger::{Amount, Coin, Draft, OutPoint, Output, TransactionError, signature};
+
+use crate::state::State;
+use crate::{CoinState, Error, Order, Preview, select, total};
+
+fn sum(coins: &[Coin]) -> Amount {
+    total(coins.iter().map(|coin| coin.amount))
+}
+
+fn chosen(state: &State, outpoints: &[OutPoint]) -> Result<Vec<Coin>, Error> {
+    let take = |outpoint: &OutPoint| match (state.coin(outpoint), state.coin_state(outpoint)) {
+        (Some(coin), CoinState::Spendable) => Ok(coin),
+        (Some(_), busy) => Err(Error::CoinBusy(*outpoint, busy)),
+        (None, _) => Err(Error::UnknownCoin(outpoint.to_string())),
+    };
+    let mut coins = outpoints.iter().map(take).collect::<Result<Vec<_>, _>>()?;
+    coins.sort_unstable();
+    coins.dedup();
+    Ok(coins)
+}
+
+fn short_of(state: &State, needs: Amount) -> Error {
+    let balance = state.balance();
+    let held = total([balance.locked, balance.reserved, balance.frozen]);
+    Error::Funds { needs, has: sum(&state.spendable()), pending: balance.pending, held }
+}
+
+/// Chooses coins and change. The payees' outputs come first, in order.
+pub(crate) fn payment(state: &State, order: &Order) -> Result<Draft, Error> {
+    state.check_whole()?;
+    let chain = state.network()?.genesis.chain();
+    let (fee, bytes_max) = (chain.min_fee(), chain.max_transaction_bytes());
+    let mut owners = order.payees.iter().map(|payee| payee.owner).chain(order.rest_to);
+    if let Some(owner) = owners.find(|owner| !signature::is_usable(owner.key())) {
+        return Err(Error::Unspendable(owner));
+    }
+    if order.payees.is_empty() && order.rest_to.is_none() {
+        return Err(TransactionError::NoOutput.into());
+    }
+    let fit = (1..).take_while(|payees| Draft::bytes_for(1, payees + 1, 1) <= bytes_max).count();
+    if order.payees.len() > fit {
+        return Err(Error::TooManyPayees { found: order.payees.len(), fit });
+    }
+    let owed = Amount::checked_sum(order.payees.iter().map(|payee| payee.amount).chain([fee]));
+    let owed = owed.ok_or(TransactionError::Overflow)?;
+    let needs = total([owed, Amount::from_units(order.rest_to.is_some().into())]);
+    let inputs = match (&order.coins[..], order.rest_to) {
+        ([], None) => select::cover(state.spendable(), needs).unwrap_or_default(),
+        ([], Some(_)) => state.spendable(),
+        (outpoints, _) => chosen(state, outpoints)?,
+    };
+    let has = sum(&inputs);
+    if has < needs {
+        return Err(if order.coins.is_empty() {
+            short_of(state, needs)
+        } else {
+            Error::ChosenFunds { needs, has }
+        });
+    }
+    let rest = has.checked_sub(owed).filter(|rest| *rest != Amount::ZERO);
+    let rest = rest
+        .map(|amount| Output { owner: order.rest_to.unwrap_or_else(|| state.addresses.change(0)), amount });
+    let outputs: Vec<_> = order.payees.iter().copied().chain(rest).collect();
+    let fit = select::fitting(&inputs, outputs.len(), bytes_max);
+    if fit < inputs.len() {
+        return Err(Error::TooManyCoins { needs: inputs.len(), fit });
+    }
+    Ok(Draft { inputs, outputs, fee })
+}
+
+/// Whether an order that failed so will pass once the payments in flight are confirmed.
+pub(crate) fn change_will_do(state: &State, error: &Error) -> bool {
+    matches!(error, Error::Funds { needs, has, .. } if total([*has, state.returning()]) >= *needs)
+}
+
+/// The order with the rest as a fixed amount from fixed coins.
+pub(crate) fn pinned(order: &Order, draft: &Draft) -> Order {
+    match order.rest_to {
+        None => order.clone(),
+        Some(_) => Order {
+            payees: draft.outputs.clone(),
+            rest_to: None,
+            coins: draft.inputs.iter().map(|coin| coin.outpoint).collect(),
+            ..order.clone()
+        },
+    }
+}
+
+pub(crate) fn preview(state: &State, order: Order, fee: Amount, inputs: &[Coin]) -> Preview {
+    let spent = total(order.payees.iter().map(|payee| payee.amount).chain([fee]));
+    Preview {
+        payees: order.payees.iter().map(|payee| state.party(*payee)).collect(),
+        fee,
+        total: spent,
+        change: sum(inputs).checked_sub(spent).unwrap_or_default(),
+        coins: inputs.len(),
+        repeats: state.repeats(&order.payees),
+        order,
+    }
+}
+
+/// As few payments as merge all spendable coins, each into one coin.
+pub(crate) fn merges(state: &State) -> Result<Vec<Draft>, Error> {
+    let chain = state.network()?.genesis.chain();
+    let merge = |(place, inputs): (u32, Vec<Coin>)| {
+        let amount = sum(&inputs).checked_sub(chain.min_fee()).filter(|amount| *amount != Amount::ZERO)?;
+        let outputs = vec![Output { owner: state.addresses.change(place), amount }];
+        Some(Draft { inputs, outputs, fee: chain.min_fee() })
+    };
+    let batches = select::batches(state.spendable(), chain.max_transaction_bytes());
+    let drafts: Vec<_> = (0..).zip(batches).filter_map(merge).collect();
+    if drafts.is_empty() { Err(Error::NothingToMerge) } else { Ok(drafts) }
+}

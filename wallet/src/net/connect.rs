@@ -1,0 +1,85 @@
+//! Choosing a network and its nodes.
+
+use std::sync::Arc;
+
+use permit_api::Client;
+use permit_genesis::Genesis;
+use permit_ledger::{ChainId, printable};
+
+use super::greet;
+use crate::limits::{GAP_MAX, NODES_MAX};
+use crate::store::{Record, StoredGenesis};
+use crate::wallet::lock;
+use crate::{Error, Wallet};
+
+/// Clients for the URLs, each node once.
+pub(super) fn clients(urls: &[String]) -> Result<Vec<Client>, Error> {
+    let mut clients: Vec<Client> = Vec::new();
+    for url in urls {
+        let client = Client::new(url)?;
+        if clients.iter().all(|known| known.url() != client.url()) {
+            clients.push(client);
+        }
+        if clients.len() > NODES_MAX {
+            return Err(Error::TooManyNodes);
+        }
+    }
+    Ok(clients)
+}
+
+/// Asks each node whether it is on this chain. One on another is an error; of the silent ones it gives the causes.
+pub async fn probe(chain: &ChainId, urls: &[String]) -> Result<Vec<String>, Error> {
+    let clients = clients(urls)?;
+    let mut silent = Vec::new();
+    for answer in futures::future::join_all(clients.iter().map(|client| greet(client, *chain))).await {
+        match answer {
+            Err(error @ Error::OtherChain { .. }) => return Err(error),
+            Err(error) => silent.push(error.to_string()),
+            Ok(_) => {}
+        }
+    }
+    Ok(silent)
+}
+
+impl Wallet {
+    /// Binds the wallet to a network and replaces its nodes. No node has to be up, and a signer needs none.
+    pub fn connect(&self, genesis: &Genesis, nodes: &[String]) -> Result<(), Error> {
+        clients(nodes)?;
+        self.write(|state| {
+            let mut records = vec![Record::Nodes(nodes.to_vec())];
+            match state.network() {
+                Ok(network) if network.genesis.chain().id() == genesis.chain().id() => {}
+                Ok(network) if !state.all_tracked().is_empty() => {
+                    return Err(Error::Bound(printable(network.genesis.name())));
+                }
+                _ => records.push(Record::Genesis(StoredGenesis::new(genesis))),
+            }
+            Ok(records)
+        })?;
+        self.net().start_over();
+        Ok(())
+    }
+
+    /// The network that it is bound to.
+    pub fn genesis(&self) -> Result<Arc<Genesis>, Error> {
+        Ok(self.state().network()?.genesis.clone())
+    }
+
+    /// From now on, looks past this many unused addresses in a row.
+    pub fn set_gap(&self, gap: u32) -> Result<(), Error> {
+        self.write(|_| if gap > GAP_MAX { Err(Error::Gap(gap)) } else { Ok(vec![Record::Gap(gap)]) })
+    }
+
+    /// Makes the next sync ask every node for the whole history again.
+    pub fn rescan(&self) -> Result<(), Error> {
+        self.write(|_| Ok(vec![Record::Rescan]))
+    }
+
+    /// Uses these nodes instead of the stored ones, for as long as the wallet is open.
+    pub fn use_nodes(&self, urls: &[String]) -> Result<(), Error> {
+        clients(urls)?;
+        *lock(&self.net().chosen) = Some(urls.to_vec());
+        self.net().start_over();
+        Ok(())
+    }
+}

@@ -1,0 +1,156 @@
+//! The wallet's files, pinned. If one of these fails, files that people hold no longer read: give the format a
+//! new version instead.
+//!
+//! `PERMIT_WRITE_GOLDEN=1 cargo test --test wallet golden` writes the files in `golden/`. Those named `alice.*`
+//! then differ in their nonces and times.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use permit_ledger::{Claim, Verifier};
+use permit_wallet::{
+    AddressList, Branch, Document, Error, PaymentFile, SignedMessage, Status, Subject, Until, Wallet,
+    certificate_json, history_csv, read_certificate,
+};
+use serde_json::json;
+
+use crate::mock::*;
+
+const PASSWORD: Option<&str> = Some("golden caf\u{e9}");
+const COINS: [&str; 4] = ["100", "50", "20", "10"];
+
+/// The path of a golden file, which holds `bytes` if the files are being written.
+fn golden(name: &str, bytes: &[u8]) -> PathBuf {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/wallet/golden").join(name);
+    if std::env::var_os("PERMIT_WRITE_GOLDEN").is_some() {
+        fs::write(&path, bytes).unwrap();
+    }
+    path
+}
+
+/// The path of a golden file, which must hold exactly `text`.
+fn pinned(name: &str, text: &str) -> PathBuf {
+    let text = format!("{}\n", text.trim_end());
+    let path = golden(name, text.as_bytes());
+    assert_eq!(fs::read_to_string(&path).unwrap(), text, "{name}");
+    path
+}
+
+/// Leaves every kind of record in alice's file, and the same ledger on every run.
+async fn story() -> (Net, Wallet) {
+    let (net, alice) = Net::start(&COINS).await;
+    net.bob_pays(Vec::new());
+    net.world().conducts = [Conduct::Pruned(1); 2];
+    assert!(alice.sync().await.is_err());
+    net.world().conducts = [Conduct::Honest; 2];
+    alice.set_gap(22).and_then(|()| alice.rescan()).unwrap();
+    alice.add_contact("bob", bob()).unwrap();
+    alice.add_contact("gone", bob()).and_then(|()| alice.remove_contact("gone")).unwrap();
+    let savings = alice.coins()[0].coin.outpoint;
+    alice
+        .set_locked(savings, true)
+        .and_then(|()| alice.set_label(Subject::Coin(savings), "savings"))
+        .unwrap();
+    alice.set_label(Subject::Address(alice.new_address().unwrap().address), "shop").unwrap();
+    sign(&alice, &labelled("1", "rent")).await;
+    alice.sync().await.unwrap();
+
+    // Of two forks, the first is released to alice, and the second keeps a coin of hers frozen.
+    let sides = [net.bobs_payment(vec![alice_gets(Branch::Receive, 1, "0.5")]), net.bobs_payment(Vec::new())];
+    let [paid, rival] = sides;
+    let receipt = net.world().fork(vec![paid], vec![rival]).remove(0);
+    alice.sync().await.unwrap();
+    assert!(alice.accept_receipt(&receipt).unwrap().awaits_release);
+    alice.sync().await.unwrap();
+    let own = alice.export(&sign(&alice, &to_bob("20")).await).unwrap().transaction;
+    let rival =
+        net.spend(&ALICE.key(Branch::Receive, 0), own.inputs(), vec![alice_gets(Branch::Receive, 2, "1")]);
+    net.world().fork(vec![own], vec![rival]);
+    alice.sync().await.unwrap();
+
+    alice.abandon(&alice.build(&to_bob("2")).unwrap().transaction.id()).unwrap();
+    alice.sign(&alice.build(&to_bob("40")).unwrap()).unwrap();
+    alice.set_password(PASSWORD).unwrap();
+    (net, alice)
+}
+
+#[tokio::test]
+async fn a_stored_wallet_opens_whole_and_goes_on() {
+    let (net, written) = story().await;
+    let path = net.path("stored");
+    fs::copy(golden("alice.wallet", &fs::read(written.path()).unwrap()), &path).unwrap();
+    assert_eq!(Wallet::open(&path, None).unwrap_err(), Error::PasswordNeeded);
+    assert_eq!(Wallet::read_phrase(&path, PASSWORD).unwrap(), (phrase(), false));
+
+    let alice = Wallet::open(&path, PASSWORD).unwrap();
+    let history = alice.history();
+    let mut lines: Vec<_> =
+        history.iter().map(|paid| format!("{} {}", paid.signed_amount(), paid.status)).collect();
+    lines.sort();
+    assert_eq!(
+        lines,
+        ["+0.5 ordered", "-1 ordered", "-19 frozen", "-2 abandoned", "-20 frozen", "-40 exported"]
+    );
+    let shown = json!({
+        "fingerprint": alice.fingerprint(),
+        "balance": alice.balance(),
+        "coins": alice.coins(),
+        "addresses": alice.addresses(),
+        "contacts": alice.contacts(),
+        "history": history,
+    });
+    pinned("alice.json", &format!("{shown:#}"));
+    pinned("alice.csv", &history_csv(&history));
+    assert_eq!(
+        (alice.check_whole(), alice.balance(), alice.coins()),
+        (Ok(()), written.balance(), written.coins())
+    );
+
+    let alice = net.connect(alice);
+    let reserved = history.iter().find(|payment| payment.status == Status::Exported).unwrap().txid;
+    alice.submit(&alice.export(&reserved).unwrap()).unwrap();
+    assert_eq!(alice.wait(&reserved, Until::Ordered, PATIENCE).await.unwrap().status, Status::Ordered);
+    send(&alice, &to_bob("15")).await;
+    let balance = Wallet::open(&path, PASSWORD).unwrap().balance();
+    assert_eq!(
+        (balance.confirmed, balance.locked, balance.frozen),
+        (amount("104.5"), amount("100"), amount("20"))
+    );
+    net.assert_no_rivals();
+}
+
+#[tokio::test]
+async fn the_files_that_wallets_exchange_are_written_the_same_and_still_work() {
+    let (net, cold) = Net::start(&COINS).await;
+    let list = pinned("addresses.json", &cold.export_addresses(0).unwrap().to_json());
+    let hot = net.connect(
+        Wallet::create_watching(&net.path("hot"), &AddressList::read(&list).unwrap(), None).unwrap(),
+    );
+    let unsigned = pinned("unsigned.json", &hot.build(&to_bob("112.5")).unwrap().to_json());
+    let signed = pinned("signed.json", &cold.sign(&PaymentFile::read(&unsigned).unwrap()).unwrap().to_json());
+    let txid = hot.submit(&PaymentFile::read(&signed).unwrap()).unwrap();
+    hot.wait(&txid, Until::Ordered, PATIENCE).await.unwrap();
+
+    let receipt = pinned("receipt.json", &certificate_json(&hot.receipt(&txid).unwrap()));
+    let verifier = Verifier::new(cold.genesis().unwrap().chain().clone());
+    assert_eq!(read_certificate(&receipt).unwrap().verify(&verifier).unwrap().claim, Claim::Ordered(0));
+    assert!(PaymentFile::read(&receipt).unwrap_err().to_string().contains("it names no kind"));
+    let message =
+        pinned("message.json", &cold.sign_message(None, "I am alice.\nGr\u{fc}\u{df}e").unwrap().to_json());
+    assert_eq!(SignedMessage::read(&message).unwrap().verify(), Ok(()));
+
+    let newer = net.path("newer.json");
+    let refuses = |file: &Path, read: fn(&Path) -> Option<Error>| {
+        let text =
+            fs::read_to_string(file).unwrap().replacen("\"format\": 1,", "\"format\": 2, \"new\": [],", 1);
+        fs::write(&newer, &text).unwrap();
+        let error = read(&newer).unwrap().to_string();
+        assert!(error.ends_with("the file has format 2, and this version reads format 1"), "{error}");
+        assert_eq!(fs::read_to_string(&newer).unwrap(), text);
+    };
+    refuses(&list, |path| AddressList::read(path).err());
+    refuses(&unsigned, |path| PaymentFile::read(path).err());
+    refuses(&signed, |path| PaymentFile::read(path).err());
+    refuses(&receipt, |path| read_certificate(path).err());
+    refuses(&message, |path| SignedMessage::read(path).err());
+}
