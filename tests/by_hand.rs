@@ -1,4 +1,4 @@
-//! The commands of the README, typed as a user would.
+//! Networks that are set up by hand, with the commands typed as a user would.
 
 mod support;
 
