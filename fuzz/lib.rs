@@ -5,7 +5,9 @@ pub mod checks;
 #[path = "../ledger/tests/rules/fixture.rs"]
 mod fixture;
 #[path = "../node/src/consensus/message.rs"]
-pub mod message;
+pub mod consensus;
+#[path = "../node/src/wire.rs"]
+pub mod wire;
 
 /// Puts a decoder's samples in its corpus, so that the fuzzer starts from well-signed inputs.
 pub fn sow(target: &str, decoder: &checks::Decoder) {

@@ -19,7 +19,6 @@ pub fn wallet() -> anyhow::Result<PathBuf> {
 }
 
 /// A node's home.
-#[expect(dead_code, reason = "`node --home` has no default")]
 pub fn node_home() -> anyhow::Result<PathBuf> {
     data("node", "--home")
 }

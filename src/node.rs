@@ -3,12 +3,14 @@
 use std::fmt::Write;
 use std::io::IsTerminal;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::num::NonZeroU64;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::Context;
 use clap::{Args, Subcommand};
+use indicatif::ProgressBar;
 use permit_api::{Client, Health, Status};
 use permit_genesis::{Validator, text};
 use permit_ledger::{SecretKey, printable};
@@ -18,7 +20,7 @@ use serde_json::json;
 use tracing_subscriber::EnvFilter;
 
 use crate::output::Output;
-use crate::stop;
+use crate::{folders, stop};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -27,19 +29,28 @@ pub enum Command {
         after_help = "Example:\n  permit node init --home north --name north --endpoint /dns4/north.example/tcp/26600"
     )]
     Init(Init),
-    /// Run the validator until Ctrl-C or SIGTERM
+    /// Run the node until Ctrl-C or SIGTERM
     #[command(after_help = "Example:\n  permit node run --home net/node0")]
     Run(Run),
     /// Say how a running node is doing. The exit status is 1 if it is stuck
     #[command(after_help = "Example:\n  permit node status --home net/node0")]
     Status(HomeOption),
+    /// Replay a stopped node's store, and name any damage. The exit status is 1 if there is some
+    #[command(after_help = "Example:\n  permit node verify --home net/node0")]
+    Verify(HomeOption),
 }
 
 #[derive(Args)]
 pub struct HomeOption {
-    /// The node's folder
+    /// The node's folder [default: permit/node in the platform's data folder]
     #[arg(long, env = "PERMIT_HOME", value_name = "DIR")]
-    home: PathBuf,
+    home: Option<PathBuf>,
+}
+
+impl HomeOption {
+    fn path(&self) -> anyhow::Result<PathBuf> {
+        self.home.clone().map_or_else(folders::node_home, Ok)
+    }
 }
 
 #[derive(Args)]
@@ -58,12 +69,24 @@ pub struct Init {
     /// Where to listen for wallets
     #[arg(long, value_name = "IP:PORT", default_value_t = Config::default().api)]
     api: SocketAddr,
+    /// Make an observer: it follows the ledger and serves wallets, and has no vote
+    #[arg(long, conflicts_with_all = ["endpoint", "listen"])]
+    observer: bool,
+    /// Prune all but this many of the newest blocks [default: keep all]
+    #[arg(long, value_name = "N")]
+    keep_blocks: Option<NonZeroU64>,
 }
 
 #[derive(Args)]
 pub struct Run {
     #[command(flatten)]
     at: HomeOption,
+    /// The validator's journal is lost or old: follow without signing until that is safe again
+    #[arg(long)]
+    rejoin: bool,
+    /// Take the newest snapshot that the validators attest, rather than all the blocks under it
+    #[arg(long)]
+    from_snapshot: bool,
     /// Hold back every message to a peer, to try a wide-area network on one machine
     #[arg(long, value_name = "TIME", value_parser = link_delay)]
     link_delay: Option<Duration>,
@@ -81,7 +104,9 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
     match command {
         Command::Init(arguments) => init(arguments, output)?,
         Command::Run(run) => run.serve(&run.home()?, output, |consensus| consensus).await?,
-        Command::Status(HomeOption { home }) => {
+        Command::Verify(at) => return verify(&at.path()?, output),
+        Command::Status(at) => {
+            let home = at.path()?;
             let client = Client::new(&Home::open(&home)?.config().api_url())?;
             let status = client
                 .status()
@@ -97,9 +122,10 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
 }
 
 fn init(
-    Init { at: HomeOption { home: path }, name, endpoint, listen, api }: Init,
+    Init { at, name, endpoint, listen, api, observer, keep_blocks }: Init,
     output: Output,
 ) -> anyhow::Result<()> {
+    let path = at.path()?;
     let folder_name = || Some(std::path::absolute(&path).ok()?.file_name()?.to_string_lossy().into_owned());
     let name = name.or_else(folder_name).context("give the validator a --name")?;
     let descriptor = path.join("descriptor.toml");
@@ -108,10 +134,22 @@ fn init(
     validator.check(&descriptor)?;
 
     let mut config = Config::default();
-    (config.listen, config.api) = (listen, api);
+    (config.listen, config.api, config.observer, config.keep_blocks) = (listen, api, observer, keep_blocks);
     let home = Home::init(&path, config)?;
     let key = home.key()?;
     validator.key = key.public();
+    if observer {
+        return output.result(
+            &json!({"home": path, "name": validator.name, "key": validator.key}),
+            format_args!(
+                "Ask the validators to add this under [observers] in their node.toml, and to restart:\n\n  {} = \"{}\"\n\n\
+                 Put the genesis file at {}.",
+                text::quoted(&validator.name),
+                validator.key,
+                home.genesis_path().display()
+            ),
+        );
+    }
     text::write(&descriptor, &validator.to_descriptor(&key))?;
     output.result(
         &json!({"home": path, "name": validator.name, "key": validator.key, "descriptor": descriptor}),
@@ -125,9 +163,28 @@ fn init(
     )
 }
 
+fn verify(home: &Path, output: Output) -> anyhow::Result<ExitCode> {
+    let progress = ProgressBar::no_length();
+    let audit = Home::open(home)?.audit(|height, top| {
+        progress.set_length(top.0);
+        progress.set_position(height.0);
+    });
+    progress.finish_and_clear();
+    let audit = audit?;
+    let damage: Vec<_> = audit.damage.iter().map(|error| printable(&error.to_string())).collect();
+    let (first, height, payments) = (audit.first_height, audit.height, audit.payments);
+    let pruned = if first.0 > 1 { format!(" The layers under {first} are pruned.") } else { String::new() };
+    let sound = format!("The store is sound: {payments} payments, up to height {height}.{pruned}");
+    output.result(
+        &json!({"sound": damage.is_empty(), "damage": damage, "round": audit.round, "first_height": first, "height": height, "payments": payments}),
+        if damage.is_empty() { sound } else { damage.join("\n") },
+    )?;
+    Ok(if damage.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
 impl Run {
     pub fn home(&self) -> anyhow::Result<Home> {
-        Ok(Home::open(&self.at.home)?)
+        Ok(Home::open(&self.at.path()?)?)
     }
 
     /// Logs go to standard error, and as JSON lines with `--json`.
@@ -151,7 +208,8 @@ impl Run {
 
         let mut options = Options::default();
         options.link_delay = self.link_delay.unwrap_or_default();
-        let node = Node::start(home, &options, wrap)?;
+        (options.rejoin, options.from_snapshot) = (self.rejoin, self.from_snapshot);
+        let node = Node::start_wrapped(home, &options, wrap)?;
         let signalled = stop::signalled()?;
         let stop = async {
             tokio::select! {
@@ -192,6 +250,10 @@ fn describe(status: &Status) -> String {
         let notes: Vec<_> = notes.into_iter().flatten().collect();
         let _ =
             write!(text, "\n{:>3}  {:<12} {}", validator.seat, printable(&validator.name), notes.join(", "));
+    }
+    for observer in &status.observers {
+        let link = if observer.connected { "connected" } else { "missing" };
+        let _ = write!(text, "\n     {:<12} observer, {link}", printable(&observer.name));
     }
     text
 }

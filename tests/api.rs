@@ -7,21 +7,10 @@ use permit_api::{ActivityQuery, Client, Event, EventStream, PaymentStatus, Subsc
 use permit_ledger::{Amount, Claim, Draft, Height, Output, Seat, Signature, Transaction, Verifier};
 use serde_json::Value;
 use support::{Net, PATIENCE, assert_has, payer, stranger, until};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-/// The status and the body, with no client in between.
 async fn request(net: &Net, line: &str, body: &[u8]) -> (u16, String) {
     let address = net.testnet.home(Seat(0)).unwrap().config().api;
-    let mut stream = tokio::net::TcpStream::connect(address).await.unwrap();
-    let kind = if body.starts_with(b"{") { "json" } else { "octet-stream" };
-    let head = format!(
-        "{line} HTTP/1.0\r\ncontent-type: application/{kind}\r\ncontent-length: {}\r\n\r\n",
-        body.len()
-    );
-    stream.write_all(&[head.as_bytes(), body].concat()).await.unwrap();
-    let mut answer = String::new();
-    stream.read_to_string(&mut answer).await.unwrap();
-    (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.to_owned())
+    support::http::request(address, line, body).await
 }
 
 async fn get(net: &Net, path: &str) -> Value {

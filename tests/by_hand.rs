@@ -235,7 +235,7 @@ async fn a_key_that_is_not_in_the_genesis_gets_no_connection() {
     let mut net = Net::start_with(4, |_, launch| launch.down = vec![Seat(3)]).await;
     let (home, other) = (net.testnet.home_path(Seat(3)), net.path("other"));
     let key = permit(["node", "init", "--home"]).arg(&other).json()["key"].as_str().unwrap().to_owned();
-    std::fs::copy(other.join("validator.key"), home.join("validator.key")).unwrap();
+    std::fs::copy(other.join("node.key"), home.join("node.key")).unwrap();
     assert_has(&permit(["node", "run", "--home"]).arg(&home).fails(1), "no validator has this node's key");
 
     let genesis = std::fs::read_to_string(home.join("genesis.toml")).unwrap();

@@ -21,9 +21,11 @@ pub mod code {
     pub const INPUT_NOT_LIVE: &str = "input_not_live";
     /// 409: an input is frozen.
     pub const INPUT_FROZEN: &str = "input_frozen";
+    /// 410: the node has pruned what was asked for. One that keeps all blocks has it.
+    pub const PRUNED: &str = "pruned";
     /// 413: the request is past a limit.
     pub const TOO_LARGE: &str = "too_large";
-    /// 429: the node is full. Try again.
+    /// 429: the node is full, or the client is past its rate. Try again.
     pub const BUSY: &str = "busy";
     /// 500: the node could not read its store.
     pub const INTERNAL: &str = "internal";

@@ -12,7 +12,7 @@ pub enum Health {
     AtRest,
     /// Blocks are being made.
     Working,
-    /// The node is fetching blocks that it missed.
+    /// The node is fetching what it missed, or is rejoining.
     CatchingUp,
     /// No quorum is reachable, or rounds keep failing.
     Stuck,
@@ -33,6 +33,15 @@ pub struct ValidatorStatus {
     pub equivocated: bool,
 }
 
+/// An observer that the node lets in.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct ObserverStatus {
+    /// Its name in the node's settings.
+    pub name: String,
+    /// Whether the node has a link to it.
+    pub connected: bool,
+}
+
 /// The answer to `GET /v1/status`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct Status {
@@ -40,8 +49,10 @@ pub struct Status {
     pub chain_id: ChainId,
     /// The network's name.
     pub network: String,
-    /// The node's own seat, if it has one.
+    /// The node's own seat. An observer has none.
     pub seat: Option<Seat>,
+    /// Whether the node signs. An observer does not, nor does a validator while it rejoins.
+    pub voting: bool,
     /// The round that the node is in.
     pub round: Round,
     /// That round's leader.
@@ -50,11 +61,13 @@ pub struct Status {
     pub height: Height,
     /// The height of the highest ordered layer.
     pub ordered_height: Height,
+    /// The height of the lowest layer that the node keeps: 1, unless it has pruned or taken a snapshot.
+    pub first_height: Height,
     /// How many payments are ordered.
     pub log_length: u64,
     /// How many payments wait in the pool.
     pub pending: usize,
-    /// How many peers are connected.
+    /// How many validators are connected, not counting this node.
     pub peers: usize,
     /// Where the money is, at the ordered height.
     pub supply: Supply,
@@ -64,4 +77,6 @@ pub struct Status {
     pub summary: String,
     /// By seat.
     pub validators: Vec<ValidatorStatus>,
+    /// By name.
+    pub observers: Vec<ObserverStatus>,
 }

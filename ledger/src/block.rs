@@ -124,7 +124,7 @@ impl Block {
             height: parents.height().next(),
             position: proof.position.clone(),
             body_root: tree.root(),
-            outcome_root: parents.outcome_tree().root(),
+            outcome_root: parents.outcome_root(),
             time_ms,
         };
         let id = header.id();

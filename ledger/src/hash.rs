@@ -39,6 +39,9 @@ impl Tag {
     pub(crate) const OUTCOME_LEAF: Self = Self::named("permit/1/leaf/outcome");
     pub(crate) const MERKLE_NODE: Self = Self::named("permit/1/merkle/node");
     pub(crate) const MERKLE_EMPTY: Self = Self::named("permit/1/merkle/empty");
+    pub(crate) const SNAPSHOT: Self = Self::named("permit/1/snapshot");
+    pub(crate) const SNAPSHOT_CHUNK: Self = Self::named("permit/1/snapshot/chunk");
+    pub(crate) const SIGN_SNAPSHOT: Self = Self::named("permit/1/sign/snapshot");
     pub(crate) const SIGN_PAYMENT: Self = Self::named("permit/1/sign/payment");
     pub(crate) const SIGN_BLOCK: Self = Self::named("permit/1/sign/block");
     pub(crate) const SIGN_PERMIT: Self = Self::named("permit/1/sign/permit");

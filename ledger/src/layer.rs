@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::{
-    Amount, Block, BlockId, Coin, Entry, Fork, Frozen, Height, MerkleTree, OutPoint, Outcome, Position,
+    Amount, Block, BlockId, Coin, Entry, Fork, Frozen, Hash, Height, OutPoint, Outcome, Position, Round,
     Transaction,
 };
 
@@ -55,11 +55,12 @@ pub struct Totals {
 #[derive(Debug)]
 pub struct Layer {
     ids: Vec<BlockId>,
+    round: Option<Round>,
     blocks: Vec<Block>,
     totals: Totals,
     frozen: Arc<Frozen>,
     entries: Vec<Entry>,
-    outcome_tree: MerkleTree,
+    outcome_root: Hash,
     /// The coins that it made live (`true`) or spent or locked (`false`).
     changes: HashMap<Coin, bool>,
 }
@@ -79,9 +80,15 @@ fn shift(amount: Amount, from: &mut Amount, to: &mut Amount) {
 
 impl Layer {
     /// A layer known only by its result: the genesis, or the top of a snapshot.
-    pub fn settled(ids: Vec<BlockId>, totals: Totals, frozen: Arc<Frozen>, entries: Vec<Entry>) -> Self {
-        let outcome_tree = Entry::tree(&entries);
-        Self { ids, blocks: Vec::new(), totals, frozen, entries, outcome_tree, changes: HashMap::new() }
+    pub(crate) fn settled(
+        ids: Vec<BlockId>,
+        round: Option<Round>,
+        totals: Totals,
+        frozen: Arc<Frozen>,
+        outcome_root: Hash,
+    ) -> Self {
+        let (blocks, entries, changes) = Default::default();
+        Self { ids, round, blocks, totals, frozen, entries, outcome_root, changes }
     }
 
     /// The layer that `blocks`, given in any order, make on this one.
@@ -96,18 +103,19 @@ impl Layer {
         let payments: usize = blocks.iter().map(|block| block.body().payments.len()).sum();
         let mut layer = Self {
             ids: blocks.iter().map(Block::id).collect(),
+            round: blocks.last().map(Block::round),
             blocks: Vec::new(),
             totals: Totals { height, unordered: self.unordered_after(&blocks), ..self.totals },
             frozen: self.frozen.clone(),
             entries: Vec::with_capacity(payments),
-            outcome_tree: MerkleTree::new(Vec::new()),
+            outcome_root: self.outcome_root,
             changes: HashMap::with_capacity(3 * payments),
         };
         for release in blocks.iter().flat_map(|block| &block.body().releases) {
             layer.release(release.block);
         }
         layer.execute_or_freeze(&blocks);
-        Self { outcome_tree: Entry::tree(&layer.entries), blocks, ..layer }
+        Self { outcome_root: Entry::tree(&layer.entries).root(), blocks, ..layer }
     }
 
     fn unordered_after(&self, children: &[Block]) -> Option<Height> {
@@ -175,7 +183,12 @@ impl Layer {
         &self.ids
     }
 
-    /// Its blocks in the same order, or none if it is [`settled`](Self::settled).
+    /// The round of its newest block. The genesis has none.
+    pub fn round(&self) -> Option<Round> {
+        self.round
+    }
+
+    /// Its blocks in the same order as the ids. The genesis and the top of a snapshot have none, and no entries.
     pub fn blocks(&self) -> &[Block] {
         &self.blocks
     }
@@ -200,9 +213,9 @@ impl Layer {
         &self.entries
     }
 
-    /// The tree over its entries.
-    pub fn outcome_tree(&self) -> &MerkleTree {
-        &self.outcome_tree
+    /// The root of the [tree](Entry::tree) over its entries, which its children's headers hold.
+    pub fn outcome_root(&self) -> Hash {
+        self.outcome_root
     }
 
     pub(crate) fn changes(&self) -> &HashMap<Coin, bool> {

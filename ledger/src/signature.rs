@@ -100,6 +100,25 @@ pub fn verify(key: &PublicKey, message: &[u8], signature: &Signature) -> bool {
     Equation::decode(key, message, signature).is_some_and(|equation| equation.holds())
 }
 
+/// Whether [`verify`] would pass every one. It stops at the first batch that holds a bad one.
+pub(crate) fn verify_all<'a>(
+    all: impl IntoIterator<Item = (&'a PublicKey, &'a [u8], &'a Signature)>,
+) -> bool {
+    let mut all = all.into_iter().enumerate().peekable();
+    while all.peek().is_some() {
+        let batch = all.by_ref().take(BATCH_SIGNATURES_MAX);
+        let equations: Option<Vec<_>> = batch
+            .map(|(index, (key, message, signature))| {
+                Some((index, Equation::decode(key, message, signature)?))
+            })
+            .collect();
+        if !equations.is_some_and(|equations| all_hold(&equations)) {
+            return false;
+        }
+    }
+    true
+}
+
 /// What [`verify`] would say of each, in about half the time.
 pub fn verify_batch<'a>(
     batch: impl IntoIterator<Item = (&'a PublicKey, &'a [u8], &'a Signature)>,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use foldhash::{HashSet, HashSetExt};
 
 use crate::{
-    Amount, Block, BlockId, ChainId, Coin, Layer, LiveSet, OutPoint, Output, Supply, Totals, Transaction,
-    Txid, Verified,
+    Amount, Block, BlockId, ChainId, Coin, Entry, Layer, LiveSet, OutPoint, Output, Supply, Totals,
+    Transaction, Txid, Verified,
 };
 
 /// The state after the highest ordered layer. It never goes back.
@@ -25,17 +25,17 @@ impl Ledger {
         };
         let top = Layer::settled(
             vec![chain.genesis_block()],
+            None,
             Totals { supply, ..Totals::default() },
             Arc::default(),
-            Vec::new(),
+            Entry::tree(&[]).root(),
         );
         let mut live = LiveSet::default();
         live.extend(Coin::made_by(chain.genesis_txid(), accounts));
         Some(Self::resume(live, top))
     }
 
-    /// The ledger that a snapshot describes.
-    pub fn resume(live: LiveSet, top: Layer) -> Self {
+    pub(crate) fn resume(live: LiveSet, top: Layer) -> Self {
         Self { live, top: Arc::new(top) }
     }
 
@@ -133,7 +133,7 @@ impl View<'_> {
         let (parents, header, body) = (self.top(), block.header(), block.body());
         if block.parents() != parents.ids()
             || header.height != parents.height().next()
-            || header.outcome_root != parents.outcome_tree().root()
+            || header.outcome_root != parents.outcome_root()
         {
             return Err(BlockError::Header);
         }

@@ -185,7 +185,7 @@ impl Transaction {
     }
 
     /// The hash of all of it, signatures too.
-    pub(crate) fn leaf(&self) -> Hash {
+    pub fn leaf(&self) -> Hash {
         self.0.leaf
     }
 }

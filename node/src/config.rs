@@ -2,10 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
+use std::num::{NonZeroU32, NonZeroU64};
 use std::path::{Path, PathBuf};
 
-use permit_genesis::{FileError, text};
+use permit_genesis::FileError;
+use permit_genesis::text::{self, quoted};
+use permit_ledger::PublicKey;
 use serde::Deserialize;
+
+use crate::limits::CLIENT_REQUESTS_PER_S;
 
 const FORMAT: u32 = 1;
 
@@ -17,16 +22,24 @@ pub struct Config {
     format: u32,
     /// The genesis file, from the home.
     pub genesis: PathBuf,
-    /// Where peers connect.
+    /// Whether the node follows without a seat in the committee.
+    pub observer: bool,
+    /// Where peers connect. An observer only dials.
     pub listen: SocketAddr,
     /// Where clients connect.
     pub api: SocketAddr,
     /// If set, every request but `/healthz` must carry it as a bearer token.
     pub api_token: Option<String>,
+    /// How many requests a second one IP address may make.
+    pub client_requests_per_s: NonZeroU32,
+    /// If set, layers this far under the top may be pruned. Without it the node is an archive, and keeps all.
+    pub keep_blocks: Option<NonZeroU64>,
     /// Whether to index payments by id and address, which serving wallets takes.
     pub index: bool,
     /// By validator's name: where to dial it, in place of the endpoint in the genesis.
     pub endpoints: BTreeMap<String, String>,
+    /// By name: the keys of the observers that may connect.
+    pub observers: BTreeMap<String, PublicKey>,
 }
 
 impl Default for Config {
@@ -37,6 +50,10 @@ impl Default for Config {
             listen: (Ipv4Addr::UNSPECIFIED, 26600).into(),
             api: (Ipv4Addr::LOCALHOST, 26601).into(),
             api_token: None,
+            observer: false,
+            client_requests_per_s: const { NonZeroU32::new(CLIENT_REQUESTS_PER_S).unwrap() },
+            keep_blocks: None,
+            observers: BTreeMap::new(),
             index: true,
             endpoints: BTreeMap::new(),
         }
@@ -45,7 +62,12 @@ impl Default for Config {
 
 impl Config {
     pub(crate) fn read(path: &Path) -> Result<Self, FileError> {
-        text::parse_toml(&text::read(path)?, path, FORMAT)
+        let config: Self = text::parse_toml(&text::read(path)?, path, FORMAT)?;
+        let fits_url = |letter: char| letter.is_ascii_alphanumeric() || "-._~".contains(letter);
+        if config.api_token.as_ref().is_some_and(|token| token.is_empty() || !token.chars().all(fits_url)) {
+            return Err(FileError::new(path, "api_token must be one or more of A-Z, a-z, 0-9 and - . _ ~"));
+        }
+        Ok(config)
     }
 
     /// The URL at which a client on the same host reaches the API, with the token if there is one.
@@ -59,27 +81,36 @@ impl Config {
     }
 
     pub(crate) fn to_toml(&self) -> String {
-        let quoted = |text: &str| toml::Value::String(text.to_owned());
         let token = self.api_token.as_deref().map(|token| format!("api_token = {}", quoted(token)));
         let endpoints: String = self
             .endpoints
             .iter()
             .map(|(name, endpoint)| format!("{} = {}\n", quoted(name), quoted(endpoint)))
             .collect();
+        let observers: String =
+            self.observers.iter().map(|(name, key)| format!("{} = \"{key}\"\n", quoted(name))).collect();
+        let keep_blocks = self.keep_blocks.map(|count| format!("keep_blocks = {count}"));
         format!(
             "format = {}\n\n\
              # The genesis file, from this folder.\ngenesis = {}\n\n\
+             # An observer follows the ledger and serves wallets, and has no vote.\nobserver = {}\n\n\
              # Where peers connect.\nlisten = \"{}\"\n\n\
-             # Where wallets connect. Beyond loopback, you may want to require a token.\napi = \"{}\"\n{}\n\n\
+             # Where wallets connect. Beyond loopback, you may want to require a token.\napi = \"{}\"\n{}\n\
+             client_requests_per_s = {}\n\n\
              # Index payments by id and address. Wallets need it; a validator that only votes does not.\nindex = {}\n\n\
+             # Prune all but this many of the newest blocks. Some node must keep all, for wallets to restore from.\n{}\n\n\
              # Where to dial a validator that has moved, such as: north = \"/dns4/north.example/tcp/26600\"\n\
-             [endpoints]\n{endpoints}",
+             [endpoints]\n{endpoints}\n\
+             # The observers that may connect, each as: name = \"key\"\n[observers]\n{observers}",
             self.format,
             quoted(&self.genesis.to_string_lossy()),
+            self.observer,
             self.listen,
             self.api,
             token.unwrap_or_else(|| "# api_token = \"letters-and-digits\"".to_owned()),
+            self.client_requests_per_s,
             self.index,
+            keep_blocks.unwrap_or_else(|| "# keep_blocks = 100000".to_owned()),
         )
     }
 }

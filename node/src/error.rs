@@ -19,10 +19,14 @@ pub enum NodeError {
     Store(#[from] StoreError),
     #[error("{} is not a node's home, for it has no node.toml; make one with `permit node init`", .0.display())]
     NoHome(PathBuf),
-    #[error("{} already holds a validator's key, and is left as it is", .0.display())]
+    #[error("{} already holds a node's key, and is left as it is", .0.display())]
     HomeExists(PathBuf),
-    #[error("{}: no validator has this node's key, {key}", genesis.display())]
+    #[error("{}: no validator has this node's key, {key}; if it is to follow without a vote, set observer = true in node.toml", genesis.display())]
     NotAValidator { genesis: PathBuf, key: PublicKey },
+    #[error(
+        "a committee of {0} has no quorum without this validator, so the others cannot show it where it is safe to sign again"
+    )]
+    TooFewToRejoin(usize),
     #[error("cannot listen for {who} on {address}: {cause}")]
     Listen { who: &'static str, address: String, cause: String },
     #[error("the system refused {what}: {cause}")]

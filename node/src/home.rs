@@ -1,4 +1,4 @@
-//! A node's folder: `node.toml`, `validator.key`, and `data/` with the store.
+//! A node's folder: `node.toml`, `node.key`, and `data/` with the store.
 
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
@@ -6,12 +6,13 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use permit_genesis::{FileError, Genesis, text};
-use permit_ledger::SecretKey;
+use permit_ledger::{Height, SecretKey};
 use zeroize::Zeroizing;
 
-use crate::store::{self, Files};
+use crate::store::{self, Audit, Files};
 use crate::{Config, NodeError};
 
+const CONFIG_FILE: &str = "node.toml";
 const KEY_PREFIX: &str = "permit-secret-key-1:";
 
 /// A home whose settings have been read.
@@ -37,9 +38,8 @@ impl Home {
         if home.key_path().exists() {
             return Err(NodeError::HomeExists(home.path));
         }
-        fs::create_dir_all(home.data_path()).map_err(|error| FileError::new(&home.data_path(), error))?;
         store::create(Files::create(&home.data_path())?)?;
-        text::write(&home.path.join("node.toml"), &home.config.to_toml())?;
+        text::write(&home.config_path(), &home.config.to_toml())?;
         let seed = Zeroizing::new(random::<32>()?);
         let line = Zeroizing::new([KEY_PREFIX, &Zeroizing::new(hex::encode(seed.as_slice())), "\n"].concat());
         let write_key = || -> io::Result<()> {
@@ -55,7 +55,7 @@ impl Home {
 
     /// Reads the settings of a home.
     pub fn open(path: &Path) -> Result<Self, NodeError> {
-        let config = path.join("node.toml");
+        let config = path.join(CONFIG_FILE);
         if !config.exists() {
             return Err(NodeError::NoHome(path.to_owned()));
         }
@@ -82,7 +82,7 @@ impl Home {
         Genesis::read(&self.genesis_path())
     }
 
-    /// Reads the validator's key.
+    /// Reads the node's key.
     pub fn key(&self) -> Result<SecretKey, FileError> {
         let text = Zeroizing::new(text::read(&self.key_path())?);
         let mut seed = Zeroizing::new([0; 32]);
@@ -104,7 +104,17 @@ impl Home {
         self.path.join("data")
     }
 
+    /// Checks every page of a stopped node's store, and replays its ledger with every signature.
+    /// `progress` is told each height and the top one.
+    pub fn audit(&self, progress: impl FnMut(Height, Height)) -> Result<Audit, NodeError> {
+        Ok(store::audit(Files::open(&self.data_path())?, &self.genesis()?, progress)?)
+    }
+
+    pub(crate) fn config_path(&self) -> PathBuf {
+        self.path.join(CONFIG_FILE)
+    }
+
     fn key_path(&self) -> PathBuf {
-        self.path.join("validator.key")
+        self.path.join("node.key")
     }
 }

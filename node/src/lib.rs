@@ -12,9 +12,11 @@ mod home;
 mod http;
 pub mod limits;
 mod mempool;
+mod meter;
 mod net;
 mod runtime;
 pub mod store;
+pub mod wire;
 
 pub use config::Config;
 pub use error::NodeError;

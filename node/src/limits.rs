@@ -13,6 +13,12 @@ pub const POOL_ENTRY_OVERHEAD_BYTES: usize = 256;
 pub const EARLY_PAYMENTS_PER_PEER_MAX: usize = 128;
 /// Pending payments in one message.
 pub const PENDING_MESSAGE_BYTES_MAX: usize = 256 * KIB;
+/// The new seals that are taken from one message. The others come again.
+pub const PENDING_MESSAGE_SEALS_MAX: usize = 16;
+/// A block with this many payments names them, rather than carrying them.
+pub const OUTLINE_PAYMENTS_MIN: usize = 16;
+/// The newest payments that are kept at least, for such blocks; at most twice as many.
+pub const RELAYED_BYTES: usize = 4 * MIB;
 
 /// Seals of blocks that this node does not have yet.
 pub const EARLY_SEALS_MAX: usize = 256;
@@ -25,14 +31,20 @@ pub const ANSWER_BYTES: usize = 2 * MIB;
 pub const FETCH_HAVE_MAX: usize = 2 * permit_ledger::limits::VALIDATORS_MAX;
 /// The fetches of one peer that are answered in a burst. The allowance comes back within 2Δ.
 pub const ANSWERS_BURST: u32 = 16;
+/// The answers to one peer that are read from the store at one time.
+pub const ANSWERS_AT_ONCE: usize = 2;
 
 /// Blocks that wait for the journal's next sync.
 pub const UNSYNCED_BYTES_MAX: usize = 8 * MIB;
 
 /// Ordered entries that are written to the ledger file in one batch. Consensus waits at three times as many.
 pub const FLUSH_ENTRIES: u64 = 32 * 1024;
-/// The least work between two snapshots of the live coins, in entries. It grows to half their number.
-pub const SNAPSHOT_ENTRIES_MIN: u64 = 20_000;
+/// The least work between two checkpoints, in entries. All validators must have the same.
+pub const CHECKPOINT_WORK_MIN: u64 = 4096;
+/// How many of its newest snapshots a validator attests.
+pub const ATTESTED_SNAPSHOTS_MAX: usize = 4;
+/// Layers that one flush prunes.
+pub const PRUNED_LAYERS_MAX: u64 = 16 * 1024;
 /// Entries of decoded layers that are kept for readers.
 pub const CACHED_ENTRIES_MAX: u64 = 32 * 1024;
 /// The page cache of the journal file.
@@ -46,6 +58,12 @@ pub const FRAME_SLACK_BYTES: usize = MIB;
 pub const SEND_QUEUE_FRAMES: usize = 3;
 /// Messages from one stream that may wait for consensus. The sender is not read from beyond that.
 pub const RECEIVE_QUEUE_MESSAGES: usize = 32;
+/// The bytes that are read from one stream of a peer.
+pub const PEER_BYTES_PER_S: usize = 32 * MIB;
+/// The frames that are read from one stream of a peer.
+pub const PEER_MESSAGES_PER_S: u32 = 20_000;
+/// The observers that a validator lets in.
+pub const OBSERVERS_MAX: usize = 32;
 /// Incoming connections that have not proved their key yet.
 pub const HANDSHAKES_MAX: usize = 256;
 
@@ -54,8 +72,18 @@ pub const UNCHECKED_PAYMENTS_MAX: usize = 2 * permit_api::limits::BATCH_PAYMENTS
 /// A worker stops adding jobs to a batch of signatures at this many payments.
 pub const CHECK_BATCH_PAYMENTS: usize = permit_ledger::limits::BATCH_SIGNATURES_MAX;
 
-/// Open connections to the API, event streams included. Further ones wait to be accepted.
+/// Open connections to the API, event streams included.
 pub const API_CONNECTIONS_MAX: usize = 512;
+/// Those of them that one IP address may have.
+pub const CLIENT_CONNECTIONS_MAX: usize = 384;
+/// Connections past those limits that are being told so. Further ones are closed without a word.
+pub const API_REFUSALS_MAX: usize = 128;
+/// The requests of one IP address, unless the settings say otherwise.
+pub const CLIENT_REQUESTS_PER_S: u32 = 5000;
+/// The bodies of all requests and answers under way, but for small ones.
+pub const API_BUFFER_BYTES_MAX: usize = 64 * MIB;
+/// A body up to this size is small. It is the most for a request's head, too.
+pub const SMALL_BODY_BYTES: usize = 64 * KIB;
 /// Requests that read the store at one time.
 pub const API_READERS_MAX: usize = 4;
 /// Open event streams.

@@ -59,15 +59,15 @@ fn fill<'a>(payments: impl Iterator<Item = &'a Transaction>, mut room: usize) ->
 
 impl Mempool {
     /// Payments from this node's own clients have `me` as their source.
-    pub(crate) fn new(me: Seat, validators: usize) -> Self {
+    pub(crate) fn new(me: Seat, seats: usize) -> Self {
         Self {
             me,
             queue: BTreeMap::new(),
             next_place: 0,
             by_id: HashMap::default(),
             by_input: HashMap::default(),
-            bytes_by_source: vec![0; validators],
-            early: vec![VecDeque::new(); validators],
+            bytes_by_source: vec![0; seats],
+            early: vec![VecDeque::new(); seats],
         }
     }
 
@@ -112,15 +112,22 @@ impl Mempool {
         Ok(true)
     }
 
-    /// Takes a payment from a peer, which may be a block ahead of this node.
-    pub(crate) fn admit_forwarded(&mut self, payment: Verified<Transaction>, source: Seat, view: &View) {
-        if let Err(Refusal::Misfit(_)) = self.admit(&payment, source, view) {
+    /// Takes a payment from a peer, which may be a block ahead of this node. Says whether it is new to the pool.
+    pub(crate) fn admit_forwarded(
+        &mut self,
+        payment: &Verified<Transaction>,
+        source: Seat,
+        view: &View,
+    ) -> bool {
+        let admitted = self.admit(payment, source, view);
+        if let Err(Refusal::Misfit(_)) = admitted {
             let early = &mut self.early[source.index()];
             if early.len() == EARLY_PAYMENTS_PER_PEER_MAX {
                 early.pop_front();
             }
-            early.push_back(payment);
+            early.push_back(payment.clone());
         }
+        admitted == Ok(true)
     }
 
     /// Takes a payment from an accepted block, so that it is not lost if that block is left behind.
@@ -134,7 +141,7 @@ impl Mempool {
     pub(crate) fn retry_early(&mut self, view: &View) {
         for source in (0..).map(Seat).take(self.early.len()) {
             for payment in std::mem::take(&mut self.early[source.index()]) {
-                self.admit_forwarded(payment, source, view);
+                self.admit_forwarded(&payment, source, view);
             }
         }
     }

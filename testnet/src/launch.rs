@@ -101,6 +101,11 @@ impl Running {
 
     /// Starts a validator that is not running.
     pub fn spawn(&mut self, seat: Seat) -> anyhow::Result<()> {
+        self.spawn_with(seat, &[])
+    }
+
+    /// The same, with more flags for `permit node run`.
+    pub fn spawn_with(&mut self, seat: Seat, flags: &[&str]) -> anyhow::Result<()> {
         let log = OpenOptions::new().create(true).append(true).open(self.log_path(seat));
         let log = log.with_context(|| format!("cannot write {}", self.log_path(seat).display()))?;
         let mut command = Command::new(&self.launch.program);
@@ -109,7 +114,7 @@ impl Running {
         } else {
             command.args(["node", "run"]);
         }
-        command.arg("--home").arg(self.testnet.home_path(seat)).arg("--stop-with-stdin");
+        command.arg("--home").arg(self.testnet.home_path(seat)).arg("--stop-with-stdin").args(flags);
         if !self.launch.link_delay.is_zero() {
             command.arg(format!("--link-delay={}us", self.launch.link_delay.as_micros()));
         }

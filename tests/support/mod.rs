@@ -13,6 +13,9 @@ use permit_testnet::{Launch, PortBlock, Running, Setup, Testnet};
 use serde_json::Value;
 use tempfile::TempDir;
 
+pub mod http;
+pub mod node;
+
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_permit");
 
 /// Only a test that has failed waits this long.
@@ -145,6 +148,15 @@ impl Net {
             .unwrap()
     }
 
+    /// The [`payer`] cuts a coin of 10 into so many, and burns what is left over.
+    pub fn split(&self, coin: Coin, parts: usize) -> Transaction {
+        let (each, rest) = (coin.amount.units() / parts as u64, coin.amount.units() % parts as u64);
+        let outputs =
+            vec![permit_ledger::Output { owner: coin.owner, amount: Amount::from_units(each) }; parts];
+        let draft = Draft { inputs: vec![coin], outputs, fee: Amount::from_units(rest) };
+        draft.sign(self.testnet.genesis().chain().id(), [&payer()]).unwrap()
+    }
+
     /// Submits a payment of the [`payer`]'s coin `index` to one node, and waits until that has ordered it.
     pub async fn pay(&self, seat: u8, index: usize) -> Txid {
         let payment = self.spend(self.coin(index), stranger(1));
@@ -160,16 +172,7 @@ impl Net {
 
     /// A node's whole log, whose numbers must count up from 0.
     pub async fn log(&self, seat: u8) -> Vec<Txid> {
-        let (node, mut log, mut next) = (self.node(seat), Vec::new(), Some(0));
-        while let Some(from) = next {
-            let page = node.log(from).await.unwrap();
-            for entry in page.entries {
-                assert_eq!(entry.number, log.len() as u64);
-                log.push(entry.txid);
-            }
-            next = page.next;
-        }
-        log
+        node::log_of(&self.node(seat), 0).await
     }
 
     /// Waits until every running node's log has `length` payments, and checks that the logs are the same.

@@ -96,6 +96,12 @@ struct Demand {
     signature: Signature,
 }
 
+impl Demand {
+    fn parts(&self) -> (&PublicKey, &[u8], &Signature) {
+        (&self.key, self.digest.as_bytes(), &self.signature)
+    }
+}
+
 /// The signatures that a value rests on.
 pub struct Demands<'a> {
     verifier: &'a Verifier,
@@ -142,6 +148,19 @@ impl Demands<'_> {
         Ok(())
     }
 
+    /// Says whether all are met. Refusing costs no more than accepting would have.
+    fn settle_all(mut self) -> bool {
+        let memory = self.verifier.memory();
+        self.list.retain(|demand| !memory.knows(&demand.name));
+        drop(memory);
+        let all_good = signature::verify_all(self.list.iter().map(Demand::parts));
+        if all_good {
+            let mut memory = self.verifier.memory();
+            self.list.iter().for_each(|demand| memory.learn(demand.name));
+        }
+        all_good
+    }
+
     /// Says of each demand whether it is met.
     fn settle(self) -> Vec<bool> {
         let mut good: Vec<bool> = {
@@ -149,9 +168,7 @@ impl Demands<'_> {
             self.list.iter().map(|demand| memory.knows(&demand.name)).collect()
         };
         let new: Vec<usize> = (0..good.len()).filter(|index| !good[*index]).collect();
-        let batch = new.iter().map(|index| &self.list[*index]);
-        let answers =
-            signature::verify_batch(batch.map(|d| (&d.key, &d.digest.as_bytes()[..], &d.signature)));
+        let answers = signature::verify_batch(new.iter().map(|index| self.list[*index].parts()));
         new.iter().zip(answers).for_each(|(index, answer)| good[*index] = answer);
         for signatures in self.payments {
             let all_good = good[signatures.clone()].iter().all(|good| *good);
@@ -182,7 +199,7 @@ impl Verifier {
     pub fn verify<T: Verify>(&self, value: T) -> Result<Verified<T>, Invalid> {
         let mut demands = self.demands();
         value.demand(&mut demands)?;
-        if demands.settle().contains(&false) { Err(Invalid::Signature) } else { Ok(Verified(value)) }
+        if demands.settle_all() { Ok(Verified(value)) } else { Err(Invalid::Signature) }
     }
 
     /// Checks many values in one batch. A bad one does not spoil the others.

@@ -6,8 +6,8 @@ use utoipa::ToSchema;
 
 use super::{Demands, Invalid};
 use crate::{
-    Block, Permit, Position, Proof, Proposal, ProvenHeader, Seal, Seat, SignedHeader, Timeout,
-    TimeoutCertificate, Transaction, permit, proposal, timeout,
+    Attestation, Block, Permit, Position, Proof, Proposal, ProvenHeader, Seal, Seat, SignedHeader, Tag,
+    Timeout, TimeoutCertificate, Transaction, permit, proposal, timeout,
 };
 
 pub trait Rule {
@@ -141,6 +141,13 @@ impl Rule for TimeoutCertificate {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
         quorum(self.votes.iter().map(|vote| vote.signer), demands)?;
         self.votes.iter().try_for_each(|vote| Timeout { round: self.round, vote: *vote }.demand(demands))
+    }
+}
+
+impl Rule for Attestation {
+    fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
+        let digest = demands.chain().id().digest(Tag::SIGN_SNAPSHOT, &self.digest);
+        demands.by_validator(self.vote.signer, digest, self.vote.signature)
     }
 }
 

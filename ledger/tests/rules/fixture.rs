@@ -116,7 +116,7 @@ impl Story {
             Certificate::of_entry(
                 &CHAIN,
                 &layer.entries()[index],
-                layer.outcome_tree().path(index),
+                permit_ledger::Entry::tree(layer.entries()).path(index),
                 headers,
                 seal(&last),
             )

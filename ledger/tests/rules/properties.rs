@@ -121,7 +121,7 @@ proptest! {
                 let other = under.child(blocks);
                 assert_eq!((other.ids(), other.entries()), (layer.ids(), layer.entries()));
                 assert_eq!((other.totals(), other.frozen()), (layer.totals(), layer.frozen()));
-                assert_eq!(other.outcome_tree().root(), layer.outcome_tree().root());
+                assert_eq!(other.outcome_root(), layer.outcome_root());
             }
         });
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use permit_ledger::{Block, Equivocation, Seal, Seat, Transaction, Verified};
+use permit_ledger::{Block, Equivocation, Ledger, Seal, Seat, Transaction, Verified};
 
 use super::{Answer, Durable, Message, OrderedLayer};
 use crate::Refusal;
@@ -25,6 +25,8 @@ pub enum Event {
     Submit(Ticket, Vec<Verified<Transaction>>),
     /// A client submitted a seal.
     Release(Verified<Seal>),
+    /// A later ledger is at hand, from a snapshot that `f + 1` validators attest.
+    Snapshot(Box<Ledger>),
     /// Time passed.
     Tick,
 }
@@ -51,6 +53,10 @@ pub enum Effect {
     Answer(Seat, Answer),
     /// The next layers of the ledger. They must be stored all or none, and the last has a `child_seal`.
     Order(Vec<Arc<OrderedLayer>>),
+    /// The ledger after one of the layers just ordered. Every node takes a snapshot there.
+    Checkpoint(Ledger),
+    /// The ledger goes on from here. Store it in place of all ordered layers, before any later effect.
+    Leap(Ledger),
     /// What became of each payment of an [`Event::Submit`].
     Reply(Ticket, Vec<Result<(), Refusal>>),
     /// For clients and operators.

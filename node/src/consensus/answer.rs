@@ -27,7 +27,7 @@ fn vouch(block: &Block, proof: Option<&Proof>) -> Vouched {
 
 impl Consensus {
     pub(super) fn on_fetch(&mut self, from: Seat, fetch: Fetch, out: &mut Actions) {
-        let is_sane = fetch.want.len() <= self.peers.len() && fetch.have.len() <= FETCH_HAVE_MAX;
+        let is_sane = fetch.want.len() <= self.committee_size() && fetch.have.len() <= FETCH_HAVE_MAX;
         if !is_sane || !self.peers[from.index()].allow_answer(self.clock.now(), self.me.delta) {
             return;
         }
@@ -50,7 +50,7 @@ impl Consensus {
 }
 
 impl Answer {
-    /// The message to send: the lowest blocks that the asker lacks, as many as fit.
+    /// The message to send: the lowest blocks that the asker lacks, as many as fit, or none if those are pruned.
     pub fn complete<H: History>(self, history: &H) -> Result<Message, H::Error> {
         let (mut blocks, mut bytes) = (Vec::new(), 0);
         let mut add = |vouched: Vouched| {

@@ -56,8 +56,14 @@ impl Consensus {
     /// Whether it is more than a rotation behind. No peer can make it believe so: only ordered layers count.
     pub fn is_catching_up(&self) -> bool {
         let (layers, at) = self.fetcher.gained;
-        layers > FAR_HEIGHTS + self.peers.len() as u64
+        layers > FAR_HEIGHTS + self.committee_size() as u64
             && self.clock.now() < at + self.me.delta * 2 * FETCH_DELTAS
+    }
+
+    /// The highest block that a peer's result needs, by that peer's word.
+    pub fn highest_named(&self) -> Option<Height> {
+        let named = self.peers.iter().filter_map(|peer| Some(peer.awaited.as_ref()?.needs().1));
+        named.max().filter(|height| *height > self.tree.ordered_height())
     }
 
     pub(super) fn fetch_missing(&mut self, out: &mut Actions) {

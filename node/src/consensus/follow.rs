@@ -3,8 +3,6 @@
 //! No result is tested against the validator's own position. Safety needs no such test, and with one a
 //! validator can get stuck.
 
-use std::sync::Arc;
-
 use permit_ledger::{
     Block, BlockId, Head, Permit, Position, Proposal, ProvenHeader, Round, Seal, Seat, Verified,
 };
@@ -12,7 +10,7 @@ use permit_ledger::{
 use super::action::Actions;
 use super::clock::Turn;
 use super::peer::{Awaited, Held};
-use super::tree::Unplaced;
+use super::tree::{Ordered, Unplaced};
 use super::{Action, Consensus, Durable, Effect, Evidence, Message, Notice};
 
 impl Consensus {
@@ -158,9 +156,12 @@ impl Consensus {
         let (Some(block), Some(seal)) = (self.tree.block(&id), self.tree.seal(&id)) else { return };
         let block = Block::clone(block);
         out.notify(Notice::Sealed(block.clone(), seal.clone()));
-        let (layers, ordered): (Vec<_>, Vec<_>) = self.tree.order_under(&block).into_iter().unzip();
-        if !ordered.is_empty() {
-            out.effect(Effect::Order(ordered.into_iter().map(Arc::new).collect()));
+        let Ordered { layers, records, checkpoint } = self.tree.order_under(&block);
+        if !records.is_empty() {
+            out.effect(Effect::Order(records));
+        }
+        if let Some(ledger) = checkpoint {
+            out.effect(Effect::Checkpoint(ledger));
         }
         for (payment, refusal) in layers.iter().flat_map(|layer| self.pool.settle(layer)) {
             out.notify(Notice::Rejected(payment, refusal));
@@ -176,6 +177,7 @@ impl Consensus {
         self.state.position = Position::Tip(block.id());
         self.state.head = Head::Block(block.header().clone());
         self.fetcher.caught_up();
+        self.finish_rejoining(block.round());
         self.enter(Evidence::Block(block.proven().clone()), out);
         self.pool_payments_of(block);
     }
@@ -201,16 +203,21 @@ impl Consensus {
             }
         }
         self.announce(out);
+        self.tell_observers(out);
     }
 
     /// Makes the state durable, and only then permits the leader.
     pub(super) fn announce(&mut self, out: &mut Actions) {
         let seals = self.tree.seals().filter(|seal| !self.tree.is_early(seal)).cloned().collect();
-        out.push(Action::Persist(Durable { state: self.state.clone(), seals }));
+        let is_rejoining = self.survey.is_some();
+        out.push(Action::Persist(Durable { state: self.state.clone(), seals, is_rejoining }));
         self.send_permit(out);
     }
 
     fn send_permit(&mut self, out: &mut Actions) {
+        if !self.is_voting() {
+            return;
+        }
         let (chain, state, me) = (self.chain().id(), &self.state, &self.me);
         let permit =
             Permit::sign(chain, me.seat, &me.key, state.round, state.position.clone(), state.head.clone());

@@ -27,7 +27,7 @@ impl Consensus {
             return;
         }
         let Ok(permit) = self.me.verifier.verify(permit).map(Verified::into_inner) else { return };
-        if self.is_catching_up() {
+        if self.is_catching_up() || !self.is_voting() {
             out.send(from, Message::Decline(permit.round));
         }
         self.peers[from.index()].permit = Some(Held { head: permit.head.id(self.chain().id()), permit });
@@ -42,7 +42,7 @@ impl Consensus {
         if votes >= self.quorum() {
             return self.build(position.clone(), out);
         }
-        let unheard = self.peers.len() - self.permits().count();
+        let unheard = self.committee_size() - self.permits().count();
         let timed_out = self.clock.reached(self.turn.entered_at + self.backed_off(LEADER_DELTAS));
         if !timed_out && votes + unheard >= self.quorum() {
             return false;
@@ -64,7 +64,7 @@ impl Consensus {
     }
 
     pub(super) fn is_leading(&self) -> bool {
-        self.turn.may_lead && self.leader_of(self.state.round) == self.me.seat
+        self.turn.may_lead && self.is_voting() && self.leader_of(self.state.round) == self.me.seat
     }
 
     fn permits(&self) -> impl Iterator<Item = &Held> {

@@ -3,7 +3,7 @@
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{
     Block, BlockId, Height, Permit, Proof, Proposal, ProvenHeader, Round, Seal, Timeout, TimeoutCertificate,
-    Transaction,
+    Transaction, Verifier,
 };
 
 /// What ended a round.
@@ -24,6 +24,15 @@ impl Evidence {
             Self::Block(proven) => proven.signed.header.round,
             Self::Proposal(proposal) => proposal.round,
             Self::Timeouts(certificate) => certificate.round,
+        }
+    }
+
+    /// Whether its form and signatures are good.
+    pub fn is_signed(&self, verifier: &Verifier) -> bool {
+        match self.clone() {
+            Self::Block(proven) => verifier.verify(proven).is_ok(),
+            Self::Proposal(proposal) => verifier.verify(proposal).is_ok(),
+            Self::Timeouts(certificate) => verifier.verify(certificate).is_ok(),
         }
     }
 }
@@ -62,8 +71,10 @@ pub enum Message {
     Timeout(Timeout, Option<Evidence>),
     /// The sender's newest evidence, or none in round 0.
     Evidence(Option<Evidence>),
-    /// The sender leads this round, but is far behind: nobody should wait for it.
+    /// The sender leads this round, but is far behind or rejoining: nobody should wait for it.
     Decline(Round),
+    /// The sender is rejoining, and needs this round to end. It counts as work, as a timeout does.
+    Nudge(Round),
     /// Payments and releases that wait for a block, or the seal of a block that the peer may lack.
     Pending(Vec<Transaction>, Vec<Seal>),
     /// See [`Fetch`].

@@ -6,6 +6,7 @@
 
 mod action;
 mod answer;
+mod checkpoint;
 mod clock;
 mod fetch;
 mod follow;
@@ -16,6 +17,7 @@ mod message;
 mod ordered;
 mod peer;
 mod pending;
+mod standing;
 mod state;
 mod timeout;
 mod tree;
@@ -31,6 +33,7 @@ pub use inspect::{Footprint, PeerReport};
 pub use message::{Evidence, Fetch, Message, Vouched};
 pub use ordered::{History, OrderedLayer};
 use permit_ledger::{Chain, Round, Seat, SecretKey, Verifier};
+pub use standing::Standing;
 pub use state::{Durable, Restored, State};
 
 use self::action::Actions;
@@ -38,27 +41,42 @@ use self::clock::{Clock, Turn};
 use self::fetch::Fetcher;
 use self::peer::Peer;
 use self::pending::Gossip;
+use self::standing::Survey;
 use self::tree::Tree;
 use self::witness::Witness;
 use crate::mempool::Mempool;
 
-/// Who a validator is, and on which chain.
+/// Who a node is, and on which chain.
+///
+/// Observers have the seats after the committee's. Such a seat is one node's own name for a link: no key of the
+/// chain belongs to it, so nothing that is signed in it counts.
 #[derive(Debug, Clone)]
 pub struct Identity {
     /// Knows the chain.
     pub verifier: Verifier,
-    /// The seat that has the key.
+    /// The seat that has the key, or for an observer the first one after the committee's.
     pub seat: Seat,
     /// The key.
     pub key: SecretKey,
     /// Δ, the bound on a message's delay.
     pub delta: Duration,
+    /// How many observers it lets in. An observer counts itself.
+    pub observers: usize,
 }
 
-/// One validator's part in the protocol.
+impl Identity {
+    /// The committee's seats and the observers'.
+    pub fn seat_count(&self) -> usize {
+        self.verifier.chain().committee().size() + self.observers
+    }
+}
+
+/// One node's part in the protocol.
 pub struct Consensus {
     me: Identity,
     state: State,
+    /// While it rejoins.
+    survey: Option<Survey>,
     turn: Turn,
     clock: Clock,
     tree: Tree,
@@ -75,17 +93,16 @@ impl Consensus {
     pub fn start(me: Identity, restored: Restored, now: Time) -> (Self, Vec<Action>) {
         let Restored { ledger, ordered_by, durable, mut blocks } = restored;
         let chain = me.verifier.chain();
-        let validators = chain.committee().size();
         let restarted = durable.is_some();
-        let Durable { state, seals } =
-            durable.unwrap_or_else(|| Durable { state: State::first(chain), seals: Vec::new() });
+        let Durable { state, seals, is_rejoining } = durable.unwrap_or_else(|| Durable::first(chain));
         let mut this = Self {
+            survey: is_rejoining.then(Survey::default),
             state,
             turn: Turn::new(now),
             clock: Clock::new(me.delta, now),
             tree: Tree::new(ledger, ordered_by),
-            pool: Mempool::new(me.seat, validators),
-            peers: (0..validators).map(|_| Peer::default()).collect(),
+            pool: Mempool::new(me.seat, me.seat_count()),
+            peers: (0..me.seat_count()).map(|_| Peer::default()).collect(),
             fetcher: Fetcher::default(),
             gossip: Gossip::new(now + me.delta * clock::SWAP_DELTAS),
             witness: Witness::default(),
@@ -122,6 +139,7 @@ impl Consensus {
             Event::Disconnected(peer) if self.is_peer(peer) => self.peers[peer.index()].connected = false,
             Event::Submit(ticket, payments) => self.submit(ticket, &payments, &mut out),
             Event::Release(seal) => self.submit_release(seal, &mut out),
+            Event::Snapshot(ledger) => self.leap(*ledger, &mut out),
             Event::Tick | Event::Message(..) | Event::Connected(_) | Event::Disconnected(_) => {}
         }
         self.advance(&mut out);
@@ -135,15 +153,18 @@ impl Consensus {
 
     fn receive(&mut self, from: Seat, message: Message, out: &mut Actions) {
         self.peers[from.index()].heard(self.clock.now());
+        self.note_shown(from, &message);
         match message {
+            Message::Pending(payments, releases) => self.on_pending(from, payments, releases, out),
+            Message::Fetch(fetch) => self.on_fetch(from, fetch, out),
+            _ if !self.is_validator(from) => {}
             Message::Block(block) => self.on_block(from, block, out),
             Message::Proposal(proposal) => self.on_evidence(from, Evidence::Proposal(proposal), out),
             Message::Permit(permit, evidence) => self.on_permit(from, permit, evidence, out),
             Message::Timeout(timeout, evidence) => self.on_timeout(from, timeout, evidence, out),
             Message::Evidence(evidence) => self.on_swap(from, evidence, out),
             Message::Decline(round) => self.peers[from.index()].declined = Some(round),
-            Message::Pending(payments, releases) => self.on_pending(from, payments, releases, out),
-            Message::Fetch(fetch) => self.on_fetch(from, fetch, out),
+            Message::Nudge(round) => self.peers[from.index()].nudged = Some(round),
             Message::Blocks(blocks) => self.on_blocks(from, blocks, out),
         }
     }
@@ -169,6 +190,15 @@ impl Consensus {
         seat != self.me.seat && seat.index() < self.peers.len()
     }
 
+    fn is_validator(&self, seat: Seat) -> bool {
+        seat.index() < self.committee_size()
+    }
+
+    fn committee_size(&self) -> usize {
+        self.chain().committee().size()
+    }
+
+    /// The validators, but for this node.
     fn others(&self) -> impl Iterator<Item = Seat> + use<> {
         let me = self.me.seat;
         self.chain().committee().seats().filter(move |seat| *seat != me)
@@ -184,7 +214,9 @@ impl Consensus {
 
     /// A timer of `deltas` Δ, doubled for every rotation of the leaders since the highest sealed block.
     fn backed_off(&self, deltas: u32) -> Duration {
-        self.clock
-            .doubled(deltas, self.unsealed_rounds() / self.peers.len().max(clock::ROTATION_ROUNDS_MIN) as u64)
+        self.clock.doubled(
+            deltas,
+            self.unsealed_rounds() / self.committee_size().max(clock::ROTATION_ROUNDS_MIN) as u64,
+        )
     }
 }

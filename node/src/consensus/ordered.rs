@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use permit_ledger::{
     Block, Certificate, ChainId, Entry, Height, MerkleTree, Outcome, ProvenHeader, Seal, Totals,
+    distinct_payments,
 };
 
 /// A layer of the ledger, for good.
@@ -29,7 +30,7 @@ pub trait History {
     /// A failure to read.
     type Error;
 
-    /// The layer at a height above 0, if it is ordered.
+    /// The layer at a height above 0, if it is ordered and not pruned.
     fn layer(&self, height: Height) -> Result<Option<Arc<OrderedLayer>>, Self::Error>;
 }
 
@@ -54,6 +55,11 @@ impl OrderedLayer {
     /// How many entries the layers under it have.
     pub fn first_entry(&self) -> u64 {
         self.totals.entry_count - self.entries.len() as u64
+    }
+
+    /// Its entries in two parts: what its releases did, and what became of its own payments.
+    pub fn released_and_own(&self) -> (&[Entry], &[Entry]) {
+        self.entries.split_at(self.entries.len().saturating_sub(distinct_payments(&self.blocks).count()))
     }
 
     /// The payments that it executed, with their numbers in the log.

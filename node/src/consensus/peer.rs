@@ -60,6 +60,7 @@ pub(super) struct Peer {
     pub(super) silent: bool,
     pub(super) missed_turns: u64,
     pub(super) declined: Option<Round>,
+    pub(super) nudged: Option<Round>,
     pub(super) permit: Option<Held>,
     pub(super) timeout: Option<Timeout>,
     pub(super) awaited: Option<Awaited>,

@@ -7,7 +7,7 @@ use permit_ledger::{Block, BlockId, Layer, Seal, Seat, Transaction, Verified};
 use super::action::Actions;
 use super::clock::{RESEND_DELTAS, SWAP_DELTAS};
 use super::{Consensus, Effect, Message, Notice, Ticket, Time};
-use crate::limits::PENDING_MESSAGE_BYTES_MAX;
+use crate::limits::{PENDING_MESSAGE_BYTES_MAX, PENDING_MESSAGE_SEALS_MAX};
 
 /// When things are next said again.
 pub(super) struct Gossip {
@@ -63,12 +63,20 @@ impl Consensus {
             self.peers[from.index()].sealed = Some(seal.block);
         }
         releases.retain(|seal| self.tree.wants_seal(seal));
+        releases.truncate(PENDING_MESSAGE_SEALS_MAX);
         for seal in self.me.verifier.verify_each(releases).into_iter().flatten() {
             self.take_seal(seal, out);
         }
+        // An observer may have a link to this validator alone.
+        let (passes_on, mut new) = (!self.is_validator(from), Vec::new());
         let view = self.tree.view(self.state.position.blocks());
         for payment in self.me.verifier.verify_each(payments).into_iter().flatten() {
-            self.pool.admit_forwarded(payment, from, &view);
+            if self.pool.admit_forwarded(&payment, from, &view) && passes_on {
+                new.push(payment.into_inner());
+            }
+        }
+        if !new.is_empty() {
+            out.broadcast(Message::Pending(new, Vec::new()));
         }
     }
 

@@ -18,17 +18,6 @@ pub struct State {
     pub evidence: Option<Evidence>,
 }
 
-impl State {
-    pub(super) fn first(chain: &Chain) -> Self {
-        Self {
-            round: Round(0),
-            position: Position::Tip(chain.genesis_block()),
-            head: Head::Genesis,
-            evidence: None,
-        }
-    }
-}
-
 /// The record that is replaced on entering a round.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Durable {
@@ -36,6 +25,17 @@ pub struct Durable {
     pub state: State,
     /// The seal that orders the ledger so far, and the seals of blocks with frozen payments.
     pub seals: Vec<Seal>,
+    /// Whether the validator may have signed more than the state says, and so must not sign yet.
+    pub is_rejoining: bool,
+}
+
+impl Durable {
+    /// The record of a validator that has never run.
+    pub fn first(chain: &Chain) -> Self {
+        let position = Position::Tip(chain.genesis_block());
+        let state = State { round: Round(0), position, head: Head::Genesis, evidence: None };
+        Self { state, seals: Vec::new(), is_rejoining: false }
+    }
 }
 
 /// What a store gives back at the start.
@@ -49,11 +49,4 @@ pub struct Restored {
     pub durable: Option<Durable>,
     /// The kept blocks above the ledger, in any order. Lower ones do no harm.
     pub blocks: Vec<Block>,
-}
-
-impl Restored {
-    /// For a validator that has never run.
-    pub fn fresh(genesis: Ledger) -> Self {
-        Self { ledger: genesis, ordered_by: None, durable: None, blocks: Vec::new() }
-    }
 }

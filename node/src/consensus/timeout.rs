@@ -32,18 +32,23 @@ impl Consensus {
     }
 
     pub(super) fn timeout_seen(&self) -> bool {
-        self.peers.iter().any(|peer| peer.timeout_for(self.state.round).is_some())
+        let round = self.state.round;
+        self.peers.iter().any(|peer| peer.timeout_for(round).is_some() || peer.nudged == Some(round))
     }
 
     /// Sends this round's timeout if it is due. Says whether that ended the round.
     pub(super) fn time_out(&mut self, out: &mut Actions) -> bool {
         let round = self.state.round;
-        let abdicates = self.leader_of(round) == self.me.seat && !self.turn.may_lead;
+        self.nudge(out);
+        let abdicates = self.leader_of(round) == self.me.seat && !self.turn.may_lead && self.is_voting();
         if !abdicates && !self.timeout_seen() && !self.has_work() {
             self.turn.work_since = None;
             return false;
         }
         let work_since = *self.turn.work_since.get_or_insert(self.clock.now());
+        if !self.is_voting() {
+            return false;
+        }
         let patience = if abdicates || self.leader_is_gone() {
             Default::default()
         } else {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use permit_ledger::{Block, BlockError, BlockId, Height, Layer, Ledger, Round, Seal, Verified, View};
 
-use super::OrderedLayer;
+use super::{OrderedLayer, checkpoint};
 use crate::limits::EARLY_SEALS_MAX;
 
 /// Why a block is not in the tree.
@@ -17,6 +17,15 @@ pub(super) enum Unplaced {
     /// Its parents are not at hand.
     Orphan,
     Invalid(BlockError),
+}
+
+/// What one seal made final.
+pub(super) struct Ordered {
+    pub(super) layers: Vec<Arc<Layer>>,
+    /// The same layers, with their proofs.
+    pub(super) records: Vec<Arc<OrderedLayer>>,
+    /// The ledger at the highest checkpoint among them.
+    pub(super) checkpoint: Option<Ledger>,
 }
 
 pub(super) struct Tree {
@@ -138,11 +147,11 @@ impl Tree {
     }
 
     /// Orders every layer under a sealed block of the tree.
-    pub(super) fn order_under(&mut self, sealed: &Block) -> Vec<(Arc<Layer>, OrderedLayer)> {
+    pub(super) fn order_under(&mut self, sealed: &Block) -> Ordered {
         let path = self.path(sealed.parents()).expect("the tree holds the ancestors of its blocks");
         let sealed_among =
             |blocks: &[Block]| blocks.iter().find(|block| self.seals.contains_key(&block.id())).cloned();
-        let mut ordered = Vec::with_capacity(path.len());
+        let mut records = Vec::with_capacity(path.len());
         for (index, layer) in path.iter().enumerate() {
             let above = path.get(index + 1).map_or(std::slice::from_ref(sealed), |above| above.blocks());
             let child = sealed_among(above).unwrap_or_else(|| above[0].clone());
@@ -154,12 +163,26 @@ impl Tree {
                 child.proven().clone(),
                 self.seal(&child.id()).cloned(),
             );
-            ordered.push((layer.clone(), record));
+            records.push(Arc::new(record));
         }
-        path.into_iter().for_each(|layer| self.ledger.order(layer));
+        let mut checkpoint = None;
+        for layer in &path {
+            let before = *self.ledger.top().totals();
+            self.ledger.order(layer.clone());
+            if checkpoint::is_reached(&before, &self.ledger) {
+                checkpoint = Some(self.ledger.clone());
+            }
+        }
         self.ordered_by = self.ordered_by.max(Some(sealed.round()));
         self.prune();
-        ordered
+        Ordered { layers: path, records, checkpoint }
+    }
+
+    /// Puts a later ledger in place of this one.
+    pub(super) fn leap(&mut self, ledger: Ledger) {
+        self.ordered_by = self.ordered_by.max(ledger.top().round());
+        self.ledger = ledger;
+        self.prune();
     }
 
     fn prune(&mut self) {

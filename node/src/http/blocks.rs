@@ -54,7 +54,7 @@ pub(super) async fn layer(
         }));
     }
     let found = api.read(move |node| {
-        Ok(node.archive.layer(height)?.map(|layer| describe::layer(node.verifier.chain(), &layer)))
+        Ok(node.archive.kept_layer(height)?.map(|layer| describe::layer(node.verifier.chain(), &layer)))
     });
     found.await?.map(Json).ok_or_else(|| Failure::not_found(format_args!("ordered layer at height {height}")))
 }
@@ -72,7 +72,9 @@ pub(super) async fn blocks(
     api.read(move |node| {
         let chain = node.verifier.chain();
         let top = unordered.last().map_or(ordered, |(block, _)| block.height()).0.min(from);
-        let below = top.saturating_sub(limit);
+        let base = node.archive.base().height;
+        node.archive.require_layer(Height(top).max(base.next()).min(Height(from)))?;
+        let below = top.saturating_sub(limit).max(base.0);
         let unordered =
             unordered.iter().rev().filter(|(block, _)| (below + 1..=top).contains(&block.height().0));
         let mut entries: Vec<_> =
@@ -82,7 +84,7 @@ pub(super) async fn blocks(
                 entries.extend(describe::blocks_of(chain, &layer, false).into_iter().rev());
             }
         }
-        Ok(Json(Page { entries, next: (below > 0).then_some(Height(below)) }))
+        Ok(Json(Page { entries, next: (below > base.0).then_some(Height(below)) }))
     })
     .await
 }

@@ -3,7 +3,6 @@
 use permit_api::{BlockInfo, EquivocationInfo, FrozenOutput, LayerInfo, PaymentInfo, PaymentStatus, Rival};
 use permit_ledger::{
     Block, Certificate, Chain, Equivocation, Fork, FrozenPayment, Outcome, Seal, Transaction, Txid,
-    distinct_payments,
 };
 
 use super::Failure;
@@ -107,7 +106,7 @@ pub(super) fn blocks_of(chain: &Chain, layer: &OrderedLayer, with_txids: bool) -
 }
 
 pub(super) fn layer(chain: &Chain, layer: &OrderedLayer) -> LayerInfo {
-    let released = &layer.entries[..layer.entries.len() - distinct_payments(&layer.blocks).count()];
+    let (released, _) = layer.released_and_own();
     let ids = |entries: &[permit_ledger::Entry], status: PaymentStatus| {
         entries
             .iter()

@@ -20,7 +20,7 @@ use utoipa::IntoParams;
 use super::describe::{self, Unordered};
 use super::request::{self, Parameters, Payload};
 use super::{Api, Failure};
-use crate::consensus::{History, Notice, OrderedLayer};
+use crate::consensus::{Notice, OrderedLayer};
 use crate::runtime::{Handle, News, Stopped};
 use crate::store::{Located, StoreError};
 
@@ -77,6 +77,7 @@ fn subscribe(
     Subscription { from, addresses, txids, block_txids }: Subscription,
 ) -> Result<Response, Failure> {
     request::check_watched(addresses.len().max(txids.len()))?;
+    from.map_or(Ok(()), |from| api.node.archive.require_layer(from))?;
     let place = api.subscribers.clone().try_acquire_owned();
     let place =
         place.map_err(|_| Failure::new(code::BUSY, "this node has as many subscribers as it serves"))?;
@@ -162,7 +163,7 @@ impl Filter {
 
     /// All that a live subscriber would have heard of a layer, but for the steps that its outcomes outdate.
     fn replayed(&self, node: &Handle, height: Height) -> Result<Vec<Event>, StoreError> {
-        let Some(layer) = node.archive.layer(height)? else { return Ok(Vec::new()) };
+        let Some(layer) = node.archive.kept_layer(height)? else { return Ok(Vec::new()) };
         let blocks = describe::blocks_of(node.verifier.chain(), &layer, self.block_txids);
         let blocks = blocks.into_iter().map(|info| Event::Block(Box::new(info)));
         Ok(blocks.chain(layer.seal.clone().map(Event::Seal)).chain(self.ordered(node, &layer)?).collect())
@@ -208,6 +209,8 @@ impl Subscriber {
                 match tokio::time::timeout(Duration::from_secs(KEEP_ALIVE_SECONDS), news.recv()).await {
                     Ok(Ok(News::Notice(notice))) => self.send(self.filter.notice(node, notice)).await?,
                     Ok(Ok(News::Ordered(layer))) if layer.height() < *next => {}
+                    // The node has gone on from a snapshot. The replay ends the stream, rather than leave a gap in it.
+                    Ok(Ok(News::Ordered(layer))) if layer.height() > *next => break,
                     Ok(Ok(News::Ordered(layer))) => {
                         self.send(self.filter.ordered(node, &layer)?).await?;
                         *next = layer.height().next();

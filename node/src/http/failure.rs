@@ -31,6 +31,7 @@ impl IntoResponse for Failure {
             code::NOT_FOUND => StatusCode::NOT_FOUND,
             code::METHOD_NOT_ALLOWED => StatusCode::METHOD_NOT_ALLOWED,
             code::DOUBLE_SPEND | code::INPUT_NOT_LIVE | code::INPUT_FROZEN => StatusCode::CONFLICT,
+            code::PRUNED => StatusCode::GONE,
             code::TOO_LARGE => StatusCode::PAYLOAD_TOO_LARGE,
             code::BUSY => StatusCode::TOO_MANY_REQUESTS,
             code::NO_INDEX => StatusCode::NOT_IMPLEMENTED,
@@ -49,6 +50,11 @@ impl From<Stopped> for Failure {
 
 impl From<StoreError> for Failure {
     fn from(error: StoreError) -> Self {
+        if let Some(base) = error.pruned() {
+            let (height, number) = (base.height.next(), base.log_length);
+            let kept = format!("this node keeps the ledger from height {height} and payment {number} on");
+            return Self::new(code::PRUNED, format!("{kept}; ask one that keeps all blocks"));
+        }
         tracing::error!("cannot answer a client: {error}");
         Self::new(code::INTERNAL, "the node could not read its store; its log has the cause")
     }

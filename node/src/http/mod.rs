@@ -3,9 +3,11 @@
 
 mod addresses;
 mod blocks;
+mod clients;
 mod describe;
 mod events;
 mod failure;
+mod health;
 mod payments;
 mod request;
 mod server;
@@ -24,6 +26,7 @@ use permit_ledger::Tag;
 use tokio::sync::Semaphore;
 use utoipa::OpenApi;
 
+use self::clients::Clients;
 use self::failure::Failure;
 use crate::limits::{API_READERS_MAX, SUBSCRIBERS_MAX};
 use crate::runtime::Handle;
@@ -134,5 +137,7 @@ pub(crate) fn listen(config: &Config, node: Handle) -> Result<impl Future<Output
         address: config.api.to_string(),
         cause: error.to_string(),
     })?;
-    Ok(server::serve(listener, router(node, config.api_token.as_deref())))
+    let clients = Clients::new(config.client_requests_per_s.get());
+    let limit = middleware::from_fn_with_state(clients.clone(), clients::limit);
+    Ok(server::serve(listener, router(node, config.api_token.as_deref()).layer(limit), clients))
 }

@@ -22,6 +22,10 @@ pub(super) fn bad(cause: impl Display) -> Failure {
     Failure::new(code::BAD_REQUEST, cause.to_string().chars().take(500).collect::<String>())
 }
 
+pub(super) fn too_large() -> Failure {
+    Failure::new(code::TOO_LARGE, format!("a request's body may have {REQUEST_BYTES_MAX} bytes"))
+}
+
 pub(super) fn parse<T: FromStr<Err: Display>>(name: &str, text: &str) -> Result<T, Failure> {
     text.parse().map_err(|error| bad(format!("{name}: {error}")))
 }
@@ -108,10 +112,7 @@ impl<S: Send + Sync> FromRequest<S> for Payload {
             request.headers().get("content-type").is_some_and(|kind| kind == "application/octet-stream");
         match tokio::time::timeout(BODY_TIME_MAX, Bytes::from_request(request, state)).await {
             Ok(Ok(bytes)) => Ok(Self { bytes, is_binary }),
-            Ok(Err(error)) if error.status() == StatusCode::PAYLOAD_TOO_LARGE => Err(Failure::new(
-                code::TOO_LARGE,
-                format!("a request's body may have {REQUEST_BYTES_MAX} bytes"),
-            )),
+            Ok(Err(error)) if error.status() == StatusCode::PAYLOAD_TOO_LARGE => Err(too_large()),
             Ok(Err(error)) => Err(bad(error)),
             Err(_) => Err(bad("the body took too long to arrive")),
         }

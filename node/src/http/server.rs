@@ -1,20 +1,27 @@
-//! Accepting connections, within bounds of number and time that `axum::serve` does not set.
+//! Accepting connections, within bounds of number, memory and time that `axum::serve` does not set.
 
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use tokio::net::TcpListener;
+use permit_api::{ApiError, ErrorBody, code};
+use tokio::io::AsyncWriteExt;
+use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 
-use crate::limits::API_CONNECTIONS_MAX;
+use super::clients::Clients;
+use crate::limits::{API_CONNECTIONS_MAX, API_REFUSALS_MAX, CLIENT_CONNECTIONS_MAX, SMALL_BODY_BYTES};
 
 /// A connection that has not sent a whole request head for this long is closed.
 const IDLE_MAX: Duration = Duration::from_secs(120);
+/// How long a refused client has to read why.
+const REFUSAL_TIME_MAX: Duration = Duration::from_secs(1);
 
 pub(super) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     let listener = std::net::TcpListener::bind(address)?;
@@ -22,26 +29,67 @@ pub(super) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     TcpListener::from_std(listener)
 }
 
+/// Hyper has no timeout for writing, so a client that stops reading would hold its answer's memory for ever.
+fn prepare(stream: &TcpStream) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    rustix::net::sockopt::set_tcp_user_timeout(stream, IDLE_MAX.as_millis() as u32)?;
+    stream.set_nodelay(true)
+}
+
+/// It reads on for a moment, since closing on unread bytes resets the connection and loses the answer.
+async fn refuse(mut stream: TcpStream, cause: String) {
+    let body =
+        serde_json::to_string(&ErrorBody { error: ApiError::new(code::BUSY, cause) }).unwrap_or_default();
+    let answer = format!(
+        "HTTP/1.1 429 Too Many Requests\r\ncontent-type: application/json\r\nconnection: close\r\ncontent-length: {}\r\n\r\n{body}",
+        body.len()
+    );
+    let tell = async {
+        stream.write_all(answer.as_bytes()).await?;
+        stream.shutdown().await?;
+        tokio::io::copy(&mut stream, &mut tokio::io::sink()).await
+    };
+    let _ = tokio::time::timeout(REFUSAL_TIME_MAX, tell).await;
+}
+
 /// Serves until it is dropped, which closes every connection.
-pub(super) async fn serve(listener: TcpListener, router: Router) {
-    let mut connections = JoinSet::new();
+pub(super) async fn serve(listener: TcpListener, router: Router, clients: Arc<Clients>) {
+    let (mut connections, mut refusals) = (JoinSet::new(), JoinSet::new());
     loop {
         let accepted = tokio::select! {
+            biased;
             Some(_) = connections.join_next() => continue,
-            accepted = listener.accept(), if connections.len() < API_CONNECTIONS_MAX => accepted,
+            Some(_) = refusals.join_next() => continue,
+            accepted = listener.accept() => accepted,
         };
-        match accepted.and_then(|(stream, _)| stream.set_nodelay(true).map(|()| stream)) {
-            Ok(stream) => {
-                let mut builder = http1::Builder::new();
-                builder.timer(TokioTimer::new()).header_read_timeout(IDLE_MAX);
-                connections.spawn(
-                    builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(router.clone())),
-                );
-            }
+        let (stream, from) = match accepted {
+            Ok(accepted) => accepted,
             Err(error) => {
                 tracing::warn!("cannot accept a client: {error}");
                 tokio::time::sleep(Duration::from_millis(500)).await;
+                continue;
             }
+        };
+        let admitted = match connections.len() < API_CONNECTIONS_MAX {
+            true => clients
+                .connect(from.ip())
+                .ok_or_else(|| format!("a client may have {CLIENT_CONNECTIONS_MAX} connections")),
+            false => Err(format!("this node has {API_CONNECTIONS_MAX} connections, as many as it serves")),
+        };
+        match admitted {
+            Ok((client, place)) if prepare(&stream).is_ok() => {
+                let router = TowerToHyperService::new(router.clone());
+                let service = service_fn(move |mut request: hyper::Request<_>| {
+                    request.extensions_mut().insert(client.clone());
+                    router.call(request)
+                });
+                let mut builder = http1::Builder::new();
+                builder.timer(TokioTimer::new()).header_read_timeout(IDLE_MAX).max_buf_size(SMALL_BODY_BYTES);
+                let served = builder.serve_connection(TokioIo::new(stream), service);
+                connections.spawn(async move { drop((served.await, place)) });
+            }
+            Err(cause) if refusals.len() < API_REFUSALS_MAX => _ = refusals.spawn(refuse(stream, cause)),
+            Ok(_) | Err(_) => {}
         }
     }
 }

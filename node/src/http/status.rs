@@ -4,7 +4,7 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use permit_api::{ErrorBody, Health, Status, ValidatorStatus, code};
+use permit_api::{ErrorBody, Health, ObserverStatus, Status, ValidatorStatus, code};
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
@@ -13,12 +13,10 @@ use prometheus_client::registry::Registry;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::health::diagnose;
 use super::{Api, Failure};
-use crate::consensus::Consensus;
+use crate::consensus::{Consensus, Standing};
 use crate::runtime::Handle;
-
-/// A round that has had work for this many Δ has outlasted several timeouts.
-const STUCK_DELTAS: u32 = 32;
 
 #[derive(Serialize, ToSchema)]
 struct HealthAnswer {
@@ -28,76 +26,43 @@ struct HealthAnswer {
     summary: String,
 }
 
-fn in_words(names: &[&str]) -> String {
-    match names {
-        [only] => format!("{only} is"),
-        [most @ .., last] => format!("{} and {last} are", most.join(", ")),
-        [] => "none is".to_owned(),
-    }
-}
-
-fn diagnose(consensus: &Consensus, validators: &[ValidatorStatus]) -> (Health, String) {
-    let me = consensus.identity();
-    let (size, quorum) = (validators.len(), me.verifier.chain().committee().quorum());
-    let missing: Vec<_> = validators
-        .iter()
-        .filter(|validator| !validator.connected)
-        .map(|validator| &*validator.name)
-        .collect();
-    let reachable = format!("{} of {size} validators reachable", size - missing.len());
-    if size - missing.len() < quorum {
-        return (Health::Stuck, format!("{reachable}, {quorum} needed: {} missing", in_words(&missing)));
-    }
-    let reachable =
-        if missing.is_empty() { reachable } else { format!("{reachable}: {} missing", in_words(&missing)) };
-    let (round, unsealed) = (consensus.state().round, consensus.unsealed_rounds());
-    match consensus.working_for() {
-        _ if consensus.is_catching_up() => {
-            (Health::CatchingUp, format!("catching up, at height {}; {reachable}", consensus.height()))
-        }
-        None => (Health::AtRest, format!("at rest; {reachable}")),
-        Some(span) if span > me.delta * STUCK_DELTAS => (
-            Health::Stuck,
-            format!(
-                "round {round} has had no result and too few timeouts for {} s; {reachable}",
-                span.as_secs()
-            ),
-        ),
-        Some(_) if unsealed > 4 * size as u64 + 4 => {
-            (Health::Stuck, format!("no block was sealed in {unsealed} rounds; {reachable}"))
-        }
-        Some(_) => (Health::Working, format!("making blocks; {reachable}")),
-    }
-}
-
 fn describe(node: &Handle, consensus: &Consensus) -> Status {
     let (chain, totals, round) =
         (node.verifier.chain(), consensus.ledger().top().totals(), consensus.state().round);
-    let validator = |(seat, name): (_, &String)| {
+    let validator = |seat| {
         let peer = consensus.peer(seat)?;
         let equivocated = node.news.equivocations(seat) > 0;
         Some(ValidatorStatus {
             seat,
-            name: name.clone(),
+            name: node.roster[seat].name.clone(),
             connected: peer.connected,
             missed_turns: peer.missed_turns,
             equivocated,
         })
     };
-    let validators: Vec<_> =
-        chain.committee().seats().zip(&node.validator_names).filter_map(validator).collect();
-    let (health, summary) = diagnose(consensus, &validators);
+    let validators: Vec<_> = chain.committee().seats().filter_map(validator).collect();
+    let guests = node.roster.iter().skip(validators.len()).filter(|(seat, _)| *seat != node.seat);
+    let observers = guests.filter_map(|(seat, member)| {
+        Some(ObserverStatus { name: member.name.clone(), connected: consensus.peer(seat)?.connected })
+    });
+    let (health, summary) = diagnose(node, consensus, &validators);
     Status {
         chain_id: *chain.id(),
         network: node.network_name.clone(),
-        seat: Some(consensus.identity().seat),
+        seat: (consensus.standing() != Standing::Observing).then_some(node.seat),
+        voting: consensus.standing() == Standing::Voting,
+        first_height: node.archive.base().height.next(),
+        observers: observers.collect(),
         round,
         leader: chain.committee().leader(round),
         height: consensus.height(),
         ordered_height: totals.height,
         log_length: totals.log_length,
         pending: consensus.footprint().pending,
-        peers: validators.iter().filter(|validator| validator.connected).count() - 1,
+        peers: validators
+            .iter()
+            .filter(|validator| validator.connected && validator.seat != node.seat)
+            .count(),
         supply: totals.supply,
         health,
         summary,
@@ -120,6 +85,11 @@ pub(super) async fn health(api: State<Api>) -> Result<Response, Failure> {
     Ok((code, Json(HealthAnswer { health, summary })).into_response())
 }
 
+/// The library writes a label's value as it is.
+fn label(name: &str) -> String {
+    name.replace('\\', "\\\\").replace('"', "\\\"")
+}
+
 /// Metrics in the OpenMetrics text format.
 #[utoipa::path(get, path = "/metrics", responses((status = 200, body = String, content_type = "application/openmetrics-text")))]
 pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure> {
@@ -132,6 +102,7 @@ pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure>
         ("pending_payments", "Payments in the pool", now.pending as u64),
         ("peers", "Connected peers", now.peers as u64),
         ("validators", "The size of the committee", now.validators.len() as u64),
+        ("voting", "0 on an observer, and while a validator rejoins", u64::from(now.voting)),
         ("stuck", "1 while payments cannot go through", u64::from(now.health == Health::Stuck)),
         ("frozen_units", "The value of the locked coins, in units of 0.00000001", now.supply.locked.units()),
     ] {
@@ -143,9 +114,7 @@ pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure>
     let by_validator = |count: &dyn Fn(&ValidatorStatus) -> u64| {
         let family = Family::<[(&str, String); 1], Counter>::default();
         for validator in &now.validators {
-            // The library writes a label's value as it is.
-            let name = validator.name.replace('\\', "\\\\").replace('"', "\\\"");
-            family.get_or_create(&[("validator", name)]).inc_by(count(validator));
+            family.get_or_create(&[("validator", label(&validator.name))]).inc_by(count(validator));
         }
         family
     };
@@ -156,6 +125,11 @@ pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure>
     );
     let equivocations = by_validator(&|validator| node.news.equivocations(validator.seat));
     registry.register("equivocations", "Rounds with two blocks, by their leader", equivocations);
+    let pauses = Family::<[(&str, String); 1], Counter>::default();
+    for (_, member) in node.roster.iter().filter(|(seat, _)| *seat != node.seat) {
+        pauses.get_or_create(&[("peer", label(&member.name))]).inc_by(member.pauses());
+    }
+    registry.register("peer_pauses", "Times that a peer was past its rate, and was not read from", pauses);
     let confirmation = node.metrics.confirmation_seconds.clone();
     registry.register(
         "confirmation_seconds",

@@ -1,11 +1,22 @@
-//! Where to dial. Names go through the system's resolver at every attempt, so a peer that moves is found.
+//! Where and when to dial. Names go through the system's resolver at every attempt, so a peer that moves is found.
 
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use libp2p::Multiaddr;
 use libp2p::multiaddr::Protocol;
 
 use super::handshake::Failure;
+
+const REDIAL_FIRST: Duration = Duration::from_millis(50);
+const REDIAL_MAX: Duration = Duration::from_secs(2);
+
+/// How long to wait after so many failures in a row.
+pub(super) fn backoff(failures: u32) -> Duration {
+    failures
+        .checked_sub(1)
+        .map_or(Duration::ZERO, |doublings| REDIAL_MAX.min(REDIAL_FIRST * (1 << doublings.min(8))))
+}
 
 pub(super) fn tcp_address(address: SocketAddr) -> Multiaddr {
     Multiaddr::from(address.ip()).with(Protocol::Tcp(address.port()))
@@ -25,4 +36,15 @@ pub(super) async fn resolve(endpoint: &Multiaddr, attempt: usize) -> Result<Mult
     let addresses: Vec<_> = found.filter(suits).collect();
     let address = attempt.checked_rem(addresses.len()).map(|place| tcp_address(addresses[place]));
     address.ok_or_else(|| Failure::Transport(format!("{name} has no address of that kind")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_peer_that_is_away_for_an_hour_or_for_ever_is_redialled_every_two_seconds() {
+        let waits_ms = [0, 1, 2, 6, 7, 1800, u32::MAX].map(|failures| backoff(failures).as_millis());
+        assert_eq!(waits_ms, [0, 50, 100, 1600, 2000, 2000, 2000]);
+    }
 }

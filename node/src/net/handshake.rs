@@ -1,4 +1,4 @@
-//! From a TCP connection to two open streams with a validator of this chain.
+//! From a TCP connection to two open streams with a node of this chain.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -12,7 +12,9 @@ use libp2p::core::upgrade::Version;
 use libp2p::identity::{self, Keypair};
 use libp2p::{PeerId, Transport, noise, tcp, yamux};
 use multistream_select::{Negotiated, dialer_select_proto, listener_select_proto};
-use permit_ledger::{Chain, ChainId, Seat, SecretKey, encode};
+use permit_ledger::{ChainId, Seat, SecretKey, encode};
+
+use super::Roster;
 
 /// The urgent stream, then the bulk one. The number is the wire format's version.
 const PROTOCOLS: [&str; 2] = ["/permit/1/consensus", "/permit/1/bulk"];
@@ -24,7 +26,9 @@ pub(super) type Secured = (PeerId, StreamMuxerBox);
 /// Why there is no link.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub(super) enum Failure {
-    #[error("its key is not that of another validator in this node's genesis")]
+    #[error(
+        "its key is not that of another validator in this node's genesis, or of an observer in its settings"
+    )]
     Stranger,
     #[error("it is on chain {theirs}, and this node on chain {ours}; compare the genesis files")]
     Chain { theirs: ChainId, ours: ChainId },
@@ -66,7 +70,7 @@ pub(super) struct Doorman {
     seats: HashMap<PeerId, Seat>,
 }
 
-/// The validator's key is its libp2p identity too. Noise has it sign 56 bytes, which no digest of 32 can equal.
+/// The node's key is its libp2p identity too. Noise has it sign 56 bytes, which no digest of 32 can equal.
 pub(super) fn transport(key: &SecretKey) -> Boxed<Secured> {
     let keypair = Keypair::ed25519_from_bytes(key.seed().as_mut_slice()).expect("a seed has 32 bytes");
     let mut yamux = yamux::Config::default();
@@ -90,13 +94,12 @@ pub(super) async fn drive(muxer: &mut StreamMuxerBox) -> Failure {
 }
 
 impl Doorman {
-    pub(super) fn new(chain: &Chain, me: Seat, run: u64) -> Self {
-        let committee = chain.committee();
-        let seats = committee.seats().filter(|seat| *seat != me).filter_map(|seat| {
-            let key = identity::ed25519::PublicKey::try_from_bytes(committee.key(seat)?.as_bytes()).ok()?;
+    pub(super) fn new(chain: ChainId, roster: &Roster, me: Seat, run: u64) -> Self {
+        let seats = roster.iter().filter(|(seat, _)| *seat != me).filter_map(|(seat, member)| {
+            let key = identity::ed25519::PublicKey::try_from_bytes(member.key.as_bytes()).ok()?;
             Some((identity::PublicKey::from(key).to_peer_id(), seat))
         });
-        Self { hello: Hello { chain: *chain.id(), run }, seats: seats.collect() }
+        Self { hello: Hello { chain, run }, seats: seats.collect() }
     }
 
     pub(super) async fn open(&self, (peer, mut muxer): Secured, dialled: bool) -> Result<Opened, Failure> {

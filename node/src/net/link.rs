@@ -1,90 +1,48 @@
-//! An open connection. A frame is a length of four bytes, little-endian, and that many bytes of a message.
+//! An open connection. A frame is a length of four bytes, little-endian, and that many bytes of a packet.
 //! An empty frame says that the sender is still there.
 
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use borsh::BorshSerialize;
-use bytes::Bytes;
-use futures::io::{ReadHalf, WriteHalf};
-use futures::{AsyncReadExt, AsyncWriteExt};
+use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use permit_ledger::Seat;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
-use tokio::time::{Instant, timeout};
+use tokio::sync::mpsc;
+use tokio::time::timeout;
 
+use super::allowance::Allowance;
 use super::handshake::{Failure, Opened, Stream, drive};
+use super::outbox::{Lane, Outbox, Queued};
 use super::{Arrival, Receiver};
-use crate::consensus::Message;
-use crate::limits::{RECEIVE_QUEUE_MESSAGES, SEND_QUEUE_FRAMES};
+use crate::meter::timed;
 
 const KEEP_ALIVE: Duration = Duration::from_secs(2);
 const SILENCE_MAX: Duration = Duration::from_secs(10);
 /// For the rest of a frame, once its length has come.
 const FRAME_TIME_MAX: Duration = Duration::from_secs(60);
-/// What a queued frame is charged on top of its size.
-const QUEUED_OVERHEAD_BYTES: usize = 128;
-
-pub(super) fn frame(message: &Message) -> Bytes {
-    let mut bytes = vec![0; 4];
-    message.serialize(&mut bytes).expect("writing to memory cannot fail");
-    let length = u32::try_from(bytes.len() - 4).unwrap_or(u32::MAX);
-    bytes[..4].copy_from_slice(&length.to_le_bytes());
-    bytes.into()
-}
-
-struct Queued {
-    frame: Bytes,
-    due: Option<Instant>,
-    _room: OwnedSemaphorePermit,
-}
-
-/// The queues to one peer: urgent, then bulk. Each is bounded by the bytes in it.
-pub(super) struct Outbox([(mpsc::UnboundedSender<Queued>, Arc<Semaphore>); 2]);
-
-impl Outbox {
-    pub(super) fn push(&self, bulk: bool, frame: &Bytes, due: Option<Instant>) {
-        let (queue, room) = &self.0[usize::from(bulk)];
-        let bytes = u32::try_from(frame.len() + QUEUED_OVERHEAD_BYTES).unwrap_or(u32::MAX);
-        if let Ok(room) = room.clone().try_acquire_many_owned(bytes) {
-            let _ = queue.send(Queued { frame: frame.clone(), due, _room: room });
-        }
-    }
-}
-
-/// How many bytes from one peer may wait for consensus: urgent, then bulk. It outlives each link, or the peer
-/// could renew it by reconnecting.
-#[derive(Clone)]
-pub(super) struct Allowance([Arc<Semaphore>; 2]);
-
-impl Allowance {
-    pub(super) fn new(frame_bytes_max: usize) -> Self {
-        Self([(); 2].map(|()| Arc::new(Semaphore::new(frame_bytes_max))))
-    }
-}
 
 /// Gives the link's queues, and the future that runs it until it fails or they are dropped.
 pub(super) fn start(
     opened: Opened,
-    Allowance([urgent_room, bulk_room]): Allowance,
-    frame_bytes_max: usize,
+    [urgent_allowance, bulk_allowance]: [Arc<Allowance>; 2],
     receiver: Receiver,
 ) -> (Outbox, impl Future<Output = Failure>) {
     let Opened { seat, mut muxer, streams: [urgent, bulk], .. } = opened;
-    let lane = |stream: Stream, room: Arc<Semaphore>| {
-        let (sender, queue) = mpsc::unbounded_channel();
+    let lane = |stream: Stream, allowance: Arc<Allowance>| {
+        let (lane, queue) = Lane::new(allowance.frame_bytes_max);
         let (reader, writer) = stream.split();
         let receiver = receiver.clone();
         let run = async move {
             tokio::select! {
                 biased;
                 ended = write_frames(writer, queue) => ended,
-                ended = read_frames(reader, seat, room, frame_bytes_max, receiver) => ended,
+                ended = read_frames(reader, seat, allowance, receiver) => ended,
             }
         };
-        ((sender, Arc::new(Semaphore::new(SEND_QUEUE_FRAMES * frame_bytes_max))), run)
+        (lane, run)
     };
-    let ((urgent_queue, urgent), (bulk_queue, bulk)) = (lane(urgent, urgent_room), lane(bulk, bulk_room));
+    let ((urgent_lane, urgent), (bulk_lane, bulk)) =
+        (lane(urgent, urgent_allowance), lane(bulk, bulk_allowance));
     let run = async move {
         let ended: io::Result<()> = tokio::select! {
             biased;
@@ -97,21 +55,16 @@ pub(super) fn start(
             |()| Failure::Transport("it was replaced".to_owned()),
         )
     };
-    (Outbox([urgent_queue, bulk_queue]), run)
+    ([urgent_lane, bulk_lane], run)
 }
 
 async fn write_frames(
-    mut writer: WriteHalf<Stream>,
+    mut writer: impl AsyncWrite + Unpin,
     mut queue: mpsc::UnboundedReceiver<Queued>,
 ) -> io::Result<()> {
     loop {
         match timeout(KEEP_ALIVE, queue.recv()).await {
-            Ok(Some(queued)) => {
-                if let Some(due) = queued.due {
-                    tokio::time::sleep_until(due).await;
-                }
-                writer.write_all(&queued.frame).await?;
-            }
+            Ok(Some(queued)) => writer.write_all(&queued.frame).await?,
             Ok(None) => return Ok(()),
             Err(_) => writer.write_all(&[0; 4]).await?,
         }
@@ -120,30 +73,99 @@ async fn write_frames(
 }
 
 async fn read_frames(
-    mut reader: ReadHalf<Stream>,
+    mut reader: impl AsyncRead + Unpin,
     seat: Seat,
-    room: Arc<Semaphore>,
-    frame_bytes_max: usize,
+    allowance: Arc<Allowance>,
     receiver: Receiver,
 ) -> io::Result<()> {
     let silent = |_| io::Error::other("it fell silent");
     loop {
         let mut length = [0; 4];
         timeout(SILENCE_MAX, reader.read_exact(&mut length)).await.map_err(silent)??;
-        let length = u32::from_le_bytes(length) as usize;
+        let (length, limit) = (u32::from_le_bytes(length) as usize, allowance.frame_bytes_max);
+        if length > limit {
+            return Err(io::Error::other(format!(
+                "it sent {length} bytes in one message; the limit is {limit}"
+            )));
+        }
+        allowance.pay(length).await;
         if length == 0 {
             continue;
         }
-        if length > frame_bytes_max {
-            return Err(io::Error::other(format!(
-                "it sent {length} bytes in one message; the limit is {frame_bytes_max}"
-            )));
-        }
-        let charge = length.max(frame_bytes_max / RECEIVE_QUEUE_MESSAGES) as u32;
-        let receipt = room.clone().acquire_many_owned(charge).await.map_err(io::Error::other)?;
+        let mut receipt = allowance.admit(length).await;
         let mut bytes = vec![0; length];
         timeout(FRAME_TIME_MAX, reader.read_exact(&mut bytes)).await.map_err(silent)??;
-        let unreadable = |error| io::Error::other(format!("it sent a message that cannot be read: {error}"));
-        receiver(Arrival::Message(seat, borsh::from_slice(&bytes).map_err(unreadable)?, receipt));
+        let (packet, cpu_time) = timed(|| borsh::from_slice(&bytes));
+        receipt.add(cpu_time);
+        match packet {
+            Ok(packet) => receiver(Arrival::Packet(seat, packet, receipt)),
+            Err(error) => {
+                receipt.waste(1, 1);
+                return Err(io::Error::other(format!("it sent a message that cannot be read: {error}")));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Mutex;
+
+    use futures::FutureExt;
+    use permit_ledger::{Round, encode};
+
+    use super::*;
+    use crate::consensus::Message;
+    use crate::limits::RECEIVE_QUEUE_MESSAGES;
+    use crate::wire::Packet;
+
+    const LIMIT: usize = 32 * 1024;
+
+    fn frames(count: usize) -> Vec<u8> {
+        encode(&encode(&Packet::Message(Message::Decline(Round(7))))).repeat(count)
+    }
+
+    /// Reads as far as it can without waiting. Gives the cause if the link ends.
+    fn read(bytes: &[u8], allowance: &Arc<Allowance>, held: &Arc<Mutex<Vec<Arrival>>>) -> Option<String> {
+        let held = held.clone();
+        let receiver = Arc::new(move |arrival| held.lock().unwrap().push(arrival));
+        let reading = tokio::task::unconstrained(read_frames(bytes, Seat(1), allowance.clone(), receiver));
+        reading.now_or_never().map(|ended| ended.unwrap_err().to_string())
+    }
+
+    #[tokio::test]
+    async fn a_frame_past_the_limit_or_of_no_known_kind_ends_the_link() {
+        let (allowance, held) = (Allowance::new(LIMIT, 4), Arc::default());
+        let too_long = [frames(1), encode(&(LIMIT as u32 + 1))].concat();
+        assert_eq!(
+            read(&too_long, &allowance, &held).unwrap(),
+            "it sent 32769 bytes in one message; the limit is 32768"
+        );
+        assert_eq!(held.lock().unwrap().drain(..).count(), 1);
+        assert!(read(&encode(&vec![255u8; LIMIT]), &allowance, &held).unwrap().contains("cannot be read"));
+    }
+
+    #[tokio::test]
+    async fn a_peer_waits_while_its_messages_do_and_a_new_link_does_not_help() {
+        let (allowance, held) = (Allowance::new(LIMIT, 4), Arc::default());
+        for _link in 0..2 {
+            assert_eq!(read(&frames(500), &allowance, &held), None);
+            assert_eq!(held.lock().unwrap().len(), RECEIVE_QUEUE_MESSAGES);
+        }
+        held.lock().unwrap().clear();
+        read(&frames(3), &allowance, &held);
+        assert_eq!(held.lock().unwrap().len(), 3);
+    }
+
+    #[tokio::test]
+    async fn a_peer_that_has_wasted_time_is_not_read_from() {
+        let (allowance, held) = (Allowance::new(LIMIT, 4), Arc::default());
+        let mut receipt = allowance.admit(0).await;
+        receipt.add(Duration::from_secs(600));
+        receipt.waste(0, 1);
+        assert!(!receipt.is_in_debt());
+        receipt.waste(1, 2);
+        assert_eq!(read(&frames(1), &allowance, &held), None);
+        assert!(receipt.is_in_debt() && held.lock().unwrap().is_empty());
     }
 }

@@ -1,4 +1,4 @@
-//! Keeps one link to every validator: listens, dials, redials, and chooses when both ends dialled.
+//! Keeps one link to every peer: listens, dials, redials, and chooses when both ends dialled.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -14,23 +14,15 @@ use tokio::time::Instant;
 use permit_ledger::Seat;
 
 use super::handshake::{self, Doorman, Failure, Opened, Secured};
-use super::{Arrival, Network, Receiver, dial, link};
+use super::{Arrival, Network, Receiver, Roster, dial, link};
 use crate::NodeError;
 use crate::consensus::Identity;
-use crate::limits::{ANSWER_BYTES, FRAME_SLACK_BYTES, HANDSHAKES_MAX};
+use crate::limits::HANDSHAKES_MAX;
 
-const REDIAL_FIRST: Duration = Duration::from_millis(50);
-const REDIAL_MAX: Duration = Duration::from_secs(2);
 /// A refusal that goes on is logged this often.
 const WARN_INTERVAL: Duration = Duration::from_secs(60);
 /// A link that fails sooner does not reset the backoff.
 const STABLE_AFTER: Duration = Duration::from_secs(1);
-
-pub(crate) struct MeshSettings {
-    pub(crate) listen: SocketAddr,
-    /// By seat: the name, and where to dial.
-    pub(crate) validators: Vec<(String, Option<Multiaddr>)>,
-}
 
 struct Link {
     number: u64,
@@ -40,11 +32,9 @@ struct Link {
     task: AbortHandle,
 }
 
+#[derive(Default)]
 struct Peer {
-    name: String,
-    endpoint: Option<Multiaddr>,
     link: Option<Link>,
-    allowance: link::Allowance,
     is_dialling: bool,
     failures: u32,
     warned_at: Option<Instant>,
@@ -66,7 +56,7 @@ pub(crate) struct Mesh {
     handshakes: usize,
     links_made: u64,
     stranger_warned_at: Option<Instant>,
-    frame_bytes_max: usize,
+    roster: Arc<Roster>,
     network: Network,
     receiver: Receiver,
 }
@@ -80,41 +70,34 @@ fn is_due(warned_at: &mut Option<Instant>) -> bool {
 }
 
 impl Mesh {
-    pub(crate) fn listen(
+    /// Without an address to listen on, it only dials.
+    pub(crate) fn new(
         me: &Identity,
-        settings: MeshSettings,
+        listen: Option<SocketAddr>,
+        roster: Arc<Roster>,
         network: Network,
         receiver: Receiver,
     ) -> Result<Self, NodeError> {
-        let failed =
-            |cause: String| NodeError::Listen { who: "peers", address: settings.listen.to_string(), cause };
-        // libp2p would share a port that is taken, without a word.
-        drop(std::net::TcpListener::bind(settings.listen).map_err(|error| failed(error.to_string()))?);
         let mut transport = handshake::transport(&me.key);
-        let listening = transport.listen_on(ListenerId::next(), dial::tcp_address(settings.listen));
-        listening.map_err(|error| failed(Failure::transport(&error).to_string()))?;
-
-        let chain = me.verifier.chain();
-        let frame_bytes_max = chain.max_block_bytes() + ANSWER_BYTES + FRAME_SLACK_BYTES;
-        let peer = |(name, endpoint)| Peer {
-            name,
-            endpoint,
-            link: None,
-            allowance: link::Allowance::new(frame_bytes_max),
-            is_dialling: false,
-            failures: 0,
-            warned_at: None,
-        };
+        if let Some(address) = listen {
+            let failed =
+                |cause: String| NodeError::Listen { who: "peers", address: address.to_string(), cause };
+            // libp2p would share a port that is taken, without a word.
+            drop(std::net::TcpListener::bind(address).map_err(|error| failed(error.to_string()))?);
+            let listening = transport.listen_on(ListenerId::next(), dial::tcp_address(address));
+            listening.map_err(|error| failed(Failure::transport(&error).to_string()))?;
+        }
+        let run = u64::from_le_bytes(crate::home::random()?);
         Ok(Self {
             me: me.seat,
             transport,
-            doorman: Arc::new(Doorman::new(chain, me.seat, u64::from_le_bytes(crate::home::random()?))),
-            peers: settings.validators.into_iter().map(peer).collect(),
+            doorman: Arc::new(Doorman::new(*me.verifier.chain().id(), &roster, me.seat, run)),
+            peers: roster.iter().map(|_| Peer::default()).collect(),
             tasks: JoinSet::new(),
             handshakes: 0,
             links_made: 0,
             stranger_warned_at: None,
-            frame_bytes_max,
+            roster,
             network,
             receiver,
         })
@@ -192,8 +175,9 @@ impl Mesh {
             Step::Ended(seat, number, failure) => {
                 let peer = &mut self.peers[seat.index()];
                 let Some(link) = peer.link.take_if(|link| link.number == number) else { return };
-                peer.failures = if link.since.elapsed() < STABLE_AFTER { peer.failures + 1 } else { 0 };
-                tracing::info!("lost {}: {failure}", peer.name);
+                peer.failures =
+                    if link.since.elapsed() < STABLE_AFTER { peer.failures.saturating_add(1) } else { 0 };
+                tracing::info!("lost {}: {failure}", self.roster[seat].name);
                 self.network.outboxes()[seat.index()] = None;
                 (self.receiver)(Arrival::Disconnected(seat));
                 self.redial(seat);
@@ -205,9 +189,9 @@ impl Mesh {
         let peer = &mut self.peers[seat.index()];
         peer.failures = peer.failures.saturating_add(1);
         match failure {
-            Failure::Transport(cause) => tracing::debug!("cannot reach {}: {cause}", peer.name),
+            Failure::Transport(cause) => tracing::debug!("cannot reach {}: {cause}", self.roster[seat].name),
             refusal if is_due(&mut peer.warned_at) => {
-                tracing::warn!("refused the node at {}'s endpoint: {refusal}", peer.name)
+                tracing::warn!("refused the node at {}'s endpoint: {refusal}", self.roster[seat].name)
             }
             _ => {}
         }
@@ -215,18 +199,17 @@ impl Mesh {
 
     fn redial(&mut self, seat: Seat) {
         let peer = &mut self.peers[seat.index()];
-        let Some(endpoint) =
-            peer.endpoint.clone().filter(|_| seat != self.me && peer.link.is_none() && !peer.is_dialling)
+        let Some(endpoint) = self.roster[seat]
+            .endpoint
+            .clone()
+            .filter(|_| seat != self.me && peer.link.is_none() && !peer.is_dialling)
         else {
             return;
         };
         peer.is_dialling = true;
         let attempt = peer.failures;
-        let wait = attempt
-            .checked_sub(1)
-            .map_or(Duration::ZERO, |doublings| REDIAL_MAX.min(REDIAL_FIRST * (1 << doublings.min(8))));
         self.tasks.spawn(async move {
-            tokio::time::sleep(wait).await;
+            tokio::time::sleep(dial::backoff(attempt)).await;
             Step::Resolved(seat, dial::resolve(&endpoint, attempt as usize).await)
         });
     }
@@ -239,12 +222,12 @@ impl Mesh {
         match &peer.link {
             Some(old) if old.run == run && by_lower(old.dialled) && !by_lower(dialled) => return,
             Some(old) => old.task.abort(),
-            None => tracing::info!("connected to {}", peer.name),
+            None => tracing::info!("connected to {}", self.roster[seat].name),
         }
         self.links_made += 1;
         let number = self.links_made;
         let (outbox, running) =
-            link::start(opened, peer.allowance.clone(), self.frame_bytes_max, self.receiver.clone());
+            link::start(opened, self.roster[seat].allowances.clone(), self.receiver.clone());
         self.network.outboxes()[seat.index()] = Some(outbox);
         (self.receiver)(Arrival::Connected(seat));
         let task = self.tasks.spawn(async move { Step::Ended(seat, number, running.await) });

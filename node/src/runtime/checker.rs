@@ -8,12 +8,27 @@ use permit_ledger::limits::BATCH_SIGNATURES_MAX;
 use permit_ledger::{Invalid, Transaction, Verified, Verifier};
 
 use crate::limits::CHECK_BATCH_PAYMENTS;
+use crate::meter::timed;
+use crate::net::Receipt;
 
 pub(super) type Checked = Vec<Result<Verified<Transaction>, Invalid>>;
 
-struct Job {
+pub(super) struct Job {
     payments: Vec<Transaction>,
-    then: Box<dyn FnOnce(Checked) + Send>,
+    receipt: Option<Receipt>,
+    then: Box<dyn FnOnce(Checked, Option<Receipt>) + Send>,
+}
+
+impl Job {
+    /// `then` is called on a worker's thread, with a verdict for each payment. Payments from a peer come with its
+    /// receipt: it pays for the bad ones, and while it is in debt its jobs are dropped.
+    pub(super) fn new(
+        payments: Vec<Transaction>,
+        receipt: Option<Receipt>,
+        then: impl FnOnce(Checked, Option<Receipt>) + Send + 'static,
+    ) -> Self {
+        Self { payments, receipt, then: Box::new(then) }
+    }
 }
 
 pub(super) struct Checker {
@@ -45,10 +60,9 @@ impl Checker {
         self.jobs.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Calls `then` on a worker's thread, with a verdict for each payment.
-    pub(super) fn check(&self, payments: Vec<Transaction>, then: impl FnOnce(Checked) + Send + 'static) {
+    pub(super) fn check(&self, job: Job) {
         if let Some(jobs) = self.jobs().as_mut() {
-            jobs.push_back(Job { payments, then: Box::new(then) });
+            jobs.push_back(job);
         }
         self.filled.notify_one();
     }
@@ -63,10 +77,20 @@ impl Checker {
         while let Some(mut jobs) = self.next_batch() {
             let sizes: Vec<_> = jobs.iter().map(|job| job.payments.len()).collect();
             let payments = jobs.iter_mut().flat_map(|job| std::mem::take(&mut job.payments));
-            let mut checked = self.verify_in_parts(payments).into_iter();
-            jobs.into_iter()
-                .zip(sizes)
-                .for_each(|(job, size)| (job.then)(checked.by_ref().take(size).collect()));
+            let (checked, cpu_time) = timed(|| self.verify_in_parts(payments));
+            let (each, mut checked) = (cpu_time / checked.len().max(1) as u32, checked.into_iter());
+            for (Job { mut receipt, then, .. }, size) in jobs.into_iter().zip(sizes) {
+                let own: Checked = checked.by_ref().take(size).collect();
+                if let Some(receipt) = &mut receipt {
+                    receipt.add(each * size as u32);
+                    // One bad signature makes a whole batch dear, and no correct peer sends one.
+                    if own.iter().any(Result::is_err) {
+                        receipt.add(cpu_time);
+                        receipt.waste(1, 1);
+                    }
+                }
+                then(own, receipt);
+            }
         }
     }
 
@@ -90,8 +114,10 @@ impl Checker {
         let mut jobs = self.filled.wait_while(self.jobs(), is_idle).unwrap_or_else(PoisonError::into_inner);
         let (jobs, mut batch, mut payments) = (jobs.as_mut()?, Vec::new(), 0);
         while let Some(job) = jobs.pop_front_if(|_| payments < CHECK_BATCH_PAYMENTS) {
-            payments += job.payments.len();
-            batch.push(job);
+            if !job.receipt.as_ref().is_some_and(Receipt::is_in_debt) {
+                payments += job.payments.len();
+                batch.push(job);
+            }
         }
         Some(batch)
     }

@@ -1,19 +1,18 @@
 //! The consensus thread: takes inputs, steps the machine, and carries out its actions through the gate.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
-use permit_ledger::Seat;
-use tokio::sync::Semaphore;
+use permit_ledger::Transaction;
 
-use super::inbox::{Input, Reply};
-use super::{Handle, Machine, News};
-use crate::consensus::{
-    Action, Answer, Effect, Event, Gate, Host, JournalWrite, Message, Notice, Ticket, Time,
-};
-use crate::net::Network;
-use crate::store::{Journal, StoreError};
+use super::host::NodeHost;
+use super::inbox::Input;
+use super::{Handle, Machine};
+use crate::consensus::{Action, Consensus, Effect, Event, Gate, Message, Time};
+use crate::meter::timed;
+use crate::net::Receipt;
+use crate::store::StoreError;
+
+const PROGRESS_INTERVAL: Duration = Duration::from_secs(2);
 
 /// The wall clock as it was at the start, moved on by a clock that never jumps.
 pub(super) struct Clock(Time, Instant);
@@ -28,130 +27,69 @@ impl Clock {
     }
 }
 
-pub(super) struct Driver {
-    handle: Handle,
-    journal: Journal,
-    network: Network,
-    clock: Clock,
-    tokio: tokio::runtime::Handle,
-    replies: BTreeMap<Ticket, Reply>,
-    tickets_issued: u64,
-    /// By peer: the answers that may be read from the store at one time.
-    answering: Vec<Arc<Semaphore>>,
+pub(super) struct Driver<M> {
+    pub(super) node: Handle,
+    pub(super) machine: M,
+    pub(super) host: NodeHost,
+    pub(super) clock: Clock,
 }
 
-impl Driver {
-    pub(super) fn new(handle: Handle, journal: Journal, network: Network, clock: Clock) -> Self {
-        let answering = handle.validator_names.iter().map(|_| Arc::new(Semaphore::new(2))).collect();
-        let tokio = tokio::runtime::Handle::current();
-        Self {
-            handle,
-            journal,
-            network,
-            clock,
-            tokio,
-            replies: BTreeMap::new(),
-            tickets_issued: 0,
-            answering,
-        }
-    }
+fn is_progress(action: &Action) -> bool {
+    matches!(action, Action::Keep(_) | Action::Persist(_) | Action::Effect(Effect::Order(_)))
+}
 
-    pub(super) fn run(
-        mut self,
-        mut machine: impl Machine,
-        mut actions: Vec<Action>,
-    ) -> Result<(), StoreError> {
+fn tell_progress(consensus: &Consensus) {
+    let goal = consensus.highest_named().map(|height| format!(" of {height}"));
+    tracing::info!("catching up: height {}{}", consensus.ledger().top().height(), goal.unwrap_or_default());
+}
+
+impl<M: Machine> Driver<M> {
+    pub(super) fn run(mut self, mut actions: Vec<Action>) -> Result<(), StoreError> {
         const PATIENCE_MAX: Duration = Duration::from_secs(3600);
-        let (mut gate, handle) = (Gate::default(), self.handle.clone());
+        let (mut gate, mut tell_at) = (Gate::default(), Time::ZERO);
         loop {
-            gate.pass(std::mem::take(&mut actions), &mut self)?;
-            handle.archive.offer_snapshot(machine.consensus().ledger());
-            handle.news.set_pool_room(machine.consensus().room_for_clients());
-
-            let patience = machine.deadline().saturating_sub(self.clock.now()).min(PATIENCE_MAX);
-            let input = if patience.is_zero() {
-                Some(Input::Event(Event::Tick, None))
-            } else {
-                handle.inbox.pop(patience)
+            gate.pass(std::mem::take(&mut actions), &mut self.host)?;
+            let (consensus, now) = (self.machine.consensus(), self.clock.now());
+            self.node.news.look_at(consensus);
+            if now >= tell_at && consensus.is_catching_up() {
+                tell_at = now + PROGRESS_INTERVAL;
+                tell_progress(consensus);
+            }
+            let input = match self.machine.deadline().saturating_sub(now).min(PATIENCE_MAX) {
+                Duration::ZERO => Some(Input::Event(Event::Tick, None)),
+                patience => self.node.inbox.pop(patience),
             };
             match input {
                 None => return Ok(()),
-                Some(Input::Ask(question)) => question(machine.consensus()),
+                Some(Input::Ask(question)) => question(consensus),
                 Some(Input::Submit(payments, reply)) => {
-                    self.tickets_issued += 1;
-                    let ticket = Ticket(self.tickets_issued);
-                    self.replies.insert(ticket, reply);
-                    actions = machine.handle(Event::Submit(ticket, payments), self.clock.now());
+                    let event = Event::Submit(self.host.ticket_for(reply), payments);
+                    actions = self.machine.handle(event, self.clock.now());
                 }
-                Some(Input::Event(event, _receipt)) => {
-                    let has_payments = matches!(&event, Event::Message(_, Message::Block(block)) if !block.body().payments.is_empty());
-                    let _paused = has_payments.then(|| handle.checker.pause());
-                    actions = machine.handle(event, self.clock.now());
-                }
+                Some(Input::Event(event, receipt)) => actions = self.step(event, receipt),
             }
         }
     }
 
-    fn answer(&self, peer: Seat, answer: Answer) {
-        let Ok(turn) = self.answering[peer.index()].clone().try_acquire_owned() else { return };
-        let (handle, network) = (self.handle.clone(), self.network.clone());
-        self.tokio.spawn_blocking(move || {
-            match answer.complete(&handle.archive) {
-                Ok(message) => network.send(peer, &message),
-                Err(error) => tracing::error!("cannot answer a fetch: {error}"),
+    /// A peer pays for the time that it takes to find its message useless, unless this node is the one behind.
+    fn step(&mut self, event: Event, receipt: Option<Receipt>) -> Vec<Action> {
+        let (txids, has_block): (Vec<_>, _) = match &event {
+            Event::Message(_, Message::Pending(payments, _)) => {
+                (payments.iter().map(Transaction::id).collect(), false)
             }
-            drop(turn);
-        });
-    }
-
-    fn notify(&self, notice: Notice) -> Result<(), StoreError> {
-        let handle = &self.handle;
-        match &notice {
-            Notice::Block(block) => {
-                tracing::debug!("{block:?} with {} payments", block.body().payments.len())
-            }
-            Notice::Sealed(block, _) => handle.metrics.sealed(block),
-            Notice::Rejected(payment, refusal) => handle.news.rejected(payment.id(), *refusal),
-            Notice::Equivocation(proof) if !handle.archive.push_equivocation((**proof).clone())? => {
-                return Ok(());
-            }
-            Notice::Equivocation(proof) => {
-                let round = proof.first.header.round;
-                let leader = handle.verifier.chain().committee().leader(round);
-                tracing::warn!(
-                    "{} signed two blocks in round {round}",
-                    handle.validator_names[leader.index()]
-                );
-                handle.news.equivocated(leader);
-            }
+            Event::Message(_, Message::Block(block)) => (Vec::new(), !block.body().payments.is_empty()),
+            _ => Default::default(),
+        };
+        let paused = has_block.then(|| self.node.checker.pause());
+        let (actions, cpu_time) = timed(|| self.machine.handle(event, self.clock.now()));
+        drop(paused);
+        let consensus = self.machine.consensus();
+        let is_behind = consensus.is_catching_up() || self.node.news.is_loading();
+        if let Some(mut receipt) = receipt.filter(|_| !is_behind && !actions.iter().any(is_progress)) {
+            let pooled = txids.iter().filter(|txid| consensus.pending_payment(txid).is_some()).count();
+            receipt.add(cpu_time);
+            receipt.waste(txids.len().max(1) - pooled, txids.len());
         }
-        handle.news.publish(News::Notice(notice));
-        Ok(())
-    }
-}
-
-impl Host for Driver {
-    type Error = StoreError;
-
-    fn sync(&mut self, write: JournalWrite) -> Result<(), StoreError> {
-        let started = Instant::now();
-        self.journal.sync(&write, self.handle.archive.stored_height())?;
-        self.handle.metrics.sync_seconds.observe(started.elapsed().as_secs_f64());
-        Ok(())
-    }
-
-    fn perform(&mut self, effect: Effect) -> Result<(), StoreError> {
-        match effect {
-            Effect::Send(to, message) => self.network.send(to, &message),
-            Effect::Broadcast(message) => self.network.broadcast(&message),
-            Effect::Answer(peer, answer) => self.answer(peer, answer),
-            Effect::Order(layers) => {
-                self.handle.archive.push(&layers);
-                layers.into_iter().for_each(|layer| self.handle.news.publish(News::Ordered(layer)));
-            }
-            Effect::Reply(ticket, results) => self.replies.remove(&ticket).map_or((), |reply| reply(results)),
-            Effect::Notify(notice) => self.notify(notice)?,
-        }
-        Ok(())
+        actions
     }
 }

@@ -1,21 +1,24 @@
-//! The way in, for the network and the API.
+//! What the node's threads share, and the way in for the API.
 
 use std::ops::Deref;
 use std::sync::Arc;
 
 use permit_genesis::Genesis;
-use permit_ledger::{Invalid, Seal, Transaction, Verified, Verifier};
-use tokio::sync::{Semaphore, oneshot};
+use permit_ledger::{Invalid, Seal, Seat, Transaction, Verified, Verifier};
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 
-use super::checker::Checker;
+use super::checker::{Checker, Job};
 use super::inbox::{Inbox, Input};
+use super::loader::Supplies;
 use super::metrics::Metrics;
 use super::news::Newsroom;
+use super::relay::Relay;
 use crate::Refusal;
-use crate::consensus::{Consensus, Event, Identity, Message};
+use crate::consensus::{Consensus, Event, Identity};
 use crate::limits::{API_CONNECTIONS_MAX, UNCHECKED_PAYMENTS_MAX};
-use crate::net::Arrival;
+use crate::net::{Network, Receipt, Roster};
 use crate::store::{Archive, StoreError};
+use crate::wire::{Request, Supply};
 
 /// The node is stopping.
 #[derive(Debug, Clone, Copy)]
@@ -24,16 +27,30 @@ pub(crate) struct Stopped;
 /// What became of a submitted payment: it is invalid, refused, or in the pool.
 pub(crate) type Admission = Result<Result<(), Refusal>, Invalid>;
 
-/// What the node's threads share.
+/// The other ends of the handle's channels.
+pub(super) struct Feeds {
+    pub(super) supplies: Supplies,
+    /// By peer.
+    pub(super) requests: Vec<mpsc::Receiver<Request>>,
+}
+
 pub(crate) struct Shared {
     pub(crate) network_name: String,
-    pub(crate) validator_names: Vec<String>,
+    pub(crate) seat: Seat,
+    pub(crate) roster: Arc<Roster>,
     pub(crate) verifier: Verifier,
     pub(crate) archive: Archive,
     pub(crate) news: Newsroom,
     pub(crate) metrics: Metrics,
     pub(super) checker: Checker,
     pub(super) inbox: Arc<Inbox>,
+    pub(super) network: Network,
+    pub(super) relay: Relay,
+    pub(super) loader: mpsc::UnboundedSender<(Seat, Supply, Receipt)>,
+    /// By peer.
+    pub(super) suppliers: Vec<mpsc::Sender<Request>>,
+    /// Rung when a validator answers a fetch with no block.
+    pub(super) empty_answer: Notify,
     unchecked: Arc<Semaphore>,
     requests: Arc<Semaphore>,
 }
@@ -50,12 +67,26 @@ impl Deref for Handle {
 }
 
 impl Handle {
-    pub(super) fn new(genesis: &Genesis, me: &Identity, archive: Archive) -> Result<Self, StoreError> {
+    pub(super) fn new(
+        genesis: &Genesis,
+        me: &Identity,
+        roster: Roster,
+        network: Network,
+        archive: Archive,
+    ) -> Result<(Self, Feeds), StoreError> {
+        let (loader, supplies) = mpsc::unbounded_channel();
+        let (suppliers, requests) = roster.iter().map(|_| mpsc::channel(2)).unzip();
         let committee = genesis.chain().committee();
         let equivocators = archive.equivocated_rounds()?.into_iter().map(|round| committee.leader(round));
-        Ok(Self(Arc::new(Shared {
+        let shared = Shared {
             network_name: genesis.name().to_owned(),
-            validator_names: genesis.validators().iter().map(|validator| validator.name.clone()).collect(),
+            seat: me.seat,
+            roster: Arc::new(roster),
+            network,
+            relay: Relay::new(),
+            loader,
+            suppliers,
+            empty_answer: Notify::new(),
             verifier: me.verifier.clone(),
             news: Newsroom::new(committee.size(), equivocators),
             archive,
@@ -64,27 +95,8 @@ impl Handle {
             inbox: Arc::default(),
             unchecked: Arc::new(Semaphore::new(UNCHECKED_PAYMENTS_MAX)),
             requests: Arc::new(Semaphore::new(API_CONNECTIONS_MAX)),
-        })))
-    }
-
-    pub(super) fn arrive(&self, arrival: Arrival) {
-        match arrival {
-            Arrival::Connected(seat) => self.inbox.push(Input::Event(Event::Connected(seat), None)),
-            Arrival::Disconnected(seat) => self.inbox.push(Input::Event(Event::Disconnected(seat), None)),
-            Arrival::Message(from, Message::Pending(payments, releases), receipt) if !payments.is_empty() => {
-                let inbox = self.inbox.clone();
-                self.checker.check(payments, move |checked| {
-                    let good = checked.into_iter().flatten().map(Verified::into_inner).collect();
-                    inbox.push(Input::Event(
-                        Event::Message(from, Message::Pending(good, releases)),
-                        Some(receipt),
-                    ));
-                });
-            }
-            Arrival::Message(from, message, receipt) => {
-                self.inbox.push(Input::Event(Event::Message(from, message), Some(receipt)))
-            }
-        }
+        };
+        Ok((Self(Arc::new(shared)), Feeds { supplies, requests }))
     }
 
     /// Runs `question` on the consensus thread, between two steps, when all that it can see is durable.
@@ -93,6 +105,15 @@ impl Handle {
         question: impl FnOnce(&Consensus) -> T + Send + 'static,
     ) -> Result<T, Stopped> {
         let turn = self.requests.clone().acquire_owned().await.map_err(|_| Stopped)?;
+        self.ask_in_turn(turn, question).await
+    }
+
+    /// The turn is given back once the question, and so all that was put in before it, has been handled.
+    async fn ask_in_turn<T: Send + 'static>(
+        &self,
+        turn: OwnedSemaphorePermit,
+        question: impl FnOnce(&Consensus) -> T + Send + 'static,
+    ) -> Result<T, Stopped> {
         let (sender, answer) = oneshot::channel();
         self.inbox
             .push(Input::Ask(Box::new(move |consensus| drop((sender.send(question(consensus)), turn)))));
@@ -115,7 +136,8 @@ impl Handle {
         }
         let (sender, answer) = oneshot::channel();
         let inbox = self.inbox.clone();
-        self.checker.check(payments, move |checked| {
+        self.remember(&payments);
+        self.checker.check(Job::new(payments, None, move |checked, _| {
             let good = checked.iter().flatten().cloned().collect();
             let reply = move |results: Vec<Result<(), Refusal>>| {
                 let mut results = results.into_iter();
@@ -125,14 +147,14 @@ impl Handle {
                 drop((sender.send(admissions.collect()), allowance));
             };
             inbox.push(Input::Submit(good, Box::new(reply)));
-        });
+        }));
         answer.await.map(Some).map_err(|_| Stopped)
     }
 
     pub(crate) async fn release(&self, seal: Verified<Seal>) -> Result<(), Stopped> {
         let turn = self.requests.clone().acquire_owned().await.map_err(|_| Stopped)?;
-        self.inbox.push(Input::Event(Event::Release(seal), Some(turn)));
-        self.ask(|_| ()).await
+        self.inbox.push(Input::Event(Event::Release(seal), None));
+        self.ask_in_turn(turn, |_| ()).await
     }
 
     pub(super) fn close(&self) {

@@ -6,17 +6,17 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use permit_ledger::{Transaction, Verified};
-use tokio::sync::OwnedSemaphorePermit;
 
 use crate::Refusal;
 use crate::consensus::{Consensus, Event};
+use crate::net::Receipt;
 
 /// Takes what became of each payment of a submission.
 pub(super) type Reply = Box<dyn FnOnce(Vec<Result<(), Refusal>>) + Send>;
 
 #[expect(clippy::large_enum_variant, reason = "nearly all of them are events")]
 pub(super) enum Input {
-    Event(Event, Option<OwnedSemaphorePermit>),
+    Event(Event, Option<Receipt>),
     Submit(Vec<Verified<Transaction>>, Reply),
     Ask(Box<dyn FnOnce(&Consensus) + Send>),
 }
@@ -34,6 +34,22 @@ struct Queues {
 pub(super) struct Inbox {
     queues: Mutex<Queues>,
     filled: Condvar,
+}
+
+/// Makes one submission of those that wait in a row, so that they go to the peers in one message.
+fn gather(mut payments: Vec<Verified<Transaction>>, reply: Reply, waiting: &mut VecDeque<Input>) -> Input {
+    let mut replies = vec![(payments.len(), reply)];
+    while let Some(Input::Submit(more, reply)) =
+        waiting.pop_front_if(|next| matches!(next, Input::Submit(..)))
+    {
+        replies.push((more.len(), reply));
+        payments.extend(more);
+    }
+    let reply = move |results: Vec<_>| {
+        let mut results = results.into_iter();
+        replies.into_iter().for_each(|(count, reply)| reply(results.by_ref().take(count).collect()));
+    };
+    Input::Submit(payments, Box::new(reply))
 }
 
 impl Inbox {
@@ -70,7 +86,10 @@ impl Inbox {
             !queues.bulk.is_empty() && (queues.urgent.is_empty() || queues.overtaken >= OVERTAKE_MAX);
         queues.overtaken = if takes_bulk || queues.bulk.is_empty() { 0 } else { queues.overtaken + 1 };
         let input = if takes_bulk { queues.bulk.pop_front() } else { queues.urgent.pop_front() };
-        Some(input.unwrap_or(Input::Event(Event::Tick, None)))
+        match input.unwrap_or(Input::Event(Event::Tick, None)) {
+            Input::Submit(payments, reply) => Some(gather(payments, reply, &mut queues.bulk)),
+            input => Some(input),
+        }
     }
 
     /// Drops what waits, and whatever comes later.

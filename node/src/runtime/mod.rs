@@ -3,12 +3,17 @@
 //! Consensus has a thread of its own, which alone syncs the journal. Signatures of payments are checked on
 //! worker threads, the archive is flushed on another, and the network and the API run on tokio.
 
+mod arrive;
 mod checker;
 mod driver;
 mod handle;
+mod host;
 mod inbox;
+mod loader;
 mod metrics;
 mod news;
+mod relay;
+mod supplier;
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -16,14 +21,16 @@ use std::time::Duration;
 
 pub(crate) use handle::{Handle, Stopped};
 pub(crate) use news::News;
-use permit_genesis::{FileError, Genesis};
-use permit_ledger::Verifier;
+use permit_genesis::Genesis;
+use permit_ledger::{Seat, SecretKey, Verifier};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use self::driver::{Clock, Driver};
+use self::host::NodeHost;
+use self::loader::Loader;
 use crate::consensus::{Action, Consensus, Event, Identity, Time};
-use crate::net::{Mesh, MeshSettings, Network};
+use crate::net::{Mesh, Network, Roster};
 use crate::store::{self, Files, Store, StoreError};
 use crate::{Home, NodeError, http};
 
@@ -59,6 +66,10 @@ impl Machine for Consensus {
 pub struct Options {
     /// Holds back every message to a peer for this long, to try a wide-area network on one machine.
     pub link_delay: Duration,
+    /// The journal is lost or old: the validator follows without signing until that is safe again.
+    pub rejoin: bool,
+    /// Takes the newest snapshot that `f + 1` validators attest, in place of the blocks under it.
+    pub from_snapshot: bool,
 }
 
 /// A running node.
@@ -89,67 +100,74 @@ fn spawn<T: Send + 'static>(
         .map_err(|cause| NodeError::System { what: "a thread", cause })
 }
 
-fn identity(home: &Home, genesis: &Genesis) -> Result<Identity, NodeError> {
-    let key = home.key()?;
-    let seat = genesis.chain().committee().seat_of(&key.public());
+fn identity(home: &Home, genesis: &Genesis, key: SecretKey, roster: &Roster) -> Result<Identity, NodeError> {
+    let committee = genesis.chain().committee();
+    let seat =
+        committee.seat_of(&key.public()).or(home.config().observer.then_some(Seat(committee.size() as u8)));
     let seat =
         seat.ok_or_else(|| NodeError::NotAValidator { genesis: home.genesis_path(), key: key.public() })?;
-    Ok(Identity { verifier: Verifier::new(genesis.chain().clone()), seat, key, delta: genesis.delta() })
+    let (verifier, observers) = (Verifier::new(genesis.chain().clone()), roster.len() - committee.size());
+    Ok(Identity { verifier, seat, key, delta: genesis.delta(), observers })
 }
 
-fn mesh_settings(home: &Home, genesis: &Genesis) -> Result<MeshSettings, FileError> {
-    let (config, path) = (home.config(), home.path().join("node.toml"));
-    let mut plan = permit_genesis::Plan { accounts: Vec::new(), ..genesis.plan().clone() };
-    for (name, endpoint) in &config.endpoints {
-        let validator = plan.validators.iter_mut().find(|validator| validator.name == *name);
-        let validator = validator
-            .ok_or_else(|| FileError::new(&path, format!("the genesis has no validator \"{name}\"")))?;
-        validator.endpoint = Some(endpoint.trim().to_owned());
+fn open_store(home: &Home, genesis: &Genesis, options: &Options) -> Result<Store, NodeError> {
+    let (config, committee) = (home.config(), genesis.chain().committee());
+    if options.rejoin && !config.observer && committee.faulty() == 0 {
+        return Err(NodeError::TooFewToRejoin(committee.size()));
     }
-    let moved = plan.finish(&path)?;
-    let validators = moved.validators().iter().map(|validator| {
-        (validator.name.clone(), validator.endpoint.as_ref().and_then(|endpoint| endpoint.parse().ok()))
-    });
-    Ok(MeshSettings { listen: config.listen, validators: validators.collect() })
+    // An observer signs nothing, so it has nothing to lose with its journal.
+    let rejoin = options.rejoin || config.observer;
+    let files = if rejoin { Files::create(&home.data_path()) } else { Files::open(&home.data_path()) };
+    let settings =
+        store::Settings { index: config.index, keep_blocks: config.keep_blocks.map(u64::from), rejoin };
+    Ok(store::open(files?, genesis, settings)?)
 }
 
 impl Node {
-    /// Opens the store and the ports, and starts the validator of `home`. `wrap` is the identity function for
-    /// a correct one. It must be called on a tokio runtime, and blocks while the store is read.
-    pub fn start<M: Machine>(
+    /// Opens the store and the ports, and starts the node of `home`. It must be called on a tokio runtime, and
+    /// blocks while the store is read.
+    pub fn start(home: &Home, options: &Options) -> Result<Self, NodeError> {
+        Self::start_wrapped(home, options, |consensus| consensus)
+    }
+
+    /// The same, with something wrapped around consensus.
+    #[doc(hidden)]
+    pub fn start_wrapped<M: Machine>(
         home: &Home,
         options: &Options,
         wrap: impl FnOnce(Consensus) -> M,
     ) -> Result<Self, NodeError> {
-        let genesis = home.genesis()?;
-        let me = identity(home, &genesis)?;
-        let settings = mesh_settings(home, &genesis)?;
-        let Store { journal, archive, restored } =
-            store::open(Files::open(&home.data_path())?, &genesis, home.config().index)?;
-        let handle = Handle::new(&genesis, &me, archive)?;
-        let network = Network::new(genesis.validators().len(), options.link_delay);
-        let receiver = handle.clone();
-        let mesh =
-            Mesh::listen(&me, settings, network.clone(), Arc::new(move |arrival| receiver.arrive(arrival)))?;
-        let api = http::listen(home.config(), handle.clone())?;
+        let (genesis, key, config) = (home.genesis()?, home.key()?, home.config());
+        let roster = Roster::new(home, &genesis, key.public())?;
+        let me = identity(home, &genesis, key, &roster)?;
+        let Store { journal, archive, restored } = open_store(home, &genesis, options)?;
+        let network = Network::new(roster.len(), options.link_delay);
+        let network = network.map_err(|cause| NodeError::System { what: "a thread", cause })?;
+        let (handle, feeds) = Handle::new(&genesis, &me, roster, network.clone(), archive)?;
+        handle.news.set_loading(options.from_snapshot);
+        let (receiver, listen) = (handle.clone(), (!config.observer).then_some(config.listen));
+        let receiver = Arc::new(move |arrival| receiver.arrive(arrival));
+        let mesh = Mesh::new(&me, listen, handle.roster.clone(), network, receiver)?;
+        let api = http::listen(config, handle.clone())?;
         tracing::info!(
-            "{} of {} (chain {}) at height {}: peers on {}, API on {}",
-            genesis.validator_name(me.seat),
+            "{} of {} (chain {}) at height {}: {}API on {}",
+            handle.roster[me.seat].name,
             genesis.name(),
             genesis.chain().id(),
             restored.ledger.top().height(),
-            home.config().listen,
-            home.config().api,
+            listen.map(|address| format!("peers on {address}, ")).unwrap_or_default(),
+            config.api,
         );
 
-        let clock = Clock::start();
+        let (clock, signer) = (Clock::start(), Arc::new(me.clone()));
         let (consensus, first_actions) = Consensus::start(me, restored, clock.now());
-        let (machine, driver) = (wrap(consensus), Driver::new(handle.clone(), journal, network, clock));
+        let host = NodeHost::new(handle.clone(), journal);
+        let driver = Driver { node: handle.clone(), machine: wrap(consensus), host, clock };
         let (signal, ended) = mpsc::channel(1);
         let (consensus_ended, writer_ended, writer) =
             (SignalOnDrop(signal.clone()), SignalOnDrop(signal), handle.clone());
         let threads = [
-            spawn("consensus", move || (driver.run(machine, first_actions), consensus_ended).0)?,
+            spawn("consensus", move || (driver.run(first_actions), consensus_ended).0)?,
             spawn("archive", move || (writer.archive.flush_until_closed(), writer_ended).0)?,
         ];
         for _ in 0..checker::workers() {
@@ -159,6 +177,11 @@ impl Node {
         let mut tasks = JoinSet::new();
         tasks.spawn(mesh.run());
         tasks.spawn(api);
+        let may_leap = options.from_snapshot || config.keep_blocks.is_some();
+        tasks.spawn(Loader::new(handle.clone(), feeds.supplies, may_leap).run());
+        for (peer, requests) in (0..).map(Seat).zip(feeds.requests) {
+            tasks.spawn(supplier::serve(handle.clone(), signer.clone(), peer, requests));
+        }
         Ok(Self { handle, tasks, threads, ended })
     }
 

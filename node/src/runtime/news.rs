@@ -1,14 +1,14 @@
-//! What consensus tells the API without being asked. Telling never waits for a reader.
+//! What consensus tells the rest of the node without being asked. Telling never waits for a reader.
 
 use std::collections::{HashMap, VecDeque};
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use permit_ledger::{Draft, Seat, Txid};
+use permit_ledger::{Draft, Height, Seat, Txid};
 use tokio::sync::broadcast;
 
 use crate::Refusal;
-use crate::consensus::{Notice, OrderedLayer};
+use crate::consensus::{Consensus, Notice, OrderedLayer, Standing};
 use crate::limits::{NEWS_BACKLOG_MAX, POOL_ENTRY_OVERHEAD_BYTES, REJECTIONS_MAX};
 
 #[derive(Clone)]
@@ -29,6 +29,9 @@ pub(crate) struct Newsroom {
     /// By seat.
     equivocations: Vec<AtomicU64>,
     pool_room_bytes: AtomicUsize,
+    is_voting: AtomicBool,
+    is_loading: AtomicBool,
+    first_at_peers: AtomicU64,
 }
 
 impl Newsroom {
@@ -38,6 +41,9 @@ impl Newsroom {
             rejections: Mutex::default(),
             equivocations: (0..validators).map(|_| AtomicU64::new(0)).collect(),
             pool_room_bytes: AtomicUsize::new(usize::MAX),
+            is_voting: AtomicBool::new(false),
+            is_loading: AtomicBool::new(false),
+            first_at_peers: AtomicU64::new(0),
         };
         equivocators.for_each(|seat| newsroom.equivocated(seat));
         newsroom
@@ -75,8 +81,31 @@ impl Newsroom {
         self.equivocations[seat.index()].load(Relaxed)
     }
 
-    pub(super) fn set_pool_room(&self, bytes: usize) {
-        self.pool_room_bytes.store(bytes, Relaxed);
+    pub(super) fn look_at(&self, consensus: &Consensus) {
+        self.pool_room_bytes.store(consensus.room_for_clients(), Relaxed);
+        self.is_voting.store(consensus.standing() == Standing::Voting, Relaxed);
+    }
+
+    pub(super) fn is_voting(&self) -> bool {
+        self.is_voting.load(Relaxed)
+    }
+
+    /// Whether the node is looking for a snapshot or taking one.
+    pub(crate) fn is_loading(&self) -> bool {
+        self.is_loading.load(Relaxed)
+    }
+
+    pub(super) fn set_loading(&self, is_loading: bool) {
+        self.is_loading.store(is_loading, Relaxed);
+    }
+
+    /// The height under which the validators were last found to have pruned.
+    pub(crate) fn first_at_peers(&self) -> Height {
+        Height(self.first_at_peers.load(Relaxed))
+    }
+
+    pub(super) fn set_first_at_peers(&self, height: Height) {
+        self.first_at_peers.store(height.0, Relaxed);
     }
 
     /// Whether the pool is likely to have room left after `ahead` payments that are still being checked.

@@ -6,12 +6,12 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use permit_genesis::Genesis;
 use permit_ledger::{Equivocation, Height, Ledger, Round, Totals};
-use redb::{Builder, StorageBackend, TableDefinition};
+use redb::{Builder, ReadTransaction, StorageBackend, TableDefinition};
 
 use super::file::{self, Db};
-use super::{FORMAT, StoreError, index, record, snapshot};
+use super::{FORMAT, Fault, Settings, StoreError, index, record, snapshot};
 use crate::consensus::{History, OrderedLayer};
-use crate::limits::{CACHED_ENTRIES_MAX, FLUSH_ENTRIES, LEDGER_CACHE_BYTES, SNAPSHOT_ENTRIES_MIN};
+use crate::limits::{CACHED_ENTRIES_MAX, FLUSH_ENTRIES, LEDGER_CACHE_BYTES};
 
 /// From a block's id to its height.
 pub(super) const BLOCK_HEIGHTS: TableDefinition<[u8; 32], u64> = TableDefinition::new("block_heights");
@@ -22,17 +22,17 @@ pub(super) const BY_NUMBER: TableDefinition<u64, u64> = TableDefinition::new("by
 /// By round.
 pub(super) const EQUIVOCATIONS: TableDefinition<u64, &[u8]> = TableDefinition::new("equivocations");
 
-/// What waits to be flushed.
+/// What the file has, and what waits to be flushed.
 #[derive(Default)]
-pub(super) struct Unflushed {
-    /// The height that the file has.
+pub(super) struct Shelf {
+    /// The file has the layers above this one, up to `stored`.
+    pub(super) base: Totals,
     pub(super) stored: Height,
+    pub(super) snapshot_height: Height,
     pub(super) layers: VecDeque<Arc<OrderedLayer>>,
     pub(super) weight: u64,
     pub(super) equivocations: Vec<Equivocation>,
-    pub(super) snapshot: Option<Ledger>,
-    /// [`progress`] at the last snapshot taken.
-    pub(super) snapshot_progress: u64,
+    pub(super) checkpoint: Option<Ledger>,
     /// No more flushes will come, or only the last one.
     pub(super) closed: bool,
 }
@@ -40,8 +40,10 @@ pub(super) struct Unflushed {
 /// The ordered layers. All its methods may be called from any thread.
 pub struct Archive {
     pub(super) db: Db,
-    pub(super) indexed: bool,
-    unflushed: Mutex<Unflushed>,
+    pub(super) settings: Settings,
+    shelf: Mutex<Shelf>,
+    /// Held from when a writer looks at the shelf until it has set it right.
+    writing: Mutex<()>,
     pub(super) changed: Condvar,
     /// Recently read layers, the newest read last.
     cache: Mutex<VecDeque<Arc<OrderedLayer>>>,
@@ -54,9 +56,37 @@ pub(super) fn weight(layer: &OrderedLayer) -> u64 {
     layer.entries.len().max(bytes / ENTRY_BYTES) as u64
 }
 
-/// The work of replaying the ledger from the genesis to here, in entries.
-fn progress(totals: &Totals) -> u64 {
-    totals.entry_count + 4 * totals.height.0
+pub(super) fn open_db(
+    file: (PathBuf, impl StorageBackend),
+    genesis: &Genesis,
+    check_pages: bool,
+) -> Result<Db, StoreError> {
+    file::discard_if_unfinished(&file)?;
+    let mut builder = Builder::new();
+    let db =
+        Db::open(file, builder.set_cache_size(LEDGER_CACHE_BYTES).set_check_integrity_on_open(check_pages))?;
+    if !db.has_format()? {
+        db.write(|transaction| {
+            for table in [record::LAYERS, snapshot::CHUNKS, EQUIVOCATIONS] {
+                transaction.open_table(table)?;
+            }
+            transaction.open_table(BY_ENTRY)?;
+            transaction.open_table(BY_NUMBER)?;
+            transaction.open_table(BLOCK_HEIGHTS)?;
+            transaction.open_table(index::INDEX)?;
+            file::put(transaction, "format", &FORMAT)
+        })?;
+    }
+    db.bind(genesis.chain().id())?;
+    Ok(db)
+}
+
+pub(super) fn base(transaction: &ReadTransaction) -> Result<Totals, Fault> {
+    Ok(file::get(transaction, "base")?.unwrap_or_default())
+}
+
+pub(super) fn top(transaction: &ReadTransaction) -> Result<Height, Fault> {
+    record::highest(transaction)?.map_or_else(|| Ok(base(transaction)?.height), Ok)
 }
 
 impl Archive {
@@ -64,67 +94,53 @@ impl Archive {
     pub(super) fn open(
         file: (PathBuf, impl StorageBackend),
         genesis: &Genesis,
-        indexed: bool,
+        settings: Settings,
     ) -> Result<(Self, Ledger, Option<Round>), StoreError> {
-        file::discard_if_unfinished(&file)?;
-        let db = Db::open(file, Builder::new().set_cache_size(LEDGER_CACHE_BYTES))?;
-        if !db.has_format()? {
-            db.write(|transaction| {
-                for table in [record::LAYERS, snapshot::COINS, EQUIVOCATIONS] {
-                    transaction.open_table(table)?;
-                }
-                transaction.open_table(BY_ENTRY)?;
-                transaction.open_table(BY_NUMBER)?;
-                transaction.open_table(BLOCK_HEIGHTS)?;
-                transaction.open_table(index::INDEX)?;
-                file::put(transaction, "format", &FORMAT)
-            })?;
-        }
-        db.bind(genesis.chain().id())?;
-        let (ledger, unflushed, ordered_by) = db.read(|transaction| {
-            let stored = record::top(transaction)?;
+        let db = open_db(file, genesis, false)?;
+        let (ledger, shelf, ordered_by) = db.read(|transaction| {
+            let (base, stored) = (base(transaction)?, top(transaction)?);
             let mut ledger = snapshot::read(transaction, genesis)?;
-            let snapshot_progress = progress(ledger.top().totals());
+            let snapshot_height = ledger.top().height();
             snapshot::replay(transaction, &mut ledger, stored)?;
             let ordered_by = record::read(transaction, stored)?.map(|layer| layer.child.proof.round);
-            Ok((ledger, Unflushed { stored, snapshot_progress, ..Unflushed::default() }, ordered_by))
+            let ordered_by = ordered_by.or(ledger.top().round());
+            Ok((ledger, Shelf { base, stored, snapshot_height, ..Shelf::default() }, ordered_by))
         })?;
-        let archive = Self {
-            db,
-            indexed,
-            unflushed: Mutex::new(unflushed),
-            changed: Condvar::new(),
-            cache: Mutex::default(),
-        };
+        let (writing, changed, cache) = Default::default();
+        let archive = Self { db, settings, shelf: Mutex::new(shelf), writing, changed, cache };
         archive.complete_index()?;
         Ok((archive, ledger, ordered_by))
     }
 
-    pub(super) fn unflushed(&self) -> MutexGuard<'_, Unflushed> {
-        self.unflushed.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn writing(&self) -> MutexGuard<'_, ()> {
+        self.writing.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn shelf(&self) -> MutexGuard<'_, Shelf> {
+        self.shelf.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The height up to which layers are on disk.
     pub fn stored_height(&self) -> Height {
-        self.unflushed().stored
+        self.shelf().stored
     }
 
     /// The height of the highest ordered layer.
     pub fn height(&self) -> Height {
-        let unflushed = self.unflushed();
-        Height(unflushed.stored.0 + unflushed.layers.len() as u64)
+        let shelf = self.shelf();
+        Height(shelf.stored.0 + shelf.layers.len() as u64)
     }
 
     /// Adds the layers of one [`Effect::Order`](crate::consensus::Effect::Order). Readers see them at once.
     /// It waits while the disk is three batches behind.
     pub fn push(&self, layers: &[Arc<OrderedLayer>]) {
-        let is_full = |unflushed: &mut Unflushed| unflushed.weight >= 3 * FLUSH_ENTRIES && !unflushed.closed;
-        let mut unflushed =
-            self.changed.wait_while(self.unflushed(), is_full).unwrap_or_else(PoisonError::into_inner);
-        let was_empty = unflushed.layers.is_empty();
-        unflushed.weight += layers.iter().map(|layer| weight(layer)).sum::<u64>();
-        unflushed.layers.extend(layers.iter().cloned());
-        if was_empty || unflushed.weight >= FLUSH_ENTRIES {
+        let is_full = |shelf: &mut Shelf| shelf.weight >= 3 * FLUSH_ENTRIES && !shelf.closed;
+        let mut shelf =
+            self.changed.wait_while(self.shelf(), is_full).unwrap_or_else(PoisonError::into_inner);
+        let was_empty = shelf.layers.is_empty();
+        shelf.weight += layers.iter().map(|layer| weight(layer)).sum::<u64>();
+        shelf.layers.extend(layers.iter().cloned());
+        if was_empty || shelf.weight >= FLUSH_ENTRIES {
             self.changed.notify_all();
         }
     }
@@ -134,27 +150,16 @@ impl Archive {
         let round = proof.first.header.round;
         let is_new = self.equivocations(round, 1)?.iter().all(|known| known.first.header.round != round);
         if is_new {
-            self.unflushed().equivocations.push(proof);
+            self.shelf().equivocations.push(proof);
             self.changed.notify_all();
         }
         Ok(is_new)
     }
 
-    /// Takes a snapshot for the next flush if one is due. `ledger` must stand at [`height`](Self::height).
-    pub fn offer_snapshot(&self, ledger: &Ledger) {
-        let due_after = SNAPSHOT_ENTRIES_MIN.max(ledger.live().len() as u64 / 2);
-        if progress(ledger.top().totals()) >= self.unflushed().snapshot_progress + due_after {
-            self.take_snapshot(ledger);
-        }
-    }
-
-    /// Takes a snapshot for the next flush, unless the last one was of this height.
-    pub fn take_snapshot(&self, ledger: &Ledger) {
-        let (mut unflushed, progress) = (self.unflushed(), progress(ledger.top().totals()));
-        if progress > unflushed.snapshot_progress {
-            (unflushed.snapshot, unflushed.snapshot_progress) = (Some(ledger.clone()), progress);
-            self.changed.notify_all();
-        }
+    /// Has the next flush write a snapshot of a ledger whose layers have been [pushed](Self::push).
+    pub fn checkpoint(&self, ledger: Ledger) {
+        self.shelf().checkpoint = Some(ledger);
+        self.changed.notify_all();
     }
 }
 
@@ -163,12 +168,12 @@ impl History for Archive {
 
     fn layer(&self, height: Height) -> Result<Option<Arc<OrderedLayer>>, StoreError> {
         {
-            let unflushed = self.unflushed();
-            if let Some(place) = height.0.checked_sub(unflushed.stored.0 + 1) {
-                return Ok(usize::try_from(place)
-                    .ok()
-                    .and_then(|place| unflushed.layers.get(place))
-                    .cloned());
+            let shelf = self.shelf();
+            if height <= shelf.base.height {
+                return Ok(None);
+            }
+            if let Some(place) = height.0.checked_sub(shelf.stored.0 + 1) {
+                return Ok(usize::try_from(place).ok().and_then(|place| shelf.layers.get(place)).cloned());
             }
         }
         let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);

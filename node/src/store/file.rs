@@ -1,17 +1,21 @@
 //! What the two files have in common: how they are opened, and the table that says what they are.
 
 use std::fs::{File, OpenOptions};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{ChainId, encode};
 use redb::backends::FileBackend;
 use redb::{
-    Builder, Database, ReadTransaction, ReadableDatabase, StorageBackend, TableDefinition, WriteTransaction,
+    Builder, Database, ReadTransaction, ReadableDatabase, ReadableTable, StorageBackend, TableDefinition,
+    WriteTransaction,
 };
 
 use super::{FORMAT, Fault, StoreError};
 
+pub(super) const JOURNAL: &str = "journal.redb";
+const LEDGER: &str = "ledger.redb";
 const META: TableDefinition<&str, &[u8]> = TableDefinition::new("meta");
 
 /// Where a store's bytes are, each with the path that errors name.
@@ -26,7 +30,7 @@ pub struct Files<B> {
 impl Files<FileBackend> {
     /// The files in a home's data folder. The archive can be fetched again, and is made if it is missing.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
-        let journal = folder.join("journal.redb");
+        let journal = folder.join(JOURNAL);
         if !journal.metadata().is_ok_and(|file| file.len() > 0) {
             return Err(StoreError { path: journal, fault: Fault::Lost });
         }
@@ -34,6 +38,8 @@ impl Files<FileBackend> {
     }
 
     pub(crate) fn create(folder: &Path) -> Result<Self, StoreError> {
+        std::fs::create_dir_all(folder)
+            .map_err(|error| StoreError { path: folder.to_owned(), fault: error.into() })?;
         let open = |name: &str| {
             let path = folder.join(name);
             let file = OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path);
@@ -42,7 +48,7 @@ impl Files<FileBackend> {
                 Err(error) => Err(StoreError { path, fault: error.into() }),
             }
         };
-        Ok(Self { journal: open("journal.redb")?, ledger: open("ledger.redb")? })
+        Ok(Self { journal: open(JOURNAL)?, ledger: open(LEDGER)? })
     }
 }
 
@@ -67,6 +73,12 @@ pub(super) fn discard_if_unfinished(
         .map_err(|error| StoreError { path: path.clone(), fault: redb::StorageError::from(error).into() })
 }
 
+/// Unless it is told to check every page, redb trusts what it reads, and may panic on a page that has rotted.
+fn guarded<T>(work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(Fault::Damaged("a page cannot be read".to_owned())))
+}
+
 /// An open file.
 pub(super) struct Db {
     path: PathBuf,
@@ -82,9 +94,9 @@ impl Db {
         builder.set_repair_callback(move |repair| {
             tracing::info!("checking {}: {:.0}%", name.display(), 100.0 * repair.progress());
         });
-        match builder.create_with_backend(backend) {
+        match guarded(|| Ok(builder.create_with_backend(backend)?)) {
             Ok(database) => Ok(Self { path, database }),
-            Err(error) => Err(StoreError { path, fault: error.into() }),
+            Err(fault) => Err(StoreError { path, fault }),
         }
     }
 
@@ -96,8 +108,7 @@ impl Db {
         &self,
         read: impl FnOnce(&ReadTransaction) -> Result<T, Fault>,
     ) -> Result<T, StoreError> {
-        let transaction = self.database.begin_read().map_err(Fault::from);
-        transaction.and_then(|transaction| read(&transaction)).map_err(|fault| self.error(fault))
+        guarded(|| read(&self.database.begin_read()?)).map_err(|fault| self.error(fault))
     }
 
     /// All or nothing, and synced before it returns.
@@ -111,6 +122,17 @@ impl Db {
             Ok(transaction.commit()?)
         };
         commit().map_err(|fault| self.error(fault))
+    }
+
+    /// The same, at the price of a second sync. Without it, a start after a crash reads the whole file.
+    pub(super) fn write_quickly_repaired(
+        &self,
+        write: impl FnOnce(&WriteTransaction) -> Result<(), Fault>,
+    ) -> Result<(), StoreError> {
+        self.write(|transaction| {
+            transaction.set_quick_repair(true);
+            write(transaction)
+        })
     }
 
     /// Whether it has been given a format. One that this version does not know is an error.
@@ -140,14 +162,24 @@ pub(super) fn get<T: BorshDeserialize>(
     transaction: &ReadTransaction,
     name: &str,
 ) -> Result<Option<T>, Fault> {
-    let table = match transaction.open_table(META) {
-        Err(redb::TableError::TableDoesNotExist(_)) => return Ok(None),
-        table => table?,
-    };
-    table
-        .get_owned(name)?
-        .map(|bytes| decode(bytes.value(), format_args!("the record \"{name}\"")))
-        .transpose()
+    match transaction.open_table(META) {
+        Err(redb::TableError::TableDoesNotExist(_)) => Ok(None),
+        table => record(&table?, name),
+    }
+}
+
+pub(super) fn get_written<T: BorshDeserialize>(
+    transaction: &WriteTransaction,
+    name: &str,
+) -> Result<Option<T>, Fault> {
+    record(&transaction.open_table(META)?, name)
+}
+
+fn record<T: BorshDeserialize>(
+    meta: &impl ReadableTable<&'static str, &'static [u8]>,
+    name: &str,
+) -> Result<Option<T>, Fault> {
+    meta.get(name)?.map(|bytes| decode(bytes.value(), format_args!("the record \"{name}\""))).transpose()
 }
 
 pub(super) fn put(

@@ -6,23 +6,23 @@ use std::time::Duration;
 use permit_ledger::{Height, encode};
 use redb::WriteTransaction;
 
-use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS, Unflushed, weight};
-use super::{Archive, Fault, StoreError, file, index, record, snapshot};
+use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS, Shelf, weight};
+use super::{Archive, Fault, StoreError, file, index, prune, record, snapshot};
 use crate::consensus::OrderedLayer;
 use crate::limits::FLUSH_ENTRIES;
 
 /// How long a batch may gather. The journal holds its blocks meanwhile.
 const GATHER: Duration = Duration::from_secs(5);
 
-impl Unflushed {
+impl Shelf {
     fn is_empty(&self) -> bool {
-        self.layers.is_empty() && self.equivocations.is_empty() && self.snapshot.is_none()
+        self.layers.is_empty() && self.equivocations.is_empty() && self.checkpoint.is_none()
     }
 
     fn is_urgent(&self) -> bool {
         self.closed
             || self.weight >= FLUSH_ENTRIES
-            || self.snapshot.is_some()
+            || self.checkpoint.is_some()
             || !self.equivocations.is_empty()
     }
 }
@@ -63,33 +63,37 @@ fn write_index(transaction: &WriteTransaction, layers: &[Arc<OrderedLayer>]) -> 
 }
 
 impl Archive {
-    /// Writes all that waits, in one commit. Only one thread may flush.
+    /// Writes all that waits, and prunes, in one commit.
     pub fn flush(&self) -> Result<(), StoreError> {
+        let _writing = self.writing();
+        let base = self.next_base()?;
         let (layers, equivocations, ledger) = {
-            let mut unflushed = self.unflushed();
-            if unflushed.is_empty() {
+            let mut shelf = self.shelf();
+            if shelf.is_empty() {
                 return Ok(());
             }
-            (Vec::from(unflushed.layers.clone()), unflushed.equivocations.clone(), unflushed.snapshot.take())
+            shelf.base = base.unwrap_or(shelf.base);
+            (Vec::from(shelf.layers.clone()), shelf.equivocations.clone(), shelf.checkpoint.take())
         };
-        self.db.write(|transaction| {
-            // Without it, a start after a crash reads the whole file.
-            transaction.set_quick_repair(true);
-            ledger.map_or(Ok(()), |ledger| snapshot::write(transaction, ledger))?;
+        let mut snapshot_height = None;
+        self.db.write_quickly_repaired(|transaction| {
+            snapshot_height = ledger.map(|ledger| snapshot::write(transaction, ledger)).transpose()?;
+            base.map_or(Ok(()), |base| prune::remove(transaction, &base))?;
             write_layers(transaction, &layers)?;
             for proof in &equivocations {
                 transaction
                     .open_table(EQUIVOCATIONS)?
                     .insert(proof.first.header.round.0, encode(proof).as_slice())?;
             }
-            if self.indexed { write_index(transaction, &layers) } else { Ok(()) }
+            if self.settings.index { write_index(transaction, &layers) } else { Ok(()) }
         })?;
         let flushed_weight: u64 = layers.iter().map(|layer| weight(layer)).sum();
-        let mut unflushed = self.unflushed();
-        unflushed.stored.0 += layers.len() as u64;
-        unflushed.weight -= flushed_weight;
-        unflushed.layers.drain(..layers.len());
-        unflushed.equivocations.drain(..equivocations.len());
+        let mut shelf = self.shelf();
+        shelf.stored.0 += layers.len() as u64;
+        shelf.snapshot_height = snapshot_height.unwrap_or(shelf.snapshot_height);
+        shelf.weight -= flushed_weight;
+        shelf.layers.drain(..layers.len());
+        shelf.equivocations.drain(..equivocations.len());
         self.changed.notify_all();
         Ok(())
     }
@@ -98,11 +102,10 @@ impl Archive {
     pub fn flush_until_closed(&self) -> Result<(), StoreError> {
         let _closing = CloseOnDrop(self);
         loop {
-            let is_idle = |unflushed: &mut Unflushed| unflushed.is_empty() && !unflushed.closed;
-            let unflushed =
-                self.changed.wait_while(self.unflushed(), is_idle).unwrap_or_else(PoisonError::into_inner);
-            let gathered =
-                self.changed.wait_timeout_while(unflushed, GATHER, |unflushed| !unflushed.is_urgent());
+            let is_idle = |shelf: &mut Shelf| shelf.is_empty() && !shelf.closed;
+            let shelf =
+                self.changed.wait_while(self.shelf(), is_idle).unwrap_or_else(PoisonError::into_inner);
+            let gathered = self.changed.wait_timeout_while(shelf, GATHER, |shelf| !shelf.is_urgent());
             let was_closed = gathered.unwrap_or_else(PoisonError::into_inner).0.closed;
             self.flush()?;
             if was_closed {
@@ -113,15 +116,16 @@ impl Archive {
 
     /// Ends [`flush_until_closed`](Self::flush_until_closed).
     pub fn close(&self) {
-        self.unflushed().closed = true;
+        self.shelf().closed = true;
         self.changed.notify_all();
     }
 
     /// Indexes the layers that were stored while the index was switched off.
     pub(super) fn complete_index(&self) -> Result<(), StoreError> {
         let top = self.stored_height();
-        let mut done = self.db.read(|transaction| file::get(transaction, "indexed"))?.unwrap_or(Height(0));
-        while self.indexed && done < top {
+        let indexed = self.db.read(|transaction| file::get(transaction, "indexed"))?;
+        let mut done = self.base().height.max(indexed.unwrap_or(Height(0)));
+        while self.settings.index && done < top {
             tracing::info!("indexing the ledger: height {done} of {top}");
             let (mut layers, mut gathered) = (Vec::new(), 0);
             while done < top && gathered < FLUSH_ENTRIES {
@@ -130,10 +134,7 @@ impl Archive {
                 gathered += weight(&layer);
                 layers.push(layer);
             }
-            self.db.write(|transaction| {
-                transaction.set_quick_repair(true);
-                write_index(transaction, &layers)
-            })?;
+            self.db.write_quickly_repaired(|transaction| write_index(transaction, &layers))?;
         }
         Ok(())
     }

@@ -52,14 +52,25 @@ fn entry_of(row: u128) -> u64 {
     ((row >> (64 + SPAN_BITS)) as u64) << SPAN_BITS | row as u64 & PLACES
 }
 
+fn rows(layer: &OrderedLayer) -> impl Iterator<Item = u128> {
+    (layer.first_entry()..).zip(&layer.entries).flat_map(|(number, entry)| {
+        let addresses = entry.transaction.addresses().map(|address| Name::from(&address));
+        addresses.chain([Name::from(&entry.transaction.id())]).map(move |name| name.row(number))
+    })
+}
+
+pub(super) fn holds(transaction: &ReadTransaction, layer: &OrderedLayer) -> Result<bool, Fault> {
+    let table = transaction.open_table(INDEX)?;
+    rows(layer).try_fold(true, |all, row| Ok(all && table.get(row)?.is_some()))
+}
+
+/// Removes the spans that lie wholly under an entry.
+pub(super) fn remove_below(transaction: &WriteTransaction, entry: u64) -> Result<(), Fault> {
+    Ok(transaction.open_table(INDEX)?.retain_in(..Name(0).row(entry & !PLACES), |_, ()| false)?)
+}
+
 pub(super) fn write(transaction: &WriteTransaction, layers: &[Arc<OrderedLayer>]) -> Result<(), Fault> {
-    let mut rows = Vec::new();
-    for layer in layers {
-        for (number, entry) in (layer.first_entry()..).zip(&layer.entries) {
-            rows.push(Name::from(&entry.transaction.id()).row(number));
-            rows.extend(entry.transaction.addresses().map(|address| Name::from(&address).row(number)));
-        }
-    }
+    let mut rows: Vec<_> = layers.iter().flat_map(|layer| rows(layer)).collect();
     rows.sort_unstable();
     rows.dedup();
     let mut table = transaction.open_table(INDEX)?;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use permit_ledger::{Block, ChainId, Height, encode};
+use permit_ledger::{Block, Chain, Height, encode};
 use redb::{Builder, ReadableTable, StorageBackend, TableDefinition};
 
 use super::file::{self, Db};
@@ -32,19 +32,43 @@ impl Journal {
         })
     }
 
-    pub(super) fn open(file: (PathBuf, impl StorageBackend), chain: &ChainId) -> Result<Self, StoreError> {
-        let db = open_db(file)?;
-        if !db.has_format()? {
-            return Err(db.error(Fault::Lost));
+    /// With `rejoin`, it need not exist, and is marked as one that may lack votes in the commit that makes it.
+    pub(super) fn open(
+        file: (PathBuf, impl StorageBackend),
+        chain: &Chain,
+        rejoin: bool,
+    ) -> Result<Self, StoreError> {
+        if rejoin {
+            file::discard_if_unfinished(&file)?;
         }
-        db.bind(chain)?;
+        let db = open_db(file)?;
+        match db.has_format()? {
+            true => db.bind(chain.id())?,
+            false if rejoin => {}
+            false => return Err(db.error(Fault::Lost)),
+        }
+        if rejoin {
+            db.write(|transaction| {
+                let durable =
+                    file::get_written(transaction, "state")?.unwrap_or_else(|| Durable::first(chain));
+                transaction.open_table(BLOCKS)?;
+                file::put(transaction, "state", &Durable { is_rejoining: true, ..durable })?;
+                file::put(transaction, "chain", chain.id())?;
+                file::put(transaction, "format", &FORMAT)
+            })?;
+        }
         Ok(Self { db, pruned_to: Height(0) })
     }
 
-    pub(super) fn read(&self) -> Result<(Option<Durable>, Vec<Block>), StoreError> {
+    pub(super) fn error(&self, fault: Fault) -> StoreError {
+        self.db.error(fault)
+    }
+
+    /// The state, and the blocks above a height.
+    pub(super) fn read(&self, archived: Height) -> Result<(Option<Durable>, Vec<Block>), StoreError> {
         self.db.read(|transaction| {
             let mut blocks = Vec::new();
-            for row in transaction.open_table(BLOCKS)?.iter()? {
+            for row in transaction.open_table(BLOCKS)?.range((archived.next().0, [0; 32])..)? {
                 let (key, bytes) = row?;
                 blocks
                     .push(file::decode(bytes.value(), format_args!("a block of height {}", key.value().0))?);

@@ -6,10 +6,12 @@
 //! leaves the journal only once the archive has its height, so after a crash the two together have everything.
 
 mod archive;
+mod audit;
 mod file;
 mod flush;
 mod index;
 mod journal;
+mod prune;
 mod query;
 mod record;
 mod snapshot;
@@ -17,11 +19,14 @@ mod snapshot;
 use std::path::PathBuf;
 
 pub use archive::Archive;
+pub use audit::Audit;
+pub(crate) use audit::audit;
 pub use file::Files;
 pub use journal::Journal;
 use permit_genesis::Genesis;
-use permit_ledger::ChainId;
+use permit_ledger::{ChainId, Totals};
 pub(crate) use query::Located;
+pub(crate) use snapshot::Pinned;
 
 use crate::consensus::Restored;
 
@@ -30,10 +35,27 @@ const FORMAT: u32 = 1;
 
 /// A failure of the store. A node that meets one while writing stops.
 #[derive(Debug, thiserror::Error)]
-#[error("{}: {fault}", path.display())]
+#[error("{}: {fault}{}", path.display(), self.way_out())]
 pub struct StoreError {
     path: PathBuf,
     fault: Fault,
+}
+
+impl StoreError {
+    /// If what was asked for is pruned: the totals of the highest layer that is.
+    pub(crate) fn pruned(&self) -> Option<&Totals> {
+        if let Fault::Pruned(base) = &self.fault { Some(base) } else { None }
+    }
+
+    fn way_out(&self) -> &'static str {
+        match self.fault {
+            Fault::Damaged(_) if self.path.ends_with(file::JOURNAL) => {
+                ". Move the file away, and start the node with --rejoin"
+            }
+            Fault::Damaged(_) => ". Move the file away, and the node will fetch the ledger from its peers",
+            _ => "",
+        }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -42,7 +64,7 @@ enum Fault {
     InUse,
     #[error(
         "the journal is missing or empty, so this validator cannot know what it has signed, and will not sign. \
-         Put back the data folder as it was when the node last stopped: an older copy is not safe"
+         Start it with --rejoin: it then follows the others until it is safe to sign again"
     )]
     Lost,
     #[error("it has format {0}, and this version reads format {FORMAT}; use a newer permit")]
@@ -51,6 +73,8 @@ enum Fault {
     Chain { stored: ChainId, genesis: ChainId },
     #[error("it is damaged: {0}")]
     Damaged(String),
+    #[error("the layers up to height {} are pruned", .0.height)]
+    Pruned(Totals),
     #[error("{0}")]
     Disk(Box<redb::Error>),
 }
@@ -60,9 +84,23 @@ impl<E: Into<redb::Error>> From<E> for Fault {
         match error.into() {
             redb::Error::DatabaseAlreadyOpen => Self::InUse,
             redb::Error::Corrupted(cause) => Self::Damaged(cause),
+            redb::Error::Io(error) if error.kind() == std::io::ErrorKind::InvalidData => {
+                Self::Damaged(error.to_string())
+            }
             other => Self::Disk(Box::new(other)),
         }
     }
+}
+
+/// How to keep a store.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Settings {
+    /// Whether to index payments by id and address.
+    pub index: bool,
+    /// How many of the newest layers to keep at least, or `None` for all.
+    pub keep_blocks: Option<u64>,
+    /// Whether the journal may be missing or old.
+    pub rejoin: bool,
 }
 
 /// An open store.
@@ -84,10 +122,10 @@ pub fn create<B: redb::StorageBackend>(files: Files<B>) -> Result<(), StoreError
 pub fn open<B: redb::StorageBackend>(
     files: Files<B>,
     genesis: &Genesis,
-    index: bool,
+    settings: Settings,
 ) -> Result<Store, StoreError> {
-    let journal = Journal::open(files.journal, genesis.chain().id())?;
-    let (archive, ledger, ordered_by) = Archive::open(files.ledger, genesis, index)?;
-    let (durable, blocks) = journal.read()?;
+    let journal = Journal::open(files.journal, genesis.chain(), settings.rejoin)?;
+    let (archive, ledger, ordered_by) = Archive::open(files.ledger, genesis, settings)?;
+    let (durable, blocks) = journal.read(ledger.top().height())?;
     Ok(Store { journal, archive, restored: Restored { ledger, ordered_by, durable, blocks } })
 }

@@ -46,11 +46,11 @@ fn entries_where<'a>(
 impl Archive {
     /// Whether payments can be found by id and address after they are flushed.
     pub(crate) fn is_indexed(&self) -> bool {
-        self.indexed
+        self.settings.index
     }
 
     fn unflushed_layers(&self) -> Vec<Arc<OrderedLayer>> {
-        self.unflushed().layers.clone().into()
+        self.shelf().layers.clone().into()
     }
 
     /// The first layer after which `counter` is above `number`.
@@ -61,7 +61,7 @@ impl Archive {
         counter: fn(&Totals) -> u64,
     ) -> Result<Option<Arc<OrderedLayer>>, StoreError> {
         let unflushed = {
-            let layers = &self.unflushed().layers;
+            let layers = &self.shelf().layers;
             layers.get(layers.partition_point(|layer| counter(&layer.totals) <= number)).cloned()
         };
         let stored = self.db.read(|transaction| {
@@ -74,7 +74,22 @@ impl Archive {
 
     /// The layer that executed the payment with this number in the log.
     pub(crate) fn layer_of_number(&self, number: u64) -> Result<Option<Arc<OrderedLayer>>, StoreError> {
-        self.layer_reaching(number, BY_NUMBER, |totals| totals.log_length)
+        let layer = self.layer_reaching(number, BY_NUMBER, |totals| totals.log_length)?;
+        self.require_kept(|base| number < base.log_length).map(|()| layer)
+    }
+
+    /// The same as [`History::layer`], but a pruned one is an error.
+    pub(crate) fn kept_layer(&self, height: Height) -> Result<Option<Arc<OrderedLayer>>, StoreError> {
+        let layer = self.layer(height)?;
+        if layer.is_none() {
+            self.require_layer(height)?;
+        }
+        Ok(layer)
+    }
+
+    /// Fails if that layer is pruned.
+    pub(crate) fn require_layer(&self, height: Height) -> Result<(), StoreError> {
+        self.require_kept(|base| height.max(Height(1)) <= base.height)
     }
 
     fn entry(&self, number: u64) -> Result<Option<Located>, StoreError> {
@@ -104,7 +119,7 @@ impl Archive {
         let recent = entries_where(&layers, |entry| txids.contains(&entry.transaction.id()));
         let mut found: HashMap<_, _> =
             recent.map(|located| (located.entry().transaction.id(), located)).collect();
-        for txid in txids.iter().filter(|_| self.indexed) {
+        for txid in txids.iter().filter(|_| self.settings.index) {
             if found.contains_key(txid) {
                 continue;
             }
@@ -142,21 +157,23 @@ impl Archive {
         numbers.extend(self.db.read(|transaction| index::read(transaction, &names, from, limit + 1))?);
         numbers.sort_unstable();
         numbers.dedup();
-        let mut is_full = false;
+        let (mut is_full, mut next) = (false, None);
         for (place, number) in numbers.into_iter().enumerate() {
             if is_full || place == limit {
-                return Ok(Some(number));
+                next = Some(number);
+                break;
             }
             if let Some(located) = self.entry(number)?.filter(|located| matches(located.entry())) {
                 is_full = visit(located)?;
             }
         }
-        Ok(None)
+        // A part of a history would pass for the whole, and give a wrong balance.
+        self.require_kept(|base| from < base.entry_count).map(|()| next)
     }
 
     /// The first `limit` proofs of rounds from `from` on.
     pub(crate) fn equivocations(&self, from: Round, limit: usize) -> Result<Vec<Equivocation>, StoreError> {
-        let unflushed = self.unflushed().equivocations.clone();
+        let unflushed = self.shelf().equivocations.clone();
         let mut proofs: BTreeMap<_, _> =
             unflushed.into_iter().map(|proof| (proof.first.header.round, proof)).collect();
         self.db.read(|transaction| {

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use permit_ledger::{Block, Entry, Height, Outcome, ProvenHeader, Seal, Totals, distinct_payments, encode};
+use borsh::BorshDeserialize;
+use permit_ledger::{
+    Block, BlockId, Entry, Height, Outcome, ProvenHeader, Seal, Totals, distinct_payments, encode,
+};
 use redb::{ReadTransaction, ReadableTable, TableDefinition};
 
 use super::Fault;
@@ -12,14 +15,39 @@ use crate::consensus::OrderedLayer;
 /// By height.
 pub(super) const LAYERS: TableDefinition<u64, &[u8]> = TableDefinition::new("layers");
 
-/// Totals, blocks, the entries that releases made, the outcomes of the blocks' payments, and the proofs.
-type Record = (Totals, Vec<Block>, Vec<Entry>, Vec<Outcome>, Option<Seal>, ProvenHeader, Option<Seal>);
+/// The totals and the blocks' ids. It comes first, so that pruning need not read on.
+type Outline = (Totals, Vec<BlockId>);
+/// The blocks, the entries that releases made, the outcomes of the blocks' payments, and the proofs.
+type Content = (Vec<Block>, Vec<Entry>, Vec<Outcome>, Option<Seal>, ProvenHeader, Option<Seal>);
 
 pub(super) fn to_bytes(layer: &OrderedLayer) -> Vec<u8> {
-    let (released, own) =
-        layer.entries.split_at(layer.entries.len() - distinct_payments(&layer.blocks).count());
+    let (released, own) = layer.released_and_own();
+    let ids: Vec<_> = layer.blocks.iter().map(Block::id).collect();
     let outcomes: Vec<_> = own.iter().map(|entry| entry.outcome).collect();
-    encode(&(layer.totals, &layer.blocks, released, outcomes, &layer.seal, &layer.child, &layer.child_seal))
+    encode(&(
+        layer.totals,
+        ids,
+        &layer.blocks,
+        released,
+        outcomes,
+        &layer.seal,
+        &layer.child,
+        &layer.child_seal,
+    ))
+}
+
+pub(super) fn outline(mut bytes: &[u8], height: Height) -> Result<Outline, Fault> {
+    Outline::deserialize(&mut bytes)
+        .map_err(|error| Fault::Damaged(format!("layer {height} cannot be read: {error}")))
+}
+
+fn missing(height: Height) -> Fault {
+    Fault::Damaged(format!("layer {height} is missing"))
+}
+
+pub(super) fn totals(transaction: &ReadTransaction, height: Height) -> Result<Totals, Fault> {
+    let bytes = transaction.open_table(LAYERS)?.get_owned(height.0)?.ok_or_else(|| missing(height))?;
+    Ok(outline(bytes.value(), height)?.0)
 }
 
 pub(super) fn read(
@@ -28,8 +56,11 @@ pub(super) fn read(
 ) -> Result<Option<Arc<OrderedLayer>>, Fault> {
     let table = transaction.open_table(LAYERS)?;
     let Some(bytes) = table.get(height.0)? else { return Ok(None) };
-    let record: Record = decode(bytes.value(), format_args!("layer {height}"))?;
-    let (totals, blocks, mut entries, outcomes, seal, child, child_seal) = record;
+    let record: (Outline, Content) = decode(bytes.value(), format_args!("layer {height}"))?;
+    let ((totals, _), (blocks, mut entries, outcomes, seal, child, child_seal)) = record;
+    if totals.height != height {
+        return Err(missing(height));
+    }
     let own = distinct_payments(&blocks).zip(outcomes);
     entries.extend(own.map(|(payment, outcome)| Entry { transaction: payment.clone(), outcome }));
     Ok(Some(Arc::new(OrderedLayer::new(totals, blocks, entries, seal, child, child_seal))))
@@ -37,10 +68,13 @@ pub(super) fn read(
 
 /// A layer that must be there.
 pub(super) fn require(transaction: &ReadTransaction, height: Height) -> Result<Arc<OrderedLayer>, Fault> {
-    read(transaction, height)?.ok_or_else(|| Fault::Damaged(format!("layer {height} is missing")))
+    read(transaction, height)?.ok_or_else(|| missing(height))
 }
 
-/// The height of the highest layer.
-pub(super) fn top(transaction: &ReadTransaction) -> Result<Height, Fault> {
-    Ok(Height(transaction.open_table(LAYERS)?.last()?.map_or(0, |(height, _)| height.value())))
+pub(super) fn lowest(layers: &impl ReadableTable<u64, &'static [u8]>) -> Result<Option<Height>, Fault> {
+    Ok(layers.first()?.map(|(height, _)| Height(height.value())))
+}
+
+pub(super) fn highest(transaction: &ReadTransaction) -> Result<Option<Height>, Fault> {
+    Ok(transaction.open_table(LAYERS)?.last()?.map(|(height, _)| Height(height.value())))
 }

@@ -1,86 +1,100 @@
 //! The live coins on disk.
 //!
 //! Writing each payment's coins to their own rows would cost more than checking its signature. So they live in
-//! memory, and are written out whole, in order, once replaying the layers since the last time would take about
-//! as long. A start reads that snapshot and replays the rest.
+//! memory, and are written out whole at each checkpoint. A start reads that snapshot and replays the layers above.
 
 use std::sync::Arc;
 
 use permit_genesis::Genesis;
-use permit_ledger::{Amount, Block, Coin, Fork, Height, Layer, Ledger, LiveSet, encode};
-use redb::{ReadTransaction, ReadableTable, TableDefinition, WriteTransaction};
+use permit_ledger::{Block, Hash, Height, Ledger, Restoration, Snapshot};
+use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, WriteTransaction};
 
-use super::{Fault, file, record};
+use super::{Archive, Fault, StoreError, file, record};
+use crate::consensus::OrderedLayer;
+use crate::limits::ATTESTED_SNAPSHOTS_MAX;
 
-pub(super) const COINS: TableDefinition<u64, &[u8]> = TableDefinition::new("coins");
+/// By place.
+pub(super) const CHUNKS: TableDefinition<u64, &[u8]> = TableDefinition::new("chunks");
 
-/// Just under a mebibyte, since redb rounds a value's pages up to a power of two.
-const CHUNK_COINS: usize = 13_700;
+/// The newest snapshot of one moment. It can be read for as long as this lives, whatever is written meanwhile.
+pub(crate) struct Pinned {
+    pub(crate) snapshot: Snapshot,
+    /// Of this snapshot and the few before it.
+    pub(crate) digests: Vec<Hash>,
+    chunks: ReadOnlyTable<u64, &'static [u8]>,
+}
 
-pub(super) fn write(transaction: &WriteTransaction, ledger: Ledger) -> Result<(), Fault> {
-    let forks: Vec<_> = ledger.top().frozen().forks().collect();
-    file::put(transaction, "snapshot", &(ledger.top().height(), ledger.live().len() as u64, forks))?;
-    let mut coins = ledger.live().clone().into_coins();
-    drop(ledger);
-    transaction.delete_table(COINS)?;
-    let mut table = transaction.open_table(COINS)?;
-    for place in 0.. {
-        let chunk: Vec<Coin> = coins.by_ref().take(CHUNK_COINS).collect();
-        if chunk.is_empty() {
-            break;
-        }
-        table.insert(place, encode(&chunk).as_slice())?;
+pub(super) fn write(transaction: &WriteTransaction, ledger: Ledger) -> Result<Height, Fault> {
+    transaction.delete_table(CHUNKS)?;
+    let (mut table, mut place) = (transaction.open_table(CHUNKS)?, 0);
+    let snapshot = Snapshot::take(ledger, |chunk| {
+        table.insert(place, chunk)?;
+        place += 1;
+        Ok::<_, Fault>(())
+    })?;
+    let older: Vec<Hash> = file::get_written(transaction, "digests")?.unwrap_or_default();
+    let digests: Vec<_> = [snapshot.digest()].into_iter().chain(older).take(ATTESTED_SNAPSHOTS_MAX).collect();
+    file::put(transaction, "digests", &digests)?;
+    file::put(transaction, "snapshot", &snapshot)?;
+    Ok(snapshot.totals().height)
+}
+
+pub(super) fn described(transaction: &ReadTransaction) -> Result<Option<Snapshot>, Fault> {
+    file::get(transaction, "snapshot")
+}
+
+/// The ledger of the snapshot, or of the genesis if there is none.
+pub(super) fn read(transaction: &ReadTransaction, genesis: &Genesis) -> Result<Ledger, Fault> {
+    let Some(snapshot) = described(transaction)? else { return Ok(genesis.ledger()) };
+    let damaged = |error| Fault::Damaged(format!("{error}"));
+    let mut restoration = Restoration::new(snapshot);
+    for row in transaction.open_table(CHUNKS)?.iter()? {
+        restoration.add(row?.1.value()).map_err(damaged)?;
     }
+    restoration.finish().map_err(damaged)
+}
+
+/// Applies a stored layer, and checks the result against its child's header.
+pub(super) fn apply(ledger: &mut Ledger, stored: &OrderedLayer) -> Result<(), Fault> {
+    let height = ledger.top().height().next();
+    let damaged = || Fault::Damaged(format!("layer {height} does not follow from the layers under it"));
+    let is_whole = |block: &Block| {
+        block.parents() == ledger.top().ids() && block.tree().root() == block.header().body_root
+    };
+    let named = stored.child.proof.position.blocks().iter().copied();
+    if !stored.blocks.iter().all(is_whole) || !stored.blocks.iter().map(Block::id).eq(named) {
+        return Err(damaged());
+    }
+    let layer = ledger.top().child(stored.blocks.clone());
+    if *layer.totals() != stored.totals || layer.outcome_root() != stored.child.signed.header.outcome_root {
+        return Err(damaged());
+    }
+    ledger.order(Arc::new(layer));
     Ok(())
 }
 
-pub(super) fn read(transaction: &ReadTransaction, genesis: &Genesis) -> Result<Ledger, Fault> {
-    let Some((height, count, forks)) = file::get::<(Height, u64, Vec<Arc<Fork>>)>(transaction, "snapshot")?
-    else {
-        return Ok(genesis.ledger());
-    };
-    let (mut live, mut sum) = (LiveSet::default(), Some(Amount::ZERO));
-    for row in transaction.open_table(COINS)?.iter()? {
-        let coins: Vec<Coin> = file::decode(row?.1.value(), "the snapshot of the coins")?;
-        sum = sum.and_then(|sum| Amount::checked_sum(coins.iter().map(|coin| coin.amount).chain([sum])));
-        live.extend(coins);
-    }
-    let top = record::require(transaction, height)?;
-    if live.len() as u64 != count || sum != Some(top.totals.supply.live) {
-        return Err(Fault::Damaged(format!("the snapshot at height {height} does not hold the live supply")));
-    }
-    let ids = top.blocks.iter().map(Block::id).collect();
-    Ok(Ledger::resume(
-        live,
-        Layer::settled(ids, top.totals, Arc::new(forks.into_iter().collect()), top.entries.clone()),
-    ))
-}
-
-/// Applies the stored layers above `ledger`, up to `top`, and checks each against its child's header.
+/// Applies the stored layers above `ledger`, up to `top`.
 pub(super) fn replay(transaction: &ReadTransaction, ledger: &mut Ledger, top: Height) -> Result<(), Fault> {
     const PROGRESS_LAYERS: u64 = 20_000;
-    while ledger.top().height() < top {
-        let height = ledger.top().height().next();
-        let stored = record::require(transaction, height)?;
-        let damaged = || Fault::Damaged(format!("layer {height} does not follow from the layers under it"));
-        let is_whole = |block: &Block| {
-            block.parents() == ledger.top().ids() && block.tree().root() == block.header().body_root
-        };
-        if !stored.blocks.iter().all(is_whole)
-            || !stored.blocks.iter().map(Block::id).eq(stored.child.proof.position.blocks().iter().copied())
-        {
-            return Err(damaged());
-        }
-        let layer = ledger.top().child(stored.blocks.clone());
-        if *layer.totals() != stored.totals
-            || layer.outcome_tree().root() != stored.child.signed.header.outcome_root
-        {
-            return Err(damaged());
-        }
-        ledger.order(Arc::new(layer));
+    for height in (ledger.top().height().next().0..=top.0).map(Height) {
+        apply(ledger, &*record::require(transaction, height)?)?;
         if height.0.is_multiple_of(PROGRESS_LAYERS) {
             tracing::info!("replaying the ledger: height {height} of {top}");
         }
     }
     Ok(())
+}
+
+impl Archive {
+    pub(crate) fn pin_snapshot(&self) -> Result<Option<Pinned>, StoreError> {
+        self.db.read(|transaction| {
+            let Some(snapshot) = described(transaction)? else { return Ok(None) };
+            let digests = file::get(transaction, "digests")?.unwrap_or_default();
+            Ok(Some(Pinned { snapshot, digests, chunks: transaction.open_table(CHUNKS)? }))
+        })
+    }
+
+    pub(crate) fn chunk(&self, pinned: &Pinned, place: u64) -> Result<Option<Vec<u8>>, StoreError> {
+        self.db.read(|_| Ok(pinned.chunks.get_owned(place)?.map(|chunk| chunk.value().to_vec())))
+    }
 }

@@ -6,14 +6,15 @@ use std::sync::LazyLock;
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_genesis::{Genesis, Plan, Validator, text};
 use permit_ledger::{
-    Address, Amount, Certificate, Head, Height, Output, Position, Proposal, Round, Seat, Timeout,
-    TimeoutCertificate, Transaction, encode,
+    Address, Amount, Attestation, Certificate, Head, Height, Ledger, Output, Position, Proposal, Restoration,
+    Round, Seat, Snapshot, Timeout, TimeoutCertificate, Transaction, encode,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::consensus::{Evidence, Fetch, Message, Vouched};
 use crate::fixture::{CHAIN, Story, owners, permit, seal, validator};
-use crate::message::{Evidence, Fetch, Message, Vouched};
+use crate::wire::{Offer, Outline, Packet, Request, Supply};
 
 static STORY: LazyLock<Story> = LazyLock::new(Story::new);
 
@@ -68,8 +69,23 @@ fn both_forms<T: BorshSerialize + Serialize>(value: &T) -> [Vec<u8>; 2] {
 
 /// Nobody has the keys, so whatever block passes the verifier is one of the story's.
 fn wire(bytes: &[u8]) -> bool {
-    let Some(message) = binary::<Message>(bytes) else { return false };
+    let Some(packet) = binary::<Packet>(bytes) else { return false };
     let verifier = &STORY.verifier;
+    let message = match packet {
+        Packet::Message(message) => message,
+        Packet::Outline(outline) => Message::Evidence(Some(Evidence::Block(outline.proven))),
+        Packet::Supply(Supply::Offer(offer)) => {
+            let mut attested = verifier.verify_each(offer.attestations).into_iter().flatten();
+            assert!(attested.all(|attestation| attestation.digest == snapshot().0.digest()));
+            return true;
+        }
+        Packet::Supply(Supply::Chunk(_, chunk)) => {
+            let (snapshot, chunks) = snapshot();
+            assert_eq!(Restoration::new(snapshot).add(&chunk).is_ok(), chunk == chunks[0]);
+            return true;
+        }
+        Packet::Request(_) => return true,
+    };
     let (blocks, evidence) = match message {
         Message::Block(block) => (vec![block], None),
         Message::Blocks(answer) => (answer.into_iter().map(|vouched| vouched.block).collect(), None),
@@ -79,7 +95,7 @@ fn wire(bytes: &[u8]) -> bool {
             (Vec::new(), evidence)
         }
         Message::Timeout(_, evidence) | Message::Evidence(evidence) => (Vec::new(), evidence),
-        Message::Pending(..) | Message::Decline(_) | Message::Fetch(_) => return true,
+        Message::Pending(..) | Message::Decline(_) | Message::Nudge(_) | Message::Fetch(_) => return true,
     };
     for block in verifier.verify_each(blocks).into_iter().flatten() {
         assert!(STORY.blocks.iter().any(|real| real.id() == block.id() && real.body() == block.body()));
@@ -93,6 +109,17 @@ fn wire(bytes: &[u8]) -> bool {
     true
 }
 
+fn snapshot() -> (Snapshot, Vec<Vec<u8>>) {
+    let accounts = [Output { owner: owners()[0].address(), amount: Amount::whole(10) }; 2];
+    let mut chunks = Vec::new();
+    let snapshot = Snapshot::take(Ledger::genesis(&CHAIN, &accounts).unwrap(), |chunk| {
+        chunks.push(chunk.to_vec());
+        Ok::<_, ()>(())
+    });
+    (snapshot.unwrap(), chunks)
+}
+
+/// One of each kind.
 fn messages() -> Vec<Vec<u8>> {
     let [a, b, releasing, last] = STORY.blocks.clone();
     let permits = [(0, &a), (1, &a), (2, &b)]
@@ -108,11 +135,25 @@ fn messages() -> Vec<Vec<u8>> {
         Message::Timeout(timeouts[0], Some(Evidence::Proposal(proposal))),
         Message::Evidence(Some(Evidence::Timeouts(certificate))),
         Message::Decline(Round(3)),
+        Message::Nudge(Round(3)),
         Message::Pending(b.body().payments.clone(), vec![seal(&a)]),
         Message::Fetch(Fetch { want: vec![last.id()], ordered: Height(0), have: vec![(Height(1), a.id())] }),
         Message::Blocks(vec![Vouched { block: releasing, proof: Some(last.proven().proof.clone()) }]),
     ];
-    messages.iter().map(encode).collect()
+    let (snapshot, mut chunks) = snapshot();
+    let attestations = vec![Attestation::sign(&CHAIN, Seat(1), &validator(Seat(1)), snapshot.digest())];
+    let others = [
+        Packet::Outline(Outline::from(&a)),
+        Packet::Request(Request::Offer),
+        Packet::Request(Request::Chunk(5)),
+        Packet::Supply(Supply::Offer(Offer {
+            first_height: Height(1),
+            snapshot: Some(snapshot),
+            attestations,
+        })),
+        Packet::Supply(Supply::Chunk(0, chunks.remove(0))),
+    ];
+    messages.map(Packet::Message).iter().chain(&others).map(encode).collect()
 }
 
 fn transaction(bytes: &[u8]) -> bool {

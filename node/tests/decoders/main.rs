@@ -6,7 +6,7 @@ mod fixture;
 
 use checks::Decoder;
 use permit_ledger::Tag;
-use permit_node::consensus as message;
+use permit_node::{consensus, wire};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, TestRunner};
@@ -47,7 +47,7 @@ macro_rules! exercise_each {
     )*};
 }
 
-exercise_each!(wire: WIRE, transaction: TRANSACTION, certificate: CERTIFICATE, genesis: GENESIS, address: ADDRESS, amount: AMOUNT);
+exercise_each!(packet: WIRE, transaction: TRANSACTION, certificate: CERTIFICATE, genesis: GENESIS, address: ADDRESS, amount: AMOUNT);
 
 #[test]
 fn a_huge_length_at_any_place_allocates_nothing() {
@@ -68,6 +68,6 @@ fn a_huge_length_at_any_place_allocates_nothing() {
 fn the_wire_format_is_pinned() {
     assert_eq!(
         Tag::CHAIN.hash(&(checks::WIRE.samples)()).to_string(),
-        "674d6ff3c6163769cfdc9db803678ee2758b7ee21d82485840768d9a1197e96d"
+        "b43d1151a22ed8dcc04e4b99c5e05948825bb5dbf9425bc170fc4c8f23f5d83f"
     );
 }

@@ -34,7 +34,7 @@ impl Bench {
         for (from, message) in self.first_permits.iter().chain(&self.later_rounds) {
             validator.handle(Event::Message(*from, message.clone()))?;
             if validator.archive().height() == Height(1) && validator.archive().stored_height() == Height(0) {
-                validator.archive().take_snapshot(validator.consensus.ledger());
+                validator.archive().checkpoint(validator.consensus.ledger().clone());
             }
             validator.flush()?;
         }
@@ -100,6 +100,21 @@ fn at_every_operation(fault: Fault) {
         assert_eq!(assert_clear(bench.live(&drive, &mut witness)), operation < before_closing);
         bench.assert_no_rival(&drive.reboot(), witness);
     }
+}
+
+#[test]
+fn the_journal_does_not_grow_with_the_rounds() {
+    let bench = Bench::new();
+    let (drive, mut witness) = (bench.fresh.reboot(), Witness::default());
+    let mut validator = Validator::start(&bench.story, &drive, &mut witness).unwrap();
+    let mut size_after = |rounds: std::ops::Range<u64>| {
+        for round in rounds {
+            validator.handle(Event::Message(Seat(0), bench.story.timeouts(Round(round)))).unwrap();
+        }
+        redb::StorageBackend::len(&drive.files().journal.1).unwrap()
+    };
+    let early = size_after(0..100);
+    assert!(size_after(100..1500) <= early);
 }
 
 #[test]

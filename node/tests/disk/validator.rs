@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use permit_ledger::{Height, Permit, Round, Signature};
 use permit_node::consensus::{Consensus, Effect, Event, Gate, Host, Identity, JournalWrite, Message, Time};
-use permit_node::store::{self, Archive, Journal, Store, StoreError};
+use permit_node::store::{self, Archive, Journal, Settings, Store, StoreError};
 
 use crate::drive::Drive;
 use crate::story::{ME, Story, key};
@@ -60,12 +60,14 @@ impl Host for Machine<'_> {
 
 impl<'a> Validator<'a> {
     pub fn start(story: &Story, drive: &Drive, witness: &'a mut Witness) -> Result<Self, StoreError> {
-        let Store { journal, archive, restored } = store::open(drive.files(), &story.genesis, true)?;
+        let Store { journal, archive, restored } =
+            store::open(drive.files(), &story.genesis, Settings { index: true, ..Settings::default() })?;
         let me = Identity {
             verifier: story.verifier.clone(),
             seat: ME,
             key: key(ME),
             delta: story.genesis.delta(),
+            observers: 0,
         };
         let (consensus, actions) = Consensus::start(me, restored, witness.now);
         let mut this = Self { consensus, gate: Gate::default(), host: Machine { journal, archive, witness } };

@@ -3,6 +3,7 @@
 //! It behaves as its [`Conduct`] says until a drill leaves a plot in its home. Then it turns the rounds until
 //! it leads, and signs two blocks on one proof.
 
+mod flood;
 mod fork;
 pub(crate) mod mailbox;
 
@@ -25,6 +26,8 @@ pub enum Conduct {
     Sleeper,
     /// As a backup, it permits a block that does not exist, so that no seal can count on it.
     Spoiler,
+    /// It follows the protocol, and sends forged payments and seals as fast as they are read.
+    Flooder,
 }
 
 impl Conduct {
@@ -32,6 +35,7 @@ impl Conduct {
         match self {
             Self::Sleeper => "sleeper",
             Self::Spoiler => "spoiler",
+            Self::Flooder => "flooder",
         }
     }
 }
@@ -40,8 +44,9 @@ impl std::str::FromStr for Conduct {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let known = [Self::Sleeper, Self::Spoiler].into_iter().find(|conduct| conduct.name() == text);
-        known.ok_or_else(|| "the conducts are sleeper and spoiler".to_owned())
+        let known =
+            [Self::Sleeper, Self::Spoiler, Self::Flooder].into_iter().find(|conduct| conduct.name() == text);
+        known.ok_or_else(|| "the conducts are sleeper, spoiler and flooder".to_owned())
     }
 }
 
@@ -52,13 +57,25 @@ pub struct Byzantine {
     mailbox: Mailbox,
     poll_at: Time,
     forker: Option<Forker>,
+    /// What it sends at every poll.
+    flood: Vec<Action>,
 }
 
 impl Byzantine {
-    /// Opens the home to drills, and gives the function for [`Node::start`](permit_node::Node::start).
+    /// Opens the home to drills, and gives the function for `Node::start_wrapped`.
     pub fn wrapper(home: &Home, conduct: Conduct) -> anyhow::Result<impl FnOnce(Consensus) -> Self + use<>> {
         let mailbox = Mailbox::open(home.path())?;
-        Ok(move |core| Self { core, conduct, mailbox, poll_at: Time::ZERO, forker: None })
+        let flood = move |core: &Consensus| {
+            if conduct == Conduct::Flooder { flood::forgeries(core) } else { Vec::new() }
+        };
+        Ok(move |core| Self {
+            flood: flood(&core),
+            core,
+            conduct,
+            mailbox,
+            poll_at: Time::ZERO,
+            forker: None,
+        })
     }
 
     fn spoil(&self, action: &mut Action) {
@@ -79,7 +96,8 @@ impl Byzantine {
 
 impl Machine for Byzantine {
     fn handle(&mut self, event: Event, now: Time) -> Vec<Action> {
-        if now >= self.poll_at {
+        let is_poll = now >= self.poll_at;
+        if is_poll {
             self.poll_at = now + POLL_INTERVAL;
             match self.mailbox.plot() {
                 Some(plot) if self.forker.as_ref().is_some_and(|forker| forker.follows(&plot)) => {}
@@ -92,6 +110,7 @@ impl Machine for Byzantine {
                 .iter_mut()
                 .filter(|_| self.conduct == Conduct::Spoiler)
                 .for_each(|action| self.spoil(action));
+            actions.extend(self.flood.iter().filter(|_| is_poll).cloned());
             return actions;
         };
         let (actions, report) = forker.step(&mut self.core, event, now);

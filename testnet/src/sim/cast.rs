@@ -116,7 +116,13 @@ impl Cast {
 
     /// What a validator starts with.
     pub fn identity(&self, seat: Seat) -> Identity {
-        Identity { verifier: self.verifier.clone(), seat, key: self.key(seat).clone(), delta: DELTA }
+        Identity {
+            verifier: self.verifier.clone(),
+            seat,
+            key: self.key(seat).clone(),
+            delta: DELTA,
+            observers: 0,
+        }
     }
 
     /// Any permit, signed in a seat.

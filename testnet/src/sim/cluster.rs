@@ -7,6 +7,7 @@ use std::rc::Rc;
 use permit_ledger::Seat;
 use permit_node::consensus::{Action, Consensus, Event, Gate, Time};
 
+use super::disk::{Disk, through_snapshot};
 use super::node::Node;
 use super::trace::Trace;
 use super::{Cast, Checker, Output, Violation};
@@ -90,6 +91,19 @@ impl Cluster {
             self.trace.say(self.now, || format!("node {node} crashes"));
             self.checker.on_crash(self.nodes[node].seat);
         }
+    }
+
+    /// Takes a node's disk away. It will start as a validator that is told to rejoin.
+    pub fn wipe(&mut self, node: usize) {
+        self.crash(node);
+        self.trace.say(self.now, || format!("node {node} loses its disk"));
+        self.nodes[node].machine.disk = Disk::replaced(self.cast.chain());
+        self.checker.on_wipe();
+    }
+
+    /// The event that gives a snapshot of a node's ledger, unless that node is down.
+    pub fn snapshot(&self, node: usize) -> Option<Event> {
+        Some(Event::Snapshot(Box::new(through_snapshot(self.consensus(node)?.ledger().clone()))))
     }
 
     /// Lets a node carry out so many more syncs and effects before it crashes, or with `None` any number.

@@ -3,14 +3,16 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use permit_ledger::{Block, Height, Layer, Ledger};
+use permit_ledger::{Block, Chain, Height, Ledger, Restoration, Snapshot};
 use permit_node::consensus::{Durable, History, JournalWrite, OrderedLayer, Restored};
 
 #[derive(Default)]
 pub(super) struct Disk {
     durable: Option<Durable>,
     kept: Vec<Block>,
-    /// From height 1. Those beyond `stored` are in memory only.
+    /// The ledger that it went on from, if that is not the genesis.
+    base: Option<Ledger>,
+    /// Those above the base. Those beyond `stored` are in memory only.
     layers: Vec<Arc<OrderedLayer>>,
     stored: usize,
 }
@@ -28,32 +30,65 @@ impl Disk {
     /// Stores the layers ordered so far, and lets the journal forget the blocks of their heights.
     pub(super) fn store_ordered(&mut self) {
         self.stored = self.layers.len();
-        self.kept.retain(|block| block.height().0 > self.stored as u64);
+        let top = self.base_height().0 + self.stored as u64;
+        self.kept.retain(|block| block.height().0 > top);
     }
 
-    /// Loses what was in memory only, and gives the rest. As in a snapshot, the top layer has no blocks.
+    pub(super) fn leap(&mut self, ledger: Ledger) {
+        (self.base, self.layers) = (Some(ledger), Vec::new());
+        self.store_ordered();
+    }
+
+    /// What a validator has that lost everything, and is told to rejoin.
+    pub(super) fn replaced(chain: &Chain) -> Self {
+        Self { durable: Some(Durable { is_rejoining: true, ..Durable::first(chain) }), ..Self::default() }
+    }
+
+    fn base_height(&self) -> Height {
+        self.base.as_ref().map_or(Height(0), |base| base.top().height())
+    }
+
+    /// Loses what was in memory only, and gives the rest.
     pub(super) fn restore(&mut self, genesis: &Ledger) -> Restored {
         self.layers.truncate(self.stored);
-        let mut ledger = genesis.clone();
+        let mut ledger = self.base.as_ref().unwrap_or(genesis).clone();
         for layer in &self.layers {
             ledger.order(Arc::new(ledger.top().child(layer.blocks.clone())));
         }
-        let top = ledger.top();
-        let top =
-            Layer::settled(top.ids().to_vec(), *top.totals(), top.frozen().clone(), top.entries().to_vec());
         Restored {
-            ledger: Ledger::resume(ledger.live().clone(), top),
-            ordered_by: self.layers.last().map(|layer| layer.child.signed.header.round),
+            ordered_by: self
+                .layers
+                .last()
+                .map(|layer| layer.child.signed.header.round)
+                .or(ledger.top().round()),
+            ledger: through_snapshot(ledger),
             durable: self.durable.clone(),
             blocks: self.kept.clone(),
         }
     }
 }
 
+/// The same ledger, after it has been written out and read back.
+pub(super) fn through_snapshot(ledger: Ledger) -> Ledger {
+    let mut chunks = Vec::new();
+    let Ok(snapshot) = Snapshot::take(ledger, |chunk| {
+        chunks.push(chunk.to_vec());
+        Ok::<_, Infallible>(())
+    });
+    let mut restoration = Restoration::new(snapshot);
+    let restored =
+        chunks.iter().try_for_each(|chunk| restoration.add(chunk)).and_then(|()| restoration.finish());
+    restored.expect("a snapshot can be read from its own chunks")
+}
+
 impl History for Disk {
     type Error = Infallible;
 
     fn layer(&self, height: Height) -> Result<Option<Arc<OrderedLayer>>, Infallible> {
-        Ok(height.0.checked_sub(1).and_then(|index| self.layers.get(index as usize)).cloned())
+        Ok(height
+            .0
+            .checked_sub(self.base_height().0 + 1)
+            .and_then(|index| self.layers.get(index as usize))
+            .cloned())
     }
 }

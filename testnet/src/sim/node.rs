@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use permit_ledger::Seat;
+use permit_ledger::{Height, Seat};
 use permit_node::Refusal;
 use permit_node::consensus::{
     Action, Consensus, Effect, Gate, Host, JournalWrite, Message, Notice, OrderedLayer, Ticket,
@@ -18,6 +18,8 @@ pub enum Output {
     Send(Vec<Seat>, Message),
     /// The next layers of its ledger.
     Order(Vec<Arc<OrderedLayer>>),
+    /// Its ledger goes on from a snapshot of this height.
+    Leap(Height),
     /// The answer to a client.
     Reply(Ticket, Vec<Result<(), Refusal>>),
     /// News for clients.
@@ -91,6 +93,12 @@ impl Host for Machine {
             Effect::Order(layers) => {
                 self.disk.append(&layers);
                 Output::Order(layers)
+            }
+            Effect::Checkpoint(_) => return Ok(()),
+            Effect::Leap(ledger) => {
+                let height = ledger.top().height();
+                self.disk.leap(ledger);
+                Output::Leap(height)
             }
             Effect::Reply(ticket, results) => Output::Reply(ticket, results),
             Effect::Notify(notice) => Output::Notice(notice),

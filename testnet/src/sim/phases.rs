@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use permit_node::consensus::Consensus;
+use permit_node::consensus::{Consensus, Standing};
 
 use super::world::{Happening, World};
 use super::{DELTA, Property, Violation};
@@ -90,6 +90,9 @@ impl World {
             let has_work = consensus.working_for().is_some() || held.pending + held.early > 0;
             Property::Rest
                 .require(!has_work, || format!("validator {seat} still has work, and holds {held:?}"))?;
+            Property::Liveness.require(consensus.standing() == Standing::Voting, || {
+                format!("validator {seat} has not rejoined")
+            })?;
             Property::Rest.require(Some(log_length(consensus)) == longest, || {
                 format!("validator {seat} stays behind the others' log")
             })

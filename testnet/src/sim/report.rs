@@ -74,12 +74,12 @@ impl fmt::Display for Failure {
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.failures.iter().try_for_each(|failure| writeln!(f, "{failure}"))?;
-        let Counts { rounds, payments, merges, freezes, releases, crashes } = self.counts;
+        let Counts { rounds, payments, merges, freezes, releases, crashes, rejoins, snapshots } = self.counts;
         writeln!(f, "runs: {}, violations: {}, stalls: {}", self.runs, self.violations, self.stalls)?;
         write!(
             f,
             "rounds: {rounds}, payments: {payments}, merges: {merges}, freezes: {freezes}, \
-             releases: {releases}, crashes: {crashes}"
+             releases: {releases}, crashes: {crashes}, rejoins: {rejoins}, snapshots: {snapshots}"
         )
     }
 }

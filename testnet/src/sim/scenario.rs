@@ -93,6 +93,10 @@ pub struct Scenario {
     pub bytes: bool,
     /// The cap on a block's body.
     pub block_bytes: usize,
+    /// A correct seat that loses its disk in some crashes, and rejoins. It counts among the `f` that fail.
+    pub forgetful: Option<Seat>,
+    /// A correct seat that now and then takes a snapshot of a peer that is ahead.
+    pub leaping: Option<Seat>,
 }
 
 impl Scenario {
@@ -112,7 +116,11 @@ impl Scenario {
         tactics.sort_unstable();
         tactics.dedup();
         let tightest = BLOCK_BYTES_MIN.max(100 * validators);
+        let correct: Vec<_> =
+            (0..validators as u8).map(Seat).filter(|seat| !byzantine.contains(seat)).collect();
+        let unlucky = Some(correct[seed as usize % correct.len()]);
         Self {
+            forgetful: unlucky.filter(|_| byzantine.len() < most),
             seed,
             validators,
             byzantine,
@@ -124,6 +132,7 @@ impl Scenario {
             blackout: dice.percent(20),
             bytes: dice.percent(25),
             block_bytes: dice.one_of(&[tightest, 64 * 1024]),
+            leaping: unlucky.filter(|_| dice.percent(30)),
         }
     }
 }

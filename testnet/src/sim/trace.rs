@@ -35,6 +35,9 @@ impl Trace {
                 format!("node {node} gets from a client: {}", ids(payments.iter().map(|payment| &**payment)))
             }
             Event::Release(seal) => format!("node {node} gets from a client: seal of {:?}", seal.block),
+            Event::Snapshot(ledger) => {
+                format!("node {node} gets a snapshot of height {}", ledger.top().height())
+            }
             Event::Tick => format!("node {node} wakes"),
         });
     }
@@ -60,6 +63,7 @@ impl Trace {
                     format!("orders layer {} {blocks:?}: {:?}", layer.height(), entries.collect::<Vec<_>>())
                 });
             }),
+            Output::Leap(height) => say(&|| format!("goes on from height {height}")),
             Output::Reply(_, results) => {
                 let refusals = results.iter().filter_map(|result| result.err());
                 refusals.for_each(|refusal| say(&|| format!("refuses: {refusal}")));
@@ -106,6 +110,7 @@ fn message(message: &Message) -> String {
             format!("round {} ended with {end}", evidence.round())
         }
         Message::Decline(round) => format!("declines round {round}"),
+        Message::Nudge(round) => format!("is rejoining in round {round}"),
         Message::Pending(payments, seals) => format!("pending {}", load(payments, seals)),
         Message::Fetch(fetch) => format!("fetch {:?}, above height {}", fetch.want, fetch.ordered),
         Message::Blocks(blocks) => {

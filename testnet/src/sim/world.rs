@@ -125,6 +125,10 @@ impl World {
             }
             Happening::Start(node) if is_storm && self.scenario.absent == Some(self.seats[node]) => {}
             Happening::Start(node) if self.cluster.consensus(node).is_none() => {
+                if self.scenario.forgetful == Some(self.seats[node]) {
+                    // Rejoining rests on this, which a real link ensures: no message outlives its connection.
+                    self.agenda.retain(|_, due| !matches!(due, Happening::Delivery(to, ..) if *to == node));
+                }
                 for peer in 0..self.seats.len() {
                     self.network.set_link(node, peer, false);
                     self.network.set_link(peer, node, false);
@@ -139,6 +143,7 @@ impl World {
                 self.cluster.say(|| self.network.to_string());
                 self.plan(Duration::ZERO, Happening::Relink);
                 self.plan(lasts, Happening::Weather);
+                self.leap()?;
             }
             Happening::Strike if is_storm => self.strike(),
             Happening::Post(..) | Happening::Start(_) | Happening::Weather | Happening::Strike => {}
@@ -146,10 +151,19 @@ impl World {
         Ok(())
     }
 
+    fn leap(&mut self) -> Result<(), Violation> {
+        let Some(seat) = self.scenario.leaping else { return Ok(()) };
+        let source = self.dice.one_of(&self.cast.correct().collect::<Vec<_>>());
+        self.cluster.snapshot(source.index()).map_or(Ok(()), |snapshot| self.step(seat.index(), snapshot))
+    }
+
     fn strike(&mut self) {
         let Some(gap) = self.scenario.crash_gap else { return };
         let node = self.dice.below(self.seats.len());
-        if self.dice.percent(20) {
+        if self.scenario.forgetful == Some(self.seats[node]) && self.dice.percent(50) {
+            self.crash(node);
+            self.cluster.wipe(node);
+        } else if self.dice.percent(20) {
             self.crash(node);
         } else {
             let fuse = self.dice.below(4 + self.seats.len());

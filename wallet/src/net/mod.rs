@@ -15,7 +15,7 @@ use std::collections::VecDeque;
 use std::sync::{Mutex, Weak};
 use std::time::Duration;
 
-use permit_api::{Client, ClientError, FrozenOutput};
+use permit_api::{Client, ClientError, FrozenOutput, code};
 use permit_ledger::{ChainId, Verifier};
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
@@ -106,7 +106,7 @@ async fn briefly<T>(
 }
 
 fn is_pruned(error: &Error) -> bool {
-    matches!(error, Error::Node(refusal) if refusal.is("pruned"))
+    matches!(error, Error::Node(refusal) if refusal.is(code::PRUNED))
 }
 
 async fn greet(client: &Client, expected: ChainId) -> Result<permit_api::Status, Error> {

@@ -81,7 +81,7 @@ impl Commits {
         seal: &Seal,
     ) -> Result<(), Violation> {
         for (index, entry) in layer.entries().iter().enumerate() {
-            let path = layer.outcome_tree().path(index);
+            let path = permit_ledger::Entry::tree(layer.entries()).path(index);
             self.commit(
                 cast,
                 &Certificate::of_entry(cast.id(), entry, path, headers.to_vec(), seal.clone()),

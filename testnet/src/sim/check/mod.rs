@@ -34,6 +34,10 @@ pub struct Counts {
     pub releases: u64,
     /// Crashes of correct validators.
     pub crashes: u64,
+    /// Disks that they lost.
+    pub rejoins: u64,
+    /// Snapshots that they went on from.
+    pub snapshots: u64,
 }
 
 impl AddAssign for Counts {
@@ -44,6 +48,8 @@ impl AddAssign for Counts {
         self.freezes += other.freezes;
         self.releases += other.releases;
         self.crashes += other.crashes;
+        self.rejoins += other.rejoins;
+        self.snapshots += other.snapshots;
     }
 }
 
@@ -92,6 +98,10 @@ impl Checker {
         self.commits.counts.crashes += u64::from(self.cast.is_correct(seat));
     }
 
+    pub(super) fn on_wipe(&mut self) {
+        self.commits.counts.rejoins += 1;
+    }
+
     pub(super) fn on_valid_block(&mut self, block: &Block) {
         self.archive.add_block(block);
     }
@@ -112,6 +122,10 @@ impl Checker {
                 Output::Order(layers) => {
                     layers.iter().try_for_each(|layer| self.on_layer(seat, layer, disk))?;
                     holdings::supply(consensus.ledger(), self.cast.genesis())?;
+                }
+                Output::Leap(height) => {
+                    self.heights[seat.index()] = *height;
+                    self.commits.counts.snapshots += 1;
                 }
                 Output::Reply(..) | Output::Notice(_) | Output::Crash => {}
             }

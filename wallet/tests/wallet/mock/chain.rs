@@ -89,7 +89,8 @@ impl Chain {
         let child = self.block_on(&layer, Body::default());
         let (id, seal) = (self.genesis.chain().id(), self.seal(&child));
         for (index, entry) in layer.entries().iter().enumerate() {
-            let (path, headers) = (layer.outcome_tree().path(index), vec![child.header().clone()]);
+            let (path, headers) =
+                (permit_ledger::Entry::tree(layer.entries()).path(index), vec![child.header().clone()]);
             self.outcomes.push(Certificate::of_entry(id, entry, path, headers, seal.clone()));
         }
         self.ledger.order(layer.clone());

@@ -80,7 +80,8 @@ fn refusal(code: &str) -> Response {
 }
 
 fn pruned() -> Response {
-    (StatusCode::GONE, Json(ErrorBody { error: ApiError::new("pruned", "that is pruned") })).into_response()
+    (StatusCode::GONE, Json(ErrorBody { error: ApiError::new(code::PRUNED, "that is pruned") }))
+        .into_response()
 }
 
 impl Node {
@@ -121,6 +122,9 @@ async fn status(State(node): State<Node>) -> Json<Status> {
         chain_id: if conduct == Conduct::OtherChain { ChainId::from_bytes([7; 32]) } else { id },
         network: "mock".into(),
         seat: None,
+        voting: false,
+        first_height: permit_ledger::Height(1),
+        observers: Vec::new(),
         round: Round(0),
         leader: Seat(0),
         height: totals.height,

@@ -1,0 +1,95 @@
+//! Nodes that follow without signing: observers, and validators that have lost their journal.
+//!
+//! Such a validator cannot know in which rounds it has signed. But it can have signed in round `r` only if a quorum
+//! was in round `r - 1`, and any quorum of the others has a correct member of that one, whose evidence is of round
+//! `r - 2` or later. So it has signed nothing in the round of a block a rotation past the newest evidence that
+//! they show. With that block as its head, it is like a validator that was merely away.
+
+use std::collections::BTreeSet;
+
+use permit_ledger::{Round, Seat};
+
+use super::action::Actions;
+use super::clock::ROUND_DELTAS;
+use super::{Consensus, Message};
+
+/// Whether a node signs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Standing {
+    /// It is a validator, and signs.
+    Voting,
+    /// It has no seat in the committee.
+    Observing,
+    /// It rejoins, and so many of the others have shown it their evidence. It needs a quorum of them.
+    Surveying(usize),
+    /// It rejoins, and signs again once it has accepted a block of this round or a later one.
+    Waiting(Round),
+}
+
+#[derive(Default)]
+pub(super) struct Survey {
+    shown_by: BTreeSet<Seat>,
+    /// The highest round that any of them was in.
+    highest: Round,
+}
+
+impl Consensus {
+    /// Whether it signs, and if not, until when.
+    pub fn standing(&self) -> Standing {
+        match &self.survey {
+            _ if !self.is_validator(self.me.seat) => Standing::Observing,
+            None => Standing::Voting,
+            Some(survey) if survey.shown_by.len() < self.quorum() => {
+                Standing::Surveying(survey.shown_by.len())
+            }
+            Some(survey) => {
+                Standing::Waiting(Round(survey.highest.0.saturating_add(self.committee_size() as u64)))
+            }
+        }
+    }
+
+    pub(super) fn is_voting(&self) -> bool {
+        self.standing() == Standing::Voting
+    }
+
+    /// Every link is newer than the loss, and so is all that a message on it shows.
+    pub(super) fn note_shown(&mut self, from: Seat, message: &Message) {
+        let (Message::Evidence(evidence) | Message::Timeout(_, evidence)) = message else { return };
+        if !matches!(self.standing(), Standing::Surveying(_)) || !self.is_validator(from) {
+            return;
+        }
+        let is_true = evidence.as_ref().is_none_or(|shown| shown.is_signed(&self.me.verifier));
+        if let Some(survey) = self.survey.as_mut().filter(|_| is_true) {
+            survey.shown_by.insert(from);
+            survey.highest =
+                survey.highest.max(evidence.as_ref().map_or(Round(0), |shown| shown.round().next()));
+        }
+    }
+
+    pub(super) fn finish_rejoining(&mut self, accepted: Round) {
+        if matches!(self.standing(), Standing::Waiting(round) if accepted >= round) {
+            tracing::info!("rejoined: this validator signs again from round {}", accepted.next());
+            self.survey = None;
+        }
+    }
+
+    /// A network at rest would never make the block that a rejoining validator waits for.
+    pub(super) fn nudge(&mut self, out: &mut Actions) {
+        let patience = self.me.delta * ROUND_DELTAS;
+        let is_waiting = matches!(self.standing(), Standing::Waiting(_));
+        if is_waiting
+            && self.clock.reached(self.turn.repeat_timeout_at.unwrap_or(self.turn.entered_at + patience))
+        {
+            self.turn.repeat_timeout_at = Some(self.clock.wake_in(patience));
+            out.broadcast(Message::Nudge(self.state.round));
+        }
+    }
+
+    /// An observer may have no link to the leader. With the evidence it can fetch the block.
+    pub(super) fn tell_observers(&self, out: &mut Actions) {
+        let observers = (0..).map(Seat).zip(&self.peers).skip(self.committee_size());
+        for (seat, _) in observers.filter(|(_, peer)| peer.connected) {
+            out.send(seat, Message::Evidence(self.state.evidence.clone()));
+        }
+    }
+}

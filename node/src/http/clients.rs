@@ -1,0 +1,97 @@
+//! What each client may use, by its IP address, and the memory that all of them share.
+
+use std::collections::HashMap;
+use std::net::IpAddr;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use axum::body::{Body, Bytes, HttpBody};
+use axum::extract::{Extension, Request, State};
+use axum::middleware::Next;
+use axum::response::Response;
+use permit_api::code;
+use permit_api::limits::REQUEST_BYTES_MAX;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use super::Failure;
+use crate::limits::{API_BUFFER_BYTES_MAX, API_CONNECTIONS_MAX, CLIENT_CONNECTIONS_MAX, SMALL_BODY_BYTES};
+use crate::meter::Meter;
+
+/// One client, as one of its connections holds it.
+#[derive(Clone)]
+pub(super) struct Client(Arc<Meter>);
+
+/// One connection's place among its client's.
+pub(super) type Place = OwnedSemaphorePermit;
+
+pub(super) struct Clients {
+    known: Mutex<HashMap<IpAddr, (Client, Arc<Semaphore>)>>,
+    requests_per_s: u32,
+    buffers: Arc<Semaphore>,
+}
+
+struct Buffered {
+    bytes: Bytes,
+    _room: Option<OwnedSemaphorePermit>,
+}
+
+impl AsRef<[u8]> for Buffered {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl Clients {
+    pub(super) fn new(requests_per_s: u32) -> Arc<Self> {
+        let buffers = Arc::new(Semaphore::new(API_BUFFER_BYTES_MAX));
+        Arc::new(Self { known: Mutex::default(), requests_per_s, buffers })
+    }
+
+    /// Gives `None` if the client has all the connections that it may.
+    pub(super) fn connect(&self, address: IpAddr) -> Option<(Client, Place)> {
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        if known.len() >= 2 * API_CONNECTIONS_MAX {
+            let is_connected = |places: &Semaphore| places.available_permits() < CLIENT_CONNECTIONS_MAX;
+            known.retain(|_, (_, places)| is_connected(places));
+        }
+        let new = || (Client(Arc::default()), Arc::new(Semaphore::new(CLIENT_CONNECTIONS_MAX)));
+        let (client, places) = known.entry(address.to_canonical()).or_insert_with(new);
+        Some((client.clone(), places.clone().try_acquire_owned().ok()?))
+    }
+
+    /// A small body needs no room, so large ones that trickle cannot keep a payment out.
+    fn room_for(&self, bytes: usize) -> Result<Option<OwnedSemaphorePermit>, Failure> {
+        let take = || self.buffers.clone().try_acquire_many_owned(bytes.min(API_BUFFER_BYTES_MAX) as u32);
+        let room = (bytes > SMALL_BODY_BYTES).then(take).transpose();
+        room.map_err(|_| Failure::new(code::BUSY, "this node's buffers are full; try again shortly"))
+    }
+}
+
+/// Holds a request to its client's rate, and its body and its answer to the shared memory.
+pub(super) async fn limit(
+    State(clients): State<Arc<Clients>>,
+    Extension(Client(meter)): Extension<Client>,
+    request: Request,
+    next: Next,
+) -> Result<Response, Failure> {
+    if !meter.debt().is_zero() {
+        let rate = clients.requests_per_s;
+        return Err(Failure::new(
+            code::BUSY,
+            format!("a client may make {rate} requests a second; slow down"),
+        ));
+    }
+    meter.charge(Duration::from_secs(1) / clients.requests_per_s);
+    let length = request.body().size_hint().upper().map_or(REQUEST_BYTES_MAX, |bytes| bytes as usize);
+    if length > REQUEST_BYTES_MAX {
+        return Err(super::request::too_large());
+    }
+    let room = clients.room_for(length)?;
+    let (head, body) = next.run(request).await.into_parts();
+    drop(room);
+    let Some(length) = body.size_hint().exact() else { return Ok(Response::from_parts(head, body)) };
+    let _room = clients.room_for(length as usize)?;
+    let bytes =
+        axum::body::to_bytes(body, usize::MAX).await.map_err(|error| Failure::new(code::INTERNAL, error))?;
+    Ok(Response::from_parts(head, Body::from(Bytes::from_owner(Buffered { bytes, _room }))))
+}

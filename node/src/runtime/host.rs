@@ -1,0 +1,116 @@
+//! The real disk and network, as the gate sees them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use permit_ledger::Seat;
+use tokio::sync::Semaphore;
+
+use super::inbox::Reply;
+use super::{Handle, News};
+use crate::consensus::{Answer, Effect, Host, JournalWrite, Message, Notice, Ticket};
+use crate::limits::{ANSWERS_AT_ONCE, OUTLINE_PAYMENTS_MIN};
+use crate::store::{Journal, StoreError};
+use crate::wire::{Outline, Packet};
+
+pub(super) struct NodeHost {
+    node: Handle,
+    journal: Journal,
+    tokio: tokio::runtime::Handle,
+    replies: BTreeMap<Ticket, Reply>,
+    tickets_issued: u64,
+    /// By peer.
+    answering: Vec<Arc<Semaphore>>,
+}
+
+impl NodeHost {
+    pub(super) fn new(node: Handle, journal: Journal) -> Self {
+        let answering = node.roster.iter().map(|_| Arc::new(Semaphore::new(ANSWERS_AT_ONCE))).collect();
+        let tokio = tokio::runtime::Handle::current();
+        Self { node, journal, tokio, replies: BTreeMap::new(), tickets_issued: 0, answering }
+    }
+
+    pub(super) fn ticket_for(&mut self, reply: Reply) -> Ticket {
+        self.tickets_issued += 1;
+        self.replies.insert(Ticket(self.tickets_issued), reply);
+        Ticket(self.tickets_issued)
+    }
+
+    /// An observer may have no link to the validators that forwarded a block's payments, so it gets them again.
+    fn broadcast(&self, message: Message) {
+        let (network, validators) = (&self.node.network, self.node.verifier.chain().committee().size());
+        match &message {
+            Message::Block(block) if block.body().payments.len() >= OUTLINE_PAYMENTS_MIN => {
+                network.send(|seat| seat.index() < validators, &Packet::Outline(Outline::from(block)));
+                network.send(|seat| seat.index() >= validators, &Packet::Message(message));
+            }
+            _ => network.send(|_| true, &Packet::Message(message)),
+        }
+    }
+
+    fn answer(&self, peer: Seat, answer: Answer) {
+        let Ok(turn) = self.answering[peer.index()].clone().try_acquire_owned() else { return };
+        let node = self.node.clone();
+        self.tokio.spawn_blocking(move || {
+            match answer.complete(&node.archive) {
+                Ok(message) => node.network.send_to(peer, &Packet::Message(message)),
+                Err(error) => tracing::error!("cannot answer a fetch: {error}"),
+            }
+            drop(turn);
+        });
+    }
+
+    fn notify(&self, notice: Notice) -> Result<(), StoreError> {
+        let node = &self.node;
+        match &notice {
+            Notice::Block(block) => {
+                tracing::debug!("{block:?} with {} payments", block.body().payments.len())
+            }
+            Notice::Sealed(block, _) => node.metrics.sealed(block),
+            Notice::Rejected(payment, refusal) => node.news.rejected(payment.id(), *refusal),
+            Notice::Equivocation(proof) if !node.archive.push_equivocation((**proof).clone())? => {
+                return Ok(());
+            }
+            Notice::Equivocation(proof) => {
+                let round = proof.first.header.round;
+                let leader = node.verifier.chain().committee().leader(round);
+                tracing::warn!("{} signed two blocks in round {round}", node.roster[leader].name);
+                node.news.equivocated(leader);
+            }
+        }
+        node.news.publish(News::Notice(notice));
+        Ok(())
+    }
+}
+
+impl Host for NodeHost {
+    type Error = StoreError;
+
+    fn sync(&mut self, write: JournalWrite) -> Result<(), StoreError> {
+        let started = Instant::now();
+        self.journal.sync(&write, self.node.archive.stored_height())?;
+        self.node.metrics.sync_seconds.observe(started.elapsed().as_secs_f64());
+        Ok(())
+    }
+
+    fn perform(&mut self, effect: Effect) -> Result<(), StoreError> {
+        let node = &self.node;
+        match effect {
+            // The snapshot that is on its way makes those blocks needless. If it fails, they are asked for again.
+            Effect::Send(_, Message::Fetch(_)) if node.news.is_loading() => {}
+            Effect::Send(to, message) => node.network.send_to(to, &Packet::Message(message)),
+            Effect::Broadcast(message) => self.broadcast(message),
+            Effect::Answer(peer, answer) => self.answer(peer, answer),
+            Effect::Order(layers) => {
+                node.archive.push(&layers);
+                layers.into_iter().for_each(|layer| node.news.publish(News::Ordered(layer)));
+            }
+            Effect::Checkpoint(ledger) => node.archive.checkpoint(ledger),
+            Effect::Leap(ledger) => node.archive.leap(ledger)?,
+            Effect::Reply(ticket, results) => self.replies.remove(&ticket).map_or((), |reply| reply(results)),
+            Effect::Notify(notice) => self.notify(notice)?,
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,171 @@
+//! Checking a stopped node's store: every page, every signature, and every layer by replaying it.
+
+use permit_genesis::Genesis;
+use permit_ledger::{Block, Entry, Height, Ledger, Round, Snapshot, Verifier, Verify};
+use redb::{ReadTransaction, ReadableTable, StorageBackend};
+
+use super::archive::{self, BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS};
+use super::{Fault, Files, Journal, StoreError, file, index, record, snapshot};
+use crate::consensus::OrderedLayer;
+
+/// What a check of a store found.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Audit {
+    /// The round in the journal, if it can be read and the node has run.
+    pub round: Option<Round>,
+    /// The lowest layer in the ledger file. Those under it are pruned.
+    pub first_height: Height,
+    /// The highest layer that is sound, with all under it.
+    pub height: Height,
+    /// How many payments are ordered up to there.
+    pub payments: u64,
+    /// The first damage in each file, with the way out. The store is sound if there is none.
+    pub damage: Vec<StoreError>,
+}
+
+/// Checks both files. `progress` is told each height and the top one.
+pub(crate) fn audit<B: StorageBackend>(
+    files: Files<B>,
+    genesis: &Genesis,
+    progress: impl FnMut(Height, Height),
+) -> Result<Audit, StoreError> {
+    let mut auditor =
+        Auditor { genesis, verifier: Verifier::new(genesis.chain().clone()), found: Audit::default() };
+    // The journal stays open, so that no node starts meanwhile.
+    let journal = Journal::open(files.journal, genesis.chain(), false);
+    let _journal = auditor.note(journal)?.map(|journal| (auditor.journal(&journal), journal));
+    let outcome = archive::open_db(files.ledger, genesis, true)
+        .and_then(|db| db.read(|transaction| auditor.ledger(transaction, progress)));
+    auditor.note(outcome)?;
+    Ok(auditor.found)
+}
+
+struct Auditor<'a> {
+    genesis: &'a Genesis,
+    verifier: Verifier,
+    found: Audit,
+}
+
+fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Result<(), Fault> {
+    if holds { Ok(()) } else { Err(Fault::Damaged(otherwise())) }
+}
+
+impl Auditor<'_> {
+    /// A store that is in use, or is not for this version or chain, cannot be judged.
+    fn note<T>(&mut self, outcome: Result<T, StoreError>) -> Result<Option<T>, StoreError> {
+        match outcome {
+            Err(error) if matches!(error.fault, Fault::InUse | Fault::Format(_) | Fault::Chain { .. }) => {
+                Err(error)
+            }
+            outcome => Ok(outcome.map_err(|error| self.found.damage.push(error)).ok()),
+        }
+    }
+
+    fn signed<T: Verify + Clone>(
+        &self,
+        value: &T,
+        what: impl std::fmt::Display,
+    ) -> Result<permit_ledger::Verified<T>, Fault> {
+        self.verifier.verify(value.clone()).map_err(|error| Fault::Damaged(format!("{what}: {error}")))
+    }
+
+    fn journal(&mut self, journal: &Journal) {
+        let checked = journal.read(Height(0)).and_then(|(durable, blocks)| {
+            let check = || {
+                for block in &blocks {
+                    self.signed(block, format_args!("a block of height {}", block.height()))?;
+                }
+                let Some(durable) = &durable else { return Ok(None) };
+                durable.seals.iter().try_for_each(|seal| self.signed(seal, "a seal").map(drop))?;
+                let evidence = durable.state.evidence.as_ref();
+                let ended = evidence.is_none_or(|evidence| evidence.is_signed(&self.verifier));
+                let round = evidence.map_or(Round(0), |evidence| evidence.round().next());
+                require(ended && round == durable.state.round, || {
+                    "its evidence is not that of its round".into()
+                })?;
+                Ok(Some(round))
+            };
+            check().map_err(|fault| journal.error(fault))
+        });
+        self.found.round = checked.map_err(|error| self.found.damage.push(error)).ok().flatten();
+    }
+
+    fn ledger(
+        &mut self,
+        transaction: &ReadTransaction,
+        mut progress: impl FnMut(Height, Height),
+    ) -> Result<(), Fault> {
+        let (base, top) = (archive::base(transaction)?, archive::top(transaction)?);
+        let indexed = file::get(transaction, "indexed")?.unwrap_or(Height(0));
+        let stored = snapshot::described(transaction)?;
+        let from_snapshot = snapshot::read(transaction, self.genesis)?;
+        let snapshot_height = from_snapshot.top().height();
+        require(base.height <= snapshot_height && snapshot_height <= top, || {
+            format!("its snapshot is of height {snapshot_height}, outside its layers")
+        })?;
+        // Between a pruned base and the snapshot there is no state to replay on.
+        let mut ledger = if base.height == Height(0) { self.genesis.ledger() } else { from_snapshot };
+        (self.found.first_height, self.found.height) = (base.height.next(), base.height);
+        self.found.payments = base.log_length;
+        for height in (base.height.next().0..=top.0).map(Height) {
+            let layer = record::require(transaction, height)?;
+            self.layer(&layer, &mut ledger)?;
+            require(height < top || layer.child_seal.is_some(), || format!("no seal orders layer {height}"))?;
+            require(is_findable(transaction, &layer, height <= indexed)?, || {
+                format!("the tables that lead to layer {height} are wrong")
+            })?;
+            if height == snapshot_height && base.height == Height(0) {
+                let replayed = Snapshot::take(ledger.clone(), |_| Ok::<_, Fault>(()))?;
+                require(Some(replayed) == stored, || {
+                    format!("the snapshot is not the ledger at height {height}")
+                })?;
+            }
+            (self.found.height, self.found.payments) = (height, layer.totals.log_length);
+            progress(height, top);
+        }
+        for row in transaction.open_table(EQUIVOCATIONS)?.iter()? {
+            let proof: permit_ledger::Equivocation = file::decode(row?.1.value(), "a proof of equivocation")?;
+            self.signed(&proof, "a proof of equivocation")?;
+        }
+        Ok(())
+    }
+
+    fn layer(&self, layer: &OrderedLayer, ledger: &mut Ledger) -> Result<(), Fault> {
+        let height = layer.height();
+        let what = format!("layer {height}");
+        let is_next = height == ledger.top().height().next();
+        for block in &layer.blocks {
+            let block = self.signed(block, &what)?;
+            let fits = if is_next { ledger.view(Vec::new()).check_block(&block) } else { Ok(()) };
+            fits.map_err(|error| Fault::Damaged(format!("{what}: {error}")))?;
+        }
+        let child = &self.signed(&layer.child, &what)?.signed.header.clone();
+        for seal in layer.seal.iter().chain(&layer.child_seal) {
+            self.signed(seal, &what)?;
+        }
+        let is_proven = layer.blocks.iter().map(Block::id).eq(child.position.blocks().iter().copied())
+            && Entry::tree(&layer.entries).root() == child.outcome_root
+            && layer.child_seal.as_ref().is_none_or(|seal| seal.block == child.id());
+        require(is_proven, || format!("{what} is not the one that its child names"))?;
+        if is_next { snapshot::apply(ledger, layer) } else { Ok(()) }
+    }
+}
+
+fn is_findable(transaction: &ReadTransaction, layer: &OrderedLayer, is_indexed: bool) -> Result<bool, Fault> {
+    let height = Some(layer.height().0);
+    let heights = transaction.open_table(BLOCK_HEIGHTS)?;
+    for block in &layer.blocks {
+        if heights.get_owned(block.id().as_bytes())?.map(|row| row.value()) != height {
+            return Ok(false);
+        }
+    }
+    let leads_here = |table, key| {
+        Ok::<_, Fault>(
+            transaction.open_table::<u64, u64>(table)?.get_owned(key)?.map(|row| row.value()) == height,
+        )
+    };
+    Ok((layer.entries.is_empty() || leads_here(BY_ENTRY, layer.totals.entry_count)?)
+        && (layer.log().next().is_none() || leads_here(BY_NUMBER, layer.totals.log_length)?)
+        && (!is_indexed || index::holds(transaction, layer)?))
+}

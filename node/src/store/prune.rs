@@ -1,0 +1,68 @@
+//! Letting go of old layers: a few at each flush, or all of them for a snapshot from peers.
+
+use permit_ledger::{Height, Ledger, Totals};
+use redb::WriteTransaction;
+
+use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER};
+use super::{Archive, Fault, StoreError, file, index, record, snapshot};
+use crate::limits::PRUNED_LAYERS_MAX;
+
+/// Removes the layers up to the one with the totals `base`.
+pub(super) fn remove(transaction: &WriteTransaction, base: &Totals) -> Result<(), Fault> {
+    let mut heights = transaction.open_table(BLOCK_HEIGHTS)?;
+    let mut layers = transaction.open_table(record::LAYERS)?;
+    while let Some(height) = record::lowest(&layers)?.filter(|height| *height <= base.height) {
+        let ids = layers.remove(height.0)?.map(|bytes| record::outline(bytes.value(), height)).transpose()?;
+        for id in ids.into_iter().flat_map(|(_, ids)| ids) {
+            heights.remove(id.as_bytes())?;
+        }
+    }
+    transaction.open_table(BY_ENTRY)?.retain_in(..=base.entry_count, |_, _| false)?;
+    transaction.open_table(BY_NUMBER)?.retain_in(..=base.log_length, |_, _| false)?;
+    index::remove_below(transaction, base.entry_count)?;
+    file::put(transaction, "base", base)
+}
+
+impl Archive {
+    /// The totals of the highest layer that the next flush should remove, if it should remove any. A start needs
+    /// the layers above the snapshot, and so do peers that take it.
+    pub(super) fn next_base(&self) -> Result<Option<Totals>, StoreError> {
+        let Some(kept) = self.settings.keep_blocks else { return Ok(None) };
+        let (base, stored, snapshot) = {
+            let shelf = self.shelf();
+            (shelf.base.height, shelf.stored, shelf.snapshot_height)
+        };
+        let height = Height(stored.0.saturating_sub(kept).min(snapshot.0).min(base.0 + PRUNED_LAYERS_MAX));
+        if height <= base {
+            return Ok(None);
+        }
+        self.db.read(|transaction| record::totals(transaction, height)).map(Some)
+    }
+
+    /// Carries out an [`Effect::Leap`](crate::consensus::Effect::Leap).
+    pub fn leap(&self, ledger: Ledger) -> Result<(), StoreError> {
+        let _writing = self.writing();
+        let base = *ledger.top().totals();
+        self.shelf().base = base;
+        self.db.write_quickly_repaired(|transaction| {
+            remove(transaction, &base)?;
+            snapshot::write(transaction, ledger).map(drop)
+        })?;
+        let mut shelf = self.shelf();
+        (shelf.stored, shelf.snapshot_height, shelf.checkpoint) = (base.height, base.height, None);
+        (shelf.layers, shelf.weight) = Default::default();
+        Ok(())
+    }
+
+    /// The totals of the highest layer that it no longer has, or of the genesis.
+    pub(crate) fn base(&self) -> Totals {
+        self.shelf().base
+    }
+
+    /// Fails if `is_gone` says that of the [base](Self::base). The base moves before the layers go, so a reader
+    /// that passes this after reading has missed nothing.
+    pub(super) fn require_kept(&self, is_gone: impl FnOnce(&Totals) -> bool) -> Result<(), StoreError> {
+        let base = self.base();
+        if is_gone(&base) { Err(self.db.error(Fault::Pruned(base))) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,33 @@
+//! Messages that are as dear to refuse as any can be: well formed, with every signature wrong.
+
+use permit_ledger::{Amount, BlockId, Coin, Draft, OutPoint, Output, Round, Seal, Transaction, Txid, Vote};
+use permit_node::consensus::{Action, Consensus, Effect, Message};
+use permit_node::limits::PENDING_MESSAGE_BYTES_MAX;
+
+const SEALS: u8 = 250;
+
+/// A full message of payments and one of seals, for all peers.
+pub(super) fn forgeries(core: &Consensus) -> Vec<Action> {
+    let me = core.identity();
+    let (owner, amount, signature) = (me.key.address(), Amount::MAX, me.key.sign_raw(b"something else"));
+    let payment = |index| {
+        let inputs =
+            vec![Coin { owner, outpoint: OutPoint { txid: Txid::from_bytes([1; 32]), index }, amount }];
+        let fee = me.verifier.chain().min_fee();
+        let outputs = vec![Output { owner, amount: amount.checked_sub(fee).unwrap_or(amount) }];
+        Transaction::new(Draft { inputs, outputs, fee }, vec![signature])
+    };
+    let votes: Vec<_> =
+        me.verifier.chain().committee().seats().map(|signer| Vote { signer, signature }).collect();
+    let seal = |number| Seal {
+        round: Round(u64::MAX),
+        block: BlockId::from_bytes([number; 32]),
+        votes: votes.clone(),
+    };
+    let payments = (0..).map(payment).take(PENDING_MESSAGE_BYTES_MAX / Draft::bytes_for(1, 1, 1)).collect();
+    let messages = [
+        Message::Pending(payments, Vec::new()),
+        Message::Pending(Vec::new(), (0..SEALS).map(seal).collect()),
+    ];
+    messages.map(|message| Action::Effect(Effect::Broadcast(message))).into()
+}
