@@ -1,0 +1,54 @@
+# Prometheus alert rules for nodes that are scraped under the job name "permit".
+groups:
+  - name: permit
+    rules:
+      - alert: PermitNodeDown
+        expr: up{job="permit"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+
+      - alert: PermitStuck
+        expr: permit_stuck == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Payments cannot go through {{ $labels.instance }}. `permit node status` says why."
+
+      # The count starts above zero where the first scrape comes after the proof, so this is no rate.
+      - alert: PermitEquivocation
+        expr: permit_equivocations_total > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.validator }} signed two blocks in one round. /v1/equivocations has the proof."
+
+      # A node that votes needs no link to itself. One that takes this long to rejoin counts as missing.
+      - alert: PermitPeersMissing
+        expr: permit_validators - permit_voting - permit_peers > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is missing {{ $value }} of the validators."
+
+      - alert: PermitMissedTurns
+        expr: increase(permit_missed_turns_total[10m]) > 5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Rounds that {{ $labels.validator }} leads keep timing out."
+
+      # Coins can stay frozen for good, so it is a rise that counts.
+      - alert: PermitValueFrozen
+        expr: (permit_frozen_units - min_over_time(permit_frozen_units[1h])) / 1e8 > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "A double spend has frozen {{ $value }} within the hour. /v1/frozen lists the coins."
+
+      - alert: PermitSlowSync
+        expr: histogram_quantile(0.9, rate(permit_journal_sync_seconds_bucket[5m])) > 0.05
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The disk of {{ $labels.instance }} takes over 50 ms for a sync, and every round waits for one."
