@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{Args, Subcommand, value_parser};
-use permit_testnet::bench::{self, LatencyReport, Offer, Settings, ThroughputReport};
+use permit_testnet::bench::{self, LatencyReport, Offer, Settings, StartReport, ThroughputReport};
 
 use crate::output::Output;
 use crate::{node, stop};
@@ -31,6 +31,15 @@ pub enum Command {
     /// Measure the CPU and the writes of a network with nothing to do
     #[command(after_help = "Example:\n  permit bench rest --seconds 30")]
     Rest(Network),
+    /// Compare a node's memory and start time after some payments and after ten times as many
+    #[command(after_help = "Example:\n  permit bench start --payments 1000000")]
+    Start {
+        #[command(flatten)]
+        network: Network,
+        /// The larger number of payments
+        #[arg(long, value_name = "N", default_value_t = 1_000_000, value_parser = value_parser!(u32).range(10..))]
+        payments: u32,
+    },
 }
 
 #[derive(Args)]
@@ -87,6 +96,19 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
             let offer = rate.map_or(found, |rate| Offer::Rate(rate.into()));
             let report = stop::unless_signalled(bench::throughput(&network.settings()?, offer)).await?;
             output.result(&report, describe_throughput(&report)?)?;
+        }
+        Command::Start { network, payments } => {
+            let reports =
+                stop::unless_signalled(bench::start(&network.settings()?, payments as usize)).await?;
+            let row = |report: &StartReport| {
+                let StartReport { payments, peak_rss_mb, start_ms, started_rss_mb, .. } = report;
+                let start_ms = start_ms.unwrap_or_default();
+                format!(
+                    "after {payments:>8} payments: {peak_rss_mb} MB under load; starts in {start_ms:.0} ms, with {started_rss_mb} MB"
+                )
+            };
+            let text = reports.iter().map(row).collect::<Vec<_>>().join("\n");
+            output.result(&serde_json::json!({"lengths": reports}), text)?;
         }
         Command::Rest(network) => {
             let report = stop::unless_signalled(bench::rest(&network.settings()?)).await?;

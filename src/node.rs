@@ -16,6 +16,7 @@ use permit_genesis::{Validator, text};
 use permit_ledger::{SecretKey, printable};
 use permit_node::consensus::Consensus;
 use permit_node::{Config, Home, Machine, Node, Options};
+use rustix::process::{Resource, getrlimit, setrlimit};
 use serde_json::json;
 use tracing_subscriber::EnvFilter;
 
@@ -182,6 +183,14 @@ fn verify(home: &Path, output: Output) -> anyhow::Result<ExitCode> {
     Ok(if damage.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
+/// Clients that use up the usual 1,024 files, or the 256 of macOS, would leave none for a link to a peer.
+fn raise_file_limit() {
+    const WANTED: u64 = 4096;
+    let mut limit = getrlimit(Resource::Nofile);
+    limit.current = limit.current.map(|current| current.max(WANTED).min(limit.maximum.unwrap_or(u64::MAX)));
+    let _ = setrlimit(Resource::Nofile, limit);
+}
+
 impl Run {
     pub fn home(&self) -> anyhow::Result<Home> {
         Ok(Home::open(&self.at.path()?)?)
@@ -206,6 +215,7 @@ impl Run {
             logs.init()
         }
 
+        raise_file_limit();
         let mut options = Options::default();
         options.link_delay = self.link_delay.unwrap_or_default();
         (options.rejoin, options.from_snapshot) = (self.rejoin, self.from_snapshot);

@@ -38,8 +38,7 @@ pub fn run(arguments: Arguments, output: Output) -> anyhow::Result<ExitCode> {
     let options = Options { validators: validators.map(usize::from), trace };
     let progress = if trace { ProgressBar::hidden() } else { ProgressBar::new(seeds.end - seeds.start) };
     let mut summary = Summary::default();
-    for seed in seeds.progress_with(progress) {
-        let run = sim::run(seed, options);
+    for run in sim::run_all(seeds, options).progress_with(progress) {
         if trace {
             output.aside(run.trace.join("\n"))?;
         }

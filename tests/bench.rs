@@ -24,3 +24,15 @@ fn throughput_counts_confirmed_payments_and_a_validator_that_was_down_catches_up
     assert!(report["confirmed_per_s"].is_u64());
     assert_has(&permit("bench throughput --down 1 --byzantine 1".split(' ')).fails(1), "tolerates 1");
 }
+
+#[test]
+fn start_measures_at_two_lengths_of_the_ledger() {
+    let report = permit("bench start --payments 200 --outputs 100 --validators 1".split(' ')).json();
+    for (length, payments) in report["lengths"].as_array().unwrap().iter().zip([20, 200]) {
+        assert_eq!(length["payments"], payments);
+        assert!(
+            length["start_ms"].as_f64() > Some(0.0) && length["started_rss_mb"].as_u64() > Some(0),
+            "{report}"
+        );
+    }
+}

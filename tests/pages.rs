@@ -1,4 +1,4 @@
-//! The commands that the README and the wallet's page show, taken out of those pages and run.
+//! The commands that the README and the manual show, taken out of those pages and run.
 
 #[path = "support/manual.rs"]
 mod manual;

@@ -13,7 +13,8 @@ use crate::store::{self, Audit, Files};
 use crate::{Config, NodeError};
 
 const CONFIG_FILE: &str = "node.toml";
-const KEY_PREFIX: &str = "permit-secret-key-1:";
+const KEY_PREFIX: &str = "permit-secret-key-";
+const KEY_FORMAT: u32 = 1;
 
 /// A home whose settings have been read.
 #[derive(Debug, Clone)]
@@ -41,7 +42,10 @@ impl Home {
         store::create(Files::create(&home.data_path())?)?;
         text::write(&home.config_path(), &home.config.to_toml())?;
         let seed = Zeroizing::new(random::<32>()?);
-        let line = Zeroizing::new([KEY_PREFIX, &Zeroizing::new(hex::encode(seed.as_slice())), "\n"].concat());
+        let line = Zeroizing::new(
+            [&*format!("{KEY_PREFIX}{KEY_FORMAT}:"), &Zeroizing::new(hex::encode(seed.as_slice())), "\n"]
+                .concat(),
+        );
         let write_key = || -> io::Result<()> {
             let mut file =
                 OpenOptions::new().write(true).create_new(true).mode(0o600).open(home.key_path())?;
@@ -86,17 +90,19 @@ impl Home {
     pub fn key(&self) -> Result<SecretKey, FileError> {
         let text = Zeroizing::new(text::read(&self.key_path())?);
         let mut seed = Zeroizing::new([0; 32]);
-        match text
-            .trim()
-            .strip_prefix(KEY_PREFIX)
-            .map(|digits| hex::decode_to_slice(digits, seed.as_mut_slice()))
-        {
-            Some(Ok(())) => Ok(SecretKey::from_seed(&seed)),
-            _ => Err(FileError::new(
-                &self.key_path(),
-                format!("expected {KEY_PREFIX} and 64 hexadecimal digits"),
-            )),
-        }
+        let parts = text.trim().strip_prefix(KEY_PREFIX).and_then(|rest| rest.split_once(':'));
+        let cause = match parts.and_then(|(format, digits)| Some((format.parse().ok()?, digits))) {
+            Some((KEY_FORMAT, digits)) if hex::decode_to_slice(digits, seed.as_mut_slice()).is_ok() => {
+                return Ok(SecretKey::from_seed(&seed));
+            }
+            Some((format, _)) if format != KEY_FORMAT => {
+                format!(
+                    "it has format {format}, and this version reads format {KEY_FORMAT}; use a newer permit"
+                )
+            }
+            _ => format!("expected {KEY_PREFIX}{KEY_FORMAT}: and 64 hexadecimal digits"),
+        };
+        Err(FileError::new(&self.key_path(), cause))
     }
 
     /// The folder of the store.

@@ -56,6 +56,15 @@ struct Process {
     leash: Option<ChildStdin>,
 }
 
+impl Process {
+    async fn stop(mut self) {
+        drop(self.leash.take());
+        if timeout(STOP_TIME_MAX, self.child.wait()).await.is_err() {
+            let _ = self.child.kill().await;
+        }
+    }
+}
+
 /// A testnet's processes. Dropping it kills them.
 pub struct Running {
     testnet: Testnet,
@@ -181,23 +190,22 @@ impl Running {
 
     /// Kills a validator as a crash would, and waits until it is gone.
     pub async fn kill(&mut self, seat: Seat) -> anyhow::Result<()> {
+        Ok(self.take(seat)?.child.kill().await?)
+    }
+
+    /// Asks a validator to stop, and waits until it has.
+    pub async fn stop_one(&mut self, seat: Seat) -> anyhow::Result<()> {
+        self.take(seat)?.stop().await;
+        Ok(())
+    }
+
+    fn take(&mut self, seat: Seat) -> anyhow::Result<Process> {
         let place = self.processes.iter().position(|process| process.seat == seat);
-        Ok(self
-            .processes
-            .remove(place.with_context(|| format!("validator {seat} is not running"))?)
-            .child
-            .kill()
-            .await?)
+        Ok(self.processes.remove(place.with_context(|| format!("validator {seat} is not running"))?))
     }
 
     /// Asks every validator to stop, and waits until all have.
     pub async fn stop(&mut self) {
-        let stop = |mut process: Process| async move {
-            drop(process.leash.take());
-            if timeout(STOP_TIME_MAX, process.child.wait()).await.is_err() {
-                let _ = process.child.kill().await;
-            }
-        };
-        join_all(self.processes.drain(..).map(stop)).await;
+        join_all(self.processes.drain(..).map(Process::stop)).await;
     }
 }

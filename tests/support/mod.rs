@@ -91,7 +91,7 @@ pub struct Net {
     pub testnet: Testnet,
     pub launch: Launch,
     pub scratch: TempDir,
-    _ports: PortBlock,
+    pub ports: PortBlock,
 }
 
 impl Net {
@@ -111,7 +111,7 @@ impl Net {
         let testnet = permit_testnet::init(&scratch.path().join("net"), &setup).unwrap();
         let mut running = Running::start(&testnet, launch.clone()).unwrap();
         running.ready().await.unwrap();
-        Self { running, testnet, launch, scratch, _ports: ports }
+        Self { running, testnet, launch, scratch, ports }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {

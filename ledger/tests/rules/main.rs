@@ -8,4 +8,5 @@ mod golden;
 mod payments;
 mod properties;
 mod signatures;
+mod snapshots;
 mod text;

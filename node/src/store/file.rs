@@ -40,6 +40,7 @@ impl Files<FileBackend> {
     pub(crate) fn create(folder: &Path) -> Result<Self, StoreError> {
         std::fs::create_dir_all(folder)
             .map_err(|error| StoreError { path: folder.to_owned(), fault: error.into() })?;
+        [JOURNAL, LEDGER].into_iter().try_for_each(|name| refuse_if_newer(folder.join(name)))?;
         let open = |name: &str| {
             let path = folder.join(name);
             let file = OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path);
@@ -49,6 +50,14 @@ impl Files<FileBackend> {
             }
         };
         Ok(Self { journal: open(JOURNAL)?, ledger: open(LEDGER)? })
+    }
+}
+
+/// Opening a file to write changes its header. One that cannot be opened to read is judged after its repair.
+fn refuse_if_newer(path: PathBuf) -> Result<(), StoreError> {
+    match guarded(|| get(&Builder::new().open_read_only(&path)?.begin_read()?, "format")) {
+        Ok(Some(format)) if format != FORMAT => Err(StoreError { path, fault: Fault::Format(format) }),
+        Ok(_) | Err(_) => Ok(()),
     }
 }
 

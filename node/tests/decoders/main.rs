@@ -52,7 +52,8 @@ exercise_each!(packet: WIRE, transaction: TRANSACTION, certificate: CERTIFICATE,
 #[test]
 fn a_huge_length_at_any_place_allocates_nothing() {
     for decoder in [checks::WIRE, checks::TRANSACTION, checks::CERTIFICATE] {
-        for sample in (decoder.samples)().into_iter().filter(|sample| sample[0] != b'{') {
+        for sample in (decoder.samples)().into_iter().filter(|sample| sample[0] != b'{' && sample.len() >= 4)
+        {
             let refusals = (0..sample.len() - 3).filter(|place| {
                 let mut bytes = sample.clone();
                 bytes[*place..][..4].copy_from_slice(&0x7fff_ffff_u32.to_le_bytes());

@@ -100,7 +100,7 @@ pub async fn latency(settings: &Settings) -> anyhow::Result<LatencyReport> {
     let nodes = correct.map(|seat| Ok((seat, rig.testnet.client(seat)?))).collect::<anyhow::Result<_>>()?;
     let probe = Arc::new(Probe { verifier: rig.verifier.clone(), nodes });
 
-    let payments = rig.sign(count);
+    let payments = rig.sign(count, 2);
     rig.tell(format!("timing {count} payments, one every {period:.0?}"));
     let (mut turns, mut timings) = (interval(period), JoinSet::new());
     turns.tick().await;

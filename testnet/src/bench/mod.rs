@@ -9,6 +9,7 @@ mod process;
 mod rest;
 mod rig;
 mod samples;
+mod start;
 mod throughput;
 mod workload;
 
@@ -16,4 +17,5 @@ pub use latency::{LatencyReport, latency};
 pub use plot::plot;
 pub use rest::{RestReport, rest};
 pub use rig::Settings;
+pub use start::{StartReport, start};
 pub use throughput::{Offer, Point, ThroughputReport, throughput};

@@ -120,9 +120,9 @@ impl Rig {
         !self.launch.down.contains(&seat) && !self.launch.byzantine.contains(&seat)
     }
 
-    pub(super) fn sign(&mut self, count: usize) -> Vec<Transaction> {
+    pub(super) fn sign(&mut self, count: usize, outputs: usize) -> Vec<Transaction> {
         self.payments += count as u64;
-        self.workload.payments(self.testnet.genesis().chain().id(), count)
+        self.workload.payments(self.testnet.genesis().chain().id(), count, outputs)
     }
 
     /// Waits until every running validator has ordered every payment.

@@ -76,7 +76,7 @@ async fn run(
 ) -> anyhow::Result<(Point, u64, Vec<f64>)> {
     let count = (rate.min(supply) * duration.as_secs_f64()).ceil() as usize;
     rig.tell(format!("signing {count} payments"));
-    let payments = rig.sign(count);
+    let payments = rig.sign(count, 2);
     rig.tell(format!("offering {rate:.0} a second for {duration:.0?}"));
     let cpu_times =
         || rig.running.pids().into_iter().filter_map(|(_, pid)| process::cpu_time(pid)).collect::<Vec<_>>();

@@ -1,4 +1,4 @@
-//! Payments with one input, two outputs and many different owners.
+//! Payments with one input and many different owners.
 //!
 //! Coins are spent in the order in which they were made, so a payment's input is as old as it can be.
 
@@ -86,9 +86,9 @@ impl Workload {
     }
 
     /// The next payments. Each may spend what an earlier one made.
-    pub(super) fn payments(&mut self, chain: &ChainId, count: usize) -> Vec<Transaction> {
+    pub(super) fn payments(&mut self, chain: &ChainId, count: usize, outputs: usize) -> Vec<Transaction> {
         let drafts: Vec<_> =
-            (0..count).map_while(|_| self.coins.pop_front().map(|coin| self.split(coin, 2))).collect();
+            (0..count).map_while(|_| self.coins.pop_front().map(|coin| self.split(coin, outputs))).collect();
         self.sign(chain, &drafts)
     }
 

@@ -19,7 +19,10 @@ mod scenario;
 mod trace;
 mod world;
 
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::sync_channel;
+use std::thread::available_parallelism;
 
 pub use cast::{Cast, DELTA, Payer};
 pub use check::{Archive, Checker, Counts, Property, Violation};
@@ -35,6 +38,22 @@ pub struct Options {
     pub validators: Option<usize>,
     /// Whether to tell the run, step by step.
     pub trace: bool,
+}
+
+/// Plays seeds on every core, and gives their runs in order.
+pub fn run_all(seeds: Range<u64>, options: Options) -> impl Iterator<Item = Run> {
+    // A trace is large, and somebody is reading it.
+    let (workers, ahead) =
+        if options.trace { (1, 1) } else { (available_parallelism().map_or(1, usize::from), 64) };
+    let start = |first: usize| {
+        let ((sender, runs), mut own) = (sync_channel(ahead), seeds.clone().skip(first).step_by(workers));
+        std::thread::spawn(move || own.all(|seed| sender.send(run(seed, options)).is_ok()));
+        runs
+    };
+    let queues: Vec<_> = (0..workers).map(start).collect();
+    seeds
+        .zip((0..workers).cycle())
+        .map(move |(_, worker)| queues[worker].recv().expect("a run catches its own panics"))
 }
 
 /// Plays one seed to its end, or to its first failure.
