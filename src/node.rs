@@ -82,7 +82,7 @@ pub struct Init {
 pub struct Run {
     #[command(flatten)]
     at: HomeOption,
-    /// The validator's journal is lost or old: follow without signing until that is safe again
+    /// The validator's journal is lost: follow without signing until that is safe again
     #[arg(long)]
     rejoin: bool,
     /// Take the newest snapshot that the validators attest, rather than all the blocks under it

@@ -1,7 +1,7 @@
 //! `permit testnet` and `permit drill`
 
 use std::fmt::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use clap::{Args, Subcommand};
 use permit_genesis::{Params, Plan};
 use permit_ledger::{Amount, Output as Account, Seat};
 use permit_testnet::byzantine::{Byzantine, Conduct};
-use permit_testnet::{Launch, Running, Setup, Testnet, WALLETS, drill};
+use permit_testnet::{Launch, Running, Setup, Testnet, WALLETS, compose_up, drill};
 use serde_json::json;
 
 use crate::output::Output;
@@ -155,15 +155,8 @@ fn init(
     )
 }
 
-fn compose_up(file: &Path) -> String {
-    format!("docker compose --file {} up --detach", file.display())
-}
-
 async fn up(Up { dir, byzantine, link_delay }: Up, output: Output) -> anyhow::Result<()> {
     let testnet = Testnet::open(&dir)?;
-    if let Some(file) = testnet.compose_path() {
-        bail!("{} was made for containers; start it with `{}`", dir.display(), compose_up(&file));
-    }
     let mut launch = Launch::new(std::env::current_exe()?);
     launch.byzantine = byzantine.into_iter().map(Seat).collect();
     launch.link_delay = link_delay.unwrap_or_default();

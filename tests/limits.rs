@@ -5,7 +5,7 @@ mod support;
 use permit_api::limits::REQUEST_BYTES_MAX;
 use permit_api::{Subscription, code};
 use permit_ledger::{Height, Seat};
-use permit_node::limits::{API_BUFFER_BYTES_MAX, CLIENT_CONNECTIONS_MAX, SUBSCRIBERS_MAX};
+use permit_node::limits::{CLIENT_BUFFER_BYTES_MAX, CLIENT_CONNECTIONS_MAX, SUBSCRIBERS_MAX};
 use permit_testnet::byzantine::Conduct;
 use support::node::configure;
 use support::{Net, assert_has, http, payer, until};
@@ -66,7 +66,7 @@ async fn large_bodies_that_never_come_fill_only_their_own_share() {
     let begin = async |length| http::begin(net.api(0), "POST /v1/transactions", "octet-stream", length).await;
     assert_eq!(http::answer(begin(usize::MAX / 4).await).await.0, 413);
     let mut answers = JoinSet::new();
-    for _ in 0..=API_BUFFER_BYTES_MAX / REQUEST_BYTES_MAX {
+    for _ in 0..=CLIENT_BUFFER_BYTES_MAX / REQUEST_BYTES_MAX {
         answers.spawn(http::answer(begin(REQUEST_BYTES_MAX).await));
     }
     let (status, body) = answers.join_next().await.unwrap().unwrap();

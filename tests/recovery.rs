@@ -41,6 +41,13 @@ async fn a_validator_that_lost_its_data_rejoins_a_network_at_rest_and_then_count
     net.running.spawn(Seat(2)).unwrap();
     let back = until_status(&net.node(3), "it to vote", |status| status.voting).await;
     assert!(back.round.0 > round.0 + 4);
+    net.running.stop_one(Seat(3)).await.unwrap();
+    assert_has(
+        &permit(["node", "run", "--rejoin", "--home"]).arg(&home).fails(1),
+        "start it without --rejoin",
+    );
+    net.running.spawn(Seat(3)).unwrap();
+    net.running.ready().await.unwrap();
     net.running.kill(Seat(0)).await.unwrap();
     net.pay(3, 1).await;
     net.agreed_log(2).await;

@@ -70,6 +70,13 @@ async fn a_new_node_starts_from_an_attested_snapshot_with_its_frozen_coins_and_n
     let query = ActivityQuery { addresses: vec![payer().address()], from: 0, limit: None };
     let from_start = Subscription { from: Some(Height(1)), ..Subscription::default() };
     assert!(late.client.activity(&query).await.unwrap_err().is(code::PRUNED));
+    let repeat = net.spend(net.coin(0), stranger(1));
+    assert!(late.client.submit(&repeat).await.unwrap_err().is(code::INPUT_NOT_LIVE));
+    assert_eq!(
+        late.client.payment(&repeat.id()).await.unwrap(),
+        None,
+        "an ordered payment is called rejected"
+    );
     assert!(late.client.log(0).await.unwrap_err().is(code::PRUNED));
     assert!(late.client.layer(Height(1)).await.unwrap_err().is(code::PRUNED));
     assert!(late.client.events(&from_start).await.err().unwrap().is(code::PRUNED));

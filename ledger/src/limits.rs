@@ -15,5 +15,8 @@ pub const BLOCK_BYTES_MAX: usize = 8 * 1024 * 1024;
 /// How many good signatures a [`Verifier`](crate::Verifier) remembers at least; at most twice as many.
 pub const REMEMBERED_SIGNATURES: usize = 100_000;
 
+/// The largest committee whose keys get tables. A larger one's quorums are checked in batches at about the same cost.
+pub const PREPARED_KEYS_MAX: usize = 16;
+
 /// The most signatures in one batch. Beyond it a batch gains little, and a bad signature costs more to find.
 pub const BATCH_SIGNATURES_MAX: usize = 1024;

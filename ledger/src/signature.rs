@@ -5,6 +5,8 @@
 //! each of its signatures is, so validators agree however they group their checks. Anyone can sign for a
 //! key of small order, which is why those are refused.
 
+use std::sync::LazyLock;
+
 use curve25519_dalek::constants::ED25519_BASEPOINT_POINT;
 use curve25519_dalek::edwards::{CompressedEdwardsY, EdwardsPoint};
 use curve25519_dalek::scalar::Scalar;
@@ -26,16 +28,18 @@ fn key_point(key: &PublicKey) -> Option<EdwardsPoint> {
     CompressedEdwardsY(*key.as_bytes()).decompress().filter(|point| !point.is_small_order())
 }
 
+/// Gives `R`, `s` and `k`.
+fn decode(key: &PublicKey, message: &[u8], signature: &Signature) -> Option<(EdwardsPoint, Scalar, Scalar)> {
+    let (r, s) = (signature.as_bytes().first_chunk::<32>()?, signature.as_bytes().last_chunk::<32>()?);
+    let k = Sha512::new().chain_update(r).chain_update(key.as_bytes()).chain_update(message).finalize();
+    let s = Option::from(Scalar::from_canonical_bytes(*s))?;
+    Some((CompressedEdwardsY(*r).decompress()?, s, Scalar::from_bytes_mod_order_wide(&k.into())))
+}
+
 impl Equation {
     fn decode(key: &PublicKey, message: &[u8], signature: &Signature) -> Option<Self> {
-        let (r, s) = (signature.as_bytes().first_chunk::<32>()?, signature.as_bytes().last_chunk::<32>()?);
-        let k = Sha512::new().chain_update(r).chain_update(key.as_bytes()).chain_update(message).finalize();
-        Some(Self {
-            s: Option::from(Scalar::from_canonical_bytes(*s))?,
-            key: key_point(key)?,
-            r: CompressedEdwardsY(*r).decompress()?,
-            k: Scalar::from_bytes_mod_order_wide(&k.into()),
-        })
+        let (r, s, k) = decode(key, message, signature)?;
+        Some(Self { key: key_point(key)?, r, s, k })
     }
 
     fn holds(&self) -> bool {
@@ -88,6 +92,46 @@ fn mark_good(equations: &[(usize, Equation)], known_bad: bool, good: &mut [bool]
         mark_good(right, left_is_good, good);
     }
     false
+}
+
+/// Multiples of one point: for each byte of a scalar, one for each of that byte's values.
+struct Multiples(Vec<EdwardsPoint>);
+
+impl Multiples {
+    fn of(mut unit: EdwardsPoint) -> Self {
+        let mut multiples = Vec::with_capacity(32 * 256);
+        for _ in 0..32 {
+            let mut multiple = EdwardsPoint::default();
+            for _ in 0..256 {
+                multiples.push(multiple);
+                multiple += unit;
+            }
+            unit = multiple;
+        }
+        Self(multiples)
+    }
+
+    /// Its time depends on the scalar, which must be public.
+    fn times(&self, scalar: &Scalar) -> EdwardsPoint {
+        self.0.chunks(256).zip(scalar.as_bytes()).map(|(row, byte)| &row[usize::from(*byte)]).sum()
+    }
+}
+
+/// A key with a table of 1.3 MB, which makes a check three times as quick.
+pub struct PreparedKey(PublicKey, Multiples);
+
+impl PreparedKey {
+    /// Gives `None` unless the key [is usable](is_usable).
+    pub fn new(key: &PublicKey) -> Option<Self> {
+        Some(Self(*key, Multiples::of(key_point(key)?)))
+    }
+
+    /// The same as [`verify`].
+    pub fn verify(&self, message: &[u8], signature: &Signature) -> bool {
+        static BASE: LazyLock<Multiples> = LazyLock::new(|| Multiples::of(ED25519_BASEPOINT_POINT));
+        decode(&self.0, message, signature)
+            .is_some_and(|(r, s, k)| (BASE.times(&s) - self.1.times(&k) - r).is_small_order())
+    }
 }
 
 /// Whether any signature by this key could be good.

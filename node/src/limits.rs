@@ -3,7 +3,7 @@
 const KIB: usize = 1024;
 const MIB: usize = 1024 * KIB;
 
-/// What the pending pool holds for this node's own clients. Each peer may fill twice as much.
+/// What the pending pool holds for this node's own clients and its observers together. Each other validator may fill twice as much.
 pub const POOL_SOURCE_BYTES_MAX: usize = 6 * MIB;
 /// In a large committee each source's share shrinks, so that all of them stay under this.
 pub const POOL_BYTES_MAX: usize = 96 * MIB;
@@ -18,7 +18,7 @@ pub const PENDING_MESSAGE_SEALS_MAX: usize = 16;
 /// A block with this many payments names them, rather than carrying them.
 pub const OUTLINE_PAYMENTS_MIN: usize = 16;
 /// The newest payments that are kept at least, for such blocks; at most twice as many.
-pub const RELAYED_BYTES: usize = 4 * MIB;
+pub const RELAYED_BYTES: usize = 8 * MIB;
 
 /// Seals of blocks that this node does not have yet.
 pub const EARLY_SEALS_MAX: usize = 256;
@@ -66,6 +66,10 @@ pub const PEER_MESSAGES_PER_S: u32 = 20_000;
 pub const OBSERVERS_MAX: usize = 32;
 /// Incoming connections that have not proved their key yet.
 pub const HANDSHAKES_MAX: usize = 256;
+/// Those of them from one IP address.
+pub const HANDSHAKES_PER_ADDRESS_MAX: usize = 32;
+/// How far the sender may run ahead of the reader on a link, beyond Yamux's first window.
+pub const LINK_WINDOW_BYTES: usize = 8 * MIB;
 
 /// Payments from clients that may wait for their signature check.
 pub const UNCHECKED_PAYMENTS_MAX: usize = 2 * permit_api::limits::BATCH_PAYMENTS_MAX;
@@ -82,6 +86,8 @@ pub const API_REFUSALS_MAX: usize = 128;
 pub const CLIENT_REQUESTS_PER_S: u32 = 5000;
 /// The bodies of all requests and answers under way, but for small ones.
 pub const API_BUFFER_BYTES_MAX: usize = 64 * MIB;
+/// The part of that which one IP address may have.
+pub const CLIENT_BUFFER_BYTES_MAX: usize = 32 * MIB;
 /// A body up to this size is small. It is the most for a request's head, too.
 pub const SMALL_BODY_BYTES: usize = 64 * KIB;
 /// Requests that read the store at one time.

@@ -36,8 +36,8 @@ pub struct Outline {
 pub enum Request {
     /// What it has.
     Offer,
-    /// The chunk at this place of the snapshot that it last offered.
-    Chunk(u64),
+    /// The chunk at this place of the snapshot with this digest.
+    Chunk(Hash, u64),
 }
 
 /// What a validator gives from its store.
@@ -47,6 +47,8 @@ pub enum Supply {
     Offer(Offer),
     /// A chunk, after its place.
     Chunk(u64, #[borsh(deserialize_with = "read_bytes")] Vec<u8>),
+    /// It no longer has that snapshot.
+    Gone,
 }
 
 /// What a validator has.

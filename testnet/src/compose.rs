@@ -75,3 +75,8 @@ fn give_to_image_user(path: &Path) -> io::Result<()> {
     }
     lchown(path, Some(IMAGE_USER), Some(IMAGE_USER))
 }
+
+/// The command that starts the containers of a Compose file.
+pub fn compose_up(file: &std::path::Path) -> String {
+    format!("docker compose --file {} up --detach", file.display())
+}

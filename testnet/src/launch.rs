@@ -15,7 +15,7 @@ use tokio::process::{Child, ChildStdin, Command};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::byzantine::Conduct;
-use crate::{Testnet, ports};
+use crate::{Testnet, compose_up, ports};
 
 const READY_TIME_MAX: Duration = Duration::from_secs(300);
 const STOP_TIME_MAX: Duration = Duration::from_secs(10);
@@ -75,6 +75,13 @@ pub struct Running {
 impl Running {
     /// Starts the validators. They are not [`ready`](Self::ready) yet.
     pub fn start(testnet: &Testnet, launch: Launch) -> anyhow::Result<Self> {
+        if let Some(file) = testnet.compose_path() {
+            bail!(
+                "{} was made for containers; start it with `{}`",
+                testnet.dir().display(),
+                compose_up(&file)
+            );
+        }
         let committee = testnet.genesis().chain().committee();
         let (size, faulty) = (committee.size(), committee.faulty());
         if let Some(seat) = launch.byzantine.iter().chain(&launch.down).find(|seat| seat.index() >= size) {

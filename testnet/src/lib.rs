@@ -13,6 +13,7 @@ mod layout;
 mod ports;
 pub mod sim;
 
+pub use compose::compose_up;
 pub use init::{Setup, init};
 pub use launch::{Launch, Running};
 pub use layout::{Testnet, WALLETS};

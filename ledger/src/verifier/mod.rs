@@ -12,6 +12,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 pub use rules::Equivocation;
 
 use self::memory::Memory;
+use crate::limits::PREPARED_KEYS_MAX;
+use crate::signature::PreparedKey;
 use crate::{
     Block, Chain, Hash, Proof, ProvenHeader, PublicKey, Seal, Seat, Signature, Tag, Transaction,
     TransactionError, signature,
@@ -117,12 +119,13 @@ impl Demands<'_> {
 
     fn by_validator(&mut self, seat: Seat, digest: Hash, signature: Signature) -> Result<(), Invalid> {
         let key = *self.chain().committee().key(seat).ok_or(Invalid::NoSuchSeat(seat))?;
-        self.list.push(Demand {
-            name: Tag::REMEMBERED.hash(&(key, digest, signature)),
-            key,
-            digest,
-            signature,
-        });
+        let name = Tag::REMEMBERED.hash(&(key, digest, signature));
+        match self.verifier.0.prepared.get(seat.index()) {
+            None => self.list.push(Demand { name, key, digest, signature }),
+            Some(_) if self.verifier.memory().knows(&name) => {}
+            Some(key) if key.verify(digest.as_bytes(), &signature) => self.verifier.memory().learn(name),
+            Some(_) => return Err(Invalid::Signature),
+        }
         Ok(())
     }
 
@@ -182,17 +185,32 @@ impl Demands<'_> {
 
 /// Checks values against one chain.
 #[derive(Clone)]
-pub struct Verifier(Arc<(Chain, Mutex<Memory>)>);
+pub struct Verifier(Arc<Shared>);
+
+struct Shared {
+    chain: Chain,
+    /// By seat, or empty.
+    prepared: Vec<PreparedKey>,
+    memory: Mutex<Memory>,
+}
 
 impl Verifier {
     /// A verifier that remembers nothing yet.
     pub fn new(chain: Chain) -> Self {
-        Self(Arc::new((chain, Mutex::default())))
+        Self(Arc::new(Shared { chain, prepared: Vec::new(), memory: Mutex::default() }))
+    }
+
+    /// The same, for a program that will check many rounds: it [prepares](PreparedKey) a small committee's keys.
+    pub fn with_tables(chain: Chain) -> Self {
+        let committee = chain.committee();
+        let seats = committee.seats().filter(|_| committee.size() <= PREPARED_KEYS_MAX);
+        let prepared = seats.map_while(|seat| PreparedKey::new(committee.key(seat)?)).collect();
+        Self(Arc::new(Shared { chain, prepared, memory: Mutex::default() }))
     }
 
     /// The chain that it checks against.
     pub fn chain(&self) -> &Chain {
-        &self.0.0
+        &self.0.chain
     }
 
     /// Checks one value, with all its signatures in one batch.
@@ -222,7 +240,7 @@ impl Verifier {
     }
 
     fn memory(&self) -> MutexGuard<'_, Memory> {
-        self.0.1.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0.memory.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -4,7 +4,7 @@ use curve25519_dalek::constants::{ED25519_BASEPOINT_POINT as BASE, EIGHT_TORSION
 use curve25519_dalek::edwards::CompressedEdwardsY;
 use curve25519_dalek::scalar::Scalar;
 use permit_ledger::limits::BATCH_SIGNATURES_MAX;
-use permit_ledger::signature::{is_usable, verify, verify_batch};
+use permit_ledger::signature::{PreparedKey, is_usable, verify, verify_batch};
 use permit_ledger::{PublicKey, SecretKey, Signature};
 use proptest::prelude::*;
 use sha2::{Digest, Sha512};
@@ -19,8 +19,11 @@ fn zip215((key, signature): &Case) -> bool {
         .is_ok_and(|key| key.verify(&signature, MESSAGE).is_ok())
 }
 
+/// With and without a table for the key, which must agree.
 fn single((key, signature): &Case) -> bool {
-    verify(key, MESSAGE, signature)
+    let is_good = verify(key, MESSAGE, signature);
+    assert_eq!(PreparedKey::new(key).is_some_and(|key| key.verify(MESSAGE, signature)), is_good);
+    is_good
 }
 
 fn batch(cases: &[Case]) -> Vec<bool> {

@@ -23,7 +23,10 @@ fn a_snapshot_has_its_pinned_digest_refuses_wrong_chunks_and_can_release_what_wa
     );
     bench.order(&[a.clone(), b]);
     let (snapshot, chunks) = take(&bench.ledger);
-    assert_eq!(snapshot.digest().to_string(), "DIGEST");
+    assert_eq!(
+        snapshot.digest().to_string(),
+        "e360bafddbc7e6e11009491f417866805a518553f4ce3de20a7aea14ee0fb858"
+    );
 
     assert_eq!(Restoration::new(snapshot.clone()).finish().unwrap_err(), SnapshotError::Chunk(0));
     let mut restoration = Restoration::new(snapshot);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use permit_ledger::{Block, BlockId, Height, Ledger, Seal, Seat, Transaction, Txid};
+use permit_ledger::{Block, BlockId, Height, Ledger, Round, Seal, Seat, Transaction, Txid};
 
 use super::{Consensus, Identity, State};
 
@@ -13,6 +13,8 @@ pub struct PeerReport {
     pub connected: bool,
     /// Whether it let its last turn pass without a word, and has said nothing since.
     pub silent: bool,
+    /// The round of its last result that was good so far, while that waits for blocks.
+    pub awaited: Option<Round>,
     /// Its rounds that ended in a timeout certificate.
     pub missed_turns: u64,
 }
@@ -98,6 +100,7 @@ impl Consensus {
         Some(PeerReport {
             connected: is_me || peer.connected,
             silent: !is_me && peer.silent,
+            awaited: peer.awaited.as_ref().map(|awaited| awaited.round()),
             missed_turns: peer.missed_turns,
         })
     }

@@ -101,7 +101,7 @@ impl Consensus {
             turn: Turn::new(now),
             clock: Clock::new(me.delta, now),
             tree: Tree::new(ledger, ordered_by),
-            pool: Mempool::new(me.seat, me.seat_count()),
+            pool: Mempool::new(me.seat, chain.committee().size().max(me.seat.index() + 1)),
             peers: (0..me.seat_count()).map(|_| Peer::default()).collect(),
             fetcher: Fetcher::default(),
             gossip: Gossip::new(now + me.delta * clock::SWAP_DELTAS),
@@ -143,6 +143,7 @@ impl Consensus {
             Event::Tick | Event::Message(..) | Event::Connected(_) | Event::Disconnected(_) => {}
         }
         self.advance(&mut out);
+        self.withhold_evidence(&mut out);
         out.into()
     }
 

@@ -67,11 +67,12 @@ impl Consensus {
         for seal in self.me.verifier.verify_each(releases).into_iter().flatten() {
             self.take_seal(seal, out);
         }
-        // An observer may have a link to this validator alone.
+        // An observer may have a link to this validator alone, which passes its payments on as a client's.
         let (passes_on, mut new) = (!self.is_validator(from), Vec::new());
+        let source = if passes_on { self.me.seat } else { from };
         let view = self.tree.view(self.state.position.blocks());
         for payment in self.me.verifier.verify_each(payments).into_iter().flatten() {
-            if self.pool.admit_forwarded(&payment, from, &view) && passes_on {
+            if self.pool.admit_forwarded(&payment, source, &view) && passes_on {
                 new.push(payment.into_inner());
             }
         }

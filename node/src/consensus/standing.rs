@@ -66,6 +66,13 @@ impl Consensus {
         }
     }
 
+    /// What a rejoining validator shows may be older than what it once held, and would mislead another's survey.
+    pub(super) fn withhold_evidence(&self, out: &mut Actions) {
+        if self.survey.is_some() {
+            out.unsay(|message| matches!(message, Message::Evidence(_)));
+        }
+    }
+
     pub(super) fn finish_rejoining(&mut self, accepted: Round) {
         if matches!(self.standing(), Standing::Waiting(round) if accepted >= round) {
             tracing::info!("rejoined: this validator signs again from round {}", accepted.next());

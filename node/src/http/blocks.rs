@@ -84,7 +84,7 @@ pub(super) async fn blocks(
                 entries.extend(describe::blocks_of(chain, &layer, false).into_iter().rev());
             }
         }
-        Ok(Json(Page { entries, next: (below > base.0).then_some(Height(below)) }))
+        Ok(Json(Page { entries, next: (below > 0).then_some(Height(below)) }))
     })
     .await
 }

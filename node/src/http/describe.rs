@@ -28,32 +28,26 @@ impl Unordered {
         let (sealed, unsealed): (Vec<_>, Vec<_>) = self.0.iter().partition(|(_, seal)| seal.is_some());
         let mut seen = foldhash::HashSet::default();
         let blocks = sealed.into_iter().chain(unsealed);
-        let infos = blocks.flat_map(|(block, seal)| payments_in(chain, block, seal.as_ref(), &chosen));
+        let infos = blocks.flat_map(|(block, seal)| {
+            let found = block.body().payments.iter().enumerate().filter(|(_, payment)| chosen(payment));
+            found.map(move |(place, _)| payment_in(chain, block, seal.as_ref(), place))
+        });
         infos.filter(|info| seen.insert(info.txid)).collect()
     }
 }
 
-/// The chosen payments of a block: included, or with its seal confirmed.
-pub(super) fn payments_in(
-    chain: &Chain,
-    block: &Block,
-    seal: Option<&Seal>,
-    chosen: impl Fn(&Transaction) -> bool,
-) -> Vec<PaymentInfo> {
-    let found = block.body().payments.iter().enumerate().filter(|(_, payment)| chosen(payment));
-    let describe = |(index, payment): (usize, &Transaction)| {
-        let certificate =
-            seal.and_then(|seal| Certificate::confirmed(chain.id(), block, index, seal.clone()));
-        let status = if certificate.is_some() { PaymentStatus::Confirmed } else { PaymentStatus::Included };
-        PaymentInfo {
-            block: Some(block.id()),
-            height: Some(block.height()),
-            transaction: certificate.is_none().then(|| payment.clone()),
-            certificate,
-            ..PaymentInfo::new(payment.id(), status)
-        }
-    };
-    found.map(describe).collect()
+/// The payment at a place of a block: included, or with its seal confirmed.
+pub(super) fn payment_in(chain: &Chain, block: &Block, seal: Option<&Seal>, place: usize) -> PaymentInfo {
+    let payment = &block.body().payments[place];
+    let certificate = seal.and_then(|seal| Certificate::confirmed(chain.id(), block, place, seal.clone()));
+    let status = if certificate.is_some() { PaymentStatus::Confirmed } else { PaymentStatus::Included };
+    PaymentInfo {
+        block: Some(block.id()),
+        height: Some(block.height()),
+        transaction: certificate.is_none().then(|| payment.clone()),
+        certificate,
+        ..PaymentInfo::new(payment.id(), status)
+    }
 }
 
 pub(super) fn pending(payment: &Transaction) -> PaymentInfo {

@@ -9,20 +9,19 @@ use axum::body::{Body, Bytes};
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
-use foldhash::HashSet;
 use permit_api::limits::KEEP_ALIVE_SECONDS;
 use permit_api::{ErrorBody, Event, Subscription, code};
-use permit_ledger::{Address, Block, Height, Seal, Transaction, Txid};
+use permit_ledger::Height;
 use serde::Deserialize;
 use tokio::sync::mpsc;
 use utoipa::IntoParams;
 
-use super::describe::{self, Unordered};
+use super::describe::Unordered;
+use super::filter::{Filter, Part};
 use super::request::{self, Parameters, Payload};
 use super::{Api, Failure};
-use crate::consensus::{Notice, OrderedLayer};
-use crate::runtime::{Handle, News, Stopped};
-use crate::store::{Located, StoreError};
+use crate::consensus::Notice;
+use crate::runtime::{News, Stopped};
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -72,20 +71,14 @@ pub(super) async fn post_events(State(api): State<Api>, payload: Payload) -> Res
     subscribe(api, subscription)
 }
 
-fn subscribe(
-    api: Api,
-    Subscription { from, addresses, txids, block_txids }: Subscription,
-) -> Result<Response, Failure> {
-    request::check_watched(addresses.len().max(txids.len()))?;
+fn subscribe(api: Api, subscription: Subscription) -> Result<Response, Failure> {
+    let from = subscription.from;
+    request::check_watched(subscription.addresses.len().max(subscription.txids.len()))?;
     from.map_or(Ok(()), |from| api.node.archive.require_layer(from))?;
     let place = api.subscribers.clone().try_acquire_owned();
     let place =
         place.map_err(|_| Failure::new(code::BUSY, "this node has as many subscribers as it serves"))?;
-    let filter = Filter {
-        addresses: addresses.into_iter().collect(),
-        txids: txids.into_iter().collect(),
-        block_txids,
-    };
+    let filter = Filter::new(subscription);
     let (sender, mut chunks) = mpsc::channel(2);
     tokio::spawn(async move {
         let subscriber = Subscriber { api, filter: Arc::new(filter), sender: sender.clone() };
@@ -99,75 +92,6 @@ fn subscribe(
         chunks.poll_recv(context).map(|chunk| chunk.map(Ok::<_, Infallible>))
     }));
     Ok(([("content-type", "text/event-stream"), ("cache-control", "no-cache")], body).into_response())
-}
-
-/// Turns news into one subscriber's events.
-struct Filter {
-    addresses: HashSet<Address>,
-    txids: HashSet<Txid>,
-    block_txids: bool,
-}
-
-impl Filter {
-    fn chooses(&self, payment: &Transaction) -> bool {
-        self.txids.contains(&payment.id())
-            || (!self.addresses.is_empty()
-                && payment.addresses().any(|address| self.addresses.contains(&address)))
-    }
-
-    fn payments(
-        &self,
-        node: &Handle,
-        block: &Block,
-        seal: Option<&Seal>,
-    ) -> impl Iterator<Item = Event> + use<> {
-        let infos =
-            describe::payments_in(node.verifier.chain(), block, seal, |payment| self.chooses(payment));
-        infos.into_iter().map(|info| Event::Payment(Box::new(info)))
-    }
-
-    fn notice(&self, node: &Handle, notice: Notice) -> Vec<Event> {
-        let chain = node.verifier.chain();
-        match notice {
-            Notice::Block(block) => {
-                let info = describe::block(chain, &block, None, self.block_txids);
-                [Event::Block(Box::new(info))].into_iter().chain(self.payments(node, &block, None)).collect()
-            }
-            Notice::Sealed(block, seal) => {
-                self.payments(node, &block, Some(&seal)).chain([Event::Seal(seal)]).collect()
-            }
-            Notice::Rejected(payment, refusal) if self.chooses(&payment) => {
-                vec![Event::Payment(Box::new(describe::rejected(payment.id(), refusal)))]
-            }
-            Notice::Rejected(..) => Vec::new(),
-            Notice::Equivocation(proof) => {
-                vec![Event::Equivocation(Box::new(describe::equivocation(chain, *proof)))]
-            }
-        }
-    }
-
-    fn ordered(&self, node: &Handle, layer: &Arc<OrderedLayer>) -> Result<Vec<Event>, StoreError> {
-        let mut events = Vec::new();
-        for (index, _) in
-            layer.entries.iter().enumerate().filter(|(_, entry)| self.chooses(&entry.transaction))
-        {
-            events.push(Event::Payment(Box::new(describe::outcome(
-                node,
-                &Located { layer: layer.clone(), index },
-            )?)));
-        }
-        events.extend(describe::frozen_outputs(&describe::fork_of(layer)).into_iter().map(Event::Freeze));
-        events.push(Event::Layer(describe::layer(node.verifier.chain(), layer)));
-        Ok(events)
-    }
-
-    /// All that a live subscriber would have heard of a layer, but for the steps that its outcomes outdate.
-    fn replayed(&self, node: &Handle, height: Height) -> Result<Vec<Event>, StoreError> {
-        let Some(layer) = node.archive.kept_layer(height)? else { return Ok(Vec::new()) };
-        let blocks = describe::blocks_of(node.verifier.chain(), &layer, self.block_txids);
-        let blocks = blocks.into_iter().map(|info| Event::Block(Box::new(info)));
-        Ok(blocks.chain(layer.seal.clone().map(Event::Seal)).chain(self.ordered(node, &layer)?).collect())
-    }
 }
 
 struct Subscriber {
@@ -194,7 +118,10 @@ impl Subscriber {
             let next = next.get_or_insert(ordered_height.next());
             while *next <= ordered_height {
                 let (filter, height) = (self.filter.clone(), *next);
-                self.send(self.api.read(move |node| filter.replayed(node, height)).await?).await?;
+                let parts = self.api.read(move |node| {
+                    Ok(node.archive.kept_layer(height)?.map(|layer| filter.replayed(node, &layer)))
+                });
+                self.send(parts.await?.unwrap_or_default()).await?;
                 *next = height.next();
             }
             for (block, seal) in blocks {
@@ -203,7 +130,7 @@ impl Subscriber {
                     self.send(self.filter.notice(node, notice)).await?;
                 }
             }
-            self.send(vec![Event::Live { round, ordered_height }]).await?;
+            self.send(vec![Part::Ready(vec![Event::Live { round, ordered_height }])]).await?;
 
             loop {
                 match tokio::time::timeout(Duration::from_secs(KEEP_ALIVE_SECONDS), news.recv()).await {
@@ -212,7 +139,7 @@ impl Subscriber {
                     // The node has gone on from a snapshot. The replay ends the stream, rather than leave a gap in it.
                     Ok(Ok(News::Ordered(layer))) if layer.height() > *next => break,
                     Ok(Ok(News::Ordered(layer))) => {
-                        self.send(self.filter.ordered(node, &layer)?).await?;
+                        self.send(self.filter.ordered(node, &layer)).await?;
                         *next = layer.height().next();
                     }
                     Ok(Err(_fell_behind)) => break,
@@ -224,7 +151,20 @@ impl Subscriber {
         }
     }
 
-    async fn send(&self, events: Vec<Event>) -> Result<(), Stopped> {
+    async fn send(&self, parts: Vec<Part>) -> Result<(), Failure> {
+        for part in parts {
+            let events = match &part {
+                Part::InLayer(layer, _) if layer.child_seal.is_none() => {
+                    self.api.read(|node| part.events(node)).await?
+                }
+                _ => part.events(&self.api.node)?,
+            };
+            self.write(events).await?;
+        }
+        Ok(())
+    }
+
+    async fn write(&self, events: Vec<Event>) -> Result<(), Stopped> {
         let mut chunk = Vec::new();
         for event in &events {
             if let Event::Layer(layer) = event {
@@ -234,6 +174,7 @@ impl Subscriber {
             serde_json::to_writer(&mut chunk, event).map_err(|_| Stopped)?;
             chunk.extend(b"\n\n");
         }
-        if events.is_empty() { Ok(()) } else { self.sender.send(chunk.into()).await.map_err(|_| Stopped) }
+        drop(events);
+        self.sender.send(chunk.into()).await.map_err(|_| Stopped)
     }
 }

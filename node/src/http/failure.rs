@@ -38,7 +38,8 @@ impl IntoResponse for Failure {
             code::UNAVAILABLE => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };
-        (status, Json(ErrorBody { error: self.0 })).into_response()
+        let challenge = (status == StatusCode::UNAUTHORIZED).then_some([("www-authenticate", "Bearer")]);
+        (status, challenge, Json(ErrorBody { error: self.0 })).into_response()
     }
 }
 

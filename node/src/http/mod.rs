@@ -7,6 +7,7 @@ mod clients;
 mod describe;
 mod events;
 mod failure;
+mod filter;
 mod health;
 mod payments;
 mod request;

@@ -78,7 +78,9 @@ async fn admit(
             (Ok(()), _) => Ok(PaymentStatus::Pending),
             (Err(_), Some(status)) => Ok(*status),
             (Err(refusal), None) => {
-                if refusal != Refusal::Full {
+                // A node that cannot look up every payment must not call one rejected that it may have ordered.
+                let may_be_repeat = matches!(refusal, Refusal::Misfit(_)) && !api.node.archive.finds_all();
+                if refusal != Refusal::Full && !may_be_repeat {
                     api.node.news.rejected(txid, refusal);
                 }
                 Err(refusal.into())

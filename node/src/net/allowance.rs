@@ -2,7 +2,7 @@
 //! reconnecting.
 //!
 //! Bytes and messages have a rate. On top of that a peer pays for the CPU time of whatever turned out to be of no
-//! use, at a price that leaves all peers together under half a core. A peer in debt is not read from.
+//! use, at a price that leaves `f` such peers a small part of the machine. A peer in debt is not read from.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -12,6 +12,11 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::limits::{PEER_BYTES_PER_S, PEER_MESSAGES_PER_S, RECEIVE_QUEUE_MESSAGES};
 use crate::meter::Meter;
+
+/// A correct peer forwards payments that this node refuses, whenever a client gives them rivals. So those are cheap.
+const REFUSAL_PRICE: f64 = 4.0;
+/// What a new link is charged, since each is greeted with evidence and pending payments.
+const LINK_PRICE: Duration = Duration::from_millis(50);
 
 #[derive(Debug)]
 pub(super) struct Allowance {
@@ -37,9 +42,18 @@ impl Allowance {
             frame_bytes_max,
             room: Arc::new(Semaphore::new(frame_bytes_max)),
             meter: Meter::default(),
-            waste_price: 2 * (seats as u32 + 1),
+            waste_price: 2 * (seats.min(24) as u32 + 1),
             pauses: AtomicU64::new(0),
         })
+    }
+
+    /// Charges for a new link, unless the peer is in debt and may not have one.
+    pub(super) fn allows_link(&self) -> bool {
+        let allowed = self.meter.debt().is_zero();
+        if allowed {
+            self.meter.charge(LINK_PRICE);
+        }
+        allowed
     }
 
     /// Charges for a frame, and waits until the peer is out of debt.
@@ -68,11 +82,19 @@ impl Receipt {
         self.cpu_time += cpu_time;
     }
 
-    /// Charges the sender for so many parts of the work so far.
-    pub(crate) fn waste(&mut self, parts: usize, of: usize) {
-        let wasted = self.cpu_time.mul_f64(parts as f64 / of.max(1) as f64).min(self.cpu_time);
-        self.cpu_time -= wasted;
-        self.allowance.meter.charge(wasted * self.allowance.waste_price);
+    /// Forgets the work so far, which this node asked for.
+    pub(crate) fn forgive(&mut self) {
+        self.cpu_time = Duration::ZERO;
+    }
+
+    /// Charges the sender for the work so far, which was of no use.
+    pub(crate) fn waste(&mut self) {
+        self.allowance.meter.charge(std::mem::take(&mut self.cpu_time) * self.allowance.waste_price);
+    }
+
+    /// Charges it for the share of the work that went to well-signed payments that were refused.
+    pub(crate) fn refuse(self, share: f64) {
+        self.allowance.meter.charge(self.cpu_time.mul_f64(share * REFUSAL_PRICE));
     }
 
     pub(crate) fn is_in_debt(&self) -> bool {

@@ -15,6 +15,7 @@ use multistream_select::{Negotiated, dialer_select_proto, listener_select_proto}
 use permit_ledger::{ChainId, Seat, SecretKey, encode};
 
 use super::Roster;
+use crate::limits::LINK_WINDOW_BYTES;
 
 /// The urgent stream, then the bulk one. The number is the wire format's version.
 const PROTOCOLS: [&str; 2] = ["/permit/1/consensus", "/permit/1/bulk"];
@@ -74,7 +75,9 @@ pub(super) struct Doorman {
 pub(super) fn transport(key: &SecretKey) -> Boxed<Secured> {
     let keypair = Keypair::ed25519_from_bytes(key.seed().as_mut_slice()).expect("a seed has 32 bytes");
     let mut yamux = yamux::Config::default();
-    yamux.set_max_num_streams(2 * PROTOCOLS.len());
+    // Yamux lets a peer grow a link's windows to 1 GiB, less 256 KiB for each stream that is allowed. The number of
+    // streams is all that libp2p lets us set, so it is set high, and a link closes at its third.
+    yamux.set_max_num_streams(((1 << 30) - LINK_WINDOW_BYTES) >> 18);
     tcp::tokio::Transport::new(tcp::Config::new().nodelay(true))
         .upgrade(Version::V1)
         .authenticate(noise::Config::new(&keypair).expect("an Ed25519 key can sign"))
@@ -85,7 +88,7 @@ pub(super) fn transport(key: &SecretKey) -> Boxed<Secured> {
 }
 
 /// Moves a connection's bytes, until it fails.
-pub(super) async fn drive(muxer: &mut StreamMuxerBox) -> Failure {
+async fn drive(muxer: &mut StreamMuxerBox) -> Failure {
     loop {
         if let Err(error) = poll_fn(|context| muxer.poll_unpin(context)).await {
             return Failure::transport(&error);

@@ -5,13 +5,15 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures::future::poll_fn;
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use libp2p::core::muxing::StreamMuxerExt;
 use permit_ledger::Seat;
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
 use super::allowance::Allowance;
-use super::handshake::{Failure, Opened, Stream, drive};
+use super::handshake::{Failure, Opened, Stream};
 use super::outbox::{Lane, Outbox, Queued};
 use super::{Arrival, Receiver};
 use crate::meter::timed;
@@ -48,7 +50,10 @@ pub(super) fn start(
             biased;
             ended = urgent => ended,
             ended = bulk => ended,
-            failure = drive(&mut muxer) => return failure,
+            // It moves the bytes too.
+            third = poll_fn(|context| muxer.poll_inbound_unpin(context)) => {
+                third.and(Err(io::Error::other("it opened a third stream")))
+            }
         };
         ended.map_or_else(
             |error| Failure::transport(&error),
@@ -100,7 +105,7 @@ async fn read_frames(
         match packet {
             Ok(packet) => receiver(Arrival::Packet(seat, packet, receipt)),
             Err(error) => {
-                receipt.waste(1, 1);
+                receipt.waste();
                 return Err(io::Error::other(format!("it sent a message that cannot be read: {error}")));
             }
         }
@@ -162,9 +167,9 @@ mod tests {
         let (allowance, held) = (Allowance::new(LIMIT, 4), Arc::default());
         let mut receipt = allowance.admit(0).await;
         receipt.add(Duration::from_secs(600));
-        receipt.waste(0, 1);
-        assert!(!receipt.is_in_debt());
-        receipt.waste(1, 2);
+        assert!(!receipt.is_in_debt() && allowance.allows_link());
+        receipt.waste();
+        assert!(!allowance.allows_link());
         assert_eq!(read(&frames(1), &allowance, &held), None);
         assert!(receipt.is_in_debt() && held.lock().unwrap().is_empty());
     }

@@ -17,7 +17,7 @@ use super::handshake::{self, Doorman, Failure, Opened, Secured};
 use super::{Arrival, Network, Receiver, Roster, dial, link};
 use crate::NodeError;
 use crate::consensus::Identity;
-use crate::limits::HANDSHAKES_MAX;
+use crate::limits::{HANDSHAKES_MAX, HANDSHAKES_PER_ADDRESS_MAX};
 
 /// A refusal that goes on is logged this often.
 const WARN_INTERVAL: Duration = Duration::from_secs(60);
@@ -53,7 +53,8 @@ pub(crate) struct Mesh {
     doorman: Arc<Doorman>,
     peers: Vec<Peer>,
     tasks: JoinSet<Step>,
-    handshakes: usize,
+    /// Where each one under way comes from.
+    handshakes: Vec<Multiaddr>,
     links_made: u64,
     stranger_warned_at: Option<Instant>,
     roster: Arc<Roster>,
@@ -94,7 +95,7 @@ impl Mesh {
             doorman: Arc::new(Doorman::new(*me.verifier.chain().id(), &roster, me.seat, run)),
             peers: roster.iter().map(|_| Peer::default()).collect(),
             tasks: JoinSet::new(),
-            handshakes: 0,
+            handshakes: Vec::new(),
             links_made: 0,
             stranger_warned_at: None,
             roster,
@@ -119,14 +120,21 @@ impl Mesh {
         event: TransportEvent<<Boxed<Secured> as Transport>::ListenerUpgrade, std::io::Error>,
     ) {
         match event {
-            TransportEvent::Incoming { upgrade, send_back_addr, .. } if self.handshakes < HANDSHAKES_MAX => {
-                self.handshakes += 1;
+            TransportEvent::Incoming { upgrade, send_back_addr, .. }
+                if self.has_room_for(&send_back_addr) =>
+            {
+                self.handshakes.push(send_back_addr.clone());
                 let opened = self.open(upgrade, false);
                 self.tasks.spawn(async { Step::Accepted(send_back_addr, opened.await) });
             }
             TransportEvent::ListenerError { error, .. } => tracing::warn!("cannot accept a peer: {error}"),
             _ => {}
         }
+    }
+
+    fn has_room_for(&self, from: &Multiaddr) -> bool {
+        let from_there = self.handshakes.iter().filter(|other| other.iter().next() == from.iter().next());
+        self.handshakes.len() < HANDSHAKES_MAX && from_there.count() < HANDSHAKES_PER_ADDRESS_MAX
     }
 
     fn open<F>(&self, upgrade: F, dialled: bool) -> impl Future<Output = Result<Opened, Failure>> + use<F>
@@ -160,9 +168,10 @@ impl Mesh {
                 self.redial(seat);
             }
             Step::Accepted(from, opened) => {
-                self.handshakes -= 1;
+                self.handshakes.retain(|other| *other != from);
                 match opened {
-                    Ok(opened) => self.adopt(opened),
+                    Ok(opened) if self.roster[opened.seat].allowances[0].allows_link() => self.adopt(opened),
+                    Ok(_) => tracing::debug!("refused {from}, which is past its rate"),
                     Err(Failure::Transport(cause)) => {
                         tracing::debug!("a connection from {from} failed: {cause}")
                     }

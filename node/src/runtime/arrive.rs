@@ -57,7 +57,7 @@ impl Handle {
         mut receipt: Receipt,
     ) {
         if payments.iter().map(Transaction::bytes).sum::<usize>() > PENDING_MESSAGE_BYTES_MAX {
-            return receipt.waste(1, 1);
+            return receipt.waste();
         }
         self.remember(&payments);
         let inbox = self.inbox.clone();

@@ -86,7 +86,7 @@ impl Checker {
                     // One bad signature makes a whole batch dear, and no correct peer sends one.
                     if own.iter().any(Result::is_err) {
                         receipt.add(cpu_time);
-                        receipt.waste(1, 1);
+                        receipt.waste();
                     }
                 }
                 then(own, receipt);

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant, SystemTime};
 
-use permit_ledger::Transaction;
+use permit_ledger::{Block, Seat, Transaction};
 
 use super::host::NodeHost;
 use super::inbox::Input;
@@ -66,30 +66,50 @@ impl<M: Machine> Driver<M> {
                     let event = Event::Submit(self.host.ticket_for(reply), payments);
                     actions = self.machine.handle(event, self.clock.now());
                 }
-                Some(Input::Event(event, receipt)) => actions = self.step(event, receipt),
+                Some(Input::Event(Event::Message(from, message), receipt)) => {
+                    actions = self.hear(from, message, receipt)
+                }
+                Some(Input::Event(event, _)) => actions = self.machine.handle(event, self.clock.now()),
             }
         }
     }
 
     /// A peer pays for the time that it takes to find its message useless, unless this node is the one behind.
-    fn step(&mut self, event: Event, receipt: Option<Receipt>) -> Vec<Action> {
-        let (txids, has_block): (Vec<_>, _) = match &event {
-            Event::Message(_, Message::Pending(payments, _)) => {
-                (payments.iter().map(Transaction::id).collect(), false)
+    fn hear(&mut self, from: Seat, message: Message, mut receipt: Option<Receipt>) -> Vec<Action> {
+        let awaited = |machine: &M| machine.consensus().peer(from).and_then(|peer| peer.awaited);
+        let (awaited_before, mut txids, mut paused) = (awaited(&self.machine), Vec::new(), None);
+        match (&message, &mut receipt) {
+            (Message::Pending(payments, _), _) => txids.extend(payments.iter().map(Transaction::id)),
+            (Message::Blocks(_), Some(receipt)) if self.host.expects_answer(from) => receipt.forgive(),
+            (Message::Block(block), receipt)
+                if self.is_due(from, block) && !block.body().payments.is_empty() =>
+            {
+                let started = Instant::now();
+                paused = Some(self.node.checker.pause());
+                receipt.iter_mut().for_each(|receipt| receipt.add(started.elapsed()));
             }
-            Event::Message(_, Message::Block(block)) => (Vec::new(), !block.body().payments.is_empty()),
-            _ => Default::default(),
-        };
-        let paused = has_block.then(|| self.node.checker.pause());
-        let (actions, cpu_time) = timed(|| self.machine.handle(event, self.clock.now()));
+            _ => {}
+        }
+        let (actions, cpu_time) =
+            timed(|| self.machine.handle(Event::Message(from, message), self.clock.now()));
         drop(paused);
         let consensus = self.machine.consensus();
+        let is_useful = actions.iter().any(is_progress) || awaited(&self.machine) > awaited_before;
         let is_behind = consensus.is_catching_up() || self.node.news.is_loading();
-        if let Some(mut receipt) = receipt.filter(|_| !is_behind && !actions.iter().any(is_progress)) {
-            let pooled = txids.iter().filter(|txid| consensus.pending_payment(txid).is_some()).count();
+        if let Some(mut receipt) = receipt.filter(|_| !is_useful && !is_behind) {
             receipt.add(cpu_time);
-            receipt.waste(txids.len().max(1) - pooled, txids.len());
+            let refused = txids.iter().filter(|txid| consensus.pending_payment(txid).is_none()).count();
+            if txids.is_empty() {
+                receipt.waste()
+            } else {
+                receipt.refuse(refused as f64 / txids.len() as f64)
+            }
         }
         actions
+    }
+
+    fn is_due(&self, from: Seat, block: &Block) -> bool {
+        block.round() >= self.machine.consensus().state().round
+            && from == self.node.verifier.chain().committee().leader(block.round())
     }
 }

@@ -136,7 +136,6 @@ impl Handle {
         }
         let (sender, answer) = oneshot::channel();
         let inbox = self.inbox.clone();
-        self.remember(&payments);
         self.checker.check(Job::new(payments, None, move |checked, _| {
             let good = checked.iter().flatten().cloned().collect();
             let reply = move |results: Vec<Result<(), Refusal>>| {

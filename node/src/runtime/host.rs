@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use permit_ledger::Seat;
+use permit_ledger::{Height, Seat};
 use tokio::sync::Semaphore;
 
 use super::inbox::Reply;
 use super::{Handle, News};
 use crate::consensus::{Answer, Effect, Host, JournalWrite, Message, Notice, Ticket};
 use crate::limits::{ANSWERS_AT_ONCE, OUTLINE_PAYMENTS_MIN};
+use crate::meter::{Meter, timed};
 use crate::store::{Journal, StoreError};
 use crate::wire::{Outline, Packet};
 
@@ -21,14 +22,23 @@ pub(super) struct NodeHost {
     replies: BTreeMap<Ticket, Reply>,
     tickets_issued: u64,
     /// By peer.
-    answering: Vec<Arc<Semaphore>>,
+    answering: Vec<(Arc<Semaphore>, Arc<Meter>)>,
+    /// By peer: whether it has been sent a fetch, and has not answered.
+    asked: Vec<bool>,
 }
 
 impl NodeHost {
     pub(super) fn new(node: Handle, journal: Journal) -> Self {
-        let answering = node.roster.iter().map(|_| Arc::new(Semaphore::new(ANSWERS_AT_ONCE))).collect();
+        let answering =
+            node.roster.iter().map(|_| (Arc::new(Semaphore::new(ANSWERS_AT_ONCE)), Arc::default())).collect();
+        let asked = vec![false; node.roster.len()];
         let tokio = tokio::runtime::Handle::current();
-        Self { node, journal, tokio, replies: BTreeMap::new(), tickets_issued: 0, answering }
+        Self { node, journal, tokio, replies: BTreeMap::new(), tickets_issued: 0, answering, asked }
+    }
+
+    /// Says whether an answer from this peer is due. After this it is not.
+    pub(super) fn expects_answer(&mut self, peer: Seat) -> bool {
+        std::mem::take(&mut self.asked[peer.index()])
     }
 
     pub(super) fn ticket_for(&mut self, reply: Reply) -> Ticket {
@@ -40,6 +50,9 @@ impl NodeHost {
     /// An observer may have no link to the validators that forwarded a block's payments, so it gets them again.
     fn broadcast(&self, message: Message) {
         let (network, validators) = (&self.node.network, self.node.verifier.chain().committee().size());
+        if let Message::Pending(payments, _) = &message {
+            self.node.remember(payments);
+        }
         match &message {
             Message::Block(block) if block.body().payments.len() >= OUTLINE_PAYMENTS_MIN => {
                 network.send(|seat| seat.index() < validators, &Packet::Outline(Outline::from(block)));
@@ -49,14 +62,18 @@ impl NodeHost {
         }
     }
 
+    /// One peer's answers take half a core at most.
     fn answer(&self, peer: Seat, answer: Answer) {
-        let Ok(turn) = self.answering[peer.index()].clone().try_acquire_owned() else { return };
+        let (turns, meter) = self.answering[peer.index()].clone();
+        let Ok(turn) = turns.try_acquire_owned() else { return };
         let node = self.node.clone();
         self.tokio.spawn_blocking(move || {
-            match answer.complete(&node.archive) {
+            std::thread::sleep(meter.debt());
+            let ((), cpu_time) = timed(|| match answer.complete(&node.archive) {
                 Ok(message) => node.network.send_to(peer, &Packet::Message(message)),
                 Err(error) => tracing::error!("cannot answer a fetch: {error}"),
-            }
+            });
+            meter.charge(2 * cpu_time);
             drop(turn);
         });
     }
@@ -99,11 +116,15 @@ impl Host for NodeHost {
         match effect {
             // The snapshot that is on its way makes those blocks needless. If it fails, they are asked for again.
             Effect::Send(_, Message::Fetch(_)) if node.news.is_loading() => {}
-            Effect::Send(to, message) => node.network.send_to(to, &Packet::Message(message)),
+            Effect::Send(to, message) => {
+                self.asked[to.index()] |= matches!(message, Message::Fetch(_));
+                node.network.send_to(to, &Packet::Message(message));
+            }
             Effect::Broadcast(message) => self.broadcast(message),
             Effect::Answer(peer, answer) => self.answer(peer, answer),
             Effect::Order(layers) => {
                 node.archive.push(&layers);
+                node.news.set_first_at_peers(Height(0));
                 layers.into_iter().for_each(|layer| node.news.publish(News::Ordered(layer)));
             }
             Effect::Checkpoint(ledger) => node.archive.checkpoint(ledger),

@@ -33,6 +33,8 @@ pub(super) struct Loader {
     supplies: Supplies,
     /// An archive node never does, unless it is told to.
     may_leap: bool,
+    /// How often each validator has failed as a source. Those that have not are asked first.
+    failures: BTreeMap<Seat, u32>,
 }
 
 /// What the validators that answered have.
@@ -54,17 +56,17 @@ impl Survey {
             .max_by_key(|(snapshot, _)| snapshot.totals().height)
     }
 
-    /// The height under which `f + 1` validators have pruned every layer.
+    /// The height under which `f + 1` validators, or all that answered, have pruned every layer.
     fn pruned_under(&self, faulty: usize) -> Height {
         let mut heights: Vec<_> = self.first_heights.values().copied().collect();
         heights.sort_unstable_by(|a, b| b.cmp(a));
-        heights.get(faulty).copied().unwrap_or_default()
+        heights.get(faulty).or(heights.last()).copied().unwrap_or_default()
     }
 }
 
 impl Loader {
     pub(super) fn new(node: Handle, supplies: Supplies, may_leap: bool) -> Self {
-        Self { node, supplies, may_leap }
+        Self { node, supplies, may_leap, failures: BTreeMap::new() }
     }
 
     /// Runs until the node stops. If the node is loading already, it was told to start from a snapshot.
@@ -77,7 +79,7 @@ impl Loader {
         loop {
             tokio::select! {
                 () = node.empty_answer.notified() => self.look_into_gap().await,
-                Some((_, _, mut unasked)) = self.supplies.recv() => unasked.waste(1, 1),
+                Some((_, _, mut unasked)) = self.supplies.recv() => unasked.waste(),
             }
         }
     }
@@ -119,7 +121,7 @@ impl Loader {
 
     async fn discard_until(&mut self, deadline: Instant) {
         while let Ok(Some((_, _, mut unasked))) = timeout_at(deadline, self.supplies.recv()).await {
-            unasked.waste(1, 1);
+            unasked.waste();
         }
     }
 
@@ -159,7 +161,9 @@ impl Loader {
         };
         let height = snapshot.totals().height;
         tracing::info!("loading the snapshot of height {height}, in {} chunks", snapshot.chunk_count());
-        let Some(ledger) = download(self, snapshot, sources).await else { return false };
+        let mut sources = sources.clone();
+        sources.sort_by_key(|seat| self.failures.get(seat).copied());
+        let Some(ledger) = download(self, snapshot, &sources).await else { return false };
         self.node.inbox.push(Input::Event(Event::Snapshot(Box::new(ledger)), None));
         let is_stored = self.node.ask(|_| ()).await.is_ok();
         tracing::info!("going on from the snapshot of height {height}");
@@ -168,41 +172,44 @@ impl Loader {
 }
 
 trait Sources {
-    /// Gives `None` if the source stalls.
-    async fn chunk(&mut self, source: Seat, place: u64) -> Option<Vec<u8>>;
+    /// Gives `None` if the source stalls, or no longer has it.
+    async fn chunk(&mut self, source: Seat, request: Request) -> Option<Vec<u8>>;
+
+    fn blame(&mut self, source: Seat);
 }
 
-/// The sources take turns, and one that lies or stalls is not asked again.
-async fn download(from: &mut impl Sources, snapshot: &Snapshot, sources: &[Seat]) -> Option<Ledger> {
+/// One source gives it all, since it holds the snapshot only for as long as it is asked. If it lies or stalls, the
+/// next goes on from there.
+async fn download(from: &mut impl Sources, snapshot: &Snapshot, mut sources: &[Seat]) -> Option<Ledger> {
     const PROGRESS_CHUNKS: usize = 50;
-    let (mut restoration, mut sources) = (Restoration::new(snapshot.clone()), sources.to_vec());
+    let (mut restoration, digest) = (Restoration::new(snapshot.clone()), snapshot.digest());
     while let Some(place) = restoration.wanted() {
-        let source = *sources.get(place.checked_rem(sources.len())?)?;
-        match from.chunk(source, place as u64).await.map(|bytes| restoration.add(&bytes)) {
-            Some(Ok(())) if (place + 1).is_multiple_of(PROGRESS_CHUNKS) => {
-                tracing::info!("loading the snapshot: chunk {} of {}", place + 1, snapshot.chunk_count())
-            }
-            Some(Ok(())) => {}
-            failed => {
-                let how = if failed.is_some() { "a wrong chunk" } else { "no chunk" };
-                tracing::warn!("validator {source} gave {how} of the snapshot");
-                sources.retain(|seat| *seat != source);
-            }
+        let (source, others) = sources.split_first()?;
+        let chunk = from.chunk(*source, Request::Chunk(digest, place as u64)).await;
+        if chunk.is_none_or(|bytes| restoration.add(&bytes).is_err()) {
+            from.blame(*source);
+            sources = others;
+        } else if (place + 1).is_multiple_of(PROGRESS_CHUNKS) {
+            tracing::info!("loading the snapshot: chunk {} of {}", place + 1, snapshot.chunk_count());
         }
     }
     restoration.finish().inspect_err(|error| tracing::error!("{error}")).ok()
 }
 
 impl Sources for Loader {
-    async fn chunk(&mut self, source: Seat, place: u64) -> Option<Vec<u8>> {
-        self.node.network.send_to(source, &Packet::Request(Request::Chunk(place)));
+    fn blame(&mut self, source: Seat) {
+        tracing::warn!("{} did not give the next chunk of the snapshot", self.node.roster[source].name);
+        *self.failures.entry(source).or_default() += 1;
+    }
+
+    async fn chunk(&mut self, source: Seat, request: Request) -> Option<Vec<u8>> {
+        self.node.network.send_to(source, &Packet::Request(request));
         let deadline = Instant::now() + CHUNK_TIME_MAX;
         loop {
             match timeout_at(deadline, self.supplies.recv()).await.ok()?? {
-                (from, Supply::Chunk(given, bytes), _) if (from, given) == (source, place) => {
-                    return Some(bytes);
-                }
-                (_, _, mut unasked) => unasked.waste(1, 1),
+                (from, Supply::Chunk(_, bytes), _) if from == source => return Some(bytes),
+                (from, Supply::Gone, _) if from == source => return None,
+                (_, _, mut unasked) => unasked.waste(),
             }
         }
     }
@@ -236,8 +243,11 @@ mod tests {
     struct Mixed(Vec<Seat>);
 
     impl Sources for Mixed {
-        async fn chunk(&mut self, source: Seat, _: u64) -> Option<Vec<u8>> {
+        fn blame(&mut self, source: Seat) {
             self.0.push(source);
+        }
+
+        async fn chunk(&mut self, source: Seat, _: Request) -> Option<Vec<u8>> {
             [Some(taken(1000).1), None, Some(taken(1).1)][source.index()].clone()
         }
     }
@@ -248,7 +258,7 @@ mod tests {
         let ledger = download(&mut asked, &snapshot(1), &seats).await.unwrap();
         assert_eq!(
             (ledger.live().iter().map(|coin| coin.amount).collect(), asked.0),
-            (vec![Amount::whole(1)], seats.to_vec())
+            (vec![Amount::whole(1)], seats[..2].to_vec())
         );
         assert!(download(&mut Mixed(Vec::new()), &snapshot(1), &seats[..2]).await.is_none());
     }
@@ -264,6 +274,6 @@ mod tests {
         assert_eq!((survey.best(2, Height(0)), survey.best(1, Height(1))), (None, None));
 
         survey.first_heights = [(Seat(0), Height(1)), (Seat(1), Height(5)), (Seat(3), Height(900))].into();
-        assert_eq!((survey.pruned_under(1), survey.pruned_under(3)), (Height(5), Height(0)));
+        assert_eq!((survey.pruned_under(1), survey.pruned_under(3)), (Height(5), Height(1)));
     }
 }

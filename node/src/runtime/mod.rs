@@ -66,7 +66,7 @@ impl Machine for Consensus {
 pub struct Options {
     /// Holds back every message to a peer for this long, to try a wide-area network on one machine.
     pub link_delay: Duration,
-    /// The journal is lost or old: the validator follows without signing until that is safe again.
+    /// The journal is lost: the validator follows without signing until that is safe again.
     pub rejoin: bool,
     /// Takes the newest snapshot that `f + 1` validators attest, in place of the blocks under it.
     pub from_snapshot: bool,
@@ -100,13 +100,21 @@ fn spawn<T: Send + 'static>(
         .map_err(|cause| NodeError::System { what: "a thread", cause })
 }
 
+/// Lowers this thread's priority, so that on busy cores a flush is spread out rather than felt in the rounds.
+fn stand_back() {
+    // Elsewhere it would apply to the whole process.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::nice(5);
+}
+
 fn identity(home: &Home, genesis: &Genesis, key: SecretKey, roster: &Roster) -> Result<Identity, NodeError> {
     let committee = genesis.chain().committee();
     let seat =
         committee.seat_of(&key.public()).or(home.config().observer.then_some(Seat(committee.size() as u8)));
     let seat =
         seat.ok_or_else(|| NodeError::NotAValidator { genesis: home.genesis_path(), key: key.public() })?;
-    let (verifier, observers) = (Verifier::new(genesis.chain().clone()), roster.len() - committee.size());
+    let (verifier, observers) =
+        (Verifier::with_tables(genesis.chain().clone()), roster.len() - committee.size());
     Ok(Identity { verifier, seat, key, delta: genesis.delta(), observers })
 }
 
@@ -168,7 +176,10 @@ impl Node {
             (SignalOnDrop(signal.clone()), SignalOnDrop(signal), handle.clone());
         let threads = [
             spawn("consensus", move || (driver.run(first_actions), consensus_ended).0)?,
-            spawn("archive", move || (writer.archive.flush_until_closed(), writer_ended).0)?,
+            spawn("archive", move || {
+                stand_back();
+                (writer.archive.flush_until_closed(), writer_ended).0
+            })?,
         ];
         for _ in 0..checker::workers() {
             let worker = handle.clone();

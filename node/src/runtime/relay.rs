@@ -56,8 +56,11 @@ impl Relay {
             newer.clear();
             *newer_bytes = 0;
         }
-        recent.newer_bytes += payments.iter().map(Transaction::bytes).sum::<usize>();
-        recent.newer.extend(payments.iter().map(|payment| (payment.leaf(), payment.clone())));
+        for payment in payments {
+            if recent.newer.insert(payment.leaf(), payment.clone()).is_none() {
+                recent.newer_bytes += payment.bytes();
+            }
+        }
         let waiting: Vec<_> = recent.unfinished.keys().copied().collect();
         let finished: Vec<_> =
             waiting.into_iter().filter_map(|from| Some((from, recent.finish(from)?))).collect();

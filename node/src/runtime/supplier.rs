@@ -21,12 +21,7 @@ const PAUSE: Duration = Duration::from_millis(20);
 /// With the first place that has not been sent.
 type Held = Option<(Pinned, u64)>;
 
-fn answer(
-    node: &Handle,
-    me: &Identity,
-    request: Request,
-    held: &mut Held,
-) -> Result<Option<Supply>, StoreError> {
+fn answer(node: &Handle, me: &Identity, request: Request, held: &mut Held) -> Result<Supply, StoreError> {
     match (request, held.take()) {
         (Request::Offer, _) => {
             let pinned = node.archive.pin_snapshot()?;
@@ -38,14 +33,19 @@ fn answer(
                 attestations: digests.map(attest).collect(),
             };
             *held = pinned.map(|pinned| (pinned, 0));
-            Ok(Some(Supply::Offer(offer)))
+            Ok(Supply::Offer(offer))
         }
-        (Request::Chunk(place), Some((pinned, first))) if place >= first => {
-            let chunk = node.archive.chunk(&pinned, place)?;
-            *held = chunk.is_some().then(|| (pinned, place + 1));
-            Ok(chunk.map(|chunk| Supply::Chunk(place, chunk)))
+        (Request::Chunk(digest, place), kept) => {
+            let is_wanted = |pinned: &Pinned| pinned.digests.first() == Some(&digest);
+            let pinned = match kept {
+                Some((pinned, first)) if is_wanted(&pinned) && place >= first => Some(pinned),
+                _ => node.archive.pin_snapshot()?.filter(is_wanted),
+            };
+            let Some(pinned) = pinned else { return Ok(Supply::Gone) };
+            let Some(chunk) = node.archive.chunk(&pinned, place)? else { return Ok(Supply::Gone) };
+            *held = Some((pinned, place + 1));
+            Ok(Supply::Chunk(place, chunk))
         }
-        (Request::Chunk(_), _) => Ok(None),
     }
 }
 
@@ -66,8 +66,7 @@ pub(super) async fn serve(
         let Some(request) = request else { continue };
         let work = move || {
             match answer(&node, &me, request, &mut kept) {
-                Ok(Some(supply)) => node.network.send_to(peer, &Packet::Supply(supply)),
-                Ok(None) => {}
+                Ok(supply) => node.network.send_to(peer, &Packet::Supply(supply)),
                 Err(error) => tracing::error!("cannot give a peer the snapshot: {error}"),
             }
             kept

@@ -3,6 +3,7 @@
 use std::fs::{File, OpenOptions};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{ChainId, encode};
@@ -99,9 +100,13 @@ impl Db {
         (path, backend): (PathBuf, impl StorageBackend),
         builder: &mut Builder,
     ) -> Result<Self, StoreError> {
-        let name = path.clone();
+        // The journal is checked at every start, in a moment.
+        let (name, quiet_until) =
+            (path.clone(), Instant::now() + Duration::from_secs(path.ends_with(JOURNAL).into()));
         builder.set_repair_callback(move |repair| {
-            tracing::info!("checking {}: {:.0}%", name.display(), 100.0 * repair.progress());
+            if Instant::now() >= quiet_until {
+                tracing::info!("checking {}: {:.0}%", name.display(), 100.0 * repair.progress());
+            }
         });
         match guarded(|| Ok(builder.create_with_backend(backend)?)) {
             Ok(database) => Ok(Self { path, database }),

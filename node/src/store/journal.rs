@@ -32,7 +32,8 @@ impl Journal {
         })
     }
 
-    /// With `rejoin`, it need not exist, and is marked as one that may lack votes in the commit that makes it.
+    /// With `rejoin`, it is marked as one that may lack votes, in the commit that makes it. One that has a voting
+    /// validator's state is refused: a flag that is left in a script could otherwise take `f + 1` of them out for good.
     pub(super) fn open(
         file: (PathBuf, impl StorageBackend),
         chain: &Chain,
@@ -49,10 +50,12 @@ impl Journal {
         }
         if rejoin {
             db.write(|transaction| {
-                let durable =
-                    file::get_written(transaction, "state")?.unwrap_or_else(|| Durable::first(chain));
-                transaction.open_table(BLOCKS)?;
-                file::put(transaction, "state", &Durable { is_rejoining: true, ..durable })?;
+                match file::get_written::<Durable>(transaction, "state")? {
+                    Some(durable) if durable.is_rejoining => return Ok(()),
+                    Some(_) => return Err(Fault::NotLost),
+                    None => transaction.open_table(BLOCKS)?,
+                };
+                file::put(transaction, "state", &Durable { is_rejoining: true, ..Durable::first(chain) })?;
                 file::put(transaction, "chain", chain.id())?;
                 file::put(transaction, "format", &FORMAT)
             })?;

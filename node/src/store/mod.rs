@@ -67,6 +67,10 @@ enum Fault {
          Start it with --rejoin: it then follows the others until it is safe to sign again"
     )]
     Lost,
+    #[error(
+        "this validator has its journal, so start it without --rejoin. If the file is an old copy, move it away first"
+    )]
+    NotLost,
     #[error("it has format {0}, and this version reads format {FORMAT}; use a newer permit")]
     Format(u32),
     #[error("it belongs to chain {stored}, but the genesis file is that of chain {genesis}")]
@@ -99,7 +103,7 @@ pub struct Settings {
     pub index: bool,
     /// How many of the newest layers to keep at least, or `None` for all.
     pub keep_blocks: Option<u64>,
-    /// Whether the journal may be missing or old.
+    /// Whether the journal is lost, and one must be made that says so.
     pub rejoin: bool,
 }
 

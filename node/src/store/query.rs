@@ -49,6 +49,11 @@ impl Archive {
         self.settings.index
     }
 
+    /// Whether a payment that is not found has no outcome.
+    pub(crate) fn finds_all(&self) -> bool {
+        self.settings.index && self.base().entry_count == 0
+    }
+
     fn unflushed_layers(&self) -> Vec<Arc<OrderedLayer>> {
         self.shelf().layers.clone().into()
     }

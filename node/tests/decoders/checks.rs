@@ -84,7 +84,7 @@ fn wire(bytes: &[u8]) -> bool {
             assert_eq!(Restoration::new(snapshot).add(&chunk).is_ok(), chunk == chunks[0]);
             return true;
         }
-        Packet::Request(_) => return true,
+        Packet::Request(_) | Packet::Supply(Supply::Gone) => return true,
     };
     let (blocks, evidence) = match message {
         Message::Block(block) => (vec![block], None),
@@ -145,7 +145,8 @@ fn messages() -> Vec<Vec<u8>> {
     let others = [
         Packet::Outline(Outline::from(&a)),
         Packet::Request(Request::Offer),
-        Packet::Request(Request::Chunk(5)),
+        Packet::Request(Request::Chunk(snapshot.digest(), 5)),
+        Packet::Supply(Supply::Gone),
         Packet::Supply(Supply::Offer(Offer {
             first_height: Height(1),
             snapshot: Some(snapshot),

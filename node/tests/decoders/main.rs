@@ -69,6 +69,6 @@ fn a_huge_length_at_any_place_allocates_nothing() {
 fn the_wire_format_is_pinned() {
     assert_eq!(
         Tag::CHAIN.hash(&(checks::WIRE.samples)()).to_string(),
-        "b43d1151a22ed8dcc04e4b99c5e05948825bb5dbf9425bc170fc4c8f23f5d83f"
+        "fb38fd10069a35ed951aae42cd1ccf3ce550413450d7c74a3dbde6f66e08f065"
     );
 }

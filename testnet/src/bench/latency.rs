@@ -3,7 +3,7 @@
 //! Payments go out at a fixed interval, each on a task of its own, so that a stall shows. Every other one goes
 //! straight to the leader and is watched at the next leader, where its seal forms. The others go to a validator
 //! that is neither, which is the longest way, and are watched there. Both times include the HTTP request and
-//! the check of the certificate.
+//! the event, and the second the check of the certificate too.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,7 +20,7 @@ use super::samples::{Samples, rounded};
 
 /// A payment's three rounds take six delays, and then the network rests again.
 const INTERVAL_DELAYS: u32 = 10;
-const INTERVAL_PER_VALIDATOR: Duration = Duration::from_millis(5);
+const INTERVAL_PER_VALIDATOR: Duration = Duration::from_millis(10);
 const PAYMENT_TIME_MAX: Duration = Duration::from_secs(60);
 
 /// The result of [`latency`].
@@ -73,13 +73,14 @@ impl Probe {
                 if let Event::Payment(info) = events.next().await?
                     && let Some(certificate) = info.certificate
                 {
+                    let told_after = started.elapsed();
                     let claim = certificate.verify(&self.verifier)?.claim;
                     ensure!(
                         matches!(claim, Claim::Confirmed | Claim::Ordered(_)),
                         "a payment was {}",
                         info.status
                     );
-                    return Ok(started.elapsed());
+                    return Ok(if direct.is_some() { told_after } else { started.elapsed() });
                 }
             }
         };

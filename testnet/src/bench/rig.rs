@@ -85,7 +85,8 @@ impl Rig {
         running.ready().await?;
 
         let fan_out = workload.fan_out(testnet.genesis());
-        let (verifier, payments) = (Verifier::new(testnet.genesis().chain().clone()), fan_out.len() as u64);
+        let (verifier, payments) =
+            (Verifier::with_tables(testnet.genesis().chain().clone()), fan_out.len() as u64);
         let rig = Self {
             running,
             testnet,

@@ -61,7 +61,7 @@ impl Cast {
         Self {
             genesis: Ledger::genesis(chain.id(), &accounts).expect("the supply is small"),
             coins: Coin::made_by(chain.id().genesis_txid(), &accounts).collect(),
-            verifier: Verifier::new(chain),
+            verifier: Verifier::with_tables(chain),
             validators,
             byzantine: byzantine.to_vec(),
             payers,

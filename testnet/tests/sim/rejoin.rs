@@ -21,7 +21,8 @@ fn wiped() -> (Script, u64) {
     (script, round)
 }
 
-fn has_signed(script: &Script) -> bool {
+/// Whether it has signed anything, or shown evidence that might be old.
+fn has_spoken(script: &Script) -> bool {
     script.outputs.iter().any(|output| {
         matches!(
             output,
@@ -29,7 +30,11 @@ fn has_signed(script: &Script) -> bool {
                 3,
                 Output::Send(
                     _,
-                    Message::Permit(..) | Message::Timeout(..) | Message::Block(_) | Message::Proposal(_)
+                    Message::Evidence(_)
+                        | Message::Permit(..)
+                        | Message::Timeout(..)
+                        | Message::Block(_)
+                        | Message::Proposal(_)
                 )
             )
         )
@@ -43,7 +48,7 @@ fn it_signs_nothing_until_a_rotation_has_passed_even_at_rest_and_then_counts_aga
     assert_eq!(script.node(3).standing(), Standing::Waiting(Round(round + 4)));
     let is_voting = |script: &Script| script.node(3).standing() == Standing::Voting;
     script.until(is_voting, |script| {
-        assert!(!has_signed(script));
+        assert!(!has_spoken(script));
         script.hop();
     });
     assert!(script.accepted(3).round().0 >= round + 4);
@@ -69,7 +74,7 @@ fn fewer_than_a_quorum_of_the_others_cannot_let_it_back_in_and_forged_evidence_d
         }
     }
     assert_eq!(script.outcomes(3, &script.honest_payment(7)), [Ordered(7)]);
-    assert_eq!((script.node(3).standing(), has_signed(&script)), (Standing::Surveying(2), false));
+    assert_eq!((script.node(3).standing(), has_spoken(&script)), (Standing::Surveying(2), false));
 }
 
 #[test]
@@ -77,5 +82,5 @@ fn a_restart_does_not_cut_the_wait_short() {
     let (mut script, _) = wiped();
     script.run_for(12);
     script.restart(3);
-    assert_eq!((script.node(3).standing(), has_signed(&script)), (Standing::Surveying(0), false));
+    assert_eq!((script.node(3).standing(), has_spoken(&script)), (Standing::Surveying(0), false));
 }
