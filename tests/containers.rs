@@ -17,10 +17,12 @@ use containers::consortium::{Consortium, NAMES};
 use containers::docker::{IMAGE_USER, Sandbox, compose, docker, inspect, until_healthy};
 use containers::load::Load;
 use containers::manual::Commands;
+use permit_api::limits::REQUEST_BYTES_MAX;
 use permit_api::{Client, Health};
 use permit_ledger::{Amount, Draft, Output, Txid};
 use permit_testnet::PortBlock;
-use support::{Run, assert_has, payer, permit, stranger, until};
+use support::{Run, assert_has, http, payer, permit, stranger, until};
+use tokio::io::AsyncWriteExt;
 
 /// A peer's attempts to open a link, in the words of nft.
 const DIALS: &str = "tcp dport 26600 tcp flags & (syn | ack) == syn";
@@ -232,4 +234,23 @@ async fn a_validator_that_lost_its_data_rejoins() {
     until("a quorum that needs west", async || is_certified(&net, "west", &last).await.then_some(())).await;
     net.run("south", &[]);
     net.assert_one_log([confirmed, vec![last]].concat()).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_gigabyte_of_unfinished_requests_is_refused_under_a_cap_of_256_mb() {
+    let net = Consortium::start().await;
+    let load = Load::start(&net).await;
+    let api = net.node("north").url().trim_start_matches("http://").trim_end_matches('/').parse().unwrap();
+    let (body, mut held) = (vec![0; REQUEST_BYTES_MAX - 1], Vec::new());
+    for _ in 0..256 {
+        let mut stream = http::begin(api, "POST /v1/transactions", "octet-stream", REQUEST_BYTES_MAX).await;
+        // A node that refuses does not read it.
+        let _ = stream.write_all(&body).await;
+        held.push(stream);
+    }
+    let another = http::begin(api, "POST /v1/transactions", "octet-stream", usize::MAX / 4).await;
+    assert_eq!(http::answer(another).await.0, 413);
+    load.goes_on_at(&NAMES).await;
+    assert_eq!(inspect(&net.container("north"), ".State.OOMKilled"), "false");
+    net.assert_one_log(load.finish().await).await;
 }

@@ -7,7 +7,9 @@ mod support;
 mod terminal;
 
 use manual::{Manual, PASSWORD, Step, word_after};
+use permit_ledger::Seat;
 use permit_testnet::PortBlock;
+use support::node::configure;
 use support::{Net, Run, assert_has, stranger};
 use tempfile::TempDir;
 
@@ -85,4 +87,35 @@ async fn the_wallets_page_pays_in_every_way_that_it_shows() {
     assert_has(&page.run("permit wallet --wallet hot balance"), "287.5");
     #[cfg(target_os = "linux")]
     assert!(net.path(".local/share/permit/wallet").is_file());
+}
+
+#[tokio::test]
+async fn the_operations_page_lets_in_an_observer_verifies_a_store_and_rejoins() {
+    let mut net = Net::start().await;
+    let (north, ports) = (net.testnet.home_path(Seat(0)), PortBlock::find(1).unwrap());
+    let folder = net.scratch.path().to_owned();
+    let command_under = |section, place| {
+        let mut page = Manual::open("docs/operations.md", Some(section), &folder);
+        page.fill("26611", ports.base());
+        page.fill("north", north.display());
+        let Some(Step::Command(command)) = std::iter::from_fn(|| page.step()).nth(place) else {
+            panic!("{section}")
+        };
+        (page, command)
+    };
+    let (page, init) = command_under("Observers", 0);
+    let screen = page.run(&init);
+    let line = screen.lines().find(|line| line.trim().starts_with("\"shop\" = ")).unwrap();
+    configure(&north, "\n[observers]", &format!("\n[observers]\n{line}"));
+    std::fs::copy(net.testnet.genesis_path(), net.path("shop/genesis.toml")).unwrap();
+    net.running.stop_one(Seat(0)).await.unwrap();
+
+    let (page, verify) = command_under("Stopping and recovering", 0);
+    assert_has(&page.run(&verify), "The store is sound");
+    std::fs::remove_file(north.join("data/journal.redb")).unwrap();
+    let (page, rejoin) = command_under("Stopping and recovering", 1);
+    let mut validator = page.start(&rejoin);
+    let (page, follow) = command_under("Snapshots and pruning", 0);
+    page.start(&follow).see("connected to north").press("\x03").ends();
+    assert_eq!(validator.see("rejoined").press("\x03").ends(), 0);
 }

@@ -11,6 +11,19 @@ use permit_ledger::Seat;
 use support::node::{Process, until_status};
 use support::{Net, PROGRAM, Run, assert_has, http, permit, stranger, until};
 
+/// `genesis check` and a node read the file with the same code.
+#[tokio::test]
+async fn a_node_starts_on_a_genesis_at_the_edge_of_what_check_passes() {
+    let net = Net::start_with(1, |setup, _| {
+        setup.plan.name = "\"é\" = 'x' # ".repeat(5) + "e\u{301}";
+        (setup.plan.params.delta_ms, setup.plan.params.max_block_bytes) = (1, 1024);
+    })
+    .await;
+    let checked = permit(["genesis", "check"]).arg(net.testnet.genesis_path()).json();
+    assert_eq!(checked["chain_id"], net.node(0).status().await.unwrap().chain_id.to_string());
+    net.pay(0, 0).await;
+}
+
 fn verify(home: &Path) -> Command {
     let mut command = permit(["node", "verify", "--home"]);
     command.arg(home);

@@ -110,6 +110,7 @@ impl Consortium {
     /// Starts a node in a new container.
     pub fn run(&self, name: &str, flags: &[&str]) {
         docker(["run", "--detach", "--read-only", "--cap-drop=ALL", "--no-healthcheck"])
+            .args(["--memory=256m", "--memory-swap=256m"])
             .args(["--name", &self.container(name), "--network", &self.sandbox.name])
             .args(["--network-alias", &format!("{name}.example"), "--dns", "127.0.0.1"])
             .args(["--publish", &format!("127.0.0.1:{}:26601", self.port(name))])

@@ -35,6 +35,7 @@ use crate::store::{self, Files, Store, StoreError};
 use crate::{Home, NodeError, http};
 
 /// What a node runs: [`Consensus`], or something wrapped around it.
+#[doc(hidden)]
 pub trait Machine: Send + 'static {
     /// See [`Consensus::handle`].
     fn handle(&mut self, event: Event, now: Time) -> Vec<Action>;
@@ -104,7 +105,7 @@ fn spawn<T: Send + 'static>(
 fn stand_back() {
     // Elsewhere it would apply to the whole process.
     #[cfg(target_os = "linux")]
-    let _ = rustix::process::nice(5);
+    let _ = rustix::process::nice(11);
 }
 
 fn identity(home: &Home, genesis: &Genesis, key: SecretKey, roster: &Roster) -> Result<Identity, NodeError> {
