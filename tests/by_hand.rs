@@ -130,7 +130,7 @@ fn operators_assemble_a_genesis_from_signed_descriptors() {
     for name in ["north", "south"] {
         run(&format!("node init --home {name} --endpoint /dns4/{name}.example/tcp/26600")).succeeds();
     }
-    assert_has(&run("node init --home north").fails(1), "already holds a validator's key");
+    assert_has(&run("node init --home north").fails(1), "already holds a node's key");
     assert_has(&run("node init --home east --endpoint east:26600").fails(1), "is not an endpoint");
     assert!(!scratch.path().join("east").exists());
 
