@@ -10,7 +10,9 @@ use super::process;
 use super::rig::{Rig, Settings};
 use super::samples::rounded;
 
-/// The archive is written a few seconds after the last block.
+/// The last seal forms at a leader that has nothing to build, and reaches the others with the next swap of evidence.
+const LAST_SEAL_DELTAS: u32 = 64;
+/// The archive is written a few seconds after that.
 const LAST_FLUSH: Duration = Duration::from_secs(8);
 
 /// The result of [`rest`].
@@ -28,8 +30,9 @@ pub struct RestReport {
 /// Measures a network that has had payments, and has none now.
 pub async fn rest(settings: &Settings) -> anyhow::Result<RestReport> {
     let rig = Rig::start(settings).await?;
-    rig.tell(format!("resting for {:.0?}", LAST_FLUSH + settings.duration));
-    sleep(LAST_FLUSH).await;
+    let winding_down = rig.testnet.genesis().delta() * LAST_SEAL_DELTAS + LAST_FLUSH;
+    rig.tell(format!("resting for {:.0?}", winding_down + settings.duration));
+    sleep(winding_down).await;
     let usage = || {
         let used = rig
             .running
