@@ -71,7 +71,7 @@ def listed(items: list[bytes]) -> bytes:
 
 
 def text(value: str) -> bytes:
-    encoded = unicodedata.normalize("NFC", value).encode()
+    encoded = unicodedata.normalize("NFC", value.strip()).encode()
     return u32(len(encoded)) + encoded
 
 
@@ -131,7 +131,8 @@ def verify(genesis: Json, certificate: Json) -> None:
     for vote in seal["votes"]:
         require(0 <= vote["signer"] < len(keys), "a signer is no validator")
         VerifyKey(keys[vote["signer"]]).verify(permit, bytes.fromhex(vote["signature"]))
-    signers = {vote["signer"] for vote in seal["votes"]}
+    signers = [vote["signer"] for vote in seal["votes"]]
+    require(signers == sorted(set(signers)), "its signers are repeated or out of order")
     require(len(signers) >= len(keys) - (len(keys) - 1) // 3, "its seal has no quorum")
 
 
@@ -145,6 +146,7 @@ def call(url: str, body: Json | None = None) -> Json:
 def pay(key: SigningKey, genesis: Json, node: str, payee: str, value: str) -> Json:
     me, fee = to_address(bytes(key.verify_key)), Decimal(genesis.get("params", {}).get("min_fee", 0))
     coin = max(call(f"{node}/v1/addresses/{me}/coins")["entries"], key=lambda each: Decimal(each["amount"]))
+    coin = {field: coin[field] for field in ("owner", "outpoint", "amount")}
     change = Decimal(coin["amount"]) - Decimal(value) - fee
     require(change >= 0, f"the largest coin holds {coin['amount']}")
     outputs = [{"owner": payee, "amount": value}] + [{"owner": me, "amount": f"{change:f}"}] * (change > 0)

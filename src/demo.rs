@@ -28,8 +28,9 @@ pub async fn run(Arguments { dir }: Arguments, output: Output) -> anyhow::Result
 
 async fn show(demo: &mut Demo, output: Output) -> anyhow::Result<()> {
     stop::unless_signalled(demo.running.ready()).await?;
-    if !(std::io::stdin().is_terminal() && std::io::stdout().is_terminal()) {
-        return stop::unless_signalled(demo.narrate(|line| drop(output.line(line)))).await;
+    if output.is_json() || !(std::io::stdin().is_terminal() && std::io::stdout().is_terminal()) {
+        let story = stop::unless_signalled(demo.narrate(|line| drop(output.aside(line)))).await?;
+        return if output.is_json() { output.result(&story, "") } else { Ok(()) };
     }
     let testnet = demo.testnet.clone();
     let mut options = permit_tui::Options::default();

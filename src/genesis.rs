@@ -79,9 +79,12 @@ pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
     match command {
         Command::New { file, name, delta_ms, min_fee, max_block_bytes } => {
             ensure!(!file.exists(), "{} already exists, and is left as it is", file.display());
-            let toml =
-                Plan { name, params: Params { delta_ms, min_fee, max_block_bytes }, ..Plan::default() }
-                    .to_toml();
+            let toml = Plan {
+                name,
+                params: Params { delta_ms, min_fee, max_block_bytes, _more: () },
+                ..Plan::default()
+            }
+            .to_toml();
             let plan = Plan::parse(&toml, &file)?;
             text::write(&file, &toml)?;
             summarise(&file, &plan, output)?;
@@ -89,7 +92,7 @@ pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
         Command::AddValidator { file, descriptors, name, key, endpoint } => {
             let mut validators: Vec<_> =
                 descriptors.iter().map(|path| Validator::read_descriptor(path)).collect::<Result<_, _>>()?;
-            validators.extend(name.zip(key).map(|(name, key)| Validator { name, key, endpoint }));
+            validators.extend(name.zip(key).map(|(name, key)| Validator::new(name, key, endpoint)));
             summarise(&file, &Plan::append(&file, &validators, &[])?, output)?;
         }
         Command::AddAccount { file, address, amount, csv } => {
@@ -120,7 +123,7 @@ fn summarise(file: &Path, plan: &Plan, output: Output) -> anyhow::Result<()> {
     let supply =
         Amount::checked_sum(plan.accounts.iter().map(|account| account.amount)).unwrap_or(Amount::MAX);
     output.result(
-        &json!({"file": file, "validators": validators, "accounts": accounts, "supply": supply}),
+        &json!({"file": file.to_string_lossy(), "validators": validators, "accounts": accounts, "supply": supply}),
         format_args!("{}: validators {validators}, accounts {accounts}, supply {supply}", file.display()),
     )
 }

@@ -2,6 +2,7 @@
 
 mod bench;
 mod demo;
+mod drill;
 mod folders;
 mod genesis;
 #[cfg(test)]
@@ -47,7 +48,7 @@ enum Command {
     Testnet(testnet::Command),
     /// Attack a running testnet, and watch it hold
     #[command(subcommand, after_help = "Example:\n  permit drill double-spend --dir net")]
-    Drill(testnet::Drill),
+    Drill(drill::Command),
     /// Keep keys, pay and be paid
     Wallet(Box<wallet::Arguments>),
     /// Use a wallet on screen
@@ -55,7 +56,7 @@ enum Command {
     /// Check a certificate against the genesis, offline
     #[command(after_help = "Example:\n  permit verify --genesis net/genesis.toml receipt.json")]
     Verify(verify::Arguments),
-    /// Set up and run one validator
+    /// Set up and run one validator or observer
     #[command(subcommand, after_help = "Example:\n  permit node run --home net/node0")]
     Node(node::Command),
     /// Build and check a genesis file
@@ -68,7 +69,7 @@ enum Command {
     Bench(bench::Command),
     /// Print a completion script for a shell
     #[command(
-        after_help = "Example:\n  permit completions bash > ~/.local/share/bash-completion/completions/permit"
+        after_help = "Example:\n  mkdir -p ~/.local/share/bash-completion/completions\n  permit completions bash > ~/.local/share/bash-completion/completions/permit"
     )]
     Completions {
         /// The shell that will read it
@@ -80,7 +81,7 @@ async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCod
     match command {
         Command::Demo(arguments) => demo::run(arguments, output).await,
         Command::Testnet(command) => testnet::run(command, output).await,
-        Command::Drill(drill) => testnet::drill(drill, output).await,
+        Command::Drill(command) => drill::run(command, output).await,
         Command::Verify(arguments) => verify::run(arguments, output),
         Command::Node(command) => node::run(command, output).await,
         Command::Genesis(command) => genesis::run(command, output),

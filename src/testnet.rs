@@ -1,4 +1,4 @@
-//! `permit testnet` and `permit drill`
+//! `permit testnet`
 
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -10,7 +10,7 @@ use clap::{Args, Subcommand};
 use permit_genesis::{Params, Plan};
 use permit_ledger::{Amount, Output as Account, Seat};
 use permit_testnet::byzantine::{Byzantine, Conduct};
-use permit_testnet::{Launch, Running, Setup, Testnet, WALLETS, compose_up, drill};
+use permit_testnet::{Launch, Running, Setup, Testnet, WALLETS, compose_up};
 use serde_json::json;
 
 use crate::output::Output;
@@ -71,22 +71,6 @@ pub struct Up {
     link_delay: Option<Duration>,
 }
 
-#[derive(Subcommand)]
-pub enum Drill {
-    /// Mallory spends one coin twice, to alice and to bob, with the help of a Byzantine validator
-    #[command(
-        after_help = "Example:\n  permit testnet up --dir net --byzantine 3 &\n  permit drill double-spend --dir net --release"
-    )]
-    DoubleSpend {
-        /// The folder of a running testnet that has a Byzantine validator
-        #[arg(long)]
-        dir: PathBuf,
-        /// Have the spend to bob confirmed, frozen and then released
-        #[arg(long)]
-        release: bool,
-    },
-}
-
 fn account(text: &str) -> anyhow::Result<Account> {
     let Some((address, amount)) = text.split_once('=') else { bail!("write an address, = and an amount") };
     Ok(Account { owner: address.parse()?, amount: Amount::parse_positive(amount)? })
@@ -128,9 +112,9 @@ fn init(
     let genesis = testnet.genesis();
     let nodes: Vec<_> = testnet
         .seats()
-        .map(|seat| Ok(testnet.client(seat)?.url().to_owned()))
+        .map(|seat| Ok(json!({"name": genesis.validator_name(seat), "url": testnet.client(seat)?.url()})))
         .collect::<anyhow::Result<_>>()?;
-    let wallets = WALLETS.map(|name| testnet.wallet_path(name));
+    let wallets = WALLETS.map(|name| testnet.wallet_path(name).display().to_string());
     let compose = testnet.compose_path();
     let start = match &compose {
         Some(file) => format!(
@@ -140,7 +124,7 @@ fn init(
         None => format!("Start it:      permit testnet up --dir {}", dir.display()),
     };
     output.result(
-        &json!({"chain_id": genesis.chain().id(), "genesis": testnet.genesis_path(), "supply": genesis.supply(), "nodes": nodes, "wallets": wallets, "compose": compose}),
+        &json!({"chain_id": genesis.chain().id(), "genesis": testnet.genesis_path().to_string_lossy(), "supply": genesis.supply(), "nodes": nodes, "wallets": wallets, "compose": compose.map(|file| file.display().to_string())}),
         format_args!(
             "Wrote {} to {dir}: validators {validators}, supply {}, chain id {}.\n\
              alice, bob and mallory hold 1000 each, in {dir}/wallets.\n\n\
@@ -149,7 +133,7 @@ fn init(
             genesis.name(),
             genesis.supply(),
             genesis.chain().id().short(),
-            wallets[0].display(),
+            wallets[0],
             dir = dir.display(),
         ),
     )
@@ -168,17 +152,21 @@ async fn up(Up { dir, byzantine, link_delay }: Up, output: Output) -> anyhow::Re
     let watch = async {
         running.ready().await?;
         let mut text = format!("ready: {} is taking payments. Ctrl-C stops it.", testnet.genesis().name());
+        let mut nodes = Vec::new();
         for (seat, pid) in running.pids() {
             let (name, client) = (testnet.genesis().validator_name(seat), testnet.client(seat)?);
-            let mark = if launch.byzantine.contains(&seat) { "  Byzantine" } else { "" };
-            write!(
-                text,
-                "\n  {name:<7} {}  pid {pid}  log {}{mark}",
-                client.url(),
-                running.log_path(seat).display()
-            )?;
+            let (url, log) = (client.url(), running.log_path(seat).display().to_string());
+            let byzantine = launch.byzantine.contains(&seat);
+            let mark = if byzantine { "  Byzantine" } else { "" };
+            write!(text, "\n  {name:<7} {url}  pid {pid}  log {log}{mark}")?;
+            nodes.push(json!({"name": name, "url": url, "pid": pid, "log": log, "byzantine": byzantine}));
         }
-        output.line(text)?;
+        // One line, since the reader cannot wait for the end of the output.
+        output.line(if output.is_json() {
+            json!({"ready": true, "nodes": nodes}).to_string()
+        } else {
+            text
+        })?;
         while let Some(stopped) = running.next_exit().await {
             eprintln!("{stopped}");
         }
@@ -190,14 +178,4 @@ async fn up(Up { dir, byzantine, link_delay }: Up, output: Output) -> anyhow::Re
     };
     running.stop().await;
     outcome
-}
-
-pub async fn drill(Drill::DoubleSpend { dir, release }: Drill, output: Output) -> anyhow::Result<ExitCode> {
-    let testnet = Testnet::open(&dir)?;
-    let outcome =
-        stop::unless_signalled(drill::double_spend(&testnet, release, |step| eprintln!("{step}"))).await?;
-    let [to_alice, to_bob] = outcome.txids;
-    let (alice, bob) = if outcome.released { ("dropped", "ordered") } else { ("frozen ", "frozen ") };
-    output.result(&outcome, format_args!("{alice} {to_alice} to alice\n{bob} {to_bob} to bob"))?;
-    Ok(ExitCode::SUCCESS)
 }

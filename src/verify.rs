@@ -1,15 +1,15 @@
 //! `permit verify`
 
 use std::fmt::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use clap::Args;
 use permit_api::{EquivocationInfo, PaymentStatus};
 use permit_genesis::{Genesis, text};
-use permit_ledger::{Certificate, Claim, Verifier};
-use serde_json::json;
+use permit_ledger::{Certificate, Claim, Verifier, printable};
+use serde_json::{Value, json};
 
 use crate::output::Output;
 
@@ -18,21 +18,48 @@ pub struct Arguments {
     /// The genesis file of the network
     #[arg(long, value_name = "FILE")]
     genesis: PathBuf,
+    /// Exit with 1 unless it proves a payment confirmed or ordered. A frozen one has a valid certificate too
+    #[arg(long = "final")]
+    must_be_final: bool,
     /// A certificate from `permit wallet receipt`, or an entry of /v1/equivocations
     certificate: PathBuf,
 }
 
-pub fn run(Arguments { genesis, certificate: path }: Arguments, output: Output) -> anyhow::Result<ExitCode> {
-    let genesis = Genesis::read(&genesis)?;
-    let checked = match serde_json::from_str(&text::read(&path)?) {
-        Ok(equivocation) => check_equivocation(&genesis, equivocation, output),
-        Err(_) => check_certificate(&genesis, &permit_wallet::read_certificate(&path)?, output),
+/// What a good file proves.
+struct Finding {
+    is_final: bool,
+    fields: Value,
+    text: String,
+}
+
+pub fn run(arguments: Arguments, output: Output) -> anyhow::Result<ExitCode> {
+    let (genesis, path) = (Genesis::read(&arguments.genesis)?, &arguments.certificate);
+    let checked = match read_equivocation(path)? {
+        Some(equivocation) => check_equivocation(&genesis, equivocation),
+        None => check_certificate(&genesis, &permit_wallet::read_certificate(path)?),
     };
-    checked.with_context(|| format!("{} proves nothing", path.display()))?;
+    let Finding { is_final, mut fields, text } =
+        checked.with_context(|| format!("{} proves nothing", path.display()))?;
+    (fields["valid"], fields["final"]) = (true.into(), is_final.into());
+    output.result(&fields, text)?;
+    ensure!(is_final || !arguments.must_be_final, "{} does not prove that anybody was paid", path.display());
     Ok(ExitCode::SUCCESS)
 }
 
-fn check_certificate(genesis: &Genesis, certificate: &Certificate, output: Output) -> anyhow::Result<()> {
+/// Gives `None` if the file is of another kind.
+fn read_equivocation(path: &Path) -> anyhow::Result<Option<EquivocationInfo>> {
+    let file: Value = serde_json::from_str(&text::read(path)?).unwrap_or_default();
+    if file["kind"] != EquivocationInfo::KIND {
+        return Ok(None);
+    }
+    let (path, format, known) = (path.display(), &file["format"], EquivocationInfo::FORMAT);
+    ensure!(*format == known, "{path}: the file has format {format}, and this version reads format {known}");
+    serde_json::from_value(file)
+        .map(Some)
+        .map_err(|error| anyhow::anyhow!("{path}: {}", printable(&error.to_string())))
+}
+
+fn check_certificate(genesis: &Genesis, certificate: &Certificate) -> anyhow::Result<Finding> {
     let verdict = certificate.verify(&Verifier::new(genesis.chain().clone()))?;
     let (txid, height) = (verdict.txid, verdict.height);
     let (number, meaning) = match verdict.claim {
@@ -46,28 +73,33 @@ fn check_certificate(genesis: &Genesis, certificate: &Certificate, output: Outpu
             format!("was dropped at height {height}. It has paid nobody, and may have run again since"),
         ),
     };
-    let signers: Vec<_> = certificate.seal.signers().map(|seat| genesis.validator_name(seat)).collect();
+    let signers: Vec<_> = certificate.seal.signers().collect();
+    let names: Vec<_> = signers.iter().map(|seat| genesis.validator_name(*seat)).collect();
+    let (status, outputs) = (PaymentStatus::from(verdict.claim), certificate.transaction.outputs());
     let mut text = format!("valid: payment {txid} {meaning}\n");
-    for paid in certificate.transaction.outputs() {
+    for paid in outputs {
         writeln!(text, "  {} to {}", paid.amount, paid.owner)?;
     }
-    write!(text, "sealed on {} by {}", genesis.name(), signers.join(", "))?;
-    let (status, outputs) = (PaymentStatus::from(verdict.claim), certificate.transaction.outputs());
-    let result = json!({"valid": true, "txid": txid, "status": status, "number": number, "height": height, "outputs": outputs, "signers": signers});
-    output.result(&result, text)
+    write!(text, "sealed on {} by {}", genesis.name(), names.join(", "))?;
+    let fields = json!({
+        "kind": "certificate", "txid": txid, "status": status, "number": number, "height": height,
+        "outputs": outputs, "signers": signers, "signer_names": names,
+    });
+    Ok(Finding { is_final: verdict.claim.is_final(), fields, text })
 }
 
-fn check_equivocation(
-    genesis: &Genesis,
-    EquivocationInfo { seat, round, proof }: EquivocationInfo,
-    output: Output,
-) -> anyhow::Result<()> {
-    let proof = Verifier::new(genesis.chain().clone()).verify(proof)?;
-    let is_as_said = proof.first.header.round == round && genesis.chain().committee().leader(round) == seat;
-    anyhow::ensure!(is_as_said, "its headers are not of the round and the seat that it names");
-    let name = genesis.validator_name(seat);
-    output.result(
-        &json!({"valid": true, "status": "equivocation", "seat": seat, "validator": name, "round": round}),
-        format_args!("valid: {name} signed two blocks in round {round} of {}", genesis.name()),
-    )
+fn check_equivocation(genesis: &Genesis, said: EquivocationInfo) -> anyhow::Result<Finding> {
+    let chain = genesis.chain();
+    ensure!(said.chain_id == *chain.id(), "it is for chain {}, not {}", said.chain_id, chain.id());
+    let proof = Verifier::new(chain.clone()).verify(said.proof.clone())?.into_inner();
+    ensure!(
+        said == EquivocationInfo::new(chain, proof),
+        "its headers are not of the round and the seat that it names"
+    );
+    let (name, round) = (genesis.validator_name(said.seat), said.round);
+    Ok(Finding {
+        is_final: false,
+        fields: json!({"kind": said.kind, "seat": said.seat, "validator": name, "round": round}),
+        text: format!("valid: {name} signed two blocks in round {round} of {}", genesis.name()),
+    })
 }

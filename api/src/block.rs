@@ -1,7 +1,7 @@
 //! Blocks, layers, and what forks leave behind.
 
 use permit_ledger::{
-    Address, Amount, BlockId, Equivocation, Header, Height, OutPoint, Round, Seal, Seat, Txid,
+    Address, Amount, BlockId, Chain, ChainId, Equivocation, Header, Height, OutPoint, Round, Seal, Seat, Txid,
 };
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -26,6 +26,23 @@ pub struct BlockInfo {
     pub seal: Option<Seal>,
     /// Whether its layer is ordered.
     pub ordered: bool,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
+}
+
+/// A block's seal, which confirms its payments.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct SealInfo {
+    /// The block.
+    pub block: BlockId,
+    /// Its height.
+    pub height: Height,
+    /// The seal, as it stands in a certificate.
+    pub seal: Seal,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
 /// An ordered layer.
@@ -43,6 +60,9 @@ pub struct LayerInfo {
     pub released: Vec<Txid>,
     /// The frozen payments that its releases dropped.
     pub dropped: Vec<Txid>,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
 /// One of the payments that spend a frozen output.
@@ -52,6 +72,9 @@ pub struct Rival {
     pub txid: Txid,
     /// The blocks that hold it. The seal of any of them releases it.
     pub blocks: Vec<BlockId>,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
 /// A locked coin.
@@ -69,15 +92,48 @@ pub struct FrozenOutput {
     pub rivals: Vec<Rival>,
     /// The layer that froze it.
     pub height: Height,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
-/// A leader that signed two blocks in one round.
+/// A leader that signed two blocks in one round. Saved as a file, it is what `permit verify` checks.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct EquivocationInfo {
+    /// 1.
+    pub format: u8,
+    /// `equivocation`.
+    pub kind: String,
+    /// The chain that it speaks of.
+    pub chain_id: ChainId,
     /// The leader.
     pub seat: Seat,
     /// The round.
     pub round: Round,
-    /// The two signed headers, which `permit verify` checks.
+    /// The two signed headers.
     pub proof: Equivocation,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
+}
+
+impl EquivocationInfo {
+    /// The `format` that this version writes and reads.
+    pub const FORMAT: u8 = 1;
+    /// Its `kind`.
+    pub const KIND: &str = "equivocation";
+
+    /// Describes a proof, unchecked.
+    pub fn new(chain: &Chain, proof: Equivocation) -> Self {
+        let (format, kind, round) = (Self::FORMAT, Self::KIND.to_owned(), proof.first.header.round);
+        Self {
+            format,
+            kind,
+            chain_id: *chain.id(),
+            seat: chain.committee().leader(round),
+            round,
+            proof,
+            _more: (),
+        }
+    }
 }

@@ -230,11 +230,16 @@ impl Client {
         Ok(true)
     }
 
-    fn unreachable(&self, mut error: &dyn std::error::Error) -> ClientError {
+    fn unreachable(&self, mut error: &(dyn std::error::Error + 'static)) -> ClientError {
         while let Some(source) = error.source() {
             error = source;
         }
-        self.silent(&error.to_string())
+        match error.downcast_ref::<std::io::Error>().map(std::io::Error::kind) {
+            Some(std::io::ErrorKind::ConnectionRefused) => {
+                self.silent("nothing listens there; is the node running?")
+            }
+            _ => self.silent(&error.to_string()),
+        }
     }
 
     fn silent(&self, cause: &str) -> ClientError {

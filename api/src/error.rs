@@ -15,6 +15,8 @@ pub mod code {
     pub const NOT_FOUND: &str = "not_found";
     /// 405: the route takes another method.
     pub const METHOD_NOT_ALLOWED: &str = "method_not_allowed";
+    /// 408: the request's body did not arrive in time. Try again.
+    pub const TIMEOUT: &str = "timeout";
     /// 409: a rival payment came first.
     pub const DOUBLE_SPEND: &str = "double_spend";
     /// 409: an input is spent or unknown. A node that is behind says this too.
@@ -38,6 +40,7 @@ pub mod code {
 /// A refusal.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema, thiserror::Error)]
 #[error("{}", permit_ledger::printable(message))]
+#[non_exhaustive]
 pub struct ApiError {
     /// For programs.
     pub code: String,
@@ -54,7 +57,14 @@ impl ApiError {
 
 /// The body of every answer that is not a success.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
 pub struct ErrorBody {
     /// The refusal.
     pub error: ApiError,
+}
+
+impl From<ApiError> for ErrorBody {
+    fn from(error: ApiError) -> Self {
+        Self { error }
+    }
 }

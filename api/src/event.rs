@@ -1,15 +1,15 @@
 //! The stream of `/v1/events`.
 //!
 //! A stream first tells the ordered layers from the height asked for, then all that is not ordered yet, then
-//! [`Event::Live`], and from there on what happens. [`Event::Layer`] ends the events of its height and is the
-//! only one with an id, the height. A client that reconnects from the last id plus one misses nothing, and
-//! may see an event twice.
+//! [`Event::Live`], and from there on what happens. [`Event::Layer`] ends the events of its height. It and
+//! `Live` have an id, the height that is told by then. A client that reconnects from the last id plus one misses
+//! nothing, and may see an event twice.
 
-use permit_ledger::{Address, Height, Round, Seal, Txid};
+use permit_ledger::{Address, Height, Round, Txid};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{BlockInfo, EquivocationInfo, FrozenOutput, LayerInfo, PaymentInfo};
+use crate::{BlockInfo, EquivocationInfo, FrozenOutput, LayerInfo, PaymentInfo, SealInfo};
 
 /// What a client wants to hear besides blocks, seals, freezes and layers.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -23,6 +23,9 @@ pub struct Subscription {
     pub txids: Vec<Txid>,
     /// List the payments of each block.
     pub block_txids: bool,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
 /// Something that happened.
@@ -33,7 +36,7 @@ pub enum Event {
     /// The node holds a new valid block.
     Block(Box<BlockInfo>),
     /// A block's payments are confirmed.
-    Seal(Seal),
+    Seal(SealInfo),
     /// A chosen payment is included, confirmed, ordered, frozen, dropped or rejected.
     Payment(Box<PaymentInfo>),
     /// A coin is frozen.
@@ -48,6 +51,9 @@ pub enum Event {
         round: Round,
         /// Its highest ordered layer.
         ordered_height: Height,
+        #[doc(hidden)]
+        #[serde(skip)]
+        _more: (),
     },
     /// A kind of event from a later version.
     #[serde(other)]

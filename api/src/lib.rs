@@ -2,7 +2,9 @@
 //!
 //! Nothing that a node says is proof, except a [`Certificate`](permit_ledger::Certificate) or a
 //! [`Seal`](permit_ledger::Seal) that the reader has checked against the genesis.
-//! Readers must ignore fields that they do not know: later versions add some.
+//!
+//! Later versions add fields, so the structs have a hidden one that keeps the room: match them with `..`, and make a
+//! request with `..Default::default()`. A word from a later version reads as its enum's `Unknown`.
 
 mod block;
 mod client;
@@ -13,7 +15,7 @@ mod page;
 mod payment;
 mod status;
 
-pub use block::{BlockInfo, EquivocationInfo, FrozenOutput, LayerInfo, Rival};
+pub use block::{BlockInfo, EquivocationInfo, FrozenOutput, LayerInfo, Rival, SealInfo};
 pub use client::{Client, ClientError, EventStream};
 pub use error::{ApiError, ErrorBody, code};
 pub use event::{Event, Subscription};

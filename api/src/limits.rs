@@ -4,7 +4,7 @@
 pub const REQUEST_BYTES_MAX: usize = 4 * 1024 * 1024;
 
 /// The largest answer or event that the client reads.
-pub const ANSWER_BYTES_MAX: usize = 128 * 1024 * 1024;
+pub(crate) const ANSWER_BYTES_MAX: usize = 128 * 1024 * 1024;
 
 /// The most payments in a binary batch.
 pub const BATCH_PAYMENTS_MAX: usize = 4096;

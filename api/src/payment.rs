@@ -11,6 +11,7 @@ use crate::ApiError;
 /// How far a payment has come. Only `Confirmed` and `Ordered` are final.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum PaymentStatus {
     /// In the pool.
     Pending,
@@ -26,6 +27,9 @@ pub enum PaymentStatus {
     Dropped,
     /// This node refused it or gave up on it. There is no proof of that, and it may still be ordered.
     Rejected,
+    /// A word from a later version.
+    #[serde(other)]
+    Unknown,
 }
 
 impl From<Claim> for PaymentStatus {
@@ -49,6 +53,7 @@ impl fmt::Display for PaymentStatus {
             Self::Frozen => "frozen",
             Self::Dropped => "dropped",
             Self::Rejected => "rejected",
+            Self::Unknown => "unknown",
         })
     }
 }
@@ -72,6 +77,9 @@ pub struct PaymentInfo {
     pub transaction: Option<Transaction>,
     /// The proof of a status of confirmed, ordered, frozen or dropped.
     pub certificate: Option<Certificate>,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
 impl PaymentInfo {
@@ -86,6 +94,7 @@ impl PaymentInfo {
             reason: None,
             transaction: None,
             certificate: None,
+            _more: (),
         }
     }
 
@@ -102,6 +111,9 @@ pub struct Submitted {
     pub txid: Txid,
     /// How far it has come.
     pub status: PaymentStatus,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
 /// A payment of a batch that the node did not take.
@@ -111,6 +123,9 @@ pub struct Refusal {
     pub index: usize,
     /// Why.
     pub error: ApiError,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
 /// The answer to a binary batch.
@@ -120,6 +135,9 @@ pub struct BatchAnswer {
     pub accepted: usize,
     /// The others.
     pub refused: Vec<Refusal>,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
 /// The body of `POST /v1/activity`, which reads the history of many addresses at once.
@@ -127,12 +145,15 @@ pub struct BatchAnswer {
 pub struct ActivityQuery {
     /// The payers and payees to look for.
     pub addresses: Vec<Address>,
-    /// The `next` of an earlier answer, or 0. It counts the ledger's outcomes, so it is the same on every node.
+    /// The `next` or the `cursor` of an earlier answer, or 0. It counts the ledger's outcomes, so it is the same on every node.
     #[serde(default)]
     pub from: u64,
     /// The most entries to give.
     #[serde(default)]
     pub limit: Option<usize>,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
 /// What happened to some addresses.
@@ -140,12 +161,15 @@ pub struct ActivityQuery {
 pub struct Activity {
     /// Outcomes (ordered, frozen, dropped) with their certificates, in the ledger's order.
     pub entries: Vec<PaymentInfo>,
-    /// The `from` of the next query: at once if there is `more`, and otherwise whenever it is made.
-    pub next: u64,
-    /// Whether the node has more entries already.
-    pub more: bool,
-    /// Without `more`: the payments that have no outcome yet (pending, included, confirmed).
+    /// The `from` that gives the next page, or null after the last.
+    pub next: Option<u64>,
+    /// The `from` that gives whatever follows these entries, now or later.
+    pub cursor: u64,
+    /// On the last page: the payments that have no outcome yet (pending, included, confirmed).
     pub unordered: Vec<PaymentInfo>,
-    /// Without `more`, the entries reach up to this height. Events from the next height on leave no gap.
+    /// On the last page, the entries reach up to this height. Events from the next height on leave no gap.
     pub ordered_height: Height,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 /// Whether payments go through.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Health {
     /// A quorum is reachable, and there is nothing to do.
     AtRest,
@@ -16,6 +17,9 @@ pub enum Health {
     CatchingUp,
     /// No quorum is reachable, or rounds keep failing.
     Stuck,
+    /// A word from a later version.
+    #[serde(other)]
+    Unknown,
 }
 
 /// A validator, as the node sees it.
@@ -31,6 +35,9 @@ pub struct ValidatorStatus {
     pub missed_turns: u64,
     /// Whether the node holds proof that it signed two blocks in one round.
     pub equivocated: bool,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
 /// An observer that the node lets in.
@@ -40,6 +47,9 @@ pub struct ObserverStatus {
     pub name: String,
     /// Whether the node has a link to it.
     pub connected: bool,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }
 
 /// The answer to `GET /v1/status`.
@@ -49,6 +59,8 @@ pub struct Status {
     pub chain_id: ChainId,
     /// The network's name.
     pub network: String,
+    /// The version of the node's program.
+    pub version: String,
     /// The node's own seat. An observer has none.
     pub seat: Option<Seat>,
     /// Whether the node signs. An observer does not, nor does a validator while it rejoins.
@@ -79,4 +91,7 @@ pub struct Status {
     pub validators: Vec<ValidatorStatus>,
     /// By name.
     pub observers: Vec<ObserverStatus>,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
 }

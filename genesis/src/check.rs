@@ -3,6 +3,7 @@
 use multiaddr::{Multiaddr, Protocol};
 use permit_ledger::limits::{BLOCK_BYTES_MAX, BLOCK_BYTES_MIN, VALIDATORS_MAX};
 use permit_ledger::{Amount, Chain, ChainError, Committee, printable, signature};
+use unicode_normalization::char::is_public_assigned;
 
 use crate::plan::composed;
 use crate::{Genesis, Plan};
@@ -36,7 +37,11 @@ fn name(name: &str, part: Part) -> Result<(), Flaw> {
     require(fits, part, || {
         format!("a name has 1 to {NAME_CHARS_MAX} characters, with no blank at either end")
     })?;
-    require(printable(name) == name, part, || format!("the name \"{name}\" holds a control character"))
+    require(printable(name) == name, part, || format!("the name \"{name}\" holds a control character"))?;
+    // Only for these is NFC, and so the chain id, the same in every later version of Unicode.
+    require(name.chars().all(is_public_assigned), part, || {
+        format!("the name \"{name}\" holds a character that Unicode has not assigned")
+    })
 }
 
 fn is_endpoint(text: &str) -> bool {
@@ -100,6 +105,11 @@ pub(crate) fn partial(plan: &Plan) -> Result<Amount, Flaw> {
 
 pub(crate) fn complete(plan: Plan) -> Result<Genesis, Flaw> {
     let supply = partial(&plan)?;
+    if plan.validators.is_empty() {
+        let cause = "there are 0 validators; add some with `permit genesis add-validator`, or use the genesis.toml \
+            that `permit testnet init` makes from it";
+        return Err(Flaw { part: None, cause: cause.to_owned() });
+    }
     let flaw = |part| move |error: ChainError| Flaw { part, cause: error.to_string() };
     let committee = Committee::new(plan.validators.iter().map(|validator| validator.key).collect())
         .map_err(flaw(None))?;

@@ -101,6 +101,7 @@ pub(crate) fn parse(text: &str, path: &Path) -> Result<(Plan, Places), FileError
         min_fee: file.params.min_fee.map_or(default.min_fee, |money| money.0),
         max_block_bytes: (file.params.max_block_bytes)
             .map_or(default.max_block_bytes, |value| places.note(Part::BlockBytes, value)),
+        _more: (),
     };
     let mut plan =
         Plan { name: places.note(Part::Name, file.name).trim().to_owned(), params, ..Plan::default() };

@@ -2,6 +2,8 @@
 //!
 //! A [`Genesis`] has passed every check, so whatever can be read can start a node. A [`Plan`] is a file in
 //! the making, which may lack validators.
+//!
+//! Later versions may add fields to a [`Plan`] and its [`Params`], so make them with `..Default::default()`.
 
 mod check;
 mod descriptor;
@@ -9,6 +11,7 @@ mod error;
 mod file;
 mod plan;
 pub mod table;
+#[doc(hidden)]
 pub mod text;
 
 use std::path::Path;
@@ -87,6 +90,7 @@ impl Genesis {
     }
 
     /// The ledger at height 0.
+    #[doc(hidden)]
     pub fn ledger(&self) -> Ledger {
         Ledger::genesis(self.chain.id(), self.accounts()).expect("the supply was checked")
     }

@@ -18,16 +18,20 @@ pub struct Params {
     pub min_fee: Amount,
     /// The cap on a block's payments and releases.
     pub max_block_bytes: u32,
+    #[doc(hidden)]
+    pub _more: (),
 }
 
+/// A file that leaves a param out has these in its chain id, so they are part of the format.
 impl Default for Params {
     fn default() -> Self {
-        Self { delta_ms: 100, min_fee: Amount::ZERO, max_block_bytes: 1024 * 1024 }
+        Self { delta_ms: 100, min_fee: Amount::ZERO, max_block_bytes: 1024 * 1024, _more: () }
     }
 }
 
 /// A member of the committee.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Validator {
     /// For people.
     pub name: String,
@@ -49,6 +53,8 @@ pub struct Plan {
     pub validators: Vec<Validator>,
     /// One coin each. An address may stand more than once.
     pub accounts: Vec<Output>,
+    #[doc(hidden)]
+    pub _more: (),
 }
 
 /// An editor may save an accent as part of its letter or apart from it.
@@ -57,6 +63,11 @@ pub(crate) fn composed(name: &str) -> String {
 }
 
 impl Validator {
+    /// Joins the parts, unchecked.
+    pub fn new(name: impl Into<String>, key: PublicKey, endpoint: Option<String>) -> Self {
+        Self { name: name.into(), key, endpoint }
+    }
+
     pub(crate) fn fields(&self) -> String {
         let endpoint = self.endpoint.as_deref().map(|endpoint| format!("endpoint = {}\n", quoted(endpoint)));
         format!("name = {}\nkey = \"{}\"\n{}", quoted(&self.name), self.key, endpoint.unwrap_or_default())
@@ -111,7 +122,7 @@ impl Plan {
 
     /// The text of its file.
     pub fn to_toml(&self) -> String {
-        let Params { delta_ms, min_fee, max_block_bytes } = self.params;
+        let Params { delta_ms, min_fee, max_block_bytes, _more } = self.params;
         let mut text = format!(
             "format = {FORMAT}\nname = {}\n\n[params]\ndelta_ms = {delta_ms}\nmin_fee = \"{min_fee}\"\nmax_block_bytes = {max_block_bytes}\n",
             quoted(&self.name)
@@ -122,7 +133,7 @@ impl Plan {
 
     /// The hash of all but the endpoints, so that comments, line ends and a moved host don't change it.
     pub(crate) fn chain_id(&self) -> ChainId {
-        let Params { delta_ms, min_fee, max_block_bytes } = self.params;
+        let Params { delta_ms, min_fee, max_block_bytes, _more } = self.params;
         let validators: Vec<_> =
             self.validators.iter().map(|validator| (composed(&validator.name), validator.key)).collect();
         let content =

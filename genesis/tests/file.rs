@@ -120,8 +120,7 @@ fn quoted_text_reads_back_as_a_value_and_as_a_key() {
 #[test]
 fn a_committee_has_one_to_a_hundred_validators() {
     let sized = |count: u8| {
-        let validator =
-            |seed| Validator { name: format!("v{seed}"), key: key(seed).public(), endpoint: None };
+        let validator = |seed| Validator::new(format!("v{seed}"), key(seed).public(), None);
         let plan = Plan {
             name: "many".to_owned(),
             validators: (0..count).map(validator).collect(),
@@ -206,7 +205,7 @@ fn adding_to_a_file_keeps_its_comments_and_a_refusal_leaves_it_alone() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("genesis.toml");
     std::fs::write(&path, format!("# ours\n{}", file())).unwrap();
-    let validator = |seed| Validator { name: "west".to_owned(), key: key(seed).public(), endpoint: None };
+    let validator = |seed| Validator::new("west", key(seed).public(), None);
     Plan::append(&path, &[validator(4)], &[Output { owner: key(5).address(), amount: Amount::whole(1) }])
         .unwrap();
     let grown = std::fs::read_to_string(&path).unwrap();

@@ -1,7 +1,7 @@
 //! The genesis file and the descriptor, pinned. If one of these fails, files that people hold no longer read or
 //! name another chain: give the format a new version instead.
 //!
-//! `PERMIT_WRITE_GOLDEN=1 cargo test --test golden` writes the files in `golden/`.
+//! `PERMIT_WRITE_GOLDEN=1 cargo test --test golden` writes the files that `golden/` lacks, and no others.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -16,7 +16,7 @@ fn key(seed: u8) -> SecretKey {
 }
 
 fn validator(seed: u8, name: &str, endpoint: Option<&str>) -> Validator {
-    Validator { name: name.to_owned(), key: key(seed).public(), endpoint: endpoint.map(str::to_owned) }
+    Validator::new(name, key(seed).public(), endpoint.map(str::to_owned))
 }
 
 fn north() -> Validator {
@@ -28,16 +28,22 @@ fn plan() -> Plan {
         |(seed, amount): (u8, &str)| Output { owner: key(seed).address(), amount: amount.parse().unwrap() };
     Plan {
         name: "Z\u{fc}rich \"golden\"".to_owned(),
-        params: Params { delta_ms: 250, min_fee: "0.01".parse().unwrap(), max_block_bytes: 65_536 },
+        params: Params {
+            delta_ms: 250,
+            min_fee: "0.01".parse().unwrap(),
+            max_block_bytes: 65_536,
+            _more: (),
+        },
         validators: vec![north(), validator(2, "south", None)],
         accounts: [(3, "1000"), (4, "0.00000001"), (3, "2.5")].map(account).into(),
+        _more: (),
     }
 }
 
 /// The path of a golden file, which must hold exactly `text`.
 fn pinned(name: &str, text: &str) -> PathBuf {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden").join(name);
-    if std::env::var_os("PERMIT_WRITE_GOLDEN").is_some() {
+    if std::env::var_os("PERMIT_WRITE_GOLDEN").is_some() && !path.exists() {
         fs::write(&path, text).unwrap();
     }
     assert_eq!(fs::read_to_string(&path).unwrap(), text, "{name}");
@@ -49,6 +55,24 @@ fn a_genesis_is_written_and_read_the_same_and_keeps_its_chain_id() {
     let genesis = Genesis::read(&pinned("genesis.toml", &plan().to_toml())).unwrap();
     assert_eq!(*genesis.plan(), plan());
     assert_eq!(genesis.chain().id().to_string(), CHAIN_ID);
+}
+
+#[test]
+fn a_genesis_without_params_keeps_its_chain_id() {
+    let text =
+        format!("format = 1\nname = \"bare\"\n[[validators]]\nname = \"north\"\nkey = \"{}\"", north().key);
+    assert_eq!(
+        Genesis::parse(&text, Path::new("bare.toml")).unwrap().chain().id().to_string(),
+        "482d3056c8a5a6b0d201f65d6840abe448dcf8024b2f592708fbf630ca76e182"
+    );
+}
+
+/// Names are checked by `printable` whenever a genesis or a wallet is opened. If it is to replace more, give that
+/// check the present list.
+#[test]
+fn no_name_that_passed_is_refused_later() {
+    let every: String = (char::MIN..char::REPLACEMENT_CHARACTER).chain('\u{fffe}'..=char::MAX).collect();
+    assert_eq!(permit_ledger::printable(&every).matches(char::REPLACEMENT_CHARACTER).count(), 79);
 }
 
 #[test]

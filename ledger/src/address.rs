@@ -21,6 +21,7 @@ pub struct Address(PublicKey);
 
 /// Why a text is not an address. Each variant holds the text.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 #[allow(missing_docs, reason = "the messages say it")]
 pub enum AddressError {
     #[error("the address is missing")]

@@ -16,6 +16,7 @@ pub struct Amount(u64);
 
 /// Why a text is not an amount. Each variant holds the text.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 #[allow(missing_docs, reason = "the messages say it")]
 pub enum AmountError {
     #[error("the amount is missing")]

@@ -39,11 +39,11 @@ pub struct Certificate {
 pub enum Claim {
     /// The payment is in a sealed block, so it is irrevocable and will be ordered.
     Confirmed,
-    /// See [`Outcome::Ordered`].
+    /// It is executed, with this number in the log.
     Ordered(u64),
-    /// See [`Outcome::Frozen`].
+    /// It shares an input with a rival across a fork. Its inputs are locked, and it has paid nobody.
     Frozen,
-    /// See [`Outcome::Dropped`].
+    /// It was frozen, and a rival was released. It can run again until one of its inputs is spent.
     Dropped,
 }
 
@@ -58,6 +58,11 @@ impl From<Outcome> for Claim {
 }
 
 impl Claim {
+    /// Whether the payment is irrevocable: confirmed or ordered.
+    pub fn is_final(self) -> bool {
+        matches!(self, Self::Confirmed | Self::Ordered(_))
+    }
+
     fn outcome(self) -> Option<Outcome> {
         match self {
             Self::Confirmed => None,
@@ -84,6 +89,7 @@ pub struct Verdict {
 
 /// Why a certificate proves nothing.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 #[allow(missing_docs, reason = "the messages say it")]
 pub enum CertificateError {
     #[error("it has format {0}, and this version reads format {known}", known = Certificate::FORMAT)]
@@ -105,6 +111,7 @@ impl Certificate {
     pub const FORMAT: u8 = 1;
 
     /// For the payment at `index` in a sealed block, if there is one.
+    #[doc(hidden)]
     pub fn confirmed(chain: &ChainId, block: &Block, index: usize, seal: Seal) -> Option<Self> {
         let transaction = block.body().payments.get(index)?.clone();
         let (path, headers) = (block.tree().path(index), vec![block.header().clone()]);
@@ -112,6 +119,7 @@ impl Certificate {
     }
 
     /// For an entry of an ordered layer. `headers` start with a child of that layer.
+    #[doc(hidden)]
     pub fn of_entry(
         chain: &ChainId,
         entry: &Entry,

@@ -43,6 +43,7 @@ impl fmt::Display for Seat {
 
 /// Why a committee or a limit cannot make a chain.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 #[allow(missing_docs, reason = "the messages say it")]
 pub enum ChainError {
     #[error("there are {0} validators; a chain has 1 to {VALIDATORS_MAX}")]

@@ -64,7 +64,6 @@ pub struct Output {
     Deserialize,
     ToSchema,
 )]
-#[serde(deny_unknown_fields)]
 pub struct Coin {
     /// Who can spend it.
     pub owner: Address,

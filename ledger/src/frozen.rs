@@ -70,9 +70,8 @@ impl Frozen {
         self.by_block.contains_key(block)
     }
 
-    /// The fork that locks a coin, if one does.
-    pub fn locking(&self, outpoint: &OutPoint) -> Option<&Arc<Fork>> {
-        self.forks.get(self.locked.get(outpoint)?)
+    pub(crate) fn locks(&self, outpoint: &OutPoint) -> bool {
+        self.locked.contains_key(outpoint)
     }
 
     pub(crate) fn insert(&mut self, fork: Arc<Fork>) {

@@ -30,6 +30,8 @@ impl Tag {
     pub const CHAIN: Self = Self::named("permit/1/chain");
     /// What a node indexes a payment by.
     pub const INDEX: Self = Self::named("permit/1/index");
+    /// An API token, which a node compares by its hash.
+    pub const TOKEN: Self = Self::named("permit/1/token");
     pub(crate) const GENESIS_BLOCK: Self = Self::named("permit/1/genesis-block");
     pub(crate) const GENESIS_COINS: Self = Self::named("permit/1/genesis-coins");
     pub(crate) const TXID: Self = Self::named("permit/1/txid");

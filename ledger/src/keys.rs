@@ -1,4 +1,4 @@
-//! Ed25519 keys. [`signature`](crate::signature) has the rule by which signatures are checked.
+//! Ed25519 keys. `signature` has the rule by which signatures are checked.
 
 use ed25519_dalek::{Signer, SigningKey};
 use zeroize::Zeroizing;
@@ -41,6 +41,7 @@ impl SecretKey {
     }
 
     /// Plain RFC 8032 signing. Never give it bytes that someone else chose: they could be a payment's digest.
+    #[doc(hidden)]
     pub fn sign_raw(&self, message: &[u8]) -> Signature {
         Signature(self.0.sign(message).to_bytes())
     }

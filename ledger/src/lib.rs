@@ -1,10 +1,11 @@
 //! Permit's ledger rules, with no I/O, clock or randomness.
 //!
-//! A [`Transaction`] spends [`Coin`]s. A leader puts transactions in a [`Block`] on a [`Position`] for which
-//! it holds a [`Proof`]. The blocks of a position form a [`Layer`], which is applied to the [`Ledger`] as
-//! one step. A [`Certificate`] proves what became of a payment to anyone who knows the [`Chain`].
+//! A [`Transaction`] spends [`Coin`]s, and a [`Certificate`] proves what became of it to anyone who knows the
+//! [`Chain`]. Whatever a peer, a client or a node sent must pass the [`Verifier`] first, which wraps it in [`Verified`].
 //!
-//! Whatever a peer or a client sent must pass the [`Verifier`] first, which wraps it in [`Verified`].
+//! A leader puts transactions in a `Block` on a [`Position`] for which it holds a `Proof`. The blocks of a position
+//! form a `Layer`, which is applied to the `Ledger` as one step. Only a node needs those types. Like all that this
+//! documentation hides, they may change in any release.
 
 mod address;
 mod amount;
@@ -24,6 +25,7 @@ mod permit;
 mod position;
 mod proof;
 mod proposal;
+#[doc(hidden)]
 pub mod signature;
 mod snapshot;
 mod state;
@@ -32,29 +34,38 @@ mod timeout;
 mod transaction;
 mod verifier;
 
-pub use address::{Address, AddressError, decode_bech32m};
+pub use address::{Address, AddressError};
 pub use amount::{Amount, AmountError};
-pub use block::{Block, Body, Header, ProvenHeader, SignedHeader};
+pub use block::{Header, SignedHeader};
 pub use certificate::{Certificate, CertificateError, Claim, Verdict};
 pub use chain::{Chain, ChainError, Committee, Seat};
 pub use coin::{Coin, OutPoint, OutPointError, Output};
-pub use frozen::{Fork, Frozen, FrozenPayment};
-pub use hash::{BlockId, ChainId, Hash, Tag, Txid};
+pub use hash::{BlockId, ChainId, Hash, Txid};
 pub use keys::{PublicKey, SecretKey, Signature};
-pub use layer::{Layer, Supply, Totals, distinct_payments};
-pub use live::LiveSet;
-pub use merkle::{MerklePath, MerkleTree};
-pub use outcome::{Entry, Outcome};
-pub use permit::{Head, Permit};
+pub use layer::Supply;
+pub use merkle::MerklePath;
 pub use position::{Height, Position, Round};
-pub use proof::{Proof, Seal, Vote};
-pub use proposal::{Proposal, merge_of};
-pub use snapshot::{Attestation, Restoration, Snapshot, SnapshotError};
-pub use state::{BlockError, Ledger, Misfit, View};
+pub use proof::{Seal, Vote};
 pub use text::{HexError, printable};
-pub use timeout::{Timeout, TimeoutCertificate};
 pub use transaction::{Draft, Transaction, TransactionError};
 pub use verifier::{Equivocation, Invalid, Verified, Verifier, Verify};
+#[doc(hidden)]
+pub use {
+    address::decode_bech32m,
+    block::{Block, Body, ProvenHeader},
+    frozen::{Fork, Frozen, FrozenPayment},
+    hash::Tag,
+    layer::{Layer, Totals, distinct_payments},
+    live::LiveSet,
+    merkle::MerkleTree,
+    outcome::{Entry, Outcome},
+    permit::{Head, Permit},
+    proof::Proof,
+    proposal::{Proposal, merge_of},
+    snapshot::{Attestation, Restoration, Snapshot, SnapshotError},
+    state::{BlockError, Ledger, Misfit, View},
+    timeout::{Timeout, TimeoutCertificate},
+};
 
 /// The canonical bytes of a value: what is hashed, sent and stored.
 pub fn encode(value: &(impl borsh::BorshSerialize + ?Sized)) -> Vec<u8> {

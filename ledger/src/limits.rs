@@ -1,4 +1,4 @@
-//! The bounds that every chain shares.
+//! The bounds that every chain shares. Those that are public are rules of the ledger, and never change.
 
 /// The largest committee.
 pub const VALIDATORS_MAX: usize = 100;
@@ -12,11 +12,16 @@ pub const BLOCK_BYTES_MIN: usize = 1024;
 /// The most that a genesis may give as the size of a block's body.
 pub const BLOCK_BYTES_MAX: usize = 8 * 1024 * 1024;
 
+/// The largest round, height or time in a header. JSON holds no larger number exactly, so a leader could otherwise
+/// make certificates that do not survive being passed on.
+pub const HEADER_NUMBER_MAX: u64 = (1 << 53) - 1;
+
 /// How many good signatures a [`Verifier`](crate::Verifier) remembers at least; at most twice as many.
-pub const REMEMBERED_SIGNATURES: usize = 100_000;
+pub(crate) const REMEMBERED_SIGNATURES: usize = 100_000;
 
 /// The largest committee whose keys get tables. A larger one's quorums are checked in batches at about the same cost.
-pub const PREPARED_KEYS_MAX: usize = 16;
+pub(crate) const PREPARED_KEYS_MAX: usize = 16;
 
 /// The most signatures in one batch. Beyond it a batch gains little, and a bad signature costs more to find.
+#[doc(hidden)]
 pub const BATCH_SIGNATURES_MAX: usize = 1024;

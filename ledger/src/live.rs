@@ -146,7 +146,7 @@ impl LiveSet {
     }
 
     /// Every coin, in order, letting go of each shard as it is passed.
-    pub fn into_coins(self) -> impl Iterator<Item = Coin> {
+    pub(crate) fn into_coins(self) -> impl Iterator<Item = Coin> {
         self.shards.into_iter().flat_map(|shard| shard.into_sorted(|_| true))
     }
 

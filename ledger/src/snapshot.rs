@@ -10,7 +10,7 @@ use crate::{
     SecretKey, Tag, Totals, Vote, encode, encoded_bytes,
 };
 
-/// Just under a mebibyte.
+/// Just under a mebibyte. The digest depends on both of these sizes, so they are part of the format.
 const CHUNK_COINS: usize = 13_700;
 /// A chunk ends with the frozen payment that takes it past this.
 const CHUNK_FROZEN_BYTES: usize = 896 * 1024;
@@ -80,6 +80,16 @@ impl Snapshot {
         }
         let (ids, totals) = (top.ids().to_vec(), *top.totals());
         Ok(Self { ids, round: top.round(), totals, outcome_root: top.outcome_root(), chunks })
+    }
+
+    /// The same, with all the chunks in memory.
+    pub fn take_whole(ledger: Ledger) -> (Self, Vec<Vec<u8>>) {
+        let mut chunks = Vec::new();
+        let Ok(snapshot) = Self::take(ledger, |chunk| {
+            chunks.push(chunk.to_vec());
+            Ok::<_, std::convert::Infallible>(())
+        });
+        (snapshot, chunks)
     }
 
     /// What validators attest.

@@ -106,11 +106,6 @@ impl View<'_> {
         self.layers.last().unwrap_or(&self.ledger.top)
     }
 
-    /// The layers above the ordered ledger, lowest first.
-    pub fn unordered_layers(&self) -> &[Arc<Layer>] {
-        &self.layers
-    }
-
     /// Whether this very coin can be spent.
     pub fn is_live(&self, coin: &Coin) -> bool {
         let changed = self.layers.iter().rev().find_map(|layer| layer.changes().get(coin));
@@ -121,9 +116,7 @@ impl View<'_> {
     pub fn fits(&self, payment: &Transaction) -> Result<(), Misfit> {
         match payment.inputs().iter().find(|coin| !self.is_live(coin)).map(|coin| coin.outpoint) {
             None => Ok(()),
-            Some(outpoint) if self.top().frozen().locking(&outpoint).is_some() => {
-                Err(Misfit::Locked(outpoint))
-            }
+            Some(outpoint) if self.top().frozen().locks(&outpoint) => Err(Misfit::Locked(outpoint)),
             Some(outpoint) => Err(Misfit::NotLive(outpoint)),
         }
     }

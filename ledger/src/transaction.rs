@@ -29,6 +29,7 @@ pub struct Draft {
 
 /// Why a payment can never be valid.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 #[allow(missing_docs, reason = "the messages say it")]
 pub enum TransactionError {
     #[error("the payment has no input")]

@@ -2,7 +2,7 @@
 
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use permit_genesis::{FileError, Genesis, text};
@@ -39,9 +39,12 @@ impl Home {
         if home.key_path().exists() {
             return Err(NodeError::HomeExists(home.path));
         }
-        store::create(Files::create(&home.data_path())?)?;
-        text::write(&home.config_path(), &home.config.to_toml())?;
         let seed = Zeroizing::new(random::<32>()?);
+        store::create(Files::create(&home.data_path())?, &SecretKey::from_seed(&seed).public())?;
+        text::write(&home.config_path(), &home.config.to_toml())?;
+        // It may come to hold an API token.
+        fs::set_permissions(home.config_path(), fs::Permissions::from_mode(0o600))
+            .map_err(|error| FileError::new(&home.config_path(), error))?;
         let line = Zeroizing::new(
             [&*format!("{KEY_PREFIX}{KEY_FORMAT}:"), &Zeroizing::new(hex::encode(seed.as_slice())), "\n"]
                 .concat(),
@@ -105,15 +108,14 @@ impl Home {
         Err(FileError::new(&self.key_path(), cause))
     }
 
-    /// The folder of the store.
-    pub fn data_path(&self) -> PathBuf {
+    pub(crate) fn data_path(&self) -> PathBuf {
         self.path.join("data")
     }
 
     /// Checks every page of a stopped node's store, and replays its ledger with every signature.
     /// `progress` is told each height and the top one.
     pub fn audit(&self, progress: impl FnMut(Height, Height)) -> Result<Audit, NodeError> {
-        Ok(store::audit(Files::open(&self.data_path())?, &self.genesis()?, progress)?)
+        Ok(store::audit(Files::open(&self.data_path())?, &self.genesis()?, &self.key()?.public(), progress)?)
     }
 
     pub(crate) fn config_path(&self) -> PathBuf {

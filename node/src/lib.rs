@@ -29,5 +29,7 @@ pub use error::NodeError;
 pub use home::Home;
 #[doc(hidden)]
 pub use mempool::Refusal;
-pub use runtime::{Machine, Node, Options};
+#[doc(hidden)]
+pub use runtime::Machine;
+pub use runtime::{Node, Options};
 pub use store::{Audit, StoreError};

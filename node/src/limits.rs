@@ -1,4 +1,4 @@
-//! The bound of every queue and table in a node.
+//! The bounds of a node's queues and tables.
 
 const KIB: usize = 1024;
 const MIB: usize = 1024 * KIB;
@@ -7,6 +7,9 @@ const MIB: usize = 1024 * KIB;
 pub const POOL_SOURCE_BYTES_MAX: usize = 6 * MIB;
 /// In a large committee each source's share shrinks, so that all of them stay under this.
 pub const POOL_BYTES_MAX: usize = 96 * MIB;
+/// Payments that spend what other pending ones make get one in so many parts of a share. A chain leaves the pool by
+/// one payment a block, so one coin could otherwise keep it full.
+pub const POOL_CHAINED_PARTS: usize = 4;
 /// What a pending payment is charged on top of its size, for the tables that hold it.
 pub const POOL_ENTRY_OVERHEAD_BYTES: usize = 256;
 /// Payments from one peer whose inputs this node has not seen yet.
@@ -27,7 +30,7 @@ pub const WITNESSED_ROUNDS_MAX: usize = 256;
 
 /// An answer to a fetch ends with the block that takes it past this.
 pub const ANSWER_BYTES: usize = 2 * MIB;
-/// The blocks that a fetch may name as already at hand.
+/// The blocks that a fetch may name as already at hand. A peer ignores a longer list, so it is part of the wire format.
 pub const FETCH_HAVE_MAX: usize = 2 * permit_ledger::limits::VALIDATORS_MAX;
 /// The fetches of one peer that are answered in a burst. The allowance comes back within 2Δ.
 pub const ANSWERS_BURST: u32 = 16;
@@ -52,8 +55,10 @@ pub const JOURNAL_CACHE_BYTES: usize = 8 * MIB;
 /// The page cache of the ledger file.
 pub const LEDGER_CACHE_BYTES: usize = 32 * MIB;
 
-/// What a message may take on top of a block's body and an answer's size: headers, proofs, a proposal.
-pub const FRAME_SLACK_BYTES: usize = MIB;
+/// What a frame may take on top of `max_block_bytes`. A peer closes the link past it, so it is part of the wire format.
+pub const FRAME_EXTRA_BYTES: usize = 3 * MIB;
+const _: () =
+    assert!(ANSWER_BYTES + MIB <= FRAME_EXTRA_BYTES, "headers, proofs and a proposal need a mebibyte");
 /// How many of the largest messages may wait to be sent on one stream. Further ones are dropped.
 pub const SEND_QUEUE_FRAMES: usize = 3;
 /// Messages from one stream that may wait for consensus. The sender is not read from beyond that.
@@ -94,6 +99,12 @@ pub const SMALL_BODY_BYTES: usize = 64 * KIB;
 pub const API_READERS_MAX: usize = 4;
 /// Open event streams.
 pub const SUBSCRIBERS_MAX: usize = 256;
+/// Those of them that one IP address may have.
+pub const CLIENT_SUBSCRIBERS_MAX: usize = 192;
+/// Requests that hold a copy of the pending pool at one time.
+pub const POOL_READERS_MAX: usize = 2;
+/// A page of blocks ends with the layer that takes what was read for it past this.
+pub const BLOCK_PAGE_BYTES: usize = 8 * MIB;
 /// How far a subscriber may fall behind before it is served from the store.
 pub const NEWS_BACKLOG_MAX: usize = 256;
 /// Refused payments whose reason is remembered.

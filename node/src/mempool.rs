@@ -9,7 +9,8 @@ use foldhash::{HashMap, HashSet};
 use permit_ledger::{Coin, Layer, Ledger, Misfit, Outcome, Seat, Transaction, Txid, Verified, View};
 
 use crate::limits::{
-    EARLY_PAYMENTS_PER_PEER_MAX, POOL_BYTES_MAX, POOL_ENTRY_OVERHEAD_BYTES, POOL_SOURCE_BYTES_MAX,
+    EARLY_PAYMENTS_PER_PEER_MAX, POOL_BYTES_MAX, POOL_CHAINED_PARTS, POOL_ENTRY_OVERHEAD_BYTES,
+    POOL_SOURCE_BYTES_MAX,
 };
 
 /// Why a well-formed payment is not, or no longer, in the pool.
@@ -20,15 +21,17 @@ pub enum Refusal {
     DoubleSpend(Txid),
     #[error(transparent)]
     Misfit(#[from] Misfit),
-    #[error("the pool of pending payments is full; try again shortly")]
+    #[error("the pool of pending payments has no room for it; try again shortly")]
     Full,
 }
 
 struct Pending {
     payment: Transaction,
     source: Seat,
-    /// How many sweeps it has been through.
-    age: u8,
+    /// Whether it came while an input of its was still to be made by another pending payment.
+    is_chained: bool,
+    /// Whether it has been through a sweep.
+    is_old: bool,
     /// Whether the last sweep found no way for it to fit.
     doomed: bool,
 }
@@ -40,21 +43,14 @@ pub(crate) struct Mempool {
     by_id: HashMap<Txid, u64>,
     by_input: HashMap<Coin, u64>,
     bytes_by_source: Vec<usize>,
+    /// The part of those in chained payments.
+    chained_bytes_by_source: Vec<usize>,
     /// By peer: payments that spend what this node may be about to see. They claim no input.
     early: Vec<VecDeque<Verified<Transaction>>>,
 }
 
 fn weight(payment: &Transaction) -> usize {
     payment.bytes() + POOL_ENTRY_OVERHEAD_BYTES
-}
-
-/// The first of `payments` that take no more than `room` bytes together.
-fn fill<'a>(payments: impl Iterator<Item = &'a Transaction>, mut room: usize) -> Vec<Transaction> {
-    let fitting = payments.map_while(|payment| {
-        room = room.checked_sub(payment.bytes())?;
-        Some(payment.clone())
-    });
-    fitting.collect()
 }
 
 impl Mempool {
@@ -67,6 +63,7 @@ impl Mempool {
             by_id: HashMap::default(),
             by_input: HashMap::default(),
             bytes_by_source: vec![0; seats],
+            chained_bytes_by_source: vec![0; seats],
             early: vec![VecDeque::new(); seats],
         }
     }
@@ -87,11 +84,14 @@ impl Mempool {
         self.queue.values().map(|pending| &pending.payment)
     }
 
+    fn share(&self, source: Seat) -> usize {
+        let share = POOL_SOURCE_BYTES_MAX.min(POOL_BYTES_MAX / (2 * self.bytes_by_source.len()));
+        if source == self.me { share } else { 2 * share }
+    }
+
     /// How many more bytes of payments `source` may add.
     pub(crate) fn room(&self, source: Seat) -> usize {
-        let share = POOL_SOURCE_BYTES_MAX.min(POOL_BYTES_MAX / (2 * self.bytes_by_source.len()));
-        let share = if source == self.me { share } else { 2 * share };
-        share.saturating_sub(self.bytes_by_source[source.index()])
+        self.share(source).saturating_sub(self.bytes_by_source[source.index()])
     }
 
     /// Takes a payment that fits `view`, or will once other pending ones are executed. Says whether it is new.
@@ -105,10 +105,15 @@ impl Mempool {
             return Ok(false);
         }
         self.check_claims(payment, source)?;
-        if !payment.inputs().iter().all(|coin| view.is_live(coin) || self.makes(coin)) {
-            view.fits(payment)?;
+        let chained_bytes = self.chained_bytes_by_source[source.index()] + weight(payment);
+        match view.fits(payment) {
+            Ok(()) => self.push(payment, source, false),
+            Err(misfit) if !payment.inputs().iter().all(|coin| view.is_live(coin) || self.makes(coin)) => {
+                return Err(misfit.into());
+            }
+            Err(_) if chained_bytes > self.share(source) / POOL_CHAINED_PARTS => return Err(Refusal::Full),
+            Err(_) => self.push(payment, source, true),
         }
-        self.push(payment, source);
         Ok(true)
     }
 
@@ -133,7 +138,7 @@ impl Mempool {
     /// Takes a payment from an accepted block, so that it is not lost if that block is left behind.
     pub(crate) fn admit_included(&mut self, payment: &Verified<Transaction>, leader: Seat) {
         if !self.by_id.contains_key(&payment.id()) && self.check_claims(payment, leader).is_ok() {
-            self.push(payment, leader);
+            self.push(payment, leader, false);
         }
     }
 
@@ -151,14 +156,13 @@ impl Mempool {
     }
 
     /// The oldest payments that fit `view`, up to `room` bytes.
-    pub(crate) fn select(&self, view: &View, room: usize) -> Vec<Transaction> {
-        fill(self.iter().filter(|payment| view.fits(payment).is_ok()), room)
-    }
-
-    /// The same, of those that have waited from one sweep to the next.
-    pub(crate) fn overdue(&self, view: &View, room: usize) -> Vec<Transaction> {
-        let old = self.queue.values().take_while(|pending| pending.age > 0).map(|pending| &pending.payment);
-        fill(old.filter(|payment| view.fits(payment).is_ok()), room)
+    pub(crate) fn select(&self, view: &View, mut room: usize) -> Vec<Transaction> {
+        let fitting = self.iter().filter(|payment| view.fits(payment).is_ok());
+        let has_room = |payment: &Transaction| {
+            room = room.checked_sub(payment.bytes())?;
+            Some(payment.clone())
+        };
+        fitting.map_while(has_room).collect()
     }
 
     /// Lets go of what an ordered layer executed or froze. Gives the rivals of those, which lost.
@@ -171,8 +175,11 @@ impl Mempool {
                 lost.extend(rival.map(|rival| (rival, Refusal::DoubleSpend(entry.transaction.id()))));
             }
         }
-        // A rival that the same layer froze has not lost.
-        lost.retain(|(rival, _)| layer.entries().iter().all(|entry| entry.transaction.id() != rival.id()));
+        if !lost.is_empty() {
+            // A rival that the same layer froze has not lost.
+            let in_layer: HashSet<_> = layer.entries().iter().map(|entry| entry.transaction.id()).collect();
+            lost.retain(|(rival, _)| !in_layer.contains(&rival.id()));
+        }
         lost
     }
 
@@ -188,14 +195,14 @@ impl Mempool {
         // A payment stands behind those whose outputs it spends, so one pass dooms a whole chain.
         let mut lost = HashSet::default();
         let mut verdicts = Vec::with_capacity(self.queue.len());
-        for Pending { payment, age, .. } in self.queue.values() {
+        for Pending { payment, is_old, .. } in self.queue.values() {
             let may_come = |coin: &Coin| {
                 view.is_live(coin)
                     || ledger.live().contains(coin)
                     || (self.makes(coin) && !lost.contains(&coin.outpoint.txid))
                     || releasing(&coin.outpoint.txid)
             };
-            let hopeless = *age > 0 && !payment.inputs().iter().all(may_come);
+            let hopeless = *is_old && !payment.inputs().iter().all(may_come);
             lost.extend(hopeless.then(|| payment.id()));
             verdicts.push(hopeless);
         }
@@ -204,7 +211,7 @@ impl Mempool {
             if hopeless && pending.doomed {
                 expired.push(*place);
             }
-            (pending.age, pending.doomed) = (pending.age.saturating_add(1), hopeless);
+            (pending.is_old, pending.doomed) = (true, hopeless);
         }
         let removed = expired.into_iter().filter_map(|place| self.remove(place));
         removed
@@ -225,22 +232,58 @@ impl Mempool {
         output.is_some_and(|output| output.owner == coin.owner && output.amount == coin.amount)
     }
 
-    fn push(&mut self, payment: &Transaction, source: Seat) {
+    fn push(&mut self, payment: &Transaction, source: Seat, is_chained: bool) {
         let place = self.next_place;
         self.next_place += 1;
         self.by_id.insert(payment.id(), place);
         self.by_input.extend(payment.inputs().iter().map(|coin| (*coin, place)));
         self.bytes_by_source[source.index()] += weight(payment);
-        self.queue.insert(place, Pending { payment: payment.clone(), source, age: 0, doomed: false });
+        self.chained_bytes_by_source[source.index()] += usize::from(is_chained) * weight(payment);
+        self.queue.insert(
+            place,
+            Pending { payment: payment.clone(), source, is_chained, is_old: false, doomed: false },
+        );
     }
 
     fn remove(&mut self, place: u64) -> Option<Transaction> {
-        let Pending { payment, source, .. } = self.queue.remove(&place)?;
+        let Pending { payment, source, is_chained, .. } = self.queue.remove(&place)?;
         self.by_id.remove(&payment.id());
         for coin in payment.inputs() {
             self.by_input.remove(coin);
         }
         self.bytes_by_source[source.index()] -= weight(&payment);
+        self.chained_bytes_by_source[source.index()] -= usize::from(is_chained) * weight(&payment);
         Some(payment)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use permit_ledger::{Amount, Chain, ChainId, Committee, Draft, Output, SecretKey, Verifier};
+
+    use super::*;
+
+    #[test]
+    fn a_chain_of_payments_cannot_fill_the_clients_share() {
+        let (id, key) = (ChainId::from_bytes([1; 32]), SecretKey::from_seed(&[1; 32]));
+        let committee = Committee::new(vec![key.public()]).unwrap();
+        let verifier = Verifier::new(Chain::new(id, committee, Amount::ZERO, 1 << 20).unwrap());
+        let output = |units| Output { owner: key.address(), amount: Amount::from_units(units) };
+        let wide = |coin: Coin| {
+            let outputs = [vec![output(coin.amount.units() - 1500)], vec![output(1); 1500]].concat();
+            let payment = Draft { inputs: vec![coin], outputs, fee: Amount::ZERO }.sign(&id, [&key]);
+            verifier.verify(payment.unwrap()).unwrap()
+        };
+        let ledger = Ledger::genesis(&id, &[output(1_000_000); 2]).unwrap();
+        let (coins, view) = (ledger.live().iter().copied().collect::<Vec<_>>(), ledger.view(Vec::new()));
+
+        let mut pool = Mempool::new(Seat(0), 4);
+        let mut chain = std::iter::successors(Some(wide(coins[0])), |last| last.coins().next().map(wide));
+        let refused = chain.find(|payment| pool.admit(payment, Seat(0), &view) != Ok(true)).unwrap();
+        assert_eq!(pool.admit(&refused, Seat(0), &view), Err(Refusal::Full));
+        assert!(pool.room(Seat(0)) > POOL_SOURCE_BYTES_MAX / 2);
+        assert_eq!(pool.admit(&wide(coins[1]), Seat(0), &view), Ok(true));
+        pool.remove(1);
+        assert_eq!(pool.admit(&refused, Seat(0), &view), Ok(true));
     }
 }

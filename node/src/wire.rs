@@ -71,7 +71,7 @@ fn read_bytes(reader: &mut impl Read) -> io::Result<Vec<u8>> {
 
 impl Packet {
     /// Whether it can wait. Such packets travel apart, so that a permit never queues behind them.
-    pub fn is_bulk(&self) -> bool {
+    pub(crate) fn is_bulk(&self) -> bool {
         match self {
             Self::Message(message) => message.is_bulk(),
             Self::Outline(_) => false,

@@ -43,8 +43,7 @@ pub struct Context {
 impl Context {
     /// Opens the wallet, and touches no network.
     pub fn open(&self) -> Result<Wallet> {
-        let password = prompt::password(self)?;
-        self.configure(Wallet::open(&self.path, password.as_deref().map(String::as_str))?)
+        self.configure(prompt::with_password(self, |password| Wallet::open(&self.path, password))?)
     }
 
     pub fn configure(&self, wallet: Wallet) -> Result<Wallet> {

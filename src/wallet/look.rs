@@ -9,7 +9,7 @@ use permit_ledger::Amount;
 use permit_wallet::{LinkState, Payment, TimeZone, certificate_json, format_time, history_csv};
 use serde_json::json;
 
-use super::{Context, text};
+use super::{Context, Usage, text};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -125,6 +125,9 @@ async fn coins(context: &Context) -> Result<()> {
 }
 
 async fn history(context: &Context, search: Option<String>, csv: bool) -> Result<()> {
+    if csv && context.output.is_json() {
+        return Err(Usage("give --csv or --json, not both").into());
+    }
     let mut payments = context.open_synced().await?.history();
     payments.retain(|payment| search.as_ref().is_none_or(|query| payment.matches(query)));
     if csv {

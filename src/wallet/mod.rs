@@ -13,6 +13,7 @@ mod offline;
 mod order;
 mod pay;
 mod prompt;
+mod quiz;
 mod setup;
 mod text;
 mod waiting;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use permit_genesis::table;
-use permit_ledger::{OutPoint, Txid};
+use permit_ledger::{Amount, OutPoint, Txid};
 use permit_wallet::{Order, Wallet};
 
 use super::Usage;
@@ -33,6 +33,16 @@ pub struct OrderArguments {
 }
 
 impl OrderArguments {
+    /// Finds a mistyped amount before the password is asked for.
+    pub fn check(&self) -> Result<()> {
+        let typed = self.amount.as_deref().map(str::trim);
+        typed
+            .filter(|text| !text.is_empty() && !text.eq_ignore_ascii_case("all"))
+            .map(Amount::parse_positive)
+            .transpose()?;
+        Ok(())
+    }
+
     /// All but the coins, which can be looked up only after a sync.
     pub fn order(&self, wallet: &Wallet) -> Result<Order> {
         let mut order = Order::default();

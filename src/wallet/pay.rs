@@ -76,6 +76,7 @@ pub async fn run(context: &Context, command: Command) -> Result<ExitCode> {
 
 async fn send(context: &Context, arguments: OrderArguments, yes: bool, waiting: Waiting) -> Result<ExitCode> {
     context.need_network()?;
+    arguments.check()?;
     let wallet = context.open()?;
     let mut order = arguments.order(&wallet)?;
     wallet.keychain()?;

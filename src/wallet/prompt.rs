@@ -4,16 +4,17 @@ use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use clap::Args;
 use permit_genesis::text;
-use permit_wallet::{Phrase, Wallet};
+use permit_wallet::{Error, Phrase, Wallet};
 use zeroize::Zeroizing;
 
 use super::{Context, Usage};
 
 pub type Secret = Zeroizing<String>;
 
+const PASSWORD_TRIES: usize = 3;
 const PHRASE_BYTES_MAX: u64 = 64 * 1024;
 const PASTE_PAUSE: Duration = Duration::from_millis(100);
 
@@ -41,21 +42,34 @@ fn hidden(question: &str, otherwise: &'static str) -> Result<Secret> {
     Ok(Zeroizing::new(rpassword::prompt_password(question).map_err(|_| Usage(otherwise))?))
 }
 
-fn hidden_twice(question: &str, otherwise: &'static str) -> Result<Secret> {
-    let first = hidden(question, otherwise)?;
+fn hidden_again(first: Secret, otherwise: &'static str) -> Result<Secret> {
     if first != hidden("Once more: ", otherwise)? {
         bail!("the two are not the same; nothing was changed");
     }
     Ok(first)
 }
 
-/// The wallet's password, if it has one.
-pub fn password(context: &Context) -> Result<Option<Secret>> {
+/// Gives `open` the wallet's password, if it has one. Whoever mistypes it is asked again, since they would
+/// otherwise type it into the shell.
+pub fn with_password<T>(context: &Context, open: impl Fn(Option<&str>) -> Result<T, Error>) -> Result<T> {
+    let ask = || hidden("Password: ", "the wallet has a password; give it with --password-file");
     match &context.common.password_file {
-        _ if !Wallet::has_password(&context.path)? => Ok(None),
-        Some(path) => secret_file(path).map(Some),
-        None => hidden("Password: ", "the wallet has a password; give it with --password-file").map(Some),
+        _ if !Wallet::has_password(&context.path)? => return Ok(open(None)?),
+        Some(path) => return Ok(open(Some(&secret_file(path)?))?),
+        None => {}
     }
+    for _ in 1..PASSWORD_TRIES {
+        match open(Some(&ask()?)) {
+            Err(Error::WrongPassword) => eprintln!("The password is wrong."),
+            opened => return Ok(opened?),
+        }
+    }
+    Ok(open(Some(&ask()?))?)
+}
+
+fn filled(password: Secret) -> Result<Secret> {
+    ensure!(!password.is_empty(), "{}; for a wallet without one, say --no-password", Error::EmptyPassword);
+    Ok(password)
 }
 
 pub fn new_password(
@@ -65,9 +79,9 @@ pub fn new_password(
 ) -> Result<Option<Secret>> {
     match (file, context.common.no_password) {
         (Some(_), true) => Err(Usage("a password file and --no-password cannot both be meant").into()),
-        (Some(path), false) => secret_file(path).map(Some),
+        (Some(path), false) => filled(secret_file(path)?).map(Some),
         (None, true) => Ok(None),
-        (None, false) => hidden_twice("New password: ", otherwise).map(Some),
+        (None, false) => hidden_again(filled(hidden("New password: ", otherwise)?)?, otherwise).map(Some),
     }
 }
 
@@ -75,7 +89,8 @@ pub fn passphrase(source: &Passphrase) -> Result<Secret> {
     match &source.passphrase_file {
         Some(path) => secret_file(path),
         None if source.passphrase => {
-            hidden_twice("Passphrase: ", "without a terminal, use --passphrase-file")
+            let otherwise = "without a terminal, use --passphrase-file";
+            hidden_again(hidden("Passphrase: ", otherwise)?, otherwise)
         }
         None => Ok(Secret::default()),
     }

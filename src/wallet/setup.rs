@@ -2,8 +2,9 @@
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Context as _, Result};
 use clap::Subcommand;
 use permit_genesis::Genesis;
 use permit_ledger::printable;
@@ -11,10 +12,7 @@ use permit_wallet::{AddressList, Document, Language, Phrase, Wallet};
 use serde_json::json;
 
 use super::prompt::{self, Passphrase, Secret};
-use super::{Context, text};
-
-const NEXT: &str = "Next: permit wallet connect --genesis FILE --node URL";
-const KEEP: &str = "Write these words down, in order. They are the only way back to the money, and whoever has them can spend it.";
+use super::{Context, quiz, text};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -72,7 +70,7 @@ pub enum Command {
 
 pub async fn run(context: &Context, command: Command) -> Result<()> {
     match command {
-        Command::New { words, language, passphrase } => new(context, words, language, &passphrase),
+        Command::New { words, language, passphrase } => new(context, words, language, &passphrase).await,
         Command::Restore { phrase_file, passphrase } => restore(context, phrase_file, &passphrase),
         Command::Watch { file } => watch(context, &file),
         Command::Connect { genesis, more_nodes } => connect(context, &genesis, more_nodes).await,
@@ -91,28 +89,6 @@ fn as_str(secret: &Option<Secret>) -> Option<&str> {
     secret.as_deref().map(String::as_str)
 }
 
-/// Shows the phrase on a screen of its own, which leaves nothing in the scrollback, and asks for three words.
-fn show_and_check(phrase: &Phrase) -> Result<()> {
-    let show = || {
-        eprint!("\x1b[?1049h\x1b[H{KEEP}\n\n{}\n\n", text::numbered(&phrase.words()));
-        let read = prompt::line("Press Enter when you have. ");
-        eprint!("\x1b[2J\x1b[?1049l");
-        read
-    };
-    show()?;
-    for place in phrase.quiz()? {
-        loop {
-            let answer = prompt::line(&format!("Word {} (or ? to see them again): ", place + 1))?;
-            match answer.trim() {
-                "?" => drop(show()?),
-                word if phrase.has_word(place, word) => break,
-                _ => eprintln!("That is not word {}.", place + 1),
-            }
-        }
-    }
-    Ok(())
-}
-
 fn summary(wallet: &Wallet, done: &str) -> Result<(serde_json::Value, String)> {
     let (path, fingerprint, address) =
         (wallet.path().display(), wallet.fingerprint(), wallet.address()?.address);
@@ -122,24 +98,29 @@ fn summary(wallet: &Wallet, done: &str) -> Result<(serde_json::Value, String)> {
     ))
 }
 
-fn new(context: &Context, words: usize, language: Language, passphrase: &Passphrase) -> Result<()> {
+fn tell_next_step(context: &Context) {
+    let flag = context.common.wallet.as_ref().map(|path| format!(" --wallet {}", path.display()));
+    eprintln!("Next: permit wallet{} connect --genesis FILE --node URL", flag.unwrap_or_default());
+}
+
+async fn new(context: &Context, words: usize, language: Language, passphrase: &Passphrase) -> Result<()> {
     Wallet::check_vacant(&context.path)?;
-    let phrase = Phrase::generate(language, words)?;
+    let phrase = Arc::new(Phrase::generate(language, words)?);
     let (passphrase, password) = (prompt::passphrase(passphrase)?, first_password(context)?);
     let interactive = io::stdin().is_terminal() && io::stdout().is_terminal() && io::stderr().is_terminal();
     if interactive {
-        show_and_check(&phrase)?;
+        quiz::show_and_check(phrase.clone()).await.context("no wallet was made")?;
     }
     let wallet =
         context.configure(Wallet::create(&context.path, &phrase, &passphrase, as_str(&password))?)?;
     let (mut value, mut text) = summary(&wallet, "made")?;
     if !interactive {
-        eprintln!("{KEEP}");
+        eprintln!("{}", quiz::KEEP);
         value["phrase"] = phrase.text().as_str().into();
         text = format!("{text}\n\n{}", *phrase.text());
     }
     context.output.result(&value, text)?;
-    eprintln!("{NEXT}");
+    tell_next_step(context);
     Ok(())
 }
 
@@ -151,7 +132,7 @@ fn restore(context: &Context, phrase_file: Option<PathBuf>, passphrase: &Passphr
         context.configure(Wallet::restore(&context.path, &phrase, &passphrase, as_str(&password))?)?;
     let (value, text) = summary(&wallet, &format!("restored {} words into", phrase.words().len()))?;
     context.output.result(&value, text)?;
-    eprintln!("{NEXT}");
+    tell_next_step(context);
     Ok(())
 }
 
@@ -210,18 +191,21 @@ fn describe(context: &Context, wallet: &Wallet) -> Result<()> {
     rows.extend(chain_id.map(|id| ["chain id".into(), id.to_string()]));
     rows.extend(nodes.iter().map(|url| ["node".into(), url.clone()]));
     let value = json!({
-        "wallet": rows[0][1], "fingerprint": rows[1][1], "watch_only": !has_keys, "password": has_password,
-        "network": network, "chain_id": chain_id, "nodes": nodes,
+        "wallet": rows[0][1], "fingerprint": rows[1][1], "watch_only": !has_keys, "has_password": has_password,
+        "network": network, "chain_id": chain_id, "nodes": nodes.iter().map(|url| json!({ "url": url })).collect::<Vec<_>>(),
     });
     context.output.result(&value, text::table(&rows, None))
 }
 
 fn phrase(context: &Context) -> Result<()> {
-    let (phrase, has_passphrase) = Wallet::read_phrase(&context.path, as_str(&prompt::password(context)?))?;
+    let (phrase, has_passphrase) =
+        prompt::with_password(context, |password| Wallet::read_phrase(&context.path, password))?;
     if has_passphrase {
         eprintln!("This wallet also has a passphrase, without which the words restore an empty one.");
     }
-    context.output.result(&json!({ "phrase": *phrase.text(), "passphrase": has_passphrase }), &*phrase.text())
+    context
+        .output
+        .result(&json!({ "phrase": *phrase.text(), "has_passphrase": has_passphrase }), &*phrase.text())
 }
 
 fn password(context: &Context, new_file: Option<PathBuf>) -> Result<()> {
@@ -233,5 +217,5 @@ fn password(context: &Context, new_file: Option<PathBuf>) -> Result<()> {
         Some(_) => "The password is set. Earlier copies of the file still open as they did.",
         None => "The wallet has no password now.",
     };
-    context.output.result(&json!({ "password": password.is_some() }), text)
+    context.output.result(&json!({ "has_password": password.is_some() }), text)
 }

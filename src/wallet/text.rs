@@ -65,7 +65,7 @@ pub fn outcome(payment: &Payment) -> String {
 }
 
 fn party(party: &Party) -> String {
-    match (&party.name, party.own) {
+    match (&party.name, party.branch) {
         (None, None) => party.address.to_string(),
         _ => format!("{} ({})", party.address, party.short()),
     }
@@ -87,7 +87,7 @@ pub fn payment(payment: &Payment, genesis: &Genesis) -> String {
     row("payment", Some(payment.txid.to_string()));
     row("status", Some(status(payment)));
     row("", payment.advice());
-    row("", payment.claim.clone());
+    row("", payment.node_says.clone());
     row("time", Some(format_time(payment.time_ms, &TimeZone::system())));
     row("label", payment.label.clone());
     for (name, parties) in [("from", &payment.payers), ("to", &payment.payees)] {

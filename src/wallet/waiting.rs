@@ -56,7 +56,7 @@ fn verdict(payments: &[Payment], until: Until) -> ExitCode {
     let Some(short) = payments.iter().find(|payment| !until.is_met_by(payment.status)) else {
         return ExitCode::SUCCESS;
     };
-    short.claim.iter().cloned().chain(short.advice()).for_each(|line| eprintln!("{line}"));
+    short.node_says.iter().cloned().chain(short.advice()).for_each(|line| eprintln!("{line}"));
     if short.superseded_by.is_some() {
         return ExitCode::FAILURE;
     }

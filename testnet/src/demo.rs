@@ -1,11 +1,13 @@
 //! A network with nothing to set up: four validators, the last of them Byzantine, on free ports.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use permit_ledger::{Amount, Seat};
-use permit_wallet::{Order, Status, Until};
+use permit_wallet::{Balance, Order, Payment, Status, Until};
+use serde::Serialize;
 use tempfile::TempDir;
 
 use crate::{Launch, PortBlock, Running, Setup, Testnet, drill, init};
@@ -23,6 +25,15 @@ pub struct Demo {
     pub testnet: Testnet,
     _scratch: Option<TempDir>,
     _ports: Option<PortBlock>,
+}
+
+/// What a narrated demo did.
+#[derive(Serialize)]
+pub struct Story {
+    payment: Payment,
+    freeze: drill::Outcome,
+    release: drill::Outcome,
+    balances: BTreeMap<&'static str, Balance>,
 }
 
 impl Demo {
@@ -50,7 +61,7 @@ impl Demo {
     }
 
     /// Makes a payment, a freeze and a release, and gives `tell` each step in words.
-    pub async fn narrate(&self, tell: impl Fn(String)) -> anyhow::Result<()> {
+    pub async fn narrate(&self, tell: impl Fn(String)) -> anyhow::Result<Story> {
         let (alice, bob) = (self.testnet.wallet("alice")?, self.testnet.wallet("bob")?);
         let step = |text: String| tell(format!("   {text}"));
         let amount = Amount::whole(25);
@@ -71,18 +82,20 @@ impl Demo {
         ));
 
         tell("\n2. A freeze: mallory spends a coin twice, and a Byzantine validator helps".to_owned());
-        drill::double_spend(&self.testnet, false, step).await?;
+        let freeze = drill::double_spend(&self.testnet, false, step).await?;
         tell("\n3. A release: the same again, but one spend was confirmed in secret".to_owned());
-        drill::double_spend(&self.testnet, true, step).await?;
+        let release = drill::double_spend(&self.testnet, true, step).await?;
 
         tell("\nBalances".to_owned());
+        let mut balances = BTreeMap::new();
         for name in crate::WALLETS {
             let wallet = self.testnet.wallet(name)?;
             wallet.sync().await?;
             let balance = wallet.balance();
             let frozen = (balance.frozen > Amount::ZERO).then(|| format!(", and {} frozen", balance.frozen));
             step(format!("{name:<8} {}{}", balance.confirmed, frozen.unwrap_or_default()));
+            balances.insert(name, balance);
         }
-        Ok(())
+        Ok(Story { payment, freeze, release, balances })
     }
 }

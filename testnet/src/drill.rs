@@ -107,7 +107,7 @@ pub async fn double_spend(
         "a drill needs a Byzantine validator, and a committee of {size} tolerates none; it takes four or more"
     );
     let byzantine = testnet.seats().find(|seat| Accomplice::is_at(&testnet.home_path(*seat))).with_context(|| {
-        format!("no Byzantine validator is running; start the testnet with `permit testnet up --dir {dir} --byzantine {}`", size - 1)
+        format!("no Byzantine validator is running; stop the testnet if it is up, and start it with `permit testnet up --dir {dir} --byzantine {}`", size - 1)
     })?;
     let accomplice = Accomplice::engage(&testnet.home_path(byzantine))?;
     let mut nodes = Vec::new();

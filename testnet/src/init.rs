@@ -67,11 +67,11 @@ impl Setup {
         } else {
             "/ip4/127.0.0.1".to_owned()
         };
-        Validator {
-            name: name.unwrap_or_else(|| format!("node{seat}")),
-            key: key.public(),
-            endpoint: Some(format!("{host}/tcp/{}", self.config(seat).listen.port())),
-        }
+        Validator::new(
+            name.unwrap_or_else(|| format!("node{seat}")),
+            key.public(),
+            Some(format!("{host}/tcp/{}", self.config(seat).listen.port())),
+        )
     }
 }
 

@@ -29,6 +29,7 @@ pub struct Launch {
     /// The validators that are Byzantine.
     pub byzantine: Vec<Seat>,
     /// What those do outside a drill.
+    #[doc(hidden)]
     pub conduct: Conduct,
     /// The validators that are not started.
     pub down: Vec<Seat>,

@@ -50,7 +50,8 @@ impl Testnet {
     pub fn open(dir: &Path) -> anyhow::Result<Self> {
         ensure!(
             Self::exists(dir),
-            "{0} holds no testnet; make one with `permit testnet init --dir {0}`",
+            "{} holds no testnet; check the path, or make one with `permit testnet init --dir {}`",
+            std::path::absolute(dir).as_deref().unwrap_or(dir).display(),
             dir.display()
         );
         Ok(Self { dir: dir.to_owned(), genesis: Genesis::read(&genesis_path(dir))? })

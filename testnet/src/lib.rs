@@ -1,18 +1,25 @@
 //! Local Permit networks: the launcher, a Byzantine validator with its drills, the simulator and the benchmarks.
 //!
 //! All code that misbehaves is here, wrapped around the honest core. A node has none.
+//!
+//! What this documentation hides is public only for the `permit` program and the tests, and may change in any release.
 
+#[doc(hidden)]
 pub mod bench;
+#[doc(hidden)]
 pub mod byzantine;
 mod compose;
+#[doc(hidden)]
 pub mod demo;
 pub mod drill;
 mod init;
 mod launch;
 mod layout;
 mod ports;
+#[doc(hidden)]
 pub mod sim;
 
+#[doc(hidden)]
 pub use compose::compose_up;
 pub use init::{Setup, init};
 pub use launch::{Launch, Running};

@@ -1,93 +1,66 @@
-//! Four operators who follow docs/operations.md, each with a folder and a container of their own.
+//! The operators of the ceremony, each with a container of their own.
 
-use std::fs;
 use std::net::Ipv4Addr;
-use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
 
 use permit_api::{Client, Status};
-use permit_genesis::Genesis;
 use permit_ledger::Txid;
 use permit_testnet::PortBlock;
 use tokio::time::timeout;
 
 use super::docker::{IMAGE_USER, Sandbox, docker, inspect};
-use super::manual::Commands;
-use crate::support::{Run, payer, permit, until};
+use crate::support::ceremony::{Ceremony, NAMES};
+use crate::support::load::Load;
+use crate::support::node::{configure, log_of};
+use crate::support::{Run, until};
 
-pub const NAMES: [&str; 4] = ["north", "east", "south", "west"];
-/// The genesis gives the [`payer`] this many coins.
-const COINS: usize = 8;
+/// How many payments through a node show that they go on. The first may have been confirmed before a fault.
+const PAYMENTS_AS_PROGRESS: usize = 5;
 /// A request to a container that is going away may never be answered.
-pub const ANSWER_TIME: Duration = Duration::from_secs(2);
+const ANSWER_TIME: Duration = Duration::from_secs(2);
+
+/// Waits until more payments of a [`Consortium::load`] are confirmed through each of these nodes.
+pub async fn goes_on_at(load: &Load, names: &[&str]) {
+    let enough = |more: &[usize]| {
+        NAMES.iter().zip(more).all(|(name, more)| !names.contains(name) || *more >= PAYMENTS_AS_PROGRESS)
+    };
+    load.until_more(&format!("payments to go on at {names:?}"), enough).await;
+}
 
 pub struct Consortium {
     sandbox: Sandbox,
-    manual: Commands,
+    pub ceremony: Ceremony,
     ports: PortBlock,
 }
 
 impl Consortium {
     /// Holds the ceremony, starts the nodes against the order of their seats, and waits until all are linked.
     pub async fn start() -> Self {
-        let manual = Commands::under("docs/operations.md", "Starting a network");
-        let net = Self { sandbox: Sandbox::create(), manual, ports: PortBlock::find(NAMES.len()).unwrap() };
-        net.hold_ceremony();
+        let sandbox = Sandbox::create();
+        let ceremony = Ceremony::hold(&sandbox.path(""), |page, _| page);
+        for name in NAMES {
+            // The payers are outside the container.
+            configure(&ceremony.home(name), "127.0.0.1:26601", "0.0.0.0:26601");
+            Command::new("chown").args(["-R", IMAGE_USER]).arg(sandbox.path(name)).succeeds();
+        }
+        let net = Self { sandbox, ceremony, ports: PortBlock::find(NAMES.len()).unwrap() };
         docker(["network", "create", &net.sandbox.name]).succeeds();
         NAMES.iter().rev().for_each(|name| net.run(name, &[]));
         net.until_linked().await;
         for name in NAMES {
-            let status = net.arguments(name, "permit node status");
+            let status = net.ceremony.page_for(name).arguments("permit node status");
             docker(["exec", &net.container(name), "permit"]).args(status).succeeds();
         }
         net
     }
 
-    fn hold_ceremony(&self) {
-        let desk = self.sandbox.path("coordinator");
-        fs::create_dir(&desk).unwrap();
-        let operator = |name: &str, command: &str| {
-            let mut command = permit(self.arguments(name, command));
-            command.current_dir(self.sandbox.path(name));
-            command
-        };
-        for name in NAMES {
-            fs::create_dir(self.sandbox.path(name)).unwrap();
-            operator(name, "permit node init").succeeds();
-            fs::copy(self.home(name).join("descriptor.toml"), desk.join(format!("{name}.toml"))).unwrap();
-        }
-
-        let rows = format!("{},10\n", payer().address()).repeat(COINS);
-        fs::write(desk.join("accounts.csv"), format!("address,amount\n{rows}")).unwrap();
-        for step in ["new", "add-validator", "add-account"] {
-            let arguments = self.manual.arguments(&format!("permit genesis {step}"), str::to_owned);
-            permit(arguments).current_dir(&desk).succeeds();
-        }
-
-        for name in NAMES {
-            fs::copy(desk.join("genesis.toml"), self.home(name).join("genesis.toml")).unwrap();
-            let checked = operator(name, "permit genesis check").json();
-            assert_eq!(checked["chain_id"], self.genesis().chain().id().to_string());
-            // The payers are outside the container.
-            let settings = self.home(name).join("node.toml");
-            let opened = fs::read_to_string(&settings).unwrap().replace("127.0.0.1:26601", "0.0.0.0:26601");
-            fs::write(settings, opened).unwrap();
-            Command::new("chown").args(["-R", IMAGE_USER]).arg(self.sandbox.path(name)).succeeds();
-        }
-    }
-
-    /// The manual speaks to north. Each operator reads their own name.
-    fn arguments(&self, name: &str, command: &str) -> Vec<String> {
-        self.manual.arguments(command, |word| word.replace("north", name))
-    }
-
-    pub fn genesis(&self) -> Genesis {
-        Genesis::read(&self.sandbox.path("coordinator/genesis.toml")).unwrap()
-    }
-
-    pub fn home(&self, name: &str) -> PathBuf {
-        self.sandbox.path(name).join(name)
+    /// Starts a payer at each node, and waits until all are under way.
+    pub async fn load(&self) -> Load {
+        let load =
+            Load::start(&self.ceremony.genesis(), NAMES.map(|name| vec![self.node(name)]), ANSWER_TIME);
+        goes_on_at(&load, &NAMES).await;
+        load
     }
 
     pub fn container(&self, name: &str) -> String {
@@ -116,7 +89,7 @@ impl Consortium {
             .args(["--publish", &format!("127.0.0.1:{}:26601", self.port(name))])
             .args(["--volume", &format!("{}:/data", self.sandbox.path(name).display())])
             .arg(self.sandbox.image())
-            .args(self.arguments(name, "permit node run"))
+            .args(self.ceremony.page_for(name).arguments("permit node run"))
             .args(flags)
             .succeeds();
     }
@@ -188,13 +161,7 @@ impl Consortium {
             let has_all = |status: &Status| status.log_length >= confirmed.len() as u64;
             let status = self.until(name, "order every confirmed payment", has_all).await;
             assert!(status.validators.iter().all(|validator| !validator.equivocated), "{status:?}");
-            let (node, mut log, mut next) = (self.node(name), Vec::new(), Some(0));
-            while let Some(from) = next {
-                let page = node.log(from).await.unwrap();
-                log.extend(page.entries.iter().map(|entry| entry.txid));
-                next = page.next;
-            }
-            logs.push(log);
+            logs.push(log_of(&self.node(name), 0).await);
         }
         assert!(logs.iter().all(|log| *log == logs[0]), "{logs:?}");
         logs[0].sort();

@@ -1,21 +1,17 @@
 //! The image, and a name under which a test makes whatever else it needs from Docker.
 
 use std::ffi::OsStr;
-use std::hash::{BuildHasher, RandomState};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use tempfile::TempDir;
 
-use crate::support::{PROGRAM, Run, until};
+use crate::support::page::repository;
+use crate::support::{PROGRAM, Run, below, until};
 
 /// The user and the group that the Dockerfile names.
 pub const IMAGE_USER: &str = "65532:65532";
-
-pub fn repository() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
-}
 
 pub fn docker<S: AsRef<OsStr>>(arguments: impl IntoIterator<Item = S>) -> Command {
     let mut command = Command::new("docker");
@@ -43,7 +39,7 @@ pub async fn until_healthy(container: &str) {
 }
 
 fn unique_name() -> String {
-    format!("permit-test-{:016x}", RandomState::new().hash_one(0))
+    format!("permit-test-{:016x}", below(usize::MAX))
 }
 
 /// Built from the program under test. Tests that run at the same time share one, and the last removes it.

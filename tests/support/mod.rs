@@ -1,20 +1,25 @@
 //! A testnet of real processes, and the `permit` program to use on it.
 
-#![allow(dead_code, reason = "each test program uses a part")]
-
 use std::ffi::OsStr;
-use std::path::PathBuf;
+use std::hash::{BuildHasher, RandomState};
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
 use permit_api::{Client, PaymentInfo, PaymentStatus};
-use permit_ledger::{Address, Amount, Coin, Draft, Seat, SecretKey, Transaction, Txid};
+use permit_ledger::{Address, Amount, Chain, Coin, Draft, Seat, SecretKey, Transaction, Txid};
 use permit_testnet::{Launch, PortBlock, Running, Setup, Testnet};
 use serde_json::Value;
 use tempfile::TempDir;
 
+pub mod ceremony;
+pub mod help;
 pub mod http;
+pub mod load;
 pub mod node;
+pub mod page;
+pub mod reader;
+pub mod terminal;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_permit");
 
@@ -31,6 +36,20 @@ pub async fn until<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>) -> 
         assert!(Instant::now() < deadline, "gave up waiting for {what}");
         tokio::time::sleep(Duration::from_millis(10)).await;
     }
+}
+
+/// A file in `tests/golden`. With `PERMIT_WRITE_GOLDEN` set, one that is missing is written. None is written again.
+pub fn golden(name: &str, write: impl FnOnce(&Path)) -> PathBuf {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden").join(name);
+    if std::env::var_os("PERMIT_WRITE_GOLDEN").is_some() && !path.exists() {
+        write(&path);
+    }
+    path
+}
+
+/// A random number.
+pub fn below(bound: usize) -> usize {
+    RandomState::new().hash_one(0) as usize % bound
 }
 
 pub fn permit<S: AsRef<OsStr>>(arguments: impl IntoIterator<Item = S>) -> Command {
@@ -81,6 +100,12 @@ pub fn payer() -> SecretKey {
     SecretKey::from_seed(&[42; 32])
 }
 
+/// The [`payer`] gives a whole coin away.
+pub fn spend(chain: &Chain, coin: Coin, owner: Address) -> Transaction {
+    let outputs = vec![permit_ledger::Output { owner, amount: coin.amount }];
+    Draft { inputs: vec![coin], outputs, fee: Amount::ZERO }.sign(chain.id(), [&payer()]).unwrap()
+}
+
 pub fn stranger(number: u8) -> Address {
     SecretKey::from_seed(&[number; 32]).address()
 }
@@ -91,7 +116,7 @@ pub struct Net {
     pub testnet: Testnet,
     pub launch: Launch,
     pub scratch: TempDir,
-    pub ports: PortBlock,
+    pub _ports: PortBlock,
 }
 
 impl Net {
@@ -111,7 +136,7 @@ impl Net {
         let testnet = permit_testnet::init(&scratch.path().join("net"), &setup).unwrap();
         let mut running = Running::start(&testnet, launch.clone()).unwrap();
         running.ready().await.unwrap();
-        Self { running, testnet, launch, scratch, ports }
+        Self { running, testnet, launch, scratch, _ports: ports }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -140,12 +165,8 @@ impl Net {
         self.testnet.genesis().coins().nth(index).unwrap()
     }
 
-    /// The [`payer`] gives a whole coin away.
     pub fn spend(&self, coin: Coin, owner: Address) -> Transaction {
-        let outputs = vec![permit_ledger::Output { owner, amount: coin.amount }];
-        Draft { inputs: vec![coin], outputs, fee: Amount::ZERO }
-            .sign(self.testnet.genesis().chain().id(), [&payer()])
-            .unwrap()
+        spend(self.testnet.genesis().chain(), coin, owner)
     }
 
     /// The [`payer`] cuts a coin of 10 into so many, and burns what is left over.

@@ -1,6 +1,6 @@
 //! A program on a pseudo-terminal of 80×24, and the screen that a person would see.
 
-#![allow(dead_code, reason = "each program uses a part")]
+#![allow(dead_code, reason = "the screenshot example uses a part")]
 
 use std::io::{Read, Write};
 use std::num::NonZeroU16;
@@ -59,6 +59,10 @@ impl Terminal {
         self.parser.lock().unwrap().screen().clone()
     }
 
+    pub fn text(&self) -> String {
+        self.parser.lock().unwrap().screen().contents()
+    }
+
     /// Enter is `\r`.
     pub fn press(&mut self, keys: &str) -> &mut Self {
         self.keys.write_all(keys.as_bytes()).unwrap();
@@ -87,7 +91,7 @@ impl Terminal {
             if let Some(found) = probe(self) {
                 return found;
             }
-            assert!(Instant::now() < deadline, "gave up waiting for {what}:\n{}", self.screen().contents());
+            assert!(Instant::now() < deadline, "gave up waiting for {what}:\n{}", self.text());
             std::thread::sleep(Duration::from_millis(5));
         }
     }
@@ -95,7 +99,7 @@ impl Terminal {
     /// Waits until `text` is on the screen.
     #[track_caller]
     pub fn see(&mut self, text: &str) -> &mut Self {
-        self.until(text, |terminal| terminal.screen().contents().contains(text).then_some(()));
+        self.until(text, |terminal| terminal.text().contains(text).then_some(()));
         self
     }
 

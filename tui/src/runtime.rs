@@ -34,7 +34,9 @@ pub async fn run(path: &Path, options: Options) -> io::Result<()> {
     let kinds = [SignalKind::terminate(), SignalKind::hangup(), SignalKind::interrupt(), SignalKind::quit()];
     let mut signals = kinds.into_iter().map(signal).collect::<io::Result<Vec<_>>>()?;
     let mut screen = Screen::take()?;
-    let mut app = App::new(start, options.drill.is_some(), colour_is_wanted(), TimeZone::system());
+    let whole_path = permit_ledger::printable(&std::path::absolute(path)?.to_string_lossy());
+    let mut app =
+        App::new(start, whole_path, options.drill.is_some(), colour_is_wanted(), TimeZone::system());
     let (sender, mut messages) = mpsc::channel(MESSAGES_MAX);
     let (mut events, mut ticks) = (screen.input()?, tokio::time::interval(TICK));
     let (mut running, mut _feeds, mut wallet) = (JoinSet::new(), JoinSet::new(), None);

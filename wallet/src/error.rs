@@ -52,14 +52,14 @@ pub enum Error {
     #[error("{0} is too far; the most is {GAP_MAX}")]
     Gap(u32),
 
-    #[error("the wallet is on no network yet; run `permit wallet connect --genesis FILE --node URL`")]
+    #[error("the wallet is on no network yet; `connect` it, with --genesis FILE --node URL")]
     NotConnected,
     #[error("the wallet knows no node; give one with --node URL")]
     NoNodes,
     #[error("a wallet knows at most {NODES_MAX} nodes")]
     TooManyNodes,
     #[error(
-        "the wallet has payments on \"{0}\", which is another chain; restore its phrase into a second wallet for this one"
+        "the wallet has payments on another chain, named \"{0}\", and stays with it; for this one, make a second wallet with `new`, or with `restore` from this one's `phrase`"
     )]
     Bound(String),
     #[error("{what} is of another chain: {found}, not {expected}")]
@@ -109,7 +109,7 @@ pub enum Error {
     #[error("the payment is not valid: {0}")]
     Invalid(String),
 
-    #[error("the wallet has no payment {0}")]
+    #[error("the wallet has no payment whose id starts with \"{0}\"; `history` lists them")]
     UnknownPayment(String),
     #[error("more than one starts with \"{0}\"; give more digits")]
     Ambiguous(String),

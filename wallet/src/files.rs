@@ -25,6 +25,9 @@ const CERTIFICATE: &str = "certificate";
 
 fn parse<T: DeserializeOwned>(json: &str, path: &Path, kind: &str, format: u64) -> Result<T, Error> {
     let json = json.trim_end();
+    if json.is_empty() {
+        return Err(Error::file(path, "the file is empty"));
+    }
     let locate = |error: serde_json::Error| {
         let cause = error.to_string();
         let cause = cause.rsplit_once(" at line ").map_or(&*cause, |(cause, _)| cause);

@@ -28,7 +28,7 @@ impl Payment {
     pub fn counterparts(&self) -> Vec<&Party> {
         let side = if self.direction == Direction::In { &self.payers } else { &self.payees };
         let mut seen = std::collections::HashSet::new();
-        side.iter().filter(|party| party.own.is_none() && seen.insert(party.address)).collect()
+        side.iter().filter(|party| party.branch.is_none() && seen.insert(party.address)).collect()
     }
 
     /// Such as `to bob`, `from pmt1qq…` or `to 12 payees`.
@@ -101,6 +101,11 @@ fn inert(text: &str) -> String {
     if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text.to_owned() }
 }
 
+/// Programs read it, so it must not follow the wording of the screens.
+fn json_word(value: impl serde::Serialize) -> String {
+    serde_json::to_value(value).ok().and_then(|word| word.as_str().map(str::to_owned)).unwrap_or_default()
+}
+
 /// A header and one row for each payment, with times in UTC.
 pub fn history_csv(payments: &[Payment]) -> String {
     const IN_MEMORY: &str = "writing rows of one length to memory cannot fail";
@@ -121,17 +126,13 @@ pub fn history_csv(payments: &[Payment]) -> String {
     writer.write_record(header).expect(IN_MEMORY);
     for payment in payments {
         let others = payment.counterparts();
-        let (direction, fee) = match payment.direction {
-            Direction::In => ("in", Amount::ZERO),
-            Direction::Out => ("out", payment.fee),
-            Direction::Own => ("own", payment.fee),
-        };
+        let fee = if payment.direction == Direction::In { Amount::ZERO } else { payment.fee };
         let row = [
             timestamp(payment.time_ms).map(|time| format!("{time:.3}")).unwrap_or_default(),
             payment.txid.to_string(),
-            payment.status.to_string(),
+            json_word(payment.status),
             payment.number.map(|number| number.to_string()).unwrap_or_default(),
-            direction.to_owned(),
+            json_word(payment.direction),
             payment.amount.to_string(),
             fee.to_string(),
             others.iter().map(|party| party.address.to_string()).collect::<Vec<_>>().join(" "),

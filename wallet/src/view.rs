@@ -177,13 +177,13 @@ pub struct Party {
     /// The owner's name among the contacts, or the address's label.
     pub name: Option<String>,
     /// The address's branch, if it is the wallet's.
-    pub own: Option<Branch>,
+    pub branch: Option<Branch>,
 }
 
 impl Party {
     /// A few words for the owner.
     pub fn short(&self) -> String {
-        match (&self.name, self.own) {
+        match (&self.name, self.branch) {
             (Some(name), _) => name.clone(),
             (None, Some(Branch::Change)) => "your change".to_owned(),
             (None, Some(Branch::Receive)) => "you".to_owned(),
@@ -266,5 +266,5 @@ pub struct Payment {
     /// The ordered payment that took one of its inputs.
     pub superseded_by: Option<Txid>,
     /// What a node says against it without proof, with that node's URL.
-    pub claim: Option<String>,
+    pub node_says: Option<String>,
 }

@@ -21,6 +21,7 @@ use crate::{
 
 /// Why a delivery is refused. It says nothing about other deliveries of the same block or payment.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 #[allow(missing_docs, reason = "the messages say it")]
 pub enum Invalid {
     #[error("a signature is wrong, or was made for another chain")]
@@ -54,6 +55,7 @@ impl<T> Deref for Verified<T> {
     }
 }
 
+#[doc(hidden)]
 impl Verified<Block> {
     /// Its header and proof.
     pub fn proven_header(&self) -> Verified<ProvenHeader> {
@@ -71,6 +73,7 @@ impl Verified<Block> {
     }
 }
 
+#[doc(hidden)]
 impl Verified<ProvenHeader> {
     /// The seal of its parent, if it is built on a tip.
     pub fn seal(&self) -> Option<Verified<Seal>> {
@@ -78,6 +81,7 @@ impl Verified<ProvenHeader> {
     }
 }
 
+#[doc(hidden)]
 impl Verified<Proof> {
     /// The same permits as a seal, if they are for a tip.
     pub fn seal(&self) -> Option<Verified<Seal>> {
@@ -200,7 +204,7 @@ impl Verifier {
         Self(Arc::new(Shared { chain, prepared: Vec::new(), memory: Mutex::default() }))
     }
 
-    /// The same, for a program that will check many rounds: it [prepares](PreparedKey) a small committee's keys.
+    /// The same, for a program that will check many rounds: it makes tables for a small committee's keys.
     pub fn with_tables(chain: Chain) -> Self {
         let committee = chain.committee();
         let seats = committee.seats().filter(|_| committee.size() <= PREPARED_KEYS_MAX);

@@ -5,9 +5,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Demands, Invalid};
+use crate::limits::HEADER_NUMBER_MAX;
 use crate::{
-    Attestation, Block, Permit, Position, Proof, Proposal, ProvenHeader, Seal, Seat, SignedHeader, Tag,
-    Timeout, TimeoutCertificate, Transaction, permit, proposal, timeout,
+    Attestation, Block, Header, Permit, Position, Proof, Proposal, ProvenHeader, Seal, Seat, SignedHeader,
+    Tag, Timeout, TimeoutCertificate, Transaction, permit, proposal, timeout,
 };
 
 pub trait Rule {
@@ -84,6 +85,11 @@ impl Rule for Seal {
 
 impl Rule for SignedHeader {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
+        let Header { round, height, time_ms, .. } = self.header;
+        require(
+            round.0.max(height.0).max(time_ms) <= HEADER_NUMBER_MAX,
+            "a number in a header is too large",
+        )?;
         position(&self.header.position, demands)?;
         let leader = demands.chain().committee().leader(self.header.round);
         demands.by_validator(leader, self.header.digest(demands.chain().id()), self.signature)

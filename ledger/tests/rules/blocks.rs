@@ -38,6 +38,15 @@ fn a_seal_needs_a_quorum_of_distinct_validators_for_its_own_round() {
 }
 
 #[test]
+fn a_header_holds_no_number_that_json_would_round() {
+    let Story { verifier, blocks: [a, ..], .. } = Story::new();
+    let leader = validator(verifier.chain().committee().leader(a.round()));
+    let is_good =
+        |time_ms| verifier.verify(Header { time_ms, ..a.header().clone() }.sign(&CHAIN, &leader)).is_ok();
+    assert!(is_good((1 << 53) - 1) && !is_good(1 << 53));
+}
+
+#[test]
 fn permits_for_a_merge_of_one_block_are_no_seal() {
     let Story { verifier, blocks: [a, ..], .. } = Story::new();
     let position = Position::Merge(vec![a.id()]);

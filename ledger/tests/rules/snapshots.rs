@@ -1,16 +1,26 @@
 //! A ledger written out in chunks, and read back.
 
-use permit_ledger::{Ledger, Restoration, Snapshot, SnapshotError};
+use permit_ledger::{Amount, Coin, Draft, Ledger, Output, Restoration, Snapshot, SnapshotError, Transaction};
 
-use crate::fixture::{Bench, pay, seal};
+use crate::fixture::{Bench, CHAIN, owners, pay, seal};
 
-fn take(ledger: &Ledger) -> (Snapshot, Vec<Vec<u8>>) {
-    let mut chunks = Vec::new();
-    let keep = |chunk: &[u8]| {
-        chunks.push(chunk.to_vec());
-        Ok::<_, ()>(())
-    };
-    (Snapshot::take(ledger.clone(), keep).unwrap(), chunks)
+#[test]
+fn a_large_snapshot_is_cut_into_the_same_chunks() {
+    let (mut bench, account) =
+        (Bench::new(), Output { owner: owners()[0].address(), amount: Amount::whole(1) });
+    let accounts = vec![account; 13_701 + 8];
+    bench.ledger = Ledger::genesis(&CHAIN, &accounts).unwrap();
+    let sides = [1599, 1600].map(|outputs| {
+        let wide = |coin| Draft { inputs: vec![coin], outputs: vec![account; outputs], fee: Amount::ZERO };
+        let drafts = Coin::made_by(CHAIN.genesis_txid(), &accounts[..8]).map(wide);
+        bench.block(&drafts.map(|draft| Transaction::new(draft, Vec::new())).collect::<Vec<_>>(), &[])
+    });
+    bench.ledger.order(bench.ledger.top().child(sides.into()).into());
+    let (snapshot, chunks) = Snapshot::take_whole(bench.ledger);
+    assert_eq!(
+        (chunks.len(), &*snapshot.digest().to_string()),
+        (4, "50f3af4fdc9057a87a78560e61dfc614b2e62dbfd2d41e8d65a71d21dada8907")
+    );
 }
 
 #[test]
@@ -22,7 +32,7 @@ fn a_snapshot_has_its_pinned_digest_refuses_wrong_chunks_and_can_release_what_wa
         bench.block(&[pay(&coins[..2], 1)], &[]),
     );
     bench.order(&[a.clone(), b]);
-    let (snapshot, chunks) = take(&bench.ledger);
+    let (snapshot, chunks) = Snapshot::take_whole(bench.ledger.clone());
     assert_eq!(
         snapshot.digest().to_string(),
         "e360bafddbc7e6e11009491f417866805a518553f4ce3de20a7aea14ee0fb858"
@@ -40,5 +50,5 @@ fn a_snapshot_has_its_pinned_digest_refuses_wrong_chunks_and_can_release_what_wa
     restored.view(Vec::new()).check_block(&bench.verifier.verify(releasing.clone()).unwrap()).unwrap();
     restored.order(restored.top().child(vec![releasing.clone()]).into());
     bench.order(&[releasing]);
-    assert_eq!(take(&restored), take(&bench.ledger));
+    assert_eq!(Snapshot::take_whole(restored), Snapshot::take_whole(bench.ledger.clone()));
 }

@@ -101,13 +101,6 @@ impl Actions {
         self.effect(Effect::Notify(notice));
     }
 
-    pub(super) fn unsay(&mut self, is_unsaid: impl Fn(&Message) -> bool) {
-        self.0.retain(|action| match action {
-            Action::Effect(Effect::Send(_, message) | Effect::Broadcast(message)) => !is_unsaid(message),
-            _ => true,
-        });
-    }
-
     /// For blocks that came from the store.
     pub(super) fn forget_keeps(&mut self) {
         self.0.retain(|action| !matches!(action, Action::Keep(_)));

@@ -6,6 +6,10 @@ use super::action::Actions;
 use super::{Consensus, Effect};
 use crate::limits::CHECKPOINT_WORK_MIN;
 
+fn spacing(live_coins: usize) -> u64 {
+    CHECKPOINT_WORK_MIN.max((live_coins as u64 / 2).next_power_of_two())
+}
+
 /// What replaying the ledger from the genesis would take, in entries.
 fn work(totals: &Totals) -> u64 {
     totals.entry_count + 4 * totals.height.0
@@ -15,7 +19,7 @@ fn work(totals: &Totals) -> u64 {
 /// so that validators have the same snapshots to attest. They are spaced by the number of live coins, which keeps
 /// both their cost for each payment and the replay at a start in bounds.
 pub(super) fn is_reached(before: &Totals, ledger: &Ledger) -> bool {
-    let spacing = CHECKPOINT_WORK_MIN.max((ledger.live().len() as u64 / 2).next_power_of_two());
+    let spacing = spacing(ledger.live().len());
     work(before) / spacing != work(ledger.top().totals()) / spacing
 }
 
@@ -27,5 +31,19 @@ impl Consensus {
             self.tree.leap(ledger);
             self.peers.iter_mut().for_each(|peer| peer.fetch_at = None);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use permit_ledger::Height;
+
+    use super::*;
+
+    /// Validators of two versions that disagreed on this would have no snapshot in common.
+    #[test]
+    fn checkpoints_stay_where_they_are() {
+        assert_eq!(work(&Totals { height: Height(10), entry_count: 3, ..Totals::default() }), 43);
+        assert_eq!([0, 8193, 8194, 100_000].map(spacing), [4096, 4096, 8192, 65_536]);
     }
 }

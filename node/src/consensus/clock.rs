@@ -12,7 +12,7 @@ pub(super) const ROUND_DELTAS: u32 = 8;
 /// Pending payments and releases are sent again this often.
 pub(super) const RESEND_DELTAS: u32 = 16;
 /// Peers swap their newest evidence this often.
-pub(super) const SWAP_DELTAS: u32 = 64;
+pub const SWAP_DELTAS: u32 = 64;
 /// A fetch is asked again after this.
 pub(super) const FETCH_DELTAS: u32 = 4;
 /// A healthy validator is two rounds past the highest sealed block, which must not count as a rotation.
@@ -75,12 +75,21 @@ pub(super) struct Turn {
     pub(super) work_since: Option<Time>,
     /// When it repeats its timeout, once it has sent one.
     pub(super) repeat_timeout_at: Option<Time>,
+    /// When it repeats its nudge, once it has sent one.
+    pub(super) nudge_at: Option<Time>,
     /// When, as the leader, it may next ask for missing permits.
     pub(super) remind_at: Time,
 }
 
 impl Turn {
     pub(super) fn new(now: Time) -> Self {
-        Self { entered_at: now, may_lead: true, work_since: None, repeat_timeout_at: None, remind_at: now }
+        Self {
+            entered_at: now,
+            may_lead: true,
+            work_since: None,
+            repeat_timeout_at: None,
+            nudge_at: None,
+            remind_at: now,
+        }
     }
 }

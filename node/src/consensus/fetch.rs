@@ -20,13 +20,15 @@ const GRACE_PARTS: u32 = 4;
 pub(super) struct Fetcher {
     /// The peer last asked for a far block, and until when its answer is awaited.
     far: Option<(Seat, Time)>,
-    /// How many layers answers have ordered since the last accepted block, and when the last one did.
-    gained: (u64, Time),
+    /// How many layers answers have ordered since the last accepted block.
+    gained_layers: u64,
+    /// When an answer last helped.
+    gained_at: Time,
 }
 
 impl Fetcher {
     pub(super) fn caught_up(&mut self) {
-        self.gained.0 = 0;
+        self.gained_layers = 0;
     }
 }
 
@@ -55,13 +57,12 @@ impl Consensus {
 
     /// Whether it is more than a rotation behind. No peer can make it believe so: only ordered layers count.
     pub fn is_catching_up(&self) -> bool {
-        let (layers, at) = self.fetcher.gained;
-        layers > FAR_HEIGHTS + self.committee_size() as u64
-            && self.clock.now() < at + self.me.delta * 2 * FETCH_DELTAS
+        self.fetcher.gained_layers > FAR_HEIGHTS + self.committee_size() as u64
+            && self.clock.now() < self.fetcher.gained_at + self.me.delta * 2 * FETCH_DELTAS
     }
 
     /// The highest block that a peer's result needs, by that peer's word.
-    pub fn highest_named(&self) -> Option<Height> {
+    pub(crate) fn highest_named(&self) -> Option<Height> {
         let named = self.peers.iter().filter_map(|peer| Some(peer.awaited.as_ref()?.needs().1));
         named.max().filter(|height| *height > self.tree.ordered_height())
     }
@@ -127,8 +128,8 @@ impl Consensus {
         }
         if helped {
             self.peers[from.index()].fetch_at = Some(now);
-            self.fetcher.gained =
-                (self.fetcher.gained.0 + self.tree.ordered_height().0 - ordered_before.0, now);
+            self.fetcher.gained_layers += self.tree.ordered_height().0 - ordered_before.0;
+            self.fetcher.gained_at = now;
         }
         if let Some((_, until)) = self.fetcher.far.as_mut().filter(|(asked, _)| *asked == from) {
             *until = now;

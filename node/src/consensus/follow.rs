@@ -1,17 +1,13 @@
-//! Following the leaders: accepting a block, adopting a proposal, and entering the next round.
+//! Following the leaders: accepting a block, or adopting a proposal.
 //!
 //! No result is tested against the validator's own position. Safety needs no such test, and with one a
 //! validator can get stuck.
 
-use permit_ledger::{
-    Block, BlockId, Head, Permit, Position, Proposal, ProvenHeader, Round, Seal, Seat, Verified,
-};
+use permit_ledger::{Block, BlockId, Head, Position, Proposal, Round, Seat, Verified};
 
 use super::action::Actions;
-use super::clock::Turn;
-use super::peer::{Awaited, Held};
-use super::tree::{Ordered, Unplaced};
-use super::{Action, Consensus, Durable, Effect, Evidence, Message, Notice};
+use super::peer::Awaited;
+use super::{Consensus, Evidence};
 
 impl Consensus {
     pub(super) fn on_block(&mut self, from: Seat, block: Block, out: &mut Actions) {
@@ -55,34 +51,6 @@ impl Consensus {
         }
     }
 
-    /// Evidence that comes by itself: on connecting, at the slow interval, or from a leader that lacks permits.
-    pub(super) fn on_swap(&mut self, from: Seat, evidence: Option<Evidence>, out: &mut Actions) {
-        let is_news = evidence.as_ref().is_some_and(|evidence| evidence.round() >= self.state.round);
-        if let Some(evidence) = evidence {
-            self.on_evidence(from, evidence, out);
-        }
-        let asks_for_permit = !is_news && from == self.leader_of(self.state.round);
-        if asks_for_permit && self.peers[from.index()].allow_reply(self.clock.now(), self.me.delta) {
-            self.send_permit(out);
-        }
-    }
-
-    /// Says again whatever a peer may have missed while the link was down.
-    pub(super) fn greet(&mut self, peer: Seat, out: &mut Actions) {
-        let link = &mut self.peers[peer.index()];
-        (link.connected, link.fetch_at) = (true, None);
-        link.heard(self.clock.now());
-        let evidence = self.state.evidence.clone();
-        match self.peers[self.me.seat.index()].timeout_for(self.state.round) {
-            Some(timeout) => out.send(peer, Message::Timeout(timeout, evidence)),
-            None => out.send(peer, Message::Evidence(evidence)),
-        }
-        if peer == self.leader_of(self.state.round) {
-            self.send_permit(out);
-        }
-        self.send_pending_to(peer, out);
-    }
-
     /// A sender gets one try in a round, so it cannot make this node fetch one minted sibling after another.
     fn may_await(&self, from: Seat, round: Round) -> bool {
         let awaited = self.peers[from.index()].awaited.as_ref();
@@ -92,13 +60,13 @@ impl Consensus {
     /// Acts on the oldest awaited result whose blocks are at hand. Says whether there was one.
     pub(super) fn finish_awaited(&mut self, out: &mut Actions) -> bool {
         let is_ready = |awaited: &Awaited| {
-            !matches!(awaited, Awaited::Refused(_)) && awaited.needs().0.iter().all(|id| self.tree.holds(id))
+            !matches!(awaited, Awaited::Tried(_)) && awaited.needs().0.iter().all(|id| self.tree.holds(id))
         };
         let ready = self.peers.iter().enumerate().filter_map(|(index, peer)| {
             peer.awaited.as_ref().filter(|awaited| is_ready(awaited)).map(|awaited| (awaited.round(), index))
         });
         let Some((round, index)) = ready.min() else { return false };
-        match self.peers[index].awaited.replace(Awaited::Refused(round)) {
+        match self.peers[index].awaited.replace(Awaited::Tried(round)) {
             Some(Awaited::Block(block)) if self.take_block(&block, out) => self.accept(&block, out),
             Some(Awaited::Header(proven)) => {
                 if let Some(block) = self.tree.block(&proven.signed.header.id()).cloned() {
@@ -109,63 +77,6 @@ impl Consensus {
             _ => {}
         }
         true
-    }
-
-    /// Takes from a header what holds even if its block is late or invalid.
-    fn take_header(&mut self, proven: &Verified<ProvenHeader>, out: &mut Actions) {
-        if let Some(proof) = self.witness.see(proven) {
-            out.notify(Notice::Equivocation(Box::new(proof)));
-        }
-        if let Some(seal) = proven.seal() {
-            self.take_seal(seal, out);
-        }
-    }
-
-    /// Adds a block to the tree. Says whether it is valid.
-    pub(super) fn take_block(&mut self, block: &Verified<Block>, out: &mut Actions) -> bool {
-        self.take_header(&block.proven_header(), out);
-        match self.tree.insert(block) {
-            Ok(true) => {
-                out.push(Action::Keep(Block::clone(block)));
-                out.notify(Notice::Block(Block::clone(block)));
-                block.releases().for_each(|release| _ = self.take_seal(release, out));
-                self.confirm(block.id(), out);
-                true
-            }
-            Ok(false) => true,
-            Err(Unplaced::Orphan) => false,
-            Err(Unplaced::Invalid(error)) => {
-                tracing::debug!(round = %block.round(), "the leader's block is invalid: {error}");
-                false
-            }
-        }
-    }
-
-    /// Says whether the seal is new.
-    pub(super) fn take_seal(&mut self, seal: Verified<Seal>, out: &mut Actions) -> bool {
-        let block = seal.block;
-        let is_new = self.tree.keep_seal(seal);
-        if is_new {
-            self.confirm(block, out);
-        }
-        is_new
-    }
-
-    /// The only commit rule: a block's seal confirms its payments, and orders every layer under it.
-    fn confirm(&mut self, id: BlockId, out: &mut Actions) {
-        let (Some(block), Some(seal)) = (self.tree.block(&id), self.tree.seal(&id)) else { return };
-        let block = Block::clone(block);
-        out.notify(Notice::Sealed(block.clone(), seal.clone()));
-        let Ordered { layers, records, checkpoint } = self.tree.order_under(&block);
-        if !records.is_empty() {
-            out.effect(Effect::Order(records));
-        }
-        if let Some(ledger) = checkpoint {
-            out.effect(Effect::Checkpoint(ledger));
-        }
-        for (payment, refusal) in layers.iter().flat_map(|layer| self.pool.settle(layer)) {
-            out.notify(Notice::Rejected(payment, refusal));
-        }
     }
 
     /// Accepts a valid block. The round is checked here, with the change of state: it may have moved on while
@@ -190,42 +101,5 @@ impl Consensus {
         self.state.position = Position::Merge(merge);
         self.enter(Evidence::Proposal(proposal.into_inner()), out);
         self.pool_unordered_payments();
-    }
-
-    /// Enters the round after the one that `evidence` ended.
-    pub(super) fn enter(&mut self, evidence: Evidence, out: &mut Actions) {
-        self.state.round = evidence.round().next();
-        self.state.evidence = Some(evidence);
-        self.turn = Turn::new(self.clock.now());
-        for peer in &mut self.peers {
-            if peer.awaited.take_if(|awaited| awaited.round() < self.state.round).is_some() {
-                peer.fetch_at = None;
-            }
-        }
-        self.announce(out);
-        self.tell_observers(out);
-    }
-
-    /// Makes the state durable, and only then permits the leader.
-    pub(super) fn announce(&mut self, out: &mut Actions) {
-        let seals = self.tree.seals().filter(|seal| !self.tree.is_early(seal)).cloned().collect();
-        let is_rejoining = self.survey.is_some();
-        out.push(Action::Persist(Durable { state: self.state.clone(), seals, is_rejoining }));
-        self.send_permit(out);
-    }
-
-    fn send_permit(&mut self, out: &mut Actions) {
-        if !self.is_voting() {
-            return;
-        }
-        let (chain, state, me) = (self.chain().id(), &self.state, &self.me);
-        let permit =
-            Permit::sign(chain, me.seat, &me.key, state.round, state.position.clone(), state.head.clone());
-        match self.leader_of(state.round) {
-            leader if leader == me.seat => {
-                self.peers[leader.index()].permit = Some(Held { head: permit.head.id(chain), permit });
-            }
-            leader => out.send(leader, Message::Permit(permit, state.evidence.clone())),
-        }
     }
 }

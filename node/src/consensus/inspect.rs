@@ -11,8 +11,6 @@ use super::{Consensus, Identity, State};
 pub struct PeerReport {
     /// Whether the link is up.
     pub connected: bool,
-    /// Whether it let its last turn pass without a word, and has said nothing since.
-    pub silent: bool,
     /// The round of its last result that was good so far, while that waits for blocks.
     pub awaited: Option<Round>,
     /// Its rounds that ended in a timeout certificate.
@@ -74,12 +72,12 @@ impl Consensus {
     }
 
     /// One of them.
-    pub fn pending_payment(&self, txid: &Txid) -> Option<&Transaction> {
+    pub(crate) fn pending_payment(&self, txid: &Txid) -> Option<&Transaction> {
         self.pool.get(txid)
     }
 
     /// How many more bytes of payments its own clients may submit.
-    pub fn room_for_clients(&self) -> usize {
+    pub(crate) fn room_for_clients(&self) -> usize {
         self.pool.room(self.me.seat)
     }
 
@@ -89,7 +87,7 @@ impl Consensus {
     }
 
     /// How many rounds have begun since that of the highest sealed block.
-    pub fn unsealed_rounds(&self) -> u64 {
+    pub(crate) fn unsealed_rounds(&self) -> u64 {
         self.state.round.0.saturating_sub(self.tree.ordered_by().map_or(0, |round| round.0))
     }
 
@@ -99,7 +97,6 @@ impl Consensus {
         let is_me = seat == self.me.seat;
         Some(PeerReport {
             connected: is_me || peer.connected,
-            silent: !is_me && peer.silent,
             awaited: peer.awaited.as_ref().map(|awaited| awaited.round()),
             missed_turns: peer.missed_turns,
         })

@@ -1,5 +1,6 @@
 //! Leading a round: one block on a proof, or one proposal when the permits disagree.
 
+use permit_ledger::limits::HEADER_NUMBER_MAX;
 use permit_ledger::{Block, BlockId, Body, Permit, Position, Proof, Proposal, Seal, Seat, Verified};
 
 use super::action::Actions;
@@ -57,7 +58,7 @@ impl Consensus {
             for seat in
                 self.others().filter(|seat| self.peers[seat.index()].permit_for(self.state.round).is_none())
             {
-                out.send(seat, Message::Evidence(self.state.evidence.clone()));
+                self.show_evidence(seat, out);
             }
         }
         false
@@ -133,7 +134,7 @@ impl Consensus {
         if !self.has_work() && !self.has_work_at(proof.position.blocks()) {
             // Timeouts alone must not let a Byzantine validator spin the rounds.
             let paced_until = self.turn.entered_at + self.backed_off(ROUND_DELTAS);
-            if !self.timeout_seen() || !self.clock.reached(paced_until) {
+            if !self.is_urged() || !self.clock.reached(paced_until) {
                 return false;
             }
         }
@@ -143,7 +144,7 @@ impl Consensus {
         let fits = |seal: &Seal| room.checked_sub(seal.bytes()).map(|left| room = left).is_some();
         let releases = self.releases_on(view.top()).into_iter().take_while(fits).collect();
         let body = Body { payments: self.pool.select(&view, room), releases };
-        let time_ms = u64::try_from(self.clock.now().as_millis()).unwrap_or(u64::MAX);
+        let time_ms = self.clock.now().as_millis().min(HEADER_NUMBER_MAX.into()) as u64;
         let block = Block::build(self.chain().id(), &self.me.key, proof, view.top(), body, time_ms);
         out.broadcast(Message::Block(block.clone()));
         self.turn.may_lead = false;

@@ -8,6 +8,7 @@ mod action;
 mod answer;
 mod checkpoint;
 mod clock;
+mod commit;
 mod fetch;
 mod follow;
 mod gate;
@@ -17,8 +18,10 @@ mod message;
 mod ordered;
 mod peer;
 mod pending;
+mod round;
 mod standing;
 mod state;
+mod swap;
 mod timeout;
 mod tree;
 mod witness;
@@ -27,7 +30,7 @@ use std::time::Duration;
 
 pub use action::{Action, Effect, Event, Notice, Ticket};
 pub use answer::Answer;
-pub use clock::Time;
+pub use clock::{SWAP_DELTAS, Time};
 pub use gate::{Gate, Host, JournalWrite};
 pub use inspect::{Footprint, PeerReport};
 pub use message::{Evidence, Fetch, Message, Vouched};
@@ -66,7 +69,7 @@ pub struct Identity {
 
 impl Identity {
     /// The committee's seats and the observers'.
-    pub fn seat_count(&self) -> usize {
+    pub(crate) fn seat_count(&self) -> usize {
         self.verifier.chain().committee().size() + self.observers
     }
 }
@@ -85,6 +88,7 @@ pub struct Consensus {
     peers: Vec<Peer>,
     fetcher: Fetcher,
     gossip: Gossip,
+    swap_at: Time,
     witness: Witness,
 }
 
@@ -104,7 +108,8 @@ impl Consensus {
             pool: Mempool::new(me.seat, chain.committee().size().max(me.seat.index() + 1)),
             peers: (0..me.seat_count()).map(|_| Peer::default()).collect(),
             fetcher: Fetcher::default(),
-            gossip: Gossip::new(now + me.delta * clock::SWAP_DELTAS),
+            gossip: Gossip::default(),
+            swap_at: now + me.delta * SWAP_DELTAS,
             witness: Witness::default(),
             me,
         };
@@ -143,7 +148,6 @@ impl Consensus {
             Event::Tick | Event::Message(..) | Event::Connected(_) | Event::Disconnected(_) => {}
         }
         self.advance(&mut out);
-        self.withhold_evidence(&mut out);
         out.into()
     }
 
@@ -179,7 +183,9 @@ impl Consensus {
                 break;
             }
         }
+        self.nudge(out);
         self.fetch_missing(out);
+        self.swap_if_due(out);
         self.spread(out);
     }
 

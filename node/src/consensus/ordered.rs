@@ -52,13 +52,18 @@ impl OrderedLayer {
         self.totals.height
     }
 
+    /// Whether its blocks are the parents of its `child`.
+    pub(crate) fn is_named_by_child(&self) -> bool {
+        self.blocks.iter().map(Block::id).eq(self.child.signed.header.position.blocks().iter().copied())
+    }
+
     /// How many entries the layers under it have.
     pub fn first_entry(&self) -> u64 {
         self.totals.entry_count - self.entries.len() as u64
     }
 
     /// Its entries in two parts: what its releases did, and what became of its own payments.
-    pub fn released_and_own(&self) -> (&[Entry], &[Entry]) {
+    pub(crate) fn released_and_own(&self) -> (&[Entry], &[Entry]) {
         self.entries.split_at(self.entries.len().saturating_sub(distinct_payments(&self.blocks).count()))
     }
 

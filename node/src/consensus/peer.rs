@@ -15,8 +15,8 @@ pub(super) enum Awaited {
     Header(Verified<ProvenHeader>),
     /// Some of the blocks of its merge, which is given, are missing.
     Proposal(Verified<Proposal>, Vec<BlockId>),
-    /// It turned out invalid. The sender gets no second try in that round.
-    Refused(Round),
+    /// It has been judged. The sender gets no second try in that round.
+    Tried(Round),
 }
 
 impl Awaited {
@@ -25,7 +25,7 @@ impl Awaited {
             Self::Block(block) => block.round(),
             Self::Header(proven) => proven.signed.header.round,
             Self::Proposal(proposal, _) => proposal.round,
-            Self::Refused(round) => *round,
+            Self::Tried(round) => *round,
         }
     }
 
@@ -41,7 +41,7 @@ impl Awaited {
                     heads.max_by_key(|header| header.round).map_or(Height(0), |header| header.height),
                 )
             }
-            Self::Refused(_) => (Vec::new(), Height(0)),
+            Self::Tried(_) => (Vec::new(), Height(0)),
         }
     }
 }

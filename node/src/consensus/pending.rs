@@ -5,30 +5,30 @@ use std::collections::BTreeSet;
 use permit_ledger::{Block, BlockId, Layer, Seal, Seat, Transaction, Verified};
 
 use super::action::Actions;
-use super::clock::{RESEND_DELTAS, SWAP_DELTAS};
+use super::clock::RESEND_DELTAS;
 use super::{Consensus, Effect, Message, Notice, Ticket, Time};
+use crate::Refusal;
 use crate::limits::{PENDING_MESSAGE_BYTES_MAX, PENDING_MESSAGE_SEALS_MAX};
 
-/// When things are next said again.
+/// What is said again, and when.
+#[derive(Default)]
 pub(super) struct Gossip {
-    swap_at: Time,
     resend_at: Option<Time>,
     /// The releases that have been sent since they began to fit.
     releases_sent: Vec<BlockId>,
-}
-
-impl Gossip {
-    pub(super) fn new(swap_at: Time) -> Self {
-        Self { swap_at, resend_at: None, releases_sent: Vec::new() }
-    }
 }
 
 impl Consensus {
     pub(super) fn submit(&mut self, ticket: Ticket, payments: &[Verified<Transaction>], out: &mut Actions) {
         let view = self.tree.view(self.state.position.blocks());
         let (mut results, mut new, mut new_bytes) = (Vec::with_capacity(payments.len()), Vec::new(), 0);
+        let mut put_off = BTreeSet::new();
         for payment in payments {
-            let admitted = self.pool.admit(payment, self.me.seat, &view);
+            // One that spends from a payment for which there was no room is no more refused than that one.
+            let follows = payment.inputs().iter().any(|coin| put_off.contains(&coin.outpoint.txid));
+            let admitted =
+                if follows { Err(Refusal::Full) } else { self.pool.admit(payment, self.me.seat, &view) };
+            put_off.extend((admitted == Err(Refusal::Full)).then(|| payment.id()));
             if admitted == Ok(true) {
                 if new_bytes + payment.bytes() > PENDING_MESSAGE_BYTES_MAX {
                     out.broadcast(Message::Pending(std::mem::take(&mut new), Vec::new()));
@@ -115,33 +115,21 @@ impl Consensus {
         top.totals().unordered.is_some() || self.pool.any_fits(&view) || !self.releases_on(&top).is_empty()
     }
 
+    /// As many as one message takes.
+    fn oldest_pending(&mut self) -> Vec<Transaction> {
+        self.pool.select(&self.tree.view(self.state.position.blocks()), PENDING_MESSAGE_BYTES_MAX)
+    }
+
     pub(super) fn send_pending_to(&mut self, peer: Seat, out: &mut Actions) {
-        let payments =
-            self.pool.select(&self.tree.view(self.state.position.blocks()), PENDING_MESSAGE_BYTES_MAX);
-        let seals = self.highest_seal();
+        let (payments, seals) = (self.oldest_pending(), self.highest_seal());
         if !payments.is_empty() || !seals.is_empty() {
             out.send(peer, Message::Pending(payments, seals));
         }
     }
 
-    /// It goes with the evidence, which may leave a peer without blocks for as long as the network rests: a
-    /// timeout certificate names none, and a peer that has lost its ledger file is in the round already.
-    fn highest_seal(&self) -> Vec<Seal> {
-        let seals = self.tree.seals().filter(|seal| self.tree.block(&seal.block).is_some());
-        seals.max_by_key(|seal| seal.round).cloned().into_iter().collect()
-    }
-
     /// Says things again at steady intervals, whatever the rounds do: otherwise a Byzantine validator that
     /// keeps the rounds turning could censor a payment that only one correct validator holds.
     pub(super) fn spread(&mut self, out: &mut Actions) {
-        if self.clock.reached(self.gossip.swap_at) {
-            self.gossip.swap_at = self.clock.wake_in(self.me.delta * SWAP_DELTAS);
-            out.broadcast(Message::Evidence(self.state.evidence.clone()));
-            let seals = self.highest_seal();
-            if !seals.is_empty() {
-                out.broadcast(Message::Pending(Vec::new(), seals));
-            }
-        }
         let top = self.tree.view(self.state.position.blocks()).top().clone();
         let mut releases = self.releases_on(&top);
         let fitting: Vec<_> = releases.iter().map(|seal| seal.block).collect();
@@ -155,8 +143,7 @@ impl Consensus {
         if self.clock.reached(*self.gossip.resend_at.get_or_insert(self.clock.now() + interval)) {
             self.gossip.resend_at = Some(self.clock.wake_in(interval));
             self.sweep_pool(out);
-            payments =
-                self.pool.overdue(&self.tree.view(self.state.position.blocks()), PENDING_MESSAGE_BYTES_MAX);
+            payments = self.oldest_pending();
         } else {
             releases.retain(|seal| !sent.contains(&seal.block));
         }

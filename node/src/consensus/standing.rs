@@ -66,13 +66,6 @@ impl Consensus {
         }
     }
 
-    /// What a rejoining validator shows may be older than what it once held, and would mislead another's survey.
-    pub(super) fn withhold_evidence(&self, out: &mut Actions) {
-        if self.survey.is_some() {
-            out.unsay(|message| matches!(message, Message::Evidence(_)));
-        }
-    }
-
     pub(super) fn finish_rejoining(&mut self, accepted: Round) {
         if matches!(self.standing(), Standing::Waiting(round) if accepted >= round) {
             tracing::info!("rejoined: this validator signs again from round {}", accepted.next());
@@ -84,19 +77,9 @@ impl Consensus {
     pub(super) fn nudge(&mut self, out: &mut Actions) {
         let patience = self.me.delta * ROUND_DELTAS;
         let is_waiting = matches!(self.standing(), Standing::Waiting(_));
-        if is_waiting
-            && self.clock.reached(self.turn.repeat_timeout_at.unwrap_or(self.turn.entered_at + patience))
-        {
-            self.turn.repeat_timeout_at = Some(self.clock.wake_in(patience));
+        if is_waiting && self.clock.reached(self.turn.nudge_at.unwrap_or(self.turn.entered_at + patience)) {
+            self.turn.nudge_at = Some(self.clock.wake_in(patience));
             out.broadcast(Message::Nudge(self.state.round));
-        }
-    }
-
-    /// An observer may have no link to the leader. With the evidence it can fetch the block.
-    pub(super) fn tell_observers(&self, out: &mut Actions) {
-        let observers = (0..).map(Seat).zip(&self.peers).skip(self.committee_size());
-        for (seat, _) in observers.filter(|(_, peer)| peer.connected) {
-            out.send(seat, Message::Evidence(self.state.evidence.clone()));
         }
     }
 }

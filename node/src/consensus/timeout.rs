@@ -20,7 +20,7 @@ impl Consensus {
         let peer = &mut self.peers[from.index()];
         if timeout.round < self.state.round {
             if peer.allow_reply(self.clock.now(), self.me.delta) {
-                out.send(from, Message::Evidence(self.state.evidence.clone()));
+                self.show_evidence(from, out);
             }
             return;
         }
@@ -31,7 +31,8 @@ impl Consensus {
         }
     }
 
-    pub(super) fn timeout_seen(&self) -> bool {
+    /// Whether some validator has asked for this round to end.
+    pub(super) fn is_urged(&self) -> bool {
         let round = self.state.round;
         self.peers.iter().any(|peer| peer.timeout_for(round).is_some() || peer.nudged == Some(round))
     }
@@ -39,9 +40,8 @@ impl Consensus {
     /// Sends this round's timeout if it is due. Says whether that ended the round.
     pub(super) fn time_out(&mut self, out: &mut Actions) -> bool {
         let round = self.state.round;
-        self.nudge(out);
         let abdicates = self.leader_of(round) == self.me.seat && !self.turn.may_lead && self.is_voting();
-        if !abdicates && !self.timeout_seen() && !self.has_work() {
+        if !abdicates && !self.is_urged() && !self.has_work() {
             self.turn.work_since = None;
             return false;
         }
@@ -93,8 +93,7 @@ impl Consensus {
         leader.missed_turns += 1;
         leader.silent |=
             was_my_round && self.turn.entered_at <= long_ago && leader.heard_at <= Some(long_ago);
-        let evidence = Evidence::Timeouts(certificate);
-        self.enter(evidence.clone(), out);
-        out.broadcast(Message::Evidence(Some(evidence)));
+        self.enter(Evidence::Timeouts(certificate), out);
+        self.show_evidence_to_all(out);
     }
 }

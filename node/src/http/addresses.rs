@@ -3,7 +3,6 @@
 use axum::Json;
 use axum::extract::State;
 use foldhash::HashSet;
-use permit_api::limits::PAGE_ENTRIES_MAX;
 use permit_api::{Activity, ActivityQuery, ErrorBody, Page, PaymentInfo, code};
 use permit_ledger::{Address, Coin, OutPoint, Transaction};
 
@@ -11,7 +10,7 @@ use super::describe::{self, Unordered};
 use super::request::{self, Paging, Parameters, Payload, Segment};
 use super::{Api, Failure};
 use crate::limits::HISTORY_PAGE_BYTES;
-use crate::runtime::Handle;
+use crate::runtime::{Handle, Stopped};
 use crate::store::StoreError;
 
 /// An address's live coins at the ordered height, genesis coins included.
@@ -53,7 +52,7 @@ fn read_history(
         entries.push(info);
         Ok(bytes >= HISTORY_PAGE_BYTES)
     })?;
-    Ok(Page { entries, next })
+    Ok(Page { entries, next, _more: () })
 }
 
 /// The outcomes of the payments from or to an address, oldest first, with their certificates.
@@ -75,10 +74,11 @@ pub(super) async fn history(
     responses((status = 200, body = Activity), (status = "default", body = ErrorBody)))]
 pub(super) async fn activity(State(api): State<Api>, payload: Payload) -> Result<Json<Activity>, Failure> {
     require_index(&api)?;
-    let ActivityQuery { addresses, from, limit } = api.read(move |_| Ok(payload.json())).await??;
+    let ActivityQuery { addresses, from, limit, .. } = api.read(move |_| Ok(payload.json())).await??;
     request::check_watched(addresses.len())?;
+    let turn = api.pool_readers.clone().acquire_owned().await.map_err(|_| Stopped)?;
     // Taken before the history is read, so that a payment on its way into the history is in one or both.
-    let (blocks, pool, totals) = (api.node)
+    let (blocks, mut pool, totals) = (api.node)
         .ask(|consensus| {
             (
                 Unordered::of(consensus),
@@ -89,24 +89,23 @@ pub(super) async fn activity(State(api): State<Api>, payload: Payload) -> Result
         .await?;
     api.read(move |node| {
         let addresses: HashSet<_> = addresses.into_iter().collect();
-        let Page { mut entries, next } =
-            read_history(node, &addresses, from, request::page_size(limit.or(Some(PAGE_ENTRIES_MAX))))?;
+        let chosen = |payment: &Transaction| payment.addresses().any(|address| addresses.contains(&address));
+        pool.retain(chosen);
+        pool.shrink_to_fit();
+        drop(turn);
+        let Page { mut entries, next, .. } = read_history(node, &addresses, from, request::page_size(limit))?;
         entries.retain(|info| info.height <= Some(totals.height));
         let next = next.filter(|next| *next < totals.entry_count);
         let mut unordered = Vec::new();
         if next.is_none() {
-            let chosen =
-                |payment: &Transaction| payment.addresses().any(|address| addresses.contains(&address));
             unordered = blocks.payments(node.verifier.chain(), chosen);
             let in_blocks: HashSet<_> = unordered.iter().map(|info| info.txid).collect();
             unordered.extend(
-                pool.iter()
-                    .filter(|payment| chosen(payment) && !in_blocks.contains(&payment.id()))
-                    .map(describe::pending),
+                pool.iter().filter(|payment| !in_blocks.contains(&payment.id())).map(describe::pending),
             );
         }
-        let (more, next) = (next.is_some(), next.unwrap_or(totals.entry_count.max(from)));
-        Ok(Json(Activity { entries, next, more, unordered, ordered_height: totals.height }))
+        let cursor = next.unwrap_or(totals.entry_count.max(from));
+        Ok(Json(Activity { entries, next, cursor, unordered, ordered_height: totals.height, _more: () }))
     })
     .await
 }

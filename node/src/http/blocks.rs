@@ -3,12 +3,13 @@
 use axum::Json;
 use axum::extract::State;
 use permit_api::{BlockInfo, EquivocationInfo, ErrorBody, FrozenOutput, LayerInfo, Page};
-use permit_ledger::{BlockId, Height, Round};
+use permit_ledger::{Block, BlockId, Height, Round};
 
 use super::describe::{self, Unordered};
 use super::request::{self, Paging, Parameters, Segment};
 use super::{Api, Failure};
 use crate::consensus::History;
+use crate::limits::BLOCK_PAGE_BYTES;
 
 /// The locked coins of the whole network, oldest fork first.
 #[utoipa::path(get, path = "/v1/frozen", params(Paging),
@@ -51,6 +52,7 @@ pub(super) async fn layer(
             frozen: none(),
             released: none(),
             dropped: none(),
+            _more: (),
         }));
     }
     let found = api.read(move |node| {
@@ -59,7 +61,7 @@ pub(super) async fn layer(
     found.await?.map(Json).ok_or_else(|| Failure::not_found(format_args!("ordered layer at height {height}")))
 }
 
-/// Blocks from the highest down, ordered or not. `from` is a height, and `limit` counts heights.
+/// The blocks that the node keeps, from the highest down, ordered or not. `from` is a height, and `limit` counts heights.
 #[utoipa::path(get, path = "/v1/blocks", params(Paging),
     responses((status = 200, body = Page<BlockInfo, u64>), (status = "default", body = ErrorBody)))]
 pub(super) async fn blocks(
@@ -73,18 +75,24 @@ pub(super) async fn blocks(
         let chain = node.verifier.chain();
         let top = unordered.last().map_or(ordered, |(block, _)| block.height()).0.min(from);
         let base = node.archive.base().height;
-        node.archive.require_layer(Height(top).max(base.next()).min(Height(from)))?;
-        let below = top.saturating_sub(limit).max(base.0);
+        node.archive.require_layer(Height(from))?;
+        let mut below = top.saturating_sub(limit).max(base.0);
         let unordered =
             unordered.iter().rev().filter(|(block, _)| (below + 1..=top).contains(&block.height().0));
         let mut entries: Vec<_> =
             unordered.map(|(block, seal)| describe::block(chain, block, seal.as_ref(), false)).collect();
+        let mut read_bytes = 0;
         for height in (below + 1..=top.min(ordered.0)).rev() {
+            if read_bytes >= BLOCK_PAGE_BYTES {
+                below = height;
+                break;
+            }
             if let Some(layer) = node.archive.layer(Height(height))? {
+                read_bytes += layer.blocks.iter().map(Block::bytes).sum::<usize>();
                 entries.extend(describe::blocks_of(chain, &layer, false).into_iter().rev());
             }
         }
-        Ok(Json(Page { entries, next: (below > 0).then_some(Height(below)) }))
+        Ok(Json(Page { entries, next: (below > base.0).then_some(Height(below)), _more: () }))
     })
     .await
 }
@@ -118,7 +126,7 @@ pub(super) async fn equivocations(
     let (from, limit) = (Round(paging.start()?.unwrap_or(0)), paging.limit()?);
     api.read(move |node| {
         let proofs = node.archive.equivocations(from, limit + 1)?.into_iter();
-        let infos = proofs.map(|proof| describe::equivocation(node.verifier.chain(), proof));
+        let infos = proofs.map(|proof| EquivocationInfo::new(node.verifier.chain(), proof));
         Ok(Json(Page::take(infos.map(|info| (info.round, info)), limit)))
     })
     .await

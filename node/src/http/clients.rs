@@ -16,7 +16,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use super::Failure;
 use crate::limits::{
     API_BUFFER_BYTES_MAX, API_CONNECTIONS_MAX, CLIENT_BUFFER_BYTES_MAX, CLIENT_CONNECTIONS_MAX,
-    SMALL_BODY_BYTES,
+    CLIENT_SUBSCRIBERS_MAX, SMALL_BODY_BYTES,
 };
 use crate::meter::Meter;
 
@@ -25,6 +25,7 @@ use crate::meter::Meter;
 pub(super) struct Client {
     meter: Arc<Meter>,
     places: Arc<Semaphore>,
+    pub(super) streams: Arc<Semaphore>,
     buffers: Arc<Semaphore>,
 }
 
@@ -66,6 +67,7 @@ impl Clients {
         let client = known.entry(address.to_canonical()).or_insert_with(|| Client {
             meter: Arc::default(),
             places: Arc::new(Semaphore::new(CLIENT_CONNECTIONS_MAX)),
+            streams: Arc::new(Semaphore::new(CLIENT_SUBSCRIBERS_MAX)),
             buffers: Arc::new(Semaphore::new(CLIENT_BUFFER_BYTES_MAX)),
         });
         Some((client.clone(), client.places.clone().try_acquire_owned().ok()?))

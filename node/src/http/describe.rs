@@ -1,9 +1,7 @@
 //! From the node's own types to the API's.
 
-use permit_api::{BlockInfo, EquivocationInfo, FrozenOutput, LayerInfo, PaymentInfo, PaymentStatus, Rival};
-use permit_ledger::{
-    Block, Certificate, Chain, Equivocation, Fork, FrozenPayment, Outcome, Seal, Transaction, Txid,
-};
+use permit_api::{BlockInfo, FrozenOutput, LayerInfo, PaymentInfo, PaymentStatus, Rival};
+use permit_ledger::{Block, Certificate, Chain, Fork, FrozenPayment, Outcome, Seal, Transaction, Txid};
 
 use super::Failure;
 use crate::Refusal;
@@ -91,6 +89,7 @@ pub(super) fn block(chain: &Chain, block: &Block, seal: Option<&Seal>, with_txid
         releases: body.releases.iter().map(|release| release.block).collect(),
         seal: seal.filter(|seal| seal.block == block.id()).cloned(),
         ordered: false,
+        _more: (),
     }
 }
 
@@ -115,6 +114,7 @@ pub(super) fn layer(chain: &Chain, layer: &OrderedLayer) -> LayerInfo {
         frozen: ids(&layer.entries, PaymentStatus::Frozen),
         released: ids(released, PaymentStatus::Ordered),
         dropped: ids(released, PaymentStatus::Dropped),
+        _more: (),
     }
 }
 
@@ -136,16 +136,12 @@ pub(super) fn frozen_outputs(fork: &Fork) -> Vec<FrozenOutput> {
                 txids: Vec::new(),
                 rivals: Vec::new(),
                 height: fork.height,
+                _more: (),
             };
             let output = outputs.entry(outpoint).or_insert_with(blank);
             output.txids.push(transaction.id());
-            output.rivals.push(Rival { txid: transaction.id(), blocks: blocks.clone() });
+            output.rivals.push(Rival { txid: transaction.id(), blocks: blocks.clone(), _more: () });
         }
     }
     outputs.into_values().collect()
-}
-
-pub(super) fn equivocation(chain: &Chain, proof: Equivocation) -> EquivocationInfo {
-    let round = proof.first.header.round;
-    EquivocationInfo { seat: chain.committee().leader(round), round, proof }
 }

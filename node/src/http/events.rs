@@ -6,16 +6,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
-use axum::extract::State;
+use axum::extract::{Extension, State};
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
 use permit_api::limits::KEEP_ALIVE_SECONDS;
-use permit_api::{ErrorBody, Event, Subscription, code};
+use permit_api::{ErrorBody, Event, LayerInfo, Subscription, code};
 use permit_ledger::Height;
 use serde::Deserialize;
 use tokio::sync::mpsc;
 use utoipa::IntoParams;
 
+use super::clients::Client;
 use super::describe::Unordered;
 use super::filter::{Filter, Part};
 use super::request::{self, Parameters, Payload};
@@ -48,36 +49,52 @@ fn list<T: std::str::FromStr<Err: std::fmt::Display>>(
     responses((status = 200, body = Event, content_type = "text/event-stream"), (status = "default", body = ErrorBody)))]
 pub(super) async fn get_events(
     State(api): State<Api>,
+    Extension(client): Extension<Client>,
     headers: HeaderMap,
     Parameters(query): Parameters<EventsQuery>,
 ) -> Result<Response, Failure> {
-    let last = headers
-        .get("last-event-id")
-        .map(|id| request::parse("Last-Event-ID", id.to_str().unwrap_or_default()));
     let subscription = Subscription {
-        from: last.transpose()?.map(|last| Height(last).next()).or(query.from.map(Height)),
+        from: query.from.map(Height),
         addresses: list("addresses", query.addresses)?,
         txids: list("txids", query.txids)?,
         block_txids: query.block_txids.unwrap_or(false),
+        _more: (),
     };
-    subscribe(api, subscription)
+    subscribe(api, &client, &headers, subscription)
 }
 
 /// The same stream, for more addresses than a URL holds.
 #[utoipa::path(post, path = "/v1/events", request_body = Subscription,
     responses((status = 200, body = Event, content_type = "text/event-stream"), (status = "default", body = ErrorBody)))]
-pub(super) async fn post_events(State(api): State<Api>, payload: Payload) -> Result<Response, Failure> {
+pub(super) async fn post_events(
+    State(api): State<Api>,
+    Extension(client): Extension<Client>,
+    headers: HeaderMap,
+    payload: Payload,
+) -> Result<Response, Failure> {
     let subscription = api.read(move |_| Ok(payload.json())).await??;
-    subscribe(api, subscription)
+    subscribe(api, &client, &headers, subscription)
 }
 
-fn subscribe(api: Api, subscription: Subscription) -> Result<Response, Failure> {
-    let from = subscription.from;
+fn subscribe(
+    api: Api,
+    client: &Client,
+    headers: &HeaderMap,
+    subscription: Subscription,
+) -> Result<Response, Failure> {
+    let last = headers
+        .get("last-event-id")
+        .map(|id| request::parse("Last-Event-ID", id.to_str().unwrap_or_default()));
+    let from = last.transpose()?.map(|last| Height(last).next()).or(subscription.from);
     request::check_watched(subscription.addresses.len().max(subscription.txids.len()))?;
     from.map_or(Ok(()), |from| api.node.archive.require_layer(from))?;
-    let place = api.subscribers.clone().try_acquire_owned();
-    let place =
-        place.map_err(|_| Failure::new(code::BUSY, "this node has as many subscribers as it serves"))?;
+    let places = [&client.streams, &api.subscribers].map(|places| places.clone().try_acquire_owned());
+    if places.iter().any(Result::is_err) {
+        return Err(Failure::new(
+            code::BUSY,
+            "this node has as many subscribers as it serves, from you or from all",
+        ));
+    }
     let filter = Filter::new(subscription);
     let (sender, mut chunks) = mpsc::channel(2);
     tokio::spawn(async move {
@@ -86,7 +103,7 @@ fn subscribe(api: Api, subscription: Subscription) -> Result<Response, Failure> 
             _ = subscriber.serve(from) => {}
             () = sender.closed() => {}
         }
-        drop(place);
+        drop(places);
     });
     let body = Body::from_stream(futures::stream::poll_fn(move |context| {
         chunks.poll_recv(context).map(|chunk| chunk.map(Ok::<_, Infallible>))
@@ -130,7 +147,7 @@ impl Subscriber {
                     self.send(self.filter.notice(node, notice)).await?;
                 }
             }
-            self.send(vec![Part::Ready(vec![Event::Live { round, ordered_height }])]).await?;
+            self.send(vec![Part::Ready(vec![Event::Live { round, ordered_height, _more: () }])]).await?;
 
             loop {
                 match tokio::time::timeout(Duration::from_secs(KEEP_ALIVE_SECONDS), news.recv()).await {
@@ -167,8 +184,9 @@ impl Subscriber {
     async fn write(&self, events: Vec<Event>) -> Result<(), Stopped> {
         let mut chunk = Vec::new();
         for event in &events {
-            if let Event::Layer(layer) = event {
-                chunk.extend(format!("id: {}\n", layer.height).bytes());
+            if let Event::Layer(LayerInfo { height, .. }) | Event::Live { ordered_height: height, .. } = event
+            {
+                chunk.extend(format!("id: {height}\n").bytes());
             }
             chunk.extend(format!("event: {}\ndata: ", event.name()).bytes());
             serde_json::to_writer(&mut chunk, event).map_err(|_| Stopped)?;

@@ -30,6 +30,7 @@ impl IntoResponse for Failure {
             code::UNAUTHORIZED => StatusCode::UNAUTHORIZED,
             code::NOT_FOUND => StatusCode::NOT_FOUND,
             code::METHOD_NOT_ALLOWED => StatusCode::METHOD_NOT_ALLOWED,
+            code::TIMEOUT => StatusCode::REQUEST_TIMEOUT,
             code::DOUBLE_SPEND | code::INPUT_NOT_LIVE | code::INPUT_FROZEN => StatusCode::CONFLICT,
             code::PRUNED => StatusCode::GONE,
             code::TOO_LARGE => StatusCode::PAYLOAD_TOO_LARGE,
@@ -39,7 +40,7 @@ impl IntoResponse for Failure {
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };
         let challenge = (status == StatusCode::UNAUTHORIZED).then_some([("www-authenticate", "Bearer")]);
-        (status, challenge, Json(ErrorBody { error: self.0 })).into_response()
+        (status, challenge, Json(ErrorBody::from(self.0))).into_response()
     }
 }
 

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use permit_api::{Event, Subscription};
-use permit_ledger::{Address, Block, Seal, Transaction, Txid};
+use permit_api::{EquivocationInfo, Event, SealInfo, Subscription};
+use permit_ledger::{Address, Block, Height, Seal, Transaction, Txid};
 
 use super::describe;
 use crate::consensus::{Notice, OrderedLayer};
@@ -28,6 +28,10 @@ pub(super) enum Part {
     InBlock(Block, Option<Seal>, Vec<usize>),
     /// The entries at these places of a layer. Their certificates may take reading the store.
     InLayer(Arc<OrderedLayer>, Vec<usize>),
+}
+
+fn sealed(height: Height, seal: Seal) -> Event {
+    Event::Seal(SealInfo { block: seal.block, height, seal, _more: () })
 }
 
 impl Part {
@@ -87,15 +91,17 @@ impl Filter {
                 let info = describe::block(chain, &block, None, self.block_txids);
                 [one(Event::Block(Box::new(info)))].into_iter().chain(self.payments(&block, None)).collect()
             }
-            Notice::Sealed(block, seal) => {
-                self.payments(&block, Some(&seal)).into_iter().chain([one(Event::Seal(seal))]).collect()
-            }
+            Notice::Sealed(block, seal) => self
+                .payments(&block, Some(&seal))
+                .into_iter()
+                .chain([one(sealed(block.height(), seal))])
+                .collect(),
             Notice::Rejected(payment, refusal) if self.chooses(&payment) => {
                 vec![one(Event::Payment(Box::new(describe::rejected(payment.id(), refusal))))]
             }
             Notice::Rejected(..) => Vec::new(),
             Notice::Equivocation(proof) => {
-                vec![one(Event::Equivocation(Box::new(describe::equivocation(chain, *proof))))]
+                vec![one(Event::Equivocation(Box::new(EquivocationInfo::new(chain, *proof))))]
             }
         }
     }
@@ -111,7 +117,7 @@ impl Filter {
     pub(super) fn replayed(&self, node: &Handle, layer: &Arc<OrderedLayer>) -> Vec<Part> {
         let blocks = describe::blocks_of(node.verifier.chain(), layer, self.block_txids);
         let blocks = blocks.into_iter().map(|info| Event::Block(Box::new(info)));
-        let start = blocks.chain(layer.seal.clone().map(Event::Seal)).collect();
+        let start = blocks.chain(layer.seal.clone().map(|seal| sealed(layer.height(), seal))).collect();
         [Part::Ready(start)].into_iter().chain(self.ordered(node, layer)).collect()
     }
 }

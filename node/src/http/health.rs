@@ -40,17 +40,17 @@ pub(super) fn diagnose(
         };
         return (Health::Stuck, format!("{reachable}, {needed} needed{why}: {} missing", in_words(&missing)));
     }
-    let (health, doing) = activity(node, consensus, size);
+    let (health, doing) = activity(node, consensus, validators);
     match missing.is_empty() {
         true => (health, format!("{doing}; {reachable}")),
         false => (health, format!("{doing}; {reachable}: {} missing", in_words(&missing))),
     }
 }
 
-fn activity(node: &Handle, consensus: &Consensus, validators: usize) -> (Health, String) {
+fn activity(node: &Handle, consensus: &Consensus, validators: &[ValidatorStatus]) -> (Health, String) {
     let (round, unsealed) = (consensus.state().round, consensus.unsealed_rounds());
-    let (height, first_at_peers) = (consensus.ledger().top().height(), node.news.first_at_peers());
-    if node.news.is_loading() {
+    let (height, first_at_peers) = (consensus.ledger().top().height(), node.gauges.first_at_peers());
+    if node.gauges.is_loading() {
         return (Health::CatchingUp, "loading a snapshot".to_owned());
     }
     if consensus.is_catching_up() {
@@ -60,7 +60,21 @@ fn activity(node: &Handle, consensus: &Consensus, validators: usize) -> (Health,
     if first_at_peers > height.next() {
         let cause =
             format!("it is at height {height}, and its peers have pruned the blocks under {first_at_peers}");
-        return (Health::Stuck, format!("{cause}: start it with --from-snapshot"));
+        let links = validators.iter().filter(|validator| validator.connected && validator.seat != node.seat);
+        let attesters = node.verifier.chain().committee().faulty() + 1;
+        let way_out = match links.count() >= attesters {
+            true if node.archive.prunes() => {
+                format!("it waits for a snapshot that {attesters} of them attest")
+            }
+            true if node.archive.has_layers() => {
+                "move data/ledger.redb away, and start it with --from-snapshot".to_owned()
+            }
+            true => "start it with --from-snapshot".to_owned(),
+            false => {
+                format!("it needs a link to a validator that has them, or to {attesters} for a snapshot")
+            }
+        };
+        return (Health::Stuck, format!("{cause}: {way_out}"));
     }
     match (consensus.standing(), consensus.working_for()) {
         (Standing::Surveying(_), _) => {
@@ -75,7 +89,7 @@ fn activity(node: &Handle, consensus: &Consensus, validators: usize) -> (Health,
             Health::Stuck,
             format!("round {round} has had no result and too few timeouts for {} s", span.as_secs()),
         ),
-        (_, Some(_)) if unsealed > 4 * validators as u64 + 4 => {
+        (_, Some(_)) if unsealed > 4 * validators.len() as u64 + 4 => {
             (Health::Stuck, format!("no block was sealed in {unsealed} rounds"))
         }
         (_, Some(_)) => (Health::Working, "making blocks".to_owned()),

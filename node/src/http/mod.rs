@@ -9,6 +9,7 @@ mod events;
 mod failure;
 mod filter;
 mod health;
+mod metrics;
 mod payments;
 mod request;
 mod server;
@@ -29,7 +30,7 @@ use utoipa::OpenApi;
 
 use self::clients::Clients;
 use self::failure::Failure;
-use crate::limits::{API_READERS_MAX, SUBSCRIBERS_MAX};
+use crate::limits::{API_READERS_MAX, POOL_READERS_MAX, SUBSCRIBERS_MAX};
 use crate::runtime::Handle;
 use crate::store::StoreError;
 use crate::{Config, NodeError};
@@ -43,7 +44,7 @@ use crate::{Config, NodeError};
     paths(
         status::status,
         status::health,
-        status::metrics,
+        metrics::metrics,
         payments::submit,
         payments::release,
         payments::payment,
@@ -66,6 +67,7 @@ struct Document;
 struct Api {
     node: Handle,
     readers: Arc<Semaphore>,
+    pool_readers: Arc<Semaphore>,
     subscribers: Arc<Semaphore>,
 }
 
@@ -90,7 +92,7 @@ async fn require_token(
     let header = request.headers().get("authorization").and_then(|value| value.to_str().ok());
     let given = header.and_then(|value| value.strip_prefix("Bearer ")).unwrap_or_default();
     // Comparing hashes tells a guesser nothing by its timing.
-    if request.uri().path() == "/healthz" || Tag::CHAIN.hash(&given) == Tag::CHAIN.hash(&&*token) {
+    if request.uri().path() == "/healthz" || Tag::TOKEN.hash(&given) == Tag::TOKEN.hash(&&*token) {
         return Ok(next.run(request).await);
     }
     Err(Failure::new(code::UNAUTHORIZED, "this node wants a token; give its URL as http://TOKEN@host:port"))
@@ -113,7 +115,7 @@ fn router(node: Handle, token: Option<&str>) -> Router {
         .route("/v1/equivocations", get(blocks::equivocations))
         .route("/v1/events", get(events::get_events).post(events::post_events))
         .route("/healthz", get(status::health))
-        .route("/metrics", get(status::metrics))
+        .route("/metrics", get(metrics::metrics))
         .route("/openapi.json", get(async || Json(Document::openapi())))
         .fallback(async || Failure::new(code::NOT_FOUND, "there is no such route; /openapi.json lists them"))
         .method_not_allowed_fallback(async || {
@@ -123,6 +125,7 @@ fn router(node: Handle, token: Option<&str>) -> Router {
         .with_state(Api {
             node,
             readers: Arc::new(Semaphore::new(API_READERS_MAX)),
+            pool_readers: Arc::new(Semaphore::new(POOL_READERS_MAX)),
             subscribers: Arc::new(Semaphore::new(SUBSCRIBERS_MAX)),
         });
     match token {

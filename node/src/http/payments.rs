@@ -37,17 +37,18 @@ pub(super) async fn submit(State(api): State<Api>, payload: Payload) -> Result<R
         let results = admit(&api, read_batch(&payload.bytes)?).await?;
         let accepted = results.iter().filter(|result| result.is_ok()).count();
         let refusal = |(index, result): (_, Result<_, Failure>)| {
-            Some(permit_api::Refusal { index, error: result.err()?.0 })
+            Some(permit_api::Refusal { index, error: result.err()?.0, _more: () })
         };
         SubmitAnswer::Batch(BatchAnswer {
             accepted,
             refused: results.into_iter().enumerate().filter_map(refusal).collect(),
+            _more: (),
         })
     } else {
         let payment: Transaction = payload.json()?;
         let txid = payment.id();
         let status = admit(&api, vec![payment]).await?.pop().ok_or(Refusal::Full)??;
-        SubmitAnswer::One(Submitted { txid, status })
+        SubmitAnswer::One(Submitted { txid, status, _more: () })
     };
     Ok(Json(answer).into_response())
 }
@@ -96,9 +97,16 @@ async fn statuses(api: &Api, txids: HashSet<Txid>) -> Result<HashMap<Txid, Payme
     let unordered = api.node.ask(Unordered::of).await?;
     api.read(move |node| {
         let in_blocks = unordered.payments(node.verifier.chain(), |payment| txids.contains(&payment.id()));
-        let outcomes = node.archive.outcomes(&txids)?.into_iter();
-        let outcomes = outcomes.map(|(txid, located)| (txid, describe::status_of(located.entry().outcome)));
-        Ok(in_blocks.into_iter().map(|info| (info.txid, info.status)).chain(outcomes).collect())
+        let mut statuses: HashMap<_, _> =
+            in_blocks.into_iter().map(|info| (info.txid, info.status)).collect();
+        for (txid, located) in node.archive.outcomes(&txids)? {
+            let status = describe::status_of(located.entry().outcome);
+            // Only a dropped payment can be on its way again.
+            if status != PaymentStatus::Dropped || !statuses.contains_key(&txid) {
+                statuses.insert(txid, status);
+            }
+        }
+        Ok(statuses)
     })
     .await
 }
@@ -170,7 +178,7 @@ pub(super) async fn log(
         {
             let rest = layer.log().filter(|(number, _)| *number >= next);
             entries.extend(rest.map(|(number, entry)| {
-                (number, LogEntry { number, txid: entry.transaction.id(), height: layer.height() })
+                (number, LogEntry { number, txid: entry.transaction.id(), height: layer.height(), _more: () })
             }));
             next = layer.totals.log_length;
         }

@@ -114,7 +114,7 @@ impl<S: Send + Sync> FromRequest<S> for Payload {
             Ok(Ok(bytes)) => Ok(Self { bytes, is_binary }),
             Ok(Err(error)) if error.status() == StatusCode::PAYLOAD_TOO_LARGE => Err(too_large()),
             Ok(Err(error)) => Err(bad(error)),
-            Err(_) => Err(bad("the body took too long to arrive")),
+            Err(_) => Err(Failure::new(code::TIMEOUT, "the body took too long to arrive")),
         }
     }
 }

@@ -38,8 +38,7 @@ fn prepare(stream: &TcpStream) -> io::Result<()> {
 
 /// It reads on for a moment, since closing on unread bytes resets the connection and loses the answer.
 async fn refuse(mut stream: TcpStream, cause: String) {
-    let body =
-        serde_json::to_string(&ErrorBody { error: ApiError::new(code::BUSY, cause) }).unwrap_or_default();
+    let body = serde_json::to_string(&ErrorBody::from(ApiError::new(code::BUSY, cause))).unwrap_or_default();
     let answer = format!(
         "HTTP/1.1 429 Too Many Requests\r\ncontent-type: application/json\r\nconnection: close\r\ncontent-length: {}\r\n\r\n{body}",
         body.len()

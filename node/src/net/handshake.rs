@@ -33,7 +33,7 @@ pub(super) enum Failure {
     Stranger,
     #[error("it is on chain {theirs}, and this node on chain {ours}; compare the genesis files")]
     Chain { theirs: ChainId, ours: ChainId },
-    #[error("it speaks another version of the protocol")]
+    #[error("it does not speak {}; one of the two nodes needs a newer permit", PROTOCOLS[0])]
     Version,
     #[error("{0}")]
     Transport(String),
@@ -161,5 +161,17 @@ async fn stream(
             other => Failure::transport(&other),
         }),
         failure = drive(muxer) => Err(failure),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_handshake_keeps_its_bytes() {
+        assert_eq!(PROTOCOLS, ["/permit/1/consensus", "/permit/1/bulk"]);
+        let hello = encode(&Hello { chain: ChainId::from_bytes([7; 32]), run: 0x0102 });
+        assert_eq!(hello, [&[7; 32][..], &[2, 1, 0, 0, 0, 0, 0, 0]].concat());
     }
 }

@@ -8,7 +8,7 @@ use futures::StreamExt;
 use libp2p::core::Endpoint;
 use libp2p::core::transport::{Boxed, DialOpts, ListenerId, PortUse, TransportEvent};
 use libp2p::{Multiaddr, Transport};
-use tokio::task::{AbortHandle, JoinSet};
+use tokio::task::{AbortHandle, JoinError, JoinSet};
 use tokio::time::Instant;
 
 use permit_ledger::Seat;
@@ -110,7 +110,12 @@ impl Mesh {
         loop {
             tokio::select! {
                 Some(event) = self.transport.next() => self.on_transport(event),
-                Some(joined) = self.tasks.join_next() => if let Ok(step) = joined { self.on_step(step) },
+                Some(joined) = self.tasks.join_next() => match joined.map_err(JoinError::try_into_panic) {
+                    Ok(step) => self.on_step(step),
+                    // The node must stop, or that peer would never be dialled again.
+                    Err(Ok(panic)) => std::panic::resume_unwind(panic),
+                    Err(Err(_aborted)) => {}
+                },
             }
         }
     }

@@ -97,6 +97,10 @@ impl Network {
         self.send(|seat| seat == peer, packet);
     }
 
+    pub(crate) fn is_linked(&self, peer: Seat) -> bool {
+        self.outboxes()[peer.index()].is_some()
+    }
+
     pub(super) fn outboxes(&self) -> MutexGuard<'_, Vec<Option<Outbox>>> {
         self.outboxes.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -9,7 +9,7 @@ use permit_ledger::{PublicKey, Seat, signature};
 
 use super::allowance::Allowance;
 use crate::Home;
-use crate::limits::{ANSWER_BYTES, FRAME_SLACK_BYTES, OBSERVERS_MAX};
+use crate::limits::{FRAME_EXTRA_BYTES, OBSERVERS_MAX};
 
 pub(crate) struct Member {
     pub(crate) name: String,
@@ -60,13 +60,13 @@ impl Roster {
             if !signature::is_usable(&key) {
                 return refuse(format!("the key of observer \"{name}\" is not a usable Ed25519 public key"));
             }
-            let observer = Validator { name, key, endpoint: None };
+            let observer = Validator::new(name, key, None);
             observer.check(&path)?;
             listed.push(observer);
         }
-        let frame_bytes_max = genesis.chain().max_block_bytes() + ANSWER_BYTES + FRAME_SLACK_BYTES;
+        let frame_bytes_max = genesis.chain().max_block_bytes() + FRAME_EXTRA_BYTES;
         let seats = listed.len();
-        let member = |Validator { name, key, endpoint }| Member {
+        let member = |Validator { name, key, endpoint, .. }| Member {
             name,
             key,
             endpoint: endpoint.and_then(|endpoint| endpoint.parse().ok()),

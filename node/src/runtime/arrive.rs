@@ -21,7 +21,11 @@ impl Handle {
     }
 
     fn route(&self, from: Seat, packet: Packet, mut receipt: Receipt) {
+        let is_validator = self.verifier.chain().committee().key(from).is_some();
         let message = match packet {
+            Packet::Message(Message::Blocks(_)) | Packet::Outline(_) | Packet::Supply(_) if !is_validator => {
+                return receipt.waste();
+            }
             Packet::Message(Message::Pending(payments, releases)) if !payments.is_empty() => {
                 return self.check_forwarded(from, payments, releases, receipt);
             }

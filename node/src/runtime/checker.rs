@@ -33,7 +33,7 @@ impl Job {
 
 pub(super) struct Checker {
     verifier: Verifier,
-    /// `None` once it is closed. Each job holds a permit of its sender's allowance.
+    /// `None` once it is closed. Each job holds a part of its sender's allowance.
     jobs: Mutex<Option<VecDeque<Job>>>,
     filled: Condvar,
     /// Read-locked by each worker during a batch.

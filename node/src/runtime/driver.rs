@@ -15,9 +15,9 @@ use crate::store::StoreError;
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(2);
 
 /// The wall clock as it was at the start, moved on by a clock that never jumps.
-pub(super) struct Clock(Time, Instant);
+pub(super) struct WallClock(Time, Instant);
 
-impl Clock {
+impl WallClock {
     pub(super) fn start() -> Self {
         Self(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), Instant::now())
     }
@@ -31,7 +31,7 @@ pub(super) struct Driver<M> {
     pub(super) node: Handle,
     pub(super) machine: M,
     pub(super) host: NodeHost,
-    pub(super) clock: Clock,
+    pub(super) clock: WallClock,
 }
 
 fn is_progress(action: &Action) -> bool {
@@ -50,7 +50,7 @@ impl<M: Machine> Driver<M> {
         loop {
             gate.pass(std::mem::take(&mut actions), &mut self.host)?;
             let (consensus, now) = (self.machine.consensus(), self.clock.now());
-            self.node.news.look_at(consensus);
+            self.node.gauges.look_at(consensus);
             if now >= tell_at && consensus.is_catching_up() {
                 tell_at = now + PROGRESS_INTERVAL;
                 tell_progress(consensus);
@@ -95,7 +95,7 @@ impl<M: Machine> Driver<M> {
         drop(paused);
         let consensus = self.machine.consensus();
         let is_useful = actions.iter().any(is_progress) || awaited(&self.machine) > awaited_before;
-        let is_behind = consensus.is_catching_up() || self.node.news.is_loading();
+        let is_behind = consensus.is_catching_up() || self.node.gauges.is_loading();
         if let Some(mut receipt) = receipt.filter(|_| !is_useful && !is_behind) {
             receipt.add(cpu_time);
             let refused = txids.iter().filter(|txid| consensus.pending_payment(txid).is_none()).count();

@@ -8,11 +8,12 @@ use permit_ledger::{Invalid, Seal, Seat, Transaction, Verified, Verifier};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 
 use super::checker::{Checker, Job};
+use super::gauges::Gauges;
 use super::inbox::{Inbox, Input};
-use super::loader::Supplies;
 use super::metrics::Metrics;
 use super::news::Newsroom;
 use super::relay::Relay;
+use super::transfer::Supplies;
 use crate::Refusal;
 use crate::consensus::{Consensus, Event, Identity};
 use crate::limits::{API_CONNECTIONS_MAX, UNCHECKED_PAYMENTS_MAX};
@@ -41,6 +42,7 @@ pub(crate) struct Shared {
     pub(crate) verifier: Verifier,
     pub(crate) archive: Archive,
     pub(crate) news: Newsroom,
+    pub(crate) gauges: Gauges,
     pub(crate) metrics: Metrics,
     pub(super) checker: Checker,
     pub(super) inbox: Arc<Inbox>,
@@ -52,7 +54,7 @@ pub(crate) struct Shared {
     /// Rung when a validator answers a fetch with no block.
     pub(super) empty_answer: Notify,
     unchecked: Arc<Semaphore>,
-    requests: Arc<Semaphore>,
+    ask_turns: Arc<Semaphore>,
 }
 
 #[derive(Clone)]
@@ -90,21 +92,22 @@ impl Handle {
             verifier: me.verifier.clone(),
             news: Newsroom::new(committee.size(), equivocators),
             archive,
+            gauges: Gauges::new(),
             metrics: Metrics::default(),
             checker: Checker::new(me.verifier.clone()),
             inbox: Arc::default(),
             unchecked: Arc::new(Semaphore::new(UNCHECKED_PAYMENTS_MAX)),
-            requests: Arc::new(Semaphore::new(API_CONNECTIONS_MAX)),
+            ask_turns: Arc::new(Semaphore::new(API_CONNECTIONS_MAX)),
         };
         Ok((Self(Arc::new(shared)), Feeds { supplies, requests }))
     }
 
-    /// Runs `question` on the consensus thread, between two steps, when all that it can see is durable.
+    /// Runs `question` on the consensus thread, between two steps.
     pub(crate) async fn ask<T: Send + 'static>(
         &self,
         question: impl FnOnce(&Consensus) -> T + Send + 'static,
     ) -> Result<T, Stopped> {
-        let turn = self.requests.clone().acquire_owned().await.map_err(|_| Stopped)?;
+        let turn = self.ask_turns.clone().acquire_owned().await.map_err(|_| Stopped)?;
         self.ask_in_turn(turn, question).await
     }
 
@@ -128,7 +131,7 @@ impl Handle {
         let Ok(allowance) = self.unchecked.clone().try_acquire_many_owned(charge as u32) else {
             return Ok(None);
         };
-        if !self.news.pool_has_room(UNCHECKED_PAYMENTS_MAX - self.unchecked.available_permits() - charge) {
+        if !self.gauges.pool_has_room(UNCHECKED_PAYMENTS_MAX - self.unchecked.available_permits() - charge) {
             return Ok(None);
         }
         if let Some(first) = payments.first() {
@@ -151,7 +154,7 @@ impl Handle {
     }
 
     pub(crate) async fn release(&self, seal: Verified<Seal>) -> Result<(), Stopped> {
-        let turn = self.requests.clone().acquire_owned().await.map_err(|_| Stopped)?;
+        let turn = self.ask_turns.clone().acquire_owned().await.map_err(|_| Stopped)?;
         self.inbox.push(Input::Event(Event::Release(seal), None));
         self.ask_in_turn(turn, |_| ()).await
     }

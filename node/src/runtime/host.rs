@@ -115,7 +115,7 @@ impl Host for NodeHost {
         let node = &self.node;
         match effect {
             // The snapshot that is on its way makes those blocks needless. If it fails, they are asked for again.
-            Effect::Send(_, Message::Fetch(_)) if node.news.is_loading() => {}
+            Effect::Send(_, Message::Fetch(_)) if node.gauges.is_loading() => {}
             Effect::Send(to, message) => {
                 self.asked[to.index()] |= matches!(message, Message::Fetch(_));
                 node.network.send_to(to, &Packet::Message(message));
@@ -124,11 +124,14 @@ impl Host for NodeHost {
             Effect::Answer(peer, answer) => self.answer(peer, answer),
             Effect::Order(layers) => {
                 node.archive.push(&layers);
-                node.news.set_first_at_peers(Height(0));
-                layers.into_iter().for_each(|layer| node.news.publish(News::Ordered(layer)));
+                node.gauges.set_first_at_peers(Height(0));
+                layers.into_iter().for_each(|layer| node.news.ordered(layer));
             }
             Effect::Checkpoint(ledger) => node.archive.checkpoint(ledger),
-            Effect::Leap(ledger) => node.archive.leap(ledger)?,
+            Effect::Leap(ledger) => {
+                node.archive.leap(ledger)?;
+                tracing::info!("going on from the snapshot of height {}", node.archive.height());
+            }
             Effect::Reply(ticket, results) => self.replies.remove(&ticket).map_or((), |reply| reply(results)),
             Effect::Notify(notice) => self.notify(notice)?,
         }

@@ -1,4 +1,4 @@
-//! What waits for the consensus thread. Every sender holds a permit of some bounded allowance for what it
+//! What waits for the consensus thread. Every sender holds a part of some bounded allowance for what it
 //! puts here, until that has been handled.
 
 use std::collections::VecDeque;

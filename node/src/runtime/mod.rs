@@ -6,60 +6,35 @@
 mod arrive;
 mod checker;
 mod driver;
+mod gauges;
 mod handle;
 mod host;
 mod inbox;
-mod loader;
+mod machine;
 mod metrics;
 mod news;
 mod relay;
-mod supplier;
+mod transfer;
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 pub(crate) use handle::{Handle, Stopped};
+pub use machine::Machine;
 pub(crate) use news::News;
 use permit_genesis::Genesis;
 use permit_ledger::{Seat, SecretKey, Verifier};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use self::driver::{Clock, Driver};
+use self::driver::{Driver, WallClock};
 use self::host::NodeHost;
-use self::loader::Loader;
-use crate::consensus::{Action, Consensus, Event, Identity, Time};
+use self::transfer::Loader;
+use crate::consensus::{Consensus, Identity};
 use crate::net::{Mesh, Network, Roster};
-use crate::store::{self, Files, Store, StoreError};
+use crate::store::{self, Files, IfLost, Store, StoreError};
 use crate::{Home, NodeError, http};
-
-/// What a node runs: [`Consensus`], or something wrapped around it.
-#[doc(hidden)]
-pub trait Machine: Send + 'static {
-    /// See [`Consensus::handle`].
-    fn handle(&mut self, event: Event, now: Time) -> Vec<Action>;
-
-    /// See [`Consensus::deadline`].
-    fn deadline(&self) -> Time;
-
-    /// What the API shows.
-    fn consensus(&self) -> &Consensus;
-}
-
-impl Machine for Consensus {
-    fn handle(&mut self, event: Event, now: Time) -> Vec<Action> {
-        Consensus::handle(self, event, now)
-    }
-
-    fn deadline(&self) -> Time {
-        Consensus::deadline(self)
-    }
-
-    fn consensus(&self) -> &Consensus {
-        self
-    }
-}
 
 /// How to run a node, beyond its settings.
 #[derive(Debug, Clone, Default)]
@@ -69,7 +44,8 @@ pub struct Options {
     pub link_delay: Duration,
     /// The journal is lost: the validator follows without signing until that is safe again.
     pub rejoin: bool,
-    /// Takes the newest snapshot that `f + 1` validators attest, in place of the blocks under it.
+    /// Takes the newest snapshot that `f + 1` validators attest, in place of the blocks under it. An archive that
+    /// has blocks does not, since it would lose them.
     pub from_snapshot: bool,
 }
 
@@ -77,8 +53,8 @@ pub struct Options {
 pub struct Node {
     handle: Handle,
     tasks: JoinSet<()>,
-    /// Consensus, then the archive's writer.
-    threads: [JoinHandle<Result<(), StoreError>>; 2],
+    /// Consensus first.
+    threads: Vec<Thread>,
     /// Gets a message when one of those ends.
     ended: mpsc::Receiver<()>,
 }
@@ -91,13 +67,21 @@ impl Drop for SignalOnDrop {
     }
 }
 
-fn spawn<T: Send + 'static>(
+type Thread = JoinHandle<Result<(), StoreError>>;
+
+/// `ended` is told when the thread ends, be it by a panic.
+fn spawn(
     name: &str,
-    run: impl FnOnce() -> T + Send + 'static,
-) -> Result<JoinHandle<T>, NodeError> {
+    ended: &mpsc::Sender<()>,
+    run: impl FnOnce() -> Result<(), StoreError> + Send + 'static,
+) -> Result<Thread, NodeError> {
+    let signal = SignalOnDrop(ended.clone());
     thread::Builder::new()
         .name(name.to_owned())
-        .spawn(run)
+        .spawn(move || {
+            let _signal = signal;
+            run()
+        })
         .map_err(|cause| NodeError::System { what: "a thread", cause })
 }
 
@@ -119,17 +103,17 @@ fn identity(home: &Home, genesis: &Genesis, key: SecretKey, roster: &Roster) -> 
     Ok(Identity { verifier, seat, key, delta: genesis.delta(), observers })
 }
 
-fn open_store(home: &Home, genesis: &Genesis, options: &Options) -> Result<Store, NodeError> {
+fn open_store(home: &Home, genesis: &Genesis, me: &Identity, options: &Options) -> Result<Store, NodeError> {
     let (config, committee) = (home.config(), genesis.chain().committee());
-    if options.rejoin && !config.observer && committee.faulty() == 0 {
-        return Err(NodeError::TooFewToRejoin(committee.size()));
-    }
-    // An observer signs nothing, so it has nothing to lose with its journal.
-    let rejoin = options.rejoin || config.observer;
-    let files = if rejoin { Files::create(&home.data_path()) } else { Files::open(&home.data_path()) };
+    let (files, if_lost) = match options.rejoin {
+        _ if config.observer => (Files::create(&home.data_path()), IfLost::StartAfresh),
+        true if committee.faulty() == 0 => return Err(NodeError::TooFewToRejoin(committee.size())),
+        true => (Files::create(&home.data_path()), IfLost::Rejoin),
+        false => (Files::open(&home.data_path()), IfLost::Refuse),
+    };
     let settings =
-        store::Settings { index: config.index, keep_blocks: config.keep_blocks.map(u64::from), rejoin };
-    Ok(store::open(files?, genesis, settings)?)
+        store::Settings { index: config.index, keep_blocks: config.keep_blocks.map(u64::from), if_lost };
+    Ok(store::open(files?, genesis, &me.key.public(), settings)?)
 }
 
 impl Node {
@@ -149,11 +133,11 @@ impl Node {
         let (genesis, key, config) = (home.genesis()?, home.key()?, home.config());
         let roster = Roster::new(home, &genesis, key.public())?;
         let me = identity(home, &genesis, key, &roster)?;
-        let Store { journal, archive, restored } = open_store(home, &genesis, options)?;
+        let Store { journal, archive, restored } = open_store(home, &genesis, &me, options)?;
         let network = Network::new(roster.len(), options.link_delay);
         let network = network.map_err(|cause| NodeError::System { what: "a thread", cause })?;
         let (handle, feeds) = Handle::new(&genesis, &me, roster, network.clone(), archive)?;
-        handle.news.set_loading(options.from_snapshot);
+        let loader = Loader::new(handle.clone(), feeds.supplies, options.from_snapshot);
         let (receiver, listen) = (handle.clone(), (!config.observer).then_some(config.listen));
         let receiver = Arc::new(move |arrival| receiver.arrive(arrival));
         let mesh = Mesh::new(&me, listen, handle.roster.clone(), network, receiver)?;
@@ -168,31 +152,31 @@ impl Node {
             config.api,
         );
 
-        let (clock, signer) = (Clock::start(), Arc::new(me.clone()));
+        let (clock, signer) = (WallClock::start(), Arc::new(me.clone()));
         let (consensus, first_actions) = Consensus::start(me, restored, clock.now());
         let host = NodeHost::new(handle.clone(), journal);
         let driver = Driver { node: handle.clone(), machine: wrap(consensus), host, clock };
         let (signal, ended) = mpsc::channel(1);
-        let (consensus_ended, writer_ended, writer) =
-            (SignalOnDrop(signal.clone()), SignalOnDrop(signal), handle.clone());
-        let threads = [
-            spawn("consensus", move || (driver.run(first_actions), consensus_ended).0)?,
-            spawn("archive", move || {
+        let writer = handle.clone();
+        let mut threads = vec![
+            spawn("consensus", &signal, move || driver.run(first_actions))?,
+            spawn("archive", &signal, move || {
                 stand_back();
-                (writer.archive.flush_until_closed(), writer_ended).0
+                writer.archive.flush_until_closed()
             })?,
         ];
-        for _ in 0..checker::workers() {
-            let worker = handle.clone();
-            spawn("checker", move || worker.checker.work())?;
+        for worker in std::iter::repeat_n(handle.clone(), checker::workers()) {
+            threads.push(spawn("checker", &signal, move || {
+                worker.checker.work();
+                Ok(())
+            })?);
         }
         let mut tasks = JoinSet::new();
         tasks.spawn(mesh.run());
         tasks.spawn(api);
-        let may_leap = options.from_snapshot || config.keep_blocks.is_some();
-        tasks.spawn(Loader::new(handle.clone(), feeds.supplies, may_leap).run());
+        tasks.spawn(loader.run());
         for (peer, requests) in (0..).map(Seat).zip(feeds.requests) {
-            tasks.spawn(supplier::serve(handle.clone(), signer.clone(), peer, requests));
+            tasks.spawn(transfer::serve(handle.clone(), signer.clone(), peer, requests));
         }
         Ok(Self { handle, tasks, threads, ended })
     }
@@ -205,15 +189,18 @@ impl Node {
             _ = self.tasks.join_next() => true,
         };
         self.tasks.shutdown().await;
-        let Self { handle, threads: [consensus, writer], .. } = self;
+        let Self { handle, threads, .. } = self;
         let close = move || {
             handle.close();
-            let consensus = consensus.join();
+            let mut joined = threads.into_iter().map(Thread::join);
+            // Consensus may be waiting for the archive's writer, which must outlast it.
+            let consensus = joined.next();
             handle.archive.close();
-            match (writer.join(), consensus) {
-                (Ok(written), Ok(ran)) if !task_ended => Ok(written.and(ran)?),
-                _ => Err(NodeError::Panicked),
-            }
+            let outcomes: Result<Vec<_>, _> = joined.chain(consensus).collect();
+            let outcomes = outcomes.ok().filter(|_| !task_ended).ok_or(NodeError::Panicked)?;
+            outcomes.into_iter().collect::<Result<(), _>>()?;
+            // The last flush is made here, since on busy cores the writer's priority would drag it out.
+            Ok(handle.archive.flush()?)
         };
         tokio::task::spawn_blocking(close).await.unwrap_or(Err(NodeError::Panicked))
     }

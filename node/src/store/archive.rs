@@ -9,7 +9,7 @@ use permit_ledger::{Equivocation, Height, Ledger, Round, Totals};
 use redb::{Builder, ReadTransaction, StorageBackend, TableDefinition};
 
 use super::file::{self, Db};
-use super::{FORMAT, Fault, Settings, StoreError, index, record, snapshot};
+use super::{FORMAT, Fault, Settings, StoreError, index, record, replay, snapshot};
 use crate::consensus::{History, OrderedLayer};
 use crate::limits::{CACHED_ENTRIES_MAX, FLUSH_ENTRIES, LEDGER_CACHE_BYTES};
 
@@ -33,6 +33,8 @@ pub(super) struct Shelf {
     pub(super) weight: u64,
     pub(super) equivocations: Vec<Equivocation>,
     pub(super) checkpoint: Option<Ledger>,
+    /// A new snapshot has made old layers needless, and on a network at rest no other flush would come to prune them.
+    pub(super) is_prune_due: bool,
     /// No more flushes will come, or only the last one.
     pub(super) closed: bool,
 }
@@ -101,7 +103,7 @@ impl Archive {
             let (base, stored) = (base(transaction)?, top(transaction)?);
             let mut ledger = snapshot::read(transaction, genesis)?;
             let snapshot_height = ledger.top().height();
-            snapshot::replay(transaction, &mut ledger, stored)?;
+            replay::replay(transaction, &mut ledger, stored)?;
             let ordered_by = record::read(transaction, stored)?.map(|layer| layer.child.proof.round);
             let ordered_by = ordered_by.or(ledger.top().round());
             Ok((ledger, Shelf { base, stored, snapshot_height, ..Shelf::default() }, ordered_by))
@@ -146,7 +148,7 @@ impl Archive {
     }
 
     /// Adds a proof of equivocation, unless its round has one, as after a restart. Says whether it did.
-    pub fn push_equivocation(&self, proof: Equivocation) -> Result<bool, StoreError> {
+    pub(crate) fn push_equivocation(&self, proof: Equivocation) -> Result<bool, StoreError> {
         let round = proof.first.header.round;
         let is_new = self.equivocations(round, 1)?.iter().all(|known| known.first.header.round != round);
         if is_new {

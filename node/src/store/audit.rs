@@ -1,11 +1,11 @@
 //! Checking a stopped node's store: every page, every signature, and every layer by replaying it.
 
 use permit_genesis::Genesis;
-use permit_ledger::{Block, Entry, Height, Ledger, Round, Snapshot, Verifier, Verify};
+use permit_ledger::{Entry, Height, Ledger, PublicKey, Round, Snapshot, Verifier, Verify};
 use redb::{ReadTransaction, ReadableTable, StorageBackend};
 
 use super::archive::{self, BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS};
-use super::{Fault, Files, Journal, StoreError, file, index, record, snapshot};
+use super::{Fault, Files, IfLost, Journal, StoreError, file, index, record, replay, snapshot};
 use crate::consensus::OrderedLayer;
 
 /// What a check of a store found.
@@ -28,12 +28,16 @@ pub struct Audit {
 pub(crate) fn audit<B: StorageBackend>(
     files: Files<B>,
     genesis: &Genesis,
+    key: &PublicKey,
     progress: impl FnMut(Height, Height),
 ) -> Result<Audit, StoreError> {
-    let mut auditor =
-        Auditor { genesis, verifier: Verifier::new(genesis.chain().clone()), found: Audit::default() };
+    let mut auditor = Auditor {
+        genesis,
+        verifier: Verifier::with_tables(genesis.chain().clone()),
+        found: Audit::default(),
+    };
     // The journal stays open, so that no node starts meanwhile.
-    let journal = Journal::open(files.journal, genesis.chain(), false);
+    let journal = Journal::open(files.journal, genesis.chain(), key, IfLost::Refuse);
     let _journal = auditor.note(journal)?.map(|journal| (auditor.journal(&journal), journal));
     let outcome = archive::open_db(files.ledger, genesis, true)
         .and_then(|db| db.read(|transaction| auditor.ledger(transaction, progress)));
@@ -144,11 +148,12 @@ impl Auditor<'_> {
         for seal in layer.seal.iter().chain(&layer.child_seal) {
             self.signed(seal, &what)?;
         }
-        let is_proven = layer.blocks.iter().map(Block::id).eq(child.position.blocks().iter().copied())
+        // These are the outcomes as they are stored and served. A replay checks those that it works out itself.
+        let is_proven = layer.is_named_by_child()
             && Entry::tree(&layer.entries).root() == child.outcome_root
             && layer.child_seal.as_ref().is_none_or(|seal| seal.block == child.id());
         require(is_proven, || format!("{what} is not the one that its child names"))?;
-        if is_next { snapshot::apply(ledger, layer) } else { Ok(()) }
+        if is_next { replay::apply(ledger, layer) } else { Ok(()) }
     }
 }
 

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use borsh::{BorshDeserialize, BorshSerialize};
+use permit_genesis::text;
 use permit_ledger::{ChainId, encode};
 use redb::backends::FileBackend;
 use redb::{
@@ -17,6 +18,8 @@ use super::{FORMAT, Fault, StoreError};
 
 pub(super) const JOURNAL: &str = "journal.redb";
 const LEDGER: &str = "ledger.redb";
+/// Plain text, so that a version can refuse a store whose other files it could not even open.
+const FORMAT_FILE: &str = "format";
 const META: TableDefinition<&str, &[u8]> = TableDefinition::new("meta");
 
 /// Where a store's bytes are, each with the path that errors name.
@@ -31,6 +34,7 @@ pub struct Files<B> {
 impl Files<FileBackend> {
     /// The files in a home's data folder. The archive can be fetched again, and is made if it is missing.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
+        has_format_file(folder)?;
         let journal = folder.join(JOURNAL);
         if !journal.metadata().is_ok_and(|file| file.len() > 0) {
             return Err(StoreError { path: journal, fault: Fault::Lost });
@@ -41,7 +45,13 @@ impl Files<FileBackend> {
     pub(crate) fn create(folder: &Path) -> Result<Self, StoreError> {
         std::fs::create_dir_all(folder)
             .map_err(|error| StoreError { path: folder.to_owned(), fault: error.into() })?;
+        let is_marked = has_format_file(folder)?;
         [JOURNAL, LEDGER].into_iter().try_for_each(|name| refuse_if_newer(folder.join(name)))?;
+        if !is_marked {
+            let path = folder.join(FORMAT_FILE);
+            let written = text::write(&path, &format!("{FORMAT}\n"));
+            written.map_err(|error| StoreError { path, fault: std::io::Error::other(error).into() })?;
+        }
         let open = |name: &str| {
             let path = folder.join(name);
             let file = OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path);
@@ -52,6 +62,19 @@ impl Files<FileBackend> {
         };
         Ok(Self { journal: open(JOURNAL)?, ledger: open(LEDGER)? })
     }
+}
+
+/// One that names another format is an error.
+fn has_format_file(folder: &Path) -> Result<bool, StoreError> {
+    let path = folder.join(FORMAT_FILE);
+    let fault = match std::fs::read_to_string(&path).map(|text| text.trim().parse()) {
+        Ok(Ok(FORMAT)) => return Ok(true),
+        Ok(Ok(other)) => Fault::Format(other),
+        Ok(Err(_)) => Fault::NoFormat,
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(false),
+        Err(error) => error.into(),
+    };
+    Err(StoreError { path, fault })
 }
 
 /// Opening a file to write changes its header. One that cannot be opened to read is judged after its repair.

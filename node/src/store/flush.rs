@@ -16,7 +16,10 @@ const GATHER: Duration = Duration::from_secs(5);
 
 impl Shelf {
     fn is_empty(&self) -> bool {
-        self.layers.is_empty() && self.equivocations.is_empty() && self.checkpoint.is_none()
+        self.layers.is_empty()
+            && self.equivocations.is_empty()
+            && self.checkpoint.is_none()
+            && !self.is_prune_due
     }
 
     fn is_urgent(&self) -> bool {
@@ -91,6 +94,7 @@ impl Archive {
         let mut shelf = self.shelf();
         shelf.stored.0 += layers.len() as u64;
         shelf.snapshot_height = snapshot_height.unwrap_or(shelf.snapshot_height);
+        shelf.is_prune_due = self.prunes() && snapshot_height.is_some();
         shelf.weight -= flushed_weight;
         shelf.layers.drain(..layers.len());
         shelf.equivocations.drain(..equivocations.len());
@@ -98,24 +102,23 @@ impl Archive {
         Ok(())
     }
 
-    /// Flushes in batches until the archive is [closed](Self::close), and then once more.
-    pub fn flush_until_closed(&self) -> Result<(), StoreError> {
+    /// Flushes in batches until the archive is [closed](Self::close). What waits then is left for the caller.
+    pub(crate) fn flush_until_closed(&self) -> Result<(), StoreError> {
         let _closing = CloseOnDrop(self);
         loop {
             let is_idle = |shelf: &mut Shelf| shelf.is_empty() && !shelf.closed;
             let shelf =
                 self.changed.wait_while(self.shelf(), is_idle).unwrap_or_else(PoisonError::into_inner);
             let gathered = self.changed.wait_timeout_while(shelf, GATHER, |shelf| !shelf.is_urgent());
-            let was_closed = gathered.unwrap_or_else(PoisonError::into_inner).0.closed;
-            self.flush()?;
-            if was_closed {
+            if gathered.unwrap_or_else(PoisonError::into_inner).0.closed {
                 return Ok(());
             }
+            self.flush()?;
         }
     }
 
     /// Ends [`flush_until_closed`](Self::flush_until_closed).
-    pub fn close(&self) {
+    pub(crate) fn close(&self) {
         self.shelf().closed = true;
         self.changed.notify_all();
     }

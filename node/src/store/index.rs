@@ -53,9 +53,9 @@ fn entry_of(row: u128) -> u64 {
 }
 
 fn rows(layer: &OrderedLayer) -> impl Iterator<Item = u128> {
-    (layer.first_entry()..).zip(&layer.entries).flat_map(|(number, entry)| {
+    (layer.first_entry()..).zip(&layer.entries).flat_map(|(ordinal, entry)| {
         let addresses = entry.transaction.addresses().map(|address| Name::from(&address));
-        addresses.chain([Name::from(&entry.transaction.id())]).map(move |name| name.row(number))
+        addresses.chain([Name::from(&entry.transaction.id())]).map(move |name| name.row(ordinal))
     })
 }
 
@@ -80,7 +80,7 @@ pub(super) fn write(transaction: &WriteTransaction, layers: &[Arc<OrderedLayer>]
     Ok(())
 }
 
-/// The lowest `limit` numbers, from `from` on, of the entries that any of `names` may have.
+/// The lowest `limit` ordinals, from `from` on, of the entries that any of `names` may have.
 pub(super) fn read(
     transaction: &ReadTransaction,
     names: &[Name],
@@ -91,20 +91,20 @@ pub(super) fn read(
     let Some(top) = table.last()?.map(|(row, _)| entry_of(row.value()) | PLACES) else {
         return Ok(Vec::new());
     };
-    let (mut numbers, mut first) = (BTreeSet::new(), from);
-    while first <= top && numbers.len() < limit {
+    let (mut ordinals, mut first) = (BTreeSet::new(), from);
+    while first <= top && ordinals.len() < limit {
         let mut last = first | PLACES;
         for name in names {
             for row in table.range(name.row(first)..=name.row(last))?.take(limit) {
-                numbers.insert(entry_of(row?.0.value()));
+                ordinals.insert(entry_of(row?.0.value()));
             }
-            while numbers.len() > limit {
-                last = numbers.pop_last().unwrap_or(last);
+            while ordinals.len() > limit {
+                last = ordinals.pop_last().unwrap_or(last);
             }
         }
         first = (first | PLACES) + 1;
     }
-    Ok(numbers.into_iter().collect())
+    Ok(ordinals.into_iter().collect())
 }
 
 #[cfg(test)]
@@ -124,7 +124,7 @@ mod tests {
     }
 
     #[test]
-    fn a_search_crosses_spans_and_gives_the_lowest_numbers() {
+    fn a_search_crosses_spans_and_gives_the_lowest_ordinals() {
         let (one, two, span) = (Name(u64::MAX), Name(7), PLACES + 1);
         let database = Database::builder().create_with_backend(InMemoryBackend::new()).unwrap();
         let writing = database.begin_write().unwrap();

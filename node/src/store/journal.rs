@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use permit_ledger::{Block, Chain, Height, encode};
-use redb::{Builder, ReadableTable, StorageBackend, TableDefinition};
+use permit_ledger::{Block, Chain, Height, PublicKey, encode};
+use redb::{Builder, ReadableTable, StorageBackend, TableDefinition, WriteTransaction};
 
 use super::file::{self, Db};
 use super::{FORMAT, Fault, StoreError};
@@ -19,46 +19,67 @@ pub struct Journal {
     pruned_to: Height,
 }
 
+/// What a node does that finds no journal.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum IfLost {
+    /// A validator could sign against its past votes, so it does not start.
+    #[default]
+    Refuse,
+    /// It gets one that says that votes may be missing. If it has a voting validator's state after all, it does not
+    /// start: a flag that is left in a script could otherwise take `f + 1` validators out for good.
+    Rejoin,
+    /// An observer signs nothing, so it has lost nothing.
+    StartAfresh,
+}
+
+fn lay_out(transaction: &WriteTransaction, key: &PublicKey) -> Result<(), Fault> {
+    file::put(transaction, "key", key)?;
+    transaction.open_table(BLOCKS)?;
+    file::put(transaction, "format", &FORMAT)
+}
+
+/// The mark is made in the commit that makes the journal, so no crash leaves a blank one that would sign.
+fn mark_rejoining(transaction: &WriteTransaction, chain: &Chain, key: &PublicKey) -> Result<(), Fault> {
+    match file::get_written::<Durable>(transaction, "state")? {
+        Some(durable) if durable.is_rejoining => Ok(()),
+        Some(_) => Err(Fault::NotLost),
+        None => {
+            lay_out(transaction, key)?;
+            file::put(transaction, "state", &Durable { is_rejoining: true, ..Durable::first(chain) })
+        }
+    }
+}
+
 fn open_db(file: (PathBuf, impl StorageBackend)) -> Result<Db, StoreError> {
     // A vote must never rest on a page that has rotted, and the file is small enough to check at every start.
     Db::open(file, Builder::new().set_cache_size(JOURNAL_CACHE_BYTES).set_check_integrity_on_open(true))
 }
 
 impl Journal {
-    pub(super) fn create(file: (PathBuf, impl StorageBackend)) -> Result<(), StoreError> {
-        open_db(file)?.write(|transaction| {
-            transaction.open_table(BLOCKS)?;
-            file::put(transaction, "format", &FORMAT)
-        })
+    pub(super) fn create(file: (PathBuf, impl StorageBackend), key: &PublicKey) -> Result<(), StoreError> {
+        open_db(file)?.write(|transaction| lay_out(transaction, key))
     }
 
-    /// With `rejoin`, it is marked as one that may lack votes, in the commit that makes it. One that has a voting
-    /// validator's state is refused: a flag that is left in a script could otherwise take `f + 1` of them out for good.
     pub(super) fn open(
         file: (PathBuf, impl StorageBackend),
         chain: &Chain,
-        rejoin: bool,
+        key: &PublicKey,
+        if_lost: IfLost,
     ) -> Result<Self, StoreError> {
-        if rejoin {
+        if if_lost != IfLost::Refuse {
             file::discard_if_unfinished(&file)?;
         }
         let db = open_db(file)?;
-        match db.has_format()? {
-            true => db.bind(chain.id())?,
-            false if rejoin => {}
-            false => return Err(db.error(Fault::Lost)),
+        match (db.has_format()?, if_lost) {
+            (false, IfLost::Refuse) => return Err(db.error(Fault::Lost)),
+            (false, IfLost::StartAfresh) => db.write(|transaction| lay_out(transaction, key))?,
+            (false, IfLost::Rejoin) => {}
+            (true, _) if db.read(|transaction| file::get(transaction, "key"))? == Some(*key) => {}
+            (true, _) => return Err(db.error(Fault::OtherKey)),
         }
-        if rejoin {
-            db.write(|transaction| {
-                match file::get_written::<Durable>(transaction, "state")? {
-                    Some(durable) if durable.is_rejoining => return Ok(()),
-                    Some(_) => return Err(Fault::NotLost),
-                    None => transaction.open_table(BLOCKS)?,
-                };
-                file::put(transaction, "state", &Durable { is_rejoining: true, ..Durable::first(chain) })?;
-                file::put(transaction, "chain", chain.id())?;
-                file::put(transaction, "format", &FORMAT)
-            })?;
+        db.bind(chain.id())?;
+        if if_lost == IfLost::Rejoin {
+            db.write(|transaction| mark_rejoining(transaction, chain, key))?;
         }
         Ok(Self { db, pruned_to: Height(0) })
     }

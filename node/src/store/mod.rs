@@ -14,6 +14,7 @@ mod journal;
 mod prune;
 mod query;
 mod record;
+mod replay;
 mod snapshot;
 
 use std::path::PathBuf;
@@ -22,9 +23,9 @@ pub use archive::Archive;
 pub use audit::Audit;
 pub(crate) use audit::audit;
 pub use file::Files;
-pub use journal::Journal;
+pub use journal::{IfLost, Journal};
 use permit_genesis::Genesis;
-use permit_ledger::{ChainId, Totals};
+use permit_ledger::{ChainId, PublicKey, Totals};
 pub(crate) use query::Located;
 pub(crate) use snapshot::Pinned;
 
@@ -71,8 +72,15 @@ enum Fault {
         "this validator has its journal, so start it without --rejoin. If the file is an old copy, move it away first"
     )]
     NotLost,
+    #[error(
+        "it was made for another key than that in node.key, so it cannot say what this one has signed. \
+         Move the file away, and start the node with --rejoin"
+    )]
+    OtherKey,
     #[error("it has format {0}, and this version reads format {FORMAT}; use a newer permit")]
     Format(u32),
+    #[error("it must hold the number of the store's format, which is {FORMAT} for this version")]
+    NoFormat,
     #[error("it belongs to chain {stored}, but the genesis file is that of chain {genesis}")]
     Chain { stored: ChainId, genesis: ChainId },
     #[error("it is damaged: {0}")]
@@ -103,8 +111,8 @@ pub struct Settings {
     pub index: bool,
     /// How many of the newest layers to keep at least, or `None` for all.
     pub keep_blocks: Option<u64>,
-    /// Whether the journal is lost, and one must be made that says so.
-    pub rejoin: bool,
+    /// What to do if there is no journal.
+    pub if_lost: IfLost,
 }
 
 /// An open store.
@@ -117,18 +125,19 @@ pub struct Store {
     pub restored: Restored,
 }
 
-/// Makes the journal of a validator that has never signed. It belongs to the first chain that it is opened for.
-pub fn create<B: redb::StorageBackend>(files: Files<B>) -> Result<(), StoreError> {
-    Journal::create(files.journal)
+/// Makes the journal of a key that has never signed. It belongs to the first chain that it is opened for.
+pub fn create<B: redb::StorageBackend>(files: Files<B>, key: &PublicKey) -> Result<(), StoreError> {
+    Journal::create(files.journal, key)
 }
 
 /// Opens a store, and repairs it after a crash.
 pub fn open<B: redb::StorageBackend>(
     files: Files<B>,
     genesis: &Genesis,
+    key: &PublicKey,
     settings: Settings,
 ) -> Result<Store, StoreError> {
-    let journal = Journal::open(files.journal, genesis.chain(), settings.rejoin)?;
+    let journal = Journal::open(files.journal, genesis.chain(), key, settings.if_lost)?;
     let (archive, ledger, ordered_by) = Archive::open(files.ledger, genesis, settings)?;
     let (durable, blocks) = journal.read(ledger.top().height())?;
     Ok(Store { journal, archive, restored: Restored { ledger, ordered_by, durable, blocks } })

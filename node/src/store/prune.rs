@@ -12,7 +12,7 @@ pub(super) fn remove(transaction: &WriteTransaction, base: &Totals) -> Result<()
     let mut heights = transaction.open_table(BLOCK_HEIGHTS)?;
     let mut layers = transaction.open_table(record::LAYERS)?;
     while let Some(height) = record::lowest(&layers)?.filter(|height| *height <= base.height) {
-        let ids = layers.remove(height.0)?.map(|bytes| record::outline(bytes.value(), height)).transpose()?;
+        let ids = layers.remove(height.0)?.map(|bytes| record::summary(bytes.value(), height)).transpose()?;
         for id in ids.into_iter().flat_map(|(_, ids)| ids) {
             heights.remove(id.as_bytes())?;
         }
@@ -57,6 +57,16 @@ impl Archive {
     /// The totals of the highest layer that it no longer has, or of the genesis.
     pub(crate) fn base(&self) -> Totals {
         self.shelf().base
+    }
+
+    /// If it does not, it is an archive that keeps every block.
+    pub(crate) fn prunes(&self) -> bool {
+        self.settings.keep_blocks.is_some()
+    }
+
+    /// Whether a leap would delete anything.
+    pub(crate) fn has_layers(&self) -> bool {
+        self.height() > self.base().height
     }
 
     /// Fails if `is_gone` says that of the [base](Self::base). The base moves before the layers go, so a reader

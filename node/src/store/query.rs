@@ -27,8 +27,8 @@ impl Located {
         &self.layer.entries[self.index]
     }
 
-    /// How many entries of the ledger come before it.
-    pub(crate) fn number(&self) -> u64 {
+    /// How many entries of the ledger come before it. Unlike a number in the log, that counts freezes and drops.
+    fn ordinal(&self) -> u64 {
         self.layer.first_entry() + self.index as u64
     }
 }
@@ -97,10 +97,10 @@ impl Archive {
         self.require_kept(|base| height.max(Height(1)) <= base.height)
     }
 
-    fn entry(&self, number: u64) -> Result<Option<Located>, StoreError> {
-        let layer = self.layer_reaching(number, BY_ENTRY, |totals| totals.entry_count)?;
+    fn entry(&self, ordinal: u64) -> Result<Option<Located>, StoreError> {
+        let layer = self.layer_reaching(ordinal, BY_ENTRY, |totals| totals.entry_count)?;
         Ok(layer.and_then(|layer| {
-            Some(Located { index: number.checked_sub(layer.first_entry())? as usize, layer })
+            Some(Located { index: ordinal.checked_sub(layer.first_entry())? as usize, layer })
         }))
     }
 
@@ -128,11 +128,11 @@ impl Archive {
             if found.contains_key(txid) {
                 continue;
             }
-            let numbers =
+            let ordinals =
                 self.db.read(|transaction| index::read(transaction, &[Name::from(txid)], 0, usize::MAX))?;
-            for number in numbers.into_iter().rev() {
+            for ordinal in ordinals.into_iter().rev() {
                 if let Some(located) =
-                    self.entry(number)?.filter(|located| located.entry().transaction.id() == *txid)
+                    self.entry(ordinal)?.filter(|located| located.entry().transaction.id() == *txid)
                 {
                     found.insert(*txid, located);
                     break;
@@ -142,8 +142,8 @@ impl Archive {
         Ok(found)
     }
 
-    /// Shows `visit` up to `limit` of the entries, from number `from` on, that pay or charge any of
-    /// `addresses`, until it says that it is full. Gives the number to go on from if there may be more.
+    /// Shows `visit` up to `limit` of the entries, from ordinal `from` on, that pay or charge any of
+    /// `addresses`, until it says that it is full. Gives the ordinal to go on from if there may be more.
     pub(crate) fn history(
         &self,
         addresses: &HashSet<Address>,
@@ -155,20 +155,21 @@ impl Archive {
             |entry: &Entry| entry.transaction.addresses().any(|address| addresses.contains(&address));
         let mut layers = self.unflushed_layers();
         layers.retain(|layer| layer.totals.entry_count > from);
-        let recent =
-            entries_where(&layers, matches).map(|located| located.number()).filter(|number| *number >= from);
-        let mut numbers: Vec<_> = recent.take(limit + 1).collect();
+        let recent = entries_where(&layers, matches)
+            .map(|located| located.ordinal())
+            .filter(|ordinal| *ordinal >= from);
+        let mut ordinals: Vec<_> = recent.take(limit + 1).collect();
         let names: Vec<_> = addresses.iter().map(Name::from).collect();
-        numbers.extend(self.db.read(|transaction| index::read(transaction, &names, from, limit + 1))?);
-        numbers.sort_unstable();
-        numbers.dedup();
+        ordinals.extend(self.db.read(|transaction| index::read(transaction, &names, from, limit + 1))?);
+        ordinals.sort_unstable();
+        ordinals.dedup();
         let (mut is_full, mut next) = (false, None);
-        for (place, number) in numbers.into_iter().enumerate() {
-            if is_full || place == limit {
-                next = Some(number);
+        for (seen, ordinal) in ordinals.into_iter().enumerate() {
+            if is_full || seen == limit {
+                next = Some(ordinal);
                 break;
             }
-            if let Some(located) = self.entry(number)?.filter(|located| matches(located.entry())) {
+            if let Some(located) = self.entry(ordinal)?.filter(|located| matches(located.entry())) {
                 is_full = visit(located)?;
             }
         }

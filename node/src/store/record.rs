@@ -16,7 +16,7 @@ use crate::consensus::OrderedLayer;
 pub(super) const LAYERS: TableDefinition<u64, &[u8]> = TableDefinition::new("layers");
 
 /// The totals and the blocks' ids. It comes first, so that pruning need not read on.
-type Outline = (Totals, Vec<BlockId>);
+type Summary = (Totals, Vec<BlockId>);
 /// The blocks, the entries that releases made, the outcomes of the blocks' payments, and the proofs.
 type Content = (Vec<Block>, Vec<Entry>, Vec<Outcome>, Option<Seal>, ProvenHeader, Option<Seal>);
 
@@ -36,8 +36,8 @@ pub(super) fn to_bytes(layer: &OrderedLayer) -> Vec<u8> {
     ))
 }
 
-pub(super) fn outline(mut bytes: &[u8], height: Height) -> Result<Outline, Fault> {
-    Outline::deserialize(&mut bytes)
+pub(super) fn summary(mut bytes: &[u8], height: Height) -> Result<Summary, Fault> {
+    Summary::deserialize(&mut bytes)
         .map_err(|error| Fault::Damaged(format!("layer {height} cannot be read: {error}")))
 }
 
@@ -47,7 +47,7 @@ fn missing(height: Height) -> Fault {
 
 pub(super) fn totals(transaction: &ReadTransaction, height: Height) -> Result<Totals, Fault> {
     let bytes = transaction.open_table(LAYERS)?.get_owned(height.0)?.ok_or_else(|| missing(height))?;
-    Ok(outline(bytes.value(), height)?.0)
+    Ok(summary(bytes.value(), height)?.0)
 }
 
 pub(super) fn read(
@@ -56,7 +56,7 @@ pub(super) fn read(
 ) -> Result<Option<Arc<OrderedLayer>>, Fault> {
     let table = transaction.open_table(LAYERS)?;
     let Some(bytes) = table.get(height.0)? else { return Ok(None) };
-    let record: (Outline, Content) = decode(bytes.value(), format_args!("layer {height}"))?;
+    let record: (Summary, Content) = decode(bytes.value(), format_args!("layer {height}"))?;
     let ((totals, _), (blocks, mut entries, outcomes, seal, child, child_seal)) = record;
     if totals.height != height {
         return Err(missing(height));

@@ -3,14 +3,11 @@
 //! Writing each payment's coins to their own rows would cost more than checking its signature. So they live in
 //! memory, and are written out whole at each checkpoint. A start reads that snapshot and replays the layers above.
 
-use std::sync::Arc;
-
 use permit_genesis::Genesis;
-use permit_ledger::{Block, Hash, Height, Ledger, Restoration, Snapshot};
+use permit_ledger::{Hash, Height, Ledger, Restoration, Snapshot};
 use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, WriteTransaction};
 
-use super::{Archive, Fault, StoreError, file, record};
-use crate::consensus::OrderedLayer;
+use super::{Archive, Fault, StoreError, file};
 use crate::limits::ATTESTED_SNAPSHOTS_MAX;
 
 /// By place.
@@ -52,37 +49,6 @@ pub(super) fn read(transaction: &ReadTransaction, genesis: &Genesis) -> Result<L
         restoration.add(row?.1.value()).map_err(damaged)?;
     }
     restoration.finish().map_err(damaged)
-}
-
-/// Applies a stored layer, and checks the result against its child's header.
-pub(super) fn apply(ledger: &mut Ledger, stored: &OrderedLayer) -> Result<(), Fault> {
-    let height = ledger.top().height().next();
-    let damaged = || Fault::Damaged(format!("layer {height} does not follow from the layers under it"));
-    let is_whole = |block: &Block| {
-        block.parents() == ledger.top().ids() && block.tree().root() == block.header().body_root
-    };
-    let named = stored.child.proof.position.blocks().iter().copied();
-    if !stored.blocks.iter().all(is_whole) || !stored.blocks.iter().map(Block::id).eq(named) {
-        return Err(damaged());
-    }
-    let layer = ledger.top().child(stored.blocks.clone());
-    if *layer.totals() != stored.totals || layer.outcome_root() != stored.child.signed.header.outcome_root {
-        return Err(damaged());
-    }
-    ledger.order(Arc::new(layer));
-    Ok(())
-}
-
-/// Applies the stored layers above `ledger`, up to `top`.
-pub(super) fn replay(transaction: &ReadTransaction, ledger: &mut Ledger, top: Height) -> Result<(), Fault> {
-    const PROGRESS_LAYERS: u64 = 20_000;
-    for height in (ledger.top().height().next().0..=top.0).map(Height) {
-        apply(ledger, &*record::require(transaction, height)?)?;
-        if height.0.is_multiple_of(PROGRESS_LAYERS) {
-            tracing::info!("replaying the ledger: height {height} of {top}");
-        }
-    }
-    Ok(())
 }
 
 impl Archive {

@@ -111,12 +111,7 @@ fn wire(bytes: &[u8]) -> bool {
 
 fn snapshot() -> (Snapshot, Vec<Vec<u8>>) {
     let accounts = [Output { owner: owners()[0].address(), amount: Amount::whole(10) }; 2];
-    let mut chunks = Vec::new();
-    let snapshot = Snapshot::take(Ledger::genesis(&CHAIN, &accounts).unwrap(), |chunk| {
-        chunks.push(chunk.to_vec());
-        Ok::<_, ()>(())
-    });
-    (snapshot.unwrap(), chunks)
+    Snapshot::take_whole(Ledger::genesis(&CHAIN, &accounts).unwrap())
 }
 
 /// One of each kind.
@@ -190,10 +185,12 @@ fn genesis(bytes: &[u8]) -> bool {
 }
 
 fn genesis_files() -> Vec<Vec<u8>> {
-    let entry = |seat: u8| Validator {
-        name: format!("node{seat}"),
-        key: validator(Seat(seat)).public(),
-        endpoint: Some(format!("/ip4/127.0.0.1/tcp/2660{seat}")),
+    let entry = |seat: u8| {
+        Validator::new(
+            format!("node{seat}"),
+            validator(Seat(seat)).public(),
+            Some(format!("/ip4/127.0.0.1/tcp/2660{seat}")),
+        )
     };
     let accounts = vec![Output { owner: owners()[0].address(), amount: Amount::whole(10) }; 2];
     let plan =

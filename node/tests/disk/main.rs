@@ -7,7 +7,7 @@ mod validator;
 use drive::{CAUSE, Drive, Fault};
 use permit_ledger::{Amount, Height, Round, Seat};
 use permit_node::consensus::{Event, History, Message, Ticket};
-use permit_node::store::{self, StoreError};
+use permit_node::store::{self, Settings, Store, StoreError};
 use story::Story;
 use validator::{Validator, Witness};
 
@@ -22,7 +22,7 @@ struct Bench {
 impl Bench {
     fn new() -> Self {
         let (story, fresh) = (Story::new(), Drive::default());
-        store::create(fresh.files()).unwrap();
+        store::create(fresh.files(), &story::key(story::ME).public()).unwrap();
         Self { first_permits: story.first_permits(), later_rounds: story.later_rounds(), story, fresh }
     }
 
@@ -115,6 +115,19 @@ fn the_journal_does_not_grow_with_the_rounds() {
     };
     let early = size_after(0..100);
     assert!(size_after(100..1500) <= early);
+}
+
+#[test]
+fn a_snapshot_is_followed_by_pruning_though_no_layer_follows_it() {
+    let bench = Bench::new();
+    let drive = bench.fresh.reboot();
+    bench.live(&drive, &mut Witness::default()).unwrap();
+    let settings = Settings { keep_blocks: Some(0), ..Settings::default() };
+    let Store { archive, restored, .. } =
+        store::open(drive.files(), &bench.story.genesis, &story::key(story::ME).public(), settings).unwrap();
+    archive.checkpoint(restored.ledger);
+    let is_kept_after_a_flush = || archive.flush().and_then(|()| archive.layer(Height(2))).unwrap().is_some();
+    assert_eq!([(); 2].map(|()| is_kept_after_a_flush()), [true, false]);
 }
 
 #[test]

@@ -25,8 +25,7 @@ pub struct Story {
 
 impl Story {
     pub fn new() -> Self {
-        let validator =
-            |seat| Validator { name: format!("v{seat}"), key: key(Seat(seat)).public(), endpoint: None };
+        let validator = |seat| Validator::new(format!("v{seat}"), key(Seat(seat)).public(), None);
         let plan = Plan {
             name: "faults".to_owned(),
             validators: (0..4).map(validator).collect(),

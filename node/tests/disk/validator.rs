@@ -60,8 +60,12 @@ impl Host for Machine<'_> {
 
 impl<'a> Validator<'a> {
     pub fn start(story: &Story, drive: &Drive, witness: &'a mut Witness) -> Result<Self, StoreError> {
-        let Store { journal, archive, restored } =
-            store::open(drive.files(), &story.genesis, Settings { index: true, ..Settings::default() })?;
+        let Store { journal, archive, restored } = store::open(
+            drive.files(),
+            &story.genesis,
+            &key(ME).public(),
+            Settings { index: true, ..Settings::default() },
+        )?;
         let me = Identity {
             verifier: story.verifier.clone(),
             seat: ME,

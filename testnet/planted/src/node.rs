@@ -1,5 +1,7 @@
 //! The part of the node that the simulator runs.
 
+#![allow(dead_code, reason = "the rest of the node uses the rest")]
+
 // The node's limits refer to the API's, which are all that is needed of that crate.
 extern crate self as permit_api;
 

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use permit_api::{Client, Event, Subscription};
-use permit_ledger::{Claim, Round, Seat, Transaction, Verifier};
+use permit_ledger::{Round, Seat, Transaction, Verifier};
 use serde::Serialize;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, interval, timeout};
@@ -21,6 +21,8 @@ use super::samples::{Samples, rounded};
 /// A payment's three rounds take six delays, and then the network rests again.
 const INTERVAL_DELAYS: u32 = 10;
 const INTERVAL_PER_VALIDATOR: Duration = Duration::from_millis(10);
+/// How long to go on for a first time to the seal. With a validator down, the network may always rest just before it.
+const EXTRA_ROTATIONS: usize = 4;
 const PAYMENT_TIME_MAX: Duration = Duration::from_secs(60);
 
 /// The result of [`latency`].
@@ -75,11 +77,7 @@ impl Probe {
                 {
                     let told_after = started.elapsed();
                     let claim = certificate.verify(&self.verifier)?.claim;
-                    ensure!(
-                        matches!(claim, Claim::Confirmed | Claim::Ordered(_)),
-                        "a payment was {}",
-                        info.status
-                    );
+                    ensure!(claim.is_final(), "a payment was {}", info.status);
                     return Ok(if direct.is_some() { told_after } else { started.elapsed() });
                 }
             }
@@ -115,6 +113,17 @@ pub async fn latency(settings: &Settings) -> anyhow::Result<LatencyReport> {
     let (mut seal, mut client) = (Samples::default(), Samples::default());
     for timing in timings.join_all().await {
         let (time, is_direct) = timing?;
+        if is_direct { &mut seal } else { &mut client }.push(time);
+    }
+    // In a short run, every payment that was meant for the seal may have met a faulty leader.
+    for _ in 0..EXTRA_ROTATIONS * settings.validators {
+        if seal.len() > 0 {
+            break;
+        }
+        turns.tick().await;
+        let payment = rig.sign(1, 2).pop().context("no coin is left")?;
+        let (time, is_direct) =
+            timeout(PAYMENT_TIME_MAX, probe.time(0, payment)).await.context("a payment stalled")??;
         if is_direct { &mut seal } else { &mut client }.push(time);
     }
     rig.stop().await;

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{bail, ensure};
 use permit_api::limits::BATCH_PAYMENTS_MAX;
-use permit_api::{BatchAnswer, ClientError, Event, Subscription, code};
+use permit_api::{BatchAnswer, ClientError, Event, SealInfo, Subscription, code};
 use permit_ledger::{BlockId, Transaction, Txid};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
@@ -55,17 +55,18 @@ impl Tally {
     }
 }
 
-/// Whether the whole batch is in. Any refusal but that of a busy node, or of one that is yet to see an earlier
-/// batch, is an error.
-fn is_taken(answer: Result<BatchAnswer, ClientError>) -> anyhow::Result<bool> {
+/// Gives `None` if the whole batch is in, and otherwise for how many of its payments the node was too busy. Any other
+/// refusal is an error, but for that of a node that is yet to see an earlier batch.
+fn turned_away(answer: Result<BatchAnswer, ClientError>, batch: usize) -> anyhow::Result<Option<usize>> {
     match answer {
         Ok(BatchAnswer { refused, .. }) => {
             match refused.iter().find(|no| ![code::BUSY, code::INPUT_NOT_LIVE].contains(&&*no.error.code)) {
                 Some(refusal) => bail!("the node refused a payment: {}", refusal.error),
-                None => Ok(refused.is_empty()),
+                None if refused.is_empty() => Ok(None),
+                None => Ok(Some(refused.iter().filter(|no| no.error.code == code::BUSY).count())),
             }
         }
-        Err(error) if error.is(code::BUSY) => Ok(false),
+        Err(error) if error.is(code::BUSY) => Ok(Some(batch)),
         Err(error) => Err(error.into()),
     }
 }
@@ -105,14 +106,14 @@ pub(super) async fn offer(
             }
             Some(joined) = requests.join_next() => {
                 let (place, counts, answer) = joined?;
-                if !is_taken(answer)? {
-                    tally.run.refused += if counts { batches[place].len() as u64 } else { 0 };
+                if let Some(busy) = turned_away(answer, batches[place].len())? {
+                    tally.run.refused += if counts { busy as u64 } else { 0 };
                     unsent.insert(place);
                 }
             }
             event = events.next() => match event? {
                 Event::Block(block) => drop(tally.blocks.insert(block.id, block.txids.unwrap_or_default())),
-                Event::Seal(seal) if tally.blocks.get(&seal.block).is_some_and(|txids| !txids.is_empty()) => {
+                Event::Seal(SealInfo { seal, .. }) if tally.blocks.get(&seal.block).is_some_and(|txids| !txids.is_empty()) => {
                     tally.confirm(&rig.verifier.verify(seal)?.block, end);
                     heard_at = Instant::now();
                 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::Context;
+use permit_node::consensus::SWAP_DELTAS;
 use serde::Serialize;
 use tokio::time::sleep;
 
@@ -11,7 +12,6 @@ use super::rig::{Rig, Settings};
 use super::samples::rounded;
 
 /// The last seal forms at a leader that has nothing to build, and reaches the others with the next swap of evidence.
-const LAST_SEAL_DELTAS: u32 = 64;
 /// The archive is written a few seconds after that.
 const LAST_FLUSH: Duration = Duration::from_secs(8);
 
@@ -30,7 +30,7 @@ pub struct RestReport {
 /// Measures a network that has had payments, and has none now.
 pub async fn rest(settings: &Settings) -> anyhow::Result<RestReport> {
     let rig = Rig::start(settings).await?;
-    let winding_down = rig.testnet.genesis().delta() * LAST_SEAL_DELTAS + LAST_FLUSH;
+    let winding_down = rig.testnet.genesis().delta() * SWAP_DELTAS + LAST_FLUSH;
     rig.tell(format!("resting for {:.0?}", winding_down + settings.duration));
     sleep(winding_down).await;
     let usage = || {

@@ -63,8 +63,7 @@ async fn measure(rig: &mut Rig, payments: usize) -> anyhow::Result<StartReport> 
 
 /// Measures after a tenth of `payments`, and after all. Each has one input and one output.
 pub async fn start(settings: &Settings, payments: usize) -> anyhow::Result<Vec<StartReport>> {
-    let rate =
-        workload::cores() as f64 / (settings.validators as f64 * workload::signature_time().as_secs_f64());
+    let rate = workload::signature_limit(settings.validators, workload::signature_time());
     let mut rig = Rig::start(settings).await?;
     let (mut made, mut reports) = (0, Vec::new());
     for goal in [payments / 10, payments] {

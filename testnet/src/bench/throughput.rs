@@ -96,8 +96,8 @@ async fn run(
 
 /// Measures the rate that the network sustains.
 pub async fn throughput(settings: &Settings, offer: Offer) -> anyhow::Result<ThroughputReport> {
-    let signature_time = workload::signature_time().as_secs_f64();
-    let limit_with = |validators: usize| workload::cores() as f64 / (validators as f64 * signature_time);
+    let signature_time = workload::signature_time();
+    let limit_with = |validators| workload::signature_limit(validators, signature_time);
     let ceiling = limit_with(settings.validators.saturating_sub(settings.down).max(1));
     let mut rig = Rig::start(settings).await?;
 
@@ -139,7 +139,7 @@ pub async fn throughput(settings: &Settings, offer: Offer) -> anyhow::Result<Thr
         refused,
         peak_rss_mb,
         signature_limit_per_s: limit_with(settings.validators) as u64,
-        signature_us: rounded(signature_time * 1e6),
+        signature_us: rounded(signature_time.as_secs_f64() * 1e6),
         cpu_us_per_payment,
         saturated_per_s,
         catch_up_per_s,

@@ -22,8 +22,13 @@ pub(super) struct Workload {
     keys: Vec<SecretKey>,
     /// Each with the place of its key.
     coins: VecDeque<(Coin, usize)>,
-    outputs: usize,
+    live_coins: usize,
     random: ChaCha8Rng,
+}
+
+/// The payments a second that this machine's cores could check, if so many validators each check every one.
+pub(super) fn signature_limit(validators: usize, signature_time: Duration) -> f64 {
+    cores() as f64 / (validators as f64 * signature_time.as_secs_f64())
 }
 
 pub(super) fn cores() -> usize {
@@ -61,14 +66,15 @@ pub(super) fn signature_time() -> Duration {
 
 impl Workload {
     /// For a ledger with this many live coins.
-    pub(super) fn new(outputs: usize) -> Self {
-        let keys = in_parallel(&(0..OWNERS_MAX.min(outputs)).collect::<Vec<_>>(), |number| key(*number));
-        Self { keys, coins: VecDeque::new(), outputs, random: ChaCha8Rng::seed_from_u64(0) }
+    pub(super) fn new(live_coins: usize) -> Self {
+        let keys = in_parallel(&(0..OWNERS_MAX.min(live_coins)).collect::<Vec<_>>(), |number| key(*number));
+        Self { keys, coins: VecDeque::new(), live_coins, random: ChaCha8Rng::seed_from_u64(0) }
     }
 
     /// What the genesis must start with.
     pub(super) fn accounts(&self) -> Vec<Output> {
-        let counts = (0..self.outputs).step_by(FAN_OUT).map(|made| FAN_OUT.min(self.outputs - made) as u64);
+        let counts =
+            (0..self.live_coins).step_by(FAN_OUT).map(|made| FAN_OUT.min(self.live_coins - made) as u64);
         counts
             .map(|count| Output {
                 owner: self.keys[0].address(),
@@ -79,7 +85,7 @@ impl Workload {
 
     /// The payments that turn those accounts into the coins.
     pub(super) fn fan_out(&mut self, genesis: &Genesis) -> Vec<Transaction> {
-        let sources: Vec<_> = genesis.coins().take(self.outputs.div_ceil(FAN_OUT)).collect();
+        let sources: Vec<_> = genesis.coins().take(self.live_coins.div_ceil(FAN_OUT)).collect();
         let split = |coin: Coin| self.split((coin, 0), (coin.amount.units() / COIN_UNITS) as usize);
         let drafts: Vec<_> = sources.into_iter().map(split).collect();
         self.sign(genesis.chain().id(), &drafts)

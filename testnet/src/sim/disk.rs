@@ -70,11 +70,7 @@ impl Disk {
 
 /// The same ledger, after it has been written out and read back.
 pub(super) fn through_snapshot(ledger: Ledger) -> Ledger {
-    let mut chunks = Vec::new();
-    let Ok(snapshot) = Snapshot::take(ledger, |chunk| {
-        chunks.push(chunk.to_vec());
-        Ok::<_, Infallible>(())
-    });
+    let (snapshot, chunks) = Snapshot::take_whole(ledger);
     let mut restoration = Restoration::new(snapshot);
     let restored =
         chunks.iter().try_for_each(|chunk| restoration.add(chunk)).and_then(|()| restoration.finish());

@@ -25,7 +25,7 @@ use std::sync::mpsc::sync_channel;
 use std::thread::available_parallelism;
 
 pub use cast::{Cast, DELTA, Payer};
-pub use check::{Archive, Checker, Counts, Property, Violation};
+pub use check::{Checker, Counts, Dossier, Property, Violation};
 pub use cluster::Cluster;
 pub use node::Output;
 pub use report::{Failure, Run, Summary};

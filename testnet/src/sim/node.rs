@@ -31,10 +31,10 @@ pub enum Output {
 pub(super) struct Node {
     pub(super) seat: Seat,
     pub(super) running: Option<(Consensus, Gate)>,
-    pub(super) machine: Machine,
+    pub(super) machine: SimHost,
 }
 
-pub(super) struct Machine {
+pub(super) struct SimHost {
     peers: Vec<Seat>,
     pub(super) disk: Disk,
     /// How many more syncs and effects it carries out. Each copy of a broadcast counts.
@@ -47,7 +47,7 @@ pub(super) struct PowerLoss;
 impl Node {
     pub(super) fn new(seat: Seat, committee: impl Iterator<Item = Seat>) -> Self {
         let peers = committee.filter(|peer| *peer != seat).collect();
-        let machine = Machine { peers, disk: Disk::default(), fuse: None, outputs: Vec::new() };
+        let machine = SimHost { peers, disk: Disk::default(), fuse: None, outputs: Vec::new() };
         Self { seat, running: None, machine }
     }
 
@@ -59,7 +59,7 @@ impl Node {
     }
 }
 
-impl Machine {
+impl SimHost {
     fn burn(&mut self) -> Result<(), PowerLoss> {
         self.fuse = self.fuse.map(|left| left.checked_sub(1).ok_or(PowerLoss)).transpose()?;
         Ok(())
@@ -72,7 +72,7 @@ impl Machine {
     }
 }
 
-impl Host for Machine {
+impl Host for SimHost {
     type Error = PowerLoss;
 
     fn sync(&mut self, write: JournalWrite) -> Result<(), PowerLoss> {

@@ -227,8 +227,8 @@ impl World {
                 to.into_iter().for_each(|to| self.post(node, to, &message));
             }
         } else if let Some(consensus) = self.cluster.consensus(node).filter(|_| !self.is_quiet) {
-            let archive = self.cluster.checker().archive();
-            for shot in self.adversary.act(node, consensus, archive, said) {
+            let dossier = self.cluster.checker().dossier();
+            for shot in self.adversary.act(node, consensus, dossier, said) {
                 self.plan(shot.delay, Happening::Post(node, shot.to, Box::new(shot.message)));
             }
         }

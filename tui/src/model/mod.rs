@@ -88,6 +88,8 @@ pub struct App {
     pub searching: bool,
     detail: Option<Txid>,
 
+    /// The wallet's whole path, printable.
+    pub path: String,
     pub has_drill: bool,
     pub drilling: bool,
     pub colour: bool,
@@ -115,13 +117,14 @@ fn step(at: usize, code: KeyCode, count: usize) -> usize {
 }
 
 impl App {
-    pub fn new(start: Start, has_drill: bool, colour: bool, zone: TimeZone) -> Self {
+    pub fn new(start: Start, path: String, has_drill: bool, colour: bool, zone: TimeZone) -> Self {
         let (overlay, jobs) = match start {
             Start::Vacant => (Overlay::Welcome(Welcome::default()), Vec::new()),
             Start::Locked => (Purpose::Unlock.ask(), Vec::new()),
             Start::Open => (Overlay::Wait("Opening the wallet…"), vec![(Origin::Start, Job::Open(None))]),
         };
         Self {
+            path,
             data: None,
             survey: Survey::default(),
             tab: Tab::Overview,

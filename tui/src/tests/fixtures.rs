@@ -51,7 +51,7 @@ fn party(seed: u8, coins: u32) -> Party {
         4 => (None, Some(Branch::Change)),
         _ => (None, None),
     };
-    read!({"address": address(seed), "amount": Amount::whole(coins), "name": name, "own": own})
+    read!({"address": address(seed), "amount": Amount::whole(coins), "name": name, "branch": own})
 }
 
 /// To bob, `minutes` ago.
@@ -127,7 +127,7 @@ pub fn busy() -> Data {
         changed(payment(1, Status::Ordered), |payment| payment.label = Some("March rent".into())),
         incoming(2, Status::Confirmed),
         payment(3, Status::Included),
-        changed(payment(4, Status::Unknown), |payment| payment.claim = Some(claim.into())),
+        changed(payment(4, Status::Unknown), |payment| payment.node_says = Some(claim.into())),
         payment(5, Status::Exported),
         payment(6, Status::Frozen),
         changed(payment(7, Status::Dropped), |payment| {
@@ -204,6 +204,7 @@ pub fn survey() -> Survey {
         releases: Vec::new(),
         seal: None,
         ordered: height < 5,
+        _more: (),
     };
     let blocks: [(_, _, _, &[u8], _); 6] = [
         (1, 1, 1, &[0], 1),
@@ -219,8 +220,10 @@ pub fn survey() -> Survey {
         connected: seat != 1,
         missed_turns: (seat == 1).into(),
         equivocated: seat == 3,
+        _more: (),
     };
     let status = permit_api::Status {
+        version: String::new(),
         chain_id: ChainId::from_bytes([1; 32]),
         network: "testnet".into(),
         seat: Some(Seat(0)),
@@ -238,6 +241,7 @@ pub fn survey() -> Survey {
         health: Health::AtRest,
         summary: "at rest\x1b[2J".into(),
         validators: (0..).zip(VALIDATORS).map(validator).collect(),
+        _more: (),
     };
     changed(Survey::default(), |survey| {
         survey.teller = "http://127.0.0.1:26601".into();

@@ -15,7 +15,7 @@ use crate::jobs::{Job, Outcome};
 use crate::model::{App, Message, Start};
 
 fn started(start: Start) -> App {
-    let mut app = App::new(start, true, true, TimeZone::UTC);
+    let mut app = App::new(start, "/home/alice/mine".to_owned(), true, true, TimeZone::UTC);
     app.now_ms = fixtures::NOW_MS;
     app
 }

@@ -28,8 +28,12 @@ pub fn proven(app: &App) -> usize {
 pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let coins = &app.survey.frozen;
     let frozen = proven(app);
-    let area =
-        section(frame, area, "Frozen outputs", &format!("{} on the whole network", count(frozen, "coin")));
+    let area = section(
+        frame,
+        area,
+        "Frozen outputs",
+        &format!("{} frozen now, on the whole network", count(frozen, "coin")),
+    );
     let Some(coin) = coins.get(app.marked).or(coins.last()) else {
         let state = match &app.survey.status {
             _ if app.drilling => "Waiting for the fork…",

@@ -103,7 +103,7 @@ fn detail(app: &App, data: &Data, payment: &Payment, width: u16) -> Vec<Line<'st
     let (word, style) = status(payment, app.now_ms);
     let mut lines: Vec<_> = paragraph("Status", &word, style.bold()).collect();
     lines.extend(payment.advice().iter().flat_map(|advice| paragraph("", advice, PLAIN)));
-    lines.extend(payment.claim.iter().flat_map(|claim| paragraph("", claim, BAD)));
+    lines.extend(payment.node_says.iter().flat_map(|claim| paragraph("", claim, BAD)));
     lines.extend(paragraph("Id", &payment.txid.to_string(), PLAIN));
     lines.extend(payment.label.iter().flat_map(|label| paragraph("Label", label, PLAIN)));
     lines.push(Line::default());
@@ -125,13 +125,18 @@ fn detail(app: &App, data: &Data, payment: &Payment, width: u16) -> Vec<Line<'st
             data.validators.len(),
             seal.round
         );
-        lines.extend(paragraph("Sealed by", &text, PLAIN));
+        // For a frozen payment it is no seal of its own block, which would release it.
+        lines.extend(paragraph(
+            if payment.status.is_final() { "Sealed by" } else { "Proven by" },
+            &text,
+            PLAIN,
+        ));
         lines.push(Line::default());
     }
     let side = |name: &'static str, parties: &[Party]| {
         let line = |(at, party): (usize, &Party)| {
             let known =
-                if party.name.is_some() || party.own.is_some() { party.short() } else { String::new() };
+                if party.name.is_some() || party.branch.is_some() { party.short() } else { String::new() };
             let spans = [
                 Span::styled(format!("{:<14} ", party.amount), BOLD),
                 party.address.short().into(),

@@ -82,8 +82,8 @@ fn summary(status: &Status, data: &Data) -> [Line<'static>; 2] {
         figures.into_iter().flat_map(|(name, value)| [Span::styled(name, FAINT), Span::styled(value, BOLD)]);
     let (sign, style) = match status.health {
         Health::AtRest | Health::Working => ('●', GOOD),
-        Health::CatchingUp => ('…', ACCENT),
         Health::Stuck => ('!', BAD),
+        _ => ('…', ACCENT),
     };
     let words = printable(&status.summary.chars().take(300).collect::<String>());
     [Line::from(figures.collect::<Vec<_>>()), Line::styled(format!("{sign} {words}"), style)]
@@ -94,7 +94,8 @@ fn validator(validator: &ValidatorStatus, status: &Status, data: &Data) -> Line<
         Span::styled(fit(&data.validator(validator.seat), 10) + " ", PLAIN),
         if validator.connected { Span::styled("● up  ", GOOD) } else { Span::styled("○ down", BAD) },
     ];
-    spans.extend((validator.seat == status.leader).then(|| Span::styled(" leads", KEY)));
+    let leads = if validator.equivocated { " leads," } else { " leads" };
+    spans.extend((validator.seat == status.leader).then(|| Span::styled(leads, KEY)));
     spans.extend(validator.equivocated.then(|| Span::styled(" equivocated", BAD.bold())));
     spans.extend(
         (validator.missed_turns > 0).then(|| Span::raw(format!(" missed {}", validator.missed_turns))),

@@ -20,7 +20,7 @@ type Lines = Vec<Line<'static>>;
 pub fn draw(app: &App, overlay: &Overlay, frame: &mut Frame, area: Rect) {
     let (width, mut cursor) = (WIDTH.min(area.width) - FRAME.0, None);
     let (title, lines) = match overlay {
-        Overlay::Welcome(welcome) => ("Welcome to Permit", self::welcome(*welcome, width)),
+        Overlay::Welcome(welcome) => ("Welcome to Permit", self::welcome(*welcome, &app.path, width)),
         Overlay::Phrase(phrase, _) => ("Your recovery phrase", self::phrase(phrase, width)),
         Overlay::Dialog(dialog) => {
             let mut lines = Vec::new();
@@ -77,11 +77,11 @@ fn ask(verb: &str) -> Lines {
     vec![Line::default(), Line::from(spans.to_vec())]
 }
 
-fn welcome(welcome: Welcome, width: u16) -> Lines {
+fn welcome(welcome: Welcome, path: &str, width: u16) -> Lines {
     let choices = list(&WELCOME, welcome.marked, WELCOME.len() as u16, |name| vec![fit(name, 34).into()]);
-    let settings = format!("A new phrase has {} words, in {}.", welcome.words(), welcome.language);
+    let settings = format!("A new phrase: {} words, {}.", welcome.words(), welcome.language);
     [
-        wrap("There is no wallet here yet.\n", width, PLAIN),
+        wrap(&format!("There is no wallet at {path} yet.\n"), width, PLAIN),
         choices,
         wrap(&format!("\n{settings}"), width, FAINT),
     ]
@@ -130,7 +130,7 @@ fn review(app: &App, preview: &Preview, job: &Job, width: u16) -> Lines {
     );
     lines.push(Line::default());
     for payee in &preview.payees {
-        let name = if payee.name.is_some() || payee.own.is_some() { payee.short() } else { String::new() };
+        let name = if payee.name.is_some() || payee.branch.is_some() { payee.short() } else { String::new() };
         lines.push(row("Pay", payee.amount, format!(" to {name}")));
         lines.extend(
             wrap(&payee.address.to_string(), width - 7, PLAIN)

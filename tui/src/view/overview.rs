@@ -109,7 +109,7 @@ fn featured(app: &App, payment: &Payment, width: u16) -> Vec<Line<'static>> {
     if !word.ends_with("sending") {
         lines.extend(payment.advice().iter().flat_map(|advice| wrap(advice, width, PLAIN)));
     }
-    lines.extend(payment.claim.iter().flat_map(|claim| wrap(claim, width, BAD)).take(2));
+    lines.extend(payment.node_says.iter().flat_map(|claim| wrap(claim, width, BAD)).take(2));
     lines
 }
 

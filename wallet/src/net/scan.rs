@@ -147,7 +147,8 @@ impl Node {
     /// Reads the history of some addresses to its end. If they are `all`, each page moves the cursor.
     async fn read(&self, places: Range<usize>, from: u64, all: bool) -> Result<End, Error> {
         let addresses = self.wallet.state().addresses.all()[places.clone()].to_vec();
-        let mut query = ActivityQuery { addresses, from, limit: Some(PAGE_ENTRIES_MAX) };
+        let mut query =
+            ActivityQuery { addresses, from, limit: Some(PAGE_ENTRIES_MAX), ..ActivityQuery::default() };
         let (mut told, mut empty_pages) = (HashSet::new(), 0);
         loop {
             let page = self.client.activity(&query).await?;
@@ -158,18 +159,18 @@ impl Node {
             told.extend(ours.map(|certificate| (certificate.transaction.id(), rank(certificate).0)));
             let brought_news = told.len() > before;
             empty_pages += usize::from(!brought_news);
-            if page.more && (page.next <= query.from || empty_pages > EMPTY_PAGES_MAX) {
+            if page.next.is_some() && (page.cursor <= query.from || empty_pages > EMPTY_PAGES_MAX) {
                 return Err(self.lie("its history never ends"));
             }
             let unordered = page.unordered.iter().map(|info| info.txid).collect();
             self.learn(page.entries.into_iter().chain(page.unordered).collect(), false).await?;
             if all && brought_news {
-                self.save(Cursor { next: page.next, covered: places.end }).await?;
+                self.save(Cursor { next: page.cursor, covered: places.end }).await?;
             }
-            if !page.more {
-                return Ok(End { next: page.next, ordered_height: page.ordered_height, unordered });
+            if page.next.is_none() {
+                return Ok(End { next: page.cursor, ordered_height: page.ordered_height, unordered });
             }
-            query.from = page.next;
+            query.from = page.cursor;
         }
     }
 

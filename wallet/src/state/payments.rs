@@ -32,7 +32,7 @@ impl State {
 
     pub fn party(&self, Output { owner, amount }: Output) -> Party {
         let branch = self.addresses.path(&owner).map(|(branch, _)| branch);
-        Party { address: owner, amount, name: self.name_of(&owner), own: branch }
+        Party { address: owner, amount, name: self.name_of(&owner), branch }
     }
 
     /// Payments that could still run and pay one of these payees the same amount.
@@ -109,7 +109,7 @@ impl State {
             }),
             awaits_release: tracked.is_final() && tracked.claim() == Some(Claim::Frozen),
             superseded_by: self.superseded_by(tracked),
-            claim: hearsay.and_then(|hearsay| hearsay.claim.clone()),
+            node_says: hearsay.and_then(|hearsay| hearsay.claim.clone()),
         }
     }
 }
@@ -117,15 +117,16 @@ impl State {
 /// Which way the money goes and how much, leaving out change and the fee.
 fn net(draft: &Draft, payers: &[Party], payees: &[Party]) -> (Direction, Amount) {
     let own = |parties: &[Party]| {
-        total(parties.iter().filter(|party| party.own.is_some()).map(|party| party.amount))
+        total(parties.iter().filter(|party| party.branch.is_some()).map(|party| party.amount))
     };
     let (spent, received) = (own(payers), own(payees));
     if let Some(gain) = received.checked_sub(spent).filter(|gain| *gain != Amount::ZERO) {
         return (Direction::In, gain);
     }
-    if payees.iter().all(|party| party.own.is_some()) {
-        let moved =
-            total(payees.iter().filter(|party| party.own == Some(Branch::Receive)).map(|party| party.amount));
+    if payees.iter().all(|party| party.branch.is_some()) {
+        let moved = total(
+            payees.iter().filter(|party| party.branch == Some(Branch::Receive)).map(|party| party.amount),
+        );
         return (Direction::Own, if moved == Amount::ZERO { received } else { moved });
     }
     (Direction::Out, spent.checked_sub(total([received, draft.fee])).unwrap_or_default())

@@ -39,7 +39,9 @@ pub(crate) struct Locked<'a>(&'a mut Journal);
 fn open_file(path: &Path) -> Result<File, Error> {
     OpenOptions::new().read(true).write(true).open(path).map_err(|error| match error.kind() {
         io::ErrorKind::NotFound => {
-            Error::file(path, "there is no wallet here; make one with `permit wallet new` or `restore`")
+            // The whole path shows when the user is in another folder than they think.
+            let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+            Error::file(&path, "there is no wallet here; check the path, or make one with `new` or `restore`")
         }
         _ => Error::file(path, error),
     })

@@ -100,7 +100,7 @@ pub(crate) struct StoredGenesis {
 
 impl StoredGenesis {
     pub fn new(genesis: &Genesis) -> Self {
-        let Plan { name, params, validators, accounts } = genesis.plan().clone();
+        let Plan { name, params, validators, accounts, _more } = genesis.plan().clone();
         Self {
             name,
             params: (params.delta_ms, params.min_fee, params.max_block_bytes),
@@ -111,8 +111,8 @@ impl StoredGenesis {
 
     pub fn check(self, path: &Path) -> Result<Genesis, Error> {
         let Self { name, params: (delta_ms, min_fee, max_block_bytes), validators, accounts } = self;
-        let validators = validators.into_iter().map(|(name, key)| Validator { name, key, endpoint: None });
-        let params = Params { delta_ms, min_fee, max_block_bytes };
-        Ok(Plan { name, params, validators: validators.collect(), accounts }.finish(path)?)
+        let validators = validators.into_iter().map(|(name, key)| Validator::new(name, key, None));
+        let params = Params { delta_ms, min_fee, max_block_bytes, _more: () };
+        Ok(Plan { name, params, validators: validators.collect(), accounts, _more: () }.finish(path)?)
     }
 }

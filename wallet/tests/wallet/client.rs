@@ -4,7 +4,9 @@ use axum::Router;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Redirect;
 use axum::routing::get;
-use permit_api::{ApiError, Client, ClientError, ErrorBody};
+use permit_api::{ApiError, Client, ClientError, ErrorBody, Event, Health, Page, PaymentStatus};
+use permit_ledger::{Coin, OutPoint};
+use serde_json::{from_value, json};
 use tokio::task::JoinSet;
 
 /// Gives its `host:port`. Its status is a refusal that holds the request's authorization.
@@ -12,7 +14,7 @@ async fn server() -> (String, JoinSet<()>) {
     let echo = async |headers: HeaderMap| {
         let given: Vec<_> =
             headers.get_all("authorization").iter().map(|value| value.to_str().unwrap()).collect();
-        (StatusCode::UNAUTHORIZED, axum::Json(ErrorBody { error: ApiError::new("echo", given.join(", ")) }))
+        (StatusCode::UNAUTHORIZED, axum::Json(ErrorBody::from(ApiError::new("echo", given.join(", ")))))
     };
     let moved = async || Redirect::temporary("/v1/status");
     let router = Router::new().route("/v1/status", get(echo)).route("/moved/v1/status", get(moved));
@@ -47,6 +49,20 @@ fn a_url_that_could_not_work_is_refused_without_its_secret() {
         let error = Client::new(url).unwrap_err();
         assert!(matches!(error, ClientError::Url(_)) && !error.to_string().contains("secret"), "{error}");
     }
+}
+
+#[test]
+fn fields_words_and_events_of_a_later_version_are_passed_over() {
+    let txid = "00".repeat(32);
+    let payment = json!({"type": "payment", "txid": txid, "status": "later", "later": 1});
+    assert!(matches!(from_value(payment), Ok(Event::Payment(info)) if info.status == PaymentStatus::Unknown));
+    assert_eq!(from_value::<Event>(json!({"type": "later", "later": 1})).unwrap(), Event::Unknown);
+    assert_eq!(from_value::<Health>(json!("later")).unwrap(), Health::Unknown);
+    let coin =
+        json!({"owner": crate::mock::bob(), "outpoint": format!("{txid}:0"), "amount": "1", "later": 1});
+    let page: Page<Coin, OutPoint> =
+        from_value(json!({"entries": [coin], "next": null, "later": 1})).unwrap();
+    assert_eq!(page.entries.len(), 1);
 }
 
 #[tokio::test]

@@ -16,7 +16,7 @@ async fn a_word_without_a_certificate_is_shown_as_a_claim_and_frees_nothing() {
         alice.sync().await.unwrap();
 
         let payment = alice.payment(&txid).unwrap();
-        let claim = payment.claim.unwrap();
+        let claim = payment.node_says.unwrap();
         assert!(
             claim.starts_with(&format!("{} says, without proof", net.urls[0])) && !claim.contains('\x1b'),
             "{claim}"

@@ -1,8 +1,7 @@
 //! The wallet's files, pinned. If one of these fails, files that people hold no longer read: give the format a
 //! new version instead.
 //!
-//! `PERMIT_WRITE_GOLDEN=1 cargo test --test wallet golden` writes the files in `golden/`. Those named `alice.*`
-//! then differ in their nonces and times.
+//! `PERMIT_WRITE_GOLDEN=1 cargo test --test wallet golden` writes the files that `golden/` lacks, and no others.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -12,17 +11,17 @@ use permit_wallet::{
     AddressList, Branch, Document, Error, PaymentFile, SignedMessage, Status, Subject, Until, Wallet,
     certificate_json, history_csv, read_certificate,
 };
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::mock::*;
 
 const PASSWORD: Option<&str> = Some("golden caf\u{e9}");
 const COINS: [&str; 4] = ["100", "50", "20", "10"];
 
-/// The path of a golden file, which holds `bytes` if the files are being written.
+/// The path of a golden file, which holds `bytes` if it is being written.
 fn golden(name: &str, bytes: &[u8]) -> PathBuf {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/wallet/golden").join(name);
-    if std::env::var_os("PERMIT_WRITE_GOLDEN").is_some() {
+    if std::env::var_os("PERMIT_WRITE_GOLDEN").is_some() && !path.exists() {
         fs::write(&path, bytes).unwrap();
     }
     path
@@ -34,6 +33,19 @@ fn pinned(name: &str, text: &str) -> PathBuf {
     let path = golden(name, text.as_bytes());
     assert_eq!(fs::read_to_string(&path).unwrap(), text, "{name}");
     path
+}
+
+/// Whether `now` is `pinned`, but for added fields.
+fn covers(now: &Value, pinned: &Value) -> bool {
+    match (now, pinned) {
+        (Value::Object(now), Value::Object(pinned)) => {
+            pinned.iter().all(|(name, pinned)| now.get(name).is_some_and(|now| covers(now, pinned)))
+        }
+        (Value::Array(now), Value::Array(pinned)) => {
+            now.len() == pinned.len() && now.iter().zip(pinned).all(|(now, pinned)| covers(now, pinned))
+        }
+        _ => now == pinned,
+    }
 }
 
 /// Leaves every kind of record in alice's file, and the same ledger on every run.
@@ -99,7 +111,8 @@ async fn a_stored_wallet_opens_whole_and_goes_on() {
         "contacts": alice.contacts(),
         "history": history,
     });
-    pinned("alice.json", &format!("{shown:#}"));
+    let pinned_json = fs::read(golden("alice.json", format!("{shown:#}\n").as_bytes())).unwrap();
+    assert!(covers(&shown, &serde_json::from_slice(&pinned_json).unwrap()), "{shown:#}");
     pinned("alice.csv", &history_csv(&history));
     assert_eq!(
         (alice.check_whole(), alice.balance(), alice.coins()),

@@ -138,7 +138,7 @@ async fn with_one_coin_the_second_payment_waits_for_the_change_of_the_first() {
 
     // The change is confirmed and not ordered, so a node that lags refuses it at first.
     other.sync().await.unwrap();
-    assert!(other.payment(&second.id()).unwrap().claim.unwrap().contains("input_not_live"));
+    assert!(other.payment(&second.id()).unwrap().node_says.unwrap().contains("input_not_live"));
     net.world().order();
     net.world().running = true;
     assert_eq!(other.wait(&second.id(), Until::Ordered, PATIENCE).await.unwrap().number, Some(1));

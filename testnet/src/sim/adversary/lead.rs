@@ -27,7 +27,7 @@ impl Adversary {
             // With the Byzantine keys there may be a proof where the core found none.
             Message::Proposal(proposal) => (
                 proposal.round,
-                actor.archive.proofs(proposal.round).find(|proof| proof.round == proposal.round),
+                actor.dossier.proofs(proposal.round).find(|proof| proof.round == proposal.round),
             ),
             _ => return,
         };
@@ -51,7 +51,7 @@ impl Adversary {
     }
 
     fn proposal(&mut self, actor: Actor, round: Round) -> Vec<Message> {
-        self.false_proposal(actor.archive, round).map(Message::Proposal).into_iter().collect()
+        self.false_proposal(actor.dossier, round).map(Message::Proposal).into_iter().collect()
     }
 
     /// What each of two groups gets from a leader that holds a proof.
@@ -62,17 +62,17 @@ impl Adversary {
         proof: &Proof,
         result: &Message,
     ) -> (Vec<Message>, Vec<Message>) {
-        let archive = actor.archive;
+        let dossier = actor.dossier;
         match tactic {
             Tactic::Equivocation => {
-                self.rivals().map(|payments| vec![Message::Block(self.mint(archive, proof, payments))]).into()
+                self.rivals().map(|payments| vec![Message::Block(self.mint(dossier, proof, payments))]).into()
             }
             Tactic::BlockAndProposal => {
                 let [payments, _] = self.rivals();
-                (vec![Message::Block(self.mint(archive, proof, payments))], self.proposal(actor, proof.round))
+                (vec![Message::Block(self.mint(dossier, proof, payments))], self.proposal(actor, proof.round))
             }
             Tactic::WithheldBodies => {
-                let block = self.mint(archive, proof, Vec::new());
+                let block = self.mint(dossier, proof, Vec::new());
                 let header = Message::Evidence(Some(Evidence::Block(block.proven().clone())));
                 (
                     vec![if self.dice.percent(50) { Message::Block(block) } else { header.clone() }],
@@ -80,7 +80,7 @@ impl Adversary {
                 )
             }
             Tactic::InvalidBodies => {
-                let invalid = Message::Block(self.mint_invalid(archive, proof));
+                let invalid = Message::Block(self.mint_invalid(dossier, proof));
                 match result {
                     Message::Block(real) if self.dice.percent(50) => (
                         vec![Message::Block(self.with_wrong_body(real)), result.clone()],
@@ -95,11 +95,11 @@ impl Adversary {
             Tactic::Floods => {
                 let count = self.dice.one_of(&[3, 3, 3, SIBLINGS_IN_A_FLOOD]);
                 let flood: Vec<_> =
-                    (0..count).map(|_| Message::Block(self.mint(archive, proof, Vec::new()))).collect();
+                    (0..count).map(|_| Message::Block(self.mint(dossier, proof, Vec::new()))).collect();
                 (flood[..3].to_vec(), flood)
             }
             _ => {
-                let empty = Message::Block(self.mint(archive, proof, Vec::new()));
+                let empty = Message::Block(self.mint(dossier, proof, Vec::new()));
                 (vec![empty.clone()], vec![empty])
             }
         }

@@ -14,7 +14,7 @@ use permit_ledger::{Block, BlockId, Round, Seat};
 use permit_node::consensus::{Consensus, Message, State, Vouched};
 
 use super::dice::{Dice, Stream};
-use super::{Archive, Cast, Scenario, Tactic};
+use super::{Cast, Dossier, Scenario, Tactic};
 
 /// The messages that it keeps, to replay or garble.
 const HEARD_MAX: usize = 64;
@@ -48,7 +48,7 @@ pub(super) struct Adversary {
 struct Actor<'a> {
     seat: Seat,
     state: &'a State,
-    archive: &'a Archive,
+    dossier: &'a Dossier,
 }
 
 impl Adversary {
@@ -83,10 +83,10 @@ impl Adversary {
         &mut self,
         node: usize,
         core: &Consensus,
-        archive: &Archive,
+        dossier: &Dossier,
         said: Vec<(Vec<Seat>, Message)>,
     ) -> Vec<Shot> {
-        let actor = Actor { seat: core.identity().seat, state: core.state(), archive };
+        let actor = Actor { seat: core.identity().seat, state: core.state(), dossier };
         let asked = self.asked.take();
         let is_new_round = self.rounds.get(&node).is_none_or(|(round, _)| *round != actor.state.round);
         if is_new_round {
@@ -110,7 +110,7 @@ impl Adversary {
         match message {
             Message::Block(_) | Message::Proposal(_) => self.lead(actor, message),
             Message::Permit(permit, evidence) if self.tries(Tactic::FalseHeads) => {
-                let lie = self.false_permit(actor.archive, actor.seat, permit.round);
+                let lie = self.false_permit(actor.dossier, actor.seat, permit.round);
                 self.send(to, &Message::Permit(lie, evidence));
             }
             Message::Pending(..) if self.tactics.contains(&Tactic::Censorship) => {}

@@ -40,9 +40,9 @@ impl Adversary {
     /// An old seal, by itself or under a block that comes too late.
     fn reveal(&mut self, actor: Actor) -> Option<Message> {
         if self.dice.percent(50) {
-            return self.mint_late(actor.archive).map(Message::Block);
+            return self.mint_late(actor.dossier).map(Message::Block);
         }
-        let seal = self.dice.pick(actor.archive.seals().iter().rev().take(6))?;
+        let seal = self.dice.pick(actor.dossier.seals().iter().rev().take(6))?;
         Some(Message::Pending(Vec::new(), vec![seal.clone()]))
     }
 
@@ -75,7 +75,7 @@ impl Adversary {
             _ => {
                 let permits: Vec<_> = signers.map(permit).collect();
                 let proof = Proof::gather(cast.id(), round, genesis, &permits);
-                Message::Block(self.sign_block(actor.archive, &proof, Vec::new()))
+                Message::Block(self.sign_block(actor.dossier, &proof, Vec::new()))
             }
         }
     }

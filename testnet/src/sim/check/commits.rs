@@ -5,10 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use permit_ledger::{
-    Block, Certificate, Claim, Header, Height, Layer, OutPoint, Proof, Round, Seal, Transaction, Txid,
+    Block, Certificate, Claim, Header, Height, Layer, OutPoint, Outcome, Proof, Round, Seal, Transaction,
+    Txid,
 };
 
-use super::{Archive, Counts, Property, Violation};
+use super::{Counts, Dossier, Property, Violation};
 use crate::sim::Cast;
 
 #[derive(Default)]
@@ -19,6 +20,7 @@ pub(super) struct Commits {
     spenders: BTreeMap<OutPoint, Txid>,
     numbers: BTreeMap<Txid, u64>,
     frozen: BTreeSet<Txid>,
+    fee_units: u64,
     pub(super) counts: Counts,
 }
 
@@ -36,15 +38,15 @@ impl Commits {
     }
 
     /// The induction of the safety argument: a proof stands on every sealed block of an earlier round.
-    pub(super) fn check_proof(&self, archive: &Archive, proof: &Proof) -> Result<(), Violation> {
+    pub(super) fn check_proof(&self, dossier: &Dossier, proof: &Proof) -> Result<(), Violation> {
         let newest = self.sealed.values().rev().find(|block| block.round() < proof.round);
-        newest.map_or(Ok(()), |block| stands_on(archive, proof, block))
+        newest.map_or(Ok(()), |block| stands_on(dossier, proof, block))
     }
 
     pub(super) fn add_seal(
         &mut self,
         cast: &Cast,
-        archive: &Archive,
+        dossier: &Dossier,
         block: &Block,
         seal: &Seal,
     ) -> Result<(), Violation> {
@@ -56,10 +58,10 @@ impl Commits {
             return Err(Property::Agreement.broken(format!("{rival:?} and {block:?} are both sealed")));
         }
         let next: Round = block.round().next();
-        archive.proofs(next).try_for_each(|proof| stands_on(archive, proof, block))?;
+        dossier.proofs(next).try_for_each(|proof| stands_on(dossier, proof, block))?;
 
         let (mut child, mut headers, mut new) = (block, Vec::new(), Vec::new());
-        while let Some(parent) = archive.block(&child.parents()[0]) {
+        while let Some(parent) = dossier.block(&child.parents()[0]) {
             if let Some(layer) = self.layer(parent.height()) {
                 Property::Agreement.require(layer.ids() == child.parents(), || {
                     format!("seals order both {:?} and {:?}", layer.ids(), child.parents())
@@ -67,7 +69,7 @@ impl Commits {
                 break;
             }
             headers.insert(0, child.header().clone());
-            new.push((archive.layer(child.parents()), headers.clone()));
+            new.push((dossier.layer(child.parents()), headers.clone()));
             child = parent;
         }
         new.into_iter().rev().try_for_each(|(layer, headers)| self.order(cast, layer, &headers, seal))
@@ -87,6 +89,16 @@ impl Commits {
                 &Certificate::of_entry(cast.id(), entry, path, headers.to_vec(), seal.clone()),
             )?;
         }
+        let executed = layer.entries().iter().filter(|entry| matches!(entry.outcome, Outcome::Ordered(_)));
+        self.fee_units += executed.map(|entry| entry.transaction.fee().units()).sum::<u64>();
+        let burned = layer.totals().supply.burned;
+        Property::Supply.require(burned.units() == self.fee_units, || {
+            format!(
+                "at height {} the fees come to {} units, and {burned} is burned",
+                layer.height(),
+                self.fee_units
+            )
+        })?;
         self.counts.merges += u64::from(layer.ids().len() > 1);
         self.ordered.insert(layer.height(), layer);
         Ok(())
@@ -144,8 +156,8 @@ pub(super) fn verify(cast: &Cast, certificate: &Certificate) -> Result<(), Viola
     })
 }
 
-fn stands_on(archive: &Archive, proof: &Proof, sealed: &Block) -> Result<(), Violation> {
-    Property::Finality.require(archive.covers(&proof.position, sealed), || {
+fn stands_on(dossier: &Dossier, proof: &Proof, sealed: &Block) -> Result<(), Violation> {
+    Property::Finality.require(dossier.covers(&proof.position, sealed), || {
         format!("{sealed:?} is sealed, but round {} has a proof for {:?}", proof.round, proof.position)
     })
 }

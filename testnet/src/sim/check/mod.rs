@@ -1,7 +1,7 @@
 //! The checker. It sees every step of every correct validator, and takes it that the adversary does too.
 
-mod archive;
 mod commits;
+mod dossier;
 mod holdings;
 mod property;
 
@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use std::ops::AddAssign;
 use std::rc::Rc;
 
-pub use archive::Archive;
+pub use dossier::Dossier;
 use permit_ledger::{Block, Height, Permit, Round, Seal, Seat, Signature, Txid};
 use permit_node::consensus::{Consensus, Message, Notice, OrderedLayer, Time};
 pub use property::{Property, Violation};
@@ -56,7 +56,7 @@ impl AddAssign for Counts {
 /// Holds a run to every [`Property`] that can break in a single step.
 pub struct Checker {
     cast: Rc<Cast>,
-    archive: Archive,
+    dossier: Dossier,
     commits: Commits,
     /// The signature on each result of a correct leader.
     results: BTreeMap<Round, Signature>,
@@ -67,7 +67,7 @@ pub struct Checker {
 impl Checker {
     pub(super) fn new(cast: Rc<Cast>) -> Self {
         Self {
-            archive: Archive::new(cast.genesis().top().clone()),
+            dossier: Dossier::new(cast.genesis().top().clone()),
             commits: Commits::default(),
             results: BTreeMap::new(),
             heights: vec![Height(0); cast.committee().size()],
@@ -76,8 +76,8 @@ impl Checker {
     }
 
     /// Everything signed so far.
-    pub fn archive(&self) -> &Archive {
-        &self.archive
+    pub fn dossier(&self) -> &Dossier {
+        &self.dossier
     }
 
     /// What the run has reached.
@@ -103,7 +103,7 @@ impl Checker {
     }
 
     pub(super) fn on_valid_block(&mut self, block: &Block) {
-        self.archive.add_block(block);
+        self.dossier.add_block(block);
     }
 
     /// Checks one step of a correct validator.
@@ -132,7 +132,7 @@ impl Checker {
         }
         let rounds = &mut self.commits.counts.rounds;
         *rounds = consensus.state().round.0.max(*rounds);
-        holdings::memory(consensus, &self.archive, Round(*rounds))?;
+        holdings::memory(consensus, &self.dossier, Round(*rounds))?;
         Property::Rest
             .require(consensus.deadline() > now, || format!("validator {seat} spins on a past deadline"))
     }
@@ -152,7 +152,7 @@ impl Checker {
                 let Some((vote, head)) = proof.votes.iter().find(|(vote, _)| vote.signer == seat) else {
                     return Ok(());
                 };
-                let (position, head) = (proof.position.clone(), self.archive.head(head));
+                let (position, head) = (proof.position.clone(), self.dossier.head(head));
                 self.on_permit(&Permit {
                     round: proof.round,
                     position,
@@ -172,8 +172,8 @@ impl Checker {
     }
 
     fn on_permit(&mut self, permit: &Permit) -> Result<(), Violation> {
-        let Some(proof) = self.archive.add_permit(&self.cast, permit)? else { return Ok(()) };
-        self.commits.check_proof(&self.archive, &proof)?;
+        let Some(proof) = self.dossier.add_permit(&self.cast, permit)? else { return Ok(()) };
+        self.commits.check_proof(&self.dossier, &proof)?;
         let proof = self.cast.verifier().verify(proof).map_err(|error| {
             Property::Liveness.broken(format!("the permits of round {} make no proof: {error}", permit.round))
         })?;
@@ -181,12 +181,12 @@ impl Checker {
     }
 
     fn on_seal(&mut self, seal: &Seal) -> Result<(), Violation> {
-        let Some(block) = self.archive.block(&seal.block).filter(|block| !self.commits.is_sealed(block))
+        let Some(block) = self.dossier.block(&seal.block).filter(|block| !self.commits.is_sealed(block))
         else {
             return Ok(());
         };
-        self.commits.add_seal(&self.cast, &self.archive, block, seal)?;
-        self.archive.add_seal(seal.clone());
+        self.commits.add_seal(&self.cast, &self.dossier, block, seal)?;
+        self.dossier.add_seal(seal.clone());
         Ok(())
     }
 

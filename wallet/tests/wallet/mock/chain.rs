@@ -23,16 +23,14 @@ pub struct Chain {
 impl Chain {
     pub fn new(name: &str, params: Params, accounts: Vec<Output>) -> Self {
         let keys: Vec<_> = (1..=4).map(|seed| SecretKey::from_seed(&[seed; 32])).collect();
-        let validator = |(seat, key): (usize, &SecretKey)| Validator {
-            name: format!("v{seat}"),
-            key: key.public(),
-            endpoint: None,
-        };
+        let validator =
+            |(seat, key): (usize, &SecretKey)| Validator::new(format!("v{seat}"), key.public(), None);
         let plan = Plan {
             name: name.into(),
             params,
             validators: keys.iter().enumerate().map(validator).collect(),
             accounts,
+            _more: (),
         };
         let genesis = plan.finish(Path::new("genesis.toml")).unwrap();
         Self {

@@ -75,13 +75,12 @@ fn concerns(info: &PaymentInfo, addresses: &[Address]) -> bool {
 }
 
 fn refusal(code: &str) -> Response {
-    (StatusCode::CONFLICT, Json(ErrorBody { error: ApiError::new(code, format!("{code} \x1b[2J")) }))
+    (StatusCode::CONFLICT, Json(ErrorBody::from(ApiError::new(code, format!("{code} \x1b[2J")))))
         .into_response()
 }
 
 fn pruned() -> Response {
-    (StatusCode::GONE, Json(ErrorBody { error: ApiError::new(code::PRUNED, "that is pruned") }))
-        .into_response()
+    (StatusCode::GONE, Json(ErrorBody::from(ApiError::new(code::PRUNED, "that is pruned")))).into_response()
 }
 
 impl Node {
@@ -119,6 +118,7 @@ async fn status(State(node): State<Node>) -> Json<Status> {
     let (world, conduct) = node.world();
     let (id, totals) = (*world.chain.genesis.chain().id(), *world.chain.ledger.top().totals());
     Json(Status {
+        version: String::new(),
         chain_id: if conduct == Conduct::OtherChain { ChainId::from_bytes([7; 32]) } else { id },
         network: "mock".into(),
         seat: None,
@@ -136,12 +136,13 @@ async fn status(State(node): State<Node>) -> Json<Status> {
         health: Health::AtRest,
         summary: String::new(),
         validators: Vec::new(),
+        _more: (),
     })
 }
 
 async fn submit(State(node): State<Node>, Json(payment): Json<Transaction>) -> Response {
     let (mut world, conduct) = node.world();
-    let answer = |status| Json(Submitted { txid: payment.id(), status }).into_response();
+    let answer = |status| Json(Submitted { txid: payment.id(), status, _more: () }).into_response();
     world.seen.push(payment.clone());
     match conduct {
         Conduct::Withholds => return answer(PaymentStatus::Pending),
@@ -169,7 +170,17 @@ async fn payment(State(node): State<Node>, Path(txid): Path<Txid>) -> Response {
 async fn block(State(node): State<Node>, Path(id): Path<BlockId>) -> Json<BlockInfo> {
     let header = node.world().0.chain.headers.iter().find(|header| header.id() == id).unwrap().clone();
     let (txids, releases, seal) = (None, Vec::new(), None);
-    Json(BlockInfo { id, header, leader: Seat(0), payments: 1, txids, releases, seal, ordered: true })
+    Json(BlockInfo {
+        id,
+        header,
+        leader: Seat(0),
+        payments: 1,
+        txids,
+        releases,
+        seal,
+        ordered: true,
+        _more: (),
+    })
 }
 
 async fn release(State(node): State<Node>, Json(seal): Json<Seal>) -> Json<()> {
@@ -197,15 +208,16 @@ async fn activity(State(node): State<Node>, Json(query): Json<ActivityQuery>) ->
     let unordered = world.pool.iter().map(pending).chain(world.confirmed.iter().map(certified));
     let mut activity = Activity {
         entries: page.entries,
-        next: page.next.unwrap_or(world.chain.outcomes.len() as u64),
-        more: page.next.is_some(),
+        next: page.next,
+        cursor: page.next.unwrap_or(world.chain.outcomes.len() as u64),
         unordered: unordered.filter(|info| page.next.is_none() && concerns(info, &query.addresses)).collect(),
         ordered_height: world.chain.ledger.top().height(),
+        _more: (),
     };
     match conduct {
         Conduct::Withholds => (activity.entries, activity.unordered) = (Vec::new(), Vec::new()),
         Conduct::Forges => activity.unordered.extend(world.forgeries.iter().cloned()),
-        Conduct::Endless => (activity.more, activity.next) = (true, query.from),
+        Conduct::Endless => (activity.next, activity.cursor) = (Some(query.from), query.from),
         _ => {}
     }
     world.entries_told += activity.entries.len();
@@ -235,6 +247,7 @@ async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>
                 frozen,
                 released,
                 dropped,
+                _more: (),
             };
             text += &format!("data: {}\n\n", serde_json::json!(Event::Layer(layer)));
         }
@@ -265,19 +278,23 @@ async fn frozen(
         txids: rivals.iter().map(|rival| rival.txid).collect(),
         rivals,
         height,
+        _more: (),
     };
     let mut entries = Vec::new();
     for fork in world.chain.ledger.top().frozen().forks().filter(|_| conduct != Conduct::Withholds) {
         for coin in fork.locked().into_values() {
             let spenders =
                 fork.payments.iter().filter(|payment| payment.transaction.inputs().contains(&coin));
-            let rivals = spenders
-                .map(|payment| Rival { txid: payment.transaction.id(), blocks: payment.blocks.clone() });
+            let rivals = spenders.map(|payment| Rival {
+                txid: payment.transaction.id(),
+                blocks: payment.blocks.clone(),
+                _more: (),
+            });
             entries.push(output(coin, fork.height, rivals.collect()));
         }
     }
     for payment in world.seen.iter().filter(|_| conduct == Conduct::Claims(PaymentStatus::Frozen)) {
-        let rivals = vec![Rival { txid: payment.id(), blocks: Vec::new() }];
+        let rivals = vec![Rival { txid: payment.id(), blocks: Vec::new(), _more: () }];
         entries.push(output(payment.inputs()[0], Default::default(), rivals));
     }
     let from = query.get("from").map_or(0, |from| from.parse().unwrap());

@@ -1,0 +1,66 @@
+//! Taking in blocks and seals, and what a seal makes final.
+
+use permit_ledger::{Block, BlockId, ProvenHeader, Seal, Verified};
+
+use super::action::Actions;
+use super::tree::{Ordered, Unplaced};
+use super::{Action, Consensus, Effect, Notice};
+
+impl Consensus {
+    /// Takes from a header what holds even if its block is late or invalid.
+    pub(super) fn take_header(&mut self, proven: &Verified<ProvenHeader>, out: &mut Actions) {
+        if let Some(proof) = self.witness.see(proven) {
+            out.notify(Notice::Equivocation(Box::new(proof)));
+        }
+        if let Some(seal) = proven.seal() {
+            self.take_seal(seal, out);
+        }
+    }
+
+    /// Adds a block to the tree. Says whether it is valid.
+    pub(super) fn take_block(&mut self, block: &Verified<Block>, out: &mut Actions) -> bool {
+        self.take_header(&block.proven_header(), out);
+        match self.tree.insert(block) {
+            Ok(true) => {
+                out.push(Action::Keep(Block::clone(block)));
+                out.notify(Notice::Block(Block::clone(block)));
+                block.releases().for_each(|release| _ = self.take_seal(release, out));
+                self.confirm(block.id(), out);
+                true
+            }
+            Ok(false) => true,
+            Err(Unplaced::Orphan) => false,
+            Err(Unplaced::Invalid(error)) => {
+                tracing::debug!(round = %block.round(), "the leader's block is invalid: {error}");
+                false
+            }
+        }
+    }
+
+    /// Says whether the seal is new.
+    pub(super) fn take_seal(&mut self, seal: Verified<Seal>, out: &mut Actions) -> bool {
+        let block = seal.block;
+        let is_new = self.tree.keep_seal(seal);
+        if is_new {
+            self.confirm(block, out);
+        }
+        is_new
+    }
+
+    /// The only commit rule: a block's seal confirms its payments, and orders every layer under it.
+    fn confirm(&mut self, id: BlockId, out: &mut Actions) {
+        let (Some(block), Some(seal)) = (self.tree.block(&id), self.tree.seal(&id)) else { return };
+        let block = Block::clone(block);
+        out.notify(Notice::Sealed(block.clone(), seal.clone()));
+        let Ordered { layers, records, checkpoint } = self.tree.order_under(&block);
+        if !records.is_empty() {
+            out.effect(Effect::Order(records));
+        }
+        if let Some(ledger) = checkpoint {
+            out.effect(Effect::Checkpoint(ledger));
+        }
+        for (payment, refusal) in layers.iter().flat_map(|layer| self.pool.settle(layer)) {
+            out.notify(Notice::Rejected(payment, refusal));
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! Showing peers the newest evidence and seal, so that one that has missed something can catch up.
+
+use permit_ledger::{Seal, Seat};
+
+use super::action::Actions;
+use super::clock::SWAP_DELTAS;
+use super::{Consensus, Evidence, Message};
+
+impl Consensus {
+    /// What a rejoining validator has may be older than what it once held, and would mislead another's survey.
+    /// An observer would not be listened to.
+    fn evidence_to_show(&self) -> Option<Message> {
+        self.is_voting().then(|| Message::Evidence(self.state.evidence.clone()))
+    }
+
+    pub(super) fn show_evidence(&self, peer: Seat, out: &mut Actions) {
+        if let Some(evidence) = self.evidence_to_show() {
+            out.send(peer, evidence);
+        }
+    }
+
+    pub(super) fn show_evidence_to_all(&self, out: &mut Actions) {
+        if let Some(evidence) = self.evidence_to_show() {
+            out.broadcast(evidence);
+        }
+    }
+
+    pub(super) fn swap_if_due(&mut self, out: &mut Actions) {
+        if !self.clock.reached(self.swap_at) {
+            return;
+        }
+        self.swap_at = self.clock.wake_in(self.me.delta * SWAP_DELTAS);
+        self.show_evidence_to_all(out);
+        let seals = self.highest_seal();
+        if !seals.is_empty() {
+            out.broadcast(Message::Pending(Vec::new(), seals));
+        }
+    }
+
+    /// Says again whatever a peer may have missed while the link was down.
+    pub(super) fn greet(&mut self, peer: Seat, out: &mut Actions) {
+        let link = &mut self.peers[peer.index()];
+        (link.connected, link.fetch_at) = (true, None);
+        link.heard(self.clock.now());
+        match self.peers[self.me.seat.index()].timeout_for(self.state.round) {
+            Some(timeout) => out.send(peer, Message::Timeout(timeout, self.state.evidence.clone())),
+            None => self.show_evidence(peer, out),
+        }
+        if peer == self.leader_of(self.state.round) {
+            self.send_permit(out);
+        }
+        self.send_pending_to(peer, out);
+    }
+
+    /// Evidence that comes by itself: on connecting, at the slow interval, or from a leader that lacks permits.
+    pub(super) fn on_swap(&mut self, from: Seat, evidence: Option<Evidence>, out: &mut Actions) {
+        let is_news = evidence.as_ref().is_some_and(|evidence| evidence.round() >= self.state.round);
+        if let Some(evidence) = evidence {
+            self.on_evidence(from, evidence, out);
+        }
+        let asks_for_permit = !is_news && from == self.leader_of(self.state.round);
+        if asks_for_permit && self.peers[from.index()].allow_reply(self.clock.now(), self.me.delta) {
+            self.send_permit(out);
+        }
+    }
+
+    /// An observer may have no link to the leader. With the evidence it can fetch the block.
+    pub(super) fn tell_observers(&self, out: &mut Actions) {
+        let observers = (0..).map(Seat).zip(&self.peers).skip(self.committee_size());
+        for (seat, _) in observers.filter(|(_, peer)| peer.connected) {
+            self.show_evidence(seat, out);
+        }
+    }
+
+    /// It goes with the evidence, which may leave a peer without blocks for as long as the network rests: a
+    /// timeout certificate names none, and a peer that has lost its ledger file is in the round already.
+    pub(super) fn highest_seal(&self) -> Vec<Seal> {
+        let seals = self.tree.seals().filter(|seal| self.tree.block(&seal.block).is_some());
+        seals.max_by_key(|seal| seal.round).cloned().into_iter().collect()
+    }
+}

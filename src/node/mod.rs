@@ -1,0 +1,57 @@
+//! `permit node`
+
+mod init;
+mod run;
+mod status;
+mod verify;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Subcommand};
+pub use run::{Run, link_delay};
+
+use self::init::Init;
+use crate::folders;
+use crate::output::Output;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Make a home with a new key, and the descriptor to hand to whoever assembles the genesis
+    #[command(
+        after_help = "Example:\n  permit node init --home north --name north --endpoint /dns4/north.example/tcp/26600"
+    )]
+    Init(Init),
+    /// Run the node until Ctrl-C or SIGTERM
+    #[command(after_help = "Example:\n  permit node run --home net/node0")]
+    Run(Run),
+    /// Say how a running node is doing. The exit status is 1 if it is stuck
+    #[command(after_help = "Example:\n  permit node status --home net/node0")]
+    Status(HomeOption),
+    /// Replay a stopped node's store, and name any damage. The exit status is 1 if there is some
+    #[command(after_help = "Example:\n  permit node verify --home net/node0")]
+    Verify(HomeOption),
+}
+
+#[derive(Args)]
+pub struct HomeOption {
+    /// The node's folder [default: permit/node in the platform's data folder]
+    #[arg(long, env = "PERMIT_HOME", value_name = "DIR")]
+    home: Option<PathBuf>,
+}
+
+impl HomeOption {
+    fn path(&self) -> anyhow::Result<PathBuf> {
+        self.home.clone().map_or_else(folders::node_home, Ok)
+    }
+}
+
+pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
+    match command {
+        Command::Init(arguments) => init::init(arguments, output)?,
+        Command::Run(run) => run.serve(&run.home()?, output, |consensus| consensus).await?,
+        Command::Status(at) => return status::status(&at.path()?, output).await,
+        Command::Verify(at) => return verify::verify(&at.path()?, output),
+    }
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,30 @@
+//! `permit node verify`
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use indicatif::ProgressBar;
+use permit_ledger::printable;
+use permit_node::Home;
+use serde_json::json;
+
+use crate::output::Output;
+
+pub fn verify(home: &Path, output: Output) -> anyhow::Result<ExitCode> {
+    let progress = ProgressBar::no_length();
+    let audit = Home::open(home)?.audit(|height, top| {
+        progress.set_length(top.0);
+        progress.set_position(height.0);
+    });
+    progress.finish_and_clear();
+    let audit = audit?;
+    let damage: Vec<_> = audit.damage.iter().map(|error| printable(&error.to_string())).collect();
+    let (first, height, payments) = (audit.first_height, audit.height, audit.payments);
+    let pruned = if first.0 > 1 { format!(" The layers under {first} are pruned.") } else { String::new() };
+    let sound = format!("The store is sound: {payments} payments, up to height {height}.{pruned}");
+    output.result(
+        &json!({"sound": damage.is_empty(), "damage": damage, "round": audit.round, "first_height": first, "height": height, "payments": payments}),
+        if damage.is_empty() { sound } else { damage.join("\n") },
+    )?;
+    Ok(if damage.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}

@@ -1,0 +1,24 @@
+//! The `permit` program from end to end, on networks of real processes.
+//!
+//! These tests are one program because cargo runs test programs one after the other. `cargo test --test e2e chaos`
+//! runs one module.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod api;
+mod bench;
+mod by_hand;
+mod chaos;
+mod limits;
+mod network;
+mod observers;
+mod pages;
+mod promises;
+mod recovery;
+mod references;
+mod simulator;
+mod snapshots;
+mod stored;
+mod tui;
+mod wallet_commands;

@@ -1,0 +1,147 @@
+//! What the first release stored must open in every later one.
+//!
+//! `tests/golden/testnet-1.tar.gz` is a testnet of format 1: four homes and three wallets, after a payment, a freeze and a
+//! release. Validator 0 has a snapshot, and validator 2 was killed. Never write it again: a new format adds a file,
+//! with `PERMIT_WRITE_GOLDEN=1 cargo test --test e2e stored`.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use permit_api::PaymentStatus;
+use permit_ledger::{Amount, Claim, Round, Seat, Verifier};
+use permit_node::store::{self, Files, Settings};
+use permit_testnet::{Launch, PortBlock, Running, Testnet};
+use tempfile::TempDir;
+
+use crate::support::{Net, PROGRAM, Run, assert_has, golden, permit, stranger};
+
+/// The writer runs on a thread of its own, since it has a runtime of its own.
+fn stored_testnet() -> PathBuf {
+    golden("testnet-1.tar.gz", |path| std::thread::scope(|scope| _ = scope.spawn(|| write(path))))
+}
+
+#[tokio::main]
+async fn write(path: &Path) {
+    let mut net = Net::start_with(4, |_, launch| launch.byzantine = vec![Seat(3)]).await;
+    net.pay(0, 0).await;
+    net.wallet("alice", ["send", &stranger(1).to_string(), "7", "--yes", "--wait", "ordered"]).succeeds();
+    net.drill().succeeds();
+    net.drill().arg("--release").succeeds();
+    net.agreed_log(3).await;
+    permit_testnet::WALLETS.iter().for_each(|name| _ = net.wallet(name, ["sync"]).succeeds());
+    net.running.kill(Seat(2)).await.unwrap();
+    net.running.stop().await;
+
+    let files = Files::open(&net.testnet.home_path(Seat(0)).join("data")).unwrap();
+    let store = store::open(
+        files,
+        net.testnet.genesis(),
+        &net.testnet.genesis().validators()[0].key,
+        Settings { index: true, ..Settings::default() },
+    )
+    .unwrap();
+    store.archive.checkpoint(store.restored.ledger.clone());
+    store.archive.flush().unwrap();
+    drop(store);
+    let mut pack = Command::new("tar");
+    pack.args(["--exclude=node.log", "--owner=0", "--group=0", "--numeric-owner", "-czf"]).arg(path);
+    pack.arg("-C").arg(net.scratch.path()).arg("net").succeeds();
+}
+
+/// Unpacks the testnet, and moves it to free ports. Those are no part of the chain id.
+fn unpack() -> (TempDir, Testnet, PortBlock) {
+    let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(4).unwrap());
+    Command::new("tar").arg("-xzf").arg(stored_testnet()).arg("-C").arg(scratch.path()).succeeds();
+    let testnet = Testnet::open(&scratch.path().join("net")).unwrap();
+    let old = testnet.home(Seat(0)).unwrap().config().listen.port();
+    for path in testnet
+        .seats()
+        .flat_map(|seat| ["node.toml", "genesis.toml"].map(|name| testnet.home_path(seat).join(name)))
+    {
+        let moved = |text: String, offset| {
+            let (from, to) = (old + offset, ports.base() + offset);
+            text.replace(&format!(":{from}\""), &format!(":{to}\""))
+                .replace(&format!("/{from}\""), &format!("/{to}\""))
+        };
+        std::fs::write(&path, (0..8).fold(std::fs::read_to_string(&path).unwrap(), moved)).unwrap();
+    }
+    (scratch, testnet, ports)
+}
+
+#[tokio::test]
+async fn a_testnet_of_format_1_opens_whole_and_goes_on() {
+    let (scratch, testnet, ports) = unpack();
+    for seat in [0, 1, 3] {
+        let report = permit(["node", "verify", "--home"]).arg(testnet.home_path(Seat(seat))).json();
+        assert_eq!((&report["sound"], &report["payments"]), (&true.into(), &3.into()));
+    }
+    let launch = Launch::new(PROGRAM.into());
+    let mut running = Running::start(&testnet, launch.clone()).unwrap();
+    running.ready().await.unwrap();
+    let net = Net { running, testnet, launch, scratch, _ports: ports };
+
+    let (log, verifier) = (net.agreed_log(3).await, Verifier::new(net.testnet.genesis().chain().clone()));
+    for node in [0, 1, 2].map(|seat| net.node(seat)) {
+        assert_eq!(node.status().await.unwrap().supply.locked, Amount::whole(100));
+        let rivals = &node.frozen(None).await.unwrap().entries[0].txids;
+        assert_eq!(node.payment(&rivals[0]).await.unwrap().unwrap().status, PaymentStatus::Frozen);
+        let released = node.payment(&log[2]).await.unwrap().unwrap().certificate.unwrap();
+        assert_eq!(released.verify(&verifier).unwrap().claim, Claim::Ordered(2));
+        assert_eq!(node.equivocations(Round(0)).await.unwrap().entries.len(), 2);
+    }
+
+    let node = net.node(0);
+    let caught =
+        serde_json::to_string_pretty(&node.equivocations(Round(0)).await.unwrap().entries[0]).unwrap();
+    let proof = golden("equivocation-1.json", |path| std::fs::write(path, caught + "\n").unwrap());
+    let verify = |file: &Path| {
+        let mut command = permit(["verify", "--genesis"]);
+        command.arg(net.testnet.genesis_path()).arg(file);
+        command
+    };
+    assert_eq!(verify(&proof).json()["validator"], "west");
+    let newer = std::fs::read_to_string(&proof).unwrap().replace("\"format\": 1", "\"format\": 2");
+    std::fs::write(net.path("newer.json"), newer).unwrap();
+    assert_has(&verify(&net.path("newer.json")).fails(1), "has format 2");
+
+    let wallet = |name, line: &[&str]| net.wallet(name, [&["--node", node.url()], line].concat()).json();
+    let offline = net.wallet("mallory", ["--offline", "balance"]).json();
+    assert_eq!((&offline["confirmed"], &offline["frozen"]), (&"800".into(), &"100".into()));
+    assert_eq!(wallet("alice", &["balance"])["confirmed"], "993");
+    assert_eq!(wallet("bob", &["send", "alice", "1050", "--yes", "--wait", "ordered"])["status"], "ordered");
+    net.pay(2, 1).await;
+    net.agreed_log(5).await;
+}
+
+#[test]
+fn files_of_a_newer_format_are_refused_by_name_and_left_untouched() {
+    let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(1).unwrap());
+    let testnet = permit_testnet::init(scratch.path(), &permit_testnet::Setup::new(1, ports.base())).unwrap();
+    let home = testnet.home_path(Seat(0));
+    permit(["node", "run", "--stop-with-stdin", "--home"]).arg(&home).succeeds();
+    let names = ["node.toml", "node.key", "data/format", "data/journal.redb", "data/ledger.redb"];
+    let read_all = || names.map(|name| std::fs::read(home.join(name)).unwrap());
+    for (name, sound) in names.into_iter().zip(read_all()) {
+        let path = home.join(name);
+        if name.ends_with(".redb") {
+            let database = redb::Database::open(&path).unwrap();
+            let writing = database.begin_write().unwrap();
+            let meta = redb::TableDefinition::<&str, &[u8]>::new("meta");
+            writing.open_table(meta).unwrap().insert("format", &2_u32.to_le_bytes()[..]).unwrap();
+            writing.commit().unwrap();
+        } else if name == "data/format" {
+            std::fs::write(&path, "2\n").unwrap();
+        } else {
+            let text = String::from_utf8(sound.clone()).unwrap();
+            std::fs::write(&path, text.replace("format = 1", "format = 2").replace("key-1:", "key-2:"))
+                .unwrap();
+        }
+        let before = read_all();
+        for line in [["node", "run"], ["node", "verify"]] {
+            let refusal = permit(line).arg("--home").arg(&home).fails(1);
+            [name, "format 2"].into_iter().for_each(|part| assert_has(&refusal, part));
+        }
+        assert!(read_all() == before, "a file has changed, with a newer {name}");
+        std::fs::write(&path, sound).unwrap();
+    }
+}
