@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use permit_genesis::table;
-use permit_ledger::{Amount, OutPoint, Txid};
+use permit_ledger::{OutPoint, Txid};
 use permit_wallet::{Order, Wallet};
 
 use super::Usage;
@@ -35,12 +35,13 @@ pub struct OrderArguments {
 impl OrderArguments {
     /// Finds a mistyped amount before the password is asked for.
     pub fn check(&self) -> Result<()> {
-        let typed = self.amount.as_deref().map(str::trim);
-        typed
-            .filter(|text| !text.is_empty() && !text.eq_ignore_ascii_case("all"))
-            .map(Amount::parse_positive)
-            .transpose()?;
-        Ok(())
+        let more = self.more_payees()?.into_iter().map(|(_, amount)| amount);
+        Ok(self.amount.as_deref().into_iter().chain(more).try_for_each(Order::check_amount)?)
+    }
+
+    fn more_payees(&self) -> Result<Vec<(&str, &str)>, Usage> {
+        let pairs = self.to.iter().map(|pair| pair.rsplit_once('='));
+        pairs.collect::<Option<_>>().ok_or(Usage("write --to as ADDRESS=AMOUNT"))
     }
 
     /// All but the coins, which can be looked up only after a sync.
@@ -54,8 +55,7 @@ impl OrderArguments {
             }
             order.add(request, self.amount.as_deref().unwrap_or_default())?;
         }
-        for pair in &self.to {
-            let (payee, amount) = pair.rsplit_once('=').ok_or(Usage("write --to as ADDRESS=AMOUNT"))?;
+        for (payee, amount) in self.more_payees()? {
             order.add(wallet.resolve(payee)?, amount)?;
         }
         if let Some(path) = &self.csv {

@@ -130,6 +130,8 @@ async fn bad_input_is_refused_with_its_cause_and_nothing_is_sent() {
     let cases = [
         ("send bob -1 --yes", 1, "is negative"),
         ("send bob 0,001 --yes", 1, "has a comma"),
+        ("send bop 1 --to bob=-1 --yes", 1, "is negative"),
+        ("send --to bob --yes", 2, "write --to as ADDRESS=AMOUNT"),
         ("send bob 1001 --yes", 1, "needs 1001, and the wallet has 1000"),
         ("send bop 1 --yes", 1, "did you mean \"bob\""),
         ("send --csv pay.csv --yes", 1, "pay.csv, line 3: \"1,500\" could mean 1500 or 1.5"),

@@ -24,6 +24,10 @@ pub struct Order {
     pub names: Vec<(Address, String)>,
 }
 
+fn means_all(typed: &str) -> bool {
+    typed.eq_ignore_ascii_case("all")
+}
+
 impl Order {
     /// One amount to one address.
     pub fn pay(owner: Address, amount: Amount) -> Self {
@@ -39,7 +43,7 @@ impl Order {
     pub fn add(&mut self, request: Request, amount: &str) -> Result<(), Error> {
         match (amount.trim(), request.amount) {
             ("", Some(amount)) => self.payees.push(Output { owner: request.address, amount }),
-            (all, None) if all.eq_ignore_ascii_case("all") => match self.rest_to {
+            (typed, None) if means_all(typed) => match self.rest_to {
                 None => self.rest_to = Some(request.address),
                 Some(_) => return Err(Error::TwoRests),
             },
@@ -52,6 +56,16 @@ impl Order {
             }
         }
         self.label = self.label.take().or(request.label);
+        Ok(())
+    }
+
+    /// Fails if [`add`](Self::add) would refuse this amount whatever the request.
+    #[doc(hidden)]
+    pub fn check_amount(typed: &str) -> Result<(), Error> {
+        let typed = typed.trim();
+        if !typed.is_empty() && !means_all(typed) {
+            Amount::parse_positive(typed)?;
+        }
         Ok(())
     }
 
