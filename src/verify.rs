@@ -1,14 +1,15 @@
 //! `permit verify`
 
 use std::fmt::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, ensure};
 use clap::Args;
 use permit_api::{EquivocationInfo, PaymentStatus};
-use permit_genesis::{Genesis, text};
-use permit_ledger::{Certificate, Claim, Verifier, printable};
+use permit_genesis::Genesis;
+use permit_ledger::{Certificate, Claim, Verifier};
+use permit_wallet::ProofFile;
 use serde_json::{Value, json};
 
 use crate::output::Output;
@@ -34,9 +35,9 @@ struct Finding {
 
 pub fn run(arguments: Arguments, output: Output) -> anyhow::Result<ExitCode> {
     let (genesis, path) = (Genesis::read(&arguments.genesis)?, &arguments.certificate);
-    let checked = match read_equivocation(path)? {
-        Some(equivocation) => check_equivocation(&genesis, equivocation),
-        None => check_certificate(&genesis, &permit_wallet::read_certificate(path)?),
+    let checked = match ProofFile::read(path)? {
+        ProofFile::Certificate(certificate) => check_certificate(&genesis, &certificate),
+        ProofFile::Equivocation(equivocation) => check_equivocation(&genesis, *equivocation),
     };
     let Finding { is_final, mut fields, text } =
         checked.with_context(|| format!("{} proves nothing", path.display()))?;
@@ -44,19 +45,6 @@ pub fn run(arguments: Arguments, output: Output) -> anyhow::Result<ExitCode> {
     output.result(&fields, text)?;
     ensure!(is_final || !arguments.must_be_final, "{} does not prove that anybody was paid", path.display());
     Ok(ExitCode::SUCCESS)
-}
-
-/// Gives `None` if the file is of another kind.
-fn read_equivocation(path: &Path) -> anyhow::Result<Option<EquivocationInfo>> {
-    let file: Value = serde_json::from_str(&text::read(path)?).unwrap_or_default();
-    if file["kind"] != EquivocationInfo::KIND {
-        return Ok(None);
-    }
-    let (path, format, known) = (path.display(), &file["format"], EquivocationInfo::FORMAT);
-    ensure!(*format == known, "{path}: the file has format {format}, and this version reads format {known}");
-    serde_json::from_value(file)
-        .map(Some)
-        .map_err(|error| anyhow::anyhow!("{path}: {}", printable(&error.to_string())))
 }
 
 fn check_certificate(genesis: &Genesis, certificate: &Certificate) -> anyhow::Result<Finding> {

@@ -1,6 +1,6 @@
 //! Networks that are set up by hand, with the commands typed as a user would.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
@@ -80,6 +80,13 @@ async fn from_a_hand_written_genesis_to_a_verified_receipt() {
     assert_has(
         &run("verify --genesis net/genesis.toml receipt.json").succeeds(),
         &format!("12.5 to {payee}"),
+    );
+    let (piped, mut pipe) = std::io::pipe().unwrap();
+    pipe.write_all(receipt.as_bytes()).unwrap();
+    drop(pipe);
+    assert_has(
+        &run("verify --genesis net/genesis.toml /dev/stdin").stdin(piped).succeeds(),
+        "valid: payment",
     );
     std::fs::write(dir.join("forged.json"), receipt.replace("12.5", "92.5")).unwrap();
     assert_has(&run("verify --genesis net/genesis.toml forged.json").fails(1), "proves nothing");

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
+use permit_api::EquivocationInfo;
 use permit_genesis::{FileError, text};
 use permit_ledger::{Address, Certificate, ChainId, Signature, Transaction, printable};
 use serde::de::DeserializeOwned;
@@ -57,6 +58,28 @@ fn parse<T: DeserializeOwned>(json: &str, path: &Path, kind: &str, format: u64) 
 /// Reads a certificate, however it was saved. It does not check it.
 pub fn read_certificate(path: &Path) -> Result<Certificate, Error> {
     parse(&text::read(path)?, path, CERTIFICATE, Certificate::FORMAT.into())
+}
+
+/// A file that can be checked against the genesis alone.
+#[doc(hidden)]
+pub enum ProofFile {
+    /// What became of a payment.
+    Certificate(Box<Certificate>),
+    /// That a validator signed two blocks in a round.
+    Equivocation(Box<EquivocationInfo>),
+}
+
+impl ProofFile {
+    /// Reads it once, so that it may be a pipe. It does not check it.
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let (json, kind) = (text::read(path)?, EquivocationInfo::KIND);
+        // By the text, so that the error of a broken file names the kind that it was meant to be.
+        if json.contains(&format!("\"{kind}\"")) {
+            parse(&json, path, kind, EquivocationInfo::FORMAT.into()).map(Self::Equivocation)
+        } else {
+            parse(&json, path, CERTIFICATE, Certificate::FORMAT.into()).map(Self::Certificate)
+        }
+    }
 }
 
 /// The text of a certificate's file.

@@ -39,6 +39,8 @@ mod wallet;
 
 pub use book::Subject;
 pub use error::Error;
+#[doc(hidden)]
+pub use files::ProofFile;
 pub use files::{AddressList, Document, PaymentFile, SignedMessage, certificate_json, read_certificate};
 pub use fork::{ForkBlock, FrozenCoin, RivalPayment};
 pub use history::{format_time, history_csv};
