@@ -51,13 +51,36 @@ struct Probe {
     nodes: Vec<(Seat, Client)>,
 }
 
+enum Timing {
+    Seal(Duration),
+    Client(Duration),
+}
+
+#[derive(Default)]
+struct Timings {
+    seal: Samples,
+    client: Samples,
+}
+
+impl Timings {
+    fn push(&mut self, timing: Timing) {
+        match timing {
+            Timing::Seal(time) => self.seal.push(time),
+            Timing::Client(time) => self.client.push(time),
+        }
+    }
+}
+
 impl Probe {
     fn node(&self, seat: Seat) -> Option<&Client> {
         self.nodes.iter().find(|(each, _)| *each == seat).map(|(_, node)| node)
     }
 
-    /// Gives the time, and whether it is one to the seal.
-    async fn time(&self, number: usize, payment: Transaction) -> anyhow::Result<(Duration, bool)> {
+    async fn time(self: Arc<Self>, number: usize, payment: Transaction) -> anyhow::Result<Timing> {
+        timeout(PAYMENT_TIME_MAX, self.pay(number, payment)).await.context("a payment stalled")?
+    }
+
+    async fn pay(&self, number: usize, payment: Transaction) -> anyhow::Result<Timing> {
         let round = self.nodes[0].1.status().await?.round;
         let leaders =
             [round, Round::next(round)].map(|round| self.verifier.chain().committee().leader(round));
@@ -78,12 +101,14 @@ impl Probe {
                     let told_after = started.elapsed();
                     let claim = certificate.verify(&self.verifier)?.claim;
                     ensure!(claim.is_final(), "a payment was {}", info.status);
-                    return Ok(if direct.is_some() { told_after } else { started.elapsed() });
+                    return Ok(match direct {
+                        Some(_) => Timing::Seal(told_after),
+                        None => Timing::Client(started.elapsed()),
+                    });
                 }
             }
         };
-        let (_, time) = tokio::try_join!(async { Ok(entry.submit(&payment).await?) }, confirmed)?;
-        Ok((time, direct.is_some()))
+        Ok(tokio::try_join!(async { Ok(entry.submit(&payment).await?) }, confirmed)?.1)
     }
 }
 
@@ -101,33 +126,28 @@ pub async fn latency(settings: &Settings) -> anyhow::Result<LatencyReport> {
 
     let payments = rig.sign(count, 2);
     rig.tell(format!("timing {count} payments, one every {period:.0?}"));
-    let (mut turns, mut timings) = (interval(period), JoinSet::new());
+    let (mut turns, mut tasks) = (interval(period), JoinSet::new());
     turns.tick().await;
     for (number, payment) in payments.into_iter().enumerate() {
         turns.tick().await;
-        let probe = probe.clone();
-        timings.spawn(async move {
-            timeout(PAYMENT_TIME_MAX, probe.time(number, payment)).await.context("a payment stalled")?
-        });
+        tasks.spawn(probe.clone().time(number, payment));
     }
-    let (mut seal, mut client) = (Samples::default(), Samples::default());
-    for timing in timings.join_all().await {
-        let (time, is_direct) = timing?;
-        if is_direct { &mut seal } else { &mut client }.push(time);
+    let mut timings = Timings::default();
+    for timing in tasks.join_all().await {
+        timings.push(timing?);
     }
     // In a short run, every payment that was meant for the seal may have met a faulty leader.
     for _ in 0..EXTRA_ROTATIONS * settings.validators {
-        if seal.len() > 0 {
+        if timings.seal.len() > 0 {
             break;
         }
         turns.tick().await;
         let payment = rig.sign(1, 2).pop().context("no coin is left")?;
-        let (time, is_direct) =
-            timeout(PAYMENT_TIME_MAX, probe.time(0, payment)).await.context("a payment stalled")??;
-        if is_direct { &mut seal } else { &mut client }.push(time);
+        timings.push(probe.clone().time(0, payment).await?);
     }
     rig.stop().await;
 
+    let Timings { mut seal, mut client } = timings;
     let delay_ms = Some(settings.link_delay.as_secs_f64() * 1000.0).filter(|ms| *ms > 0.0);
     let in_delays = |ms: Option<f64>| ms.zip(delay_ms).map(|(ms, delay)| rounded(ms / delay));
     let (seal_p50_ms, client_p50_ms) = (seal.percentile_ms(50), client.percentile_ms(50));
