@@ -1,10 +1,11 @@
 //! Keeps one link to every peer: listens, dials, redials, and chooses when both ends dialled.
 
 use std::net::SocketAddr;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::StreamExt;
+use futures::{FutureExt, StreamExt};
 use libp2p::core::Endpoint;
 use libp2p::core::transport::{Boxed, DialOpts, ListenerId, PortUse, TransportEvent};
 use libp2p::{Multiaddr, Transport};
@@ -68,6 +69,12 @@ fn is_due(warned_at: &mut Option<Instant>) -> bool {
         *warned_at = Some(Instant::now());
     }
     due
+}
+
+/// Libraries parse a stranger's bytes in a handshake. If one panics, that must cost the connection and not the node.
+async fn contained<T>(handshake: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
+    let outcome = AssertUnwindSafe(handshake).catch_unwind().await;
+    outcome.unwrap_or_else(|_| Err(Failure::Transport("the handshake panicked".to_owned())))
 }
 
 impl Mesh {
@@ -147,7 +154,9 @@ impl Mesh {
         F: Future<Output = std::io::Result<Secured>>,
     {
         let doorman = self.doorman.clone();
-        async move { doorman.open(upgrade.await.map_err(|error| Failure::transport(&error))?, dialled).await }
+        contained(async move {
+            doorman.open(upgrade.await.map_err(|error| Failure::transport(&error))?, dialled).await
+        })
     }
 
     fn on_step(&mut self, step: Step) {
@@ -246,5 +255,16 @@ impl Mesh {
         (self.receiver)(Arrival::Connected(seat));
         let task = self.tasks.spawn(async move { Step::Ended(seat, number, running.await) });
         peer.link = Some(Link { number, run, dialled, since: Instant::now(), task });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_panic_in_a_handshake_is_a_failed_connection() {
+        let outcome = contained::<()>(async { panic!("a parser gave up") }).await;
+        assert!(matches!(outcome, Err(Failure::Transport(_))));
     }
 }
