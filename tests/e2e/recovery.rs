@@ -45,6 +45,20 @@ fn an_old_key_in_a_new_home_does_not_sign_from_that_homes_blank_journal() {
 }
 
 #[tokio::test]
+async fn init_leaves_a_used_home_whole_while_its_key_is_away() {
+    let mut net = Net::start_with(1, |_, _| {}).await;
+    net.pay(0, 0).await;
+    net.running.stop().await;
+    let home = net.testnet.home_path(Seat(0));
+    std::fs::rename(home.join("node.key"), net.path("away")).unwrap();
+    assert_has(&permit(["node", "init", "--home"]).arg(&home).fails(1), "Put its node.key back");
+    std::fs::rename(net.path("away"), home.join("node.key")).unwrap();
+    net.running.spawn(Seat(0)).unwrap();
+    net.running.ready().await.unwrap();
+    net.pay(0, 1).await;
+}
+
+#[tokio::test]
 async fn a_validator_that_lost_its_data_rejoins_a_network_at_rest_and_then_counts_again() {
     let mut net = Net::start().await;
     let home = net.testnet.home_path(Seat(3));

@@ -34,9 +34,10 @@ pub struct Files<B> {
 impl Files<FileBackend> {
     /// The files in a home's data folder. The archive can be fetched again, and is made if it is missing.
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
-        has_format_file(folder)?;
         let journal = folder.join(JOURNAL);
         if !journal.metadata().is_ok_and(|file| file.len() > 0) {
+            // A newer format may keep its journal elsewhere, and then has not lost it.
+            has_format_file(folder)?;
             return Err(StoreError { path: journal, fault: Fault::Lost });
         }
         Self::create(folder)

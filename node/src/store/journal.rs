@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use permit_ledger::{Block, Chain, Height, PublicKey, encode};
+use permit_ledger::{Block, Chain, ChainId, Height, PublicKey, encode};
 use redb::{Builder, ReadableTable, StorageBackend, TableDefinition, WriteTransaction};
 
 use super::file::{self, Db};
@@ -57,7 +57,10 @@ fn open_db(file: (PathBuf, impl StorageBackend)) -> Result<Db, StoreError> {
 
 impl Journal {
     pub(super) fn create(file: (PathBuf, impl StorageBackend), key: &PublicKey) -> Result<(), StoreError> {
-        open_db(file)?.write(|transaction| lay_out(transaction, key))
+        open_db(file)?.write(|transaction| match file::get_written::<ChainId>(transaction, "chain")? {
+            Some(_) => Err(Fault::Used),
+            None => lay_out(transaction, key),
+        })
     }
 
     pub(super) fn open(

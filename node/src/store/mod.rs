@@ -74,9 +74,14 @@ enum Fault {
     NotLost,
     #[error(
         "it was made for another key than that in node.key, so it cannot say what this one has signed. \
-         Move the file away, and start the node with --rejoin"
+         If node.key is the wrong file, put the right one back. Only if no other node runs with this key, \
+         move the journal away and start the node with --rejoin"
     )]
     OtherKey,
+    #[error(
+        "a node has run with this journal. Put its node.key back, or make the new home in another folder"
+    )]
+    Used,
     #[error("it has format {0}, and this version reads format {FORMAT}; use a newer permit")]
     Format(u32),
     #[error("it must hold the number of the store's format, which is {FORMAT} for this version")]
