@@ -19,7 +19,7 @@ impl Shelf {
         self.layers.is_empty()
             && self.equivocations.is_empty()
             && self.checkpoint.is_none()
-            && !self.is_prune_due
+            && self.prunable().is_none()
     }
 
     fn is_urgent(&self) -> bool {
@@ -94,7 +94,6 @@ impl Archive {
         let mut shelf = self.shelf();
         shelf.stored.0 += layers.len() as u64;
         shelf.snapshot_height = snapshot_height.unwrap_or(shelf.snapshot_height);
-        shelf.is_prune_due = self.prunes() && snapshot_height.is_some();
         shelf.weight -= flushed_weight;
         shelf.layers.drain(..layers.len());
         shelf.equivocations.drain(..equivocations.len());

@@ -3,7 +3,7 @@
 use permit_ledger::{Height, Ledger, Totals};
 use redb::WriteTransaction;
 
-use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER};
+use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, Shelf};
 use super::{Archive, Fault, StoreError, file, index, record, snapshot};
 use crate::limits::PRUNED_LAYERS_MAX;
 
@@ -23,19 +23,20 @@ pub(super) fn remove(transaction: &WriteTransaction, base: &Totals) -> Result<()
     file::put(transaction, "base", base)
 }
 
+impl Shelf {
+    /// The highest layer that the next flush should remove, if it should remove any. A start needs the layers above
+    /// the snapshot, and so do peers that take it.
+    pub(super) fn prunable(&self) -> Option<Height> {
+        let needless = self.stored.0.saturating_sub(self.keep_blocks?).min(self.snapshot_height.0);
+        let base = self.base.height;
+        Some(Height(needless.min(base.0 + PRUNED_LAYERS_MAX))).filter(|height| *height > base)
+    }
+}
+
 impl Archive {
-    /// The totals of the highest layer that the next flush should remove, if it should remove any. A start needs
-    /// the layers above the snapshot, and so do peers that take it.
+    /// The totals of the [prunable](Shelf::prunable) layer.
     pub(super) fn next_base(&self) -> Result<Option<Totals>, StoreError> {
-        let Some(kept) = self.settings.keep_blocks else { return Ok(None) };
-        let (base, stored, snapshot) = {
-            let shelf = self.shelf();
-            (shelf.base.height, shelf.stored, shelf.snapshot_height)
-        };
-        let height = Height(stored.0.saturating_sub(kept).min(snapshot.0).min(base.0 + PRUNED_LAYERS_MAX));
-        if height <= base {
-            return Ok(None);
-        }
+        let Some(height) = self.shelf().prunable() else { return Ok(None) };
         self.db.read(|transaction| record::totals(transaction, height)).map(Some)
     }
 

@@ -131,6 +131,23 @@ fn a_snapshot_is_followed_by_pruning_though_no_layer_follows_it() {
 }
 
 #[test]
+fn pruning_that_a_stop_put_off_is_done_after_the_next_start() {
+    let bench = Bench::new();
+    let drive = bench.fresh.reboot();
+    bench.live(&drive, &mut Witness::default()).unwrap();
+    let (settings, key) = (Settings { keep_blocks: Some(0), ..Settings::default() }, story::key(story::ME));
+    let open = || store::open(drive.files(), &bench.story.genesis, &key.public(), settings).unwrap();
+    let Store { archive, restored, journal } = open();
+    archive.checkpoint(restored.ledger);
+    archive.flush().unwrap();
+    assert!(archive.layer(Height(2)).unwrap().is_some());
+    drop((archive, journal));
+    let archive = open().archive;
+    archive.flush().unwrap();
+    assert!(archive.layer(Height(2)).unwrap().is_none());
+}
+
+#[test]
 fn a_failed_write() {
     at_every_operation(Fault::Failed);
 }
