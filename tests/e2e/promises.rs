@@ -108,13 +108,23 @@ const SCRIPT: &str = "\
     wallet frozen
     wallet sign-message hello > message.json
     wallet verify-message message.json
-    wallet consolidate --yes --wait ordered";
+    wallet consolidate --yes --wait ordered
+    wallet restore --wallet again --no-password --phrase-file phrase.txt
+    wallet export-addresses > addresses.json
+    wallet watch addresses.json --wallet hot --no-password
+    wallet build bob 2 > unsigned.json
+    wallet sign unsigned.json --yes > signed.json
+    wallet submit signed.json --wait ordered
+    wallet wait TXID --wait ordered
+    wallet export TXID
+    demo";
 
 #[tokio::test]
 async fn every_field_of_a_commands_json_is_kept() {
     let net = Net::start_with(4, |_, launch| launch.byzantine = vec![Seat(3)]).await;
     let (alice, mut names) = (net.testnet.wallet("alice").unwrap(), Names::new());
     let (mut txid, coin) = (String::new(), alice.coins()[0].coin);
+    std::fs::write(net.path("phrase.txt"), "abandon ".repeat(11) + "about").unwrap();
     for line in SCRIPT.lines().map(str::trim) {
         let filled =
             line.replace("ADDRESS", &coin.owner.to_string()).replace("COIN", &coin.outpoint.to_string());
