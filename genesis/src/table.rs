@@ -11,6 +11,7 @@ use permit_ledger::{Address, Amount, Output, printable};
 use crate::{FileError, text};
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
+const COMMENT: &str = "# ";
 const ADDRESS_NAMES: [&str; 4] = ["address", "owner", "recipient", "to"];
 const AMOUNT_NAMES: [&str; 2] = ["amount", "value"];
 const LABEL_NAMES: [&str; 5] = ["label", "name", "note", "memo", "description"];
@@ -54,9 +55,15 @@ pub fn parse(text: &str, path: &Path) -> Result<Vec<Row>, FileError> {
     if let Some(name) = &columns.repeated {
         return Err(FileError::on_line(path, columns.line, format!("two columns could be the {name}")));
     }
-    let rows = lines[start..].iter().filter(|line| Columns::named(line, columns.separator).is_none());
-    let read = |line: &Line| line.row(&columns).map_err(|cause| FileError::on_line(path, line.number, cause));
-    let rows = rows.map(read).collect::<Result<Vec<_>, _>>()?;
+    let mut rows = Vec::new();
+    for line in &lines[start..] {
+        let fail = |cause: String| FileError::on_line(path, line.number, cause);
+        match Columns::named(line, columns.separator) {
+            None => rows.push(line.row(&columns).map_err(fail)?),
+            Some(header) if (header.address, header.amount) == (columns.address, columns.amount) => {}
+            Some(_) => return Err(fail(format!("this header has other columns than line {}", columns.line))),
+        }
+    }
     if rows.is_empty() { Err(FileError::new(path, "the table has a header and no rows")) } else { Ok(rows) }
 }
 
@@ -96,7 +103,8 @@ fn split(text: &str, separator: u8, path: &Path) -> Result<Vec<Line>, FileError>
         // The reader's position lies before the empty lines that it skipped.
         let number = line + text.bytes().skip(byte).take_while(|byte| *byte == b'\n').count();
         let cells: Vec<_> = record.iter().map(|cell| trim(cell).to_owned()).collect();
-        let is_comment = || cells[0].starts_with("# ") && !cells.iter().any(|cell| starts_like_address(cell));
+        let may_pay = |cell: &String| starts_like_address(cell) || swallows_a_row(cell);
+        let is_comment = || cells[0].starts_with(COMMENT) && !cells.iter().any(may_pay);
         if cells.iter().any(|cell| !cell.is_empty()) && !is_comment() {
             lines.push(Line { number, cells });
         }
@@ -106,6 +114,11 @@ fn split(text: &str, separator: u8, path: &Path) -> Result<Vec<Line>, FileError>
 
 fn starts_like_address(cell: &str) -> bool {
     cell.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("pmt1"))
+}
+
+/// A quote that is never closed takes the rows after it into its cell.
+fn swallows_a_row(cell: &str) -> bool {
+    cell.lines().skip(1).any(|line| line.to_lowercase().contains("pmt1"))
 }
 
 /// The first header or row: the index of its line, and the columns that follow from it.
@@ -211,6 +224,12 @@ impl Line {
     }
 
     fn row(&self, columns: &Columns) -> Result<Row, String> {
+        if self.cells.iter().any(|cell| swallows_a_row(cell)) {
+            return Err("a quote opens here and runs on into the next row".to_owned());
+        }
+        if self.cell(0).starts_with(COMMENT) {
+            return Err("this could be a comment or a row; remove the line, or its #".to_owned());
+        }
         if let Some(Err(error)) = self.split_amount(columns).map(|text| Amount::parse_positive(&text)) {
             let maybe_label = columns.has_header && columns.label == Some(columns.amount + 1);
             let hint =
@@ -225,11 +244,6 @@ impl Line {
             return Err(format!("\"{}\" stands in column {}, which has no header", self.cell(at), at + 1));
         }
         let amount = Amount::parse_positive(amount).map_err(|error| error.to_string())?;
-        // A quote that is never closed swallows the rows after it.
-        let swallowed = |cell: &String| cell.lines().skip(1).any(|line| line.to_lowercase().contains("pmt1"));
-        if self.cells.iter().any(swallowed) {
-            return Err("a quote opens here and runs on into the next row".to_owned());
-        }
         let label = columns.label.map(|column| self.cell(column)).filter(|label| !label.is_empty());
         let label = label.map(|label| printable(&label.replace('\n', " ")));
         Ok(Row { line: self.number, output: Output { owner, amount }, label })

@@ -34,7 +34,7 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
         "Payroll, March\n,\n\naddress,amount\n\n@,1500\n,\n&,2.5\n\n",
         " Address , Amount (PMT) ,\n @\u{a0}, 1500 ,\n \"&\" , \"2.5\" ,\n",
         "no,name,address,amount,year\n1,\"Doe, J.\",@,1500,2026\n2,\"two\nlines\",&,2.5,2026\n",
-        "no,address,amount\n# 1,@,1500\n# @,9\n# 2,&,2.5",
+        "no,address,amount\n#1,@,1500\n# @,9\n#2,&,2.5",
         "# staff\naddress,amount\n@,1500\naddress,amount\n&,2.50\n",
     ];
     let utf16 = clean.encode_utf16().flat_map(u16::to_le_bytes).collect();
@@ -65,7 +65,14 @@ fn what_is_doubtful_is_an_error_with_its_line_and_cause() {
         ("address,amount\n@,1\nTotal,1", "line 3: \"Total\" is not a Permit address"),
         ("x@,1\n&,2", "line 1: \"xpmt1"),
         ("bob,1\n&,2", "line 1: \"bob\" is not a Permit address"),
-        ("@,1\naddress,amount\n&,2\namount,address\n3,@", "line 5: \"3\" is not a Permit address"),
+        (
+            "@,1\naddress,amount\n&,2\namount,address\n3,@",
+            "line 4: this header has other columns than line 1",
+        ),
+        ("address,amount,hours\n@,1500,40\naddress,hours,amount\n&,40,1500", "line 3: this header has other"),
+        ("address,amount\n@,1\n# temps,\"March\n&,2", "line 3: a quote opens here"),
+        ("name,address,amount\n# Ann,@,150\nBen,&,2", "line 2: this could be a comment or a row"),
+        ("no,address,amount\n# 1,@,1500", "line 2: this could be a comment or a row"),
         ("address,amount,label\n@,1,\"open\n&,2,x", "line 2: a quote opens here"),
         ("address,amount,value\n@,1,2", "line 1: two columns could be the amount"),
         ("address,amount\n", "has a header and no rows"),
