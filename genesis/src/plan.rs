@@ -101,7 +101,7 @@ impl Plan {
     /// Adds to a file, and keeps its comments and layout. If the result would not pass, the file is untouched.
     pub fn append(path: &Path, validators: &[Validator], accounts: &[Output]) -> Result<Self, FileError> {
         let mut text = text::read(path)?;
-        let mut plan = Self::parse(&text, path)?;
+        let (mut plan, may_have_comments) = (Self::parse(&text, path)?, text.contains('#'));
         plan.validators.extend_from_slice(validators);
         plan.accounts.extend_from_slice(accounts);
         check::partial(&plan).map_err(|flaw| FileError::new(path, flaw.cause))?;
@@ -109,9 +109,15 @@ impl Plan {
         text.push_str(&accounts_toml(accounts));
         // A list written inline, as `accounts = [...]`, cannot be continued further down.
         if !Self::parse(&text, path).is_ok_and(|appended| appended == plan) {
+            if may_have_comments {
+                let cause = "adding to a list in square brackets would lose the file's comments; \
+                             write each entry under [[accounts]] or [[validators]]";
+                return Err(FileError::new(path, cause));
+            }
             text = plan.to_toml();
         }
-        text::write(path, &text)?;
+        // Through a link, it is the file behind it that grows.
+        text::write(&path.canonicalize().map_err(|error| FileError::new(path, error))?, &text)?;
         Ok(plan)
     }
 

@@ -216,3 +216,26 @@ fn adding_to_a_file_keeps_its_comments_and_a_refusal_leaves_it_alone() {
     assert!(Plan::append(&path, &[validator(1)], &[]).unwrap_err().to_string().contains("have the same key"));
     assert_eq!(std::fs::read_to_string(&path).unwrap(), grown);
 }
+
+#[test]
+fn adding_goes_through_a_link_and_never_costs_a_comment() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, link) = (folder.path().join("genesis.toml"), folder.path().join("link.toml"));
+    std::os::unix::fs::symlink(&path, &link).unwrap();
+    let account = [Output { owner: key(5).address(), amount: Amount::whole(1) }];
+    let (plain, commented) =
+        ["", "# ours\n"].map(|top| format!("{top}format = 1\nname = \"a\"\naccounts = []\n")).into();
+
+    std::fs::write(&path, &commented).unwrap();
+    assert!(
+        Plan::append(&link, &[], &account)
+            .unwrap_err()
+            .to_string()
+            .contains("would lose the file's comments")
+    );
+    assert_eq!(std::fs::read_to_string(&path).unwrap(), commented);
+
+    std::fs::write(&path, plain).unwrap();
+    Plan::append(&link, &[], &account).unwrap();
+    assert_eq!(Plan::read(&path).unwrap().accounts, account);
+}
