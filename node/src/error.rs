@@ -21,6 +21,10 @@ pub enum NodeError {
     NoHome(PathBuf),
     #[error("{} already holds a node's key, and is left as it is", .0.display())]
     HomeExists(PathBuf),
+    #[error(
+        "{} has a node.toml and no key, and is left as it is. Put its node.key back, or move node.toml away", .0.display()
+    )]
+    KeyAway(PathBuf),
     #[error("{}: no validator has this node's key, {key}; if it is to follow without a vote, set observer = true in node.toml", genesis.display())]
     NotAValidator { genesis: PathBuf, key: PublicKey },
     #[error(

@@ -39,6 +39,9 @@ impl Home {
         if home.key_path().exists() {
             return Err(NodeError::HomeExists(home.path));
         }
+        if home.config_path().exists() {
+            return Err(NodeError::KeyAway(home.path));
+        }
         let seed = Zeroizing::new(random::<32>()?);
         store::create(Files::create(&home.data_path())?, &SecretKey::from_seed(&seed).public())?;
         text::write(&home.config_path(), &home.config.to_toml())?;

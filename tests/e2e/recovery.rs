@@ -50,9 +50,13 @@ async fn init_leaves_a_used_home_whole_while_its_key_is_away() {
     net.pay(0, 0).await;
     net.running.stop().await;
     let home = net.testnet.home_path(Seat(0));
-    std::fs::rename(home.join("node.key"), net.path("away")).unwrap();
-    assert_has(&permit(["node", "init", "--home"]).arg(&home).fails(1), "Put its node.key back");
-    std::fs::rename(net.path("away"), home.join("node.key")).unwrap();
+    let cases =
+        [("node.key", "has a node.toml and no key"), ("node.toml", "a node has run with this journal")];
+    for (name, cause) in cases {
+        std::fs::rename(home.join(name), net.path(name)).unwrap();
+        assert_has(&permit(["node", "init", "--home"]).arg(&home).fails(1), cause);
+    }
+    cases.into_iter().for_each(|(name, _)| std::fs::rename(net.path(name), home.join(name)).unwrap());
     net.running.spawn(Seat(0)).unwrap();
     net.running.ready().await.unwrap();
     net.pay(0, 1).await;
