@@ -46,6 +46,12 @@ impl Context {
         self.configure(prompt::with_password(self, |password| Wallet::open(&self.path, password))?)
     }
 
+    /// Finds what would fail only once a new wallet's file is made.
+    pub fn check_before_making(&self) -> Result<()> {
+        Wallet::check_vacant(&self.path)?;
+        Ok(Wallet::check_options(&self.common.nodes, self.common.gap)?)
+    }
+
     pub fn configure(&self, wallet: Wallet) -> Result<Wallet> {
         if !self.common.nodes.is_empty() {
             wallet.use_nodes(&self.common.nodes)?;

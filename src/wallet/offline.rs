@@ -66,6 +66,7 @@ fn export_addresses(context: &Context, count: u32) -> Result<()> {
 }
 
 async fn build(context: &Context, arguments: OrderArguments) -> Result<()> {
+    arguments.check()?;
     let wallet = context.open_synced().await?;
     let mut order = arguments.order(&wallet)?;
     order.coins = arguments.coins(&wallet)?;

@@ -104,7 +104,7 @@ fn tell_next_step(context: &Context) {
 }
 
 async fn new(context: &Context, words: usize, language: Language, passphrase: &Passphrase) -> Result<()> {
-    Wallet::check_vacant(&context.path)?;
+    context.check_before_making()?;
     let phrase = Arc::new(Phrase::generate(language, words)?);
     let (passphrase, password) = (prompt::passphrase(passphrase)?, first_password(context)?);
     let interactive = io::stdin().is_terminal() && io::stdout().is_terminal() && io::stderr().is_terminal();
@@ -125,7 +125,7 @@ async fn new(context: &Context, words: usize, language: Language, passphrase: &P
 }
 
 fn restore(context: &Context, phrase_file: Option<PathBuf>, passphrase: &Passphrase) -> Result<()> {
-    Wallet::check_vacant(&context.path)?;
+    context.check_before_making()?;
     let phrase = prompt::phrase(phrase_file.as_deref())?;
     let (passphrase, password) = (prompt::passphrase(passphrase)?, first_password(context)?);
     let wallet =

@@ -147,6 +147,10 @@ async fn bad_input_is_refused_with_its_cause_and_nothing_is_sent() {
         assert_has(&wallet(&net, "alice", line).fails(status), cause);
     }
     assert_eq!(wallet(&net, "alice", "history").succeeds(), "No payments.\n");
+
+    assert_has(&wallet(&net, "carol", "new --no-password --gap 200000").fails(1), "is too far");
+    assert_has(&wallet(&net, "carol", "new --no-password --node ftp://127.0.0.1").fails(1), "ftp://");
+    wallet(&net, "carol", "new --no-password").succeeds();
 }
 
 #[tokio::test]

@@ -187,8 +187,8 @@ impl Wallet {
         if let Some(payment) = digits.parse().ok().and_then(|txid| state.payment(&txid)) {
             return Ok(payment.txid);
         }
-        let ids = state.all_tracked().iter().map(|tracked| tracked.transaction.id());
-        only(ids.filter(|txid| txid.to_string().starts_with(&digits)), &digits, Error::UnknownPayment)
+        let found = state.known_ids().copied().filter(|txid| txid.to_string().starts_with(&digits));
+        only(found, &digits, Error::UnknownPayment)
     }
 
     /// The coin `TXID:INDEX`, where the first digits of the id are enough.

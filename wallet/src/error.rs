@@ -47,7 +47,9 @@ pub enum Error {
     OtherWallet,
     #[error("a list of addresses needs a receiving address, and holds none twice")]
     AddressList,
-    #[error("all the watched addresses are used; export more where the keys are, and `watch` them here")]
+    #[error(
+        "all the watched addresses are used; where the keys are, run `export-addresses` with a larger --count, and `watch` that file here"
+    )]
     OutOfAddresses,
     #[error("{0} is too far; the most is {GAP_MAX}")]
     Gap(u32),

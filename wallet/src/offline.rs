@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use permit_ledger::{Draft, Transaction, Txid};
+use permit_ledger::{Coin, Draft, Transaction, Txid};
 
 use crate::limits::{GAP, SIGNER_SEARCH};
 use crate::state::State;
@@ -28,6 +28,11 @@ fn check<'a>(state: &State, file: &'a PaymentFile) -> Result<&'a Draft, Error> {
         });
     }
     file.transaction.draft().check(chain)?;
+    // No node would take it, and it would hold the true coin for ever.
+    let is_misstated = |input: &&Coin| state.coin(&input.outpoint).is_some_and(|coin| coin != **input);
+    if let Some(input) = file.transaction.inputs().iter().find(is_misstated) {
+        return Err(Error::Invalid(format!("it gives coin {} a wrong amount or owner", input.outpoint)));
+    }
     state.check_no_rival(file.transaction.draft())?;
     Ok(file.transaction.draft())
 }

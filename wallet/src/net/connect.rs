@@ -41,7 +41,18 @@ pub async fn probe(chain: &ChainId, urls: &[String]) -> Result<Vec<String>, Erro
     Ok(silent)
 }
 
+fn check_gap(gap: u32) -> Result<(), Error> {
+    if gap > GAP_MAX { Err(Error::Gap(gap)) } else { Ok(()) }
+}
+
 impl Wallet {
+    /// Fails if [`use_nodes`](Self::use_nodes) or [`set_gap`](Self::set_gap) would, and needs no wallet.
+    #[doc(hidden)]
+    pub fn check_options(nodes: &[String], gap: Option<u32>) -> Result<(), Error> {
+        clients(nodes)?;
+        gap.map_or(Ok(()), check_gap)
+    }
+
     /// Binds the wallet to a network and replaces its nodes. No node has to be up, and a signer needs none.
     pub fn connect(&self, genesis: &Genesis, nodes: &[String]) -> Result<(), Error> {
         clients(nodes)?;
@@ -67,7 +78,8 @@ impl Wallet {
 
     /// From now on, looks past this many unused addresses in a row.
     pub fn set_gap(&self, gap: u32) -> Result<(), Error> {
-        self.write(|_| if gap > GAP_MAX { Err(Error::Gap(gap)) } else { Ok(vec![Record::Gap(gap)]) })
+        check_gap(gap)?;
+        self.write(|_| Ok(vec![Record::Gap(gap)]))
     }
 
     /// Makes the next sync ask every node for the whole history again.

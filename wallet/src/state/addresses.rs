@@ -1,6 +1,6 @@
 //! The wallet's addresses, and which of them are used.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use permit_ledger::Address;
 
@@ -11,10 +11,26 @@ use crate::{Branch, Keychain};
 #[derive(Default)]
 struct Row {
     addresses: Vec<Address>,
-    /// One past the last address that a known payment pays, with or without a certificate.
+    /// One past the last address that a known payment names, with or without a certificate.
     named: u32,
     /// One past the last address that a restore would find used.
     funded: u32,
+    /// Funded addresses that lie more than a gap past that.
+    stranded: BTreeSet<u32>,
+}
+
+impl Row {
+    fn is_within_gap(&self, index: u32) -> bool {
+        index <= self.funded + GAP
+    }
+
+    fn fund(&mut self, index: u32) {
+        self.stranded.insert(index);
+        while let Some(found) = self.stranded.first().copied().filter(|index| self.is_within_gap(*index)) {
+            self.stranded.remove(&found);
+            self.funded = self.funded.max(found + 1);
+        }
+    }
 }
 
 #[derive(Default)]
@@ -56,21 +72,21 @@ impl Addresses {
         self.all.push(address);
     }
 
-    /// Notes that a payment pays this address, if it is the wallet's.
+    /// Notes that a payment names this address, if it is the wallet's.
     pub fn mark(&mut self, address: &Address, funded: bool) {
         let Some((branch, index)) = self.path(address) else { return };
         let row = &mut self.rows[branch as usize];
         self.used.insert(*address);
         row.named = row.named.max(index + 1);
         if funded {
-            row.funded = row.funded.max(index + 1);
+            row.fund(index);
         }
     }
 
     /// Forgets the use that another chain made of them.
     pub fn clear_marks(&mut self) {
         self.used.clear();
-        self.rows.iter_mut().for_each(|row| (row.named, row.funded) = (0, 0));
+        self.rows.iter_mut().for_each(|row| (row.named, row.funded, row.stranded) = Default::default());
     }
 
     pub fn first_unused(&self) -> Option<u32> {
@@ -88,7 +104,7 @@ impl Addresses {
 
     /// Whether a restore with the usual gap would find money at this index.
     pub fn within_gap(&self, branch: Branch, index: u32) -> bool {
-        index <= self.rows[branch as usize].funded + GAP
+        self.rows[branch as usize].is_within_gap(index)
     }
 
     /// A fresh address for change, after `skip` others. Rather than one that a restore would miss, a used one.

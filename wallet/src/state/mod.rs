@@ -89,6 +89,11 @@ impl State {
         stored.or(self.hearsay.get(txid).map(|hearsay| &hearsay.transaction)).cloned()
     }
 
+    /// The ids of the [known](Self::known) payments.
+    pub fn known_ids(&self) -> impl Iterator<Item = &Txid> {
+        self.places.keys().chain(self.hearsay.keys().filter(|txid| self.tracked(txid).is_none()))
+    }
+
     pub fn all_tracked(&self) -> &[Tracked] {
         &self.payments
     }
@@ -188,7 +193,8 @@ impl State {
             .inputs()
             .iter()
             .for_each(|coin| self.spenders.entry(coin.outpoint).or_default().push(place));
-        transaction.outputs().iter().for_each(|output| self.addresses.mark(&output.owner, false));
+        // The inputs are all that tells a signer without nodes which of its addresses have been paid.
+        transaction.addresses().for_each(|address| self.addresses.mark(&address, false));
         self.places.insert(transaction.id(), place);
         self.open.insert(place);
         self.payments.push(Tracked::new(transaction.clone(), time_ms));

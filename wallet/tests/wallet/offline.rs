@@ -61,6 +61,30 @@ async fn the_signer_refuses_a_rival_and_shows_false_change_as_a_payment() {
 }
 
 #[tokio::test]
+async fn a_file_that_misstates_a_known_coin_is_refused_and_holds_nothing() {
+    let (net, alice) = Net::start(&["100"]).await;
+    let true_file = watcher(&net, "hot", &alice.export_addresses(0).unwrap()).build(&to_bob("10")).unwrap();
+    let mut draft = true_file.transaction.draft().clone();
+    (draft.inputs[0].amount, draft.outputs[0].amount) = (amount("101"), amount("11"));
+    let signed = draft.sign(&true_file.chain_id, [&ALICE.key(Branch::Receive, 0)]).unwrap();
+    let file = PaymentFile { transaction: signed, ..true_file };
+    for refusal in [alice.sign(&file).unwrap_err(), alice.submit(&file).unwrap_err()] {
+        assert!(refusal.to_string().contains("a wrong amount or owner"), "{refusal}");
+    }
+    send(&alice, &to_bob("1")).await;
+}
+
+#[tokio::test]
+async fn a_signer_exports_past_the_addresses_that_it_has_spent_from() {
+    let (net, cold) = Net::start(&[]).await;
+    let hot = watcher(&net, "hot", &cold.export_addresses(30).unwrap());
+    net.bob_pays(vec![alice_gets(Branch::Receive, 30, "5")]);
+    hot.sync().await.unwrap();
+    cold.sign(&hot.build(&to_bob("1")).unwrap()).unwrap();
+    assert_eq!(cold.export_addresses(30).unwrap().receive.len(), 61);
+}
+
+#[tokio::test]
 async fn a_fresh_signer_finds_the_key_of_an_address_past_its_gap() {
     let (net, alice) = Net::with(Default::default(), vec![alice_gets(Branch::Receive, 90, "5")]).await;
     let unsigned = watcher(&net, "hot", &alice.export_addresses(100).unwrap()).build(&to_bob("1")).unwrap();

@@ -72,4 +72,10 @@ async fn new_addresses_never_repeat_and_say_when_a_restore_would_miss_them() {
     net.bob_pays(vec![alice_gets(Branch::Receive, 25, "5")]);
     alice.sync().await.unwrap();
     assert_eq!((alice.balance().confirmed, alice.address().unwrap().index), (amount("5"), 0));
+    assert!(alice.addresses()[25].beyond_gap && alice.new_address().unwrap().beyond_gap);
+
+    net.bob_pays(vec![alice_gets(Branch::Receive, 10, "1")]);
+    alice.sync().await.unwrap();
+    let issued: Vec<_> = (0..25).map(|_| alice.new_address().unwrap()).collect();
+    assert!(issued.iter().all(|own| own.beyond_gap == (own.index > 46)));
 }

@@ -60,6 +60,7 @@ async fn an_incoming_payment_counts_from_its_confirmation() {
     net.world().running = false;
     let txid = net.bob_pays(vec![alice_gets(Branch::Receive, 0, "5")]);
     alice.sync().await.unwrap();
+    assert_eq!(alice.find_payment(&txid.to_string()[..8]), Ok(txid));
     assert_eq!((alice.balance().confirmed, alice.balance().pending), (Amount::ZERO, amount("5")));
 
     let _following = alice.follow().unwrap();
