@@ -43,35 +43,41 @@ async fn until_report(deadline: Instant, accomplice: &Accomplice, plot: &Plot) -
         if let Some(report) = accomplice.report_on(plot) {
             return Ok(report);
         }
-        ensure!(Instant::now() < deadline, "gave up waiting for the Byzantine validator's turn");
+        ensure!(Instant::now() < deadline, "gave up waiting for the Byzantine validator's fork");
         sleep(POLL_INTERVAL).await;
     }
 }
 
-/// Waits until every node shows the payment with this status.
+/// Waits until every node shows each payment with this status.
 async fn until_status(
     deadline: Instant,
     nodes: &[Client],
-    txid: Txid,
+    txids: &[Txid],
     wanted: PaymentStatus,
 ) -> anyhow::Result<()> {
     for node in nodes {
-        loop {
-            match node.payment(&txid).await?.map(|info| info.status) {
-                Some(status) if status == wanted => break,
-                Some(PaymentStatus::Ordered) => {
-                    bail!("payment {txid} was ordered: the validators missed the fork. Try again")
-                }
-                _ => ensure!(
-                    Instant::now() < deadline,
-                    "gave up waiting for payment {txid} to be {wanted} at {}",
-                    node.url()
-                ),
-            }
+        while let Some(txid) = lagging(node, txids, wanted).await? {
+            let url = node.url();
+            ensure!(Instant::now() < deadline, "gave up waiting for payment {txid} to be {wanted} at {url}");
             sleep(POLL_INTERVAL).await;
         }
     }
     Ok(())
+}
+
+/// One of the payments that lacks this status. It asks for all, since the rival of an ordered one may never show.
+async fn lagging(node: &Client, txids: &[Txid], wanted: PaymentStatus) -> anyhow::Result<Option<Txid>> {
+    let mut found = None;
+    for txid in txids {
+        match node.payment(txid).await?.map(|info| info.status) {
+            Some(status) if status == wanted => {}
+            Some(PaymentStatus::Ordered) => {
+                bail!("payment {txid} was ordered: the validators missed the fork. Try again")
+            }
+            _ => found = Some(*txid),
+        }
+    }
+    Ok(found)
 }
 
 /// A wallet never signs two spends of a coin, so the drill takes the key and signs them itself.
@@ -152,9 +158,7 @@ pub async fn double_spend(
             for_bob.short()
         ));
     }
-    for txid in [to_alice, to_bob] {
-        until_status(deadline, &nodes, txid, PaymentStatus::Frozen).await?;
-    }
+    until_status(deadline, &nodes, &[to_alice, to_bob], PaymentStatus::Frozen).await?;
     tell(
         "the validators merge the two blocks and cannot tell if either was confirmed, so the coin is frozen"
             .to_owned(),
@@ -168,7 +172,7 @@ pub async fn double_spend(
         tell("bob's wallet holds the certificate, finds the payment frozen, and submits the seal".to_owned());
         let payment = bob.wait(&to_bob, Until::Ordered, deadline - Instant::now()).await?;
         ensure!(payment.status == Status::Ordered, "bob's payment is still {}", payment.status);
-        until_status(deadline, &nodes, to_bob, PaymentStatus::Ordered).await?;
+        until_status(deadline, &nodes, &[to_bob], PaymentStatus::Ordered).await?;
         tell(format!(
             "the seal releases the coin: bob is paid {amount}, and the payment to alice is dropped"
         ));

@@ -1,13 +1,13 @@
 //! Equivocation: block `a` for one validator short of a quorum, and block `b` for the other correct ones.
 //!
-//! Neither gets a proof in the next round, so its leader proposes to merge them, and both spends freeze. That
-//! proposal shows the permits for `a`. With the one that it held back, this validator then has a seal of `a`
-//! that nobody else has seen.
+//! It then gives no permit until a block stands on the fork, however many rounds time out. So every quorum has
+//! validators of both sides, a leader proposes to merge them, and both spends freeze. That proposal shows the
+//! permits for `a`. With one of its own, this validator can make a seal of `a` that nobody else has seen.
 
 use permit_ledger::{
     Block, Body, Certificate, Head, Header, Permit, Position, Proof, ProvenHeader, Round, Timeout,
 };
-use permit_node::consensus::{Action, Consensus, Effect, Event, Evidence, Identity, Message, Ticket, Time};
+use permit_node::consensus::{Action, Consensus, Effect, Event, Identity, Message, Ticket, Time};
 
 use super::mailbox::{Plot, Report};
 
@@ -22,11 +22,8 @@ pub(super) struct Forker {
     prodded: Option<(Round, Time)>,
     /// `a` and `b`, once they are out.
     fork: Option<[Block; 2]>,
-}
-
-fn permit_for(me: &Identity, block: &Block) -> Permit {
-    let (position, head) = (Position::Tip(block.id()), Head::Block(block.header().clone()));
-    Permit::sign(me.verifier.chain().id(), me.seat, &me.key, block.round().next(), position, head)
+    /// From the hidden seal.
+    certificate: Option<Certificate>,
 }
 
 fn send(to: permit_ledger::Seat, message: Message) -> Action {
@@ -35,7 +32,7 @@ fn send(to: permit_ledger::Seat, message: Message) -> Action {
 
 impl Forker {
     pub(super) fn new(plot: Plot) -> Self {
-        Self { plot, prodded: None, fork: None }
+        Self { plot, prodded: None, fork: None, certificate: None }
     }
 
     pub(super) fn follows(&self, plot: &Plot) -> bool {
@@ -50,17 +47,20 @@ impl Forker {
         now: Time,
     ) -> (Vec<Action>, Option<Report>) {
         let me = core.identity().clone();
-        let outcome = self.read_next_result(&me, &event);
+        if self.plot.hides_seal && self.certificate.is_none() {
+            self.certificate = self.seal_in_secret(&me, &event);
+        }
         let mut honest = core.handle(event, now);
         if self.fork.is_none() && !honest.iter().any(|action| self.favoured_block(action).is_some()) {
             honest.extend(self.seek_turn(core, now));
         }
         let actions = honest.into_iter().flat_map(|action| self.rewrite(&me, action)).collect();
-        let report = self.fork.as_ref().and_then(|[a, b]| {
-            let is_over =
-                !self.plot.hides_seal || outcome.is_some() || core.state().round > a.round().next().next();
-            let (favoured, blocks) = (self.plot.favoured.id(), [a.id(), b.id()]);
-            is_over.then(|| Report { favoured, round: a.round(), blocks, certificate: outcome.flatten() })
+        let passed = self.fork.as_ref().filter(|[a, _]| !core.state().position.blocks().contains(&a.id()));
+        let report = passed.map(|[a, b]| Report {
+            favoured: self.plot.favoured.id(),
+            round: a.round(),
+            blocks: [a.id(), b.id()],
+            certificate: self.certificate.take(),
         });
         (actions, report)
     }
@@ -104,12 +104,10 @@ impl Forker {
             ) => {
                 payments.retain(|payment| *payment != self.plot.favoured);
             }
-            (Action::Effect(Effect::Send(leader, Message::Permit(permit, _))), Some([a, b]))
-                if permit.round == a.round().next() =>
+            (Action::Effect(Effect::Send(_, Message::Permit(permit, _))), Some([a, _]))
+                if permit.position.blocks().contains(&a.id()) =>
             {
-                // With its permit missing, the leader waits out its timer and hears every correct validator.
-                let for_b = Message::Permit(permit_for(me, b), Some(Evidence::Block(b.proven().clone())));
-                return if self.plot.hides_seal { Vec::new() } else { vec![send(*leader, for_b)] };
+                return Vec::new();
             }
             _ => {}
         }
@@ -134,18 +132,17 @@ impl Forker {
         actions
     }
 
-    /// If `event` is the proposal that follows the fork: the certificate that its permits make, if they do.
-    fn read_next_result(&self, me: &Identity, event: &Event) -> Option<Option<Certificate>> {
+    /// If `event` is a proposal whose permits are one short of a seal of `a`: the certificate that it can make.
+    fn seal_in_secret(&self, me: &Identity, event: &Event) -> Option<Certificate> {
         let (Event::Message(_, Message::Proposal(proposal)), Some([a, _])) = (event, &self.fork) else {
             return None;
         };
-        (proposal.round == a.round().next()).then(|| {
-            let (chain, own) = (me.verifier.chain().id(), permit_for(me, a));
-            let proof =
-                Proof::gather(chain, own.round, own.position.clone(), proposal.permits.iter().chain([&own]));
-            let seal = me.verifier.verify(proof.seal()?).ok()?.into_inner();
-            let index = a.body().payments.iter().position(|payment| *payment == self.plot.favoured)?;
-            Certificate::confirmed(chain, a, index, seal)
-        })
+        let (chain, position) = (me.verifier.chain().id(), Position::Tip(a.id()));
+        let head = Head::Block(a.header().clone());
+        let own = Permit::sign(chain, me.seat, &me.key, proposal.round, position.clone(), head);
+        let proof = Proof::gather(chain, proposal.round, position, proposal.permits.iter().chain([&own]));
+        let seal = me.verifier.verify(proof.seal()?).ok()?.into_inner();
+        let index = a.body().payments.iter().position(|payment| *payment == self.plot.favoured)?;
+        Certificate::confirmed(chain, a, index, seal)
     }
 }
