@@ -17,7 +17,7 @@ impl App {
             Event::Key(key) if key.kind != KeyEventKind::Release => self.key(key),
             Event::Paste(text) => match &mut self.overlay {
                 Some(Overlay::Dialog(dialog)) => dialog.form.paste(&text),
-                None if self.tab == Tab::Send => self.send.form.paste(&text),
+                None if self.tab == Tab::Send => self.send.paste(&text),
                 None if self.searching => self.search.paste(&text),
                 _ => {}
             },
@@ -78,6 +78,9 @@ impl App {
         if key.code == KeyCode::Esc {
             (self.tab, self.send) = (Tab::Overview, Default::default());
         } else if let Some(typed) = self.send.key(key, contacts) {
+            if self.is_preparing {
+                return self.send.form.error = Some(super::STILL_PREPARING.to_owned());
+            }
             (self.send.form.busy, self.send.form.error) = (true, None);
             self.start(Origin::SendForm, Job::Preview(typed));
         }

@@ -23,6 +23,7 @@ use crate::data::Data;
 use crate::jobs::{Job, Outcome};
 
 const PAGE_ROWS: usize = 10;
+const STILL_PREPARING: &str = "Your last payment is still being prepared. Wait for it first.";
 
 /// What stands at the wallet's path.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -81,6 +82,8 @@ pub struct App {
     pub send: SendForm,
     /// The form of the payment that is being signed, to come back if that fails.
     sending: Option<SendForm>,
+    /// A payment is approved and not yet stored, so a review could not warn that it repeats that one.
+    is_preparing: bool,
     sent: Option<Txid>,
     address: Option<Address>,
     pub requested: Option<Amount>,
@@ -136,6 +139,7 @@ impl App {
             scroll_end: Cell::new(0),
             send: SendForm::default(),
             sending: None,
+            is_preparing: false,
             sent: None,
             address: None,
             requested: None,

@@ -167,15 +167,16 @@ impl App {
             self.start(Origin::Dialog, job);
             return Some(Overlay::Dialog(dialog));
         }
-        if matches!(job, Job::Pay(_) | Job::Build(_)) {
-            self.sending = Some(std::mem::take(&mut self.send));
-        }
-        if matches!(job, Job::Pay(_) | Job::Build(_) | Job::Merge | Job::Submit(_)) {
-            self.tab = Tab::Overview;
+        if !matches!(job, Job::Pay(_) | Job::Build(_) | Job::Merge | Job::Submit(_)) {
+            self.start(Origin::Background, job);
+        } else if self.is_preparing {
+            self.tell(Tone::Bad, super::STILL_PREPARING);
+        } else {
+            let is_typed = matches!(job, Job::Pay(_) | Job::Build(_));
+            self.sending = is_typed.then(|| std::mem::take(&mut self.send));
+            (self.tab, self.is_preparing) = (Tab::Overview, true);
             self.tell(Tone::Busy, "Preparing the payment…");
             self.start(Origin::Payment, job);
-        } else {
-            self.start(Origin::Background, job);
         }
         None
     }

@@ -79,6 +79,11 @@ impl SendForm {
         self.form.key(key).then(|| self.typed(self.earlier.iter().cloned().chain([self.payee()]).collect()))
     }
 
+    pub fn paste(&mut self, text: &str) {
+        self.marked = 0;
+        self.form.paste(text);
+    }
+
     /// Takes the marked contact, or spreads a payment URI over the fields.
     fn leave_to(&mut self, marked: Option<&Contact>) {
         if let Some(contact) = marked {

@@ -22,6 +22,7 @@ fn a_payee_is_picked_typed_or_pasted() {
     assert_eq!(form().press("\t5\n").asked(), preview_of("bob", "5", ""));
     assert_eq!(form().press("↓\n5\n").asked(), preview_of("mallory", "5", ""));
     assert_eq!(form().press("Mal\t5\tquid\n").asked(), preview_of("mallory", "5", "quid"));
+    assert_eq!(form().press("↓").paste("bo").press("\t5\n").asked(), preview_of("bob", "5", ""));
     assert_eq!(form().press("pay.csv\n").asked(), preview_of("pay.csv", "", ""));
     let uri = format!("permit:{}?amount=7&label=Tea", address(9));
     assert_eq!(form().paste(&uri).press("\n").asked(), preview_of(&uri, "7", "Tea"));
@@ -65,6 +66,31 @@ fn a_payment_that_was_not_signed_keeps_its_form_and_one_that_was_does_not() {
     let sending = || opened(fresh()).press("s\t5\n").answer(Ok(review(Vec::new()))).press("y");
     assert_eq!(sending().answer(Err("offline")).press("s\n").asked(), preview_of("bob", "5", ""));
     assert!(sending().answer(Ok(Outcome::Sent(txid(0)))).send.is_blank());
+}
+
+#[test]
+fn no_payment_is_reviewed_or_approved_while_another_is_being_prepared() {
+    let first = || opened(busy()).press("s\t5\n").answer(Ok(review(Vec::new()))).press("y");
+    let typed = first().press("s\t7\n");
+    assert_eq!(typed.asked(), first().asked());
+    assert!(typed.text().contains("still being prepared"));
+    let free = typed.answer(Ok(Outcome::Sent(txid(0))));
+    assert!(!free.text().contains("still being prepared"));
+    assert_eq!(free.press("\n").asked(), preview_of("bob", "7", ""));
+
+    let merging = first().press("cg").answer(Ok(Outcome::ReviewMerge("2 coins".into()))).press("y");
+    assert_eq!(merging.asked(), first().asked());
+    assert!(merging.text().contains("still being prepared"));
+}
+
+#[test]
+fn a_block_is_drawn_whatever_count_a_node_gives_it() {
+    let mut app = opened(fresh());
+    for block in &mut app.survey.blocks {
+        (block.payments, block.releases) = (usize::MAX, vec![block.id]);
+    }
+    assert!(app.text().contains("[+]"));
+    assert!(app.press("n").text().contains("+18"));
 }
 
 #[test]

@@ -78,11 +78,10 @@ pub fn lines(blocks: &[BlockInfo], look: &Look, width: u16) -> Vec<Line<'static>
             spans.push(match (column.blocks.get(lane), caption) {
                 (Some(block), Some(caption)) => Span::styled(fit(&caption(block), cell), FAINT),
                 (Some(block), None) => {
-                    let (face, busy) =
-                        (fit(&(look.face)(block), look.width), block.payments + block.releases.len() > 0);
+                    let face = fit(&(look.face)(block), look.width);
                     let style = if forked {
                         COLD.bold()
-                    } else if busy {
+                    } else if block.payments > 0 || !block.releases.is_empty() {
                         GOOD.bold()
                     } else {
                         PLAIN
