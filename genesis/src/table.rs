@@ -44,7 +44,7 @@ pub fn parse(text: &str, path: &Path) -> Result<Vec<Row>, FileError> {
             best = Some((lines, start, columns));
         }
     }
-    let (lines, start, columns) = best.ok_or_else(|| no_table(text, path))?;
+    let (lines, start, mut columns) = best.ok_or_else(|| no_table(text, path))?;
     if let Some(title) = lines[..start].iter().find(|line| line.could_pay()) {
         let cause = "this looks like a row, but it does not fit the rows or the header under it";
         return Err(title.row(&Columns::plain(title, 0, columns.separator)).err().map_or_else(
@@ -52,15 +52,17 @@ pub fn parse(text: &str, path: &Path) -> Result<Vec<Row>, FileError> {
             |cause| FileError::on_line(path, title.number, cause),
         ));
     }
-    if let Some(name) = &columns.repeated {
-        return Err(FileError::on_line(path, columns.line, format!("two columns could be the {name}")));
-    }
     let mut rows = Vec::new();
     for line in &lines[start..] {
         let fail = |cause: String| FileError::on_line(path, line.number, cause);
         match Columns::named(line, columns.separator) {
             None => rows.push(line.row(&columns).map_err(fail)?),
-            Some(header) if (header.address, header.amount) == (columns.address, columns.amount) => {}
+            Some(Columns { repeated: Some(name), .. }) => {
+                return Err(fail(format!("two columns could be the {name}")));
+            }
+            Some(header) if (header.address, header.amount) == (columns.address, columns.amount) => {
+                columns = header;
+            }
             Some(_) => return Err(fail(format!("this header has other columns than line {}", columns.line))),
         }
     }

@@ -67,9 +67,11 @@ fn what_is_doubtful_is_an_error_with_its_line_and_cause() {
         ("bob,1\n&,2", "line 1: \"bob\" is not a Permit address"),
         (
             "@,1\naddress,amount\n&,2\namount,address\n3,@",
-            "line 4: this header has other columns than line 1",
+            "line 4: this header has other columns than line 2",
         ),
         ("address,amount,hours\n@,1500,40\naddress,hours,amount\n&,40,1500", "line 3: this header has other"),
+        ("address,amount,hours\n@,1500,40\naddress,amount\n&,1,500", "line 4: \"1,500\" could mean"),
+        ("address,amount\n@,1\naddress,value,amount\n&,40,1500", "line 3: two columns could be the amount"),
         ("address,amount\n@,1\n# temps,\"March\n&,2", "line 3: a quote opens here"),
         ("name,address,amount\n# Ann,@,150\nBen,&,2", "line 2: this could be a comment or a row"),
         ("no,address,amount\n# 1,@,1500", "line 2: this could be a comment or a row"),
