@@ -1,6 +1,6 @@
 //! Equivocation: block `a` for one validator short of a quorum, and block `b` for the other correct ones.
 //!
-//! It then gives no permit until a block stands on the fork, however many rounds time out. So every quorum has
+//! It then sends no permit until a block stands on the fork, even if rounds time out. So every quorum has
 //! validators of both sides, a leader proposes to merge them, and both spends freeze. That proposal shows the
 //! permits for `a`. With one of its own, this validator can make a seal of `a` that nobody else has seen.
 
