@@ -33,7 +33,6 @@ pub(super) struct Shelf {
     pub(super) weight: u64,
     pub(super) equivocations: Vec<Equivocation>,
     pub(super) checkpoint: Option<Ledger>,
-    pub(super) keep_blocks: Option<u64>,
     /// No more flushes will come, or only the last one.
     pub(super) closed: bool,
 }
@@ -105,8 +104,7 @@ impl Archive {
             replay::replay(transaction, &mut ledger, stored)?;
             let ordered_by = record::read(transaction, stored)?.map(|layer| layer.child.proof.round);
             let ordered_by = ordered_by.or(ledger.top().round());
-            let keep_blocks = settings.keep_blocks;
-            Ok((ledger, Shelf { base, stored, snapshot_height, keep_blocks, ..Shelf::default() }, ordered_by))
+            Ok((ledger, Shelf { base, stored, snapshot_height, ..Shelf::default() }, ordered_by))
         })?;
         let (writing, changed, cache) = Default::default();
         let archive = Self { db, settings, shelf: Mutex::new(shelf), writing, changed, cache };

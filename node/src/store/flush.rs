@@ -16,10 +16,7 @@ const GATHER: Duration = Duration::from_secs(5);
 
 impl Shelf {
     fn is_empty(&self) -> bool {
-        self.layers.is_empty()
-            && self.equivocations.is_empty()
-            && self.checkpoint.is_none()
-            && self.prunable().is_none()
+        self.layers.is_empty() && self.equivocations.is_empty() && self.checkpoint.is_none()
     }
 
     fn is_urgent(&self) -> bool {
@@ -66,13 +63,18 @@ fn write_index(transaction: &WriteTransaction, layers: &[Arc<OrderedLayer>]) -> 
 }
 
 impl Archive {
+    /// Pruning counts, since on a network at rest no other flush would come to do it.
+    fn needs_flush(&self, shelf: &Shelf) -> bool {
+        !shelf.is_empty() || self.prunable(shelf).is_some()
+    }
+
     /// Writes all that waits, and prunes, in one commit.
     pub fn flush(&self) -> Result<(), StoreError> {
         let _writing = self.writing();
         let base = self.next_base()?;
         let (layers, equivocations, ledger) = {
             let mut shelf = self.shelf();
-            if shelf.is_empty() {
+            if !self.needs_flush(&shelf) {
                 return Ok(());
             }
             shelf.base = base.unwrap_or(shelf.base);
@@ -105,7 +107,7 @@ impl Archive {
     pub(crate) fn flush_until_closed(&self) -> Result<(), StoreError> {
         let _closing = CloseOnDrop(self);
         loop {
-            let is_idle = |shelf: &mut Shelf| shelf.is_empty() && !shelf.closed;
+            let is_idle = |shelf: &mut Shelf| !self.needs_flush(shelf) && !shelf.closed;
             let shelf =
                 self.changed.wait_while(self.shelf(), is_idle).unwrap_or_else(PoisonError::into_inner);
             let gathered = self.changed.wait_timeout_while(shelf, GATHER, |shelf| !shelf.is_urgent());

@@ -23,20 +23,18 @@ pub(super) fn remove(transaction: &WriteTransaction, base: &Totals) -> Result<()
     file::put(transaction, "base", base)
 }
 
-impl Shelf {
+impl Archive {
     /// The highest layer that the next flush should remove, if it should remove any. A start needs the layers above
     /// the snapshot, and so do peers that take it.
-    pub(super) fn prunable(&self) -> Option<Height> {
-        let needless = self.stored.0.saturating_sub(self.keep_blocks?).min(self.snapshot_height.0);
-        let base = self.base.height;
+    pub(super) fn prunable(&self, shelf: &Shelf) -> Option<Height> {
+        let needless = shelf.stored.0.saturating_sub(self.settings.keep_blocks?).min(shelf.snapshot_height.0);
+        let base = shelf.base.height;
         Some(Height(needless.min(base.0 + PRUNED_LAYERS_MAX))).filter(|height| *height > base)
     }
-}
 
-impl Archive {
-    /// The totals of the [prunable](Shelf::prunable) layer.
+    /// The totals of the [prunable](Self::prunable) layer.
     pub(super) fn next_base(&self) -> Result<Option<Totals>, StoreError> {
-        let Some(height) = self.shelf().prunable() else { return Ok(None) };
+        let Some(height) = self.prunable(&self.shelf()) else { return Ok(None) };
         self.db.read(|transaction| record::totals(transaction, height)).map(Some)
     }
 
