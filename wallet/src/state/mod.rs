@@ -91,7 +91,12 @@ impl State {
 
     /// The ids of the [known](Self::known) payments.
     pub fn known_ids(&self) -> impl Iterator<Item = &Txid> {
-        self.places.keys().chain(self.hearsay.keys().filter(|txid| self.tracked(txid).is_none()))
+        self.places.keys().chain(self.rumours())
+    }
+
+    /// The ids of those that are not on disk.
+    fn rumours(&self) -> impl Iterator<Item = &Txid> {
+        self.hearsay.keys().filter(|txid| self.tracked(txid).is_none())
     }
 
     pub fn all_tracked(&self) -> &[Tracked] {

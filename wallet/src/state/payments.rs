@@ -58,9 +58,9 @@ impl State {
 
     /// Newest first.
     pub fn history(&self) -> Vec<Payment> {
-        let rumours = self.hearsay.keys().filter(|txid| self.tracked(txid).is_none());
+        let rumours = self.rumours().filter_map(|txid| self.payment(txid));
         let tracked = self.payments.iter().map(|tracked| self.describe(tracked));
-        let mut history: Vec<_> = tracked.chain(rumours.filter_map(|txid| self.payment(txid))).collect();
+        let mut history: Vec<_> = tracked.chain(rumours).collect();
         history.sort_by_key(|payment| payment.time_ms);
         history.reverse();
         history
