@@ -34,11 +34,13 @@ impl App {
             self.notice.take_if(|notice| notice.tone == Tone::Busy);
         }
         self.drilling &= origin != Origin::Drill;
-        if origin == Origin::Payment {
+        let typed = if origin == Origin::Payment {
             self.is_preparing = false;
             self.send.form.error.take_if(|error| error == super::STILL_PREPARING);
-        }
-        let typed = if origin == Origin::Payment { self.sending.take() } else { None };
+            self.sending.take()
+        } else {
+            None
+        };
         let waiting = match (origin, &mut self.overlay) {
             (Origin::Dialog, Some(Overlay::Dialog(dialog))) if dialog.form.busy => Some(&mut dialog.form),
             (Origin::SendForm, _) if self.send.form.busy => Some(&mut self.send.form),
