@@ -40,6 +40,8 @@ pub(crate) struct Mempool {
     me: Seat,
     queue: BTreeMap<u64, Pending>,
     next_place: u64,
+    /// The payments before this place may have been executed in layers that a snapshot stood for.
+    leap_place: u64,
     by_id: HashMap<Txid, u64>,
     by_input: HashMap<Coin, u64>,
     bytes_by_source: Vec<usize>,
@@ -60,6 +62,7 @@ impl Mempool {
             me,
             queue: BTreeMap::new(),
             next_place: 0,
+            leap_place: 0,
             by_id: HashMap::default(),
             by_input: HashMap::default(),
             bytes_by_source: vec![0; seats],
@@ -183,7 +186,13 @@ impl Mempool {
         lost
     }
 
+    /// Notes that some ordered layers will never be [settled](Self::settle).
+    pub(crate) fn leap(&mut self) {
+        self.leap_place = self.next_place;
+    }
+
     /// Ages every payment, and gives up on those that had no way to fit at two sweeps in a row.
+    /// Gives those of them that are known not to have been executed.
     /// `releasing` says whether a frozen payment is about to be executed.
     pub(crate) fn sweep(
         &mut self,
@@ -213,7 +222,8 @@ impl Mempool {
             }
             (pending.is_old, pending.doomed) = (true, hopeless);
         }
-        let removed = expired.into_iter().filter_map(|place| self.remove(place));
+        let removed =
+            expired.into_iter().filter_map(|place| self.remove(place).filter(|_| place >= self.leap_place));
         removed
             .filter_map(|payment| view.fits(&payment).err().map(|misfit| (payment, misfit.into())))
             .collect()
@@ -263,18 +273,42 @@ mod tests {
 
     use super::*;
 
+    const CHAIN: ChainId = ChainId::from_bytes([1; 32]);
+
+    fn key() -> SecretKey {
+        SecretKey::from_seed(&[1; 32])
+    }
+
+    fn output(units: u64) -> Output {
+        Output { owner: key().address(), amount: Amount::from_units(units) }
+    }
+
+    fn wide(coin: Coin) -> Verified<Transaction> {
+        let committee = Committee::new(vec![key().public()]).unwrap();
+        let verifier = Verifier::new(Chain::new(CHAIN, committee, Amount::ZERO, 1 << 20).unwrap());
+        let outputs = [vec![output(coin.amount.units() - 1500)], vec![output(1); 1500]].concat();
+        let payment = Draft { inputs: vec![coin], outputs, fee: Amount::ZERO }.sign(&CHAIN, [&key()]);
+        verifier.verify(payment.unwrap()).unwrap()
+    }
+
+    #[test]
+    fn a_payment_that_a_snapshot_may_have_executed_is_let_go_and_not_called_rejected() {
+        let before = Ledger::genesis(&CHAIN, &[output(1_000_000); 2]).unwrap();
+        let payments: Vec<_> = before.live().iter().copied().map(wide).collect();
+        let mut pool = Mempool::new(Seat(0), 4);
+        pool.admit(&payments[0], Seat(0), &before.view(Vec::new())).unwrap();
+        pool.leap();
+        pool.admit(&payments[1], Seat(0), &before.view(Vec::new())).unwrap();
+
+        let spent = Ledger::genesis(&CHAIN, &[]).unwrap();
+        let rejected = (0..3).flat_map(|_| pool.sweep(&spent.view(Vec::new()), &spent, |_| false));
+        assert_eq!(rejected.map(|(payment, _)| payment.id()).collect::<Vec<_>>(), [payments[1].id()]);
+        assert_eq!(pool.len(), 0);
+    }
+
     #[test]
     fn a_chain_of_payments_cannot_fill_the_clients_share() {
-        let (id, key) = (ChainId::from_bytes([1; 32]), SecretKey::from_seed(&[1; 32]));
-        let committee = Committee::new(vec![key.public()]).unwrap();
-        let verifier = Verifier::new(Chain::new(id, committee, Amount::ZERO, 1 << 20).unwrap());
-        let output = |units| Output { owner: key.address(), amount: Amount::from_units(units) };
-        let wide = |coin: Coin| {
-            let outputs = [vec![output(coin.amount.units() - 1500)], vec![output(1); 1500]].concat();
-            let payment = Draft { inputs: vec![coin], outputs, fee: Amount::ZERO }.sign(&id, [&key]);
-            verifier.verify(payment.unwrap()).unwrap()
-        };
-        let ledger = Ledger::genesis(&id, &[output(1_000_000); 2]).unwrap();
+        let ledger = Ledger::genesis(&CHAIN, &[output(1_000_000); 2]).unwrap();
         let (coins, view) = (ledger.live().iter().copied().collect::<Vec<_>>(), ledger.view(Vec::new()));
 
         let mut pool = Mempool::new(Seat(0), 4);

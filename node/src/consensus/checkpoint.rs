@@ -29,6 +29,7 @@ impl Consensus {
         if ledger.top().height() > self.tree.ordered_height() {
             out.effect(Effect::Leap(ledger.clone()));
             self.tree.leap(ledger);
+            self.pool.leap();
             self.peers.iter_mut().for_each(|peer| peer.fetch_at = None);
         }
     }
