@@ -50,6 +50,9 @@ pub(crate) const SLOW_NODE_GRACE: Duration = Duration::from_secs(5);
 /// The first and the longest pause before a node is tried again.
 pub(crate) const RETRY_PAUSES: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(2));
 
+/// How many times in a row a sync asks a node again that says it is busy.
+pub(crate) const BUSY_RETRIES_MAX: usize = 5;
+
 /// How often a payment without a certificate, or the seal of one that is not ordered, is sent again.
 pub(crate) const RESEND_INTERVAL: Duration = Duration::from_secs(1);
 

@@ -27,7 +27,7 @@ pub use self::connect::probe;
 pub use self::follow::{Following, Until};
 pub use self::scan::Progress;
 pub use self::survey::{Survey, Surveyor};
-use crate::limits::QUESTION_TIMEOUT;
+use crate::limits::{BUSY_RETRIES_MAX, QUESTION_TIMEOUT, RETRY_PAUSES};
 use crate::state::State;
 use crate::store::Record;
 use crate::wallet::lock;
@@ -105,12 +105,29 @@ async fn briefly<T>(
     tokio::time::timeout(QUESTION_TIMEOUT, answer).await.unwrap_or_else(silent)
 }
 
+/// Asks again while the node says that it is busy, as it may to the many questions of a long history.
+async fn patiently<T, F>(ask: impl Fn() -> F) -> Result<T, ClientError>
+where
+    F: Future<Output = Result<T, ClientError>>,
+{
+    let (mut pause, longest) = RETRY_PAUSES;
+    for _ in 0..BUSY_RETRIES_MAX {
+        match ask().await {
+            Err(error) if error.is(code::BUSY) => {}
+            answer => return answer,
+        }
+        tokio::time::sleep(pause).await;
+        pause = longest.min(2 * pause);
+    }
+    ask().await
+}
+
 fn is_pruned(error: &Error) -> bool {
     matches!(error, Error::Node(refusal) if refusal.is(code::PRUNED))
 }
 
 async fn greet(client: &Client, expected: ChainId) -> Result<permit_api::Status, Error> {
-    let status = briefly(client, client.status()).await?;
+    let status = briefly(client, patiently(|| client.status())).await?;
     if status.chain_id != expected {
         return Err(Error::OtherChain { what: client.url().to_owned(), found: status.chain_id, expected });
     }

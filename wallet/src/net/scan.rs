@@ -13,7 +13,7 @@ use permit_ledger::{Height, Txid};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::push::Sent;
-use super::{LinkState, Node, is_pruned};
+use super::{LinkState, Node, is_pruned, patiently};
 use crate::limits::{EMPTY_PAGES_MAX, SILENT_NODE_GRACE, SLOW_NODE_GRACE};
 use crate::state::{State, rank};
 use crate::store::{Cursor, Record};
@@ -151,7 +151,7 @@ impl Node {
             ActivityQuery { addresses, from, limit: Some(PAGE_ENTRIES_MAX), ..ActivityQuery::default() };
         let (mut told, mut empty_pages) = (HashSet::new(), 0);
         loop {
-            let page = self.client.activity(&query).await?;
+            let page = patiently(|| self.client.activity(&query)).await?;
             let before = told.len();
             let certificates = || page.entries.iter().filter_map(|entry| entry.certificate.as_ref());
             let ours =

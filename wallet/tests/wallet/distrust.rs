@@ -43,6 +43,18 @@ async fn one_honest_node_is_enough() {
 }
 
 #[tokio::test]
+async fn a_busy_node_is_asked_again_but_not_for_ever() {
+    let (net, alice) = Net::start(&[]).await;
+    net.bob_pays(vec![alice_gets(Branch::Receive, 0, "5")]);
+    net.world().conducts = [Conduct::Busy(usize::MAX), Conduct::Down];
+    assert!(alice.sync().await.unwrap_err().to_string().contains("refuses: busy"));
+
+    net.world().conducts[0] = Conduct::Busy(3);
+    alice.sync().await.unwrap();
+    assert_eq!(alice.balance().confirmed, amount("5"));
+}
+
+#[tokio::test]
 async fn the_cursor_of_a_node_that_withholds_hides_nothing_from_another() {
     let (net, alice) = Net::start(&[]).await;
     net.bob_pays(vec![alice_gets(Branch::Receive, 0, "5")]);

@@ -75,6 +75,8 @@ pub struct World {
     pub seen: Vec<Transaction>,
     pub forgeries: Vec<PaymentInfo>,
     pub entries_told: usize,
+    /// By node.
+    pub requests: [usize; 2],
     /// Asked for this payment, nodes give its first outcome and not its newest.
     pub stale: Option<Txid>,
 }
@@ -168,6 +170,7 @@ impl Net {
             seen: Vec::new(),
             forgeries: Vec::new(),
             entries_told: 0,
+            requests: [0; 2],
             stale: None,
         }));
         let (mut urls, mut servers) = (Vec::new(), JoinSet::new());

@@ -29,6 +29,8 @@ pub enum Conduct {
     Down,
     /// Never answers.
     Hangs,
+    /// Says that it is busy to all but one of so many requests.
+    Busy(usize),
     OtherChain,
     /// Takes a payment, and then goes down without a reply.
     LosesReply,
@@ -106,8 +108,13 @@ impl Node {
 }
 
 async fn gate(State(node): State<Node>, request: Request, next: Next) -> Response {
-    let conduct = node.world().1;
+    let (conduct, requests) = {
+        let (mut world, conduct) = node.world();
+        world.requests[node.index] += 1;
+        (conduct, world.requests[node.index])
+    };
     match conduct {
+        Conduct::Busy(period) if requests % period != 0 => refusal(code::BUSY),
         Conduct::Down => StatusCode::BAD_GATEWAY.into_response(),
         Conduct::Hangs => std::future::pending().await,
         _ => next.run(request).await,
