@@ -31,6 +31,8 @@ pub(crate) struct Journal {
     end: u64,
     /// That frame's tag, by which the file is known again.
     last_tag: Option<[u8; TAG_BYTES]>,
+    /// Whether this program has synced the file's folder. The one that named the file may have died before it did.
+    is_name_durable: bool,
 }
 
 /// The journal while this program holds its lock.
@@ -58,13 +60,21 @@ fn frame(key: &Key, at: u64, records: &[Record]) -> Result<Vec<u8>, Error> {
     Ok(permit_ledger::encode(&sealed))
 }
 
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
+}
+
+fn sync_name(path: &Path) -> io::Result<()> {
+    File::open(folder_of(path))?.sync_all()
+}
+
 /// Writes a private file beside `path`, syncs it, and lets `publish` give it its name.
 fn write_whole(
     path: &Path,
     parts: &[&[u8]],
     publish: impl FnOnce(&Path) -> io::Result<()>,
 ) -> Result<(), Error> {
-    let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+    let folder = folder_of(path);
     let draft = folder.join(format!(".wallet-{}.new", hex::encode(random::<8>()?)));
     let write = || {
         DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
@@ -75,7 +85,7 @@ fn write_whole(
     };
     let written = write();
     let _ = fs::remove_file(&draft);
-    written.and_then(|()| File::open(folder)?.sync_all()).map_err(|error| Error::file(path, error))
+    written.and_then(|()| sync_name(path)).map_err(|error| Error::file(path, error))
 }
 
 impl Journal {
@@ -114,7 +124,7 @@ impl Journal {
 
     fn with_key(path: &Path, file: File, key: Key) -> Result<Self, Error> {
         let path = path.canonicalize().map_err(|error| Error::file(path, error))?;
-        Ok(Self { path, file, key, end: FRAMES_AT, last_tag: None })
+        Ok(Self { path, file, key, end: FRAMES_AT, last_tag: None, is_name_durable: false })
     }
 
     /// The records of the first frame, whatever state the rest is in.
@@ -144,7 +154,7 @@ impl Journal {
             }
             let file = open_file(&self.path)?;
             read_header(&file, &self.path)?;
-            self.file = file;
+            (self.file, self.is_name_durable) = (file, false);
         }
     }
 
@@ -210,12 +220,19 @@ impl Locked<'_> {
         let journal = &mut *self.0;
         let (file, at) = (&journal.file, journal.end);
         let frame = frame(&journal.key, at, records)?;
-        let written =
-            file.set_len(at).and_then(|()| file.write_all_at(&frame, at)).and_then(|()| file.sync_data());
-        if let Err(error) = written {
+        let write = || {
+            if !journal.is_name_durable {
+                sync_name(&journal.path)?;
+            }
+            file.set_len(at)?;
+            file.write_all_at(&frame, at)?;
+            file.sync_data()
+        };
+        if let Err(error) = write() {
             let _ = file.set_len(at);
             return Err(journal.failed(format!("the wallet could not be saved, and is as it was: {error}")));
         }
+        journal.is_name_durable = true;
         (journal.end, journal.last_tag) = (at + frame.len() as u64, frame.last_chunk().copied());
         // A mark that lags only makes the check for damage weaker, so its failure is no error.
         let _ = journal.file.write_all_at(&journal.end.to_le_bytes(), MARK_AT);
