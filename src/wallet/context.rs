@@ -97,7 +97,7 @@ impl Context {
 
     pub fn need_network(&self) -> Result<()> {
         if self.common.offline {
-            Err(Usage("this command needs the network; leave out --offline").into())
+            Err(Usage::new("this command needs the network; leave out --offline").into())
         } else {
             Ok(())
         }

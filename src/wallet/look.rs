@@ -126,7 +126,7 @@ async fn coins(context: &Context) -> Result<()> {
 
 async fn history(context: &Context, search: Option<String>, csv: bool) -> Result<()> {
     if csv && context.output.is_json() {
-        return Err(Usage("give --csv or --json, not both").into());
+        return Err(Usage::new("give --csv or --json, not both").into());
     }
     let mut payments = context.open_synced().await?.history();
     payments.retain(|payment| search.as_ref().is_none_or(|query| payment.matches(query)));

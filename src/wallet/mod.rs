@@ -58,11 +58,17 @@ enum Command {
 
 /// A mistake in the command line that only shows when the command runs.
 #[derive(Debug)]
-struct Usage(&'static str);
+struct Usage(String);
+
+impl Usage {
+    fn new(mistake: impl ToString) -> Self {
+        Self(mistake.to_string())
+    }
+}
 
 impl std::fmt::Display for Usage {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(self.0)
+        f.write_str(&self.0)
     }
 }
 

@@ -36,12 +36,13 @@ impl OrderArguments {
     /// Finds a mistyped amount before the password is asked for.
     pub fn check(&self) -> Result<()> {
         let more = self.more_payees()?.into_iter().map(|(_, amount)| amount);
-        Ok(self.amount.as_deref().into_iter().chain(more).try_for_each(Order::check_amount)?)
+        let mut amounts = self.amount.as_deref().into_iter().chain(more);
+        Ok(amounts.try_for_each(Order::check_amount).map_err(Usage::new)?)
     }
 
     fn more_payees(&self) -> Result<Vec<(&str, &str)>, Usage> {
         let pairs = self.to.iter().map(|pair| pair.rsplit_once('='));
-        pairs.collect::<Option<_>>().ok_or(Usage("write --to as ADDRESS=AMOUNT"))
+        pairs.collect::<Option<_>>().ok_or_else(|| Usage::new("write --to as ADDRESS=AMOUNT"))
     }
 
     /// All but the coins, which can be looked up only after a sync.
@@ -51,7 +52,7 @@ impl OrderArguments {
         if let Some(payee) = &self.payee {
             let request = wallet.resolve(payee)?;
             if request.amount.is_none() && self.amount.is_none() {
-                return Err(Usage("the amount is missing: permit wallet send ADDRESS AMOUNT").into());
+                return Err(Usage::new("the amount is missing: permit wallet send ADDRESS AMOUNT").into());
             }
             order.add(request, self.amount.as_deref().unwrap_or_default())?;
         }

@@ -37,9 +37,9 @@ fn secret_file(path: &Path) -> Result<Secret> {
 /// `otherwise` says what to do where there is no terminal.
 fn hidden(question: &str, otherwise: &'static str) -> Result<Secret> {
     if !io::stdin().is_terminal() && !io::stderr().is_terminal() {
-        return Err(Usage(otherwise).into());
+        return Err(Usage::new(otherwise).into());
     }
-    Ok(Zeroizing::new(rpassword::prompt_password(question).map_err(|_| Usage(otherwise))?))
+    Ok(Zeroizing::new(rpassword::prompt_password(question).map_err(|_| Usage::new(otherwise))?))
 }
 
 fn hidden_again(first: Secret, otherwise: &'static str) -> Result<Secret> {
@@ -78,7 +78,7 @@ pub fn new_password(
     otherwise: &'static str,
 ) -> Result<Option<Secret>> {
     match (file, context.common.no_password) {
-        (Some(_), true) => Err(Usage("a password file and --no-password cannot both be meant").into()),
+        (Some(_), true) => Err(Usage::new("a password file and --no-password cannot both be meant").into()),
         (Some(path), false) => filled(secret_file(path)?).map(Some),
         (None, true) => Ok(None),
         (None, false) => hidden_again(filled(hidden("New password: ", otherwise)?)?, otherwise).map(Some),
@@ -111,7 +111,7 @@ pub fn confirm(question: &str, yes: bool) -> Result<()> {
         return Ok(());
     }
     if !io::stdin().is_terminal() {
-        return Err(Usage("there is no terminal to ask on; add --yes to go ahead").into());
+        return Err(Usage::new("there is no terminal to ask on; add --yes to go ahead").into());
     }
     match line(&format!("{question} [y/N] "))?.trim().to_lowercase().as_str() {
         "y" | "yes" => Ok(()),

@@ -65,6 +65,8 @@ async fn a_listener_is_told_of_new_payments_only() {
     let status = until("the listener to end", async || listener.try_wait().unwrap()).await;
     let told: Value = serde_json::from_slice(&listener.wait_with_output().unwrap().stdout).unwrap();
     assert_eq!((status.code(), &told["txid"], text(&told["amount"])), (Some(0), &sent["txid"], "2"));
+    let shown = wallet(&net, "bob", &format!("show {}", text(&sent["txid"]))).json();
+    assert!(told.as_object().unwrap().keys().eq(shown.as_object().unwrap().keys()), "{told}\n{shown}");
 }
 
 #[tokio::test]
@@ -128,9 +130,9 @@ async fn bad_input_is_refused_with_its_cause_and_nothing_is_sent() {
         .unwrap();
     let elsewhere = other.node(0).url().to_owned();
     let cases = [
-        ("send bob -1 --yes", 1, "is negative"),
-        ("send bob 0,001 --yes", 1, "has a comma"),
-        ("send bop 1 --to bob=-1 --yes", 1, "is negative"),
+        ("send bob -1 --yes", 2, "is negative"),
+        ("send bob 0,001 --yes", 2, "has a comma"),
+        ("send bop 1 --to bob=-1 --yes", 2, "is negative"),
         ("send --to bob --yes", 2, "write --to as ADDRESS=AMOUNT"),
         ("send bob 1001 --yes", 1, "needs 1001, and the wallet has 1000"),
         ("send bop 1 --yes", 1, "did you mean \"bob\""),
