@@ -1,10 +1,11 @@
 //! Clients and peers that ask too much.
 
 use permit_api::limits::REQUEST_BYTES_MAX;
-use permit_api::{Subscription, code};
+use permit_api::{BlockInfo, Page, Subscription, code};
 use permit_ledger::{Amount, Coin, Draft, Height, Output, Seat};
 use permit_node::limits::{
-    CLIENT_BUFFER_BYTES_MAX, CLIENT_CONNECTIONS_MAX, CLIENT_SUBSCRIBERS_MAX, HANDSHAKES_PER_ADDRESS_MAX,
+    BLOCK_PAGE_BYTES, CLIENT_BUFFER_BYTES_MAX, CLIENT_CONNECTIONS_MAX, CLIENT_SUBSCRIBERS_MAX,
+    HANDSHAKES_PER_ADDRESS_MAX,
 };
 use permit_testnet::byzantine::Conduct;
 use rustix::io::Errno;
@@ -88,6 +89,30 @@ async fn the_end_of_a_long_chain_is_put_off_and_not_rejected() {
         refused.len() > 1 && refused.iter().all(|refusal| refusal.error.code == code::BUSY),
         "{refused:?}"
     );
+}
+
+#[tokio::test]
+async fn a_page_of_large_blocks_ends_early_and_the_next_goes_on_from_there() {
+    const OUTPUTS: usize = 1600;
+    let net = alone().await;
+    let (mut coins, mut paid) = ((0..Net::COINS).map(|coin| net.coin(coin)).collect::<Vec<_>>(), 0);
+    while paid * Draft::bytes_for(1, OUTPUTS, 1) < BLOCK_PAGE_BYTES + 2 * 1024 * 1024 {
+        let payments: Vec<_> = coins.drain(..16).map(|coin| net.split(coin, OUTPUTS)).collect();
+        assert_eq!(net.node(0).submit_batch(&payments).await.unwrap().refused, []);
+        paid += payments.len();
+        net.agreed_log(paid).await;
+        coins.extend(payments.iter().flat_map(|payment| payment.coins().take(2)));
+    }
+
+    let page = async |from: &str| -> Page<BlockInfo, Height> {
+        let line = format!("GET /v1/blocks?limit=1000&from={from}");
+        serde_json::from_str(&http::request(net.api(0), &line, b"").await.1).unwrap()
+    };
+    let first = page("").await;
+    let second = page(&first.next.unwrap().to_string()).await;
+    let blocks = || first.entries.iter().chain(&second.entries);
+    assert!(blocks().map(|block| block.header.height.0).eq((1..=blocks().count() as u64).rev()));
+    assert_eq!((blocks().map(|block| block.payments).sum::<usize>(), second.next), (paid, None));
 }
 
 #[tokio::test]

@@ -117,6 +117,9 @@ const SCRIPT: &str = "\
     wallet submit signed.json --wait ordered
     wallet wait TXID --wait ordered
     wallet export TXID
+    wallet build bob 3
+    wallet history
+    wallet abandon TXID --yes
     demo";
 
 #[tokio::test]
@@ -138,7 +141,8 @@ async fn every_field_of_a_commands_json_is_kept() {
             .env("PERMIT_WALLET", alice.path())
             .json();
         std::fs::write(net.path(file), printed.to_string()).unwrap();
-        txid = printed["txid"].as_str().map_or(txid, str::to_owned);
+        txid =
+            printed["txid"].as_str().or(printed["entries"][0]["txid"].as_str()).map_or(txid, str::to_owned);
         let command: Vec<_> = line.split(' ').take(2).filter(|word| !word.starts_with('-')).collect();
         names.extend(fields(&format!("{}: ", command.join(" ")), &printed, false));
     }

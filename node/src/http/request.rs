@@ -102,19 +102,38 @@ impl Payload {
     pub(super) fn json<T: DeserializeOwned>(&self) -> Result<T, Failure> {
         serde_json::from_slice(&self.bytes).map_err(|error| bad(format!("the body cannot be read: {error}")))
     }
-}
 
-impl<S: Send + Sync> FromRequest<S> for Payload {
-    type Rejection = Failure;
-
-    async fn from_request(request: Request, state: &S) -> Result<Self, Failure> {
+    async fn read(request: Request, within: Duration) -> Result<Self, Failure> {
         let is_binary =
             request.headers().get("content-type").is_some_and(|kind| kind == "application/octet-stream");
-        match tokio::time::timeout(BODY_TIME_MAX, Bytes::from_request(request, state)).await {
+        match tokio::time::timeout(within, Bytes::from_request(request, &())).await {
             Ok(Ok(bytes)) => Ok(Self { bytes, is_binary }),
             Ok(Err(error)) if error.status() == StatusCode::PAYLOAD_TOO_LARGE => Err(too_large()),
             Ok(Err(error)) => Err(bad(error)),
             Err(_) => Err(Failure::new(code::TIMEOUT, "the body took too long to arrive")),
         }
+    }
+}
+
+impl<S: Send + Sync> FromRequest<S> for Payload {
+    type Rejection = Failure;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self, Failure> {
+        Self::read(request, BODY_TIME_MAX).await
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use axum::body::Body;
+    use axum::response::IntoResponse;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_body_that_never_comes_is_answered_with_408() {
+        let never = futures::stream::pending::<std::io::Result<Bytes>>();
+        let refusal = Payload::read(Request::new(Body::from_stream(never)), Duration::ZERO).await.err();
+        assert_eq!(refusal.unwrap().into_response().status(), StatusCode::REQUEST_TIMEOUT);
     }
 }
