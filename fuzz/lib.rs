@@ -1,13 +1,9 @@
-//! The decoders' checks, shared with their property tests. Of the node, only the wire messages are built.
+//! The decoders' checks, shared with their property tests.
 
 #[path = "../node/tests/decoders/checks.rs"]
 pub mod checks;
 #[path = "../ledger/tests/rules/fixture.rs"]
 mod fixture;
-#[path = "../node/src/consensus/message.rs"]
-pub mod consensus;
-#[path = "../node/src/wire.rs"]
-pub mod wire;
 
 /// Puts a decoder's samples in its corpus, so that the fuzzer starts from well-signed inputs.
 pub fn sow(target: &str, decoder: &checks::Decoder) {

@@ -2,33 +2,28 @@
 //!
 //! `consensus` decides everything and does no I/O. A [`Node`] carries out what it asks for, from a [`Home`].
 //!
-//! A payment's way: `http` → `runtime::checker` → `mempool` → `consensus` → `store` → `net`, and back to
+//! A payment's way: `http` → `runtime::checker` → `consensus` → `store` → `net`, and back to
 //! the client as an event with its certificate.
 //!
 //! What this documentation hides is public only for the simulator and the tests, and may change in any release.
 
 mod config;
-#[doc(hidden)]
-pub mod consensus;
 mod error;
 mod home;
 mod http;
 #[doc(hidden)]
 pub mod limits;
-mod mempool;
 mod meter;
 mod net;
 mod runtime;
 #[doc(hidden)]
 pub mod store;
-#[doc(hidden)]
-pub mod wire;
 
 pub use config::Config;
 pub use error::NodeError;
 pub use home::Home;
 #[doc(hidden)]
-pub use mempool::Refusal;
+pub use permit_consensus::{self as consensus, Refusal, wire};
 #[doc(hidden)]
 pub use runtime::Machine;
 pub use runtime::{Node, Options};

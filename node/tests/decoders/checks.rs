@@ -4,6 +4,8 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use borsh::{BorshDeserialize, BorshSerialize};
+use permit_consensus::wire::{Offer, Outline, Packet, Request, Supply};
+use permit_consensus::{Evidence, Fetch, Message, Vouched};
 use permit_genesis::{Genesis, Plan, Validator, text};
 use permit_ledger::{
     Address, Amount, Attestation, Certificate, Head, Height, Ledger, Output, Position, Proposal, Restoration,
@@ -12,9 +14,7 @@ use permit_ledger::{
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::consensus::{Evidence, Fetch, Message, Vouched};
 use crate::fixture::{CHAIN, Story, owners, permit, seal, validator};
-use crate::wire::{Offer, Outline, Packet, Request, Supply};
 
 static STORY: LazyLock<Story> = LazyLock::new(Story::new);
 

@@ -6,7 +6,6 @@ mod fixture;
 
 use checks::Decoder;
 use permit_ledger::Tag;
-use permit_node::{consensus, wire};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, TestRunner};

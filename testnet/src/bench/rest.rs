@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::Context;
-use permit_node::consensus::SWAP_DELTAS;
+use permit_consensus::SWAP_DELTAS;
 use serde::Serialize;
 use tokio::time::sleep;
 

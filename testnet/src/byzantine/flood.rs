@@ -1,8 +1,8 @@
 //! Messages that are as dear to refuse as any can be: well formed, with every signature wrong.
 
+use permit_consensus::limits::PENDING_MESSAGE_BYTES_MAX;
+use permit_consensus::{Action, Consensus, Effect, Message};
 use permit_ledger::{Amount, BlockId, Coin, Draft, OutPoint, Output, Round, Seal, Transaction, Txid, Vote};
-use permit_node::consensus::{Action, Consensus, Effect, Message};
-use permit_node::limits::PENDING_MESSAGE_BYTES_MAX;
 
 const SEALS: u8 = 250;
 

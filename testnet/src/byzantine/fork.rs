@@ -4,10 +4,10 @@
 //! validators of both sides, a leader proposes to merge them, and both spends freeze. That proposal shows the
 //! permits for `a`. With one of its own, this validator can make a seal of `a` that nobody else has seen.
 
+use permit_consensus::{Action, Consensus, Effect, Event, Identity, Message, Ticket, Time};
 use permit_ledger::{
     Block, Body, Certificate, Head, Header, Permit, Position, Proof, ProvenHeader, Round, Timeout,
 };
-use permit_node::consensus::{Action, Consensus, Effect, Event, Identity, Message, Ticket, Time};
 
 use super::mailbox::{Plot, Report};
 

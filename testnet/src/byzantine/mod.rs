@@ -9,8 +9,8 @@ pub(crate) mod mailbox;
 
 use std::time::Duration;
 
+use permit_consensus::{Action, Consensus, Effect, Event, Message, Time};
 use permit_ledger::{BlockId, Head, Permit, Position};
-use permit_node::consensus::{Action, Consensus, Effect, Event, Message, Time};
 use permit_node::{Home, Machine};
 
 use self::fork::Forker;

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
+use permit_consensus::Identity;
 use permit_ledger::{
     Amount, Chain, ChainId, Coin, Committee, Draft, Head, Ledger, Output, Permit, Position, Round, Seat,
     SecretKey, Timeout, Transaction, Verifier,
 };
-use permit_node::consensus::Identity;
 
 /// Δ on every simulated chain.
 pub const DELTA: Duration = Duration::from_millis(100);

@@ -6,8 +6,8 @@
 use std::rc::Rc;
 use std::time::Duration;
 
+use permit_consensus::{Event, Notice, Ticket, Time};
 use permit_ledger::{Seal, Seat, Transaction, Txid};
-use permit_node::consensus::{Event, Notice, Ticket, Time};
 
 use super::dice::{Dice, Stream};
 use super::{Cast, Checker, DELTA, Output, Payer, Scenario};

@@ -4,8 +4,8 @@
 
 use std::rc::Rc;
 
+use permit_consensus::{Action, Consensus, Event, Gate, Time};
 use permit_ledger::Seat;
-use permit_node::consensus::{Action, Consensus, Event, Gate, Time};
 
 use super::disk::{Disk, through_snapshot};
 use super::node::Node;

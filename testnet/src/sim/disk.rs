@@ -3,8 +3,8 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
+use permit_consensus::{Durable, History, JournalWrite, OrderedLayer, Restored};
 use permit_ledger::{Block, Chain, Height, Ledger, Restoration, Snapshot};
-use permit_node::consensus::{Durable, History, JournalWrite, OrderedLayer, Restored};
 
 #[derive(Default)]
 pub(super) struct Disk {

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use permit_ledger::{Height, Seat};
-use permit_node::Refusal;
-use permit_node::consensus::{
+use permit_consensus::Refusal;
+use permit_consensus::{
     Action, Consensus, Effect, Gate, Host, JournalWrite, Message, Notice, OrderedLayer, Ticket,
 };
+use permit_ledger::{Height, Seat};
 
 use super::disk::Disk;
 

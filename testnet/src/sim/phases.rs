@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use permit_node::consensus::{Consensus, Standing};
+use permit_consensus::{Consensus, Standing};
 
 use super::world::{Happening, World};
 use super::{DELTA, Property, Violation};

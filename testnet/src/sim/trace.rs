@@ -1,7 +1,7 @@
 //! A run, told line by line.
 
+use permit_consensus::{Action, Event, Evidence, Message, Notice, Time};
 use permit_ledger::{Seal, Transaction};
-use permit_node::consensus::{Action, Event, Evidence, Message, Notice, Time};
 
 use super::Output;
 

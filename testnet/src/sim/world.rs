@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
 
+use permit_consensus::{Event, Message, Time};
 use permit_ledger::{Seat, encode};
-use permit_node::consensus::{Event, Message, Time};
 
 use super::adversary::Adversary;
 use super::clients::Clients;

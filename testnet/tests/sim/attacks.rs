@@ -1,8 +1,8 @@
 //! One Byzantine move each, and the rule that answers it.
 
+use permit_consensus::{Message, Vouched};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::{Block, Body, Head, Position, Round, Seat};
-use permit_node::consensus::{Message, Vouched};
 use permit_testnet::sim::DELTA;
 
 use crate::script::{Script, tip};

@@ -1,9 +1,9 @@
 //! A validator that was away.
 
+use permit_consensus::limits::ANSWER_BYTES;
+use permit_consensus::{Event, Evidence, Message};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::{Amount, Draft, Head, Position, Seat, Transaction};
-use permit_node::consensus::{Event, Evidence, Message};
-use permit_node::limits::ANSWER_BYTES;
 use permit_testnet::sim::{Output, Payer};
 
 use crate::script::Script;

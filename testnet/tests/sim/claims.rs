@@ -1,7 +1,7 @@
 //! The paper's claims, measured. Every message takes exactly one hop. Add `--nocapture` to see the figures.
 
+use permit_consensus::{Event, Message, Notice};
 use permit_ledger::{Head, Position, Round, Seat};
-use permit_node::consensus::{Event, Message, Notice};
 use permit_testnet::sim::Output;
 
 use crate::script::Script;

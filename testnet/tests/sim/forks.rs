@@ -1,9 +1,9 @@
 //! Forks: how they come about, what they freeze, and what a seal then releases.
 
+use permit_consensus::Refusal;
+use permit_consensus::{Message, Notice};
 use permit_ledger::Outcome::{Dropped, Frozen, Ordered};
 use permit_ledger::{Block, Certificate, Claim, Head, Position, Transaction};
-use permit_node::Refusal;
-use permit_node::consensus::{Message, Notice};
 use permit_testnet::sim::Output;
 
 use crate::script::{Script, head, merge, tip};

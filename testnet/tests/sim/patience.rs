@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
+use permit_consensus::{Event, Message};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::Seat;
-use permit_node::consensus::{Event, Message};
 use permit_testnet::sim::{DELTA, Output};
 
 use crate::script::Script;

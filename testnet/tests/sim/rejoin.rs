@@ -1,8 +1,8 @@
 //! A validator that has lost its disk.
 
+use permit_consensus::{Event, Evidence, Message, Standing};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::{Round, Seat, TimeoutCertificate};
-use permit_node::consensus::{Event, Evidence, Message, Standing};
 use permit_testnet::sim::Output;
 
 use crate::script::Script;

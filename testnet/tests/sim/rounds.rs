@@ -1,7 +1,7 @@
 //! Rounds without a Byzantine move: rest, restarts and leaders that fail.
 
+use permit_consensus::Message;
 use permit_ledger::Outcome::Ordered;
-use permit_node::consensus::Message;
 use permit_testnet::sim::{DELTA, Output};
 
 use crate::script::Script;

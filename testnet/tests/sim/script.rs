@@ -3,10 +3,10 @@
 use std::rc::Rc;
 use std::time::Duration;
 
+use permit_consensus::{Consensus, Event, Evidence, Message, Ticket};
 use permit_ledger::{
     Block, Body, Head, Outcome, Permit, Position, Proof, Proposal, Round, Seal, Seat, Transaction,
 };
-use permit_node::consensus::{Consensus, Event, Evidence, Message, Ticket};
 use permit_testnet::sim::{Cast, Cluster, DELTA, Dossier, Output, Payer};
 
 /// The delay of every message in a [`Script::hop`].

@@ -1,7 +1,7 @@
 //! What a Byzantine leader sends in place of its core's result.
 
+use permit_consensus::{Evidence, Message};
 use permit_ledger::{Proof, Round};
-use permit_node::consensus::{Evidence, Message};
 
 use super::{Actor, Adversary};
 use crate::sim::Tactic;

@@ -10,8 +10,8 @@ use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
 use std::time::Duration;
 
+use permit_consensus::{Consensus, Message, State, Vouched};
 use permit_ledger::{Block, BlockId, Round, Seat};
-use permit_node::consensus::{Consensus, Message, State, Vouched};
 
 use super::dice::{Dice, Stream};
 use super::{Cast, Dossier, Scenario, Tactic};

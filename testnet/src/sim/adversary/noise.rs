@@ -1,10 +1,10 @@
 //! What a Byzantine validator sends unasked, once in each round.
 
+use permit_consensus::limits::{ANSWERS_BURST, EARLY_PAYMENTS_PER_PEER_MAX};
+use permit_consensus::{Evidence, Fetch, Message};
 use permit_ledger::{
     Head, Height, Permit, Position, Proof, Proposal, Round, Timeout, TimeoutCertificate, Vote, encode,
 };
-use permit_node::consensus::{Evidence, Fetch, Message};
-use permit_node::limits::{ANSWERS_BURST, EARLY_PAYMENTS_PER_PEER_MAX};
 
 use super::{Actor, Adversary};
 use crate::sim::Tactic;

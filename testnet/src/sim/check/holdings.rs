@@ -1,8 +1,8 @@
 //! Checks on what one validator holds: its money and its memory.
 
+use permit_consensus::Consensus;
+use permit_consensus::limits::EARLY_PAYMENTS_PER_PEER_MAX;
 use permit_ledger::{Amount, Ledger, Round, Supply};
-use permit_node::consensus::Consensus;
-use permit_node::limits::EARLY_PAYMENTS_PER_PEER_MAX;
 
 use super::{Dossier, Property, Violation};
 

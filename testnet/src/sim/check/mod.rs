@@ -10,8 +10,8 @@ use std::ops::AddAssign;
 use std::rc::Rc;
 
 pub use dossier::Dossier;
+use permit_consensus::{Consensus, Message, Notice, OrderedLayer, Time};
 use permit_ledger::{Block, Height, Permit, Round, Seal, Seat, Signature, Txid};
-use permit_node::consensus::{Consensus, Message, Notice, OrderedLayer, Time};
 pub use property::{Property, Violation};
 use serde::Serialize;
 

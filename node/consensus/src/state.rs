@@ -3,7 +3,7 @@
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{Block, Chain, Head, Ledger, Position, Round, Seal};
 
-use super::Evidence;
+use crate::Evidence;
 
 /// A round's permit follows from this alone, so a restart can only sign the same permit again.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]

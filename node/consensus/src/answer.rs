@@ -3,9 +3,9 @@
 
 use permit_ledger::{Block, BlockId, Height, Proof, Seat};
 
-use super::action::Actions;
-use super::{Consensus, Effect, Fetch, History, Message, Vouched};
+use crate::action::Actions;
 use crate::limits::{ANSWER_BYTES, FETCH_HAVE_MAX};
+use crate::{Consensus, Effect, Fetch, History, Message, Vouched};
 
 /// An answer that lacks its ordered layers.
 #[derive(Debug, Clone)]
@@ -26,7 +26,7 @@ fn vouch(block: &Block, proof: Option<&Proof>) -> Vouched {
 }
 
 impl Consensus {
-    pub(super) fn on_fetch(&mut self, from: Seat, fetch: Fetch, out: &mut Actions) {
+    pub(crate) fn on_fetch(&mut self, from: Seat, fetch: Fetch, out: &mut Actions) {
         let is_sane = fetch.want.len() <= self.committee_size() && fetch.have.len() <= FETCH_HAVE_MAX;
         if !is_sane || !self.peers[from.index()].allow_answer(self.clock.now(), self.me.delta) {
             return;

@@ -2,14 +2,14 @@
 
 use permit_ledger::{Block, BlockId, ProvenHeader, Seal, Verified};
 
-use super::action::Actions;
-use super::tree::{Ordered, Unplaced};
-use super::{Action, Consensus, Effect, Notice};
+use crate::action::Actions;
+use crate::tree::{Ordered, Unplaced};
+use crate::{Action, Consensus, Effect, Notice};
 
 impl Consensus {
     /// Takes from a header what holds even if its block is late or invalid.
-    pub(super) fn take_header(&mut self, proven: &Verified<ProvenHeader>, out: &mut Actions) {
-        if let Some(proof) = self.witness.see(proven) {
+    pub(crate) fn take_header(&mut self, proven: &Verified<ProvenHeader>, out: &mut Actions) {
+        if let Some(proof) = self.equivocations.see(proven) {
             out.notify(Notice::Equivocation(Box::new(proof)));
         }
         if let Some(seal) = proven.seal() {
@@ -18,7 +18,7 @@ impl Consensus {
     }
 
     /// Adds a block to the tree. Says whether it is valid.
-    pub(super) fn take_block(&mut self, block: &Verified<Block>, out: &mut Actions) -> bool {
+    pub(crate) fn take_block(&mut self, block: &Verified<Block>, out: &mut Actions) -> bool {
         self.take_header(&block.proven_header(), out);
         match self.tree.insert(block) {
             Ok(true) => {
@@ -38,7 +38,7 @@ impl Consensus {
     }
 
     /// Says whether the seal is new.
-    pub(super) fn take_seal(&mut self, seal: Verified<Seal>, out: &mut Actions) -> bool {
+    pub(crate) fn take_seal(&mut self, seal: Verified<Seal>, out: &mut Actions) -> bool {
         let block = seal.block;
         let is_new = self.tree.keep_seal(seal);
         if is_new {

@@ -6,10 +6,10 @@
 
 use permit_ledger::{BlockId, Height, Seat};
 
-use super::action::Actions;
-use super::clock::FETCH_DELTAS;
-use super::{Consensus, Fetch, Message, Time, Vouched};
+use crate::action::Actions;
+use crate::clock::FETCH_DELTAS;
 use crate::limits::FETCH_HAVE_MAX;
+use crate::{Consensus, Fetch, Message, Time, Vouched};
 
 /// Blocks this far above all that are at hand take several answers, which peers give in turn.
 const FAR_HEIGHTS: u64 = 4;
@@ -17,7 +17,7 @@ const FAR_HEIGHTS: u64 = 4;
 const GRACE_PARTS: u32 = 4;
 
 #[derive(Default)]
-pub(super) struct Fetcher {
+pub(crate) struct Fetcher {
     /// The peer last asked for a far block, and until when its answer is awaited.
     far: Option<(Seat, Time)>,
     /// How many layers answers have ordered since the last accepted block.
@@ -27,7 +27,7 @@ pub(super) struct Fetcher {
 }
 
 impl Fetcher {
-    pub(super) fn caught_up(&mut self) {
+    pub(crate) fn caught_up(&mut self) {
         self.gained_layers = 0;
     }
 }
@@ -51,7 +51,7 @@ impl Consensus {
         missing.find(|(ids, _)| !ids.is_empty())
     }
 
-    pub(super) fn is_wanted(&self, id: &BlockId) -> bool {
+    pub(crate) fn is_wanted(&self, id: &BlockId) -> bool {
         self.others().filter_map(|seat| self.wanted_from(seat)).any(|(ids, _)| ids.contains(id))
     }
 
@@ -62,12 +62,12 @@ impl Consensus {
     }
 
     /// The highest block that a peer's result needs, by that peer's word.
-    pub(crate) fn highest_named(&self) -> Option<Height> {
+    pub fn highest_named(&self) -> Option<Height> {
         let named = self.peers.iter().filter_map(|peer| Some(peer.awaited.as_ref()?.needs().1));
         named.max().filter(|height| *height > self.tree.ordered_height())
     }
 
-    pub(super) fn fetch_missing(&mut self, out: &mut Actions) {
+    pub(crate) fn fetch_missing(&mut self, out: &mut Actions) {
         let mut far = Vec::new();
         for seat in self.others() {
             let Some((want, height)) = self.wanted_from(seat).filter(|_| self.peers[seat.index()].connected)
@@ -106,7 +106,7 @@ impl Consensus {
         again_at
     }
 
-    pub(super) fn on_blocks(&mut self, from: Seat, blocks: Vec<Vouched>, out: &mut Actions) {
+    pub(crate) fn on_blocks(&mut self, from: Seat, blocks: Vec<Vouched>, out: &mut Actions) {
         let (now, ordered_before) = (self.clock.now(), self.tree.ordered_height());
         let mut helped = false;
         for Vouched { block, proof } in blocks {

@@ -28,7 +28,7 @@ impl Evidence {
     }
 
     /// Whether its form and signatures are good.
-    pub(crate) fn is_signed(&self, verifier: &Verifier) -> bool {
+    pub fn is_signed(&self, verifier: &Verifier) -> bool {
         match self.clone() {
             Self::Block(proven) => verifier.verify(proven).is_ok(),
             Self::Proposal(proposal) => verifier.verify(proposal).is_ok(),
@@ -85,7 +85,7 @@ pub enum Message {
 
 impl Message {
     /// Whether it can wait. Such messages travel apart, so that a permit never queues behind them.
-    pub(crate) fn is_bulk(&self) -> bool {
+    pub fn is_bulk(&self) -> bool {
         matches!(self, Self::Pending(..) | Self::Blocks(_))
     }
 }

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use permit_ledger::{Block, BlockId, Height, Permit, Proposal, ProvenHeader, Round, Timeout, Verified};
 
-use super::Time;
+use crate::Time;
 use crate::limits::ANSWERS_BURST;
 
 /// A leader's result that is good so far, and cannot be judged until more blocks are at hand.
-pub(super) enum Awaited {
+pub(crate) enum Awaited {
     /// Its parents are missing.
     Block(Verified<Block>),
     /// Its body is missing.
@@ -20,7 +20,7 @@ pub(super) enum Awaited {
 }
 
 impl Awaited {
-    pub(super) fn round(&self) -> Round {
+    pub(crate) fn round(&self) -> Round {
         match self {
             Self::Block(block) => block.round(),
             Self::Header(proven) => proven.signed.header.round,
@@ -30,7 +30,7 @@ impl Awaited {
     }
 
     /// The blocks that it needs, and the height that it claims for them.
-    pub(super) fn needs(&self) -> (Vec<BlockId>, Height) {
+    pub(crate) fn needs(&self) -> (Vec<BlockId>, Height) {
         match self {
             Self::Block(block) => (block.parents().to_vec(), block.height().previous()),
             Self::Header(proven) => (vec![proven.signed.header.id()], proven.signed.header.height),
@@ -47,46 +47,46 @@ impl Awaited {
 }
 
 /// A permit for a round that this validator leads.
-pub(super) struct Held {
-    pub(super) permit: Permit,
-    pub(super) head: BlockId,
+pub(crate) struct Held {
+    pub(crate) permit: Permit,
+    pub(crate) head: BlockId,
 }
 
 #[derive(Default)]
-pub(super) struct Peer {
-    pub(super) connected: bool,
-    pub(super) heard_at: Option<Time>,
+pub(crate) struct Peer {
+    pub(crate) connected: bool,
+    pub(crate) heard_at: Option<Time>,
     /// It let its last turn pass without a word, and has said nothing since.
-    pub(super) silent: bool,
-    pub(super) missed_turns: u64,
-    pub(super) declined: Option<Round>,
-    pub(super) nudged: Option<Round>,
-    pub(super) permit: Option<Held>,
-    pub(super) timeout: Option<Timeout>,
-    pub(super) awaited: Option<Awaited>,
+    pub(crate) silent: bool,
+    pub(crate) missed_turns: u64,
+    pub(crate) declined: Option<Round>,
+    pub(crate) nudged: Option<Round>,
+    pub(crate) permit: Option<Held>,
+    pub(crate) timeout: Option<Timeout>,
+    pub(crate) awaited: Option<Awaited>,
     /// A block that it showed the seal of.
-    pub(super) sealed: Option<BlockId>,
+    pub(crate) sealed: Option<BlockId>,
     /// When it is next asked for the blocks that it named, if any are missing.
-    pub(super) fetch_at: Option<Time>,
+    pub(crate) fetch_at: Option<Time>,
     next_reply_at: Time,
     answers_paid_until: Time,
 }
 
 impl Peer {
-    pub(super) fn heard(&mut self, now: Time) {
+    pub(crate) fn heard(&mut self, now: Time) {
         (self.heard_at, self.silent) = (Some(now), false);
     }
 
-    pub(super) fn permit_for(&self, round: Round) -> Option<&Held> {
+    pub(crate) fn permit_for(&self, round: Round) -> Option<&Held> {
         self.permit.as_ref().filter(|held| held.permit.round == round)
     }
 
-    pub(super) fn timeout_for(&self, round: Round) -> Option<Timeout> {
+    pub(crate) fn timeout_for(&self, round: Round) -> Option<Timeout> {
         self.timeout.filter(|timeout| timeout.round == round)
     }
 
     /// Allows one piece of evidence, or one repeated permit, in each Δ.
-    pub(super) fn allow_reply(&mut self, now: Time, delta: Duration) -> bool {
+    pub(crate) fn allow_reply(&mut self, now: Time, delta: Duration) -> bool {
         let allowed = now >= self.next_reply_at;
         if allowed {
             self.next_reply_at = now + delta;
@@ -95,7 +95,7 @@ impl Peer {
     }
 
     /// Allows a burst of answers to fetches in every 2Δ.
-    pub(super) fn allow_answer(&mut self, now: Time, delta: Duration) -> bool {
+    pub(crate) fn allow_answer(&mut self, now: Time, delta: Duration) -> bool {
         let paid_until = self.answers_paid_until.max(now) + 2 * delta / ANSWERS_BURST;
         let allowed = paid_until <= now + 2 * delta;
         if allowed {

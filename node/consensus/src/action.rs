@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use permit_ledger::{Block, Equivocation, Ledger, Seal, Seat, Transaction, Verified};
 
-use super::{Answer, Durable, Message, OrderedLayer};
 use crate::Refusal;
+use crate::{Answer, Durable, Message, OrderedLayer};
 
 /// Pairs a submission with its answer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -78,31 +78,31 @@ pub enum Notice {
 
 /// The actions of one step, in order.
 #[derive(Default)]
-pub(super) struct Actions(Vec<Action>);
+pub(crate) struct Actions(Vec<Action>);
 
 impl Actions {
-    pub(super) fn push(&mut self, action: Action) {
+    pub(crate) fn push(&mut self, action: Action) {
         self.0.push(action);
     }
 
-    pub(super) fn effect(&mut self, effect: Effect) {
+    pub(crate) fn effect(&mut self, effect: Effect) {
         self.0.push(Action::Effect(effect));
     }
 
-    pub(super) fn send(&mut self, to: Seat, message: Message) {
+    pub(crate) fn send(&mut self, to: Seat, message: Message) {
         self.effect(Effect::Send(to, message));
     }
 
-    pub(super) fn broadcast(&mut self, message: Message) {
+    pub(crate) fn broadcast(&mut self, message: Message) {
         self.effect(Effect::Broadcast(message));
     }
 
-    pub(super) fn notify(&mut self, notice: Notice) {
+    pub(crate) fn notify(&mut self, notice: Notice) {
         self.effect(Effect::Notify(notice));
     }
 
     /// For blocks that came from the store.
-    pub(super) fn forget_keeps(&mut self) {
+    pub(crate) fn forget_keeps(&mut self) {
         self.0.retain(|action| !matches!(action, Action::Keep(_)));
     }
 }

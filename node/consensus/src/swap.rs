@@ -2,30 +2,30 @@
 
 use permit_ledger::{Seal, Seat};
 
-use super::action::Actions;
-use super::clock::SWAP_DELTAS;
-use super::{Consensus, Evidence, Message};
+use crate::action::Actions;
+use crate::clock::SWAP_DELTAS;
+use crate::{Consensus, Evidence, Message};
 
 impl Consensus {
-    /// What a rejoining validator has may be older than what it once held, and would mislead another's survey.
+    /// What a rejoining validator has may be older than what it once held, and would mislead another that rejoins.
     /// An observer would not be listened to.
     fn evidence_to_show(&self) -> Option<Message> {
         self.is_voting().then(|| Message::Evidence(self.state.evidence.clone()))
     }
 
-    pub(super) fn show_evidence(&self, peer: Seat, out: &mut Actions) {
+    pub(crate) fn show_evidence(&self, peer: Seat, out: &mut Actions) {
         if let Some(evidence) = self.evidence_to_show() {
             out.send(peer, evidence);
         }
     }
 
-    pub(super) fn show_evidence_to_all(&self, out: &mut Actions) {
+    pub(crate) fn show_evidence_to_all(&self, out: &mut Actions) {
         if let Some(evidence) = self.evidence_to_show() {
             out.broadcast(evidence);
         }
     }
 
-    pub(super) fn swap_if_due(&mut self, out: &mut Actions) {
+    pub(crate) fn swap_if_due(&mut self, out: &mut Actions) {
         if !self.clock.reached(self.swap_at) {
             return;
         }
@@ -38,7 +38,7 @@ impl Consensus {
     }
 
     /// Says again whatever a peer may have missed while the link was down.
-    pub(super) fn greet(&mut self, peer: Seat, out: &mut Actions) {
+    pub(crate) fn greet(&mut self, peer: Seat, out: &mut Actions) {
         let link = &mut self.peers[peer.index()];
         (link.connected, link.fetch_at) = (true, None);
         link.heard(self.clock.now());
@@ -53,7 +53,7 @@ impl Consensus {
     }
 
     /// Evidence that comes by itself: on connecting, at the slow interval, or from a leader that lacks permits.
-    pub(super) fn on_swap(&mut self, from: Seat, evidence: Option<Evidence>, out: &mut Actions) {
+    pub(crate) fn on_swap(&mut self, from: Seat, evidence: Option<Evidence>, out: &mut Actions) {
         let is_news = evidence.as_ref().is_some_and(|evidence| evidence.round() >= self.state.round);
         if let Some(evidence) = evidence {
             self.on_evidence(from, evidence, out);
@@ -65,7 +65,7 @@ impl Consensus {
     }
 
     /// An observer may have no link to the leader. With the evidence it can fetch the block.
-    pub(super) fn tell_observers(&self, out: &mut Actions) {
+    pub(crate) fn tell_observers(&self, out: &mut Actions) {
         let observers = (0..).map(Seat).zip(&self.peers).skip(self.committee_size());
         for (seat, _) in observers.filter(|(_, peer)| peer.connected) {
             self.show_evidence(seat, out);
@@ -74,7 +74,7 @@ impl Consensus {
 
     /// It goes with the evidence, which may leave a peer without blocks for as long as the network rests: a
     /// timeout certificate names none, and a peer that has lost its ledger file is in the round already.
-    pub(super) fn highest_seal(&self) -> Vec<Seal> {
+    pub(crate) fn highest_seal(&self) -> Vec<Seal> {
         let seals = self.tree.seals().filter(|seal| self.tree.block(&seal.block).is_some());
         seals.max_by_key(|seal| seal.round).cloned().into_iter().collect()
     }

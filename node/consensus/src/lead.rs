@@ -3,15 +3,15 @@
 use permit_ledger::limits::HEADER_NUMBER_MAX;
 use permit_ledger::{Block, BlockId, Body, Permit, Position, Proof, Proposal, Seal, Seat, Verified};
 
-use super::action::Actions;
-use super::clock::{LEADER_DELTAS, ROUND_DELTAS};
-use super::peer::Held;
-use super::{Consensus, Evidence, Message};
+use crate::action::Actions;
+use crate::clock::{LEADER_DELTAS, ROUND_DELTAS};
+use crate::peer::Held;
+use crate::{Consensus, Evidence, Message};
 
 const OWN: &str = "a validator's own result is valid";
 
 impl Consensus {
-    pub(super) fn on_permit(
+    pub(crate) fn on_permit(
         &mut self,
         from: Seat,
         permit: Permit,
@@ -35,7 +35,7 @@ impl Consensus {
     }
 
     /// Says whether it ended the round.
-    pub(super) fn lead(&mut self, out: &mut Actions) -> bool {
+    pub(crate) fn lead(&mut self, out: &mut Actions) -> bool {
         if !self.is_leading() {
             return false;
         }
@@ -64,7 +64,7 @@ impl Consensus {
         false
     }
 
-    pub(super) fn is_leading(&self) -> bool {
+    pub(crate) fn is_leading(&self) -> bool {
         self.turn.may_lead && self.is_voting() && self.leader_of(self.state.round) == self.me.seat
     }
 
@@ -82,7 +82,7 @@ impl Consensus {
 
     /// The blocks that the leader needs, as far as the permit of `from` names them: the layer that has a
     /// proof, and short of a proof the head, which a merge may have to hold.
-    pub(super) fn needed_to_lead(&self, from: Seat) -> Option<(Vec<BlockId>, &Held)> {
+    pub(crate) fn needed_to_lead(&self, from: Seat) -> Option<(Vec<BlockId>, &Held)> {
         let held = self.peers[from.index()].permit_for(self.state.round).filter(|_| self.is_leading())?;
         if self.tree.holds(&held.head) && held.permit.position.blocks().iter().all(|id| self.tree.holds(id)) {
             return None;

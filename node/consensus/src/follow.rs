@@ -5,12 +5,12 @@
 
 use permit_ledger::{Block, BlockId, Head, Position, Proposal, Round, Seat, Verified};
 
-use super::action::Actions;
-use super::peer::Awaited;
-use super::{Consensus, Evidence};
+use crate::action::Actions;
+use crate::peer::Awaited;
+use crate::{Consensus, Evidence};
 
 impl Consensus {
-    pub(super) fn on_block(&mut self, from: Seat, block: Block, out: &mut Actions) {
+    pub(crate) fn on_block(&mut self, from: Seat, block: Block, out: &mut Actions) {
         // The proof comes first: it is cheap, and its seal confirms the parent whatever the body holds.
         let Ok(proven) = self.me.verifier.verify(block.proven().clone()) else { return };
         self.take_header(&proven, out);
@@ -27,10 +27,10 @@ impl Consensus {
         }
     }
 
-    pub(super) fn on_evidence(&mut self, from: Seat, evidence: Evidence, out: &mut Actions) {
+    pub(crate) fn on_evidence(&mut self, from: Seat, evidence: Evidence, out: &mut Actions) {
         let in_time = self.may_await(from, evidence.round());
         match evidence {
-            Evidence::Block(proven) if in_time || !self.witness.has_seen(&proven.signed) => {
+            Evidence::Block(proven) if in_time || !self.equivocations.has_seen(&proven.signed) => {
                 let Ok(proven) = self.me.verifier.verify(proven) else { return };
                 self.take_header(&proven, out);
                 if in_time {
@@ -58,7 +58,7 @@ impl Consensus {
     }
 
     /// Acts on the oldest awaited result whose blocks are at hand. Says whether there was one.
-    pub(super) fn finish_awaited(&mut self, out: &mut Actions) -> bool {
+    pub(crate) fn finish_awaited(&mut self, out: &mut Actions) -> bool {
         let is_ready = |awaited: &Awaited| {
             !matches!(awaited, Awaited::Tried(_)) && awaited.needs().0.iter().all(|id| self.tree.holds(id))
         };
@@ -81,7 +81,7 @@ impl Consensus {
 
     /// Accepts a valid block. The round is checked here, with the change of state: it may have moved on while
     /// the block's parents were fetched, and a head that went back would fork the chain.
-    pub(super) fn accept(&mut self, block: &Verified<Block>, out: &mut Actions) {
+    pub(crate) fn accept(&mut self, block: &Verified<Block>, out: &mut Actions) {
         if block.round() < self.state.round {
             return;
         }
@@ -94,7 +94,7 @@ impl Consensus {
     }
 
     /// Adopts a proposal's merge. The head stays: it protects a seal that nobody has shown yet.
-    pub(super) fn adopt(&mut self, proposal: Verified<Proposal>, merge: Vec<BlockId>, out: &mut Actions) {
+    pub(crate) fn adopt(&mut self, proposal: Verified<Proposal>, merge: Vec<BlockId>, out: &mut Actions) {
         if proposal.round < self.state.round || self.tree.path(&merge).is_none() {
             return;
         }

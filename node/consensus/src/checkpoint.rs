@@ -2,9 +2,9 @@
 
 use permit_ledger::{Ledger, Totals};
 
-use super::action::Actions;
-use super::{Consensus, Effect};
+use crate::action::Actions;
 use crate::limits::CHECKPOINT_WORK_MIN;
+use crate::{Consensus, Effect};
 
 fn spacing(live_coins: usize) -> u64 {
     CHECKPOINT_WORK_MIN.max((live_coins as u64 / 2).next_power_of_two())
@@ -18,14 +18,14 @@ fn work(totals: &Totals) -> u64 {
 /// Whether the top layer of `ledger`, which followed `before`, is a checkpoint. It follows from the ledger alone,
 /// so that validators have the same snapshots to attest. They are spaced by the number of live coins, which keeps
 /// both their cost for each payment and the replay at a start in bounds.
-pub(super) fn is_reached(before: &Totals, ledger: &Ledger) -> bool {
+pub(crate) fn is_reached(before: &Totals, ledger: &Ledger) -> bool {
     let spacing = spacing(ledger.live().len());
     work(before) / spacing != work(ledger.top().totals()) / spacing
 }
 
 impl Consensus {
     /// Round, position and head stay. They are what the validator has signed, and the ledger does not change that.
-    pub(super) fn leap(&mut self, ledger: Ledger, out: &mut Actions) {
+    pub(crate) fn leap(&mut self, ledger: Ledger, out: &mut Actions) {
         if ledger.top().height() > self.tree.ordered_height() {
             out.effect(Effect::Leap(ledger.clone()));
             self.tree.leap(ledger);

@@ -8,27 +8,27 @@ use std::sync::Arc;
 
 use permit_ledger::{Block, BlockError, BlockId, Height, Layer, Ledger, Round, Seal, Verified, View};
 
-use super::{OrderedLayer, checkpoint};
 use crate::limits::EARLY_SEALS_MAX;
+use crate::{OrderedLayer, checkpoint};
 
 /// Why a block is not in the tree.
 #[derive(Debug)]
-pub(super) enum Unplaced {
+pub(crate) enum Unplaced {
     /// Its parents are not at hand.
     Orphan,
     Invalid(BlockError),
 }
 
 /// What one seal made final.
-pub(super) struct Ordered {
-    pub(super) layers: Vec<Arc<Layer>>,
+pub(crate) struct Ordered {
+    pub(crate) layers: Vec<Arc<Layer>>,
     /// The same layers, with their proofs.
-    pub(super) records: Vec<Arc<OrderedLayer>>,
+    pub(crate) records: Vec<Arc<OrderedLayer>>,
     /// The ledger at the highest checkpoint among them.
-    pub(super) checkpoint: Option<Ledger>,
+    pub(crate) checkpoint: Option<Ledger>,
 }
 
-pub(super) struct Tree {
+pub(crate) struct Tree {
     ledger: Ledger,
     ordered_by: Option<Round>,
     blocks: BTreeMap<BlockId, Verified<Block>>,
@@ -38,54 +38,54 @@ pub(super) struct Tree {
 }
 
 impl Tree {
-    pub(super) fn new(ledger: Ledger, ordered_by: Option<Round>) -> Self {
+    pub(crate) fn new(ledger: Ledger, ordered_by: Option<Round>) -> Self {
         Self { ledger, ordered_by, blocks: BTreeMap::new(), layers: BTreeMap::new(), seals: BTreeMap::new() }
     }
 
-    pub(super) fn ledger(&self) -> &Ledger {
+    pub(crate) fn ledger(&self) -> &Ledger {
         &self.ledger
     }
 
-    pub(super) fn ordered_height(&self) -> Height {
+    pub(crate) fn ordered_height(&self) -> Height {
         self.ledger.top().height()
     }
 
     /// The round of the highest sealed block known.
-    pub(super) fn ordered_by(&self) -> Option<Round> {
+    pub(crate) fn ordered_by(&self) -> Option<Round> {
         self.ordered_by
     }
 
-    pub(super) fn block(&self, id: &BlockId) -> Option<&Verified<Block>> {
+    pub(crate) fn block(&self, id: &BlockId) -> Option<&Verified<Block>> {
         self.blocks.get(id)
     }
 
-    pub(super) fn blocks(&self) -> impl Iterator<Item = &Verified<Block>> {
+    pub(crate) fn blocks(&self) -> impl Iterator<Item = &Verified<Block>> {
         self.blocks.values()
     }
 
-    pub(super) fn seal(&self, id: &BlockId) -> Option<&Seal> {
+    pub(crate) fn seal(&self, id: &BlockId) -> Option<&Seal> {
         self.seals.get(id).map(|seal| &**seal)
     }
 
-    pub(super) fn seals(&self) -> impl Iterator<Item = &Seal> {
+    pub(crate) fn seals(&self) -> impl Iterator<Item = &Seal> {
         self.seals.values().map(|seal| &**seal)
     }
 
-    pub(super) fn layer_count(&self) -> usize {
+    pub(crate) fn layer_count(&self) -> usize {
         self.layers.len()
     }
 
     /// Whether the block is valid and a child could still be built on it.
-    pub(super) fn holds(&self, id: &BlockId) -> bool {
+    pub(crate) fn holds(&self, id: &BlockId) -> bool {
         self.blocks.contains_key(id) || self.ledger.top().ids().contains(id)
     }
 
-    pub(super) fn missing(&self, ids: &[BlockId]) -> Vec<BlockId> {
+    pub(crate) fn missing(&self, ids: &[BlockId]) -> Vec<BlockId> {
         ids.iter().filter(|id| !self.holds(id)).copied().collect()
     }
 
     /// The layers from the ledger's top up to the one with these blocks, if all are at hand.
-    pub(super) fn path<'a>(&'a mut self, mut ids: &'a [BlockId]) -> Option<Vec<Arc<Layer>>> {
+    pub(crate) fn path<'a>(&'a mut self, mut ids: &'a [BlockId]) -> Option<Vec<Arc<Layer>>> {
         let mut down = Vec::new();
         while ids != self.ledger.top().ids() {
             let blocks: Vec<&Block> =
@@ -108,13 +108,13 @@ impl Tree {
     }
 
     /// The state at a position, or the ordered state if the ledger has left that position behind.
-    pub(super) fn view(&mut self, ids: &[BlockId]) -> View<'_> {
+    pub(crate) fn view(&mut self, ids: &[BlockId]) -> View<'_> {
         let path = self.path(ids).unwrap_or_default();
         self.ledger.view(path)
     }
 
     /// Adds a block if it is valid on its parents. Says whether it is new.
-    pub(super) fn insert(&mut self, block: &Verified<Block>) -> Result<bool, Unplaced> {
+    pub(crate) fn insert(&mut self, block: &Verified<Block>) -> Result<bool, Unplaced> {
         if self.blocks.contains_key(&block.id()) {
             return Ok(false);
         }
@@ -131,23 +131,23 @@ impl Tree {
     }
 
     /// Whether the seal is for a block that has not come yet.
-    pub(super) fn is_early(&self, seal: &Seal) -> bool {
+    pub(crate) fn is_early(&self, seal: &Seal) -> bool {
         !self.blocks.contains_key(&seal.block) && !self.ledger.top().frozen().awaits(&seal.block)
     }
 
     /// Whether [`keep_seal`](Self::keep_seal) would keep it.
-    pub(super) fn wants_seal(&self, seal: &Seal) -> bool {
+    pub(crate) fn wants_seal(&self, seal: &Seal) -> bool {
         let has_room = self.seals.len() < EARLY_SEALS_MAX || !self.is_early(seal);
         has_room && self.matters(seal) && !self.seals.contains_key(&seal.block)
     }
 
     /// Says whether the seal is new and was kept.
-    pub(super) fn keep_seal(&mut self, seal: Verified<Seal>) -> bool {
+    pub(crate) fn keep_seal(&mut self, seal: Verified<Seal>) -> bool {
         self.wants_seal(&seal) && self.seals.insert(seal.block, seal).is_none()
     }
 
     /// Orders every layer under a sealed block of the tree.
-    pub(super) fn order_under(&mut self, sealed: &Block) -> Ordered {
+    pub(crate) fn order_under(&mut self, sealed: &Block) -> Ordered {
         let path = self.path(sealed.parents()).expect("the tree holds the ancestors of its blocks");
         let sealed_among =
             |blocks: &[Block]| blocks.iter().find(|block| self.seals.contains_key(&block.id())).cloned();
@@ -179,7 +179,7 @@ impl Tree {
     }
 
     /// Puts a later ledger in place of this one.
-    pub(super) fn leap(&mut self, ledger: Ledger) {
+    pub(crate) fn leap(&mut self, ledger: Ledger) {
         self.ordered_by = self.ordered_by.max(ledger.top().round());
         self.ledger = ledger;
         self.prune();

@@ -2,14 +2,14 @@
 
 use permit_ledger::Permit;
 
-use super::action::Actions;
-use super::clock::Turn;
-use super::peer::Held;
-use super::{Action, Consensus, Durable, Evidence, Message};
+use crate::action::Actions;
+use crate::clock::Turn;
+use crate::peer::Held;
+use crate::{Action, Consensus, Durable, Evidence, Message};
 
 impl Consensus {
     /// Enters the round after the one that `evidence` ended.
-    pub(super) fn enter(&mut self, evidence: Evidence, out: &mut Actions) {
+    pub(crate) fn enter(&mut self, evidence: Evidence, out: &mut Actions) {
         self.state.round = evidence.round().next();
         self.state.evidence = Some(evidence);
         self.turn = Turn::new(self.clock.now());
@@ -23,14 +23,14 @@ impl Consensus {
     }
 
     /// Makes the state durable, and only then permits the leader.
-    pub(super) fn announce(&mut self, out: &mut Actions) {
+    pub(crate) fn announce(&mut self, out: &mut Actions) {
         let seals = self.tree.seals().filter(|seal| !self.tree.is_early(seal)).cloned().collect();
-        let is_rejoining = self.survey.is_some();
+        let is_rejoining = self.rejoin.is_some();
         out.push(Action::Persist(Durable { state: self.state.clone(), seals, is_rejoining }));
         self.send_permit(out);
     }
 
-    pub(super) fn send_permit(&mut self, out: &mut Actions) {
+    pub(crate) fn send_permit(&mut self, out: &mut Actions) {
         if !self.is_voting() {
             return;
         }

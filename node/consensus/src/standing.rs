@@ -9,9 +9,9 @@ use std::collections::BTreeSet;
 
 use permit_ledger::{Round, Seat};
 
-use super::action::Actions;
-use super::clock::ROUND_DELTAS;
-use super::{Consensus, Message};
+use crate::action::Actions;
+use crate::clock::ROUND_DELTAS;
+use crate::{Consensus, Message};
 
 /// Whether a node signs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,7 +27,7 @@ pub enum Standing {
 }
 
 #[derive(Default)]
-pub(super) struct Survey {
+pub(crate) struct RejoinProgress {
     shown_by: BTreeSet<Seat>,
     /// The highest round that any of them was in.
     highest: Round,
@@ -36,45 +36,45 @@ pub(super) struct Survey {
 impl Consensus {
     /// Whether it signs, and if not, until when.
     pub fn standing(&self) -> Standing {
-        match &self.survey {
+        match &self.rejoin {
             _ if !self.is_validator(self.me.seat) => Standing::Observing,
             None => Standing::Voting,
-            Some(survey) if survey.shown_by.len() < self.quorum() => {
-                Standing::Surveying(survey.shown_by.len())
+            Some(rejoin) if rejoin.shown_by.len() < self.quorum() => {
+                Standing::Surveying(rejoin.shown_by.len())
             }
-            Some(survey) => {
-                Standing::Waiting(Round(survey.highest.0.saturating_add(self.committee_size() as u64)))
+            Some(rejoin) => {
+                Standing::Waiting(Round(rejoin.highest.0.saturating_add(self.committee_size() as u64)))
             }
         }
     }
 
-    pub(super) fn is_voting(&self) -> bool {
+    pub(crate) fn is_voting(&self) -> bool {
         self.standing() == Standing::Voting
     }
 
     /// Every link is newer than the loss, and so is all that a message on it shows.
-    pub(super) fn note_shown(&mut self, from: Seat, message: &Message) {
+    pub(crate) fn note_shown(&mut self, from: Seat, message: &Message) {
         let (Message::Evidence(evidence) | Message::Timeout(_, evidence)) = message else { return };
         if !matches!(self.standing(), Standing::Surveying(_)) || !self.is_validator(from) {
             return;
         }
         let is_true = evidence.as_ref().is_none_or(|shown| shown.is_signed(&self.me.verifier));
-        if let Some(survey) = self.survey.as_mut().filter(|_| is_true) {
-            survey.shown_by.insert(from);
-            survey.highest =
-                survey.highest.max(evidence.as_ref().map_or(Round(0), |shown| shown.round().next()));
+        if let Some(rejoin) = self.rejoin.as_mut().filter(|_| is_true) {
+            rejoin.shown_by.insert(from);
+            rejoin.highest =
+                rejoin.highest.max(evidence.as_ref().map_or(Round(0), |shown| shown.round().next()));
         }
     }
 
-    pub(super) fn finish_rejoining(&mut self, accepted: Round) {
+    pub(crate) fn finish_rejoining(&mut self, accepted: Round) {
         if matches!(self.standing(), Standing::Waiting(round) if accepted >= round) {
             tracing::info!("rejoined: this validator signs again from round {}", accepted.next());
-            self.survey = None;
+            self.rejoin = None;
         }
     }
 
     /// A network at rest would never make the block that a rejoining validator waits for.
-    pub(super) fn nudge(&mut self, out: &mut Actions) {
+    pub(crate) fn nudge(&mut self, out: &mut Actions) {
         let patience = self.me.delta * ROUND_DELTAS;
         let is_waiting = matches!(self.standing(), Standing::Waiting(_));
         if is_waiting && self.clock.reached(self.turn.nudge_at.unwrap_or(self.turn.entered_at + patience)) {

@@ -3,17 +3,22 @@
 //! It promises that a validator signs one permit and at most one result in a round, across crashes too,
 //! provided that its actions pass through a [`Gate`]. It persists its [`State`] before each permit, and the
 //! blocks and seals that the state rests on. The node and the simulator run this same code.
+//!
+//! This crate is a part of `permit-node`. Its items may change in any release.
 
 mod action;
 mod answer;
 mod checkpoint;
 mod clock;
 mod commit;
+mod equivocation;
 mod fetch;
 mod follow;
 mod gate;
 mod inspect;
 mod lead;
+pub mod limits;
+mod mempool;
 mod message;
 mod ordered;
 mod peer;
@@ -24,7 +29,7 @@ mod state;
 mod swap;
 mod timeout;
 mod tree;
-mod witness;
+pub mod wire;
 
 use std::time::Duration;
 
@@ -33,6 +38,7 @@ pub use answer::Answer;
 pub use clock::{SWAP_DELTAS, Time};
 pub use gate::{Gate, Host, JournalWrite};
 pub use inspect::{Footprint, PeerReport};
+pub use mempool::Refusal;
 pub use message::{Evidence, Fetch, Message, Vouched};
 pub use ordered::{History, OrderedLayer};
 use permit_ledger::{Chain, Round, Seat, SecretKey, Verifier};
@@ -41,13 +47,13 @@ pub use state::{Durable, Restored, State};
 
 use self::action::Actions;
 use self::clock::{Clock, Turn};
+use self::equivocation::EquivocationLog;
 use self::fetch::Fetcher;
+use self::mempool::Mempool;
 use self::peer::Peer;
 use self::pending::Gossip;
-use self::standing::Survey;
+use self::standing::RejoinProgress;
 use self::tree::Tree;
-use self::witness::Witness;
-use crate::mempool::Mempool;
 
 /// Who a node is, and on which chain.
 ///
@@ -69,7 +75,7 @@ pub struct Identity {
 
 impl Identity {
     /// The committee's seats and the observers'.
-    pub(crate) fn seat_count(&self) -> usize {
+    pub fn seat_count(&self) -> usize {
         self.verifier.chain().committee().size() + self.observers
     }
 }
@@ -79,7 +85,7 @@ pub struct Consensus {
     me: Identity,
     state: State,
     /// While it rejoins.
-    survey: Option<Survey>,
+    rejoin: Option<RejoinProgress>,
     turn: Turn,
     clock: Clock,
     tree: Tree,
@@ -89,7 +95,7 @@ pub struct Consensus {
     fetcher: Fetcher,
     gossip: Gossip,
     swap_at: Time,
-    witness: Witness,
+    equivocations: EquivocationLog,
 }
 
 impl Consensus {
@@ -100,7 +106,7 @@ impl Consensus {
         let restarted = durable.is_some();
         let Durable { state, seals, is_rejoining } = durable.unwrap_or_else(|| Durable::first(chain));
         let mut this = Self {
-            survey: is_rejoining.then(Survey::default),
+            rejoin: is_rejoining.then(RejoinProgress::default),
             state,
             turn: Turn::new(now),
             clock: Clock::new(me.delta, now),
@@ -110,7 +116,7 @@ impl Consensus {
             fetcher: Fetcher::default(),
             gossip: Gossip::default(),
             swap_at: now + me.delta * SWAP_DELTAS,
-            witness: Witness::default(),
+            equivocations: EquivocationLog::default(),
             me,
         };
 

@@ -53,7 +53,7 @@ impl OrderedLayer {
     }
 
     /// Whether its blocks are the parents of its `child`.
-    pub(crate) fn is_named_by_child(&self) -> bool {
+    pub fn is_named_by_child(&self) -> bool {
         self.blocks.iter().map(Block::id).eq(self.child.signed.header.position.blocks().iter().copied())
     }
 
@@ -63,7 +63,7 @@ impl OrderedLayer {
     }
 
     /// Its entries in two parts: what its releases did, and what became of its own payments.
-    pub(crate) fn released_and_own(&self) -> (&[Entry], &[Entry]) {
+    pub fn released_and_own(&self) -> (&[Entry], &[Entry]) {
         self.entries.split_at(self.entries.len().saturating_sub(distinct_payments(&self.blocks).count()))
     }
 

@@ -2,8 +2,8 @@
 
 use permit_ledger::Block;
 
-use super::{Action, Durable, Effect};
 use crate::limits::UNSYNCED_BYTES_MAX;
+use crate::{Action, Durable, Effect};
 
 /// What one sync of the journal makes durable, all or none.
 #[derive(Debug, Clone, Default)]

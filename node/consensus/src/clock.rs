@@ -6,49 +6,49 @@ use std::time::Duration;
 pub type Time = Duration;
 
 /// A leader without a proof proposes after this.
-pub(super) const LEADER_DELTAS: u32 = 3;
+pub(crate) const LEADER_DELTAS: u32 = 3;
 /// A validator with work gives up on a round after this, and says so again as often.
-pub(super) const ROUND_DELTAS: u32 = 8;
+pub(crate) const ROUND_DELTAS: u32 = 8;
 /// Pending payments and releases are sent again this often.
-pub(super) const RESEND_DELTAS: u32 = 16;
+pub(crate) const RESEND_DELTAS: u32 = 16;
 /// Peers swap their newest evidence this often.
 pub const SWAP_DELTAS: u32 = 64;
 /// A fetch is asked again after this.
-pub(super) const FETCH_DELTAS: u32 = 4;
+pub(crate) const FETCH_DELTAS: u32 = 4;
 /// A healthy validator is two rounds past the highest sealed block, which must not count as a rotation.
-pub(super) const ROTATION_ROUNDS_MIN: usize = 3;
+pub(crate) const ROTATION_ROUNDS_MIN: usize = 3;
 const DOUBLINGS_MAX: u64 = 5;
 
 /// The present, and the earliest time that some rule is waiting for.
-pub(super) struct Clock {
+pub(crate) struct Clock {
     delta: Duration,
     now: Time,
     alarm: Time,
 }
 
 impl Clock {
-    pub(super) fn new(delta: Duration, now: Time) -> Self {
+    pub(crate) fn new(delta: Duration, now: Time) -> Self {
         Self { delta, now, alarm: now }
     }
 
-    pub(super) fn set(&mut self, now: Time) {
+    pub(crate) fn set(&mut self, now: Time) {
         self.now = self.now.max(now);
     }
 
-    pub(super) fn now(&self) -> Time {
+    pub(crate) fn now(&self) -> Time {
         self.now
     }
 
-    pub(super) fn alarm(&self) -> Time {
+    pub(crate) fn alarm(&self) -> Time {
         self.alarm
     }
 
-    pub(super) fn clear_alarm(&mut self) {
+    pub(crate) fn clear_alarm(&mut self) {
         self.alarm = Time::MAX;
     }
 
     /// Whether `time` has come. If it has not, the alarm rings no later than then.
-    pub(super) fn reached(&mut self, time: Time) -> bool {
+    pub(crate) fn reached(&mut self, time: Time) -> bool {
         if time > self.now {
             self.alarm = self.alarm.min(time);
         }
@@ -56,33 +56,33 @@ impl Clock {
     }
 
     /// The time `span` from now, at which the alarm rings at the latest.
-    pub(super) fn wake_in(&mut self, span: Duration) -> Time {
+    pub(crate) fn wake_in(&mut self, span: Duration) -> Time {
         self.alarm = self.alarm.min(self.now + span);
         self.now + span
     }
 
-    pub(super) fn doubled(&self, deltas: u32, doublings: u64) -> Duration {
+    pub(crate) fn doubled(&self, deltas: u32, doublings: u64) -> Duration {
         self.delta * (deltas << doublings.min(DOUBLINGS_MAX))
     }
 }
 
 /// What a validator knows of its current round and need not store.
-pub(super) struct Turn {
-    pub(super) entered_at: Time,
+pub(crate) struct Turn {
+    pub(crate) entered_at: Time,
     /// False in the round that it restarted in.
-    pub(super) may_lead: bool,
+    pub(crate) may_lead: bool,
     /// When its round timer started.
-    pub(super) work_since: Option<Time>,
+    pub(crate) work_since: Option<Time>,
     /// When it repeats its timeout, once it has sent one.
-    pub(super) repeat_timeout_at: Option<Time>,
+    pub(crate) repeat_timeout_at: Option<Time>,
     /// When it repeats its nudge, once it has sent one.
-    pub(super) nudge_at: Option<Time>,
+    pub(crate) nudge_at: Option<Time>,
     /// When, as the leader, it may next ask for missing permits.
-    pub(super) remind_at: Time,
+    pub(crate) remind_at: Time,
 }
 
 impl Turn {
-    pub(super) fn new(now: Time) -> Self {
+    pub(crate) fn new(now: Time) -> Self {
         Self {
             entered_at: now,
             may_lead: true,

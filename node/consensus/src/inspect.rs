@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use permit_ledger::{Block, BlockId, Height, Ledger, Round, Seal, Seat, Transaction, Txid};
 
-use super::{Consensus, Identity, State};
+use crate::{Consensus, Identity, State};
 
 /// A peer, as this validator sees it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -72,12 +72,12 @@ impl Consensus {
     }
 
     /// One of them.
-    pub(crate) fn pending_payment(&self, txid: &Txid) -> Option<&Transaction> {
+    pub fn pending_payment(&self, txid: &Txid) -> Option<&Transaction> {
         self.pool.get(txid)
     }
 
     /// How many more bytes of payments its own clients may submit.
-    pub(crate) fn room_for_clients(&self) -> usize {
+    pub fn room_for_clients(&self) -> usize {
         self.pool.room(self.me.seat)
     }
 
@@ -87,7 +87,7 @@ impl Consensus {
     }
 
     /// How many rounds have begun since that of the highest sealed block.
-    pub(crate) fn unsealed_rounds(&self) -> u64 {
+    pub fn unsealed_rounds(&self) -> u64 {
         self.state.round.0.saturating_sub(self.tree.ordered_by().map_or(0, |round| round.0))
     }
 

@@ -4,22 +4,22 @@ use std::collections::BTreeSet;
 
 use permit_ledger::{Block, BlockId, Layer, Seal, Seat, Transaction, Verified};
 
-use super::action::Actions;
-use super::clock::RESEND_DELTAS;
-use super::{Consensus, Effect, Message, Notice, Ticket, Time};
 use crate::Refusal;
+use crate::action::Actions;
+use crate::clock::RESEND_DELTAS;
 use crate::limits::{PENDING_MESSAGE_BYTES_MAX, PENDING_MESSAGE_SEALS_MAX};
+use crate::{Consensus, Effect, Message, Notice, Ticket, Time};
 
 /// What is said again, and when.
 #[derive(Default)]
-pub(super) struct Gossip {
+pub(crate) struct Gossip {
     resend_at: Option<Time>,
     /// The releases that have been sent since they began to fit.
     releases_sent: Vec<BlockId>,
 }
 
 impl Consensus {
-    pub(super) fn submit(&mut self, ticket: Ticket, payments: &[Verified<Transaction>], out: &mut Actions) {
+    pub(crate) fn submit(&mut self, ticket: Ticket, payments: &[Verified<Transaction>], out: &mut Actions) {
         let view = self.tree.view(self.state.position.blocks());
         let (mut results, mut new, mut new_bytes) = (Vec::with_capacity(payments.len()), Vec::new(), 0);
         let mut put_off = BTreeSet::new();
@@ -45,14 +45,14 @@ impl Consensus {
         out.effect(Effect::Reply(ticket, results));
     }
 
-    pub(super) fn submit_release(&mut self, seal: Verified<Seal>, out: &mut Actions) {
+    pub(crate) fn submit_release(&mut self, seal: Verified<Seal>, out: &mut Actions) {
         let message = Message::Pending(Vec::new(), vec![Seal::clone(&seal)]);
         if self.take_seal(seal, out) {
             out.broadcast(message);
         }
     }
 
-    pub(super) fn on_pending(
+    pub(crate) fn on_pending(
         &mut self,
         from: Seat,
         payments: Vec<Transaction>,
@@ -82,14 +82,14 @@ impl Consensus {
     }
 
     /// Pools the payments of a block at the new position, and those that were waiting for its outputs.
-    pub(super) fn pool_payments_of(&mut self, block: &Verified<Block>) {
+    pub(crate) fn pool_payments_of(&mut self, block: &Verified<Block>) {
         let leader = self.leader_of(block.round());
         block.payments().for_each(|payment| self.pool.admit_included(&payment, leader));
         self.pool.retry_early(&self.tree.view(self.state.position.blocks()));
     }
 
     /// The same for every block at or under the position that is not ordered.
-    pub(super) fn pool_unordered_payments(&mut self) {
+    pub(crate) fn pool_unordered_payments(&mut self) {
         let path = self.tree.path(self.state.position.blocks()).unwrap_or_default();
         for id in path.iter().flat_map(|layer| layer.ids()) {
             if let Some(block) = self.tree.block(id).cloned() {
@@ -99,17 +99,17 @@ impl Consensus {
     }
 
     /// The seals at hand that a block on `layer` could carry as releases.
-    pub(super) fn releases_on(&self, layer: &Layer) -> Vec<Seal> {
+    pub(crate) fn releases_on(&self, layer: &Layer) -> Vec<Seal> {
         self.tree.seals().filter(|seal| layer.frozen().awaits(&seal.block)).cloned().collect()
     }
 
     /// Whether the ledger needs another block on this validator's position. Timeouts are counted apart.
-    pub(super) fn has_work(&mut self) -> bool {
+    pub(crate) fn has_work(&mut self) -> bool {
         let position = self.state.position.clone();
         self.has_work_at(position.blocks())
     }
 
-    pub(super) fn has_work_at(&mut self, ids: &[BlockId]) -> bool {
+    pub(crate) fn has_work_at(&mut self, ids: &[BlockId]) -> bool {
         let view = self.tree.view(ids);
         let top = view.top().clone();
         top.totals().unordered.is_some() || self.pool.any_fits(&view) || !self.releases_on(&top).is_empty()
@@ -120,7 +120,7 @@ impl Consensus {
         self.pool.select(&self.tree.view(self.state.position.blocks()), PENDING_MESSAGE_BYTES_MAX)
     }
 
-    pub(super) fn send_pending_to(&mut self, peer: Seat, out: &mut Actions) {
+    pub(crate) fn send_pending_to(&mut self, peer: Seat, out: &mut Actions) {
         let (payments, seals) = (self.oldest_pending(), self.highest_seal());
         if !payments.is_empty() || !seals.is_empty() {
             out.send(peer, Message::Pending(payments, seals));
@@ -129,7 +129,7 @@ impl Consensus {
 
     /// Says things again at steady intervals, whatever the rounds do: otherwise a Byzantine validator that
     /// keeps the rounds turning could censor a payment that only one correct validator holds.
-    pub(super) fn spread(&mut self, out: &mut Actions) {
+    pub(crate) fn spread(&mut self, out: &mut Actions) {
         let top = self.tree.view(self.state.position.blocks()).top().clone();
         let mut releases = self.releases_on(&top);
         let fitting: Vec<_> = releases.iter().map(|seal| seal.block).collect();

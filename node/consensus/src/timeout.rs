@@ -2,12 +2,12 @@
 
 use permit_ledger::{Round, Seat, Timeout, TimeoutCertificate};
 
-use super::action::Actions;
-use super::clock::{LEADER_DELTAS, ROUND_DELTAS};
-use super::{Consensus, Evidence, Message};
+use crate::action::Actions;
+use crate::clock::{LEADER_DELTAS, ROUND_DELTAS};
+use crate::{Consensus, Evidence, Message};
 
 impl Consensus {
-    pub(super) fn on_timeout(
+    pub(crate) fn on_timeout(
         &mut self,
         from: Seat,
         timeout: Timeout,
@@ -32,13 +32,13 @@ impl Consensus {
     }
 
     /// Whether some validator has asked for this round to end.
-    pub(super) fn is_urged(&self) -> bool {
+    pub(crate) fn is_urged(&self) -> bool {
         let round = self.state.round;
         self.peers.iter().any(|peer| peer.timeout_for(round).is_some() || peer.nudged == Some(round))
     }
 
     /// Sends this round's timeout if it is due. Says whether that ended the round.
-    pub(super) fn time_out(&mut self, out: &mut Actions) -> bool {
+    pub(crate) fn time_out(&mut self, out: &mut Actions) -> bool {
         let round = self.state.round;
         let abdicates = self.leader_of(round) == self.me.seat && !self.turn.may_lead && self.is_voting();
         if !abdicates && !self.is_urged() && !self.has_work() {
@@ -85,7 +85,7 @@ impl Consensus {
     }
 
     /// Follows a timeout certificate of this round or a later one. Position and head stay.
-    pub(super) fn skip(&mut self, certificate: TimeoutCertificate, out: &mut Actions) {
+    pub(crate) fn skip(&mut self, certificate: TimeoutCertificate, out: &mut Actions) {
         let seat = self.leader_of(certificate.round);
         let long_ago = self.clock.now().saturating_sub(self.me.delta * LEADER_DELTAS);
         let was_my_round = certificate.round == self.state.round;

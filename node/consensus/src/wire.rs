@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{Attestation, Block, Hash, Height, ProvenHeader, Seal, Snapshot, Transaction};
 
-use crate::consensus::Message;
+use crate::Message;
 
 /// The content of a frame.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -71,7 +71,7 @@ fn read_bytes(reader: &mut impl Read) -> io::Result<Vec<u8>> {
 
 impl Packet {
     /// Whether it can wait. Such packets travel apart, so that a permit never queues behind them.
-    pub(crate) fn is_bulk(&self) -> bool {
+    pub fn is_bulk(&self) -> bool {
         match self {
             Self::Message(message) => message.is_bulk(),
             Self::Outline(_) => false,
