@@ -29,6 +29,18 @@ tests:
           - exp_labels: {severity: critical, instance: a, validator: west}
             exp_annotations: {summary: west signed two blocks in one round. /v1/equivocations has the proof.}
 
+  # For b, the second copy was stopped long ago.
+  - interval: 1m
+    input_series:
+      - {series: 'permit_duplicate_signs_total{instance="a", node="west"}', values: 0+0x9 4}
+      - {series: 'permit_duplicate_signs_total{instance="b", node="east"}', values: 40+0x10}
+    alert_rule_test:
+      - alertname: PermitDuplicateNode
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, node: west}
+            exp_annotations: {summary: Two nodes are running with the key of west. Stop one at once.}
+
   # Both have three peers, but a is an observer.
   - interval: 1m
     input_series:

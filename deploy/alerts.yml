@@ -23,6 +23,12 @@ groups:
         annotations:
           summary: "{{ $labels.validator }} signed two blocks in one round. /v1/equivocations has the proof."
 
+      - alert: PermitDuplicateNode
+        expr: increase(permit_duplicate_signs_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Two nodes are running with the key of {{ $labels.node }}. Stop one at once."
+
       # A node that votes needs no link to itself. One that takes this long to rejoin counts as missing.
       - alert: PermitPeersMissing
         expr: permit_validators - permit_voting - permit_peers > 0

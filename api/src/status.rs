@@ -15,7 +15,7 @@ pub enum Health {
     Working,
     /// The node is fetching what it missed, or is rejoining.
     CatchingUp,
-    /// No quorum is reachable, or rounds keep failing.
+    /// No quorum is reachable, rounds keep failing, a rejoin cannot finish, or another node has this one's key.
     Stuck,
     /// A word from a later version.
     #[serde(other)]
@@ -35,6 +35,12 @@ pub struct ValidatorStatus {
     pub missed_turns: u64,
     /// Whether the node holds proof that it signed two blocks in one round.
     pub equivocated: bool,
+    /// Whether two nodes are running with its key.
+    #[serde(default)]
+    pub duplicated: bool,
+    /// While there is no link: why the last one ended, or the last attempt at one failed.
+    #[serde(default)]
+    pub link_error: Option<String>,
     #[doc(hidden)]
     #[serde(skip)]
     pub _more: (),
@@ -47,6 +53,12 @@ pub struct ObserverStatus {
     pub name: String,
     /// Whether the node has a link to it.
     pub connected: bool,
+    /// Whether two nodes are running with its key.
+    #[serde(default)]
+    pub duplicated: bool,
+    /// While there is no link: why the last one ended, if there was one.
+    #[serde(default)]
+    pub link_error: Option<String>,
     #[doc(hidden)]
     #[serde(skip)]
     pub _more: (),

@@ -19,6 +19,10 @@ pub async fn status(home: &Path, output: Output) -> anyhow::Result<ExitCode> {
     Ok(if status.health == Health::Stuck { ExitCode::FAILURE } else { ExitCode::SUCCESS })
 }
 
+fn missing(cause: Option<&str>) -> String {
+    cause.map_or("missing".to_owned(), |cause| format!("missing ({})", printable(cause)))
+}
+
 fn describe(status: &Status) -> String {
     let mut text = format!(
         "{}: {}\nchain    {}\nround    {}\nheight   {} ({} ordered)\npayments {} ordered, {} pending\nsupply   {} live, {} frozen, {} burned\n",
@@ -39,19 +43,22 @@ fn describe(status: &Status) -> String {
             Some(match validator.connected {
                 _ if Some(validator.seat) == status.seat => "this node".to_owned(),
                 true => "connected".to_owned(),
-                false => "missing".to_owned(),
+                false => missing(validator.link_error.as_deref()),
             }),
             (validator.seat == status.leader).then(|| "leads this round".to_owned()),
             (validator.missed_turns > 0).then(|| format!("missed turns: {}", validator.missed_turns)),
             validator.equivocated.then(|| "has equivocated".to_owned()),
+            validator.duplicated.then(|| "RUNS TWICE".to_owned()),
         ];
         let notes: Vec<_> = notes.into_iter().flatten().collect();
         let _ =
             write!(text, "\n{:>3}  {:<12} {}", validator.seat, printable(&validator.name), notes.join(", "));
     }
     for observer in &status.observers {
-        let link = if observer.connected { "connected" } else { "missing" };
-        let _ = write!(text, "\n     {:<12} observer, {link}", printable(&observer.name));
+        let link =
+            if observer.connected { "connected".to_owned() } else { missing(observer.link_error.as_deref()) };
+        let twice = if observer.duplicated { ", RUNS TWICE" } else { "" };
+        let _ = write!(text, "\n     {:<12} observer, {link}{twice}", printable(&observer.name));
     }
     text
 }

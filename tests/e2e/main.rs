@@ -11,6 +11,7 @@ mod bench;
 mod by_hand;
 mod chaos;
 mod limits;
+mod links;
 mod network;
 mod observers;
 mod pages;

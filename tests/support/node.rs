@@ -18,6 +18,11 @@ pub fn configure(home: &Path, from: &str, to: &str) {
     std::fs::write(path, text.replace(from, to)).unwrap();
 }
 
+/// Copies a file, or a folder with all that is in it.
+pub fn copy(from: &Path, to: &Path) {
+    Command::new("cp").arg("-Rp").arg(from).arg(to).succeeds();
+}
+
 /// A node's log from a number on. The numbers must count up.
 pub async fn log_of(node: &Client, first: u64) -> Vec<Txid> {
     let (mut log, mut next) = (Vec::new(), Some(first));
@@ -55,6 +60,10 @@ impl Process {
 
     pub fn log(&self) -> String {
         std::fs::read_to_string(&self.log).unwrap()
+    }
+
+    pub async fn until_logged(&self, part: &str) {
+        until(&format!("{part:?} in the log"), async || self.log().contains(part).then_some(())).await
     }
 
     pub fn exit_status(&mut self) -> Option<ExitStatus> {
@@ -111,6 +120,12 @@ impl Net {
         self.running.stop().await;
         seats.into_iter().for_each(|seat| self.running.spawn(seat).unwrap());
         self.running.ready().await.unwrap();
+    }
+
+    pub async fn until_logged(&self, seat: u8, part: &str) {
+        let log = self.running.log_path(Seat(seat));
+        let is_there = async || std::fs::read_to_string(&log).ok()?.contains(part).then_some(());
+        until(&format!("{part:?} in the log of validator {seat}"), is_there).await
     }
 
     pub fn api(&self, seat: u8) -> std::net::SocketAddr {

@@ -21,6 +21,15 @@ pub(super) fn diagnose(
     consensus: &Consensus,
     validators: &[ValidatorStatus],
 ) -> (Health, String) {
+    if let Some(warning) = node.roster[node.seat].trouble.duplicate() {
+        return (Health::Stuck, warning);
+    }
+    let (health, summary) = progress(node, consensus, validators);
+    let duplicates = node.roster.iter().filter_map(|(_, member)| member.trouble.duplicate());
+    (health, duplicates.chain([summary]).collect::<Vec<_>>().join(". "))
+}
+
+fn progress(node: &Handle, consensus: &Consensus, validators: &[ValidatorStatus]) -> (Health, String) {
     let (size, quorum) = (validators.len(), node.verifier.chain().committee().quorum());
     let absent = validators.iter().filter(|validator| !validator.connected);
     let missing: Vec<_> = absent.map(|validator| &*validator.name).collect();

@@ -13,11 +13,6 @@ use prometheus_client::registry::Registry;
 use super::status::status;
 use super::{Api, Failure};
 
-/// The library writes a label's value as it is.
-fn label(name: &str) -> String {
-    name.replace('\\', "\\\\").replace('"', "\\\"")
-}
-
 /// Metrics in the OpenMetrics text format.
 #[utoipa::path(get, path = "/metrics", responses((status = 200, body = String, content_type = "application/openmetrics-text")))]
 pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure> {
@@ -42,7 +37,7 @@ pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure>
     let by_validator = |count: &dyn Fn(&ValidatorStatus) -> u64| {
         let family = Family::<[(&str, String); 1], Counter>::default();
         for validator in &now.validators {
-            family.get_or_create(&[("validator", label(&validator.name))]).inc_by(count(validator));
+            family.get_or_create(&[("validator", validator.name.clone())]).inc_by(count(validator));
         }
         family
     };
@@ -55,9 +50,14 @@ pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure>
     registry.register("equivocations", "Rounds with two blocks, by their leader", equivocations);
     let pauses = Family::<[(&str, String); 1], Counter>::default();
     for (_, member) in node.roster.iter().filter(|(seat, _)| *seat != node.seat) {
-        pauses.get_or_create(&[("peer", label(&member.name))]).inc_by(member.pauses());
+        pauses.get_or_create(&[("peer", member.name.clone())]).inc_by(member.pauses());
     }
     registry.register("peer_pauses", "Times that a peer was past its rate, and was not read from", pauses);
+    let duplicates = Family::<[(&str, String); 1], Counter>::default();
+    for (_, member) in node.roster.iter() {
+        duplicates.get_or_create(&[("node", member.name.clone())]).inc_by(member.trouble.duplicate_signs());
+    }
+    registry.register("duplicate_signs", "Signs that two nodes are running with one key", duplicates);
     let confirmation = node.metrics.confirmation_seconds.clone();
     registry.register(
         "confirmation_seconds",

@@ -33,15 +33,20 @@ fn describe(node: &Handle, consensus: &Consensus) -> Status {
             connected: peer.connected,
             missed_turns: peer.missed_turns,
             equivocated,
+            duplicated: node.roster[seat].trouble.duplicate().is_some(),
+            link_error: node.roster[seat].trouble.last_failure().filter(|_| !peer.connected),
             _more: (),
         })
     };
     let validators: Vec<_> = chain.committee().seats().filter_map(validator).collect();
     let guests = node.roster.iter().skip(validators.len()).filter(|(seat, _)| *seat != node.seat);
     let observers = guests.filter_map(|(seat, member)| {
+        let connected = consensus.peer(seat)?.connected;
         Some(ObserverStatus {
             name: member.name.clone(),
-            connected: consensus.peer(seat)?.connected,
+            connected,
+            duplicated: member.trouble.duplicate().is_some(),
+            link_error: member.trouble.last_failure().filter(|_| !connected),
             _more: (),
         })
     });

@@ -10,6 +10,8 @@ use super::handshake::Failure;
 
 const REDIAL_FIRST: Duration = Duration::from_millis(50);
 const REDIAL_MAX: Duration = Duration::from_secs(2);
+/// How often a node dials its own endpoint, to see whether another copy of it answers there.
+pub(super) const SELF_CHECK_INTERVAL: Duration = Duration::from_secs(10);
 
 /// How long to wait after so many failures in a row.
 pub(super) fn backoff(failures: u32) -> Duration {
@@ -31,11 +33,11 @@ pub(super) async fn resolve(endpoint: &Multiaddr, attempt: usize) -> Result<Mult
         [Protocol::Dns6(name), Protocol::Tcp(port)] => (name.to_string(), *port, SocketAddr::is_ipv6),
         _ => return Ok(endpoint.clone()),
     };
-    let found =
-        tokio::net::lookup_host((name.as_str(), port)).await.map_err(|error| Failure::transport(&error))?;
-    let addresses: Vec<_> = found.filter(suits).collect();
+    let unresolved = |cause: String| Failure::Unresolved { name: name.clone(), cause };
+    let found = tokio::net::lookup_host((name.as_str(), port)).await;
+    let addresses: Vec<_> = found.map_err(|error| unresolved(error.to_string()))?.filter(suits).collect();
     let address = attempt.checked_rem(addresses.len()).map(|place| tcp_address(addresses[place]));
-    address.ok_or_else(|| Failure::Transport(format!("{name} has no address of that kind")))
+    address.ok_or_else(|| unresolved("it has no address of that IP version".to_owned()))
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ use libp2p::core::upgrade::Version;
 use libp2p::identity::{self, Keypair};
 use libp2p::{PeerId, Transport, noise, tcp, yamux};
 use multistream_select::{Negotiated, dialer_select_proto, listener_select_proto};
-use permit_ledger::{ChainId, Seat, SecretKey, encode};
+use permit_ledger::{ChainId, Seat, SecretKey, encode, printable};
 
 use super::Roster;
 use crate::limits::LINK_WINDOW_BYTES;
@@ -32,7 +32,17 @@ pub(super) enum Failure {
     )]
     Stranger,
     #[error("it is on chain {theirs}, and this node on chain {ours}; compare the genesis files")]
-    Chain { theirs: ChainId, ours: ChainId },
+    Chain { seat: Seat, theirs: ChainId, ours: ChainId },
+    #[error("it is this very node")]
+    Itself,
+    #[error("it is another node with this node's key")]
+    Duplicate,
+    #[error("the name {} does not resolve ({cause})", printable(name))]
+    Unresolved { name: String, cause: String },
+    #[error(
+        "it hung up once it had seen this node's key, which its genesis or its [observers] may lack ({0})"
+    )]
+    HungUp(String),
     #[error("it does not speak {}; one of the two nodes needs a newer permit", PROTOCOLS[0])]
     Version,
     #[error("{0}")]
@@ -44,7 +54,7 @@ impl Failure {
         while let Some(source) = error.source() {
             error = source;
         }
-        Self::Transport(error.to_string())
+        Self::Transport(printable(&error.to_string()))
     }
 }
 
@@ -67,21 +77,26 @@ pub(super) struct Opened {
 
 /// Knows who may come in.
 pub(super) struct Doorman {
-    pub(super) hello: Hello,
+    hello: Hello,
+    me: Seat,
     seats: HashMap<PeerId, Seat>,
+}
+
+fn multiplexer() -> yamux::Config {
+    let mut yamux = yamux::Config::default();
+    // Yamux lets a peer grow a link's windows to 1 GiB, less 256 KiB for each stream that is allowed. The number of
+    // streams is all that libp2p lets us set, so it is set high, and a link closes at its third.
+    yamux.set_max_num_streams(((1 << 30) - LINK_WINDOW_BYTES) >> 18);
+    yamux
 }
 
 /// The node's key is its libp2p identity too. Noise has it sign 56 bytes, which no digest of 32 can equal.
 pub(super) fn transport(key: &SecretKey) -> Boxed<Secured> {
     let keypair = Keypair::ed25519_from_bytes(key.seed().as_mut_slice()).expect("a seed has 32 bytes");
-    let mut yamux = yamux::Config::default();
-    // Yamux lets a peer grow a link's windows to 1 GiB, less 256 KiB for each stream that is allowed. The number of
-    // streams is all that libp2p lets us set, so it is set high, and a link closes at its third.
-    yamux.set_max_num_streams(((1 << 30) - LINK_WINDOW_BYTES) >> 18);
     tcp::tokio::Transport::new(tcp::Config::new().nodelay(true))
         .upgrade(Version::V1)
         .authenticate(noise::Config::new(&keypair).expect("an Ed25519 key can sign"))
-        .multiplex(yamux)
+        .multiplex(multiplexer())
         .timeout(HANDSHAKE_TIMEOUT)
         .map(|(peer, muxer), _| (peer, StreamMuxerBox::new(muxer)))
         .boxed()
@@ -98,26 +113,30 @@ async fn drive(muxer: &mut StreamMuxerBox) -> Failure {
 
 impl Doorman {
     pub(super) fn new(chain: ChainId, roster: &Roster, me: Seat, run: u64) -> Self {
-        let seats = roster.iter().filter(|(seat, _)| *seat != me).filter_map(|(seat, member)| {
+        let seats = roster.iter().filter_map(|(seat, member)| {
             let key = identity::ed25519::PublicKey::try_from_bytes(member.key.as_bytes()).ok()?;
             Some((identity::PublicKey::from(key).to_peer_id(), seat))
         });
-        Self { hello: Hello { chain, run }, seats: seats.collect() }
+        Self { hello: Hello { chain, run }, me, seats: seats.collect() }
     }
 
     pub(super) async fn open(&self, (peer, mut muxer): Secured, dialled: bool) -> Result<Opened, Failure> {
         let seat = *self.seats.get(&peer).ok_or(Failure::Stranger)?;
         let open = async {
-            let mut urgent = stream(&mut muxer, PROTOCOLS[0], dialled).await?;
+            let urgent = stream(&mut muxer, PROTOCOLS[0], dialled).await;
+            let mut urgent = urgent.map_err(|failure| match failure {
+                Failure::Transport(cause) if dialled => Failure::HungUp(cause),
+                other => other,
+            })?;
             let hello = tokio::select! {
                 biased;
                 hello = self.greet(&mut urgent) => hello.map_err(|error| Failure::transport(&error))?,
                 failure = drive(&mut muxer) => return Err(failure),
             };
-            if hello.chain != self.hello.chain {
+            if let Some(refusal) = self.refusal(seat, hello) {
                 // The peer needs this node's hello to say the same in its own log.
                 let _ = tokio::time::timeout(Duration::from_millis(200), drive(&mut muxer)).await;
-                return Err(Failure::Chain { theirs: hello.chain, ours: self.hello.chain });
+                return Err(refusal);
             }
             Ok((hello.run, [urgent, stream(&mut muxer, PROTOCOLS[1], dialled).await?]))
         };
@@ -125,6 +144,14 @@ impl Doorman {
             .await
             .map_err(|error| Failure::transport(&error))??;
         Ok(Opened { seat, run, dialled, muxer, streams })
+    }
+
+    fn refusal(&self, seat: Seat, hello: Hello) -> Option<Failure> {
+        if hello.chain != self.hello.chain {
+            return Some(Failure::Chain { seat, theirs: hello.chain, ours: self.hello.chain });
+        }
+        (seat == self.me)
+            .then(|| if hello.run == self.hello.run { Failure::Itself } else { Failure::Duplicate })
     }
 
     async fn greet(&self, stream: &mut Stream) -> std::io::Result<Hello> {
@@ -166,7 +193,54 @@ async fn stream(
 
 #[cfg(test)]
 mod tests {
+    use futures::{FutureExt, StreamExt};
+    use libp2p::core::Endpoint;
+    use libp2p::core::transport::{DialOpts, ListenerId, MemoryTransport, PortUse};
+    use libp2p::core::upgrade::{InboundConnectionUpgrade, OutboundConnectionUpgrade};
+
     use super::*;
+
+    /// The two ends of a connection in memory, so that bytes move only while an end is polled.
+    async fn connected() -> [StreamMuxerBox; 2] {
+        let mut transport = MemoryTransport::new().boxed();
+        transport.listen_on(ListenerId::next(), "/memory/0".parse().unwrap()).unwrap();
+        let address = transport.select_next_some().await.into_new_address().unwrap();
+        let options = DialOpts { role: Endpoint::Dialer, port_use: PortUse::New };
+        let dialled = transport.dial(address, options).unwrap().await.unwrap();
+        let accepted = transport.select_next_some().await.into_incoming().unwrap().0.await.unwrap();
+        [
+            StreamMuxerBox::new(multiplexer().upgrade_outbound(dialled, "").await.unwrap()),
+            StreamMuxerBox::new(multiplexer().upgrade_inbound(accepted, "").await.unwrap()),
+        ]
+    }
+
+    #[tokio::test]
+    async fn a_fast_peer_cannot_grow_the_window_past_the_limit() {
+        const FIRST_WINDOW_BYTES: usize = 256 * 1024;
+        let [mut sender, mut receiver] = connected().await;
+        let mut writer = poll_fn(|context| sender.poll_outbound_unpin(context)).await.unwrap();
+        writer.write_all(&[0]).await.unwrap();
+        // Yamux doubles a window that is half used within two round trips, so the first ping is answered late.
+        assert!(drive(&mut receiver).now_or_never().is_none());
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        assert!(drive(&mut sender).now_or_never().is_none());
+        let mut reader = poll_fn(|context| receiver.poll_inbound_unpin(context)).await.unwrap();
+
+        let mut buffer = vec![0; 16 * 1024];
+        let mut unread = 0;
+        for _ in 0..10 {
+            let mut idle_turns = 0;
+            unread = 0;
+            while idle_turns < 8 {
+                let written = writer.write(&buffer).now_or_never().map_or(0, Result::unwrap);
+                assert!(drive(&mut sender).now_or_never().or(drive(&mut receiver).now_or_never()).is_none());
+                (unread, idle_turns) = (unread + written, if written == 0 { idle_turns + 1 } else { 0 });
+                assert!(unread <= FIRST_WINDOW_BYTES + LINK_WINDOW_BYTES);
+            }
+            while reader.read(&mut buffer).now_or_never().is_some() {}
+        }
+        assert!(unread > 2 * FIRST_WINDOW_BYTES, "the window never grew, so its limit was not tried");
+    }
 
     #[test]
     fn the_handshake_keeps_its_bytes() {

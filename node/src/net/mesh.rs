@@ -1,4 +1,5 @@
-//! Keeps one link to every peer: listens, dials, redials, and chooses when both ends dialled.
+//! Keeps one link to every peer: listens, dials, redials, and chooses when both ends dialled. It dials this node's
+//! own endpoint too, where a second copy of the node would answer.
 
 use std::net::SocketAddr;
 use std::panic::AssertUnwindSafe;
@@ -12,16 +13,16 @@ use libp2p::{Multiaddr, Transport};
 use tokio::task::{AbortHandle, JoinError, JoinSet};
 use tokio::time::Instant;
 
-use permit_ledger::Seat;
+use permit_ledger::{Seat, printable};
 
+use super::duplicates::LinkHistory;
 use super::handshake::{self, Doorman, Failure, Opened, Secured};
+use super::trouble::Throttle;
 use super::{Arrival, Network, Receiver, Roster, dial, link};
 use crate::NodeError;
 use crate::consensus::Identity;
 use crate::limits::{HANDSHAKES_MAX, HANDSHAKES_PER_ADDRESS_MAX};
 
-/// A refusal that goes on is logged this often.
-const WARN_INTERVAL: Duration = Duration::from_secs(60);
 /// A link that fails sooner does not reset the backoff.
 const STABLE_AFTER: Duration = Duration::from_secs(1);
 
@@ -38,7 +39,8 @@ struct Peer {
     link: Option<Link>,
     is_dialling: bool,
     failures: u32,
-    warned_at: Option<Instant>,
+    history: LinkHistory,
+    warnings: Throttle,
 }
 
 enum Step {
@@ -57,18 +59,12 @@ pub(crate) struct Mesh {
     /// Where each one under way comes from.
     handshakes: Vec<Multiaddr>,
     links_made: u64,
-    stranger_warned_at: Option<Instant>,
+    stranger_warnings: Throttle,
+    /// So many peers cannot all be lying.
+    witnesses_min: usize,
     roster: Arc<Roster>,
     network: Network,
     receiver: Receiver,
-}
-
-fn is_due(warned_at: &mut Option<Instant>) -> bool {
-    let due = warned_at.is_none_or(|at| at.elapsed() >= WARN_INTERVAL);
-    if due {
-        *warned_at = Some(Instant::now());
-    }
-    due
 }
 
 /// Libraries parse a stranger's bytes in a handshake. If one panics, that must cost the connection and not the node.
@@ -96,6 +92,12 @@ impl Mesh {
             listening.map_err(|error| failed(Failure::transport(&error).to_string()))?;
         }
         let run = u64::from_le_bytes(crate::home::random()?);
+        let committee = me.verifier.chain().committee();
+        for (_, member) in
+            roster.iter().take(committee.size()).filter(|(_, member)| member.endpoint.is_none())
+        {
+            member.trouble.failed("it has no endpoint to dial, and has not dialled this node");
+        }
         Ok(Self {
             me: me.seat,
             transport,
@@ -104,7 +106,8 @@ impl Mesh {
             tasks: JoinSet::new(),
             handshakes: Vec::new(),
             links_made: 0,
-            stranger_warned_at: None,
+            stranger_warnings: Throttle::default(),
+            witnesses_min: if me.seat.index() < committee.size() { committee.faulty() + 1 } else { 1 },
             roster,
             network,
             receiver,
@@ -175,7 +178,10 @@ impl Mesh {
             Step::Dialled(seat, opened) => {
                 match opened {
                     Ok(opened) if opened.seat == seat => self.adopt(opened),
-                    Ok(_) => self.dial_failed(seat, &Failure::Stranger),
+                    Ok(other) => {
+                        let cause = format!("{} answers there", self.roster[other.seat].name);
+                        self.dial_failed(seat, &Failure::Transport(cause))
+                    }
                     Err(failure) => self.dial_failed(seat, &failure),
                 }
                 self.peers[seat.index()].is_dialling = false;
@@ -186,13 +192,7 @@ impl Mesh {
                 match opened {
                     Ok(opened) if self.roster[opened.seat].allowances[0].allows_link() => self.adopt(opened),
                     Ok(_) => tracing::debug!("refused {from}, which is past its rate"),
-                    Err(Failure::Transport(cause)) => {
-                        tracing::debug!("a connection from {from} failed: {cause}")
-                    }
-                    Err(failure) if is_due(&mut self.stranger_warned_at) => {
-                        tracing::warn!("refused {from}: {failure}")
-                    }
-                    Err(_) => {}
+                    Err(failure) => self.accept_failed(&from, &failure),
                 }
             }
             Step::Ended(seat, number, failure) => {
@@ -200,7 +200,10 @@ impl Mesh {
                 let Some(link) = peer.link.take_if(|link| link.number == number) else { return };
                 peer.failures =
                     if link.since.elapsed() < STABLE_AFTER { peer.failures.saturating_add(1) } else { 0 };
+                peer.history.ended(link.since, Instant::now());
                 tracing::info!("lost {}: {failure}", self.roster[seat].name);
+                self.roster[seat].trouble.failed(&format!("the link ended: {failure}"));
+                self.suspect_duplicate();
                 self.network.outboxes()[seat.index()] = None;
                 (self.receiver)(Arrival::Disconnected(seat));
                 self.redial(seat);
@@ -209,30 +212,66 @@ impl Mesh {
     }
 
     fn dial_failed(&mut self, seat: Seat, failure: &Failure) {
-        let peer = &mut self.peers[seat.index()];
+        let (peer, member) = (&mut self.peers[seat.index()], &self.roster[seat]);
         peer.failures = peer.failures.saturating_add(1);
-        match failure {
-            Failure::Transport(cause) => tracing::debug!("cannot reach {}: {cause}", self.roster[seat].name),
-            refusal if is_due(&mut peer.warned_at) => {
-                tracing::warn!("refused the node at {}'s endpoint: {refusal}", self.roster[seat].name)
+        let endpoint = member.endpoint.as_ref().map(|endpoint| printable(&endpoint.to_string()));
+        let endpoint = endpoint.unwrap_or_default();
+        if seat != self.me && peer.link.is_none() {
+            let cause = format!("{endpoint}: {failure}");
+            member.trouble.failed(&cause);
+            if peer.warnings.allows(&cause) {
+                tracing::warn!("cannot reach {} at {cause}", member.name);
             }
+        }
+        if *failure == Failure::Duplicate {
+            self.saw_own_duplicate(&format!("it answers at {endpoint}"));
+        }
+    }
+
+    fn accept_failed(&mut self, from: &Multiaddr, failure: &Failure) {
+        match failure {
+            Failure::Transport(_) | Failure::Itself => {
+                return tracing::debug!("a connection from {from} failed: {failure}");
+            }
+            Failure::Duplicate => {
+                let host: Multiaddr = from.iter().take(1).collect();
+                return self.saw_own_duplicate(&format!("it dialled from {host}"));
+            }
+            Failure::Chain { seat, .. } => self.roster[*seat].trouble.failed(&failure.to_string()),
             _ => {}
         }
+        if self.stranger_warnings.allows(&failure.to_string()) {
+            tracing::warn!("refused {from}: {failure}");
+        }
+    }
+
+    /// Where neither copy answers at the endpoint, what the peers do is the only sign.
+    fn suspect_duplicate(&self) {
+        let cutting = self.peers.iter().filter(|peer| peer.history.keeps_cutting(Instant::now()));
+        if cutting.count() >= self.witnesses_min {
+            self.saw_own_duplicate("so it seems, for peers that stay up keep closing this node's links");
+        }
+    }
+
+    fn saw_own_duplicate(&self, sign: &str) {
+        self.roster[self.me].trouble.saw_duplicate(format!(
+            "another node is running with this node's key ({sign}). Stop one of them at once"
+        ));
     }
 
     fn redial(&mut self, seat: Seat) {
         let peer = &mut self.peers[seat.index()];
-        let Some(endpoint) = self.roster[seat]
-            .endpoint
-            .clone()
-            .filter(|_| seat != self.me && peer.link.is_none() && !peer.is_dialling)
+        let Some(endpoint) =
+            self.roster[seat].endpoint.clone().filter(|_| peer.link.is_none() && !peer.is_dialling)
         else {
             return;
         };
         peer.is_dialling = true;
         let attempt = peer.failures;
+        let pause =
+            if seat == self.me && attempt > 0 { dial::SELF_CHECK_INTERVAL } else { dial::backoff(attempt) };
         self.tasks.spawn(async move {
-            tokio::time::sleep(dial::backoff(attempt)).await;
+            tokio::time::sleep(pause).await;
             Step::Resolved(seat, dial::resolve(&endpoint, attempt as usize).await)
         });
     }
@@ -246,6 +285,11 @@ impl Mesh {
             Some(old) if old.run == run && by_lower(old.dialled) && !by_lower(dialled) => return,
             Some(old) => old.task.abort(),
             None => tracing::info!("connected to {}", self.roster[seat].name),
+        }
+        if peer.history.opened(run) {
+            let name = &self.roster[seat].name;
+            let warning = format!("two nodes are running with {name}'s key; its operator must stop one");
+            self.roster[seat].trouble.saw_duplicate(warning);
         }
         self.links_made += 1;
         let number = self.links_made;

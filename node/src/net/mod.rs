@@ -7,11 +7,13 @@
 
 mod allowance;
 mod dial;
+mod duplicates;
 mod handshake;
 mod link;
 mod mesh;
 mod outbox;
 mod roster;
+mod trouble;
 
 use std::sync::Arc;
 

@@ -220,6 +220,8 @@ pub fn survey() -> Survey {
         connected: seat != 1,
         missed_turns: (seat == 1).into(),
         equivocated: seat == 3,
+        duplicated: false,
+        link_error: None,
         _more: (),
     };
     let status = permit_api::Status {

@@ -1,0 +1,83 @@
+//! What is wrong with one member of the mesh, for the log and the status.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+/// Trouble that goes on is logged this often.
+const WARN_INTERVAL: Duration = Duration::from_secs(60);
+/// The different warnings about one subject in that time.
+const WARNINGS_MAX: usize = 4;
+/// Two copies are reported for this long after the last sign of them.
+const DUPLICATE_HOLD: Duration = Duration::from_secs(25);
+
+/// Keeps a warning from filling the log.
+#[derive(Default)]
+pub(super) struct Throttle(Vec<(Instant, String)>);
+
+impl Throttle {
+    pub(super) fn allows(&mut self, warning: &str) -> bool {
+        self.0.retain(|(at, _)| at.elapsed() < WARN_INTERVAL);
+        let is_due = self.0.len() < WARNINGS_MAX && self.0.iter().all(|(_, given)| given != warning);
+        if is_due {
+            self.0.push((Instant::now(), warning.to_owned()));
+        }
+        is_due
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Trouble(Mutex<Notes>);
+
+#[derive(Default)]
+struct Notes {
+    last_failure: Option<String>,
+    duplicate: Option<(Instant, String)>,
+    duplicate_signs: u64,
+    duplicate_warnings: Throttle,
+}
+
+impl Trouble {
+    fn notes(&self) -> MutexGuard<'_, Notes> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Why the last link ended, or the last attempt at one failed.
+    pub(crate) fn last_failure(&self) -> Option<String> {
+        self.notes().last_failure.clone()
+    }
+
+    pub(super) fn failed(&self, cause: &str) {
+        self.notes().last_failure = Some(cause.to_owned());
+    }
+
+    /// A warning, while two nodes run with the member's key.
+    pub(crate) fn duplicate(&self) -> Option<String> {
+        self.notes().duplicate.clone().filter(|(at, _)| at.elapsed() < DUPLICATE_HOLD).map(|(_, text)| text)
+    }
+
+    /// How often that has been seen.
+    pub(crate) fn duplicate_signs(&self) -> u64 {
+        self.notes().duplicate_signs
+    }
+
+    pub(super) fn saw_duplicate(&self, warning: String) {
+        let mut notes = self.notes();
+        if notes.duplicate_warnings.allows(&warning) {
+            tracing::error!("{warning}");
+        }
+        notes.duplicate_signs += 1;
+        notes.duplicate = Some((Instant::now(), warning));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_new_cause_is_logged_at_once_but_not_a_repeat_or_a_flood() {
+        let mut throttle = Throttle::default();
+        let allowed = ["a", "a", "b", "a", "c", "d", "e"].map(|cause| throttle.allows(cause));
+        assert_eq!(allowed, [true, false, true, false, true, true, false]);
+    }
+}
