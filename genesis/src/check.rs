@@ -2,18 +2,17 @@
 
 use multiaddr::{Multiaddr, Protocol};
 use permit_ledger::limits::{BLOCK_BYTES_MAX, BLOCK_BYTES_MIN, VALIDATORS_MAX};
-use permit_ledger::{Amount, Chain, ChainError, Committee, printable, signature};
+use permit_ledger::{Amount, ChainError, printable, signature};
 use unicode_normalization::char::is_public_assigned;
 
-use crate::plan::composed;
-use crate::{Genesis, Plan};
+use crate::plan::{Plan, normalized};
 
 const NAME_CHARS_MAX: usize = 64;
 const DELTA_MS_MAX: u32 = 60_000;
 
 /// A value in a plan.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Part {
+pub(crate) enum Field {
     Name,
     Delta,
     BlockBytes,
@@ -23,23 +22,23 @@ pub(crate) enum Part {
     Amount(usize),
 }
 
-pub(crate) struct Flaw {
-    pub(crate) part: Option<Part>,
+pub(crate) struct Problem {
+    pub(crate) field: Option<Field>,
     pub(crate) cause: String,
 }
 
-fn require(holds: bool, part: Part, cause: impl FnOnce() -> String) -> Result<(), Flaw> {
-    if holds { Ok(()) } else { Err(Flaw { part: Some(part), cause: cause() }) }
+fn require(holds: bool, field: Field, cause: impl FnOnce() -> String) -> Result<(), Problem> {
+    if holds { Ok(()) } else { Err(Problem { field: Some(field), cause: cause() }) }
 }
 
-fn name(name: &str, part: Part) -> Result<(), Flaw> {
+fn name(name: &str, field: Field) -> Result<(), Problem> {
     let fits = (1..=NAME_CHARS_MAX).contains(&name.chars().count()) && name.trim() == name;
-    require(fits, part, || {
+    require(fits, field, || {
         format!("a name has 1 to {NAME_CHARS_MAX} characters, with no blank at either end")
     })?;
-    require(printable(name) == name, part, || format!("the name \"{name}\" holds a control character"))?;
+    require(printable(name) == name, field, || format!("the name \"{name}\" holds a control character"))?;
     // Only for these is NFC, and so the chain id, the same in every later version of Unicode.
-    require(name.chars().all(is_public_assigned), part, || {
+    require(name.chars().all(is_public_assigned), field, || {
         format!("the name \"{name}\" holds a character that Unicode has not assigned")
     })
 }
@@ -54,67 +53,55 @@ fn is_endpoint(text: &str) -> bool {
     })
 }
 
-fn validators(plan: &Plan) -> Result<(), Flaw> {
+fn validators(plan: &Plan) -> Result<(), Problem> {
     for (index, this) in plan.validators.iter().enumerate() {
-        require(index < VALIDATORS_MAX, Part::ValidatorName(index), || {
+        require(index < VALIDATORS_MAX, Field::ValidatorName(index), || {
             ChainError::CommitteeSize(plan.validators.len()).to_string()
         })?;
-        name(&this.name, Part::ValidatorName(index))?;
-        require(signature::is_usable(&this.key), Part::Key(index), || {
+        name(&this.name, Field::ValidatorName(index))?;
+        require(signature::is_usable(&this.key), Field::Key(index), || {
             format!("the key of validator \"{}\" is not a usable Ed25519 public key", this.name)
         })?;
         if let Some(endpoint) = &this.endpoint {
-            require(is_endpoint(endpoint), Part::Endpoint(index), || {
+            require(is_endpoint(endpoint), Field::Endpoint(index), || {
                 format!(
                     "\"{endpoint}\" is not an endpoint; write /ip4/192.0.2.1/tcp/26600 or /dns4/north.example/tcp/26600"
                 )
             })?;
         }
         for earlier in &plan.validators[..index] {
-            require(earlier.key != this.key, Part::Key(index), || {
+            require(earlier.key != this.key, Field::Key(index), || {
                 format!("validators \"{}\" and \"{}\" have the same key", earlier.name, this.name)
             })?;
-            require(composed(&earlier.name) != composed(&this.name), Part::ValidatorName(index), || {
-                format!("two validators have the name \"{}\"", this.name)
-            })?;
+            require(
+                normalized(&earlier.name) != normalized(&this.name),
+                Field::ValidatorName(index),
+                || format!("two validators have the name \"{}\"", this.name),
+            )?;
         }
     }
     Ok(())
 }
 
 /// Every check that can be made before the last validator is known. Gives the supply.
-pub(crate) fn partial(plan: &Plan) -> Result<Amount, Flaw> {
-    name(&plan.name, Part::Name)?;
+pub(crate) fn partial(plan: &Plan) -> Result<Amount, Problem> {
+    name(&plan.name, Field::Name)?;
     let (delta_ms, block_bytes) = (plan.params.delta_ms, plan.params.max_block_bytes as usize);
-    require((1..=DELTA_MS_MAX).contains(&delta_ms), Part::Delta, || {
+    require((1..=DELTA_MS_MAX).contains(&delta_ms), Field::Delta, || {
         format!("delta_ms is {delta_ms}; it must be from 1 to {DELTA_MS_MAX}")
     })?;
-    require((BLOCK_BYTES_MIN..=BLOCK_BYTES_MAX).contains(&block_bytes), Part::BlockBytes, || {
+    require((BLOCK_BYTES_MIN..=BLOCK_BYTES_MAX).contains(&block_bytes), Field::BlockBytes, || {
         format!("max_block_bytes is {block_bytes}; it must be from {BLOCK_BYTES_MIN} to {BLOCK_BYTES_MAX}")
     })?;
     validators(plan)?;
     plan.accounts.iter().enumerate().try_fold(Amount::ZERO, |supply, (index, account)| {
-        let part = Part::Amount(index);
-        require(account.amount > Amount::ZERO, part, || format!("the amount for {} is zero", account.owner))?;
-        supply.checked_add(account.amount).ok_or_else(|| Flaw {
-            part: Some(part),
+        let field = Field::Amount(index);
+        require(account.amount > Amount::ZERO, field, || {
+            format!("the amount for {} is zero", account.owner)
+        })?;
+        supply.checked_add(account.amount).ok_or_else(|| Problem {
+            field: Some(field),
             cause: format!("with this amount the supply overflows; the largest supply is {}", Amount::MAX),
         })
     })
-}
-
-pub(crate) fn complete(plan: Plan) -> Result<Genesis, Flaw> {
-    let supply = partial(&plan)?;
-    if plan.validators.is_empty() {
-        let cause = "there are 0 validators; add some with `permit genesis add-validator`, or use the genesis.toml \
-            that `permit testnet init` makes from it";
-        return Err(Flaw { part: None, cause: cause.to_owned() });
-    }
-    let flaw = |part| move |error: ChainError| Flaw { part, cause: error.to_string() };
-    let committee = Committee::new(plan.validators.iter().map(|validator| validator.key).collect())
-        .map_err(flaw(None))?;
-    let chain =
-        Chain::new(plan.chain_id(), committee, plan.params.min_fee, plan.params.max_block_bytes as usize)
-            .map_err(flaw(Some(Part::BlockBytes)))?;
-    Ok(Genesis { plan, chain, supply })
 }

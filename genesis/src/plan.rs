@@ -1,13 +1,14 @@
 //! The content of a genesis file, and how it is written.
 
 use std::fmt::Write;
-use std::path::Path;
 
 use permit_ledger::{Amount, ChainId, Output, PublicKey, Tag};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::text::quoted;
-use crate::{FORMAT, FileError, Genesis, check, file, text};
+
+/// The format of the file that this version writes and reads.
+pub(crate) const FORMAT: u32 = 1;
 
 /// The settings that all validators must share.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -58,7 +59,7 @@ pub struct Plan {
 }
 
 /// An editor may save an accent as part of its letter or apart from it.
-pub(crate) fn composed(name: &str) -> String {
+pub(crate) fn normalized(name: &str) -> String {
     name.nfc().collect()
 }
 
@@ -73,12 +74,12 @@ impl Validator {
         format!("name = {}\nkey = \"{}\"\n{}", quoted(&self.name), self.key, endpoint.unwrap_or_default())
     }
 
-    fn to_toml(&self) -> String {
+    pub(crate) fn to_toml(&self) -> String {
         format!("\n[[validators]]\n{}", self.fields())
     }
 }
 
-fn accounts_toml(accounts: &[Output]) -> String {
+pub(crate) fn accounts_toml(accounts: &[Output]) -> String {
     accounts.iter().fold(String::new(), |mut text, Output { owner, amount }| {
         let _ = write!(text, "\n[[accounts]]\naddress = \"{owner}\"\namount = \"{amount}\"\n");
         text
@@ -86,46 +87,6 @@ fn accounts_toml(accounts: &[Output]) -> String {
 }
 
 impl Plan {
-    /// Reads a file, and makes every check but the one that there is a validator.
-    pub fn read(path: &Path) -> Result<Self, FileError> {
-        Self::parse(&text::read(path)?, path)
-    }
-
-    /// [`read`](Self::read), for text at hand. Errors name `path`.
-    pub fn parse(text: &str, path: &Path) -> Result<Self, FileError> {
-        let (plan, places) = file::parse(text, path)?;
-        check::partial(&plan).map_err(|flaw| places.locate(flaw, text, path))?;
-        Ok(plan)
-    }
-
-    /// Adds to a file, and keeps its comments and layout. If the result would not pass, the file is untouched.
-    pub fn append(path: &Path, validators: &[Validator], accounts: &[Output]) -> Result<Self, FileError> {
-        let mut text = text::read(path)?;
-        let (mut plan, may_have_comments) = (Self::parse(&text, path)?, text.contains('#'));
-        plan.validators.extend_from_slice(validators);
-        plan.accounts.extend_from_slice(accounts);
-        check::partial(&plan).map_err(|flaw| FileError::new(path, flaw.cause))?;
-        text.extend(validators.iter().map(Validator::to_toml));
-        text.push_str(&accounts_toml(accounts));
-        // A list written inline, as `accounts = [...]`, cannot be continued further down.
-        if !Self::parse(&text, path).is_ok_and(|appended| appended == plan) {
-            if may_have_comments {
-                let cause = "adding to a list in square brackets would lose the file's comments; \
-                             write each entry under [[accounts]] or [[validators]]";
-                return Err(FileError::new(path, cause));
-            }
-            text = plan.to_toml();
-        }
-        // Through a link, it is the file behind it that grows.
-        text::write(&path.canonicalize().map_err(|error| FileError::new(path, error))?, &text)?;
-        Ok(plan)
-    }
-
-    /// Makes every check. Errors name `path`.
-    pub fn finish(self, path: &Path) -> Result<Genesis, FileError> {
-        check::complete(self).map_err(|flaw| FileError::new(path, flaw.cause))
-    }
-
     /// The text of its file.
     pub fn to_toml(&self) -> String {
         let Params { delta_ms, min_fee, max_block_bytes, _more } = self.params;
@@ -141,9 +102,9 @@ impl Plan {
     pub(crate) fn chain_id(&self) -> ChainId {
         let Params { delta_ms, min_fee, max_block_bytes, _more } = self.params;
         let validators: Vec<_> =
-            self.validators.iter().map(|validator| (composed(&validator.name), validator.key)).collect();
+            self.validators.iter().map(|validator| (normalized(&validator.name), validator.key)).collect();
         let content =
-            (FORMAT, composed(&self.name), delta_ms, min_fee, max_block_bytes, validators, &self.accounts);
+            (FORMAT, normalized(&self.name), delta_ms, min_fee, max_block_bytes, validators, &self.accounts);
         ChainId::from_bytes(*Tag::CHAIN.hash(&content).as_bytes())
     }
 }

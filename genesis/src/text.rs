@@ -1,38 +1,76 @@
 //! Text files as people save them. Every file that a user writes is read through here.
 
+use std::borrow::Cow;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
+use std::ops::Range;
+use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::Path;
 
+use permit_ledger::{Address, AddressError};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use crate::FileError;
+use crate::limits::{FileLimit, SMALL};
 
-/// Reads a file and [`decode`]s it.
+/// Reads a small file and [`decode`]s it.
 pub fn read(path: &Path) -> Result<String, FileError> {
-    decode(&std::fs::read(path).map_err(|error| FileError::new(path, error))?, path)
+    read_limited(path, SMALL)
+}
+
+/// Reads a file or a pipe and [`decode`]s it. One that is over the limit is not read to its end.
+pub fn read_limited(path: &Path, limit: FileLimit) -> Result<String, FileError> {
+    let file = File::open(path).map_err(|error| FileError::new(path, error))?;
+    if file.metadata().is_ok_and(|metadata| metadata.len() > limit.mib << 20) {
+        return Err(too_large(path, limit));
+    }
+    read_from(file, path, limit)
+}
+
+/// [`read_limited`], for what is already open. Errors name `path`.
+pub fn read_from(source: impl Read, path: &Path, limit: FileLimit) -> Result<String, FileError> {
+    let (mut source, mut bytes) = (source.take(limit.mib << 20), Vec::new());
+    source.read_to_end(&mut bytes).map_err(|error| FileError::new(path, error))?;
+    if source.limit() == 0 && source.into_inner().read(&mut [0]).is_ok_and(|more| more > 0) {
+        return Err(too_large(path, limit));
+    }
+    decode(&bytes, path)
+}
+
+fn too_large(path: &Path, FileLimit { kind, mib }: FileLimit) -> FileError {
+    FileError::new(path, format!("this is over {mib} MiB, the most for {kind}; is it the right file?"))
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and ends every line with `\n`.
 /// Errors name `path`.
 pub fn decode(bytes: &[u8], path: &Path) -> Result<String, FileError> {
     let text = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes),
-        _ => String::from_utf8(bytes.to_vec()).map_err(|error| {
-            String::from_utf8_lossy(&bytes[..error.utf8_error().valid_up_to()]).into_owned()
-        }),
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes).map(Cow::Owned),
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes).map(Cow::Owned),
+        _ => str::from_utf8(bytes)
+            .map(Cow::Borrowed)
+            .map_err(|error| String::from_utf8_lossy(&bytes[..error.valid_up_to()]).into_owned()),
     };
-    match text {
-        Ok(text) => Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n")),
-        Err(before) => Err(FileError::at_byte(
-            path,
-            &before,
-            before.len(),
-            "this is not UTF-8 or UTF-16 text; save the file as UTF-8",
-        )),
-    }
+    let cause = "this is not UTF-8 or UTF-16 text; save the file as UTF-8";
+    let text = text.map_err(|before| FileError::at_byte(path, &before, before.len(), cause))?;
+    let text = text.trim_start_matches('\u{feff}');
+    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.to_owned() })
+}
+
+/// Drops white space from both ends, and the invisible characters that come along when text is copied.
+pub fn trim(text: &str) -> &str {
+    text.trim_matches(|c: char| c.is_whitespace() || is_invisible(c))
+}
+
+/// Whether a character has no width: a soft hyphen, a zero-width space, a mark of direction and their like.
+pub fn is_invisible(c: char) -> bool {
+    matches!(c, '\u{ad}' | '\u{61c}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
+}
+
+/// Reads an address that was typed or pasted.
+pub fn address(text: &str) -> Result<Address, AddressError> {
+    trim(text).parse()
 }
 
 /// On failure, gives the text before the bad unit.
@@ -55,20 +93,8 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str, path: &Path, known: u32) -> R
     struct Format {
         format: toml::Spanned<u32>,
     }
-    let locate = |error: toml::de::Error| match error.span() {
-        Some(span) => FileError::at_byte(path, text, span.start, error.message()),
-        None => FileError::new(path, error.message()),
-    };
-    let document = toml::de::DeTable::parse(text).map_err(|error| {
-        let error = locate(error);
-        let line = error.line().and_then(|line| Some((line, text.lines().nth(line - 1)?)));
-        match line.filter(|(_, text)| text.contains(['\u{a0}', '“', '”'])) {
-            Some((line, _)) => {
-                FileError::on_line(path, line, "it has a no-break space or a curly quote; type a plain one")
-            }
-            None => error,
-        }
-    })?;
+    let locate = |error| locate(&error, text, 0, path);
+    let document = parse_table(text, 0..text.len(), path)?;
     let mut head = document.clone();
     *head.get_mut() = document
         .get_ref()
@@ -85,6 +111,40 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str, path: &Path, known: u32) -> R
     T::deserialize(toml::Deserializer::from(document)).map_err(locate)
 }
 
+/// Parses a part of a TOML file by itself. Errors name the line in the whole file.
+pub(crate) fn parse_toml_part<T: DeserializeOwned>(
+    text: &str,
+    part: Range<usize>,
+    path: &Path,
+) -> Result<T, FileError> {
+    let document = parse_table(text, part.clone(), path)?;
+    T::deserialize(toml::Deserializer::from(document)).map_err(|error| locate(&error, text, part.start, path))
+}
+
+fn parse_table<'a>(
+    text: &'a str,
+    part: Range<usize>,
+    path: &Path,
+) -> Result<toml::Spanned<toml::de::DeTable<'a>>, FileError> {
+    toml::de::DeTable::parse(&text[part.clone()]).map_err(|error| {
+        let error = locate(&error, text, part.start, path);
+        let line = error.line().and_then(|line| Some((line, text.lines().nth(line - 1)?)));
+        match line.filter(|(_, text)| text.contains(['\u{a0}', '“', '”'])) {
+            Some((line, _)) => {
+                FileError::on_line(path, line, "it has a no-break space or a curly quote; type a plain one")
+            }
+            None => error,
+        }
+    })
+}
+
+fn locate(error: &toml::de::Error, text: &str, offset: usize, path: &Path) -> FileError {
+    match error.span() {
+        Some(span) => FileError::at_byte(path, text, offset + span.start, error.message()),
+        None => FileError::new(path, error.message()),
+    }
+}
+
 /// `text` in quotes, for a value or a key in TOML. The `toml` crate's own form may be one that no key can have.
 pub fn quoted(text: &str) -> String {
     let escaped = text.chars().map(|c| match c {
@@ -96,11 +156,16 @@ pub fn quoted(text: &str) -> String {
 }
 
 /// Replaces a file so that a crash or a full disk leaves either the old one or the new one, whole.
+/// It keeps its mode, and its owner where the system allows that.
 pub fn write(path: &Path, text: &str) -> Result<(), FileError> {
     let replace = || -> io::Result<()> {
         let mut name = path.as_os_str().to_owned();
         name.push(format!(".{}.new", std::process::id()));
         let written = File::create(&name).and_then(|mut file| {
+            if let Ok(old) = path.metadata() {
+                let _ = fchown(&file, Some(old.uid()), Some(old.gid()));
+                file.set_permissions(old.permissions())?;
+            }
             file.write_all(text.as_bytes())?;
             file.sync_all()?;
             std::fs::rename(&name, path)

@@ -239,3 +239,50 @@ fn adding_goes_through_a_link_and_never_costs_a_comment() {
     Plan::append(&link, &[], &account).unwrap();
     assert_eq!(Plan::read(&path).unwrap().accounts, account);
 }
+
+#[test]
+fn adding_to_a_file_keeps_its_mode() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("genesis.toml");
+    std::fs::write(&path, file()).unwrap();
+    for mode in [0o600, 0o664] {
+        std::fs::set_permissions(&path, std::fs::Permissions::from_mode(mode)).unwrap();
+        Plan::append(&path, &[], &[Output { owner: key(5).address(), amount: Amount::whole(1) }]).unwrap();
+        assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, mode);
+    }
+}
+
+/// Far more accounts than the parser is given at a time, of 1, 2, 3… coins.
+fn many_accounts() -> String {
+    let address = key(3).address();
+    (1..=5000).map(|coins| format!("[[accounts]]\naddress = \"{address}\"\namount = {coins}\n")).collect()
+}
+
+#[test]
+fn a_large_file_reads_as_one_toml_document_in_little_memory() {
+    let (accounts, north) = (many_accounts(), format!("name = \"north\"\nkey = \"{}\"\n", key(1).public()));
+    let top = "format = 1\nname = \"large\"\n";
+    let text = format!("{top}{accounts}[params]\ndelta_ms = 7\n{accounts}[[validators]]\n{north}");
+    let mut genesis = None;
+    let memory = allocation_counter::measure(|| genesis = parse(&text).ok());
+    let genesis = genesis.unwrap();
+    assert!(memory.bytes_max < 10_000 * 500, "{memory:?}");
+    assert_eq!((genesis.delta().as_millis(), genesis.validators().len()), (7, 1));
+    let amounts = genesis.accounts().iter().map(|account| account.amount);
+    assert!(amounts.eq((1..=5000).chain(1..=5000).map(Amount::whole)));
+
+    let wrong = [
+        (text.replace("amount = 4000\n", "amount = 0\n"), "line 12002: the amount for"),
+        (text.replace("amount = 4000\n", "amont = 1\n"), "line 12002: unknown field `amont`"),
+        (text.replace("amount = 4000\n", "amount = \n"), "line 12002: "),
+        (text.replace("delta_ms = 7", "delta_ms = 0"), "line 15004: delta_ms is 0"),
+        (format!("{text}[params]\n"), "duplicate key"),
+        (text.replace(top, &format!("{top}validators = []\n")), "duplicate key"),
+        ("address,amount\n".repeat(20_000), "line 1: this is not a genesis file"),
+    ];
+    for (text, cause) in wrong {
+        let error = parse(&text).unwrap_err();
+        assert!(error.contains(cause), "{cause}: {error}");
+    }
+}

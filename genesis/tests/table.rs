@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use permit_genesis::table::{DecimalMark, Options, Table};
 use permit_genesis::{table, text};
 use permit_ledger::{Address, SecretKey};
 
@@ -35,6 +36,19 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
         " Address , Amount (PMT) ,\n @\u{a0}, 1500 ,\n \"&\" , \"2.5\" ,\n",
         "no,name,address,amount,year\n1,\"Doe, J.\",@,1500,2026\n2,\"two\nlines\",&,2.5,2026\n",
         "no,address,amount\n#1,@,1500\n# @,9\n#2,&,2.5",
+        "address;amount\n@;1500,00\n&;2,50",
+        "address;amount\n@;1.500,00\n&;2,5 PMT",
+        "address,amount\n@,\"1,500.00\"\n&,2.500",
+        "address\tamount\n@\t1\u{a0}500\n&\t2.5",
+        "Name,Wallet address,Amount\nAnn,@,1500\nBen,&,2.5",
+        "Name,Wallet,Amount in PMT,Was,Currency\nAnn,@,1500.0,9,USD\nBen,&,2.5,1,EUR",
+        "address,amount (net),currency\n@,1500,PMT\n&,2.5,",
+        "Wallet;Salary\n@;1500\n&;2.5",
+        "Amount, by payee\n@,1500\n&,2.5",
+        "Payroll in March\n@,1500,Invoice 7\n&,2.5,2026-03-01",
+        "@;1500;1001\n&;2.5;1002",
+        "address,amount,hours\n@,1500,40\n&,2.5,",
+        "Ann,@,1500\nBen,&,2.5",
         "# staff\naddress,amount\n@,1500\naddress,amount\n&,2.50\n",
     ];
     let utf16 = clean.encode_utf16().flat_map(u16::to_le_bytes).collect();
@@ -57,8 +71,8 @@ fn what_is_doubtful_is_an_error_with_its_line_and_cause() {
         ("address,amount,label\n@,1,500", "line 2: \"1,500\" could mean 1500 or 1.5"),
         ("address,amount,year,note\n@,1,500", "line 2: \"1,500\" could mean 1500 or 1.5"),
         ("amount,address\n1,500,@", "line 2: \"1,500\" could mean 1500 or 1.5"),
-        ("1,500,@", "line 1: \"1,500\" could mean 1500 or 1.5"),
-        ("address;amount\n@;2,5", "line 2: \"2,5\" has a comma"),
+        ("1,500,@", "line 1: column 1 and column 2 could both be the amount"),
+        ("address;amount\n@;2,5,0", "line 2: \"2,5,0\" has a comma"),
         ("@;1,500", "line 1: \"1,500\" could mean 1500 or 1.5"),
         ("address,amount\n@,0", "line 2: \"0\" is zero"),
         ("address,amount\n@", "line 2: the amount is missing"),
@@ -77,6 +91,40 @@ fn what_is_doubtful_is_an_error_with_its_line_and_cause() {
         ("no,address,amount\n# 1,@,1500", "line 2: this could be a comment or a row"),
         ("address,amount,label\n@,1,\"open\n&,2,x", "line 2: a quote opens here"),
         ("address,amount,value\n@,1,2", "line 1: two columns could be the amount"),
+        (
+            "Address;Staff no;Salary\n@;1001;150\n&;1002;20",
+            "line 2: \"Staff no\" and \"Salary\" could both be the amount; give one the header amount or value",
+        ),
+        ("Address,Staff no,Salary\n@,1001,150.5", "line 2: \"Staff no\" and \"Salary\" could both"),
+        ("Address;Staff no;Salary\n@;1001;\n&;1002;€20", "line 3: \"Staff no\" and \"Salary\" could both"),
+        ("# Address;Staff no;Salary\n@;1001;150", "line 2: \"Staff no\" and \"Salary\" could both"),
+        ("March\n@;1001;150", "line 2: column 2 and column 3 could both"),
+        ("1001;@;150", "line 1: column 1 and column 3 could both"),
+        ("@;1001;Ann;150", "line 1: column 2 and column 4 could both"),
+        ("Payer,Payee,Amount\n@,&,5", "line 2: it is not clear which column is the address"),
+        ("Name,Wallet,Amount\nAnn,,150\nBen,&,2", "line 2: the address is missing"),
+        ("Name,Wallet,Salary\nAnn,,150\nBen,&,2", "line 2: the address is missing"),
+        ("address;amount\n@;1.500\n&;800", "line 2: \"1.500\" could mean 1500 or 1.5"),
+        ("@\t1.500", "line 1: \"1.500\" could mean 1500 or 1.5"),
+        ("address,amount\n@,1.500\n&,\"12,50\"", "line 2: \"1.500\" could mean 1500 or 1.5"),
+        (
+            "address,amount,department\n@,1,500.00\n&,20,Sales",
+            "line 2: \"1,500.00\" could be one amount or two",
+        ),
+        ("address,amount,department\n@,1,500.00", "line 2: \"1,500.00\" could be one amount or two"),
+        ("address,amount,department\n@,12,50\n&,20,Sales", "line 2: \"12,50\" could be one amount or two"),
+        ("@,1,500 PMT", "line 1: \"1,500 PMT\" could be one amount or two"),
+        ("address,amount,currency\n@,40,USD", "line 2: the amount is marked as USD"),
+        ("address,amount,Unit\n@,40,PMT\n&,40,gold", "line 3: the amount is marked as gold"),
+        ("@,40,eur", "line 1: the amount is marked as eur"),
+        ("address,amount\n@,$40", "line 2: the amount is marked as $"),
+        ("address;amount\n@;40,50 €", "line 2: the amount is marked as €"),
+        ("address,Amount (KES)\n@,40", "line 1: the amount is marked as KES"),
+        ("address,amount_usd\n@,40", "line 1: the amount is marked as usd"),
+        ("Wallet,Salary in cents\n@,40", "line 1: the amount is marked as cents"),
+        ("address,amount\n@,1\naddress,amount [$]\n&,2", "line 3: the amount is marked as $"),
+        ("address,amount\n@,40k", "line 2: \"40k\" is not an amount"),
+        ("address;amount\n@;-12,50", "line 2: \"-12,50\" is negative"),
         ("address,amount\n", "has a header and no rows"),
         ("\n", "the file is empty"),
         ("hello", "line 1: expected an address and an amount"),
@@ -93,4 +141,58 @@ fn a_row_keeps_its_line_and_its_label_as_text() {
         table::parse(&filled("Label,address,amount\n\n\x1b[2JAnn,@,1\n,&,2"), Path::new("pay.csv")).unwrap();
     let kept: Vec<_> = rows.iter().map(|row| (row.line, row.label.as_deref())).collect();
     assert_eq!(kept, [(3, Some("\u{fffd}[2JAnn")), (4, None)]);
+}
+
+fn with(options: [&str; 3], mark: Option<DecimalMark>, template: &str) -> Result<(String, String), String> {
+    let mut chosen = Options::default();
+    [chosen.address_column, chosen.amount_column, chosen.label_column] =
+        options.map(|name| Some(name.to_owned()).filter(|name| !name.is_empty()));
+    chosen.decimal_mark = mark;
+    let table =
+        Table::parse(&filled(template), Path::new("pay.csv"), &chosen).map_err(|error| error.to_string())?;
+    assert_eq!(table.rows[0].output.owner, address(1));
+    Ok((table.rows[0].output.amount.to_string(), table.summary))
+}
+
+#[test]
+fn options_are_the_way_out_of_a_refusal() {
+    let cases = [
+        (["", "salary", ""], None, "Address;Staff no;Salary\n@;1001;150", "150"),
+        (["", "3", "2"], None, "Address,Staff no,Salary\n@,1001,150", "150"),
+        (["", "2", ""], None, "@,150,101", "150"),
+        (["", "amount", ""], None, "address,amount,room\n@,150,101", "150"),
+        (["Payee", "", ""], None, "Payer,Payee,Amount\n&,@,5", "5"),
+        (["", "value", ""], None, "address,amount,value\n@,1,2", "2"),
+        (["", "", "team"], None, "address,amount,team\n@,1,EUR", "1"),
+        ([""; 3], Some(DecimalMark::Comma), "address;amount\n@;1.500", "1500"),
+        ([""; 3], Some(DecimalMark::Comma), "address,amount\n@,1.500", "1500"),
+        ([""; 3], Some(DecimalMark::Point), "address;amount\n@;1.500", "1.5"),
+    ];
+    for (options, mark, text, amount) in cases {
+        assert_eq!(with(options, mark, text).map(|(amount, _)| amount).as_deref(), Ok(amount), "{text}");
+    }
+    let refused = [
+        (["", "wage", ""], None, "address,amount\n@,1", "line 1: no column has the header \"wage\""),
+        (["", "1", ""], None, "address,amount\n@,1", "cannot be in one column"),
+        (["", "amount", ""], None, "address,amount,team\n@,1,500.00\n&,2,Sales", "one amount or two"),
+        (["", "amount", ""], None, "address,amount,currency\n@,40,USD", "marked as USD"),
+        ([""; 3], Some(DecimalMark::Comma), "address;amount\n@;2.5", "does not fit the decimal mark"),
+    ];
+    for (options, mark, text, cause) in refused {
+        let error = with(options, mark, text).expect_err(text);
+        assert!(error.contains(cause), "{text}: {error}");
+    }
+}
+
+#[test]
+fn the_summary_names_the_columns_that_were_read_and_passed_over() {
+    assert_eq!(
+        with([""; 3], None, "No,Name,Wallet address,Amount,Team\n7,Ann,@,150,Sales").unwrap().1,
+        "pay.csv: read addresses from \"Wallet address\", amounts from \"Amount\", labels from \"Name\"; \
+         passed over \"No\", \"Team\""
+    );
+    assert_eq!(
+        with([""; 3], None, "@,150").unwrap().1,
+        "pay.csv: read addresses from column 1, amounts from column 2; passed over no column"
+    );
 }

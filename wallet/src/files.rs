@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use permit_api::EquivocationInfo;
+use permit_genesis::limits::DOCUMENT;
 use permit_genesis::{FileError, text};
 use permit_ledger::{Address, Certificate, ChainId, Signature, Transaction, printable};
 use serde::de::DeserializeOwned;
@@ -57,7 +58,7 @@ fn parse<T: DeserializeOwned>(json: &str, path: &Path, kind: &str, format: u64) 
 
 /// Reads a certificate, however it was saved. It does not check it.
 pub fn read_certificate(path: &Path) -> Result<Certificate, Error> {
-    parse(&text::read(path)?, path, CERTIFICATE, Certificate::FORMAT.into())
+    parse(&text::read_limited(path, DOCUMENT)?, path, CERTIFICATE, Certificate::FORMAT.into())
 }
 
 /// A file that can be checked against the genesis alone.
@@ -72,7 +73,7 @@ pub enum ProofFile {
 impl ProofFile {
     /// Reads it once, so that it may be a pipe. It does not check it.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let (json, kind) = (text::read(path)?, EquivocationInfo::KIND);
+        let (json, kind) = (text::read_limited(path, DOCUMENT)?, EquivocationInfo::KIND);
         // By the text, so that the error of a broken file names the kind that it was meant to be.
         if json.contains(&format!("\"{kind}\"")) {
             parse(&json, path, kind, EquivocationInfo::FORMAT.into()).map(Self::Equivocation)
@@ -101,7 +102,7 @@ pub trait Document: Serialize + DeserializeOwned + sealed::Sealed {
 
     /// Reads it, however it was saved.
     fn read(path: &Path) -> Result<Self, Error> {
-        parse(&text::read(path)?, path, Self::KIND, FORMAT)
+        parse(&text::read_limited(path, DOCUMENT)?, path, Self::KIND, FORMAT)
     }
 
     /// Its text.

@@ -1,0 +1,105 @@
+//! A genesis that has passed every check.
+
+use std::path::Path;
+use std::time::Duration;
+
+use permit_ledger::{Amount, Chain, ChainError, Coin, Committee, Ledger, Output, Seat};
+
+use crate::check::{self, Field, Problem};
+use crate::limits::GENESIS;
+use crate::{FileError, Plan, Validator, file, text};
+
+/// A checked genesis.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Genesis {
+    plan: Plan,
+    chain: Chain,
+    supply: Amount,
+}
+
+impl Genesis {
+    /// Reads and checks a file.
+    pub fn read(path: &Path) -> Result<Self, FileError> {
+        Self::parse(&text::read_limited(path, GENESIS)?, path)
+    }
+
+    /// Checks the text of a file. Errors name `path`.
+    pub fn parse(text: &str, path: &Path) -> Result<Self, FileError> {
+        let (plan, offsets) = file::parse(text, path)?;
+        complete(plan).map_err(|problem| offsets.locate(problem, text, path))
+    }
+
+    /// Its content.
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    /// The rules that it fixes, and the chain id.
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    /// The network's name.
+    pub fn name(&self) -> &str {
+        &self.plan.name
+    }
+
+    /// The bound on a message's delay, from which all timers follow.
+    pub fn delta(&self) -> Duration {
+        Duration::from_millis(self.plan.params.delta_ms.into())
+    }
+
+    /// The validators, by seat.
+    pub fn validators(&self) -> &[Validator] {
+        &self.plan.validators
+    }
+
+    /// The name of the validator in a seat, or `?` if there is no such seat.
+    pub fn validator_name(&self, seat: Seat) -> &str {
+        self.validators().get(seat.index()).map_or("?", |validator| &validator.name)
+    }
+
+    /// The first coins' owners and amounts.
+    pub fn accounts(&self) -> &[Output] {
+        &self.plan.accounts
+    }
+
+    /// The first coins.
+    pub fn coins(&self) -> impl Iterator<Item = Coin> + '_ {
+        Coin::made_by(self.chain.id().genesis_txid(), self.accounts())
+    }
+
+    /// All the money that there will ever be.
+    pub fn supply(&self) -> Amount {
+        self.supply
+    }
+
+    /// The ledger at height 0.
+    #[doc(hidden)]
+    pub fn ledger(&self) -> Ledger {
+        Ledger::genesis(self.chain.id(), self.accounts()).expect("the supply was checked")
+    }
+}
+
+impl Plan {
+    /// Makes every check. Errors name `path`.
+    pub fn finish(self, path: &Path) -> Result<Genesis, FileError> {
+        complete(self).map_err(|problem| FileError::new(path, problem.cause))
+    }
+}
+
+fn complete(plan: Plan) -> Result<Genesis, Problem> {
+    let supply = check::partial(&plan)?;
+    if plan.validators.is_empty() {
+        let cause = "there are 0 validators; add some with `permit genesis add-validator`, or use the genesis.toml \
+            that `permit testnet init` makes from it";
+        return Err(Problem { field: None, cause: cause.to_owned() });
+    }
+    let problem = |field| move |error: ChainError| Problem { field, cause: error.to_string() };
+    let committee = Committee::new(plan.validators.iter().map(|validator| validator.key).collect())
+        .map_err(problem(None))?;
+    let chain =
+        Chain::new(plan.chain_id(), committee, plan.params.min_fee, plan.params.max_block_bytes as usize)
+            .map_err(problem(Some(Field::BlockBytes)))?;
+    Ok(Genesis { plan, chain, supply })
+}

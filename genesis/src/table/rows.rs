@@ -1,0 +1,252 @@
+//! Finding where a table starts, and reading each row under it.
+
+use std::collections::BTreeSet;
+
+use permit_ledger::{Address, Amount, Output, printable};
+
+use super::amount::{
+    self, could_be_amount, is_other_currency, is_own_unit, other_unit, other_unit_in, words,
+};
+use super::columns::{Columns, is_header};
+use super::lines::{Line, Refusal, split, starts_like_address};
+use super::options::Options;
+use crate::limits::{TABLE_LINE_BYTES_MAX, TABLE_TITLES_MAX};
+
+const SEPARATORS: [u8; 4] = *b",;\t|";
+
+/// The top of a table.
+struct Start {
+    separator: u8,
+    /// The lines above the header, or above the first row if there is no header.
+    titles: Vec<Line>,
+    header: Option<Line>,
+    /// The first line that has an address. Rows without one may stand between it and the header.
+    first_row: Option<Line>,
+}
+
+/// What all the rows hold, by which a single one is judged.
+#[derive(Default)]
+struct Contents {
+    /// Each column that holds a number, with the first line on which it does.
+    numbers: Vec<(usize, usize)>,
+    /// The columns that hold text in some row.
+    texts: BTreeSet<usize>,
+    fewest_cells: Option<usize>,
+    decimal_commas: BTreeSet<usize>,
+    filled: BTreeSet<usize>,
+}
+
+struct Reader<'a> {
+    options: &'a Options,
+    separator: u8,
+    columns: Columns,
+    contents: Contents,
+}
+
+impl Start {
+    fn find(text: &str, separator: u8, options: &Options) -> Option<Self> {
+        let (mut titles, mut first_row) = (Vec::new(), None);
+        for line in split(text, separator).take(TABLE_TITLES_MAX) {
+            if line.cells.len() > 1 && !line.addresses().is_empty() {
+                first_row = Some(line);
+                break;
+            }
+            titles.push(line);
+        }
+        // A title may have the word "amount" too, so a header that does not name the addresses must fit the rows.
+        let fits = |line: &Line, row: &Line| {
+            is_header(line, options, false)
+                && Columns::from_header(line, row, options).map_or(true, |columns| {
+                    columns.address != columns.amount && !row.cell(columns.amount).is_empty()
+                })
+        };
+        let at = titles.iter().position(|line| is_header(line, options, true));
+        let at = at.or_else(|| {
+            titles.iter().rposition(|line| first_row.as_ref().is_some_and(|row| fits(line, row)))
+        });
+        let header = at.map(|at| titles.split_off(at).swap_remove(0));
+        (header.is_some() || first_row.is_some()).then_some(Self { separator, titles, header, first_row })
+    }
+
+    fn line(&self) -> usize {
+        self.header.as_ref().or(self.first_row.as_ref()).map_or(0, |line| line.number)
+    }
+}
+
+impl Contents {
+    fn add(&mut self, row: &Line) {
+        for (column, cell) in row.filled() {
+            self.filled.insert(column);
+            if !could_be_amount(cell) {
+                self.texts.insert(column);
+                continue;
+            }
+            if self.numbers.iter().all(|(known, _)| *known != column) {
+                self.numbers.push((column, row.number));
+            }
+            self.decimal_commas.extend(amount::needs_decimal_comma(cell).then_some(column));
+        }
+        self.fewest_cells = Some(row.cells.len().min(self.fewest_cells.unwrap_or(usize::MAX)));
+    }
+
+    /// Whether every row has this column, with a number or nothing in it.
+    fn is_numeric(&self, column: usize) -> bool {
+        !self.texts.contains(&column) && self.fewest_cells > Some(column)
+    }
+}
+
+/// Gives `each` the line, the output and the label of every row, and says which columns it read.
+pub(super) fn read(
+    text: &str,
+    options: &Options,
+    mut each: impl FnMut(usize, Output, Option<String>),
+) -> Result<String, Refusal> {
+    if let Some(index) = text.lines().position(|line| line.len() > TABLE_LINE_BYTES_MAX) {
+        return Err((
+            Some(index + 1),
+            format!("the line has over {TABLE_LINE_BYTES_MAX} bytes; is this a table?"),
+        ));
+    }
+    let starts = SEPARATORS.into_iter().filter_map(|separator| Start::find(text, separator, options));
+    let start = starts.min_by_key(Start::line).ok_or_else(|| no_table(text))?;
+    let lines =
+        || split(text, start.separator).filter(|line| line.number >= start.line() && !line.is_comment());
+    let mut contents = Contents::default();
+    lines().filter(|line| !line.addresses().is_empty()).for_each(|row| contents.add(&row));
+
+    let columns = match (&start.header, &start.first_row) {
+        (Some(header), row) => Columns::from_header(header, row.as_ref().unwrap_or(header), options)?,
+        (None, Some(row)) => {
+            let above = start.titles.last().filter(|line| !line.cell(0).starts_with("sep="));
+            let header = lines().find(|line| is_header(line, options, false));
+            contents.numbers.retain(|(_, line)| header.as_ref().is_none_or(|header| *line < header.number));
+            Columns::from_rows(above, row, &contents.numbers, options)?
+        }
+        (None, None) => return Err(no_table(text)),
+    };
+    let mut reader = Reader { options, separator: start.separator, columns, contents };
+    start.titles.iter().filter(|line| !line.is_comment()).try_for_each(|title| reader.check_title(title))?;
+    reader.check_header()?;
+    let (mut header_line, mut has_rows) = (start.line(), false);
+    for line in lines().skip(start.header.is_some().into()) {
+        if !is_header(&line, options, false) {
+            let (output, label) = reader.row(&line).map_err(|cause| line.refuse(cause))?;
+            each(line.number, output, label);
+            has_rows = true;
+            continue;
+        }
+        let again = Columns::from_header(&line, start.first_row.as_ref().unwrap_or(&line), options)?;
+        if (again.address, again.amount) != (reader.columns.address, reader.columns.amount) {
+            return Err(line.refuse(format!("this header has other columns than line {header_line}")));
+        }
+        (reader.columns, header_line) = (again, line.number);
+        reader.check_header()?;
+    }
+    if !has_rows {
+        return Err((None, "the table has a header and no rows".to_owned()));
+    }
+    Ok(reader.columns.summary(reader.contents.filled.iter().copied()))
+}
+
+fn no_table(text: &str) -> Refusal {
+    let cause = "expected an address and an amount, with a comma between them, or the header address,amount";
+    match text.lines().position(|line| !line.trim().is_empty()) {
+        Some(index) => (Some(index + 1), cause.to_owned()),
+        None => (None, "the file is empty".to_owned()),
+    }
+}
+
+impl Reader<'_> {
+    /// Fails if it would be careless to pass over this line.
+    fn check_title(&self, title: &Line) -> Result<(), Refusal> {
+        let is_code = |word: &str| word.len() >= 26 && word.bytes().any(|byte| byte.is_ascii_digit());
+        let mut words = title.cells.iter().flat_map(|cell| cell.split(|c: char| !c.is_ascii_alphanumeric()));
+        let has_amount = |column| title.cells.len() > 1 && could_be_amount(title.cell(column));
+        if words.any(|word| starts_like_address(word) || is_code(word))
+            || has_amount(1)
+            || has_amount(self.columns.amount)
+        {
+            let unfit =
+                || "this looks like a row, but it does not fit the rows or the header under it".to_owned();
+            return Err(title.refuse(self.row(title).err().unwrap_or_else(unfit)));
+        }
+        Ok(())
+    }
+
+    fn check_header(&self) -> Result<(), Refusal> {
+        let Columns { address, amount, header, .. } = &self.columns;
+        let refuse = |cause| Err((header.as_ref().map(|header| header.number), cause));
+        match other_unit_in(self.columns.header_of(*amount)) {
+            _ if address == amount => {
+                refuse("the addresses and the amounts cannot be in one column".to_owned())
+            }
+            Some(unit) => refuse(other_unit(unit)),
+            None => Ok(()),
+        }
+    }
+
+    /// Without quotes, `1,500` falls into two cells, and the first would pass for the amount.
+    fn check_not_split(&self, row: &Line) -> Result<(), String> {
+        let Columns { address, amount: at, label, allowed, header } = &self.columns;
+        let (amount, after) = (row.cell(*at), row.cell(at + 1));
+        let is_whole = !amount.is_empty() && amount.bytes().all(|byte| byte.is_ascii_digit());
+        let continues = after.starts_with(|c: char| c.is_ascii_digit()) && could_be_amount(after);
+        if self.separator != b',' || !is_whole || !continues {
+            return Ok(());
+        }
+        let joined = format!("{amount},{after}");
+        let is_chosen = self.options.amount_column.is_some();
+        let is_full = (header.is_some() || is_chosen)
+            && row.cells.len() == allowed.len()
+            && allowed.get(at + 1) == Some(&true);
+        let is_numeric = self.contents.is_numeric(at + 1);
+        let looks_grouped = at > address && !amount::needs_decimal_comma(&joined) && could_be_amount(&joined);
+        let is_plain = is_numeric && !looks_grouped && *label != Some(at + 1);
+        let choice_settles_it = is_full && (is_numeric || !looks_grouped);
+        if (is_full && is_plain) || (is_chosen && choice_settles_it) {
+            return Ok(());
+        }
+        let cause = match Amount::parse_positive(&joined) {
+            Err(error @ permit_ledger::AmountError::Ambiguous { .. }) => error.to_string(),
+            _ => format!("\"{joined}\" could be one amount or two cells; write the amount without a comma"),
+        };
+        let flag = if choice_settles_it { ", or confirm its column with --amount-column" } else { "" };
+        Err(format!("{cause}. If the amount is {amount}, write it as {amount}.0{flag}"))
+    }
+
+    /// Fails if another cell says that the amount is not in coins, unless its header says that it is.
+    fn check_unit(&self, row: &Line) -> Result<(), String> {
+        if words(self.columns.header_of(self.columns.amount)).any(is_own_unit) {
+            return Ok(());
+        }
+        let (units, label) =
+            (self.columns.units(), self.options.label_column.as_ref().and(self.columns.label));
+        let is_other = |(column, cell): &(usize, &str)| {
+            Some(*column) != label
+                && (is_other_currency(cell) || (units.contains(column) && !is_own_unit(cell)))
+        };
+        row.filled().find(is_other).map_or(Ok(()), |(_, unit)| Err(other_unit(unit)))
+    }
+
+    fn row(&self, row: &Line) -> Result<(Output, Option<String>), String> {
+        let columns = &self.columns;
+        if row.swallows_a_row() {
+            return Err("a quote opens here and runs on into the next row".to_owned());
+        }
+        if row.starts_like_comment() {
+            return Err("this could be a comment or a row; remove the line, or its #".to_owned());
+        }
+        self.check_not_split(row)?;
+        let owner = row.cell(columns.address).parse::<Address>().map_err(|error| error.to_string())?;
+        if let Some((at, cell)) = row.filled().find(|(at, _)| columns.allowed.get(*at) != Some(&true)) {
+            return Err(format!("\"{cell}\" stands in column {}, which has no header", at + 1));
+        }
+        self.check_unit(row)?;
+        // Spreadsheets that put a point between thousands do not put a comma between cells.
+        let points_are_decimal =
+            self.separator == b',' && !self.contents.decimal_commas.contains(&columns.amount);
+        let amount = amount::parse(row.cell(columns.amount), self.options.decimal_mark, points_are_decimal)?;
+        let label = columns.label.map(|column| row.cell(column)).filter(|label| !label.is_empty());
+        Ok((Output { owner, amount }, label.map(|label| printable(&label.replace('\n', " ")))))
+    }
+}
