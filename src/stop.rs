@@ -1,5 +1,6 @@
 //! The ways in which a long-running command is asked to stop.
 
+use rustix::process::Signal;
 use tokio::signal::unix::{SignalKind, signal};
 
 /// Ready at Ctrl-C or SIGTERM. They are caught from this call on, not from the first poll.
@@ -11,6 +12,24 @@ pub fn signalled() -> std::io::Result<impl Future<Output = ()>> {
             _ = terminate.recv() => {}
         }
     })
+}
+
+/// Keeps the process alive through the signals that would end it without a word: those that log rotation and
+/// `reload` send, and the one for a file past its size limit, whose write then fails with its cause.
+pub fn survive_other_signals() -> std::io::Result<()> {
+    for (name, number) in
+        [("HUP", Signal::HUP), ("USR1", Signal::USR1), ("USR2", Signal::USR2), ("XFSZ", Signal::XFSZ)]
+    {
+        let mut caught = signal(SignalKind::from_raw(number.as_raw()))?;
+        tokio::spawn(async move {
+            while caught.recv().await.is_some() && number != Signal::XFSZ {
+                tracing::warn!(
+                    "ignoring SIG{name}: settings are read only at the start, and SIGTERM stops the node"
+                );
+            }
+        });
+    }
+    Ok(())
 }
 
 /// Ready once standard input ends.

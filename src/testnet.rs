@@ -81,8 +81,7 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
         Command::Init(arguments) => init(arguments, output)?,
         Command::Up(arguments) => up(arguments, output).await?,
         Command::Byzantine { run, conduct } => {
-            let home = run.home()?;
-            run.serve(&home, output, Byzantine::wrapper(&home, conduct)?).await?;
+            return run.serve(output, move |home| Byzantine::wrapper(home, conduct)).await;
         }
     }
     Ok(ExitCode::SUCCESS)

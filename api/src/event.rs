@@ -45,7 +45,7 @@ pub enum Event {
     Layer(LayerInfo),
     /// A leader was caught.
     Equivocation(Box<EquivocationInfo>),
-    /// The past is told.
+    /// The replay is complete; new events follow.
     Live {
         /// The node's round.
         round: Round,

@@ -18,5 +18,5 @@ pub const PAGE_ENTRIES_DEFAULT: usize = 100;
 /// The most entries of a page. A larger `limit` is taken as this.
 pub const PAGE_ENTRIES_MAX: usize = 1000;
 
-/// A quiet event stream carries a comment this often, so that a dead one can be told from it.
+/// A quiet event stream carries a comment at least this often, so that a dead one can be told from it.
 pub const KEEP_ALIVE_SECONDS: u64 = 5;

@@ -1,6 +1,6 @@
 //! How a node is doing.
 
-use permit_ledger::{ChainId, Height, Round, Seat, Supply};
+use permit_ledger::{ChainId, Height, PublicKey, Round, Seat, Supply};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -75,6 +75,9 @@ pub struct Status {
     pub version: String,
     /// The node's own seat. An observer has none.
     pub seat: Option<Seat>,
+    /// The node's public key. The first release does not give it.
+    #[serde(default)]
+    pub key: Option<PublicKey>,
     /// Whether the node signs. An observer does not, nor does a validator while it rejoins.
     pub voting: bool,
     /// The round that the node is in.

@@ -4,11 +4,14 @@ use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::{NonZeroU32, NonZeroU64};
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 
+use libp2p::Multiaddr;
 use permit_genesis::FileError;
 use permit_genesis::text::{self, quoted};
 use permit_ledger::PublicKey;
 use serde::Deserialize;
+use toml::{Spanned, Value};
 
 use crate::limits::CLIENT_REQUESTS_PER_S;
 
@@ -60,14 +63,54 @@ impl Default for Config {
     }
 }
 
+/// The places where a token can end up. They are checked first, by errors that never repeat a value.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Unchecked {
+    api_token: Option<Spanned<Value>>,
+    endpoints: BTreeMap<String, Spanned<Value>>,
+    observers: BTreeMap<String, Spanned<Value>>,
+}
+
+fn is_not<T: FromStr>(value: &Spanned<Value>) -> bool {
+    value.get_ref().as_str().is_none_or(|text| text.trim().parse::<T>().is_err())
+}
+
+impl Unchecked {
+    fn first_fault(&self) -> Option<(&Spanned<Value>, String)> {
+        let fits_url = |letter: char| letter.is_ascii_alphanumeric() || "-._~".contains(letter);
+        let is_token = |token: &str| !token.is_empty() && token.chars().all(fits_url);
+        if let Some(token) =
+            self.api_token.as_ref().filter(|token| !token.get_ref().as_str().is_some_and(is_token))
+        {
+            return Some((
+                token,
+                "api_token must be one or more of A-Z, a-z, 0-9 and - . _ ~, in quotes".to_owned(),
+            ));
+        }
+        let endpoint = self.endpoints.iter().find(|(_, value)| is_not::<Multiaddr>(value));
+        let endpoint =
+            endpoint.map(|entry| (entry, "[endpoints]", "an endpoint such as \"/dns4/HOST/tcp/PORT\""));
+        let observer = self.observers.iter().find(|(_, value)| is_not::<PublicKey>(value));
+        let observer =
+            observer.map(|entry| (entry, "[observers]", "a key of 64 hexadecimal digits, in quotes"));
+        let ((name, value), table, wanted) = endpoint.or(observer)?;
+        let cause = format!(
+            "{name} stands under {table}, so it must be {wanted}. \
+             If it is a setting, move it up, above [endpoints] and [observers]"
+        );
+        Some((value, cause))
+    }
+}
+
 impl Config {
     pub(crate) fn read(path: &Path) -> Result<Self, FileError> {
-        let config: Self = text::parse_toml(&text::read(path)?, path, FORMAT)?;
-        let fits_url = |letter: char| letter.is_ascii_alphanumeric() || "-._~".contains(letter);
-        if config.api_token.as_ref().is_some_and(|token| token.is_empty() || !token.chars().all(fits_url)) {
-            return Err(FileError::new(path, "api_token must be one or more of A-Z, a-z, 0-9 and - . _ ~"));
+        let text = text::read(path)?;
+        if let Some((value, cause)) = text::parse_toml::<Unchecked>(&text, path, FORMAT)?.first_fault() {
+            let line = 1 + text.bytes().take(value.span().start).filter(|byte| *byte == b'\n').count();
+            return Err(FileError::on_line(path, line, cause));
         }
-        Ok(config)
+        text::parse_toml(&text, path, FORMAT)
     }
 
     /// The URL at which a client on the same host reaches the API, with the token if there is one.
@@ -99,6 +142,7 @@ impl Config {
              client_requests_per_s = {}\n\n\
              # Index payments by id and address. Wallets need it; a validator that only votes does not.\nindex = {}\n\n\
              # Prune all but this many of the newest blocks. Some node must keep all, for wallets to restore from.\n{}\n\n\
+             # Settings go above this line. What stands under a [heading] belongs to it.\n\n\
              # Where to dial a validator that has moved, such as: north = \"/dns4/north.example/tcp/26600\"\n\
              [endpoints]\n{endpoints}\n\
              # The observers that may connect, each as: name = \"key\"\n[observers]\n{observers}",

@@ -6,11 +6,11 @@ use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use permit_genesis::{FileError, Genesis, text};
-use permit_ledger::{Height, SecretKey};
+use permit_ledger::{Height, PublicKey, SecretKey};
 use zeroize::Zeroizing;
 
 use crate::store::{self, Audit, Files};
-use crate::{Config, NodeError};
+use crate::{Config, NodeError, disk};
 
 const CONFIG_FILE: &str = "node.toml";
 const KEY_PREFIX: &str = "permit-secret-key-";
@@ -31,15 +31,26 @@ pub(crate) fn random<const N: usize>() -> Result<[u8; N], NodeError> {
     Ok(bytes)
 }
 
+fn explained(path: &Path, error: &io::Error) -> FileError {
+    FileError::new(path, format_args!("{error}{}", disk::way_out(error)))
+}
+
+/// Whether there is such a file. One that is there and cannot be opened is an error.
+fn is_there(path: &Path) -> Result<bool, FileError> {
+    let open = |found: fs::Metadata| if found.is_file() { fs::File::open(path).map(drop) } else { Ok(()) };
+    let found = disk::look(path).and_then(|found| found.map(open).transpose());
+    found.map(|found| found.is_some()).map_err(|error| explained(path, &error))
+}
+
 impl Home {
     /// Makes a home with a new key and an empty journal. A key and its journal are born together, so a key
     /// without one has lost its record of what it signed.
     pub fn init(path: &Path, config: Config) -> Result<Self, NodeError> {
         let home = Self { path: path.to_owned(), config };
-        if home.key_path().exists() {
+        if is_there(&home.key_path())? {
             return Err(NodeError::HomeExists(home.path));
         }
-        if home.config_path().exists() {
+        if is_there(&home.config_path())? {
             return Err(NodeError::KeyAway(home.path));
         }
         let seed = Zeroizing::new(random::<32>()?);
@@ -66,7 +77,7 @@ impl Home {
     /// Reads the settings of a home.
     pub fn open(path: &Path) -> Result<Self, NodeError> {
         let config = path.join(CONFIG_FILE);
-        if !config.exists() {
+        if !is_there(&config)? {
             return Err(NodeError::NoHome(path.to_owned()));
         }
         Ok(Self { path: path.to_owned(), config: Config::read(&config)? })
@@ -89,11 +100,13 @@ impl Home {
 
     /// Reads and checks the genesis file.
     pub fn genesis(&self) -> Result<Genesis, FileError> {
+        is_there(&self.genesis_path())?;
         Genesis::read(&self.genesis_path())
     }
 
     /// Reads the node's key.
     pub fn key(&self) -> Result<SecretKey, FileError> {
+        is_there(&self.key_path())?;
         let text = Zeroizing::new(text::read(&self.key_path())?);
         let mut seed = Zeroizing::new([0; 32]);
         let parts = text.trim().strip_prefix(KEY_PREFIX).and_then(|rest| rest.split_once(':'));
@@ -115,10 +128,32 @@ impl Home {
         self.path.join("data")
     }
 
-    /// Checks every page of a stopped node's store, and replays its ledger with every signature.
-    /// `progress` is told each height and the top one.
+    /// Checks every page of a stopped node's store, and replays its ledger with every signature. It writes nothing,
+    /// and does without the key if it cannot open that. `progress` is told each height and the top one.
     pub fn audit(&self, progress: impl FnMut(Height, Height)) -> Result<Audit, NodeError> {
-        Ok(store::audit(Files::open(&self.data_path())?, &self.genesis()?, &self.key()?.public(), progress)?)
+        let key = self.public_key()?;
+        Ok(store::audit(&self.data_path(), &self.genesis()?, key.as_ref(), self.config.observer, progress)?)
+    }
+
+    /// The public half of the key, unless its file is away or closed to this user.
+    #[doc(hidden)]
+    pub fn public_key(&self) -> Result<Option<PublicKey>, FileError> {
+        (is_there(&self.key_path()) == Ok(true)).then(|| Ok(self.key()?.public())).transpose()
+    }
+
+    /// Whether a process has the home's store open, if the system tells.
+    #[doc(hidden)]
+    pub fn is_in_use(&self) -> Option<bool> {
+        store::is_in_use(&self.data_path())
+    }
+
+    /// The files that hold a secret, and that other users can read.
+    #[doc(hidden)]
+    pub fn exposed_secrets(&self) -> Vec<PathBuf> {
+        let is_exposed =
+            |path: &PathBuf| path.metadata().is_ok_and(|file| file.permissions().mode() & 0o044 != 0);
+        let settings = self.config.api_token.is_some().then(|| self.config_path());
+        [self.key_path()].into_iter().chain(settings).filter(is_exposed).collect()
     }
 
     pub(crate) fn config_path(&self) -> PathBuf {

@@ -8,6 +8,7 @@
 //! What this documentation hides is public only for the simulator and the tests, and may change in any release.
 
 mod config;
+mod disk;
 mod error;
 mod home;
 mod http;

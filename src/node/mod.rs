@@ -1,6 +1,7 @@
 //! `permit node`
 
 mod init;
+mod log;
 mod run;
 mod status;
 mod verify;
@@ -28,7 +29,7 @@ pub enum Command {
     /// Say how a running node is doing. The exit status is 1 if it is stuck
     #[command(after_help = "Example:\n  permit node status --home net/node0")]
     Status(HomeOption),
-    /// Replay a stopped node's store, and name any damage. The exit status is 1 if there is some
+    /// Replay a stopped node's store without changing it, and name any damage. The exit status is 1 if there is some
     #[command(after_help = "Example:\n  permit node verify --home net/node0")]
     Verify(HomeOption),
 }
@@ -49,7 +50,7 @@ impl HomeOption {
 pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
     match command {
         Command::Init(arguments) => init::init(arguments, output)?,
-        Command::Run(run) => run.serve(&run.home()?, output, |consensus| consensus).await?,
+        Command::Run(run) => return run.serve(output, |_| Ok(|consensus| consensus)).await,
         Command::Status(at) => return status::status(&at.path()?, output).await,
         Command::Verify(at) => return verify::verify(&at.path()?, output),
     }

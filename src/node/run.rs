@@ -1,15 +1,19 @@
 //! `permit node run`
 
-use std::io::IsTerminal;
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use clap::Args;
+use permit_ledger::printable;
 use permit_node::consensus::Consensus;
 use permit_node::{Home, Machine, Node, Options};
 use rustix::process::{Resource, getrlimit, setrlimit};
-use tracing_subscriber::EnvFilter;
 
 use super::HomeOption;
+use super::log::Log;
 use crate::output::Output;
 use crate::stop;
 
@@ -17,7 +21,7 @@ use crate::stop;
 pub struct Run {
     #[command(flatten)]
     at: HomeOption,
-    /// The validator's journal is lost: follow without signing until that is safe again
+    /// The validator's journal is lost or old: follow without signing until that is safe again
     #[arg(long)]
     rejoin: bool,
     /// Take the newest snapshot that the validators attest, rather than all the blocks under it
@@ -39,41 +43,67 @@ pub fn link_delay(text: &str) -> Result<Duration, String> {
 /// Clients that use up the usual 1,024 files, or the 256 of macOS, would leave none for a link to a peer.
 fn raise_file_limit() {
     const WANTED: u64 = 4096;
+    const NEEDED: u64 = 1000;
     let mut limit = getrlimit(Resource::Nofile);
     limit.current = limit.current.map(|current| current.max(WANTED).min(limit.maximum.unwrap_or(u64::MAX)));
     let _ = setrlimit(Resource::Nofile, limit);
+    if let Some(files) = getrlimit(Resource::Nofile).current.filter(|files| *files < NEEDED) {
+        tracing::warn!(
+            "this process may open only {files} files, so clients could crowd out its peers. \
+             Raise the limit to {WANTED}, with `ulimit -n` or LimitNOFILE"
+        );
+    }
+}
+
+fn open_home(path: &Path) -> anyhow::Result<Home> {
+    let home = Home::open(path)?;
+    for file in home.exposed_secrets() {
+        let file = printable(&file.display().to_string());
+        tracing::warn!("other users can read {file}, which holds a secret. Close it with `chmod 600`");
+    }
+    Ok(home)
 }
 
 impl Run {
-    pub fn home(&self) -> anyhow::Result<Home> {
-        Ok(Home::open(&self.at.path()?)?)
+    /// Logs go to standard error, and as JSON lines with `--json`. `wrapper` gives what is put around consensus.
+    pub async fn serve<M: Machine, W: FnOnce(Consensus) -> M>(
+        self,
+        output: Output,
+        wrapper: impl FnOnce(&Home) -> anyhow::Result<W> + Send + 'static,
+    ) -> anyhow::Result<ExitCode> {
+        // Process 1 does not get a signal that it has no handler for, so this comes first.
+        let signalled = stop::signalled()?;
+        stop::survive_other_signals()?;
+        let log = Log::start(output.is_json())?;
+        let outcome = self.run(signalled, log.dropped_lines(), wrapper).await;
+        log.finish(outcome.as_ref().err().map(|error| format!("error: {error:#}\n")));
+        Ok(if outcome.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
     }
 
-    /// Logs go to standard error, and as JSON lines with `--json`.
-    pub async fn serve<M: Machine>(
-        &self,
-        home: &Home,
-        output: Output,
-        wrap: impl FnOnce(Consensus) -> M,
+    async fn run<M: Machine, W: FnOnce(Consensus) -> M>(
+        self,
+        signalled: impl Future<Output = ()>,
+        dropped_log_lines: Arc<AtomicU64>,
+        wrapper: impl FnOnce(&Home) -> anyhow::Result<W> + Send + 'static,
     ) -> anyhow::Result<()> {
-        let filter = EnvFilter::try_from_env("PERMIT_LOG")
-            .unwrap_or_else(|_| "error,permit_node=info,permit_testnet=info".into());
-        let coloured = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-        let logs =
-            tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr).with_target(false);
-        let logs = logs.with_ansi(coloured).log_internal_errors(false);
-        if output.is_json() {
-            logs.json().init()
-        } else {
-            logs.init()
-        }
-
         raise_file_limit();
-        let mut options = Options::default();
-        options.link_delay = self.link_delay.unwrap_or_default();
+        let (path, mut options) = (self.at.path()?, Options::default());
+        (options.link_delay, options.dropped_log_lines) =
+            (self.link_delay.unwrap_or_default(), dropped_log_lines);
         (options.rejoin, options.from_snapshot) = (self.rejoin, self.from_snapshot);
-        let node = Node::start_wrapped(home, &options, wrap)?;
-        let signalled = stop::signalled()?;
+        let starting = tokio::task::spawn_blocking(move || {
+            let home = open_home(&path)?;
+            anyhow::Ok(Node::start_wrapped(&home, &options, wrapper(&home)?)?)
+        });
+        let mut signalled = std::pin::pin!(signalled);
+        let node = tokio::select! {
+            started = starting => started??,
+            // A start can take long. The store outlasts a crash at any moment, so the process may just end.
+            () = &mut signalled => {
+                tracing::info!("stopped during the start");
+                return Ok(());
+            }
+        };
         let stop = async {
             tokio::select! {
                 () = signalled => {}

@@ -4,19 +4,43 @@ use std::fmt::Write;
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::Context;
-use permit_api::{Client, Health, Status};
+use anyhow::bail;
+use permit_api::{Client, ClientError, Health, Status, code};
 use permit_ledger::printable;
 use permit_node::Home;
 
 use crate::output::Output;
 
-pub async fn status(home: &Path, output: Output) -> anyhow::Result<ExitCode> {
-    let client = Client::new(&Home::open(home)?.config().api_url())?;
-    let status = client.status().await;
-    let status = status.with_context(|| format!("the node of {} is not running", home.display()))?;
+pub async fn status(path: &Path, output: Output) -> anyhow::Result<ExitCode> {
+    let home = Home::open(path)?;
+    let client = Client::new(&home.config().api_url())?;
+    let (node, url) = (format!("the node of {}", printable(&path.display().to_string())), client.url());
+    // Elsewhere a container runs in a virtual machine, whose locks the host does not see.
+    let is_running = home.is_in_use().filter(|is_in_use| *is_in_use || cfg!(target_os = "linux"));
+    let status = match (client.status().await, is_running) {
+        (Err(error @ ClientError::Unreachable { .. }), Some(true)) => bail!(
+            "{node} is running, and does not answer. It may still be starting, or `api` has changed since: {error}"
+        ),
+        (Err(error @ ClientError::Unreachable { .. }), _) => bail!("{node} is not running: {error}"),
+        (Ok(other), Some(false)) => bail!("{node} is not running; {url} is {}", identify(&other)),
+        (Err(_), Some(false)) => bail!("{node} is not running; another program answers at {url}"),
+        (Err(error), _) if error.is(code::UNAUTHORIZED) => bail!(
+            "the node at {url} wants another token than node.toml has. If api_token has changed, restart {node}"
+        ),
+        (Err(error), _) => bail!("{url} gives no status of {node}: {error}"),
+        (Ok(status), _) => status,
+    };
+    if home.public_key()?.zip(status.key).is_some_and(|(own, theirs)| own != theirs) {
+        bail!("{url} is {}, and not {node}", identify(&status));
+    }
     output.result(&status, describe(&status))?;
     Ok(if status.health == Health::Stuck { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+}
+
+fn identify(status: &Status) -> String {
+    let own = status.validators.iter().find(|validator| Some(validator.seat) == status.seat);
+    let name = own.map_or("an observer".to_owned(), |validator| format!("validator {}", validator.name));
+    printable(&format!("{name} of {} (chain {})", status.network, status.chain_id))
 }
 
 fn missing(cause: Option<&str>) -> String {

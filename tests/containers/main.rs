@@ -8,6 +8,7 @@ mod support;
 
 mod consortium;
 mod docker;
+mod operator;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;

@@ -7,6 +7,7 @@ use permit_node::limits::{
     BLOCK_PAGE_BYTES, CLIENT_BUFFER_BYTES_MAX, CLIENT_CONNECTIONS_MAX, CLIENT_SUBSCRIBERS_MAX,
     HANDSHAKES_PER_ADDRESS_MAX,
 };
+use permit_testnet::PortBlock;
 use permit_testnet::byzantine::Conduct;
 use rustix::io::Errno;
 use rustix::net::RecvFlags;
@@ -27,7 +28,7 @@ async fn alone() -> Net {
 
 /// Asks until the answer has this status, and gives its body.
 async fn until_answer(net: &Net, wanted: u16) -> String {
-    let ask = async || http::request(net.api(0), "GET /healthz", b"").await;
+    let ask = async || http::request(net.api(0), "GET /v1/status", b"").await;
     until(&format!("status {wanted}"), async || Some(ask().await).filter(|(status, _)| *status == wanted))
         .await
         .1
@@ -53,13 +54,21 @@ async fn a_connection_past_the_limit_is_told_so() {
         &until_answer(&net, 429).await,
         &format!("a client may have {CLIENT_CONNECTIONS_MAX} connections"),
     );
+    assert_eq!(http::request(net.api(0), "GET /healthz", b"").await.0, 200);
+    let mut refusal = String::new();
+    http::begin(net.api(0), "GET /v1/status", "json", 0).await.read_to_string(&mut refusal).await.unwrap();
+    assert_has(&refusal, "retry-after: 1\r\n");
     drop(held);
     until_answer(&net, 200).await;
 }
 
 #[tokio::test]
 async fn a_handshake_past_the_limit_is_closed_while_the_others_wait() {
-    let net = alone().await;
+    let (mut net, nowhere) = (alone().await, PortBlock::find(1).unwrap());
+    // The node's check of its own endpoint would take one of the places.
+    let endpoint = format!("\n[endpoints]\nnorth = \"/ip4/127.0.0.1/tcp/{}\"", nowhere.base());
+    configure(&net.testnet.home_path(Seat(0)), "\n[endpoints]", &endpoint);
+    net.restart().await;
     let address = net.testnet.home(Seat(0)).unwrap().config().listen;
     let mut held = Vec::new();
     for _ in 0..HANDSHAKES_PER_ADDRESS_MAX {

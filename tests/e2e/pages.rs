@@ -121,7 +121,7 @@ async fn the_operations_page_lets_in_an_observer_verifies_a_store_and_rejoins() 
     std::fs::copy(net.testnet.genesis_path(), net.path("shop/genesis.toml")).unwrap();
     net.running.stop_one(Seat(0)).await.unwrap();
 
-    let recovering = page.section("Stopping and recovering");
+    let recovering = page.section("Recovering");
     assert_has(&reader.run(&recovering.command("permit node verify")), "The store is sound");
     std::fs::remove_file(north.join("data/journal.redb")).unwrap();
     let mut validator = reader.start(&recovering.command("permit node run"));
@@ -199,8 +199,12 @@ async fn the_testnet_page_starts_a_network_brings_a_validator_back_and_runs_the_
 async fn the_api_pages_stream_tells_the_past_of_an_address_and_then_that_it_is_live() {
     let net = Net::start_with(1, |_, _| {}).await;
     let txid = net.pay(0, 0).await;
-    let [flag, url] =
-        Page::open("docs/api.md").with("pmt1…", stranger(1)).arguments("curl").try_into().unwrap();
+    let [flag, url] = Page::open("docs/api.md")
+        .section("Events")
+        .with("pmt1…", stranger(1))
+        .arguments("curl")
+        .try_into()
+        .unwrap();
     assert_eq!(flag, "-N");
     let line = format!("GET {}", url.strip_prefix("http://127.0.0.1:26601").unwrap());
     let (mut lines, mut told) =

@@ -14,11 +14,21 @@ use crate::support::{Net, Run, golden, http, permit};
 
 type Names = BTreeSet<String>;
 
+/// The first release's document said that a page's `next` is never null, which every last page belied.
+fn corrected(name: &str) -> Vec<String> {
+    match name.split_once(".properties.next.type ").filter(|(schema, _)| schema.starts_with("schema.Page_")) {
+        Some((page, kind)) => {
+            [kind, "null"].map(|kind| format!("{page}.properties.next.type[] {kind}")).into()
+        }
+        None => vec![name.to_owned()],
+    }
+}
+
 fn assert_kept(file: &str, now: &Names) {
     let lines: String = now.iter().flat_map(|name| [name, "\n"]).collect();
     let promised =
         std::fs::read_to_string(golden(file, |path| std::fs::write(path, lines).unwrap())).unwrap();
-    let gone: Vec<_> = promised.lines().filter(|name| !now.contains(*name)).collect();
+    let gone: Vec<_> = promised.lines().flat_map(corrected).filter(|name| !now.contains(name)).collect();
     assert!(gone.is_empty() && !promised.is_empty(), "{file} promises {gone:#?}");
 }
 

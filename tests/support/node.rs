@@ -44,7 +44,7 @@ pub async fn until_status(node: &Client, what: &str, holds: impl Fn(&Status) -> 
 /// A running node, which is killed when this is dropped.
 pub struct Process {
     child: Child,
-    log: PathBuf,
+    log: Option<PathBuf>,
 }
 
 impl Process {
@@ -55,11 +55,20 @@ impl Process {
     pub fn of(command: &mut Command, home: &Path) -> Self {
         let log = home.join("test.log");
         command.arg("--stop-with-stdin").stdin(Stdio::piped()).stderr(File::create(&log).unwrap());
-        Self { child: command.spawn().unwrap(), log }
+        Self { child: command.spawn().unwrap(), log: Some(log) }
+    }
+
+    /// For a command that has `--stop-with-stdin`.
+    pub fn logging_to(command: &mut Command, log: impl Into<Stdio>) -> Self {
+        Self { child: command.stdin(Stdio::piped()).stderr(log).spawn().unwrap(), log: None }
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
     pub fn log(&self) -> String {
-        std::fs::read_to_string(&self.log).unwrap()
+        self.log.iter().map(|path| std::fs::read_to_string(path).unwrap()).collect()
     }
 
     pub async fn until_logged(&self, part: &str) {
@@ -72,7 +81,7 @@ impl Process {
 
     /// Sends SIGTERM, which must end it cleanly.
     pub async fn stop(mut self) {
-        kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
+        self.signal(Signal::TERM);
         let status = until("the node to stop", async || self.exit_status()).await;
         assert!(status.success(), "{status}: {}", self.log());
     }

@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::extract::State;
 use foldhash::HashSet;
-use permit_api::{Activity, ActivityQuery, ErrorBody, Page, PaymentInfo, code};
+use permit_api::{Activity, ActivityQuery, Page, PaymentInfo, code};
 use permit_ledger::{Address, Coin, OutPoint, Transaction};
 
 use super::describe::{self, Unordered};
@@ -15,7 +15,7 @@ use crate::store::StoreError;
 
 /// An address's live coins at the ordered height, genesis coins included.
 #[utoipa::path(get, path = "/v1/addresses/{address}/coins", params(("address" = String, Path), Paging),
-    responses((status = 200, body = Page<Coin, String>), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "A page of coins", body = Page<Coin, String>)))]
 pub(super) async fn coins(
     State(api): State<Api>,
     Segment(owner): Segment,
@@ -57,7 +57,7 @@ fn read_history(
 
 /// The outcomes of the payments from or to an address, oldest first, with their certificates.
 #[utoipa::path(get, path = "/v1/addresses/{address}/history", params(("address" = String, Path), Paging),
-    responses((status = 200, body = Page<PaymentInfo, u64>), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "A page of outcomes", body = Page<PaymentInfo, u64>)))]
 pub(super) async fn history(
     State(api): State<Api>,
     Segment(address): Segment,
@@ -71,7 +71,7 @@ pub(super) async fn history(
 
 /// The history of many addresses at once, and their payments that are still on the way.
 #[utoipa::path(post, path = "/v1/activity", request_body = ActivityQuery,
-    responses((status = 200, body = Activity), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "Their outcomes, and their payments on the way", body = Activity)))]
 pub(super) async fn activity(State(api): State<Api>, payload: Payload) -> Result<Json<Activity>, Failure> {
     require_index(&api)?;
     let ActivityQuery { addresses, from, limit, .. } = api.read(move |_| Ok(payload.json())).await??;

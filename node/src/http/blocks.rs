@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::extract::State;
-use permit_api::{BlockInfo, EquivocationInfo, ErrorBody, FrozenOutput, LayerInfo, Page};
+use permit_api::{BlockInfo, EquivocationInfo, FrozenOutput, LayerInfo, Page};
 use permit_ledger::{Block, BlockId, Height, Round};
 
 use super::describe::{self, Unordered};
@@ -13,7 +13,7 @@ use crate::limits::BLOCK_PAGE_BYTES;
 
 /// The locked coins of the whole network, oldest fork first.
 #[utoipa::path(get, path = "/v1/frozen", params(Paging),
-    responses((status = 200, body = Page<FrozenOutput, String>), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "A page of locked coins", body = Page<FrozenOutput, String>)))]
 pub(super) async fn frozen(
     State(api): State<Api>,
     Parameters(paging): Parameters<Paging>,
@@ -37,7 +37,7 @@ pub(super) async fn frozen(
 
 /// An ordered layer.
 #[utoipa::path(get, path = "/v1/layers/{height}", params(("height" = u64, Path)),
-    responses((status = 200, body = LayerInfo), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "The layer", body = LayerInfo)))]
 pub(super) async fn layer(
     State(api): State<Api>,
     Segment(height): Segment,
@@ -63,7 +63,7 @@ pub(super) async fn layer(
 
 /// The blocks that the node keeps, from the highest down, ordered or not. `from` is a height, and `limit` counts heights.
 #[utoipa::path(get, path = "/v1/blocks", params(Paging),
-    responses((status = 200, body = Page<BlockInfo, u64>), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "A page of blocks", body = Page<BlockInfo, u64>)))]
 pub(super) async fn blocks(
     State(api): State<Api>,
     Parameters(paging): Parameters<Paging>,
@@ -99,7 +99,7 @@ pub(super) async fn blocks(
 
 /// A block, with the ids of its payments.
 #[utoipa::path(get, path = "/v1/blocks/{id}", params(("id" = String, Path)),
-    responses((status = 200, body = BlockInfo), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "The block", body = BlockInfo)))]
 pub(super) async fn block(State(api): State<Api>, Segment(id): Segment) -> Result<Json<BlockInfo>, Failure> {
     let id: BlockId = request::parse("id", &id)?;
     let Unordered(unordered) = api.node.ask(Unordered::of).await?;
@@ -118,7 +118,7 @@ pub(super) async fn block(State(api): State<Api>, Segment(id): Segment) -> Resul
 
 /// Proofs that a leader signed two blocks in one round, by round.
 #[utoipa::path(get, path = "/v1/equivocations", params(Paging),
-    responses((status = 200, body = Page<EquivocationInfo, u64>), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "A page of proofs", body = Page<EquivocationInfo, u64>)))]
 pub(super) async fn equivocations(
     State(api): State<Api>,
     Parameters(paging): Parameters<Paging>,

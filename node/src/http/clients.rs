@@ -13,7 +13,7 @@ use permit_api::code;
 use permit_api::limits::REQUEST_BYTES_MAX;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::Failure;
+use super::{Failure, HEALTH_PATH};
 use crate::limits::{
     API_BUFFER_BYTES_MAX, API_CONNECTIONS_MAX, CLIENT_BUFFER_BYTES_MAX, CLIENT_CONNECTIONS_MAX,
     CLIENT_SUBSCRIBERS_MAX, SMALL_BODY_BYTES,
@@ -89,10 +89,16 @@ impl Clients {
 /// Holds a request to its client's rate, and its body and its answer to the shared memory.
 pub(super) async fn limit(
     State(clients): State<Arc<Clients>>,
-    Extension(client): Extension<Client>,
+    client: Option<Extension<Client>>,
     request: Request,
     next: Next,
 ) -> Result<Response, Failure> {
+    if request.uri().path() == HEALTH_PATH {
+        return Ok(next.run(request).await);
+    }
+    // A connection past the limit is served for the sake of the health check alone.
+    let Extension(client) =
+        client.ok_or_else(|| Failure::new(code::BUSY, "there are too many connections"))?;
     if !client.meter.debt().is_zero() {
         let rate = clients.requests_per_s;
         return Err(Failure::new(

@@ -9,8 +9,7 @@ use axum::body::{Body, Bytes};
 use axum::extract::{Extension, State};
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
-use permit_api::limits::KEEP_ALIVE_SECONDS;
-use permit_api::{ErrorBody, Event, LayerInfo, Subscription, code};
+use permit_api::{Event, LayerInfo, Subscription, code};
 use permit_ledger::Height;
 use serde::Deserialize;
 use tokio::sync::mpsc;
@@ -23,6 +22,10 @@ use super::request::{self, Parameters, Payload};
 use super::{Api, Failure};
 use crate::consensus::Notice;
 use crate::runtime::{News, Stopped};
+
+/// A client may close its sending side and read on, so only a write shows that it has gone and frees its place.
+const QUIET_MAX: Duration = Duration::from_secs(1);
+const _: () = assert!(QUIET_MAX.as_secs() <= permit_api::limits::KEEP_ALIVE_SECONDS);
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -46,7 +49,7 @@ fn list<T: std::str::FromStr<Err: std::fmt::Display>>(
 
 /// Blocks, seals, freezes, ordered layers, and changes of chosen payments.
 #[utoipa::path(get, path = "/v1/events", params(EventsQuery),
-    responses((status = 200, body = Event, content_type = "text/event-stream"), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "Server-sent events, each with one of these as its data", body = Event, content_type = "text/event-stream")))]
 pub(super) async fn get_events(
     State(api): State<Api>,
     Extension(client): Extension<Client>,
@@ -65,7 +68,7 @@ pub(super) async fn get_events(
 
 /// The same stream, for more addresses than a URL holds.
 #[utoipa::path(post, path = "/v1/events", request_body = Subscription,
-    responses((status = 200, body = Event, content_type = "text/event-stream"), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "Server-sent events, each with one of these as its data", body = Event, content_type = "text/event-stream")))]
 pub(super) async fn post_events(
     State(api): State<Api>,
     Extension(client): Extension<Client>,
@@ -108,7 +111,10 @@ fn subscribe(
     let body = Body::from_stream(futures::stream::poll_fn(move |context| {
         chunks.poll_recv(context).map(|chunk| chunk.map(Ok::<_, Infallible>))
     }));
-    Ok(([("content-type", "text/event-stream"), ("cache-control", "no-cache")], body).into_response())
+    // Without the last, nginx holds events back until its buffer is full.
+    let headers =
+        [("content-type", "text/event-stream"), ("cache-control", "no-cache"), ("x-accel-buffering", "no")];
+    Ok((headers, body).into_response())
 }
 
 struct Subscriber {
@@ -150,7 +156,7 @@ impl Subscriber {
             self.send(vec![Part::Ready(vec![Event::Live { round, ordered_height, _more: () }])]).await?;
 
             loop {
-                match tokio::time::timeout(Duration::from_secs(KEEP_ALIVE_SECONDS), news.recv()).await {
+                match tokio::time::timeout(QUIET_MAX, news.recv()).await {
                     Ok(Ok(News::Notice(notice))) => self.send(self.filter.notice(node, notice)).await?,
                     Ok(Ok(News::Ordered(layer))) if layer.height() < *next => {}
                     // The node has gone on from a snapshot. The replay ends the stream, rather than leave a gap in it.

@@ -2,13 +2,16 @@
 
 use axum::Json;
 use axum::http::StatusCode;
-use axum::response::{IntoResponse, Response};
+use axum::response::{AppendHeaders, IntoResponse, Response};
 use permit_api::{ApiError, ErrorBody, code};
 use permit_ledger::{Invalid, Misfit, TransactionError};
 
 use crate::Refusal;
 use crate::runtime::Stopped;
 use crate::store::StoreError;
+
+/// A client's rate is back within a second, and pools and buffers drain in about that time.
+pub(super) const RETRY_AFTER_SECONDS: &str = "1";
 
 #[derive(Debug)]
 pub(super) struct Failure(pub(super) ApiError);
@@ -39,8 +42,15 @@ impl IntoResponse for Failure {
             code::UNAVAILABLE => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };
-        let challenge = (status == StatusCode::UNAUTHORIZED).then_some([("www-authenticate", "Bearer")]);
-        (status, challenge, Json(ErrorBody::from(self.0))).into_response()
+        let headers = match status {
+            // Some clients send the token of a URL only once they are asked for it by the second.
+            StatusCode::UNAUTHORIZED => {
+                vec![("www-authenticate", "Bearer"), ("www-authenticate", "Basic realm=\"permit\"")]
+            }
+            StatusCode::TOO_MANY_REQUESTS => vec![("retry-after", RETRY_AFTER_SECONDS)],
+            _ => Vec::new(),
+        };
+        (status, AppendHeaders(headers), Json(ErrorBody::from(self.0))).into_response()
     }
 }
 

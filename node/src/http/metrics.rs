@@ -1,5 +1,7 @@
 //! The node's status and timings, for Prometheus.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use axum::Json;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
@@ -14,7 +16,8 @@ use super::status::status;
 use super::{Api, Failure};
 
 /// Metrics in the OpenMetrics text format.
-#[utoipa::path(get, path = "/metrics", responses((status = 200, body = String, content_type = "application/openmetrics-text")))]
+#[utoipa::path(get, path = "/metrics",
+    responses((status = 200, description = "The metrics", body = String, content_type = "application/openmetrics-text")))]
 pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure> {
     let (Json(now), node) = (status(State(api.clone())).await?, &api.node);
     let mut registry = Registry::with_prefix("permit");
@@ -58,6 +61,8 @@ pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure>
         duplicates.get_or_create(&[("node", member.name.clone())]).inc_by(member.trouble.duplicate_signs());
     }
     registry.register("duplicate_signs", "Signs that two nodes are running with one key", duplicates);
+    let dropped = ConstCounter::new(api.dropped_log_lines.load(Relaxed));
+    registry.register("dropped_log_lines", "Log lines that standard error did not take in time", dropped);
     let confirmation = node.metrics.confirmation_seconds.clone();
     registry.register(
         "confirmation_seconds",

@@ -10,23 +10,22 @@ mod failure;
 mod filter;
 mod health;
 mod metrics;
+mod openapi;
 mod payments;
 mod request;
 mod server;
 mod status;
+mod token;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
-use axum::extract::{DefaultBodyLimit, Request, State};
-use axum::middleware::{self, Next};
-use axum::response::Response;
+use axum::extract::DefaultBodyLimit;
 use axum::routing::{get, post};
-use axum::{Json, Router};
+use axum::{Json, Router, middleware};
 use permit_api::code;
 use permit_api::limits::REQUEST_BYTES_MAX;
-use permit_ledger::Tag;
 use tokio::sync::Semaphore;
-use utoipa::OpenApi;
 
 use self::clients::Clients;
 use self::failure::Failure;
@@ -35,37 +34,13 @@ use crate::runtime::Handle;
 use crate::store::StoreError;
 use crate::{Config, NodeError};
 
-#[derive(OpenApi)]
-#[openapi(
-    info(
-        title = "Permit",
-        description = "A Permit node. Nothing that it says is proof, except certificates and seals."
-    ),
-    paths(
-        status::status,
-        status::health,
-        metrics::metrics,
-        payments::submit,
-        payments::release,
-        payments::payment,
-        payments::log,
-        addresses::coins,
-        addresses::history,
-        addresses::activity,
-        blocks::frozen,
-        blocks::layer,
-        blocks::blocks,
-        blocks::block,
-        blocks::equivocations,
-        events::get_events,
-        events::post_events,
-    )
-)]
-struct Document;
+/// It needs no token and is never refused as one too many, or a busy node would be taken for a dead one.
+const HEALTH_PATH: &str = "/healthz";
 
 #[derive(Clone)]
 struct Api {
     node: Handle,
+    dropped_log_lines: Arc<AtomicU64>,
     readers: Arc<Semaphore>,
     pool_readers: Arc<Semaphore>,
     subscribers: Arc<Semaphore>,
@@ -84,21 +59,7 @@ impl Api {
     }
 }
 
-async fn require_token(
-    State(token): State<Arc<str>>,
-    request: Request,
-    next: Next,
-) -> Result<Response, Failure> {
-    let header = request.headers().get("authorization").and_then(|value| value.to_str().ok());
-    let given = header.and_then(|value| value.strip_prefix("Bearer ")).unwrap_or_default();
-    // Comparing hashes tells a guesser nothing by its timing.
-    if request.uri().path() == "/healthz" || Tag::TOKEN.hash(&given) == Tag::TOKEN.hash(&&*token) {
-        return Ok(next.run(request).await);
-    }
-    Err(Failure::new(code::UNAUTHORIZED, "this node wants a token; give its URL as http://TOKEN@host:port"))
-}
-
-fn router(node: Handle, token: Option<&str>) -> Router {
+fn router(node: Handle, dropped_log_lines: Arc<AtomicU64>, token: Option<&str>) -> Router {
     let router = Router::new()
         .route("/v1/status", get(status::status))
         .route("/v1/transactions", post(payments::submit))
@@ -114,9 +75,9 @@ fn router(node: Handle, token: Option<&str>) -> Router {
         .route("/v1/blocks/{id}", get(blocks::block))
         .route("/v1/equivocations", get(blocks::equivocations))
         .route("/v1/events", get(events::get_events).post(events::post_events))
-        .route("/healthz", get(status::health))
+        .route(HEALTH_PATH, get(status::health))
         .route("/metrics", get(metrics::metrics))
-        .route("/openapi.json", get(async || Json(Document::openapi())))
+        .route("/openapi.json", get(async || Json(openapi::document())))
         .fallback(async || Failure::new(code::NOT_FOUND, "there is no such route; /openapi.json lists them"))
         .method_not_allowed_fallback(async || {
             Failure::new(code::METHOD_NOT_ALLOWED, "this route takes another method")
@@ -124,18 +85,23 @@ fn router(node: Handle, token: Option<&str>) -> Router {
         .layer(DefaultBodyLimit::max(REQUEST_BYTES_MAX))
         .with_state(Api {
             node,
+            dropped_log_lines,
             readers: Arc::new(Semaphore::new(API_READERS_MAX)),
             pool_readers: Arc::new(Semaphore::new(POOL_READERS_MAX)),
             subscribers: Arc::new(Semaphore::new(SUBSCRIBERS_MAX)),
         });
     match token {
-        Some(token) => router.layer(middleware::from_fn_with_state(Arc::from(token), require_token)),
+        Some(token) => router.layer(middleware::from_fn_with_state(Arc::from(token), token::require)),
         None => router,
     }
 }
 
 /// Takes the port, and gives the future that serves it.
-pub(crate) fn listen(config: &Config, node: Handle) -> Result<impl Future<Output = ()> + use<>, NodeError> {
+pub(crate) fn listen(
+    config: &Config,
+    node: Handle,
+    dropped_log_lines: Arc<AtomicU64>,
+) -> Result<impl Future<Output = ()> + use<>, NodeError> {
     let listener = server::bind(config.api).map_err(|error| NodeError::Listen {
         who: "clients",
         address: config.api.to_string(),
@@ -143,5 +109,9 @@ pub(crate) fn listen(config: &Config, node: Handle) -> Result<impl Future<Output
     })?;
     let clients = Clients::new(config.client_requests_per_s.get());
     let limit = middleware::from_fn_with_state(clients.clone(), clients::limit);
-    Ok(server::serve(listener, router(node, config.api_token.as_deref()).layer(limit), clients))
+    Ok(server::serve(
+        listener,
+        router(node, dropped_log_lines, config.api_token.as_deref()).layer(limit),
+        clients,
+    ))
 }

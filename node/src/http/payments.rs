@@ -5,7 +5,7 @@ use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use foldhash::{HashMap, HashSet};
 use permit_api::limits::BATCH_PAYMENTS_MAX;
-use permit_api::{BatchAnswer, ErrorBody, LogEntry, Page, PaymentInfo, PaymentStatus, Submitted, code};
+use permit_api::{BatchAnswer, LogEntry, Page, PaymentInfo, PaymentStatus, Submitted, code};
 use permit_ledger::{BlockId, Seal, Transaction, Txid};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -31,7 +31,7 @@ pub(super) struct Released {
 /// Submits one payment as JSON, or a batch in binary. Safe to repeat.
 #[utoipa::path(post, path = "/v1/transactions",
     request_body(content((Transaction = "application/json"), (Vec<u8> = "application/octet-stream"))),
-    responses((status = 200, body = SubmitAnswer), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "How far the payment has come, or what became of the batch", body = SubmitAnswer)))]
 pub(super) async fn submit(State(api): State<Api>, payload: Payload) -> Result<Response, Failure> {
     let answer = if payload.is_binary {
         let results = admit(&api, read_batch(&payload.bytes)?).await?;
@@ -113,7 +113,7 @@ async fn statuses(api: &Api, txids: HashSet<Txid>) -> Result<HashMap<Txid, Payme
 
 /// Submits a seal. It releases its block's payments if they are frozen, or once they are. Safe to repeat.
 #[utoipa::path(post, path = "/v1/releases", request_body = Seal,
-    responses((status = 200, body = Released), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "The node has the seal", body = Released)))]
 pub(super) async fn release(State(api): State<Api>, payload: Payload) -> Result<Json<Released>, Failure> {
     let seal: Seal = payload.json()?;
     let seal = api.read(move |node| Ok(node.verifier.verify(seal))).await??;
@@ -124,7 +124,7 @@ pub(super) async fn release(State(api): State<Api>, payload: Payload) -> Result<
 
 /// What became of a payment, with the certificate that proves it.
 #[utoipa::path(get, path = "/v1/transactions/{txid}", params(("txid" = String, Path)),
-    responses((status = 200, body = PaymentInfo), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "What the node knows of it", body = PaymentInfo)))]
 pub(super) async fn payment(
     State(api): State<Api>,
     Segment(txid): Segment,
@@ -165,7 +165,7 @@ pub(super) async fn payment(
 
 /// The ordered payments, by number.
 #[utoipa::path(get, path = "/v1/log", params(Paging),
-    responses((status = 200, body = Page<LogEntry, u64>), (status = "default", body = ErrorBody)))]
+    responses((status = 200, description = "A page of the log", body = Page<LogEntry, u64>)))]
 pub(super) async fn log(
     State(api): State<Api>,
     Parameters(paging): Parameters<Paging>,

@@ -104,8 +104,9 @@ impl Payload {
     }
 
     async fn read(request: Request, within: Duration) -> Result<Self, Failure> {
-        let is_binary =
-            request.headers().get("content-type").is_some_and(|kind| kind == "application/octet-stream");
+        let header = request.headers().get("content-type").map_or(&[][..], |value| value.as_bytes());
+        let media_type = header.split(|byte| *byte == b';').next().unwrap_or_default();
+        let is_binary = media_type.trim_ascii().eq_ignore_ascii_case(b"application/octet-stream");
         match tokio::time::timeout(within, Bytes::from_request(request, &())).await {
             Ok(Ok(bytes)) => Ok(Self { bytes, is_binary }),
             Ok(Err(error)) if error.status() == StatusCode::PAYLOAD_TOO_LARGE => Err(too_large()),

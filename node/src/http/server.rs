@@ -14,13 +14,16 @@ use permit_api::{ApiError, ErrorBody, code};
 use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
+use tokio::time::timeout;
 
+use super::HEALTH_PATH;
 use super::clients::Clients;
+use super::failure::RETRY_AFTER_SECONDS;
 use crate::limits::{API_CONNECTIONS_MAX, API_REFUSALS_MAX, CLIENT_CONNECTIONS_MAX, SMALL_BODY_BYTES};
 
 /// A connection that has not sent a whole request head for this long is closed.
 const IDLE_MAX: Duration = Duration::from_secs(120);
-/// How long a refused client has to read why.
+/// How long a refused client has to send its request, and then to read the answer.
 const REFUSAL_TIME_MAX: Duration = Duration::from_secs(1);
 
 pub(super) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
@@ -36,19 +39,43 @@ fn prepare(stream: &TcpStream) -> io::Result<()> {
     stream.set_nodelay(true)
 }
 
-/// It reads on for a moment, since closing on unread bytes resets the connection and loses the answer.
-async fn refuse(mut stream: TcpStream, cause: String) {
+fn http() -> http1::Builder {
+    let mut builder = http1::Builder::new();
+    builder
+        .timer(TokioTimer::new())
+        .header_read_timeout(IDLE_MAX)
+        .max_buf_size(SMALL_BODY_BYTES)
+        .half_close(true);
+    builder
+}
+
+async fn asks_for_health(stream: &TcpStream) -> bool {
+    let mut start = [0; 32];
+    let peeked = timeout(REFUSAL_TIME_MAX, stream.peek(&mut start)).await;
+    let target = start.split(|byte| b" ?".contains(byte)).nth(1);
+    peeked.is_ok() && target == Some(HEALTH_PATH.as_bytes())
+}
+
+/// Answers one request of a connection that is past a limit: a health check as ever, and any other with 429.
+async fn refuse(mut stream: TcpStream, cause: String, router: Router) {
+    if asks_for_health(&stream).await {
+        let served =
+            http().keep_alive(false).serve_connection(TokioIo::new(stream), TowerToHyperService::new(router));
+        return drop(timeout(REFUSAL_TIME_MAX, served).await);
+    }
     let body = serde_json::to_string(&ErrorBody::from(ApiError::new(code::BUSY, cause))).unwrap_or_default();
     let answer = format!(
-        "HTTP/1.1 429 Too Many Requests\r\ncontent-type: application/json\r\nconnection: close\r\ncontent-length: {}\r\n\r\n{body}",
+        "HTTP/1.1 429 Too Many Requests\r\ncontent-type: application/json\r\nretry-after: {RETRY_AFTER_SECONDS}\r\n\
+         connection: close\r\ncontent-length: {}\r\n\r\n{body}",
         body.len()
     );
+    // It reads on for a moment, since closing on unread bytes resets the connection and loses the answer.
     let tell = async {
         stream.write_all(answer.as_bytes()).await?;
         stream.shutdown().await?;
         tokio::io::copy(&mut stream, &mut tokio::io::sink()).await
     };
-    let _ = tokio::time::timeout(REFUSAL_TIME_MAX, tell).await;
+    let _ = timeout(REFUSAL_TIME_MAX, tell).await;
 }
 
 /// Serves until it is dropped, which closes every connection.
@@ -82,12 +109,12 @@ pub(super) async fn serve(listener: TcpListener, router: Router, clients: Arc<Cl
                     request.extensions_mut().insert(client.clone());
                     router.call(request)
                 });
-                let mut builder = http1::Builder::new();
-                builder.timer(TokioTimer::new()).header_read_timeout(IDLE_MAX).max_buf_size(SMALL_BODY_BYTES);
-                let served = builder.serve_connection(TokioIo::new(stream), service);
+                let served = http().serve_connection(TokioIo::new(stream), service);
                 connections.spawn(async move { drop((served.await, place)) });
             }
-            Err(cause) if refusals.len() < API_REFUSALS_MAX => _ = refusals.spawn(refuse(stream, cause)),
+            Err(cause) if refusals.len() < API_REFUSALS_MAX => {
+                _ = refusals.spawn(refuse(stream, cause, router.clone()))
+            }
             Ok(_) | Err(_) => {}
         }
     }

@@ -4,7 +4,7 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use permit_api::{ErrorBody, Health, ObserverStatus, Status, ValidatorStatus};
+use permit_api::{Health, ObserverStatus, Status, ValidatorStatus};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -56,6 +56,7 @@ fn describe(node: &Handle, consensus: &Consensus) -> Status {
         network: node.network_name.clone(),
         version: env!("CARGO_PKG_VERSION").to_owned(),
         seat: (consensus.standing() != Standing::Observing).then_some(node.seat),
+        key: Some(consensus.identity().key.public()),
         voting: consensus.standing() == Standing::Voting,
         first_height: node.archive.base().height.next(),
         observers: observers.collect(),
@@ -78,14 +79,17 @@ fn describe(node: &Handle, consensus: &Consensus) -> Status {
 }
 
 /// The chain, the round, the heights, the supply, and each validator as this node sees it.
-#[utoipa::path(get, path = "/v1/status", responses((status = 200, body = Status), (status = "default", body = ErrorBody)))]
+#[utoipa::path(get, path = "/v1/status",
+    responses((status = 200, description = "The status", body = Status)))]
 pub(super) async fn status(State(api): State<Api>) -> Result<Json<Status>, Failure> {
     let node = api.node.clone();
     Ok(Json(api.node.ask(move |consensus| describe(&node, consensus)).await?))
 }
 
 /// 200 at rest, at work or catching up, and 503 when stuck.
-#[utoipa::path(get, path = "/healthz", responses((status = 200, body = HealthAnswer), (status = 503, body = HealthAnswer)))]
+#[utoipa::path(get, path = "/healthz", security(()),
+    responses((status = 200, description = "The node is at rest, at work or catching up", body = HealthAnswer),
+        (status = 503, description = "The node is stuck", body = HealthAnswer)))]
 pub(super) async fn health(api: State<Api>) -> Result<Response, Failure> {
     let Json(Status { health, summary, .. }) = status(api).await?;
     let code = if health == Health::Stuck { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::OK };

@@ -47,6 +47,8 @@ pub struct Options {
     /// Takes the newest snapshot that `f + 1` validators attest, in place of the blocks under it. An archive that
     /// has blocks does not, since it would lose them.
     pub from_snapshot: bool,
+    /// Where the program counts the log lines that it could not write. The node serves that as a metric.
+    pub dropped_log_lines: Arc<std::sync::atomic::AtomicU64>,
 }
 
 /// A running node.
@@ -141,7 +143,7 @@ impl Node {
         let (receiver, listen) = (handle.clone(), (!config.observer).then_some(config.listen));
         let receiver = Arc::new(move |arrival| receiver.arrive(arrival));
         let mesh = Mesh::new(&me, listen, handle.roster.clone(), network, receiver)?;
-        let api = http::listen(config, handle.clone())?;
+        let api = http::listen(config, handle.clone(), options.dropped_log_lines.clone())?;
         tracing::info!(
             "{} of {} (chain {}) at height {}: {}API on {}",
             handle.roster[me.seat].name,

@@ -6,9 +6,10 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use permit_genesis::Genesis;
 use permit_ledger::{Equivocation, Height, Ledger, Round, Totals};
-use redb::{Builder, ReadTransaction, StorageBackend, TableDefinition};
+use redb::{Builder, ReadTransaction, ReadableTable, StorageBackend, TableDefinition};
 
 use super::file::{self, Db};
+use super::rollback::{self, JournalRound};
 use super::{FORMAT, Fault, Settings, StoreError, index, record, replay, snapshot};
 use crate::consensus::{History, OrderedLayer};
 use crate::limits::{CACHED_ENTRIES_MAX, FLUSH_ENTRIES, LEDGER_CACHE_BYTES};
@@ -29,6 +30,8 @@ pub(super) struct Shelf {
     pub(super) base: Totals,
     pub(super) stored: Height,
     pub(super) snapshot_height: Height,
+    /// The round of the journal that the file has on record.
+    pub(super) journal_round: Option<Round>,
     pub(super) layers: VecDeque<Arc<OrderedLayer>>,
     pub(super) weight: u64,
     pub(super) equivocations: Vec<Equivocation>,
@@ -41,6 +44,7 @@ pub(super) struct Shelf {
 pub struct Archive {
     pub(super) db: Db,
     pub(super) settings: Settings,
+    pub(super) journal_round: JournalRound,
     shelf: Mutex<Shelf>,
     /// Held from when a writer looks at the shelf until it has set it right.
     writing: Mutex<()>,
@@ -77,8 +81,18 @@ pub(super) fn open_db(
             file::put(transaction, "format", &FORMAT)
         })?;
     }
-    db.bind(genesis.chain().id())?;
-    Ok(db)
+    let chain = genesis.chain().id();
+    match db.other_chain(chain)? {
+        Some(stored) if !db.read(is_blank)? => Err(db.error(Fault::Chain { stored, genesis: *chain })),
+        _ => db.bind(chain).map(|()| db),
+    }
+}
+
+/// Whether it holds nothing of its chain, and so may take another.
+fn is_blank(transaction: &ReadTransaction) -> Result<bool, Fault> {
+    Ok(top(transaction)? == Height(0)
+        && transaction.open_table(EQUIVOCATIONS)?.first()?.is_none()
+        && rollback::recorded(transaction)?.is_none_or(|(_, round)| round == Round(0)))
 }
 
 pub(super) fn base(transaction: &ReadTransaction) -> Result<Totals, Fault> {
@@ -95,6 +109,7 @@ impl Archive {
         file: (PathBuf, impl StorageBackend),
         genesis: &Genesis,
         settings: Settings,
+        journal_round: JournalRound,
     ) -> Result<(Self, Ledger, Option<Round>), StoreError> {
         let db = open_db(file, genesis, false)?;
         let (ledger, shelf, ordered_by) = db.read(|transaction| {
@@ -104,10 +119,16 @@ impl Archive {
             replay::replay(transaction, &mut ledger, stored)?;
             let ordered_by = record::read(transaction, stored)?.map(|layer| layer.child.proof.round);
             let ordered_by = ordered_by.or(ledger.top().round());
-            Ok((ledger, Shelf { base, stored, snapshot_height, ..Shelf::default() }, ordered_by))
+            let recorded = rollback::recorded(transaction)?.filter(|(key, _)| *key == journal_round.key);
+            let journal_round = recorded.map(|(_, round)| round);
+            Ok((
+                ledger,
+                Shelf { base, stored, snapshot_height, journal_round, ..Shelf::default() },
+                ordered_by,
+            ))
         })?;
         let (writing, changed, cache) = Default::default();
-        let archive = Self { db, settings, shelf: Mutex::new(shelf), writing, changed, cache };
+        let archive = Self { db, settings, journal_round, shelf: Mutex::new(shelf), writing, changed, cache };
         archive.complete_index()?;
         Ok((archive, ledger, ordered_by))
     }

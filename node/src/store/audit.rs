@@ -1,12 +1,16 @@
 //! Checking a stopped node's store: every page, every signature, and every layer by replaying it.
 
+use std::path::{Path, PathBuf};
+
 use permit_genesis::Genesis;
-use permit_ledger::{Entry, Height, Ledger, PublicKey, Round, Snapshot, Verifier, Verify};
+use permit_ledger::{Block, Entry, Height, Ledger, PublicKey, Round, Snapshot, Verifier, Verify};
 use redb::{ReadTransaction, ReadableTable, StorageBackend};
 
 use super::archive::{self, BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS};
-use super::{Fault, Files, IfLost, Journal, StoreError, file, index, record, replay, snapshot};
-use crate::consensus::OrderedLayer;
+use super::folder::{self, JOURNAL, LEDGER};
+use super::overlay::Overlay;
+use super::{Fault, Journal, StoreError, file, index, record, replay, rollback, snapshot};
+use crate::consensus::{Durable, OrderedLayer};
 
 /// What a check of a store found.
 #[derive(Debug, Default)]
@@ -24,25 +28,56 @@ pub struct Audit {
     pub damage: Vec<StoreError>,
 }
 
-/// Checks both files. `progress` is told each height and the top one.
-pub(crate) fn audit<B: StorageBackend>(
-    files: Files<B>,
+/// Checks both files, and writes nothing. `progress` is told each height and the top one.
+pub(crate) fn audit(
+    folder: &Path,
     genesis: &Genesis,
-    key: &PublicKey,
+    key: Option<&PublicKey>,
+    is_observer: bool,
     progress: impl FnMut(Height, Height),
 ) -> Result<Audit, StoreError> {
-    let mut auditor = Auditor {
-        genesis,
-        verifier: Verifier::with_tables(genesis.chain().clone()),
-        found: Audit::default(),
-    };
+    let (journal_file, ledger_file) = (read_only(folder.join(JOURNAL))?, read_only(folder.join(LEDGER))?);
+    folder::has_format_file(folder)?;
+    let chain = genesis.chain();
+    let mut auditor =
+        Auditor { genesis, verifier: Verifier::with_tables(chain.clone()), found: Audit::default() };
+
+    let lost = || if is_observer { Fault::Missing } else { Fault::Lost }.at(folder.join(JOURNAL));
     // The journal stays open, so that no node starts meanwhile.
-    let journal = Journal::open(files.journal, genesis.chain(), key, IfLost::Refuse);
-    let _journal = auditor.note(journal)?.map(|journal| (auditor.journal(&journal), journal));
-    let outcome = archive::open_db(files.ledger, genesis, true)
-        .and_then(|db| db.read(|transaction| auditor.ledger(transaction, progress)));
+    let journal =
+        auditor.note(journal_file.ok_or_else(lost).and_then(|file| Journal::open(file, chain, key)))?;
+    let state = journal.as_ref().map(|journal| auditor.journal(journal).map(|state| (journal, state)));
+    let state = auditor.note(state.transpose())?.flatten();
+
+    let Some(ledger_file) = ledger_file else {
+        // `init` leaves an empty one.
+        if !matches!(state, Some((_, None))) || folder::length(&folder.join(LEDGER))?.is_none() {
+            auditor.found.damage.push(Fault::Missing.at(folder.join(LEDGER)));
+        }
+        return Ok(auditor.found);
+    };
+    let outcome = archive::open_db(ledger_file, genesis, true).and_then(|db| {
+        db.read(|ledger| {
+            if let Some((journal, state)) = &state {
+                let beyond = rollback::round_beyond(ledger, chain, &journal.round.key, state.as_ref())?;
+                auditor.found.damage.extend(beyond.map(|round| journal.error(Fault::Outdated(round))));
+            }
+            auditor.ledger(ledger, progress)
+        })
+    });
     auditor.note(outcome)?;
     Ok(auditor.found)
+}
+
+/// `None` if the file is missing, or a start would find it empty.
+fn read_only(path: PathBuf) -> Result<Option<(PathBuf, Overlay)>, StoreError> {
+    if folder::length(&path)?.is_none() {
+        return Ok(None);
+    }
+    let overlay = Overlay::open(&path).map_err(|error| Fault::from(error).at(&path))?;
+    let file = (path, overlay);
+    file::discard_if_unfinished(&file)?;
+    Ok(file.1.len().is_ok_and(|bytes| bytes > 0).then_some(file))
 }
 
 struct Auditor<'a> {
@@ -74,25 +109,26 @@ impl Auditor<'_> {
         self.verifier.verify(value.clone()).map_err(|error| Fault::Damaged(format!("{what}: {error}")))
     }
 
-    fn journal(&mut self, journal: &Journal) {
-        let checked = journal.read(Height(0)).and_then(|(durable, blocks)| {
-            let check = || {
-                for block in &blocks {
-                    self.signed(block, format_args!("a block of height {}", block.height()))?;
-                }
-                let Some(durable) = &durable else { return Ok(None) };
-                durable.seals.iter().try_for_each(|seal| self.signed(seal, "a seal").map(drop))?;
-                let evidence = durable.state.evidence.as_ref();
-                let ended = evidence.is_none_or(|evidence| evidence.is_signed(&self.verifier));
-                let round = evidence.map_or(Round(0), |evidence| evidence.round().next());
-                require(ended && round == durable.state.round, || {
-                    "its evidence is not that of its round".into()
-                })?;
-                Ok(Some(round))
-            };
-            check().map_err(|fault| journal.error(fault))
-        });
-        self.found.round = checked.map_err(|error| self.found.damage.push(error)).ok().flatten();
+    /// Gives its state. What it holds of a chain that it is about to leave does not count.
+    fn journal(&mut self, journal: &Journal) -> Result<Option<Durable>, StoreError> {
+        let (durable, blocks) = journal.read(Height(0))?;
+        if journal.is_of(self.genesis.chain())? {
+            self.journal_signatures(durable.as_ref(), &blocks).map_err(|fault| journal.error(fault))?;
+        }
+        self.found.round = durable.as_ref().map(|durable| durable.state.round);
+        Ok(durable)
+    }
+
+    fn journal_signatures(&self, durable: Option<&Durable>, blocks: &[Block]) -> Result<(), Fault> {
+        for block in blocks {
+            self.signed(block, format_args!("a block of height {}", block.height()))?;
+        }
+        let Some(durable) = durable else { return Ok(()) };
+        durable.seals.iter().try_for_each(|seal| self.signed(seal, "a seal").map(drop))?;
+        let evidence = durable.state.evidence.as_ref();
+        let ended = evidence.is_none_or(|evidence| evidence.is_signed(&self.verifier));
+        let round = evidence.map_or(Round(0), |evidence| evidence.round().next());
+        require(ended && round == durable.state.round, || "its evidence is not that of its round".into())
     }
 
     fn ledger(

@@ -1,90 +1,20 @@
 //! What the two files have in common: how they are opened, and the table that says what they are.
 
-use std::fs::{File, OpenOptions};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use borsh::{BorshDeserialize, BorshSerialize};
-use permit_genesis::text;
 use permit_ledger::{ChainId, encode};
-use redb::backends::FileBackend;
 use redb::{
     Builder, Database, ReadTransaction, ReadableDatabase, ReadableTable, StorageBackend, TableDefinition,
     WriteTransaction,
 };
 
+use super::folder::JOURNAL;
 use super::{FORMAT, Fault, StoreError};
 
-pub(super) const JOURNAL: &str = "journal.redb";
-const LEDGER: &str = "ledger.redb";
-/// Plain text, so that a version can refuse a store whose other files it could not even open.
-const FORMAT_FILE: &str = "format";
 const META: TableDefinition<&str, &[u8]> = TableDefinition::new("meta");
-
-/// Where a store's bytes are, each with the path that errors name.
-#[derive(Debug)]
-pub struct Files<B> {
-    /// The journal.
-    pub journal: (PathBuf, B),
-    /// The archive.
-    pub ledger: (PathBuf, B),
-}
-
-impl Files<FileBackend> {
-    /// The files in a home's data folder. The archive can be fetched again, and is made if it is missing.
-    pub fn open(folder: &Path) -> Result<Self, StoreError> {
-        let journal = folder.join(JOURNAL);
-        if !journal.metadata().is_ok_and(|file| file.len() > 0) {
-            // A newer format may keep its journal elsewhere, and then has not lost it.
-            has_format_file(folder)?;
-            return Err(StoreError { path: journal, fault: Fault::Lost });
-        }
-        Self::create(folder)
-    }
-
-    pub(crate) fn create(folder: &Path) -> Result<Self, StoreError> {
-        std::fs::create_dir_all(folder)
-            .map_err(|error| StoreError { path: folder.to_owned(), fault: error.into() })?;
-        let is_marked = has_format_file(folder)?;
-        [JOURNAL, LEDGER].into_iter().try_for_each(|name| refuse_if_newer(folder.join(name)))?;
-        if !is_marked {
-            let path = folder.join(FORMAT_FILE);
-            let written = text::write(&path, &format!("{FORMAT}\n"));
-            written.map_err(|error| StoreError { path, fault: std::io::Error::other(error).into() })?;
-        }
-        let open = |name: &str| {
-            let path = folder.join(name);
-            let file = OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path);
-            match file.and_then(|file| File::open(folder)?.sync_all().map(|()| file)) {
-                Ok(file) => Ok((path, FileBackend::new(file))),
-                Err(error) => Err(StoreError { path, fault: error.into() }),
-            }
-        };
-        Ok(Self { journal: open(JOURNAL)?, ledger: open(LEDGER)? })
-    }
-}
-
-/// One that names another format is an error.
-fn has_format_file(folder: &Path) -> Result<bool, StoreError> {
-    let path = folder.join(FORMAT_FILE);
-    let fault = match std::fs::read_to_string(&path).map(|text| text.trim().parse()) {
-        Ok(Ok(FORMAT)) => return Ok(true),
-        Ok(Ok(other)) => Fault::Format(other),
-        Ok(Err(_)) => Fault::NoFormat,
-        Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(false),
-        Err(error) => error.into(),
-    };
-    Err(StoreError { path, fault })
-}
-
-/// Opening a file to write changes its header. One that cannot be opened to read is judged after its repair.
-fn refuse_if_newer(path: PathBuf) -> Result<(), StoreError> {
-    match guarded(|| get(&Builder::new().open_read_only(&path)?.begin_read()?, "format")) {
-        Ok(Some(format)) if format != FORMAT => Err(StoreError { path, fault: Fault::Format(format) }),
-        Ok(_) | Err(_) => Ok(()),
-    }
-}
 
 /// Empties a file that a crash cut off while redb was making it, and that redb would refuse for ever. Such a file
 /// is small, and all zeroes but for a header that lacks its first bytes, which are written last.
@@ -108,7 +38,7 @@ pub(super) fn discard_if_unfinished(
 }
 
 /// Unless it is told to check every page, redb trusts what it reads, and may panic on a page that has rotted.
-fn guarded<T>(work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+pub(super) fn guarded<T>(work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
     catch_unwind(AssertUnwindSafe(work))
         .unwrap_or_else(|_| Err(Fault::Damaged("a page cannot be read".to_owned())))
 }
@@ -182,12 +112,16 @@ impl Db {
         })
     }
 
-    /// Ties the file to a chain, or checks that it is tied to this one.
+    /// The chain that the file belongs to, if that is another than `chain`.
+    pub(super) fn other_chain(&self, chain: &ChainId) -> Result<Option<ChainId>, StoreError> {
+        Ok(self.read(|transaction| get(transaction, "chain"))?.filter(|stored| stored != chain))
+    }
+
+    /// Ties the file to a chain. The caller has seen to it that it holds nothing of another.
     pub(super) fn bind(&self, chain: &ChainId) -> Result<(), StoreError> {
-        match self.read(|transaction| get(transaction, "chain"))? {
-            Some(stored) if stored == *chain => Ok(()),
-            Some(stored) => Err(self.error(Fault::Chain { stored, genesis: *chain })),
-            None => self.write(|transaction| put(transaction, "chain", chain)),
+        match self.read(|transaction| get(transaction, "chain"))? == Some(*chain) {
+            true => Ok(()),
+            false => self.write(|transaction| put(transaction, "chain", chain)),
         }
     }
 }

@@ -7,7 +7,7 @@ use permit_ledger::{Height, encode};
 use redb::WriteTransaction;
 
 use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS, Shelf, weight};
-use super::{Archive, Fault, StoreError, file, index, prune, record, snapshot};
+use super::{Archive, Fault, StoreError, file, index, prune, record, rollback, snapshot};
 use crate::consensus::OrderedLayer;
 use crate::limits::FLUSH_ENTRIES;
 
@@ -72,19 +72,27 @@ impl Archive {
     pub fn flush(&self) -> Result<(), StoreError> {
         let _writing = self.writing();
         let base = self.next_base()?;
-        let (layers, equivocations, ledger) = {
+        let (layers, equivocations, ledger, journal_round) = {
             let mut shelf = self.shelf();
-            if !self.needs_flush(&shelf) {
+            let journal_round = self.journal_round.get().filter(|round| Some(*round) > shelf.journal_round);
+            if !self.needs_flush(&shelf) && journal_round.is_none() {
                 return Ok(());
             }
             shelf.base = base.unwrap_or(shelf.base);
-            (Vec::from(shelf.layers.clone()), shelf.equivocations.clone(), shelf.checkpoint.take())
+            (
+                Vec::from(shelf.layers.clone()),
+                shelf.equivocations.clone(),
+                shelf.checkpoint.take(),
+                journal_round,
+            )
         };
         let mut snapshot_height = None;
         self.db.write_quickly_repaired(|transaction| {
             snapshot_height = ledger.map(|ledger| snapshot::write(transaction, ledger)).transpose()?;
             base.map_or(Ok(()), |base| prune::remove(transaction, &base))?;
             write_layers(transaction, &layers)?;
+            journal_round
+                .map_or(Ok(()), |round| rollback::write(transaction, &self.journal_round.key, round))?;
             for proof in &equivocations {
                 transaction
                     .open_table(EQUIVOCATIONS)?
@@ -96,6 +104,7 @@ impl Archive {
         let mut shelf = self.shelf();
         shelf.stored.0 += layers.len() as u64;
         shelf.snapshot_height = snapshot_height.unwrap_or(shelf.snapshot_height);
+        shelf.journal_round = shelf.journal_round.max(journal_round);
         shelf.weight -= flushed_weight;
         shelf.layers.drain(..layers.len());
         shelf.equivocations.drain(..equivocations.len());

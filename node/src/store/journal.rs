@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use permit_ledger::{Block, Chain, ChainId, Height, PublicKey, encode};
+use permit_ledger::{Block, Chain, ChainId, Height, PublicKey, Round, encode};
 use redb::{Builder, ReadableTable, StorageBackend, TableDefinition, WriteTransaction};
 
 use super::file::{self, Db};
+use super::rollback::JournalRound;
 use super::{FORMAT, Fault, StoreError};
 use crate::consensus::{Durable, JournalWrite};
 use crate::limits::JOURNAL_CACHE_BYTES;
@@ -16,6 +17,7 @@ const BLOCKS: TableDefinition<(u64, [u8; 32]), &[u8]> = TableDefinition::new("bl
 /// The consensus state, and the blocks that the archive does not have yet.
 pub struct Journal {
     db: Db,
+    pub(super) round: JournalRound,
     pruned_to: Height,
 }
 
@@ -25,8 +27,8 @@ pub enum IfLost {
     /// A validator could sign against its past votes, so it does not start.
     #[default]
     Refuse,
-    /// It gets one that says that votes may be missing. If it has a voting validator's state after all, it does not
-    /// start: a flag that is left in a script could otherwise take `f + 1` validators out for good.
+    /// It gets one that says that votes may be missing. If it has a voting validator's newest state after all, it does
+    /// not start: a flag that is left in a script could otherwise take `f + 1` validators out for good.
     Rejoin,
     /// An observer signs nothing, so it has lost nothing.
     StartAfresh,
@@ -36,18 +38,6 @@ fn lay_out(transaction: &WriteTransaction, key: &PublicKey) -> Result<(), Fault>
     file::put(transaction, "key", key)?;
     transaction.open_table(BLOCKS)?;
     file::put(transaction, "format", &FORMAT)
-}
-
-/// The mark is made in the commit that makes the journal, so no crash leaves a blank one that would sign.
-fn mark_rejoining(transaction: &WriteTransaction, chain: &Chain, key: &PublicKey) -> Result<(), Fault> {
-    match file::get_written::<Durable>(transaction, "state")? {
-        Some(durable) if durable.is_rejoining => Ok(()),
-        Some(_) => Err(Fault::NotLost),
-        None => {
-            lay_out(transaction, key)?;
-            file::put(transaction, "state", &Durable { is_rejoining: true, ..Durable::first(chain) })
-        }
-    }
 }
 
 fn open_db(file: (PathBuf, impl StorageBackend)) -> Result<Db, StoreError> {
@@ -63,28 +53,89 @@ impl Journal {
         })
     }
 
+    /// Opens a journal that is of this chain, or may still take it. Without `key`, it is taken to be the right key's.
     pub(super) fn open(
+        file: (PathBuf, impl StorageBackend),
+        chain: &Chain,
+        key: Option<&PublicKey>,
+    ) -> Result<Self, StoreError> {
+        Self::check(open_db(file)?, chain, key)
+    }
+
+    pub(super) fn open_or_make(
         file: (PathBuf, impl StorageBackend),
         chain: &Chain,
         key: &PublicKey,
         if_lost: IfLost,
     ) -> Result<Self, StoreError> {
-        if if_lost != IfLost::Refuse {
-            file::discard_if_unfinished(&file)?;
+        if if_lost == IfLost::Refuse {
+            return Self::open(file, chain, Some(key));
         }
+        file::discard_if_unfinished(&file)?;
         let db = open_db(file)?;
-        match (db.has_format()?, if_lost) {
-            (false, IfLost::Refuse) => return Err(db.error(Fault::Lost)),
-            (false, IfLost::StartAfresh) => db.write(|transaction| lay_out(transaction, key))?,
-            (false, IfLost::Rejoin) => {}
-            (true, _) if db.read(|transaction| file::get(transaction, "key"))? == Some(*key) => {}
-            (true, _) => return Err(db.error(Fault::OtherKey)),
+        if !db.has_format()? {
+            // The mark is made in the commit that makes the journal, so no crash leaves a blank one that would sign.
+            // An observer's has it too, since its key may be a validator's on the next chain that it takes.
+            db.write(|transaction| {
+                lay_out(transaction, key)?;
+                file::put(transaction, "chain", chain.id())?;
+                file::put(transaction, "state", &Durable { is_rejoining: true, ..Durable::first(chain) })
+            })?;
         }
-        db.bind(chain.id())?;
-        if if_lost == IfLost::Rejoin {
-            db.write(|transaction| mark_rejoining(transaction, chain, key))?;
+        Self::check(db, chain, Some(key))
+    }
+
+    fn check(db: Db, chain: &Chain, key: Option<&PublicKey>) -> Result<Self, StoreError> {
+        if !db.has_format()? {
+            return Err(db.error(Fault::Lost));
         }
-        Ok(Self { db, pruned_to: Height(0) })
+        let owner = db.read(|transaction| file::get::<PublicKey>(transaction, "key"))?;
+        let owner = owner.filter(|owner| key.is_none_or(|key| key == owner));
+        let round = JournalRound::new(owner.ok_or_else(|| db.error(Fault::OtherKey))?);
+        let journal = Self { db, round, pruned_to: Height(0) };
+        match journal.db.other_chain(chain.id())? {
+            Some(stored) if journal.state()?.is_some_and(|durable| durable.state.round > Round(0)) => {
+                Err(journal.error(Fault::Chain { stored, genesis: *chain.id() }))
+            }
+            _ => Ok(journal),
+        }
+    }
+
+    /// Ties the journal to `chain`, and marks it as rejoining if `rejoins`. A mark that it has stays.
+    ///
+    /// In round 0 a validator can sign only the one permit for the genesis, a timeout, and a leader's result. A journal
+    /// that comes from another chain gets a state, so consensus takes the start for a restart and signs no result in
+    /// round 0. So it signs nothing twice on either chain, however often it goes back and forth.
+    pub(super) fn bind(&self, chain: &Chain, rejoins: bool) -> Result<(), StoreError> {
+        let (left, stored) = (self.db.other_chain(chain.id())?, self.state()?);
+        let was_rejoining = stored.as_ref().is_some_and(|durable| durable.is_rejoining);
+        if left.is_none() && (was_rejoining || !rejoins) {
+            return self.db.bind(chain.id());
+        }
+        let kept = stored.filter(|_| left.is_none()).unwrap_or_else(|| Durable::first(chain));
+        self.db.write(|transaction| {
+            if left.is_some() {
+                transaction.open_table(BLOCKS)?.retain(|_, _| false)?;
+            }
+            file::put(transaction, "chain", chain.id())?;
+            file::put(transaction, "state", &Durable { is_rejoining: was_rejoining || rejoins, ..kept })
+        })?;
+        if let Some(left) = left {
+            tracing::warn!(
+                "this home never left round 0 of chain {left}, and now takes chain {}",
+                chain.id()
+            );
+        }
+        Ok(())
+    }
+
+    pub(super) fn state(&self) -> Result<Option<Durable>, StoreError> {
+        self.db.read(|transaction| file::get(transaction, "state"))
+    }
+
+    /// Whether all that it holds is of this chain.
+    pub(super) fn is_of(&self, chain: &Chain) -> Result<bool, StoreError> {
+        Ok(self.db.other_chain(chain.id())?.is_none())
     }
 
     pub(super) fn error(&self, fault: Fault) -> StoreError {
@@ -119,6 +170,7 @@ impl Journal {
             }
             Ok(())
         })?;
+        write.durable.iter().for_each(|durable| self.round.set(durable.state.round));
         self.pruned_to = archived;
         Ok(())
     }

@@ -7,107 +7,37 @@
 
 mod archive;
 mod audit;
+mod error;
 mod file;
 mod flush;
+mod folder;
 mod index;
 mod journal;
+mod overlay;
 mod prune;
 mod query;
 mod record;
 mod replay;
+mod rollback;
 mod snapshot;
-
-use std::path::PathBuf;
 
 pub use archive::Archive;
 pub use audit::Audit;
 pub(crate) use audit::audit;
-pub use file::Files;
+pub use error::StoreError;
+pub use folder::Files;
+pub(crate) use folder::is_in_use;
 pub use journal::{IfLost, Journal};
 use permit_genesis::Genesis;
-use permit_ledger::{ChainId, PublicKey, Totals};
+use permit_ledger::PublicKey;
 pub(crate) use query::Located;
 pub(crate) use snapshot::Pinned;
 
+use self::error::Fault;
 use crate::consensus::Restored;
 
 /// The format of both files, which this version writes and reads.
 const FORMAT: u32 = 1;
-
-/// A failure of the store. A node that meets one while writing stops.
-#[derive(Debug, thiserror::Error)]
-#[error("{}: {fault}{}", path.display(), self.way_out())]
-pub struct StoreError {
-    path: PathBuf,
-    fault: Fault,
-}
-
-impl StoreError {
-    /// If what was asked for is pruned: the totals of the highest layer that is.
-    pub(crate) fn pruned(&self) -> Option<&Totals> {
-        if let Fault::Pruned(base) = &self.fault { Some(base) } else { None }
-    }
-
-    fn way_out(&self) -> &'static str {
-        match self.fault {
-            Fault::Damaged(_) if self.path.ends_with(file::JOURNAL) => {
-                ". Move the file away, and start the node with --rejoin"
-            }
-            Fault::Damaged(_) => ". Move the file away, and the node will fetch the ledger from its peers",
-            _ => "",
-        }
-    }
-}
-
-#[derive(Debug, thiserror::Error)]
-enum Fault {
-    #[error("another node is running on this home")]
-    InUse,
-    #[error(
-        "the journal is missing or empty, so this validator cannot know what it has signed, and will not sign. \
-         Start it with --rejoin: it then follows the others until it is safe to sign again"
-    )]
-    Lost,
-    #[error(
-        "this validator has its journal, so start it without --rejoin. If the file is an old copy, move it away first"
-    )]
-    NotLost,
-    #[error(
-        "it was made for another key than that in node.key, so it cannot say what this one has signed. \
-         If node.key is the wrong file, put the right one back. Only if no other node runs with this key, \
-         move the journal away and start the node with --rejoin"
-    )]
-    OtherKey,
-    #[error(
-        "a node has run with this journal. Put its node.key back, or make the new home in another folder"
-    )]
-    Used,
-    #[error("it has format {0}, and this version reads format {FORMAT}; use a newer permit")]
-    Format(u32),
-    #[error("it must hold the number of the store's format, which is {FORMAT} for this version")]
-    NoFormat,
-    #[error("it belongs to chain {stored}, but the genesis file is that of chain {genesis}")]
-    Chain { stored: ChainId, genesis: ChainId },
-    #[error("it is damaged: {0}")]
-    Damaged(String),
-    #[error("the layers up to height {} are pruned", .0.height)]
-    Pruned(Totals),
-    #[error("{0}")]
-    Disk(Box<redb::Error>),
-}
-
-impl<E: Into<redb::Error>> From<E> for Fault {
-    fn from(error: E) -> Self {
-        match error.into() {
-            redb::Error::DatabaseAlreadyOpen => Self::InUse,
-            redb::Error::Corrupted(cause) => Self::Damaged(cause),
-            redb::Error::Io(error) if error.kind() == std::io::ErrorKind::InvalidData => {
-                Self::Damaged(error.to_string())
-            }
-            other => Self::Disk(Box::new(other)),
-        }
-    }
-}
 
 /// How to keep a store.
 #[derive(Debug, Clone, Copy, Default)]
@@ -130,7 +60,7 @@ pub struct Store {
     pub restored: Restored,
 }
 
-/// Makes the journal of a key that has never signed. It belongs to the first chain that it is opened for.
+/// Makes the journal of a key that has never signed. It belongs to the first chain on which it leaves round 0.
 pub fn create<B: redb::StorageBackend>(files: Files<B>, key: &PublicKey) -> Result<(), StoreError> {
     Journal::create(files.journal, key)
 }
@@ -142,8 +72,18 @@ pub fn open<B: redb::StorageBackend>(
     key: &PublicKey,
     settings: Settings,
 ) -> Result<Store, StoreError> {
-    let journal = Journal::open(files.journal, genesis.chain(), key, settings.if_lost)?;
-    let (archive, ledger, ordered_by) = Archive::open(files.ledger, genesis, settings)?;
+    let chain = genesis.chain();
+    let journal = Journal::open_or_make(files.journal, chain, key, settings.if_lost)?;
+    let (archive, ledger, ordered_by) =
+        Archive::open(files.ledger, genesis, settings, journal.round.clone())?;
+    let state = journal.state()?;
+    let beyond = archive.db.read(|ledger| rollback::round_beyond(ledger, chain, key, state.as_ref()))?;
+    let has_state = state.is_some_and(|durable| !durable.is_rejoining);
+    match (beyond, settings.if_lost == IfLost::Rejoin) {
+        (Some(round), false) => return Err(journal.error(Fault::Outdated(round))),
+        (None, true) if has_state => return Err(journal.error(Fault::NotLost)),
+        (_, rejoins) => journal.bind(chain, rejoins)?,
+    }
     let (durable, blocks) = journal.read(ledger.top().height())?;
     Ok(Store { journal, archive, restored: Restored { ledger, ordered_by, durable, blocks } })
 }

@@ -229,6 +229,7 @@ pub fn survey() -> Survey {
         chain_id: ChainId::from_bytes([1; 32]),
         network: "testnet".into(),
         seat: Some(Seat(0)),
+        key: None,
         voting: true,
         first_height: Height(1),
         observers: Vec::new(),

@@ -1,0 +1,92 @@
+//! A home's `data` folder, and the files in it.
+
+use std::fs::{File, OpenOptions};
+use std::ops::Bound::Unbounded;
+use std::path::{Path, PathBuf};
+
+use permit_genesis::text;
+use redb::backends::FileBackend;
+use redb::{Builder, ReadableDatabase, StorageBackend};
+
+use super::{FORMAT, Fault, StoreError, file};
+use crate::disk;
+
+pub(super) const JOURNAL: &str = "journal.redb";
+pub(super) const LEDGER: &str = "ledger.redb";
+/// Plain text, so that a version can refuse a store whose other files it could not even open.
+const FORMAT_FILE: &str = "format";
+
+/// Where a store's bytes are, each with the path that errors name.
+#[derive(Debug)]
+pub struct Files<B> {
+    /// The journal.
+    pub journal: (PathBuf, B),
+    /// The archive.
+    pub ledger: (PathBuf, B),
+}
+
+impl Files<FileBackend> {
+    /// The files in a home's data folder. The archive can be fetched again, and is made if it is missing.
+    pub fn open(folder: &Path) -> Result<Self, StoreError> {
+        let journal = folder.join(JOURNAL);
+        if length(&journal)?.is_none_or(|bytes| bytes == 0) {
+            // A newer format may keep its journal elsewhere, and then has not lost it.
+            has_format_file(folder)?;
+            return Err(Fault::Lost.at(journal));
+        }
+        Self::create(folder)
+    }
+
+    pub(crate) fn create(folder: &Path) -> Result<Self, StoreError> {
+        length(&folder.join(JOURNAL)).and(length(&folder.join(LEDGER)))?;
+        disk::create_folder(folder).map_err(|error| Fault::from(error).at(folder))?;
+        let is_marked = has_format_file(folder)?;
+        [JOURNAL, LEDGER].into_iter().try_for_each(|name| refuse_if_newer(folder.join(name)))?;
+        if !is_marked {
+            let path = folder.join(FORMAT_FILE);
+            let written = text::write(&path, &format!("{FORMAT}\n"));
+            written.map_err(|error| Fault::from(std::io::Error::other(error)).at(path))?;
+        }
+        let open = |name: &str| {
+            let path = folder.join(name);
+            let file = OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path);
+            match file.and_then(|file| File::open(folder)?.sync_all().map(|()| file)) {
+                Ok(file) => Ok((path, FileBackend::new(file))),
+                Err(error) => Err(Fault::from(error).at(path)),
+            }
+        };
+        Ok(Self { journal: open(JOURNAL)?, ledger: open(LEDGER)? })
+    }
+}
+
+/// `None` if there is no such file.
+pub(super) fn length(path: &Path) -> Result<Option<u64>, StoreError> {
+    Ok(disk::look(path).map_err(|error| Fault::from(error).at(path))?.map(|file| file.len()))
+}
+
+/// Whether a process has the store open, if the system tells. It takes no lock, so it keeps no node from starting.
+pub(crate) fn is_in_use(folder: &Path) -> Option<bool> {
+    FileBackend::new(File::open(folder.join(JOURNAL)).ok()?).query_lock_range(Unbounded, Unbounded).ok()
+}
+
+/// One that names another format is an error.
+pub(super) fn has_format_file(folder: &Path) -> Result<bool, StoreError> {
+    let path = folder.join(FORMAT_FILE);
+    let fault = match std::fs::read_to_string(&path).map(|text| text.trim().parse()) {
+        Ok(Ok(FORMAT)) => return Ok(true),
+        Ok(Ok(other)) => Fault::Format(other),
+        Ok(Err(_)) => Fault::NoFormat,
+        Err(error) if error.kind() == std::io::ErrorKind::InvalidData => Fault::NoFormat,
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(false),
+        Err(error) => error.into(),
+    };
+    Err(fault.at(path))
+}
+
+/// Opening a file to write changes its header. One that cannot be opened to read is judged after its repair.
+fn refuse_if_newer(path: PathBuf) -> Result<(), StoreError> {
+    match file::guarded(|| file::get(&Builder::new().open_read_only(&path)?.begin_read()?, "format")) {
+        Ok(Some(format)) if format != FORMAT => Err(Fault::Format(format).at(path)),
+        Ok(_) | Err(_) => Ok(()),
+    }
+}

@@ -1,0 +1,75 @@
+//! Catching a journal that is older than the ledger file beside it, as one from a backup is.
+//!
+//! The ledger's height cannot tell: a node that catches up orders blocks of rounds that it has not entered yet. So
+//! each flush of the archive records the round that the journal has on disk. A ledger file without such a record, from
+//! an earlier release or another node, is searched for the validator's own signatures.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use permit_ledger::{Block, Chain, Height, ProvenHeader, PublicKey, Round, Seat};
+use redb::{ReadTransaction, WriteTransaction};
+
+use super::{Fault, archive, file, record};
+use crate::consensus::{Durable, OrderedLayer};
+
+const RECORD: &str = "journal round";
+
+/// The round that a key's journal has on disk. The journal sets it, and the archive records it.
+#[derive(Clone)]
+pub(super) struct JournalRound {
+    pub(super) key: PublicKey,
+    round: Arc<Mutex<Option<Round>>>,
+}
+
+impl JournalRound {
+    pub(super) fn new(key: PublicKey) -> Self {
+        Self { key, round: Arc::default() }
+    }
+
+    pub(super) fn get(&self) -> Option<Round> {
+        *self.round.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn set(&self, round: Round) {
+        *self.round.lock().unwrap_or_else(PoisonError::into_inner) = Some(round);
+    }
+}
+
+pub(super) fn write(transaction: &WriteTransaction, key: &PublicKey, round: Round) -> Result<(), Fault> {
+    file::put(transaction, RECORD, &(key, round))
+}
+
+pub(super) fn recorded(transaction: &ReadTransaction) -> Result<Option<(PublicKey, Round)>, Fault> {
+    file::get(transaction, RECORD)
+}
+
+/// The last round in which a layer shows that `seat` signed.
+fn last_signed(chain: &Chain, layer: &OrderedLayer, seat: Seat) -> Option<Round> {
+    let is_signed = |proven: &&ProvenHeader| {
+        chain.committee().leader(proven.proof.round) == seat
+            || proven.proof.votes.iter().any(|(vote, _)| vote.signer == seat)
+    };
+    let headers = layer.blocks.iter().map(Block::proven).chain([&layer.child]).filter(is_signed);
+    let seals = layer.child_seal.iter().filter(|seal| seal.signers().any(|signer| signer == seat));
+    headers.map(|proven| proven.proof.round).chain(seals.map(|seal| seal.round)).max()
+}
+
+/// A round that the validator has been in by the ledger file, and has not reached by `journal`. A node that does not
+/// sign from its journal, as an observer or while it rejoins, can have none.
+pub(super) fn round_beyond(
+    ledger: &ReadTransaction,
+    chain: &Chain,
+    key: &PublicKey,
+    journal: Option<&Durable>,
+) -> Result<Option<Round>, Fault> {
+    let seat = chain.committee().seat_of(key).filter(|_| !journal.is_some_and(|state| state.is_rejoining));
+    let Some(seat) = seat else { return Ok(None) };
+    let mut reached = recorded(ledger)?.filter(|(owner, _)| owner == key).map(|(_, round)| round);
+    if reached.is_none() {
+        for height in (1..=archive::top(ledger)?.0).rev().take(2 * chain.committee().size()) {
+            let layer = record::read(ledger, Height(height))?;
+            reached = reached.max(layer.and_then(|layer| last_signed(chain, &layer, seat)));
+        }
+    }
+    Ok(reached.filter(|round| Some(*round) > journal.map(|durable| durable.state.round)))
+}
