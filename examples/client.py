@@ -18,6 +18,7 @@ import tomllib
 import unicodedata
 import urllib.request
 from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -124,7 +125,7 @@ def verify(genesis: Json, certificate: Json) -> None:
         pair = [bytes.fromhex(step["left"]), node] if "left" in step else [node, bytes.fromhex(step["right"])]
         node = tagged("merkle/node", *pair)
     require(node.hex() == headers[0]["body_root" if claim == "confirmed" else "outcome_root"], "its path is wrong")
-    require(all(block_id(low) in parents(high) for low, high in zip(headers, headers[1:])), "its headers have a gap")
+    require(all(block_id(low) in parents(high) for low, high in pairwise(headers)), "its headers have a gap")
 
     sealed, keys = block_id(headers[-1]), [bytes.fromhex(each["key"]) for each in genesis["validators"]]
     permit = tagged("sign/permit", chain, u64(seal["round"]), b"\0", sealed, sealed)
