@@ -1,0 +1,1 @@
+"""Puts the model, its proof, its runs and its planted faults to z3."""
