@@ -25,7 +25,7 @@ pub enum Source {
 
 /// The send form, as it was typed.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Typed {
+pub struct SendInput {
     pub payees: Vec<(String, String)>,
     pub label: String,
     pub coins: Vec<OutPoint>,
@@ -38,7 +38,7 @@ pub enum Job {
     Open(Option<String>),
     Connect { genesis: PathBuf, nodes: Vec<String> },
     SetPassword { old: String, new: Option<String> },
-    Preview(Typed),
+    Preview(SendInput),
     Pay(Order),
     Build(Order),
     PreviewMerge,
@@ -115,7 +115,7 @@ pub fn is_table(payee: &str) -> bool {
     typed_path(payee).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"))
 }
 
-fn preview(wallet: &Wallet, Typed { payees, label, coins }: Typed) -> Result<Outcome, Error> {
+fn preview(wallet: &Wallet, SendInput { payees, label, coins }: SendInput) -> Result<Outcome, Error> {
     let mut order = Order::default();
     (order.coins, order.label) = (coins, Some(label).filter(|label| !label.is_empty()));
     for (payee, amount) in payees {

@@ -27,7 +27,7 @@ const JOBS_MAX: usize = 32;
 /// dropped, the terminal is as it was.
 pub async fn run(path: &Path, options: Options) -> io::Result<()> {
     let start = match Wallet::check_vacant(path) {
-        Ok(()) => Start::Vacant,
+        Ok(()) => Start::NoWallet,
         Err(_) if Wallet::has_password(path).map_err(io::Error::other)? => Start::Locked,
         Err(_) => Start::Open,
     };
@@ -83,12 +83,12 @@ pub async fn run(path: &Path, options: Options) -> io::Result<()> {
         return Err(io::Error::other(error));
     }
     if let Some(wallet) = wallet {
-        wallet.blocking(tell_of_unknown_outcomes).await;
+        wallet.blocking(warn_of_unknown_outcomes).await;
     }
     Ok(())
 }
 
-fn tell_of_unknown_outcomes(wallet: &Wallet) {
+fn warn_of_unknown_outcomes(wallet: &Wallet) {
     // This waits for a payment that is being stored just now.
     let _ = wallet.refresh();
     for payment in wallet.history().iter().filter(|payment| payment.status == Status::Unknown) {

@@ -1,33 +1,13 @@
 //! Addresses, contacts, labels and locks.
 
-use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{Address, OutPoint, Txid, printable};
 
 use crate::error::excerpt;
-use crate::limits::{GAP_MAX, LABEL_CHARS_MAX};
+use crate::label::clean;
+use crate::limits::GAP_MAX;
 use crate::state::State;
 use crate::store::Record;
-use crate::{AddressList, Branch, Contact, Error, OwnAddress, Request, SignedMessage, Wallet};
-
-/// Something that can have a label.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize)]
-#[non_exhaustive]
-pub enum Subject {
-    /// A payment.
-    Payment(Txid),
-    /// An address, the wallet's or someone else's.
-    Address(Address),
-    /// A coin.
-    Coin(OutPoint),
-}
-
-/// A label or a name as it is stored, and so as it is shown.
-pub(crate) fn clean(text: &str) -> Result<String, Error> {
-    match text.trim().chars().count() {
-        0..=LABEL_CHARS_MAX => Ok(printable(text.trim())),
-        chars => Err(Error::LabelLength(chars)),
-    }
-}
+use crate::{AddressList, Branch, Contact, Error, OwnAddress, Request, SignedMessage, Subject, Wallet};
 
 fn looks_like_address(text: &str) -> bool {
     text.to_lowercase().starts_with("pmt1") || Request::strip_scheme(text).is_some()
@@ -70,7 +50,7 @@ impl Wallet {
 
     /// A receiving address that has never been shown.
     pub fn new_address(&self) -> Result<OwnAddress, Error> {
-        self.decide(|state| {
+        self.transact(|state| {
             let index = state.addresses.shown(Branch::Receive);
             Ok((vec![Record::Issued(index + 1)], own_address(state, index).ok_or(Error::OutOfAddresses)?))
         })

@@ -71,7 +71,7 @@ pub(crate) fn payment(state: &State, order: &Order) -> Result<Draft, Error> {
 }
 
 /// Whether an order that failed so will pass once the payments in flight are confirmed.
-pub(crate) fn change_will_do(state: &State, error: &Error) -> bool {
+pub(crate) fn pending_change_covers(state: &State, error: &Error) -> bool {
     matches!(error, Error::Funds { needs, has, .. } if total([*has, state.returning()]) >= *needs)
 }
 

@@ -1,32 +1,14 @@
 //! Keys by SLIP-0010, at `m/44'/1'/0'/change'/index'`.
 
-use borsh::{BorshDeserialize, BorshSerialize};
 use hmac::{Hmac, KeyInit, Mac};
 use permit_ledger::{Address, SecretKey};
-use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256, Sha512};
 use zeroize::Zeroizing;
 
-use crate::{Error, Phrase};
+use crate::{Branch, Phrase};
 
 const ACCOUNT: [u32; 3] = [44, 1, 0];
 const HARDENED: u32 = 1 << 31;
-
-/// The `change` step of a key's path.
-#[derive(
-    Debug, Clone, Copy, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize, Serialize, Deserialize,
-)]
-#[serde(rename_all = "snake_case")]
-pub enum Branch {
-    /// 0: addresses that are handed out.
-    Receive,
-    /// 1: addresses that take the wallet's own change.
-    Change,
-}
-
-impl Branch {
-    pub(crate) const BOTH: [Self; 2] = [Self::Receive, Self::Change];
-}
 
 /// A node of SLIP-0010's Ed25519 tree: a secret key and a chain code.
 #[derive(Clone)]
@@ -89,10 +71,4 @@ impl Keychain {
 /// Eight digits that tell wallets apart, from the first receiving address.
 pub(crate) fn fingerprint(first: &Address) -> String {
     hex::encode(&Sha256::digest(first.key().as_bytes())[..4])
-}
-
-pub(crate) fn random<const N: usize>() -> Result<[u8; N], Error> {
-    let mut bytes = [0; N];
-    getrandom::fill(&mut bytes).map_err(|error| Error::Random(error.to_string()))?;
-    Ok(bytes)
 }

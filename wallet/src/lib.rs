@@ -23,12 +23,16 @@ mod fork;
 mod history;
 mod holdings;
 mod keys;
+mod label;
+mod language;
 pub mod limits;
+mod links;
 mod net;
 mod offline;
 mod open;
 mod order;
 mod phrase;
+mod random;
 mod select;
 mod spend;
 mod state;
@@ -37,7 +41,6 @@ mod uri;
 mod view;
 mod wallet;
 
-pub use book::Subject;
 pub use error::Error;
 #[doc(hidden)]
 pub use files::ProofFile;
@@ -48,15 +51,19 @@ pub use jiff::tz::TimeZone;
 /// For the published test vectors, and no part of the interface.
 #[doc(hidden)]
 pub use keys::ExtendedKey;
-pub use keys::{Branch, Keychain};
-pub use net::{Following, Link, LinkState, Progress, Survey, Surveyor, Until, probe};
+pub use keys::Keychain;
+pub use label::Subject;
+pub use language::{Language, PhraseError};
+pub use links::{Link, LinkState};
+pub use net::{Following, Progress, Survey, Surveyor, Until, probe};
 pub use offline::ABANDON_WARNING;
 pub use order::{Order, Preview};
-pub use phrase::{Language, Phrase, PhraseError};
+pub use phrase::Phrase;
 pub use spend::Signed;
 pub use uri::Request;
 pub use view::{
-    Balance, CoinState, Contact, Direction, OwnAddress, OwnCoin, Party, Payment, Sealing, Status, Timeline,
+    Balance, Branch, CoinState, Contact, Direction, OwnAddress, OwnCoin, Party, Payment, Sealing, Status,
+    Timeline,
 };
 pub use wallet::Wallet;
 
@@ -68,4 +75,8 @@ pub fn now_ms() -> u64 {
 /// A sum for display. Only a lie could pass the largest amount, and there it stops.
 fn total(amounts: impl IntoIterator<Item = permit_ledger::Amount>) -> permit_ledger::Amount {
     permit_ledger::Amount::checked_sum(amounts).unwrap_or(permit_ledger::Amount::MAX)
+}
+
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -27,7 +27,7 @@ pub(crate) const FROZEN_SURVEYED_MAX: usize = 1000;
 pub(crate) const SIGNER_SEARCH: u32 = 2000;
 
 /// The most incoming payments without a certificate that are shown.
-pub(crate) const RUMOURS_MAX: usize = 1000;
+pub(crate) const UNPROVEN_MAX: usize = 1000;
 
 /// The most payments, and the most seals, that go to one node in one pass.
 pub(crate) const PUSHED_MAX: usize = 256;

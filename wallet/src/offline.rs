@@ -6,7 +6,7 @@ use permit_ledger::{Coin, Draft, Transaction, Txid};
 
 use crate::limits::{GAP, SIGNER_SEARCH};
 use crate::state::State;
-use crate::store::{Custody, Record};
+use crate::store::{Record, Stage};
 use crate::{Branch, Error, Order, PaymentFile, Preview, Wallet, draft, spend};
 
 /// What the user must be told before [`Wallet::abandon`].
@@ -68,12 +68,12 @@ fn find_owners(state: &State, draft: &Draft) -> Result<Vec<Record>, Error> {
 impl Wallet {
     /// Chooses and reserves coins, and gives the payment unsigned. Sync first.
     pub fn build(&self, order: &Order) -> Result<PaymentFile, Error> {
-        self.decide(|state| {
+        self.transact(|state| {
             let draft = draft::payment(state, order)?;
             draft.check(state.network()?.genesis.chain())?;
             let transaction = Transaction::new(draft, Vec::new());
             let mut records = order.labels(transaction.id())?;
-            records.push(Record::held(&transaction, Custody::Drafted));
+            records.push(Record::held(&transaction, Stage::Drafted));
             Ok((records, file(state, transaction)?))
         })
     }
@@ -93,9 +93,9 @@ impl Wallet {
     /// Signs a payment and reserves its inputs, unless this wallet knows a rival. It sends nothing.
     pub fn sign(&self, unsigned: &PaymentFile) -> Result<PaymentFile, Error> {
         self.write(|state| find_owners(state, check(state, unsigned)?))?;
-        self.decide(|state| {
+        self.transact(|state| {
             let transaction = spend::sign(state, check(state, unsigned)?.clone())?;
-            Ok((vec![Record::held(&transaction, Custody::Exported)], file(state, transaction)?))
+            Ok((vec![Record::held(&transaction, Stage::Exported)], file(state, transaction)?))
         })
     }
 
@@ -109,7 +109,7 @@ impl Wallet {
     /// Stores a signed payment as one to send, which [`wait`](Self::wait) and every sync then do. Sync first.
     pub fn submit(&self, signed: &PaymentFile) -> Result<Txid, Error> {
         let transaction = &signed.transaction;
-        self.decide(|state| {
+        self.transact(|state| {
             check(state, signed)?;
             if transaction.signatures().is_empty() {
                 return Err(Error::Unsigned);
@@ -119,7 +119,7 @@ impl Wallet {
             if !state.pays(transaction) {
                 return Err(Error::NotOurCoins);
             }
-            Ok((vec![Record::held(transaction, Custody::Submitted)], transaction.id()))
+            Ok((vec![Record::held(transaction, Stage::Submitted)], transaction.id()))
         })
     }
 

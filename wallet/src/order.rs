@@ -3,8 +3,8 @@
 use permit_genesis::table::Row;
 use permit_ledger::{Address, Amount, OutPoint, Output, Txid};
 
-use crate::book::clean;
 use crate::error::excerpt;
+use crate::label::clean;
 use crate::store::Record;
 use crate::{Error, Party, Request, Subject};
 

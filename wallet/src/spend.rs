@@ -5,9 +5,9 @@ use std::time::Duration;
 use permit_ledger::{Address, Draft, Transaction, Txid};
 use tokio::time::{Instant, timeout_at};
 
-use crate::book::clean;
+use crate::label::clean;
 use crate::state::State;
-use crate::store::{Custody, Record};
+use crate::store::{Record, Stage};
 use crate::{Error, Order, Payment, Preview, Until, Wallet, draft, total};
 
 /// A payment that is signed and on disk. From here on, the wallet sends it until it has a certificate.
@@ -41,7 +41,7 @@ impl Wallet {
         order.label.as_deref().map(clean).transpose()?;
         match draft::payment(&state, order) {
             Ok(draft) => Ok(draft::preview(&state, draft::pinned(order, &draft), fee, &draft.inputs)),
-            Err(error) if order.rest_to.is_none() && draft::change_will_do(&state, &error) => {
+            Err(error) if order.rest_to.is_none() && draft::pending_change_covers(&state, &error) => {
                 Ok(draft::preview(&state, order.clone(), fee, &[]))
             }
             Err(error) => Err(error),
@@ -68,15 +68,17 @@ impl Wallet {
 
     /// The inner error is one that waiting will mend.
     fn sign_order(&self, order: &Order) -> Result<Result<Signed, Error>, Error> {
-        self.decide(|state| {
+        self.transact(|state| {
             let draft = match draft::payment(state, order) {
-                Err(error) if draft::change_will_do(state, &error) => return Ok((Vec::new(), Err(error))),
+                Err(error) if draft::pending_change_covers(state, &error) => {
+                    return Ok((Vec::new(), Err(error)));
+                }
                 other => other?,
             };
             let repeats = state.repeats(&draft::pinned(order, &draft).payees);
             let transaction = sign(state, draft)?;
             let mut records = order.labels(transaction.id())?;
-            records.push(Record::held(&transaction, Custody::Submitted));
+            records.push(Record::held(&transaction, Stage::Submitted));
             Ok((records, Ok(Signed { txid: transaction.id(), repeats })))
         })
     }
@@ -111,9 +113,9 @@ impl Wallet {
                 .map(|draft| sign(state, draft))
                 .collect::<Result<Vec<_>, _>>()?;
             let records =
-                signed.iter().map(|transaction| Record::held(transaction, Custody::Submitted)).collect();
+                signed.iter().map(|transaction| Record::held(transaction, Stage::Submitted)).collect();
             Ok((records, signed.iter().map(Transaction::id).collect()))
         };
-        self.blocking(move |wallet| wallet.decide(merge)).await
+        self.blocking(move |wallet| wallet.transact(merge)).await
     }
 }

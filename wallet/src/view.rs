@@ -4,10 +4,25 @@
 
 use std::fmt;
 
+use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{Address, Amount, BlockId, Coin, Round, Seat, Txid};
 use serde::{Deserialize, Serialize};
 
-use crate::Branch;
+/// The `change` step of a key's path.
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize, Serialize, Deserialize,
+)]
+#[serde(rename_all = "snake_case")]
+pub enum Branch {
+    /// 0: addresses that are handed out.
+    Receive,
+    /// 1: addresses that take the wallet's own change.
+    Change,
+}
+
+impl Branch {
+    pub(crate) const BOTH: [Self; 2] = [Self::Receive, Self::Change];
+}
 
 /// Where the wallet's money is.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,14 +1,14 @@
 //! An open wallet, and the one way in which it changes: under the file's lock, on disk first.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use tokio::sync::watch;
 
-use crate::net::Links;
+use crate::links::Links;
 use crate::state::State;
 use crate::store::{Journal, Record};
-use crate::{Branch, Error, Keychain, keys};
+use crate::{Branch, Error, Keychain, keys, lock};
 
 /// An open wallet. Clones share it, and any number of programs may have the same file open.
 ///
@@ -23,10 +23,6 @@ struct Inner {
     state: Mutex<State>,
     links: Links,
     changed: watch::Sender<()>,
-}
-
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Wallet {
@@ -53,7 +49,7 @@ impl Wallet {
         let (mut file, added) = journal.lock(true)?;
         self.apply(added)?;
         file.set_password(password)?;
-        self.announce();
+        self.notify();
         Ok(())
     }
 
@@ -92,21 +88,21 @@ impl Wallet {
         &self.0.links
     }
 
-    pub(crate) fn announce(&self) {
+    pub(crate) fn notify(&self) {
         self.0.changed.send_replace(());
     }
 
-    /// [`decide`](Self::decide), for a change that has no result.
+    /// [`transact`](Self::transact), for a change that has no result.
     pub(crate) fn write(
         &self,
         change: impl FnOnce(&State) -> Result<Vec<Record>, Error>,
     ) -> Result<(), Error> {
-        self.decide(|state| Ok((change(state)?, ())))
+        self.transact(|state| Ok((change(state)?, ())))
     }
 
     /// Lets `change` decide on the newest state while no other program can write. Its result gets out only
     /// once its records are on disk, which is what keeps a signature from leaving early.
-    pub(crate) fn decide<T>(
+    pub(crate) fn transact<T>(
         &self,
         change: impl FnOnce(&State) -> Result<(Vec<Record>, T), Error>,
     ) -> Result<T, Error> {
@@ -135,7 +131,7 @@ impl Wallet {
         if !records.is_empty() {
             let mut state = self.state();
             records.into_iter().try_for_each(|record| state.apply(record, &self.0.path))?;
-            self.announce();
+            self.notify();
         }
         Ok(())
     }

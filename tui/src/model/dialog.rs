@@ -8,7 +8,7 @@ use super::{Overlay, Question};
 use crate::jobs::{Job, Source, typed_path};
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Purpose {
+pub enum DialogKind {
     Unlock,
     Quiz(Phrase, [usize; 3]),
     Restore,
@@ -31,7 +31,7 @@ pub enum Purpose {
 
 #[derive(Debug, Clone)]
 pub struct Dialog {
-    pub purpose: Purpose,
+    pub kind: DialogKind,
     pub title: &'static str,
     pub intro: &'static str,
     pub form: Form,
@@ -55,10 +55,10 @@ fn file(name: impl Into<String>) -> Vec<Field> {
     vec![required("File", "its path").with(name)]
 }
 
-impl Purpose {
+impl DialogKind {
     pub fn ask(self) -> Overlay {
         let (title, intro, fields) = self.question();
-        Overlay::Dialog(Dialog { purpose: self, title, intro, form: Form::new(fields) })
+        Overlay::Dialog(Dialog { kind: self, title, intro, form: Form::new(fields) })
     }
 
     fn question(&self) -> (&'static str, &'static str, Vec<Field>) {
@@ -165,50 +165,52 @@ impl Dialog {
         let filled = |field| Some(text(field)).filter(|text| !text.is_empty());
         let path = |field| typed_path(form.value(field));
         let address = |text: String| text.parse::<Address>().map_err(|error| error.to_string());
-        let job = match self.purpose.clone() {
-            Purpose::Unlock => Job::Open(Some(text(0))),
-            Purpose::Quiz(phrase, places) => {
+        let job = match self.kind.clone() {
+            DialogKind::Unlock => Job::Open(Some(text(0))),
+            DialogKind::Quiz(phrase, places) => {
                 if let Some(wrong) =
                     (0..places.len()).find(|field| !phrase.has_word(places[*field], form.value(*field)))
                 {
                     form.focus = wrong;
                     return Err(format!("That is not word {}.", places[wrong] + 1));
                 }
-                return Ok(show(Purpose::Protect(Source::New(phrase)).ask()));
+                return Ok(show(DialogKind::Protect(Source::New(phrase)).ask()));
             }
-            Purpose::Restore => {
+            DialogKind::Restore => {
                 let phrase = text(0).parse::<Phrase>().map_err(|error| error.to_string())?;
-                return Ok(show(Purpose::Protect(Source::Restored(phrase)).ask()));
+                return Ok(show(DialogKind::Protect(Source::Restored(phrase)).ask()));
             }
-            Purpose::Watch => return Ok(show(Purpose::Protect(Source::Watched(path(0))).ask())),
-            Purpose::Protect(source) => {
+            DialogKind::Watch => return Ok(show(DialogKind::Protect(Source::Watched(path(0))).ask())),
+            DialogKind::Protect(source) => {
                 return Ok(guarded(
                     Job::Create { source, passphrase: text(2), password: filled(0) },
                     form.value(0),
                 ));
             }
-            Purpose::Connect => {
+            DialogKind::Connect => {
                 let nodes = form.value(1).split([' ', ',']).filter(|url| !url.is_empty()).map(str::to_owned);
                 Job::Connect { genesis: path(0), nodes: nodes.collect() }
             }
-            Purpose::ChangePassword { has_one } => {
+            DialogKind::ChangePassword { has_one } => {
                 let (old, new) = if has_one { (text(0), 1) } else { (String::new(), 0) };
                 return Ok(guarded(Job::SetPassword { old, new: filled(new) }, form.value(new)));
             }
-            Purpose::Label(subject, _) => Job::Label(subject, text(0)),
-            Purpose::Request => {
+            DialogKind::Label(subject, _) => Job::Label(subject, text(0)),
+            DialogKind::Request => {
                 let amount = filled(0).map(|text| Amount::parse_positive(&text)).transpose();
                 return amount.map(Next::Request).map_err(|error| error.to_string());
             }
-            Purpose::AddContact => Job::AddContact(text(0), address(text(1))?),
-            Purpose::RemoveContact => Job::RemoveContact(text(0)),
-            Purpose::SaveReceipt(txid) => Job::SaveReceipt(txid, path(0)),
-            Purpose::SaveHistory(query) => Job::SaveHistory(query, path(0)),
-            Purpose::SaveAddresses => Job::SaveAddresses(path(0)),
-            Purpose::OpenPayment => Job::OpenPayment(path(0)),
-            Purpose::Accept => Job::Accept(path(0)),
-            Purpose::SignMessage => Job::SignMessage(text(0), filled(1).map(address).transpose()?, path(2)),
-            Purpose::VerifyMessage => Job::VerifyMessage(path(0)),
+            DialogKind::AddContact => Job::AddContact(text(0), address(text(1))?),
+            DialogKind::RemoveContact => Job::RemoveContact(text(0)),
+            DialogKind::SaveReceipt(txid) => Job::SaveReceipt(txid, path(0)),
+            DialogKind::SaveHistory(query) => Job::SaveHistory(query, path(0)),
+            DialogKind::SaveAddresses => Job::SaveAddresses(path(0)),
+            DialogKind::OpenPayment => Job::OpenPayment(path(0)),
+            DialogKind::Accept => Job::Accept(path(0)),
+            DialogKind::SignMessage => {
+                Job::SignMessage(text(0), filled(1).map(address).transpose()?, path(2))
+            }
+            DialogKind::VerifyMessage => Job::VerifyMessage(path(0)),
         };
         Ok(Next::Run(job))
     }

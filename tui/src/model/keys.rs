@@ -3,12 +3,12 @@
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 use permit_wallet::{ABANDON_WARNING, CoinState, Payment, Subject};
 
-use super::dialog::Purpose;
-use super::{App, Origin, Overlay, Question, Tab, Tone, step};
+use super::dialog::DialogKind;
+use super::{App, Origin, Overlay, Question, Severity, Tab, step};
 use crate::jobs::Job;
 
 fn label(subject: Subject, label: &Option<String>) -> Option<Overlay> {
-    Some(Purpose::Label(subject, label.clone().unwrap_or_default()).ask())
+    Some(DialogKind::Label(subject, label.clone().unwrap_or_default()).ask())
 }
 
 impl App {
@@ -26,7 +26,7 @@ impl App {
     }
 
     fn key(&mut self, key: KeyEvent) {
-        self.notice.take_if(|notice| notice.tone != Tone::Busy);
+        self.notice.take_if(|notice| notice.severity != Severity::Busy);
         let chord = key.modifiers.intersects(KeyModifiers::CONTROL | KeyModifiers::ALT);
         if key.code == KeyCode::Char('c') && key.modifiers.contains(KeyModifiers::CONTROL) {
             self.quit = true;
@@ -54,7 +54,10 @@ impl App {
             KeyCode::Char('m') => return self.overlay = Some(Overlay::Menu(0)),
             KeyCode::Char('d') if self.has_drill => {
                 if !std::mem::replace(&mut self.drilling, true) {
-                    self.tell(Tone::Busy, "Mallory spends one coin twice, and a Byzantine validator helps…");
+                    self.notify(
+                        Severity::Busy,
+                        "Mallory spends one coin twice, and a Byzantine validator helps…",
+                    );
                     self.start(Origin::Drill, Job::Drill);
                 }
                 Tab::Frozen
@@ -117,7 +120,7 @@ impl App {
         let (Some(own), Some(data)) = (self.shown_address().cloned(), &self.data) else { return false };
         match code {
             KeyCode::Char('a') => self.start(Origin::Background, Job::NewAddress),
-            KeyCode::Char('e') => self.overlay = Some(Purpose::Request.ask()),
+            KeyCode::Char('e') => self.overlay = Some(DialogKind::Request.ask()),
             KeyCode::Char('l') => self.overlay = label(Subject::Address(own.address), &own.label),
             _ if moves => {
                 let next = data.addresses.get(step(own.index as usize, code, data.addresses.len()));
@@ -143,14 +146,14 @@ impl App {
             _ if moves => self.marked = step(self.marked, code, count),
             (KeyCode::Char('/'), _) => (self.searching, self.detail) = (true, None),
             (KeyCode::Char('e'), _) => {
-                self.overlay = Some(Purpose::SaveHistory(self.search.value().to_owned()).ask())
+                self.overlay = Some(DialogKind::SaveHistory(self.search.value().to_owned()).ask())
             }
             (KeyCode::Enter, Some(payment)) => (self.detail, self.scroll) = (Some(payment.txid), 0),
             (KeyCode::Char('l'), Some(payment)) => {
                 self.overlay = label(Subject::Payment(payment.txid), &payment.label)
             }
             (KeyCode::Char('w'), Some(payment)) => {
-                self.overlay = Some(Purpose::SaveReceipt(payment.txid).ask())
+                self.overlay = Some(DialogKind::SaveReceipt(payment.txid).ask())
             }
             (KeyCode::Char('a'), Some(payment)) if payment.status.can_be_abandoned() => {
                 let question = Question::new(
@@ -179,7 +182,7 @@ impl App {
                 self.send.coins.retain(|coin| *coin != outpoint);
                 self.start(Origin::Background, Job::Lock(outpoint, own.state == CoinState::Spendable));
             }
-            (KeyCode::Char(' ' | 'x'), state) => self.tell(Tone::Bad, format!("This coin is {state}.")),
+            (KeyCode::Char(' ' | 'x'), state) => self.notify(Severity::Bad, format!("This coin is {state}.")),
             (KeyCode::Char('l'), _) => self.overlay = label(Subject::Coin(outpoint), &own.label),
             (KeyCode::Char('g'), _) => self.start(Origin::Background, Job::PreviewMerge),
             _ => return false,

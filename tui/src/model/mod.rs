@@ -14,7 +14,7 @@ use crossterm::event::{Event, KeyCode};
 use permit_ledger::{Address, Amount, Txid, printable};
 use permit_wallet::{OwnAddress, Payment, Survey, TimeZone};
 
-pub use self::dialog::Purpose;
+pub use self::dialog::DialogKind;
 pub use self::form::{Field, Form, Kind};
 pub use self::overlay::{Overlay, Question, WELCOME, Welcome, menu};
 pub use self::send::{SendForm, TO};
@@ -28,7 +28,7 @@ const STILL_PREPARING: &str = "Your last payment is still being prepared. Wait f
 /// What stands at the wallet's path.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Start {
-    Vacant,
+    NoWallet,
     Locked,
     Open,
 }
@@ -52,7 +52,7 @@ pub enum Message {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Tone {
+pub enum Severity {
     Good,
     Bad,
     Busy,
@@ -60,7 +60,7 @@ pub enum Tone {
 
 /// A line that stays until the next key, or while its job runs.
 pub struct Notice {
-    pub tone: Tone,
+    pub severity: Severity,
     pub text: String,
 }
 
@@ -122,8 +122,8 @@ fn step(at: usize, code: KeyCode, count: usize) -> usize {
 impl App {
     pub fn new(start: Start, path: String, has_drill: bool, colour: bool, zone: TimeZone) -> Self {
         let (overlay, jobs) = match start {
-            Start::Vacant => (Overlay::Welcome(Welcome::default()), Vec::new()),
-            Start::Locked => (Purpose::Unlock.ask(), Vec::new()),
+            Start::NoWallet => (Overlay::Welcome(Welcome::default()), Vec::new()),
+            Start::Locked => (DialogKind::Unlock.ask(), Vec::new()),
             Start::Open => (Overlay::Wait("Opening the wallet…"), vec![(Origin::Start, Job::Open(None))]),
         };
         Self {
@@ -203,8 +203,8 @@ impl App {
         self.jobs.push((origin, job));
     }
 
-    fn tell(&mut self, tone: Tone, text: impl AsRef<str>) {
-        self.notice = Some(Notice { tone, text: printable(&text.as_ref().replace('\n', " ")) });
+    fn notify(&mut self, severity: Severity, text: impl AsRef<str>) {
+        self.notice = Some(Notice { severity, text: printable(&text.as_ref().replace('\n', " ")) });
     }
 
     fn show(&mut self, overlay: Overlay) {

@@ -3,8 +3,8 @@
 use crossterm::event::{KeyCode, KeyEvent};
 use permit_wallet::{Language, Phrase, Preview};
 
-use super::dialog::{Dialog, Next, Purpose};
-use super::{App, Origin, Tab, Tone, step};
+use super::dialog::{Dialog, DialogKind, Next};
+use super::{App, Origin, Severity, Tab, step};
 use crate::data::Data;
 use crate::jobs::Job;
 
@@ -52,17 +52,17 @@ impl Question {
     }
 }
 
-pub fn menu(data: &Data) -> [(&'static str, Purpose); 9] {
+pub fn menu(data: &Data) -> [(&'static str, DialogKind); 9] {
     [
-        ("Add a contact", Purpose::AddContact),
-        ("Remove a contact", Purpose::RemoveContact),
-        ("Accept a receipt from a payer", Purpose::Accept),
-        ("Open a payment file, to sign or submit", Purpose::OpenPayment),
-        ("Sign a message", Purpose::SignMessage),
-        ("Verify a message", Purpose::VerifyMessage),
-        ("Export the addresses, for watching", Purpose::SaveAddresses),
-        ("Connect to a network, or change nodes", Purpose::Connect),
-        ("Change the password", Purpose::ChangePassword { has_one: data.has_password }),
+        ("Add a contact", DialogKind::AddContact),
+        ("Remove a contact", DialogKind::RemoveContact),
+        ("Accept a receipt from a payer", DialogKind::Accept),
+        ("Open a payment file, to sign or submit", DialogKind::OpenPayment),
+        ("Sign a message", DialogKind::SignMessage),
+        ("Verify a message", DialogKind::VerifyMessage),
+        ("Export the addresses, for watching", DialogKind::SaveAddresses),
+        ("Connect to a network, or change nodes", DialogKind::Connect),
+        ("Change the password", DialogKind::ChangePassword { has_one: data.has_password }),
     ]
 }
 
@@ -81,7 +81,7 @@ impl App {
             }
             Overlay::Welcome(welcome) => Some(self.welcome_key(welcome, key.code)),
             Overlay::Phrase(phrase, quiz) if key.code == KeyCode::Enter => {
-                Some(Purpose::Quiz(phrase, quiz).ask())
+                Some(DialogKind::Quiz(phrase, quiz).ask())
             }
             Overlay::Question(Question { job, .. }) if yes => self.approve(job),
             Overlay::Review(review) if yes => self.approve(review.1),
@@ -120,8 +120,8 @@ impl App {
             (KeyCode::Enter, 0) => {
                 self.start(Origin::Background, Job::Generate(welcome.language, welcome.words()))
             }
-            (KeyCode::Enter, 1) => return Purpose::Restore.ask(),
-            (KeyCode::Enter, _) => return Purpose::Watch.ask(),
+            (KeyCode::Enter, 1) => return DialogKind::Restore.ask(),
+            (KeyCode::Enter, _) => return DialogKind::Watch.ask(),
             (KeyCode::Right, _) => welcome.language = languages[(at + 1) % languages.len()],
             (KeyCode::Left, _) => welcome.language = languages[(at + languages.len() - 1) % languages.len()],
             (KeyCode::Char('w'), _) => welcome.long = !welcome.long,
@@ -132,9 +132,9 @@ impl App {
 
     fn dialog_key(&mut self, mut dialog: Dialog, key: KeyEvent) -> Option<Overlay> {
         if key.code == KeyCode::Esc && !(dialog.form.busy && self.data.is_none()) {
-            return match dialog.purpose {
-                Purpose::Quiz(phrase, quiz) => Some(Overlay::Phrase(phrase, quiz)),
-                Purpose::Unlock => {
+            return match dialog.kind {
+                DialogKind::Quiz(phrase, quiz) => Some(Overlay::Phrase(phrase, quiz)),
+                DialogKind::Unlock => {
                     self.quit = true;
                     None
                 }
@@ -170,12 +170,12 @@ impl App {
         if !matches!(job, Job::Pay(_) | Job::Build(_) | Job::Merge | Job::Submit(_)) {
             self.start(Origin::Background, job);
         } else if self.is_preparing {
-            self.tell(Tone::Bad, super::STILL_PREPARING);
+            self.notify(Severity::Bad, super::STILL_PREPARING);
         } else {
             let is_typed = matches!(job, Job::Pay(_) | Job::Build(_));
             self.sending = is_typed.then(|| std::mem::take(&mut self.send));
             (self.tab, self.is_preparing) = (Tab::Overview, true);
-            self.tell(Tone::Busy, "Preparing the payment…");
+            self.notify(Severity::Busy, "Preparing the payment…");
             self.start(Origin::Payment, job);
         }
         None

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use permit_wallet::{Payment, Survey};
 
-use super::{App, Origin, Overlay, Purpose, Question, Tab, Tone};
+use super::{App, DialogKind, Origin, Overlay, Question, Severity, Tab};
 use crate::data::Data;
 use crate::jobs::{Job, Outcome};
 
@@ -17,13 +17,12 @@ impl App {
             data.history.iter().filter(received).filter(|payment| !known.contains(&payment.txid)).collect();
         match (&news[..], &data.warning) {
             // An error stays until it has been read.
-            _ if self.notice.as_ref().is_some_and(|notice| notice.tone == Tone::Bad) => {}
-            ([], Some(warning)) if old.warning.is_none() => self.tell(Tone::Bad, warning),
+            _ if self.notice.as_ref().is_some_and(|notice| notice.severity == Severity::Bad) => {}
+            ([], Some(warning)) if old.warning.is_none() => self.notify(Severity::Bad, warning),
             ([], _) => {}
-            ([one], _) => {
-                self.tell(Tone::Good, format!("Received {} {}: confirmed.", one.amount, one.counterpart()))
-            }
-            (many, _) => self.tell(Tone::Good, format!("Received {} payments: confirmed.", many.len())),
+            ([one], _) => self
+                .notify(Severity::Good, format!("Received {} {}: confirmed.", one.amount, one.counterpart())),
+            (many, _) => self.notify(Severity::Good, format!("Received {} payments: confirmed.", many.len())),
         }
         self.send.coins.retain(|chosen| data.coins.iter().any(|own| own.coin.outpoint == *chosen));
         self.data = Some(data);
@@ -31,7 +30,7 @@ impl App {
 
     pub(super) fn finish(&mut self, origin: Origin, outcome: Result<Outcome, String>) {
         if matches!(origin, Origin::Payment | Origin::Drill) {
-            self.notice.take_if(|notice| notice.tone == Tone::Busy);
+            self.notice.take_if(|notice| notice.severity == Severity::Busy);
         }
         self.drilling &= origin != Origin::Drill;
         let typed = if origin == Origin::Payment {
@@ -60,12 +59,12 @@ impl App {
             }
             (Err(error), None) if origin == Origin::Start => (self.fatal, self.quit) = (Some(error), true),
             (Err(error), None) if origin == Origin::Payment => {
-                self.tell(Tone::Bad, format!("Nothing was sent: {error}"));
+                self.notify(Severity::Bad, format!("Nothing was sent: {error}"));
                 if let Some(typed) = typed.filter(|_| self.send.is_blank()) {
                     self.send = typed;
                 }
             }
-            (Err(error), None) => self.tell(Tone::Bad, error),
+            (Err(error), None) => self.notify(Severity::Bad, error),
             (Ok(outcome), waiting) => {
                 if let Some(form) = waiting {
                     form.busy = false;
@@ -78,7 +77,7 @@ impl App {
 
     fn succeed(&mut self, outcome: Outcome) {
         match outcome {
-            Outcome::Notice(text) => self.tell(Tone::Good, text),
+            Outcome::Notice(text) => self.notify(Severity::Good, text),
             Outcome::Report(title, text) => self.show(Overlay::Report(title, text)),
             Outcome::Generated(phrase, quiz) if matches!(self.overlay, Some(Overlay::Welcome(_))) => {
                 self.show(Overlay::Phrase(phrase, quiz));
@@ -99,7 +98,7 @@ impl App {
 
     pub fn open(&mut self, data: Box<Data>) {
         if self.data.is_none() {
-            self.overlay = data.network.is_none().then(|| Purpose::Connect.ask());
+            self.overlay = data.network.is_none().then(|| DialogKind::Connect.ask());
         }
         (self.data, self.survey) = (Some(data), Survey::default());
     }

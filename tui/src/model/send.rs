@@ -6,7 +6,7 @@ use permit_wallet::{Contact, Request};
 
 use super::form::{Field, Form, Kind};
 use super::step;
-use crate::jobs::{Typed, is_table};
+use crate::jobs::{SendInput, is_table};
 
 pub const TO: usize = 0;
 const AMOUNT: usize = 1;
@@ -49,7 +49,7 @@ impl SendForm {
     }
 
     /// Gives what was typed, once it is to be reviewed.
-    pub fn key(&mut self, key: KeyEvent, contacts: &[Contact]) -> Option<Typed> {
+    pub fn key(&mut self, key: KeyEvent, contacts: &[Contact]) -> Option<SendInput> {
         let (matching, in_to) = (self.matching(contacts), self.form.focus == TO);
         let only_earlier =
             !self.earlier.is_empty() && self.form.value(TO).is_empty() && self.form.value(AMOUNT).is_empty();
@@ -118,7 +118,7 @@ impl SendForm {
         (self.form.value(TO).to_owned(), self.form.value(AMOUNT).to_owned())
     }
 
-    fn typed(&self, payees: Vec<(String, String)>) -> Typed {
-        Typed { payees, label: self.form.value(LABEL).to_owned(), coins: self.coins.clone() }
+    fn typed(&self, payees: Vec<(String, String)>) -> SendInput {
+        SendInput { payees, label: self.form.value(LABEL).to_owned(), coins: self.coins.clone() }
     }
 }

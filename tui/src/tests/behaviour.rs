@@ -5,11 +5,11 @@ use permit_wallet::{Order, Status};
 use super::fixtures::*;
 use super::{opened, started};
 use crate::data::Data;
-use crate::jobs::{Job, Outcome, Source, Typed};
+use crate::jobs::{Job, Outcome, SendInput, Source};
 use crate::model::{Message, Start, Tab};
 
 fn preview_of(payee: &str, amount: &str, label: &str) -> [Job; 1] {
-    [Job::Preview(Typed {
+    [Job::Preview(SendInput {
         payees: vec![(payee.into(), amount.into())],
         label: label.into(),
         coins: Vec::new(),
@@ -118,7 +118,7 @@ fn an_incoming_payment_is_announced_once_at_its_confirmation() {
 
 #[test]
 fn a_restore_keeps_the_passphrases_blanks_and_asks_before_going_without_a_password() {
-    let app = started(Start::Vacant)
+    let app = started(Start::NoWallet)
         .press("↓\n")
         .paste(&phrase().text().replace(' ', "\n"))
         .press("\n\t\ta  b \na  b \n");
@@ -129,5 +129,8 @@ fn a_restore_keeps_the_passphrases_blanks_and_asks_before_going_without_a_passwo
 
 #[test]
 fn the_welcome_chooses_language_and_length() {
-    assert_eq!(started(Start::Vacant).press("→→→w\n").asked(), [Job::Generate("czech".parse().unwrap(), 24)]);
+    assert_eq!(
+        started(Start::NoWallet).press("→→→w\n").asked(),
+        [Job::Generate("czech".parse().unwrap(), 24)]
+    );
 }

@@ -20,19 +20,19 @@ fn cut_off() -> App {
 }
 
 fn screens() -> Vec<(&'static str, App)> {
-    let shown = || started(Start::Vacant).press("\n").answer(Ok(Outcome::Generated(phrase(), [1, 5, 11])));
+    let shown = || started(Start::NoWallet).press("\n").answer(Ok(Outcome::Generated(phrase(), [1, 5, 11])));
     let reviewed = |repeats| opened(fresh()).press("s\t5\n").answer(Ok(review(repeats)));
     let unproven = changed(frozen([Status::Unknown; 2]), |coin| {
         (coin.claimed_by, coin.equivocator, coin.own) = (Some("http://127.0.0.1:26603".into()), None, true);
     });
     vec![
-        ("welcome", started(Start::Vacant)),
+        ("welcome", started(Start::NoWallet)),
         ("new_phrase", shown()),
         ("new_wrong_word", shown().press("\nwinner\nsausage\nyear\n")),
         ("new_passwords_differ", shown().press("\nwinner\nsausage\nyellow\nsecret\nsecrte\n")),
         (
             "restore_wrong_word",
-            started(Start::Vacant).press("↓\n").paste(&phrase().text().replace("wave", "wavy")).press("\n"),
+            started(Start::NoWallet).press("↓\n").paste(&phrase().text().replace("wave", "wavy")).press("\n"),
         ),
         (
             "connect_error",

@@ -5,7 +5,7 @@ use ratatui::Frame;
 use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 
-use super::style::{ACCENT, BOLD, COLD, FAINT, KEY, PLAIN, count, fit, list, put, section};
+use super::style::{ACCENT, BOLD, FAINT, FROZEN, KEY, PLAIN, count, fit, list, put, section};
 use crate::data::Data;
 use crate::model::App;
 
@@ -28,7 +28,7 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
         let (coin, origin) = (own.coin, if own.from_genesis { "(genesis)" } else { "" });
         let style = match own.state {
             CoinState::Spendable => PLAIN,
-            CoinState::Frozen => COLD,
+            CoinState::Frozen => FROZEN,
             _ => ACCENT,
         };
         vec![

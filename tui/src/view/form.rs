@@ -6,8 +6,9 @@ use ratatui::layout::{Position, Rect};
 use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
-use super::spinner;
-use super::style::{ACCENT, BOLD, FAINT, KEY, PLAIN, chop, count, error, fit, list, put, section, wrap};
+use super::style::{
+    ACCENT, BOLD, FAINT, KEY, PLAIN, chop, count, error, fit, list, put, section, spinner, wrap,
+};
 use crate::data::Data;
 use crate::model::{App, Field, Form, Kind, TO};
 

@@ -7,7 +7,7 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Padding};
 
-use super::style::{BAD, BOLD, COLD, FAINT, GOOD, PLAIN, count, fit, list, put, section, wrap};
+use super::style::{BAD, BOLD, FAINT, FROZEN, GOOD, PLAIN, count, fit, list, put, section, wrap};
 use crate::data::Data;
 use crate::model::App;
 
@@ -72,7 +72,7 @@ fn row(coin: &FrozenCoin, width: u16) -> Vec<Span<'static>> {
     let (state, style) = match &coin.claimed_by {
         _ if coin.is_released() => ("✓ released", GOOD),
         Some(_) => ("? unproven", BAD),
-        None => ("* frozen", COLD),
+        None => ("* frozen", FROZEN),
     };
     let owner = match (coin.own, &coin.name) {
         (true, _) => format!("YOURS ({})", coin.owner.short()),
@@ -96,7 +96,7 @@ fn verdict(rival: &RivalPayment) -> (String, Style) {
     match (rival.status, rival.number) {
         (_, Some(number)) => (format!("✓ ordered as number {number}"), GOOD),
         (Status::Confirmed, _) => ("✓ confirmed".to_owned(), GOOD),
-        (Status::Frozen, _) => ("* frozen".to_owned(), COLD),
+        (Status::Frozen, _) => ("* frozen".to_owned(), FROZEN),
         (Status::Dropped, _) => ("✗ dropped".to_owned(), BAD),
         _ => ("? no certificate".to_owned(), BAD),
     }

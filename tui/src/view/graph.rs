@@ -4,12 +4,12 @@ use permit_api::BlockInfo;
 use permit_ledger::BlockId;
 use ratatui::text::{Line, Span};
 
-use super::style::{COLD, FAINT, GOOD, PLAIN, fit};
+use super::style::{FAINT, FROZEN, GOOD, PLAIN, fit};
 
 const LINK_WIDTH: usize = 4;
 
 /// How blocks are drawn.
-pub struct Look<'a> {
+pub struct BlockStyle<'a> {
     /// The width of a block's face, without its brackets.
     pub width: usize,
     pub face: &'a dyn Fn(&BlockInfo) -> String,
@@ -57,7 +57,7 @@ fn link(lane: usize, is_caption: bool, joining: usize, leaving: usize) -> String
 }
 
 /// The newest heights that fit: their lanes, then a line of heights in which forks and merges are named.
-pub fn lines(blocks: &[BlockInfo], look: &Look, width: u16) -> Vec<Line<'static>> {
+pub fn lines(blocks: &[BlockInfo], look: &BlockStyle, width: u16) -> Vec<Line<'static>> {
     let (all, cell) = (columns(blocks), look.width + 2);
     let columns =
         &all[all.len().saturating_sub((usize::from(width) + LINK_WIDTH - 2) / (cell + LINK_WIDTH))..];
@@ -73,14 +73,14 @@ pub fn lines(blocks: &[BlockInfo], look: &Look, width: u16) -> Vec<Line<'static>
                     before.continued.min(lanes),
                     column.blocks.len().min(lanes),
                 );
-                spans.push(Span::styled(link, if forked || before.continued > 1 { COLD } else { FAINT }));
+                spans.push(Span::styled(link, if forked || before.continued > 1 { FROZEN } else { FAINT }));
             }
             spans.push(match (column.blocks.get(lane), caption) {
                 (Some(block), Some(caption)) => Span::styled(fit(&caption(block), cell), FAINT),
                 (Some(block), None) => {
                     let face = fit(&(look.face)(block), look.width);
                     let style = if forked {
-                        COLD.bold()
+                        FROZEN.bold()
                     } else if block.payments > 0 || !block.releases.is_empty() {
                         GOOD.bold()
                     } else {
@@ -101,11 +101,11 @@ pub fn lines(blocks: &[BlockInfo], look: &Look, width: u16) -> Vec<Line<'static>
         let merges = at > 0 && columns[at - 1].continued > 1;
         let (text, style) = match column.blocks[..] {
             [] => ("genesis".to_owned(), FAINT),
-            [_] if merges => ("merge".to_owned(), COLD),
+            [_] if merges => ("merge".to_owned(), FROZEN),
             [block] if !block.releases.is_empty() => ("release".to_owned(), GOOD),
             [block] => (format!(" {}", block.header.height), FAINT),
-            _ if column.blocks.len() > lanes => (format!("fork×{}", column.blocks.len()), COLD),
-            _ => ("fork".to_owned(), COLD),
+            _ if column.blocks.len() > lanes => (format!("fork×{}", column.blocks.len()), FROZEN),
+            _ => ("fork".to_owned(), FROZEN),
         };
         Span::styled(fit(&text, cell + LINK_WIDTH), style)
     };

@@ -4,7 +4,7 @@ use ratatui::text::{Line, Span};
 
 use super::style::{FAINT, KEY, PLAIN, wrap};
 use crate::jobs::Job;
-use crate::model::{App, Overlay, Purpose, TO, Tab};
+use crate::model::{App, DialogKind, Overlay, TO, Tab};
 
 type Keys = Vec<(&'static str, &'static str)>;
 
@@ -23,9 +23,9 @@ fn overlay_keys(overlay: &Overlay) -> Keys {
         }
         Overlay::Phrase(..) => vec![("Enter", "I have written them down"), ("Esc", "back"), ("q", "quit")],
         Overlay::Dialog(dialog) => {
-            let leave = match dialog.purpose {
-                Purpose::Unlock => "quit",
-                Purpose::Connect => "later",
+            let leave = match dialog.kind {
+                DialogKind::Unlock => "quit",
+                DialogKind::Connect => "later",
                 _ => "back",
             };
             let tab = (dialog.form.fields.len() > 1).then_some(("Tab", "next field"));

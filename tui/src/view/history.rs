@@ -6,9 +6,8 @@ use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::text::{Line, Span};
 
 use super::form;
-use super::overview::steps_done;
 use super::style::{
-    BAD, BOLD, FAINT, GOOD, PLAIN, count, fit, list, put, put_scrolled, section, status, wrap,
+    BAD, BOLD, FAINT, GOOD, PLAIN, count, fit, list, put, put_scrolled, section, status, steps_done, wrap,
 };
 use crate::data::Data;
 use crate::model::App;

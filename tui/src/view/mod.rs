@@ -19,9 +19,11 @@ use ratatui::layout::{Constraint, Layout, Margin, Rect};
 use ratatui::style::{Color, Modifier};
 use ratatui::text::{Line, Span};
 
-use self::style::{ACCENT, BAD, BOLD, COLD, FAINT, GOOD, KEY, MARKED, PLAIN, count, put, section, wrap};
+use self::style::{
+    ACCENT, BAD, BOLD, FAINT, FROZEN, GOOD, KEY, MARKED, PLAIN, count, put, section, spinner, wrap,
+};
 use crate::data::Data;
-use crate::model::{App, Tab, Tone};
+use crate::model::{App, Severity, Tab};
 
 const SMALLEST: (u16, u16) = (66, 16);
 const NOTICE_LINES_MAX: usize = 4;
@@ -74,16 +76,12 @@ pub fn draw(app: &App, frame: &mut Frame) {
 }
 
 fn notice(app: &App, width: u16) -> Vec<Line<'static>> {
-    match app.notice.as_ref().map(|notice| (notice.tone, &notice.text)) {
-        Some((Tone::Good, text)) => wrap(&format!("✓ {text}"), width, GOOD.add_modifier(Modifier::BOLD)),
-        Some((Tone::Bad, text)) => style::error(text, width),
-        Some((Tone::Busy, text)) => wrap(&format!("{} {text}", spinner(app)), width, ACCENT),
+    match app.notice.as_ref().map(|notice| (notice.severity, &notice.text)) {
+        Some((Severity::Good, text)) => wrap(&format!("✓ {text}"), width, GOOD.add_modifier(Modifier::BOLD)),
+        Some((Severity::Bad, text)) => style::error(text, width),
+        Some((Severity::Busy, text)) => wrap(&format!("{} {text}", spinner(app)), width, ACCENT),
         None => Vec::new(),
     }
-}
-
-fn spinner(app: &App) -> char {
-    ['◐', '◓', '◑', '◒'][(app.now_ms / 250 % 4) as usize]
 }
 
 fn connection(app: &App, data: &Data) -> Span<'static> {
@@ -121,7 +119,13 @@ fn header(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
                 vec![Span::styled(format!("[{first}{rest}{badge}]"), MARKED.add_modifier(Modifier::BOLD))]
             }
             false => {
-                vec![" ".into(), Span::styled(first, KEY), rest.into(), Span::styled(badge, COLD), " ".into()]
+                vec![
+                    " ".into(),
+                    Span::styled(first, KEY),
+                    rest.into(),
+                    Span::styled(badge, FROZEN),
+                    " ".into(),
+                ]
             }
         });
         tabs.push(Span::raw(if area.width < 76 { "" } else { " " }));

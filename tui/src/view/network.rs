@@ -47,7 +47,7 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let leader = |block: &BlockInfo| data.validator(block.leader);
     let face = |block: &BlockInfo| block.id.short()[..6].to_owned();
     let lanes = if area.height >= TALL_ROWS { 4 } else { 2 };
-    let look = graph::Look { width: 6, face: &face, captions: &[&round, &leader], lanes };
+    let look = graph::BlockStyle { width: 6, face: &face, captions: &[&round, &leader], lanes };
     let graph = graph::lines(&app.survey.blocks, &look, area.width);
     let rows =
         [Constraint::Length(4), Constraint::Length(graph.len().max(7) as u16 + 2), Constraint::Fill(1)];

@@ -7,8 +7,8 @@ use ratatui::layout::{Constraint, Rect};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Clear, Padding};
 
-use super::style::{ACCENT, BAD, BOLD, FAINT, KEY, PLAIN, count, fit, list, put_scrolled, wrap};
-use super::{form, help, spinner};
+use super::style::{ACCENT, BAD, BOLD, FAINT, KEY, PLAIN, count, fit, list, put_scrolled, spinner, wrap};
+use super::{form, help};
 use crate::jobs::Job;
 use crate::model::{App, Overlay, WELCOME, Welcome, menu};
 

@@ -2,12 +2,14 @@
 
 use permit_api::BlockInfo;
 use permit_ledger::Amount;
-use permit_wallet::{Payment, Status};
+use permit_wallet::Payment;
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::text::{Line, Span};
 
-use super::style::{ACCENT, BAD, BOLD, COLD, FAINT, GOOD, PLAIN, count, put, section, status, wrap};
+use super::style::{
+    ACCENT, BAD, BOLD, FAINT, FROZEN, GOOD, PLAIN, count, put, section, status, steps_done, wrap,
+};
 use super::{graph, history};
 use crate::data::Data;
 use crate::model::App;
@@ -40,7 +42,7 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let face =
         |block: &BlockInfo| if block.payments > 9 { "+".to_owned() } else { block.payments.to_string() };
     if app.survey.status.is_some() || !app.survey.blocks.is_empty() {
-        let look = graph::Look { width: 1, face: &face, captions: &[], lanes: 2 };
+        let look = graph::BlockStyle { width: 1, face: &face, captions: &[], lanes: 2 };
         put(frame, blocks, graph::lines(&app.survey.blocks, &look, blocks.width));
     } else {
         put(frame, blocks, [Line::styled("No node has told of any.", FAINT)]);
@@ -72,7 +74,7 @@ fn balance(data: &Data) -> Line<'static> {
     let mut spans = vec![Span::styled(balance.confirmed.to_string(), GOOD.bold()), Span::raw(" confirmed")];
     let others = [
         (balance.pending, "pending", ACCENT),
-        (balance.frozen, "frozen", COLD),
+        (balance.frozen, "frozen", FROZEN),
         (balance.reserved, "reserved", PLAIN),
         (balance.locked, "of it locked", PLAIN),
     ];
@@ -85,12 +87,6 @@ fn balance(data: &Data) -> Line<'static> {
         }
     }
     Line::from(spans)
-}
-
-/// How many of the four steps lie behind a payment that is on the usual way.
-pub fn steps_done(payment: &Payment) -> Option<usize> {
-    let way = [Status::Pending, Status::Included, Status::Confirmed, Status::Ordered];
-    way.iter().position(|status| *status == payment.status).map(|at| at + 1)
 }
 
 fn featured(app: &App, payment: &Payment, width: u16) -> Vec<Line<'static>> {

@@ -21,7 +21,7 @@ pub const ACCENT: Style = PLAIN.fg(Color::Cyan);
 pub const KEY: Style = BOLD.fg(Color::Cyan);
 pub const GOOD: Style = PLAIN.fg(Color::Green);
 pub const BAD: Style = PLAIN.fg(Color::Red);
-pub const COLD: Style = PLAIN.fg(Color::Magenta);
+pub const FROZEN: Style = PLAIN.fg(Color::Magenta);
 
 /// A payment that no node has answered for yet is "sending" for this long, and then "outcome unknown".
 const SENDING_MS: u64 = 2000;
@@ -136,8 +136,18 @@ pub fn status(payment: &Payment, now_ms: u64) -> (String, Style) {
         }
         (Status::Unknown, ..) => ("? outcome unknown".to_owned(), BAD),
         (status @ (Status::Pending | Status::Included), ..) => (format!("… {status}"), ACCENT),
-        (status @ Status::Frozen, ..) => (format!("* {status}"), COLD),
+        (status @ Status::Frozen, ..) => (format!("* {status}"), FROZEN),
         (status @ (Status::Dropped | Status::Superseded), ..) => (format!("✗ {status}"), BAD),
         (status, ..) => (format!("· {status}"), PLAIN),
     }
+}
+
+/// How many of the four steps lie behind a payment that is on the usual way.
+pub fn steps_done(payment: &Payment) -> Option<usize> {
+    let way = [Status::Pending, Status::Included, Status::Confirmed, Status::Ordered];
+    way.iter().position(|status| *status == payment.status).map(|at| at + 1)
+}
+
+pub fn spinner(app: &App) -> char {
+    ['◐', '◓', '◑', '◒'][(app.now_ms / 250 % 4) as usize]
 }

@@ -2,36 +2,20 @@
 
 use std::sync::Arc;
 
-use permit_api::Client;
 use permit_genesis::Genesis;
 use permit_ledger::{ChainId, printable};
 
-use super::greet;
-use crate::limits::{GAP_MAX, NODES_MAX};
+use super::node::{check_chain, clients};
+use crate::limits::GAP_MAX;
+use crate::lock;
 use crate::store::{Record, StoredGenesis};
-use crate::wallet::lock;
 use crate::{Error, Wallet};
-
-/// Clients for the URLs, each node once.
-pub(super) fn clients(urls: &[String]) -> Result<Vec<Client>, Error> {
-    let mut clients: Vec<Client> = Vec::new();
-    for url in urls {
-        let client = Client::new(url)?;
-        if clients.iter().all(|known| known.url() != client.url()) {
-            clients.push(client);
-        }
-        if clients.len() > NODES_MAX {
-            return Err(Error::TooManyNodes);
-        }
-    }
-    Ok(clients)
-}
 
 /// Asks each node whether it is on this chain. One on another is an error; of the silent ones it gives the causes.
 pub async fn probe(chain: &ChainId, urls: &[String]) -> Result<Vec<String>, Error> {
     let clients = clients(urls)?;
     let mut silent = Vec::new();
-    for answer in futures::future::join_all(clients.iter().map(|client| greet(client, *chain))).await {
+    for answer in futures::future::join_all(clients.iter().map(|client| check_chain(client, *chain))).await {
         match answer {
             Err(error @ Error::OtherChain { .. }) => return Err(error),
             Err(error) => silent.push(error.to_string()),

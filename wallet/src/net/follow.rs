@@ -10,12 +10,12 @@ use permit_ledger::Txid;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
+use super::node::{Node, deadline, is_pruned, with_timeout};
 use super::push::Sent;
-use super::{LinkState, Node, briefly, deadline, is_pruned};
 use crate::limits::{FROZEN_SURVEYED_MAX, REFRESH_INTERVAL, RESCAN_INTERVAL, RETRY_PAUSES};
+use crate::lock;
 use crate::state::State;
-use crate::wallet::lock;
-use crate::{Error, Payment, Status, Wallet};
+use crate::{Error, LinkState, Payment, Status, Wallet};
 
 /// While one of these exists, the wallet follows its nodes and sends them what it owes.
 #[must_use = "the wallet stops following when this is dropped"]
@@ -89,10 +89,10 @@ impl Node {
         loop {
             let started = Instant::now();
             let Err(error) = self.session().await;
-            self.give_up(&error);
+            self.mark_unusable(&error);
             if is_pruned(&error) && self.wallet.links().iter().all(|link| link.state != LinkState::Live) {
                 // The next attempt notes it again.
-                let _ = self.note(State::told_in_part).await;
+                let _ = self.write_if(State::pruned_record).await;
             }
             if started.elapsed() > 2 * RETRY_PAUSES.1 {
                 pause = RETRY_PAUSES.0;
@@ -103,7 +103,7 @@ impl Node {
     }
 
     async fn session(&self) -> Result<Infallible, Error> {
-        self.greet().await?;
+        self.check_chain().await?;
         if !self.is_live() && !self.is(&LinkState::Pruned) {
             self.set_state(LinkState::Syncing);
         }
@@ -114,7 +114,7 @@ impl Node {
             self.push(&mut Sent::default()).await;
         }
         let (mut events, mut covered) = subscribed?;
-        self.wallet.net().pulse.send_modify(|count| *count = count.wrapping_add(1));
+        self.wallet.net().event_ticks.send_modify(|count| *count = count.wrapping_add(1));
         let listening = async {
             loop {
                 self.listen(events, covered).await?;
@@ -134,35 +134,35 @@ impl Node {
             self.wallet.state().addresses.all()[covered.saturating_sub(WATCHED_MAX)..covered].to_vec();
         let subscription =
             Subscription { from: Some(ordered_height.next()), addresses, ..Subscription::default() };
-        let events = briefly(&self.client, self.client.events(&subscription)).await?;
+        let events = with_timeout(&self.client, self.client.events(&subscription)).await?;
         self.set_state(LinkState::Live);
         Ok((events, covered))
     }
 
     /// Returns when it is time to scan and subscribe again.
     async fn listen(&self, mut events: EventStream, covered: usize) -> Result<(), Error> {
-        let (since, pulse) = (Instant::now(), &self.wallet.net().pulse);
+        let (since, event_ticks) = (Instant::now(), &self.wallet.net().event_ticks);
         let (mut live, mut due_since) = (false, None);
         loop {
             let event = timeout(REFRESH_INTERVAL, events.next()).await.ok().transpose()?;
             let quiet = event.is_none();
             let mut thaws_or_freezes = false;
             match event {
-                Some(Event::Payment(info)) => self.learn(vec![*info], live).await?,
+                Some(Event::Payment(info)) => self.ingest(vec![*info], live).await?,
                 Some(Event::Live { .. }) => live = true,
                 Some(Event::Freeze(output)) => {
-                    let mut sightings = lock(&self.wallet.net().sightings);
-                    sightings.truncate(FROZEN_SURVEYED_MAX - 1);
-                    sightings.push_front(output);
+                    let mut freeze_events = lock(&self.wallet.net().freeze_events);
+                    freeze_events.truncate(FROZEN_SURVEYED_MAX - 1);
+                    freeze_events.push_front(output);
                     thaws_or_freezes = true;
                 }
                 Some(Event::Layer(layer)) if !layer.released.is_empty() => thaws_or_freezes = true,
                 Some(Event::Equivocation(_)) => thaws_or_freezes = true,
-                Some(_) => pulse.send_modify(|_| ()),
+                Some(_) => event_ticks.send_modify(|_| ()),
                 None => {}
             }
             if thaws_or_freezes {
-                pulse.send_modify(|count| *count = count.wrapping_add(1));
+                event_ticks.send_modify(|count| *count = count.wrapping_add(1));
             }
             // The wallet looks a whole gap ahead, so new addresses can wait until no payment is being told.
             let overdue = due_since.map(|due: Instant| due.elapsed());

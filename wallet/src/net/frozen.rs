@@ -8,7 +8,7 @@ use permit_api::{FrozenOutput, Rival};
 use permit_ledger::limits::VALIDATORS_MAX;
 use permit_ledger::{BlockId, Certificate, Claim, Coin, OutPoint, Seat, Txid};
 
-use super::{Node, briefly};
+use super::node::{Node, with_timeout};
 use crate::limits::FROZEN_LISTED_MAX;
 use crate::state::{State, rank};
 use crate::{Error, ForkBlock, FrozenCoin, RivalPayment, Status, Wallet};
@@ -18,7 +18,7 @@ const EXAMINED_AT_ONCE: usize = 8;
 /// A frozen output, with the first node that listed it and how many did.
 pub(super) struct Listing {
     pub output: FrozenOutput,
-    pub teller: String,
+    pub source: String,
     pub votes: usize,
 }
 
@@ -43,12 +43,12 @@ pub(super) async fn list(nodes: &mut Vec<Node>) -> Result<BTreeMap<OutPoint, Lis
         match outputs {
             Ok(outputs) => {
                 for (outpoint, output) in outputs {
-                    let teller = node.url().to_owned();
-                    listings.entry(outpoint).or_insert(Listing { output, teller, votes: 0 }).votes += 1;
+                    let source = node.url().to_owned();
+                    listings.entry(outpoint).or_insert(Listing { output, source, votes: 0 }).votes += 1;
                 }
                 nodes.push(node);
             }
-            Err(error) => failures.push(node.blame(&error)),
+            Err(error) => failures.push(node.describe_error(&error)),
         }
     }
     if nodes.is_empty() { Err(Error::Offline(failures)) } else { Ok(listings) }
@@ -59,16 +59,18 @@ impl Node {
     async fn frozen_outputs(&self) -> Result<BTreeMap<OutPoint, FrozenOutput>, Error> {
         let (mut outputs, mut from) = (BTreeMap::new(), None);
         loop {
-            let page = briefly(&self.client, self.client.frozen(from.as_deref())).await?;
+            let page = with_timeout(&self.client, self.client.frozen(from.as_deref())).await?;
             let before = outputs.len();
             outputs.extend(page.entries.into_iter().map(|output| (output.outpoint, output)));
             if outputs.len() > FROZEN_LISTED_MAX {
-                return Err(self.lie(format!("it lists more than {FROZEN_LISTED_MAX} frozen coins")));
+                return Err(
+                    self.invalid_answer(format!("it lists more than {FROZEN_LISTED_MAX} frozen coins"))
+                );
             }
             match page.next {
                 None => return Ok(outputs),
                 Some(_) if outputs.len() == before => {
-                    return Err(self.lie("its list of frozen coins never ends"));
+                    return Err(self.invalid_answer("its list of frozen coins never ends"));
                 }
                 next => from = next,
             }
@@ -144,12 +146,13 @@ fn describe(state: &State, listing: &Listing, rivals: &[Evidence], equivocator: 
         txids: rivals.iter().map(|rival| rival.txid).collect(),
         rivals: rivals.iter().map(|rival| rival.as_rival(state, outpoint)).collect(),
         equivocator,
-        claimed_by: proven.is_none().then(|| listing.teller.clone()),
+        claimed_by: proven.is_none().then(|| listing.source.clone()),
     }
 }
 
 async fn newest_certificate(nodes: &[Node], txid: Txid) -> Option<Certificate> {
-    let answers = join_all(nodes.iter().map(|node| briefly(&node.client, node.client.payment(&txid)))).await;
+    let answers =
+        join_all(nodes.iter().map(|node| with_timeout(&node.client, node.client.payment(&txid)))).await;
     let certificates = answers.into_iter().filter_map(|answer| answer.ok()??.certificate);
     let good = |certificate: &Certificate| {
         certificate.txid == txid && certificate.verify(&nodes[0].verifier).is_ok()
@@ -162,7 +165,7 @@ async fn fork_blocks(nodes: &[Node], ids: &[BlockId]) -> Vec<ForkBlock> {
     let mut blocks = Vec::new();
     for id in ids.iter().take(VALIDATORS_MAX) {
         for node in nodes {
-            if let Ok(Some(block)) = briefly(&node.client, node.client.block(id)).await
+            if let Ok(Some(block)) = with_timeout(&node.client, node.client.block(id)).await
                 && block.header.id() == *id
             {
                 let round = block.header.round;
@@ -182,7 +185,9 @@ async fn equivocator(nodes: &[Node], rivals: &[Evidence]) -> Option<Seat> {
     let blocks: Vec<_> = rivals.iter().flat_map(|rival| &rival.blocks).collect();
     let twin = blocks.iter().find(|a| blocks.iter().any(|b| a.round == b.round && a.id != b.id))?;
     for node in nodes {
-        let Ok(page) = briefly(&node.client, node.client.equivocations(twin.round)).await else { continue };
+        let Ok(page) = with_timeout(&node.client, node.client.equivocations(twin.round)).await else {
+            continue;
+        };
         let proof = page.entries.into_iter().find(|entry| entry.proof.first.header.round == twin.round);
         if proof.is_some_and(|entry| node.verifier.verify(entry.proof).is_ok()) {
             return Some(twin.leader);

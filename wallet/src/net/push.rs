@@ -6,12 +6,12 @@ use permit_api::{ClientError, PaymentStatus};
 use permit_ledger::{Seal, Transaction, Txid};
 use tokio::time::Instant;
 
-use super::learn::word;
-use super::{Node, briefly};
+use super::ingest::report;
+use super::node::{Node, with_timeout};
 use crate::error::excerpt;
 use crate::limits::{PUSHED_MAX, RESEND_INTERVAL, RETRY_PAUSES};
 use crate::now_ms;
-use crate::state::Word;
+use crate::state::reports::Report;
 
 /// When each thing is next due at one node.
 #[derive(Default)]
@@ -36,7 +36,7 @@ impl Node {
         for (txid, seal) in seals {
             // Nothing follows from the answer: only a certificate ends the resending.
             if let Err(ClientError::Unreachable { .. }) =
-                briefly(&self.client, self.client.submit_release(&seal)).await
+                with_timeout(&self.client, self.client.submit_release(&seal)).await
             {
                 return;
             }
@@ -45,31 +45,31 @@ impl Node {
         for payment in payments {
             let (due, refusals) = sent.payments.entry(payment.id()).or_insert((Instant::now(), 0));
             *due = Instant::now() + RESEND_INTERVAL;
-            self.wallet.state().hear(&payment, self.url(), Word::Asking, now_ms());
-            let word = match briefly(&self.client, self.client.submit(&payment)).await {
+            self.wallet.state().record_report(&payment, self.url(), Report::Asking, now_ms());
+            let report = match with_timeout(&self.client, self.client.submit(&payment)).await {
                 Ok(answer) if matches!(answer.status, PaymentStatus::Pending | PaymentStatus::Included) => {
-                    word(answer.status, None)
+                    report(answer.status, None)
                 }
                 Ok(answer) => match self.fetch_certificate(&payment.id()).await {
                     true => continue,
-                    false => word(answer.status, None),
+                    false => report(answer.status, None),
                 },
                 Err(ClientError::Refused(refusal)) => {
                     // A node that lags refuses fresh change, and takes it a moment later.
                     *due = Instant::now() + RESEND_INTERVAL.min(RETRY_PAUSES.0 * (1 << (*refusals).min(8)));
                     *refusals = refusals.saturating_add(1);
-                    Word::Claims(format!("refused: {}", excerpt(&refusal.message)))
+                    Report::Claims(format!("refused: {}", excerpt(&refusal.message)))
                 }
                 Err(_) => return,
             };
-            self.hear(&payment, word, now_ms());
+            self.record_report(&payment, report, now_ms());
         }
     }
 
     /// Says whether the node backed its word with a good certificate.
     async fn fetch_certificate(&self, txid: &Txid) -> bool {
-        match briefly(&self.client, self.client.payment(txid)).await {
-            Ok(Some(info)) if info.certificate.is_some() => self.learn(vec![info], false).await.is_ok(),
+        match with_timeout(&self.client, self.client.payment(txid)).await {
+            Ok(Some(info)) if info.certificate.is_some() => self.ingest(vec![info], false).await.is_ok(),
             _ => false,
         }
     }

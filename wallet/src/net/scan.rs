@@ -12,12 +12,12 @@ use permit_api::limits::{PAGE_ENTRIES_MAX, WATCHED_MAX};
 use permit_ledger::{Height, Txid};
 use tokio::time::{Instant, timeout, timeout_at};
 
+use super::node::{Node, is_pruned, retry_if_busy};
 use super::push::Sent;
-use super::{LinkState, Node, is_pruned, patiently};
 use crate::limits::{EMPTY_PAGES_MAX, SILENT_NODE_GRACE, SLOW_NODE_GRACE};
 use crate::state::{State, rank};
 use crate::store::{Cursor, Record};
-use crate::{Error, Wallet};
+use crate::{Error, LinkState, Wallet};
 
 /// How much a wallet has found so far. Nobody can say how much is to come.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -61,11 +61,11 @@ impl Wallet {
                     Ok(()) => quiet_since = quiet_since.or(Some(Instant::now())),
                     Err(error @ Error::File(_)) => return Err(error),
                     Err(error) => {
-                        node.give_up(&error);
+                        node.mark_unusable(&error);
                         if is_pruned(&error) {
                             pruned = Some(node)
                         } else {
-                            failures.push(node.blame(&error))
+                            failures.push(node.describe_error(&error))
                         }
                     }
                 }
@@ -86,7 +86,7 @@ impl Wallet {
             (Some(_), _) => Ok(()),
             (None, None) => Err(Error::Offline(failures)),
             (None, Some(node)) => {
-                node.note(State::told_in_part).await.and(Err(Error::Pruned { others: failures }))
+                node.write_if(State::pruned_record).await.and(Err(Error::Pruned { others: failures }))
             }
         }
     }
@@ -100,7 +100,7 @@ impl Wallet {
 
 impl Node {
     async fn sync(&self, talking: &AtomicUsize) -> Result<(), Error> {
-        self.greet().await?;
+        self.check_chain().await?;
         talking.fetch_add(1, Ordering::Relaxed);
         let scanned = self.scan().await;
         if scanned.as_ref().err().is_none_or(is_pruned) {
@@ -137,8 +137,8 @@ impl Node {
             }
             if self.wallet.state().addresses.all().len() == count {
                 let listed = ends.iter().flat_map(|end| &end.unordered).copied().collect();
-                self.wallet.state().forget_rumours(self.url(), &listed);
-                self.note(move |state| state.told_to_the_end(count)).await?;
+                self.wallet.state().forget_unlisted(self.url(), &listed);
+                self.write_if(move |state| state.synced_record(count)).await?;
                 return Ok((ends.iter().map(|end| end.ordered_height).min().unwrap_or_default(), count));
             }
         }
@@ -151,7 +151,7 @@ impl Node {
             ActivityQuery { addresses, from, limit: Some(PAGE_ENTRIES_MAX), ..ActivityQuery::default() };
         let (mut told, mut empty_pages) = (HashSet::new(), 0);
         loop {
-            let page = patiently(|| self.client.activity(&query)).await?;
+            let page = retry_if_busy(|| self.client.activity(&query)).await?;
             let before = told.len();
             let certificates = || page.entries.iter().filter_map(|entry| entry.certificate.as_ref());
             let ours =
@@ -160,10 +160,10 @@ impl Node {
             let brought_news = told.len() > before;
             empty_pages += usize::from(!brought_news);
             if page.next.is_some() && (page.cursor <= query.from || empty_pages > EMPTY_PAGES_MAX) {
-                return Err(self.lie("its history never ends"));
+                return Err(self.invalid_answer("its history never ends"));
             }
             let unordered = page.unordered.iter().map(|info| info.txid).collect();
-            self.learn(page.entries.into_iter().chain(page.unordered).collect(), false).await?;
+            self.ingest(page.entries.into_iter().chain(page.unordered).collect(), false).await?;
             if all && brought_news {
                 self.save(Cursor { next: page.cursor, covered: places.end }).await?;
             }
@@ -176,6 +176,6 @@ impl Node {
 
     async fn save(&self, cursor: Cursor) -> Result<(), Error> {
         let url = self.url().to_owned();
-        self.note(move |_| Some(Record::Cursor(url.clone(), cursor))).await
+        self.write_if(move |_| Some(Record::Cursor(url.clone(), cursor))).await
     }
 }

@@ -11,10 +11,11 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
+use super::follow::Following;
 use super::frozen::{Listing, examine_all, list};
-use super::{Following, Node, briefly};
+use super::node::{Node, with_timeout};
 use crate::limits::{FROZEN_SURVEYED_MAX, SILENT_NODE_GRACE, SURVEYED_HEIGHTS};
-use crate::wallet::lock;
+use crate::lock;
 use crate::{Error, FrozenCoin, Status, Wallet};
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
@@ -74,17 +75,17 @@ fn update<T: PartialEq>(field: &mut T, value: T) -> bool {
 }
 
 async fn watch_blocks(nodes: Vec<Node>, surveys: watch::Sender<Survey>) {
-    let mut pulse = nodes[0].wallet.net().pulse.subscribe();
+    let mut event_ticks = nodes[0].wallet.net().event_ticks.subscribe();
     loop {
         let live = live(&nodes);
-        let answers = join_all(live.iter().map(|node| timeout(SILENT_NODE_GRACE, node.greet()))).await;
+        let answers = join_all(live.iter().map(|node| timeout(SILENT_NODE_GRACE, node.check_chain()))).await;
         let mut answers: Vec<_> =
             live.iter().zip(answers).filter_map(|(node, answer)| Some((node, answer.ok()?.ok()?))).collect();
         // The median is neither the node that lags most nor the one that boasts most.
         answers.sort_by_key(|(_, status)| status.height);
         let median = answers.get(answers.len() / 2).map(|(_, status)| status.height);
         if let Some((node, status)) = answers.into_iter().find(|(_, status)| Some(status.height) == median) {
-            let blocks = briefly(&node.client, node.client.recent_blocks(SURVEYED_HEIGHTS)).await;
+            let blocks = with_timeout(&node.client, node.client.recent_blocks(SURVEYED_HEIGHTS)).await;
             let blocks = blocks.ok().map(|mut blocks| {
                 blocks.truncate(SURVEYED_HEIGHTS * VALIDATORS_MAX);
                 blocks.sort_by_key(|block| (block.header.height, block.header.round, block.id));
@@ -99,22 +100,22 @@ async fn watch_blocks(nodes: Vec<Node>, surveys: watch::Sender<Survey>) {
             surveys.send_if_modified(|survey| update(&mut survey.status, None));
         }
         sleep(SHORTEST_PAUSE).await;
-        let _ = timeout(LONGEST_PAUSE, pulse.changed()).await;
+        let _ = timeout(LONGEST_PAUSE, event_ticks.changed()).await;
     }
 }
 
 async fn watch_frozen(nodes: Vec<Node>, surveys: watch::Sender<Survey>) {
-    let mut pulse = nodes[0].wallet.net().pulse.subscribe();
+    let mut event_ticks = nodes[0].wallet.net().event_ticks.subscribe();
     let mut known = BTreeMap::new();
     loop {
-        let count = *pulse.borrow_and_update();
-        let settled = look_again(live(&nodes), &mut known).await.unwrap_or(false);
+        let count = *event_ticks.borrow_and_update();
+        let settled = refresh_frozen(live(&nodes), &mut known).await.unwrap_or(false);
         let mut coins: Vec<_> = known.values().map(|(_, coin)| coin.clone()).collect();
         coins.sort_by_key(|coin| std::cmp::Reverse(coin.height));
         surveys.send_if_modified(|survey| update(&mut survey.frozen, coins));
         sleep(SHORTEST_PAUSE).await;
         let pause = if settled { 30 * LONGEST_PAUSE } else { LONGEST_PAUSE };
-        let _ = timeout(pause, pulse.wait_for(|now| *now != count)).await;
+        let _ = timeout(pause, event_ticks.wait_for(|now| *now != count)).await;
     }
 }
 
@@ -130,7 +131,7 @@ fn is_settled(coin: &FrozenCoin, listing: &Listing, nodes: usize) -> bool {
 }
 
 /// As many as a survey follows: those that most nodes list, and of them the wallet's own and then the newest.
-fn foremost(wallet: &Wallet, listings: BTreeMap<OutPoint, Listing>) -> BTreeMap<OutPoint, Listing> {
+fn most_relevant(wallet: &Wallet, listings: BTreeMap<OutPoint, Listing>) -> BTreeMap<OutPoint, Listing> {
     let (state, mut listings) = (wallet.state(), Vec::from_iter(listings));
     listings.sort_by_cached_key(|(_, Listing { output, votes, .. })| {
         (*votes, state.addresses.owns(&output.owner), output.height)
@@ -139,19 +140,19 @@ fn foremost(wallet: &Wallet, listings: BTreeMap<OutPoint, Listing>) -> BTreeMap<
 }
 
 /// Examines what is new or in doubt. Says whether all is settled.
-async fn look_again(
+async fn refresh_frozen(
     mut nodes: Vec<Node>,
     known: &mut BTreeMap<OutPoint, (Listing, FrozenCoin)>,
 ) -> Result<bool, Error> {
     let listed = list(&mut nodes).await?;
-    let mut listings = foremost(&nodes[0].wallet, listed);
-    let sightings = std::mem::take(&mut *lock(&nodes[0].wallet.net().sightings));
+    let mut listings = most_relevant(&nodes[0].wallet, listed);
+    let freeze_events = std::mem::take(&mut *lock(&nodes[0].wallet.net().freeze_events));
     let earlier = known
         .values()
         .filter(|(_, coin)| coin.claimed_by.is_none())
         .map(|(listing, _)| listing.output.clone());
-    for output in sightings.into_iter().chain(earlier) {
-        listings.entry(output.outpoint).or_insert(Listing { output, teller: String::new(), votes: 0 });
+    for output in freeze_events.into_iter().chain(earlier) {
+        listings.entry(output.outpoint).or_insert(Listing { output, source: String::new(), votes: 0 });
     }
     known.retain(|outpoint, _| listings.contains_key(outpoint));
     listings.retain(|outpoint, listing| {

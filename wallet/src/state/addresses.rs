@@ -16,7 +16,7 @@ struct Row {
     /// One past the last address that a restore would find used.
     funded: u32,
     /// Funded addresses that lie more than a gap past that.
-    stranded: BTreeSet<u32>,
+    beyond_gap: BTreeSet<u32>,
 }
 
 impl Row {
@@ -25,9 +25,9 @@ impl Row {
     }
 
     fn fund(&mut self, index: u32) {
-        self.stranded.insert(index);
-        while let Some(found) = self.stranded.first().copied().filter(|index| self.is_within_gap(*index)) {
-            self.stranded.remove(&found);
+        self.beyond_gap.insert(index);
+        while let Some(found) = self.beyond_gap.first().copied().filter(|index| self.is_within_gap(*index)) {
+            self.beyond_gap.remove(&found);
             self.funded = self.funded.max(found + 1);
         }
     }
@@ -86,7 +86,7 @@ impl Addresses {
     /// Forgets the use that another chain made of them.
     pub fn clear_marks(&mut self) {
         self.used.clear();
-        self.rows.iter_mut().for_each(|row| (row.named, row.funded, row.stranded) = Default::default());
+        self.rows.iter_mut().for_each(|row| (row.named, row.funded, row.beyond_gap) = Default::default());
     }
 
     pub fn first_unused(&self) -> Option<u32> {

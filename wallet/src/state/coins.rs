@@ -3,7 +3,7 @@
 use permit_ledger::{Amount, Certificate, Claim, Coin, Draft, OutPoint, Transaction, Txid};
 
 use super::{State, Tracked};
-use crate::store::Custody;
+use crate::store::Stage;
 use crate::{Balance, Branch, CoinState, Error, OwnCoin, Subject, total};
 
 impl State {
@@ -98,7 +98,7 @@ impl State {
     /// another wallet with the same keys can cause, it is one: sending both could freeze them.
     pub fn in_flight(&self) -> impl Iterator<Item = &Transaction> {
         let precedence = |tracked: &Tracked| {
-            (tracked.custody != Some(Custody::Submitted), self.places.get(&tracked.transaction.id()))
+            (tracked.stage != Some(Stage::Submitted), self.places.get(&tracked.transaction.id()))
         };
         let leads = move |tracked: &Tracked| {
             let ahead = |rival: &Tracked| self.could_run(rival) && precedence(rival) < precedence(tracked);
@@ -132,8 +132,8 @@ impl State {
         let sum = |states: &[CoinState]| {
             total(coins.iter().filter(|(state, _)| states.contains(state)).map(|(_, amount)| *amount))
         };
-        let rumours = self.hearsay.iter().filter(|(txid, _)| self.tracked(txid).is_none());
-        let incoming = rumours.map(|(_, hearsay)| self.received_by(&hearsay.transaction));
+        let unproven_ids = self.unproven.iter().filter(|(txid, _)| self.tracked(txid).is_none());
+        let incoming = unproven_ids.map(|(_, unproven)| self.received_by(&unproven.transaction));
         Balance {
             confirmed: sum(&[CoinState::Spendable, CoinState::Locked]),
             pending: total(incoming.chain([self.returning()])),
@@ -146,5 +146,5 @@ impl State {
 
 /// Whether a node may have the payment, as far as the wallet knows.
 fn is_out(tracked: &Tracked) -> bool {
-    tracked.custody >= Some(Custody::Found) || tracked.outcome.is_some()
+    tracked.stage >= Some(Stage::Found) || tracked.outcome.is_some()
 }

@@ -2,8 +2,8 @@
 
 mod addresses;
 mod coins;
-mod hearsay;
 mod payments;
+pub(crate) mod reports;
 mod tracked;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
@@ -14,10 +14,9 @@ use permit_genesis::Genesis;
 use permit_ledger::{Address, Certificate, Claim, Coin, OutPoint, Transaction, Txid, Verifier};
 
 use self::addresses::Addresses;
-use self::hearsay::Hearsay;
-pub(crate) use self::hearsay::Word;
+use self::tracked::Unproven;
 pub(crate) use self::tracked::{Tracked, rank};
-use crate::store::{Cursor, Custody, Record};
+use crate::store::{Cursor, Record, Stage};
 use crate::{Error, Keychain, Subject};
 
 #[derive(Clone)]
@@ -35,7 +34,7 @@ pub(crate) struct State {
     pub nodes: Vec<String>,
     pub cursors: HashMap<String, Cursor>,
     /// For how many addresses a node has told the history to its end.
-    whole: u64,
+    synced_addresses: u64,
     partial: bool,
     pub labels: HashMap<Subject, String>,
     pub contacts: BTreeMap<String, Address>,
@@ -51,7 +50,7 @@ pub(crate) struct State {
     coins: BTreeMap<OutPoint, Coin>,
     /// Such coins of other addresses, which the wallet may yet derive.
     others: HashMap<Address, Vec<Coin>>,
-    hearsay: HashMap<Txid, Hearsay>,
+    unproven: HashMap<Txid, Unproven>,
     /// How many certificates have been taken in.
     pub certified: u64,
 }
@@ -70,13 +69,14 @@ impl State {
     }
 
     /// The record that a node's history of the first `count` addresses calls for, once it has reached its end.
-    pub fn told_to_the_end(&self, count: usize) -> Option<Record> {
-        (count as u64 > self.whole).then_some(Record::Whole(count as u64))
+    pub fn synced_record(&self, count: usize) -> Option<Record> {
+        (count as u64 > self.synced_addresses).then_some(Record::Synced(count as u64))
     }
 
     /// The record that it calls for when no node has the history. What was once told whole is only old.
-    pub fn told_in_part(&self) -> Option<Record> {
-        (!self.partial && self.whole < self.addresses.all().len() as u64).then_some(Record::Partial)
+    pub fn pruned_record(&self) -> Option<Record> {
+        (!self.partial && self.synced_addresses < self.addresses.all().len() as u64)
+            .then_some(Record::Partial)
     }
 
     pub fn tracked(&self, txid: &Txid) -> Option<&Tracked> {
@@ -86,17 +86,17 @@ impl State {
     /// A payment that is on disk, or that a node has shown.
     pub fn known(&self, txid: &Txid) -> Option<Transaction> {
         let stored = self.tracked(txid).map(|tracked| &tracked.transaction);
-        stored.or(self.hearsay.get(txid).map(|hearsay| &hearsay.transaction)).cloned()
+        stored.or(self.unproven.get(txid).map(|unproven| &unproven.transaction)).cloned()
     }
 
     /// The ids of the [known](Self::known) payments.
     pub fn known_ids(&self) -> impl Iterator<Item = &Txid> {
-        self.places.keys().chain(self.rumours())
+        self.places.keys().chain(self.unproven_ids())
     }
 
     /// The ids of those that are not on disk.
-    fn rumours(&self) -> impl Iterator<Item = &Txid> {
-        self.hearsay.keys().filter(|txid| self.tracked(txid).is_none())
+    fn unproven_ids(&self) -> impl Iterator<Item = &Txid> {
+        self.unproven.keys().filter(|txid| self.tracked(txid).is_none())
     }
 
     pub fn all_tracked(&self) -> &[Tracked] {
@@ -121,10 +121,10 @@ impl State {
 
     /// The record for a checked certificate, timed if this program was watching the payment.
     pub fn certify(&self, certificate: Certificate, live: bool, now_ms: u64) -> Record {
-        let hearsay = self.hearsay.get(&certificate.txid);
+        let unproven = self.unproven.get(&certificate.txid);
         Record::Certified {
-            included_ms: hearsay.and_then(|hearsay| hearsay.included).map(|(_, at_ms)| at_ms),
-            seen_ms: (live || hearsay.is_some()).then_some(now_ms),
+            included_ms: unproven.and_then(|unproven| unproven.included).map(|(_, at_ms)| at_ms),
+            seen_ms: (live || unproven.is_some()).then_some(now_ms),
             certificate: Box::new(certificate),
         }
     }
@@ -142,7 +142,7 @@ impl State {
             Record::Gap(gap) => self.addresses.gap = gap,
             Record::Genesis(stored) => self.bind(stored.check(path)?),
             Record::Nodes(nodes) => self.nodes = nodes,
-            Record::Held { transaction, custody, at_ms } => self.hold(transaction, custody, at_ms),
+            Record::Held { transaction, stage, at_ms } => self.hold(transaction, stage, at_ms),
             Record::Abandoned(txid) => {
                 if let Some(place) = self.places.get(&txid) {
                     self.payments[*place].abandoned = true;
@@ -153,7 +153,7 @@ impl State {
             }
             Record::Cursor(node, cursor) => drop(self.cursors.insert(node, cursor)),
             Record::Restored => self.restored = true,
-            Record::Whole(count) => (self.whole, self.partial) = (count, false),
+            Record::Synced(count) => (self.synced_addresses, self.partial) = (count, false),
             Record::Partial => self.partial = true,
             Record::Rescan => self.cursors.clear(),
             Record::Locked(outpoint, true) => drop(self.locked.insert(outpoint)),
@@ -171,8 +171,8 @@ impl State {
         self.coins.clear();
         self.others.clear();
         self.cursors.clear();
-        self.hearsay.clear();
-        (self.whole, self.partial) = (0, false);
+        self.unproven.clear();
+        (self.synced_addresses, self.partial) = (0, false);
         self.addresses.clear_marks();
         genesis.coins().for_each(|coin| self.credit(coin));
         let verifier = Verifier::new(genesis.chain().clone());
@@ -206,15 +206,15 @@ impl State {
         place
     }
 
-    fn hold(&mut self, transaction: Transaction, custody: Custody, at_ms: u64) {
+    fn hold(&mut self, transaction: Transaction, stage: Stage, at_ms: u64) {
         let place = self.track(&transaction, at_ms);
         let tracked = &mut self.payments[place];
         if tracked.transaction.signatures().is_empty() {
             tracked.transaction = transaction;
         }
-        tracked.custody = tracked.custody.max(Some(custody));
+        tracked.stage = tracked.stage.max(Some(stage));
         tracked.abandoned = false;
-        if custody == Custody::Submitted && !tracked.is_final() {
+        if stage == Stage::Submitted && !tracked.is_final() {
             tracked.sent_ms.get_or_insert(at_ms);
         }
     }
@@ -242,7 +242,7 @@ impl State {
             Claim::Ordered(_) => {
                 (tracked.outcome, tracked.ordered_ms) = (Some(certificate), seen_ms);
                 self.open.remove(&place);
-                self.hearsay.remove(&transaction.id());
+                self.unproven.remove(&transaction.id());
             }
             Claim::Frozen | Claim::Dropped => tracked.outcome = Some(certificate),
         }

@@ -3,23 +3,23 @@
 use permit_ledger::{Address, Amount, Claim, Draft, Output, Txid};
 
 use super::{State, Tracked};
-use crate::store::Custody;
+use crate::store::Stage;
 use crate::{Branch, Direction, Party, Payment, Sealing, Status, Subject, Timeline, total};
 
 impl State {
     pub fn status(&self, tracked: &Tracked) -> Status {
-        let hearsay = self.hearsay.get(&tracked.transaction.id());
-        match (tracked.claim(), tracked.custody) {
+        let unproven = self.unproven.get(&tracked.transaction.id());
+        match (tracked.claim(), tracked.stage) {
             (Some(Claim::Ordered(_)), _) => Status::Ordered,
             _ if tracked.is_final() => Status::Confirmed,
             (Some(Claim::Dropped), _) => Status::Dropped,
             _ if tracked.abandoned => Status::Abandoned,
             _ if self.superseded_by(tracked).is_some() => Status::Superseded,
             (Some(_), _) => Status::Frozen,
-            (None, Some(Custody::Drafted)) => Status::Unsigned,
-            (None, Some(Custody::Exported)) => Status::Exported,
-            _ if hearsay.is_some_and(|hearsay| hearsay.included.is_some()) => Status::Included,
-            _ if hearsay.is_some_and(|hearsay| hearsay.taken) => Status::Pending,
+            (None, Some(Stage::Drafted)) => Status::Unsigned,
+            (None, Some(Stage::Exported)) => Status::Exported,
+            _ if unproven.is_some_and(|unproven| unproven.included.is_some()) => Status::Included,
+            _ if unproven.is_some_and(|unproven| unproven.taken) => Status::Pending,
             _ => Status::Unknown,
         }
     }
@@ -49,18 +49,18 @@ impl State {
     }
 
     pub fn payment(&self, txid: &Txid) -> Option<Payment> {
-        let rumour = || {
-            let hearsay = self.hearsay.get(txid)?;
-            Some(self.describe(&Tracked::new(hearsay.transaction.clone(), hearsay.heard_ms)))
+        let unproven = || {
+            let unproven = self.unproven.get(txid)?;
+            Some(self.describe(&Tracked::new(unproven.transaction.clone(), unproven.first_seen_ms)))
         };
-        self.tracked(txid).map(|tracked| self.describe(tracked)).or_else(rumour)
+        self.tracked(txid).map(|tracked| self.describe(tracked)).or_else(unproven)
     }
 
     /// Newest first.
     pub fn history(&self) -> Vec<Payment> {
-        let rumours = self.rumours().filter_map(|txid| self.payment(txid));
+        let unproven_ids = self.unproven_ids().filter_map(|txid| self.payment(txid));
         let tracked = self.payments.iter().map(|tracked| self.describe(tracked));
-        let mut history: Vec<_> = tracked.chain(rumours).collect();
+        let mut history: Vec<_> = tracked.chain(unproven_ids).collect();
         history.sort_by_key(|payment| payment.time_ms);
         history.reverse();
         history
@@ -68,8 +68,8 @@ impl State {
 
     fn describe(&self, tracked: &Tracked) -> Payment {
         let (txid, draft) = (tracked.transaction.id(), tracked.transaction.draft());
-        let hearsay = self.hearsay.get(&txid).filter(|_| !tracked.is_final());
-        let included = hearsay.and_then(|hearsay| hearsay.included);
+        let unproven = self.unproven.get(&txid).filter(|_| !tracked.is_final());
+        let included = unproven.and_then(|unproven| unproven.included);
         let payers =
             draft.inputs.iter().map(|coin| self.party(Output { owner: coin.owner, amount: coin.amount }));
         let (payers, payees): (Vec<_>, Vec<_>) =
@@ -109,7 +109,7 @@ impl State {
             }),
             awaits_release: tracked.is_final() && tracked.claim() == Some(Claim::Frozen),
             superseded_by: self.superseded_by(tracked),
-            node_says: hearsay.and_then(|hearsay| hearsay.claim.clone()),
+            node_says: unproven.and_then(|unproven| unproven.claim.clone()),
         }
     }
 }

@@ -1,13 +1,13 @@
-//! What the wallet has on disk of one payment: what it signed, and what was proven.
+//! What the wallet knows of one payment: what it signed, what was proven, and what nodes only say.
 
-use permit_ledger::{Certificate, Claim, Height, Transaction};
+use permit_ledger::{BlockId, Certificate, Claim, Height, Transaction};
 
-use crate::store::Custody;
+use crate::store::Stage;
 
 pub(crate) struct Tracked {
     pub transaction: Transaction,
     /// None for a payment that is known by its certificates alone.
-    pub custody: Option<Custody>,
+    pub stage: Option<Stage>,
     pub abandoned: bool,
     /// When the wallet made it, or else when its block was made.
     pub time_ms: u64,
@@ -30,7 +30,7 @@ impl Tracked {
     pub fn new(transaction: Transaction, time_ms: u64) -> Self {
         Self {
             transaction,
-            custody: None,
+            stage: None,
             abandoned: false,
             time_ms,
             confirmed: None,
@@ -71,4 +71,17 @@ impl Tracked {
         let outcome = self.outcome.as_deref();
         if self.is_ordered() { outcome } else { self.confirmed.as_deref().or(outcome) }
     }
+}
+
+/// What nodes have said of a payment without proof. It moves no coin.
+pub(crate) struct Unproven {
+    pub transaction: Transaction,
+    /// The node that spoke of it last.
+    pub source: String,
+    pub first_seen_ms: u64,
+    /// Whether a node said that it has the payment.
+    pub taken: bool,
+    pub included: Option<(Option<BlockId>, u64)>,
+    /// A refusal, or a status that came without its certificate, with the node's name.
+    pub claim: Option<String>,
 }

@@ -9,8 +9,8 @@ use chacha20poly1305::aead::{Aead, KeyInit, Payload};
 use zeroize::Zeroizing;
 
 use crate::Error;
-use crate::keys::random;
 use crate::phrase::normalized;
+use crate::random::random;
 
 const MAGIC: [u8; 12] = *b"permitwallet";
 const FORMAT: u32 = 1;
@@ -70,7 +70,7 @@ impl Header {
         let (memory_kib, passes) = if password.is_some() { (MEMORY_KIB, PASSES) } else { (0, 0) };
         let mut header =
             Self { magic: MAGIC, format: FORMAT, memory_kib, passes, salt: random()?, wrapped_key: [0; _] };
-        let wrapped = header.stretch(password, path)?.encrypt(&*key.0, &header.salt)?;
+        let wrapped = header.derive_key(password, path)?.encrypt(&*key.0, &header.salt)?;
         header.wrapped_key.copy_from_slice(&wrapped);
         Ok(header)
     }
@@ -96,7 +96,7 @@ impl Header {
 
     /// The file's key.
     pub fn unlock(&self, password: Option<&str>, path: &Path) -> Result<Key, Error> {
-        let key = self.stretch(password, path)?.decrypt(&self.wrapped_key, &self.salt);
+        let key = self.derive_key(password, path)?.decrypt(&self.wrapped_key, &self.salt);
         match key.and_then(|key| key.first_chunk().copied()) {
             Some(key) => Ok(Key(Zeroizing::new(key))),
             None if self.has_password() => Err(Error::WrongPassword),
@@ -105,7 +105,7 @@ impl Header {
     }
 
     /// The key that wraps the file's key: all zeroes without a password.
-    fn stretch(&self, password: Option<&str>, path: &Path) -> Result<Key, Error> {
+    fn derive_key(&self, password: Option<&str>, path: &Path) -> Result<Key, Error> {
         let mut key = Zeroizing::new([0; 32]);
         if self.has_password() {
             let password = normalized(password.ok_or(Error::PasswordNeeded)?);

@@ -15,9 +15,9 @@ use std::path::{Path, PathBuf};
 use zeroize::Zeroizing;
 
 use self::header::{HEADER_BYTES, Header, Key, OVERHEAD_BYTES, TAG_BYTES};
-pub(crate) use self::record::{Cursor, Custody, Record, Secret, StoredGenesis};
+pub(crate) use self::record::{Cursor, Record, Secret, Stage, StoredGenesis};
 use crate::Error;
-use crate::keys::random;
+use crate::random::random;
 
 const MARK_AT: u64 = HEADER_BYTES as u64;
 const FRAMES_AT: u64 = MARK_AT + 8;

@@ -23,7 +23,7 @@ pub(crate) enum Record {
     /// A payment holds its inputs from here on.
     Held {
         transaction: Transaction,
-        custody: Custody,
+        stage: Stage,
         at_ms: u64,
     },
     Abandoned(Txid),
@@ -43,15 +43,15 @@ pub(crate) enum Record {
     /// The phrase is older than this file.
     Restored,
     /// A node has told the history of so many addresses to its end.
-    Whole(u64),
+    Synced(u64),
     /// Some addresses' history has never been told, and the nodes have pruned it.
     Partial,
 }
 
 impl Record {
     /// A payment that holds its inputs from now on.
-    pub fn held(transaction: &Transaction, custody: Custody) -> Self {
-        Self::Held { transaction: transaction.clone(), custody, at_ms: now_ms() }
+    pub fn held(transaction: &Transaction, stage: Stage) -> Self {
+        Self::Held { transaction: transaction.clone(), stage, at_ms: now_ms() }
     }
 }
 
@@ -71,7 +71,7 @@ impl Drop for Secret {
 
 /// How a payment that spends the wallet's coins came to be here.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
-pub(crate) enum Custody {
+pub(crate) enum Stage {
     /// Exported without signatures.
     Drafted,
     /// Exported with signatures.

@@ -3,34 +3,35 @@
 use permit_api::{PaymentInfo, PaymentStatus};
 use permit_ledger::Transaction;
 
-use super::Node;
+use super::node::Node;
 use crate::error::excerpt;
-use crate::state::{State, Word};
-use crate::store::{Custody, Record};
+use crate::state::State;
+use crate::state::reports::Report;
+use crate::store::{Record, Stage};
 use crate::{Error, now_ms};
 
-pub(super) fn word(status: PaymentStatus, info: Option<&PaymentInfo>) -> Word {
+pub(super) fn report(status: PaymentStatus, info: Option<&PaymentInfo>) -> Report {
     match (status, info.and_then(|info| info.reason.as_ref())) {
-        (PaymentStatus::Pending, _) => Word::Pending,
-        (PaymentStatus::Included, _) => Word::Included(info.and_then(|info| info.block)),
+        (PaymentStatus::Pending, _) => Report::Pending,
+        (PaymentStatus::Included, _) => Report::Included(info.and_then(|info| info.block)),
         (PaymentStatus::Rejected, Some(reason)) => {
-            Word::Claims(format!("refused: {}", excerpt(&reason.message)))
+            Report::Claims(format!("refused: {}", excerpt(&reason.message)))
         }
-        (status, _) => Word::Claims(status.to_string()),
+        (status, _) => Report::Claims(status.to_string()),
     }
 }
 
 /// Whether it spends the wallet's coins, and the wallet did not know that it is out.
-fn is_discovery(state: &State, transaction: &Transaction) -> bool {
+fn is_unknown_spend(state: &State, transaction: &Transaction) -> bool {
     let tracked = state.tracked(&transaction.id());
     let known =
-        tracked.is_some_and(|tracked| tracked.custody >= Some(Custody::Found) || tracked.receipt().is_some());
+        tracked.is_some_and(|tracked| tracked.stage >= Some(Stage::Found) || tracked.receipt().is_some());
     !known && state.pays(transaction)
 }
 
 impl Node {
     /// `live` says that the node tells these as they happen, so that the time means something.
-    pub(super) async fn learn(&self, infos: Vec<PaymentInfo>, live: bool) -> Result<(), Error> {
+    pub(super) async fn ingest(&self, infos: Vec<PaymentInfo>, live: bool) -> Result<(), Error> {
         let (node, at_ms) = (self.clone(), now_ms());
         if infos.is_empty() {
             return Ok(());
@@ -39,30 +40,33 @@ impl Node {
     }
 
     fn check_and_store(&self, infos: Vec<PaymentInfo>, live: bool, at_ms: u64) -> Result<(), Error> {
-        let (mut certificates, mut words) = (Vec::new(), Vec::new());
+        let (mut certificates, mut reports) = (Vec::new(), Vec::new());
         for mut info in infos {
             if let Some(certificate) = info.certificate.take() {
                 if self.wallet.state().wants(&certificate) {
                     let checked = certificate.verify(&self.verifier);
-                    checked.map_err(|error| self.lie(format!("a certificate proves nothing: {error}")))?;
+                    checked.map_err(|error| {
+                        self.invalid_answer(format!("a certificate proves nothing: {error}"))
+                    })?;
                     certificates.push(certificate);
                 }
             } else if let Some(transaction) = self.signed_payment(&info)? {
-                words.push((transaction, word(info.status, Some(&info)), info.transaction.is_some()));
+                reports.push((transaction, report(info.status, Some(&info)), info.transaction.is_some()));
             }
         }
-        let shown = || words.iter().filter(|(.., shown)| *shown).map(|(transaction, ..)| transaction);
-        let discovers = shown().any(|transaction| is_discovery(&self.wallet.state(), transaction));
-        if discovers || !certificates.is_empty() {
+        let shown = || reports.iter().filter(|(.., shown)| *shown).map(|(transaction, ..)| transaction);
+        let has_unknown_spend =
+            shown().any(|transaction| is_unknown_spend(&self.wallet.state(), transaction));
+        if has_unknown_spend || !certificates.is_empty() {
             self.write(|state| {
-                let found = shown().filter(|transaction| is_discovery(state, transaction));
+                let found = shown().filter(|transaction| is_unknown_spend(state, transaction));
                 let wanted = certificates.into_iter().filter(|certificate| state.wants(certificate));
                 let certified = wanted.map(|certificate| state.certify(certificate, live, at_ms));
-                found.map(|transaction| Record::held(transaction, Custody::Found)).chain(certified).collect()
+                found.map(|transaction| Record::held(transaction, Stage::Found)).chain(certified).collect()
             })?;
         }
-        for (transaction, word, _) in words {
-            self.hear(&transaction, word, at_ms);
+        for (transaction, report, _) in reports {
+            self.record_report(&transaction, report, at_ms);
         }
         Ok(())
     }
@@ -75,11 +79,15 @@ impl Node {
             return Ok(None);
         }
         let checked = self.verifier.verify(transaction.clone());
-        Ok(Some(checked.map_err(|error| self.lie(format!("a payment is not valid: {error}")))?.into_inner()))
+        Ok(Some(
+            checked
+                .map_err(|error| self.invalid_answer(format!("a payment is not valid: {error}")))?
+                .into_inner(),
+        ))
     }
 
-    pub(super) fn hear(&self, transaction: &Transaction, word: Word, at_ms: u64) {
-        self.wallet.state().hear(transaction, self.url(), word, at_ms);
-        self.wallet.announce();
+    pub(super) fn record_report(&self, transaction: &Transaction, report: Report, at_ms: u64) {
+        self.wallet.state().record_report(transaction, self.url(), report, at_ms);
+        self.wallet.notify();
     }
 }
