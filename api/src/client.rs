@@ -37,6 +37,10 @@ pub enum ClientError {
     Garbled { url: String, cause: String },
     #[error(transparent)]
     Refused(ApiError),
+    #[error(
+        "\"{0}\" is a peer address, which only nodes dial; give the node's HTTP API as http://HOST:PORT, by default on the next port"
+    )]
+    PeerAddress(String),
 }
 
 impl ClientError {
@@ -67,22 +71,36 @@ fn redacted(url: &str) -> String {
     printable(&format!("{scheme}…@{rest}"))
 }
 
+/// The URL without its token, and the token.
+fn parse_url(url: &str) -> Result<(Url, Option<String>), ClientError> {
+    let url = url.trim();
+    if ["/ip4/", "/ip6/", "/dns/", "/dns4/", "/dns6/"].iter().any(|start| url.starts_with(start)) {
+        return Err(ClientError::PeerAddress(redacted(url)));
+    }
+    let bad = || ClientError::Url(redacted(url));
+    let parsed = if url.contains("://") { Url::parse(url) } else { Url::parse(&format!("http://{url}")) };
+    let is_plain =
+        |url: &Url| url.scheme() == "http" && url.password().or(url.query()).or(url.fragment()).is_none();
+    let mut parsed = parsed.ok().filter(is_plain).ok_or_else(bad)?;
+    let token = percent_decode_str(parsed.username()).decode_utf8().map_err(|_| bad())?.into_owned();
+    parsed.set_username("").map_err(|()| bad())?;
+    Ok((parsed, Some(token).filter(|token| !token.is_empty())))
+}
+
 impl Client {
+    /// Fails if [`new`](Self::new) would refuse this URL.
+    pub fn check_url(url: &str) -> Result<(), ClientError> {
+        parse_url(url).map(drop)
+    }
+
     /// A client for `http://host:port`, or `http://token@host:port` where the node wants a token.
     pub fn new(url: &str) -> Result<Self, ClientError> {
-        let url = url.trim();
-        let bad = || ClientError::Url(redacted(url));
-        let parsed = if url.contains("://") { Url::parse(url) } else { Url::parse(&format!("http://{url}")) };
-        let is_plain =
-            |url: &Url| url.scheme() == "http" && url.password().or(url.query()).or(url.fragment()).is_none();
-        let mut parsed = parsed.ok().filter(is_plain).ok_or_else(bad)?;
-        let token = percent_decode_str(parsed.username()).decode_utf8().map_err(|_| bad())?.into_owned();
-        let token = Some(token).filter(|token| !token.is_empty());
-        parsed.set_username("").map_err(|()| bad())?;
+        let (parsed, token) = parse_url(url)?;
         // No `read_timeout`: it also cuts short the wait for an answer's head, and it fails a stream whose
         // reader was slow although bytes are waiting.
         let builder = reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
-        let http = builder.connect_timeout(CONNECT_TIMEOUT).build().map_err(|_| bad())?;
+        let http =
+            builder.connect_timeout(CONNECT_TIMEOUT).build().map_err(|_| ClientError::Url(redacted(url)))?;
         Ok(Self { http, url: parsed.as_str().trim_end_matches('/').to_owned(), token })
     }
 
@@ -93,7 +111,16 @@ impl Client {
 
     /// How the node is doing.
     pub async fn status(&self) -> Result<Status, ClientError> {
-        self.answer(self.get("status")).await
+        let answer = self.answer(self.get("status")).await;
+        // A proxy may have the API under such a path, so it is blamed only once it has failed.
+        match (answer, self.url.strip_suffix("/v1").or(self.url.strip_suffix("/v1/status"))) {
+            (Err(error), Some(base))
+                if error.is(code::NOT_FOUND) || matches!(error, ClientError::Garbled { .. }) =>
+            {
+                Err(self.garbled(format!("a node's URL ends before /v1; write {base}")))
+            }
+            (answer, _) => answer,
+        }
     }
 
     /// Submits a payment. Safe to repeat.

@@ -24,12 +24,27 @@ fn own_address(state: &State, index: u32) -> Option<OwnAddress> {
         address,
         index,
         used: state.addresses.is_used(&address),
+        reserved: state.addresses.is_reserved(index),
         beyond_gap: !state.addresses.within_gap(Branch::Receive, index),
         label: state.labels.get(&Subject::Address(address)).cloned(),
     })
 }
 
-fn only<T>(mut found: impl Iterator<Item = T>, text: &str, missing: fn(String) -> Error) -> Result<T, Error> {
+/// An address that has never been shown, and the records that set it aside under this label.
+pub(crate) fn reserve(state: &State, label: Option<&str>) -> Result<(Vec<Record>, OwnAddress), Error> {
+    let index = state.addresses.shown(Branch::Receive);
+    let own = own_address(state, index).ok_or(Error::OutOfAddresses)?;
+    let label = label.map(clean).transpose()?.filter(|label| !label.is_empty());
+    let mut records = vec![Record::Reserved(index)];
+    records.extend(label.clone().map(|label| Record::Label(Subject::Address(own.address), label)));
+    Ok((records, OwnAddress { reserved: true, label, ..own }))
+}
+
+pub(crate) fn only<T>(
+    mut found: impl Iterator<Item = T>,
+    text: &str,
+    missing: fn(String) -> Error,
+) -> Result<T, Error> {
     match (found.next(), found.next()) {
         (Some(one), None) if !text.is_empty() => Ok(one),
         (Some(_), Some(_)) => Err(Error::Ambiguous(excerpt(text))),
@@ -38,7 +53,7 @@ fn only<T>(mut found: impl Iterator<Item = T>, text: &str, missing: fn(String) -
 }
 
 impl Wallet {
-    /// The first receiving address that has not been paid.
+    /// The first receiving address that has been neither paid nor reserved.
     pub fn address(&self) -> Result<OwnAddress, Error> {
         let state = self.state();
         state
@@ -54,6 +69,11 @@ impl Wallet {
             let index = state.addresses.shown(Branch::Receive);
             Ok((vec![Record::Issued(index + 1)], own_address(state, index).ok_or(Error::OutOfAddresses)?))
         })
+    }
+
+    /// A receiving address that has never been shown, for one payer. [`address`](Self::address) will not offer it.
+    pub fn reserve_address(&self, label: Option<&str>) -> Result<OwnAddress, Error> {
+        self.transact(|state| reserve(state, label))
     }
 
     /// The receiving addresses that have been shown or paid, in order.
@@ -133,7 +153,7 @@ impl Wallet {
 
     /// Reads a payee: a contact's name, an address or a payment URI.
     pub fn resolve(&self, text: &str) -> Result<Request, Error> {
-        let (state, text) = (self.state(), text.trim());
+        let (state, text) = (self.state(), permit_genesis::text::trim(text));
         if let Some((_, address)) = contact(&state, text) {
             return Ok(Request::to(*address));
         }

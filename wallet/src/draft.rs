@@ -1,9 +1,10 @@
 //! From an order to an unsigned payment, as pure functions of the wallet's state.
 
-use permit_ledger::{Amount, Coin, Draft, OutPoint, Output, TransactionError, signature};
+use permit_ledger::{Amount, Coin, Draft, OutPoint, Output, TransactionError, Txid, signature};
 
+use crate::label::identifier;
 use crate::state::State;
-use crate::{CoinState, Error, Order, Preview, select, total};
+use crate::{CoinState, Error, Order, select, total};
 
 fn sum(coins: &[Coin]) -> Amount {
     total(coins.iter().map(|coin| coin.amount))
@@ -75,29 +76,15 @@ pub(crate) fn pending_change_covers(state: &State, error: &Error) -> bool {
     matches!(error, Error::Funds { needs, has, .. } if total([*has, state.returning()]) >= *needs)
 }
 
-/// The order with the rest as a fixed amount from fixed coins.
-pub(crate) fn pinned(order: &Order, draft: &Draft) -> Order {
-    match order.rest_to {
-        None => order.clone(),
-        Some(_) => Order {
-            payees: draft.outputs.clone(),
-            rest_to: None,
-            coins: draft.inputs.iter().map(|coin| coin.outpoint).collect(),
-            ..order.clone()
-        },
-    }
-}
-
-pub(crate) fn preview(state: &State, order: Order, fee: Amount, inputs: &[Coin]) -> Preview {
-    let spent = total(order.payees.iter().map(|payee| payee.amount).chain([fee]));
-    Preview {
-        payees: order.payees.iter().map(|payee| state.party(*payee)).collect(),
-        fee,
-        total: spent,
-        change: sum(inputs).checked_sub(spent).unwrap_or_default(),
-        coins: inputs.len(),
-        repeats: state.repeats(&order.payees),
-        order,
+/// The payment that already has this order's id.
+pub(crate) fn existing(state: &State, order: &Order) -> Result<Option<Txid>, Error> {
+    let Some(id) = order.id.as_deref().map(identifier).transpose()? else { return Ok(None) };
+    match state.payment_ids.get(&id).copied() {
+        Some((txid, terms)) if terms != order.terms() => Err(Error::IdTaken { id, txid }),
+        Some((txid, _)) if state.tracked(&txid).is_some_and(|tracked| tracked.abandoned) => {
+            Err(Error::IdAbandoned { id, txid })
+        }
+        found => Ok(found.map(|(txid, _)| txid)),
     }
 }
 

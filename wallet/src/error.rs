@@ -92,6 +92,20 @@ pub enum Error {
     NothingToMerge,
     #[error("only one payee can get all that is left")]
     TwoRests,
+    #[error(
+        "the id \"{id}\" belongs to payment {txid}, which has other payees or amounts; nothing more was signed. Use a new id for a new payment"
+    )]
+    IdTaken { id: String, txid: Txid },
+    #[error("the id \"{id}\" belongs to payment {txid}, which was abandoned; to pay after all, use a new id")]
+    IdAbandoned { id: String, txid: Txid },
+    #[error("an id or a listener's name has 1 to {LABEL_CHARS_MAX} characters, and no control character")]
+    Identifier,
+    #[error("the wallet has no invoice whose id starts with \"{0}\"; `invoice list` lists them")]
+    UnknownInvoice(String),
+    #[error(
+        "the wallet has never synced, so it cannot tell which addresses were paid before; run `sync` first"
+    )]
+    NeverSynced,
     #[error("nobody can hold the key of {0}, so money sent there would be lost")]
     Unspendable(Address),
     #[error("the wallet has no coin {0}")]

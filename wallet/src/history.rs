@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use permit_ledger::Amount;
 
-use crate::{Direction, Party, Payment, Status};
+use crate::{Branch, Direction, Party, Payment, Status};
 
 const CSV_FORMAT: &str = "1";
 
@@ -29,6 +29,21 @@ impl Payment {
         let side = if self.direction == Direction::In { &self.payers } else { &self.payees };
         let mut seen = std::collections::HashSet::new();
         side.iter().filter(|party| party.branch.is_none() && seen.insert(party.address)).collect()
+    }
+
+    /// The wallet's receiving addresses that it pays, each once, with their labels.
+    pub fn paid_to(&self) -> Vec<&Party> {
+        let mut seen = std::collections::HashSet::new();
+        self.payees
+            .iter()
+            .filter(|party| party.branch == Some(Branch::Receive) && seen.insert(party.address))
+            .collect()
+    }
+
+    /// Those addresses for a list: each by its label, or else shortened.
+    pub fn paid_to_names(&self) -> String {
+        let name = |party: &&Party| party.name.clone().unwrap_or_else(|| party.address.short());
+        self.paid_to().iter().map(name).collect::<Vec<_>>().join(", ")
     }
 
     /// Such as `to bob`, `from pmt1qq…` or `to 12 payees`.
@@ -84,7 +99,8 @@ impl Payment {
     pub fn matches(&self, query: &str) -> bool {
         let parties = || self.payers.iter().chain(&self.payees);
         query.to_lowercase().split_whitespace().all(|word| {
-            let mut texts = parties().filter_map(|party| party.name.as_ref()).chain(&self.label);
+            let names = parties().filter_map(|party| party.name.as_ref());
+            let mut texts = names.chain(&self.label).chain(&self.send_id).chain(&self.invoices);
             texts.any(|text| text.to_lowercase().contains(word))
                 || self.status.to_string().contains(word)
                 || [self.txid.to_string(), self.amount.to_string(), self.signed_amount()]
@@ -106,6 +122,14 @@ fn json_word(value: impl serde::Serialize) -> String {
     serde_json::to_value(value).ok().and_then(|word| word.as_str().map(str::to_owned)).unwrap_or_default()
 }
 
+fn addresses(parties: &[&Party]) -> String {
+    parties.iter().map(|party| party.address.to_string()).collect::<Vec<_>>().join(" ")
+}
+
+fn names(parties: &[&Party]) -> String {
+    inert(&parties.iter().filter_map(|party| party.name.as_deref()).collect::<Vec<_>>().join(", "))
+}
+
 /// A header and one row for each payment, with times in UTC.
 pub fn history_csv(payments: &[Payment]) -> String {
     const IN_MEMORY: &str = "writing rows of one length to memory cannot fail";
@@ -122,6 +146,10 @@ pub fn history_csv(payments: &[Payment]) -> String {
         "names",
         "label",
         "format",
+        "paid_to",
+        "paid_to_labels",
+        "invoices",
+        "send_id",
     ];
     writer.write_record(header).expect(IN_MEMORY);
     for payment in payments {
@@ -135,10 +163,14 @@ pub fn history_csv(payments: &[Payment]) -> String {
             json_word(payment.direction),
             payment.amount.to_string(),
             fee.to_string(),
-            others.iter().map(|party| party.address.to_string()).collect::<Vec<_>>().join(" "),
-            inert(&others.iter().filter_map(|party| party.name.as_deref()).collect::<Vec<_>>().join(", ")),
+            addresses(&others),
+            names(&others),
             inert(payment.label.as_deref().unwrap_or_default()),
             CSV_FORMAT.to_owned(),
+            addresses(&payment.paid_to()),
+            names(&payment.paid_to()),
+            payment.invoices.join(" "),
+            inert(payment.send_id.as_deref().unwrap_or_default()),
         ];
         writer.write_record(row).expect(IN_MEMORY);
     }

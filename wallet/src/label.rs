@@ -25,3 +25,9 @@ pub(crate) fn clean(text: &str) -> Result<String, Error> {
         chars => Err(Error::LabelLength(chars)),
     }
 }
+
+/// A payment's id or a listener's name. It is taken as it is, since two that differ must stay apart.
+pub(crate) fn identifier(text: &str) -> Result<String, Error> {
+    let fits = !text.trim().is_empty() && text.chars().count() <= LABEL_CHARS_MAX && printable(text) == text;
+    if fits { Ok(text.to_owned()) } else { Err(Error::Identifier) }
+}

@@ -59,4 +59,8 @@ pub enum PhraseError {
     Checksum,
     #[error("the languages are {}", LANGUAGES.map(|(name, _)| name).join(", "))]
     Language,
+    #[error(
+        "the last {words} words are a recovery phrase, but other words stand before it, {before} in all; give the phrase alone"
+    )]
+    WordsBefore { before: usize, words: usize },
 }

@@ -22,16 +22,19 @@ mod files;
 mod fork;
 mod history;
 mod holdings;
+mod invoice;
 mod keys;
 mod label;
 mod language;
 pub mod limits;
 mod links;
+mod listener;
 mod net;
 mod offline;
 mod open;
 mod order;
 mod phrase;
+mod preview;
 mod random;
 mod select;
 mod spend;
@@ -55,6 +58,7 @@ pub use keys::Keychain;
 pub use label::Subject;
 pub use language::{Language, PhraseError};
 pub use links::{Link, LinkState};
+pub use listener::Listener;
 pub use net::{Following, Progress, Survey, Surveyor, Until, probe};
 pub use offline::ABANDON_WARNING;
 pub use order::{Order, Preview};
@@ -62,8 +66,8 @@ pub use phrase::Phrase;
 pub use spend::Signed;
 pub use uri::Request;
 pub use view::{
-    Balance, Branch, CoinState, Contact, Direction, OwnAddress, OwnCoin, Party, Payment, Sealing, Status,
-    Timeline,
+    Balance, Branch, CoinState, Contact, Direction, Invoice, InvoiceStatus, OwnAddress, OwnCoin, Party,
+    Payment, Sealing, Status, Timeline,
 };
 pub use wallet::Wallet;
 

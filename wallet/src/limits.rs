@@ -61,3 +61,9 @@ pub(crate) const REFRESH_INTERVAL: Duration = Duration::from_millis(200);
 
 /// How often a followed node is asked for the payments in its pool, which no event tells.
 pub(crate) const RESCAN_INTERVAL: Duration = Duration::from_secs(15);
+
+/// How long a finished payment is the cause of a warning that another one repeats it: a weekend's outage.
+pub(crate) const RECENT_PAYMENT_MS: u64 = 3 * 24 * 60 * 60 * 1000;
+
+/// The first and the longest pause between polls of a node, where its events do not get through.
+pub(crate) const POLL_PAUSES: (Duration, Duration) = (Duration::from_millis(25), Duration::from_millis(500));

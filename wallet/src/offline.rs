@@ -7,7 +7,7 @@ use permit_ledger::{Coin, Draft, Transaction, Txid};
 use crate::limits::{GAP, SIGNER_SEARCH};
 use crate::state::State;
 use crate::store::{Record, Stage};
-use crate::{Branch, Error, Order, PaymentFile, Preview, Wallet, draft, spend};
+use crate::{Branch, Error, Order, PaymentFile, Preview, Wallet, draft, preview, spend};
 
 /// What the user must be told before [`Wallet::abandon`].
 pub const ABANDON_WARNING: &str = "Abandoning does not cancel a payment. Whoever holds a signed copy can still submit it. \
@@ -67,14 +67,20 @@ fn find_owners(state: &State, draft: &Draft) -> Result<Vec<Record>, Error> {
 
 impl Wallet {
     /// Chooses and reserves coins, and gives the payment unsigned. Sync first.
+    ///
+    /// If a payment has the order's [id](Order::id), it gives that one, and reserves nothing more.
     pub fn build(&self, order: &Order) -> Result<PaymentFile, Error> {
         self.transact(|state| {
+            if let Some(tracked) = draft::existing(state, order)?.and_then(|txid| state.tracked(&txid)) {
+                return Ok((
+                    Vec::new(),
+                    file(state, Transaction::new(tracked.transaction.draft().clone(), Vec::new()))?,
+                ));
+            }
             let draft = draft::payment(state, order)?;
             draft.check(state.network()?.genesis.chain())?;
             let transaction = Transaction::new(draft, Vec::new());
-            let mut records = order.labels(transaction.id())?;
-            records.push(Record::held(&transaction, Stage::Drafted));
-            Ok((records, file(state, transaction)?))
+            Ok((order.records(&transaction, Stage::Drafted)?, file(state, transaction)?))
         })
     }
 
@@ -84,10 +90,7 @@ impl Wallet {
         let (state, draft) = (self.state(), file.transaction.draft());
         let is_change = |owner| matches!(state.addresses.path(owner), Some((Branch::Change, _)));
         let payees = draft.outputs.iter().filter(|output| !is_change(&output.owner)).copied().collect();
-        let mut preview =
-            draft::preview(&state, Order { payees, ..Order::default() }, draft.fee, &draft.inputs);
-        preview.repeats.retain(|txid| *txid != file.transaction.id());
-        Ok(preview)
+        Ok(preview::of(&state, &Order { payees, ..Order::default() }, Some(draft), draft.fee))
     }
 
     /// Signs a payment and reserves its inputs, unless this wallet knows a rival. It sends nothing.

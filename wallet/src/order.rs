@@ -1,11 +1,12 @@
 //! What the user wants to pay, and what they are shown before they approve it.
 
-use permit_genesis::table::Row;
-use permit_ledger::{Address, Amount, OutPoint, Output, Txid};
+use permit_genesis::table::{Row, Table};
+use permit_ledger::{Address, Amount, OutPoint, Output, Transaction, Txid, encode};
+use sha2::{Digest, Sha256};
 
 use crate::error::excerpt;
-use crate::label::clean;
-use crate::store::Record;
+use crate::label::{clean, identifier};
+use crate::store::{Record, Stage};
 use crate::{Error, Party, Request, Subject};
 
 /// What the user wants to pay.
@@ -22,6 +23,12 @@ pub struct Order {
     pub label: Option<String>,
     /// Labels for payees' addresses.
     pub names: Vec<(Address, String)>,
+    /// Makes it safe to repeat: of all orders with this id, only the first is signed or built.
+    pub id: Option<String>,
+    /// Which columns were read from each of its tables, for the review.
+    pub table_summaries: Vec<String>,
+    /// Whether the last payee stands for `rest_to`, with the amount that a preview showed.
+    pub(crate) is_rest_pinned: bool,
 }
 
 fn means_all(typed: &str) -> bool {
@@ -69,6 +76,12 @@ impl Order {
         Ok(())
     }
 
+    /// Fails if this cannot be an order's [`id`](Self::id).
+    #[doc(hidden)]
+    pub fn check_id(id: &str) -> Result<(), Error> {
+        identifier(id).map(drop)
+    }
+
     /// Adds the rows of a table. Their labels go on their addresses.
     pub fn add_rows(&mut self, rows: Vec<Row>) {
         for Row { output, label, .. } in rows {
@@ -77,11 +90,31 @@ impl Order {
         }
     }
 
-    /// The records of its labels, once its payment has an id.
-    pub(crate) fn labels(&self, txid: Txid) -> Result<Vec<Record>, Error> {
+    /// [`add_rows`](Self::add_rows), and keeps the table's summary.
+    pub fn add_table(&mut self, table: Table) {
+        self.add_rows(table.rows);
+        self.table_summaries.push(table.summary);
+    }
+
+    /// A hash of whom it pays how much, in whatever order.
+    pub(crate) fn terms(&self) -> [u8; 32] {
+        let mut payees: Vec<_> = self.payees.iter().map(|payee| (payee.owner, payee.amount)).collect();
+        let rest_to = if self.is_rest_pinned { payees.pop().map(|(owner, _)| owner) } else { self.rest_to };
+        payees.sort_unstable();
+        Sha256::digest(encode(&(payees, rest_to))).into()
+    }
+
+    /// The records of its payment, its id and its labels. They go in one frame, so that none is stored alone.
+    pub(crate) fn records(&self, transaction: &Transaction, stage: Stage) -> Result<Vec<Record>, Error> {
+        let (txid, mut records) = (transaction.id(), vec![Record::held(transaction, stage)]);
+        if let Some(id) = &self.id {
+            records.push(Record::PaymentId { id: identifier(id)?, txid, terms: self.terms() });
+        }
         let names = self.names.iter().map(|(address, name)| (Subject::Address(*address), name));
-        let all = self.label.iter().map(|label| (Subject::Payment(txid), label)).chain(names);
-        all.map(|(subject, text)| Ok(Record::Label(subject, clean(text)?))).collect()
+        for (subject, text) in self.label.iter().map(|label| (Subject::Payment(txid), label)).chain(names) {
+            records.push(Record::Label(subject, clean(text)?));
+        }
+        Ok(records)
     }
 }
 
@@ -101,6 +134,8 @@ pub struct Preview {
     pub coins: usize,
     /// Undecided payments of the same amount to the same address.
     pub repeats: Vec<Txid>,
+    /// What the user should know before approving: a likely repeat, or coins that stay behind.
+    pub warnings: Vec<String>,
     /// The order that pays exactly these amounts, whatever arrives meanwhile.
     pub order: Order,
 }

@@ -96,9 +96,12 @@ impl Phrase {
 
     /// Whether `typed` is the word at this place, from 0.
     pub fn has_word(&self, place: usize, typed: &str) -> bool {
-        let language = Language::all().find(|language| language.list() == self.0.language());
         let typed = normalized(&typed.trim().to_lowercase());
-        spell(language.unwrap_or_default(), &typed).is_some_and(|word| self.words().get(place) == Some(&word))
+        spell(self.language(), &typed).is_some_and(|word| self.words().get(place) == Some(&word))
+    }
+
+    fn language(&self) -> Language {
+        Language::all().find(|language| language.list() == self.0.language()).unwrap_or_default()
     }
 
     /// The BIP-39 seed. The passphrase is put in NFKD and otherwise taken as it is, blanks and all.
@@ -114,29 +117,48 @@ impl FromStr for Phrase {
     fn from_str(text: &str) -> Result<Self, PhraseError> {
         let text = normalized(&Zeroizing::new(text.to_lowercase()));
         let words = words_of(&text);
-        if !WORD_COUNTS.contains(&words.len()) {
-            return Err(PhraseError::WordCount(words.len()));
-        }
-        let mut closest: Option<(Language, Vec<usize>)> = None;
-        for language in Language::all() {
-            let spelled: Vec<_> = words.iter().map(|word| spell(language, word)).collect();
-            let unknown: Vec<_> = (0..words.len()).filter(|place| spelled[*place].is_none()).collect();
-            let joined = Zeroizing::new(spelled.into_iter().flatten().collect::<Vec<_>>().join(" "));
-            if unknown.is_empty()
-                && let Ok(mnemonic) = Mnemonic::parse_in_normalized(language.list(), &joined)
-            {
-                return Ok(Self(mnemonic));
-            }
-            if closest.as_ref().is_none_or(|(_, fewest)| unknown.len() < fewest.len()) {
-                closest = Some((language, unknown));
-            }
-        }
-        let wrong = closest.and_then(|(language, unknown)| Some((language, *unknown.first()?)));
-        Err(wrong.map_or(PhraseError::Checksum, |(language, place)| {
-            let word = excerpt(words[place]);
-            PhraseError::Word { number: place + 1, nearest: nearest(language, &word), word, language }
-        }))
+        from_words(&words).map_err(|error| words_before(&text, &words).unwrap_or(error))
     }
+}
+
+fn from_words(words: &[&str]) -> Result<Phrase, PhraseError> {
+    if !WORD_COUNTS.contains(&words.len()) {
+        return Err(PhraseError::WordCount(words.len()));
+    }
+    let mut closest: Option<(Language, Vec<usize>)> = None;
+    for language in Language::all() {
+        let spelled: Vec<_> = words.iter().map(|word| spell(language, word)).collect();
+        let unknown: Vec<_> = (0..words.len()).filter(|place| spelled[*place].is_none()).collect();
+        let joined = Zeroizing::new(spelled.into_iter().flatten().collect::<Vec<_>>().join(" "));
+        if unknown.is_empty()
+            && let Ok(mnemonic) = Mnemonic::parse_in_normalized(language.list(), &joined)
+        {
+            return Ok(Phrase(mnemonic));
+        }
+        if closest.as_ref().is_none_or(|(_, fewest)| unknown.len() < fewest.len()) {
+            closest = Some((language, unknown));
+        }
+    }
+    let wrong = closest.and_then(|(language, unknown)| Some((language, *unknown.first()?)));
+    Err(wrong.map_or(PhraseError::Checksum, |(language, place)| {
+        let word = excerpt(words[place]);
+        PhraseError::Word { number: place + 1, nearest: nearest(language, &word), word, language }
+    }))
+}
+
+/// Finds a title before a phrase. The end of a mistyped phrase passes the checksum one time in sixteen, so it
+/// takes more than that: a colon, or words that no mistake in a longer phrase would explain.
+fn words_before(text: &str, words: &[&str]) -> Option<PhraseError> {
+    WORD_COUNTS.into_iter().rev().find_map(|count| {
+        let (before, rest) = words.split_at(words.len().checked_sub(count).filter(|before| *before > 0)?);
+        let language = from_words(rest).ok()?.language();
+        let unknown = before.iter().filter(|word| spell(language, word).is_none()).take(2).count();
+        let is_after_colon = text.rsplit_once(':').is_some_and(|(_, after)| words_of(after) == rest);
+        let is_odd_count = !WORD_COUNTS.contains(&words.len());
+        let is_title =
+            is_after_colon || unknown == 2 || (is_odd_count && (unknown == 1 || before.len() == 1));
+        is_title.then_some(PhraseError::WordsBefore { before: before.len(), words: count })
+    })
 }
 
 impl fmt::Debug for Phrase {

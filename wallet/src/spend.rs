@@ -8,7 +8,7 @@ use tokio::time::{Instant, timeout_at};
 use crate::label::clean;
 use crate::state::State;
 use crate::store::{Record, Stage};
-use crate::{Error, Order, Payment, Preview, Until, Wallet, draft, total};
+use crate::{Error, Order, Payment, Preview, Until, Wallet, draft, preview, total};
 
 /// A payment that is signed and on disk. From here on, the wallet sends it until it has a certificate.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -18,6 +18,16 @@ pub struct Signed {
     pub txid: Txid,
     /// Earlier undecided payments of the same amount to the same address.
     pub repeats: Vec<Txid>,
+    /// Those of its [`Preview`].
+    pub warnings: Vec<String>,
+    /// Whether an earlier order with the same [id](Order::id) made it, so that nothing was signed now.
+    pub existed: bool,
+}
+
+impl Signed {
+    fn existing(txid: Txid) -> Self {
+        Self { txid, repeats: Vec::new(), warnings: Vec::new(), existed: true }
+    }
 }
 
 /// The only place where a payment is signed. The caller must store it before it lets it out.
@@ -40,17 +50,45 @@ impl Wallet {
         let fee = state.network()?.genesis.chain().min_fee();
         order.label.as_deref().map(clean).transpose()?;
         match draft::payment(&state, order) {
-            Ok(draft) => Ok(draft::preview(&state, draft::pinned(order, &draft), fee, &draft.inputs)),
+            Ok(draft) => Ok(preview::of(&state, order, Some(&draft), fee)),
             Err(error) if order.rest_to.is_none() && draft::pending_change_covers(&state, &error) => {
-                Ok(draft::preview(&state, order.clone(), fee, &[]))
+                Ok(preview::of(&state, order, None, fee))
             }
             Err(error) => Err(error),
         }
     }
 
+    /// The payment that was sent or built with this [id](Order::id).
+    pub fn payment_with_id(&self, id: &str) -> Option<Txid> {
+        self.state().payment_ids.get(id).map(|(txid, _)| *txid)
+    }
+
+    /// The payment that has this order's [id](Order::id). It fails if that has other payees or amounts.
+    pub fn existing_payment(&self, order: &Order) -> Result<Option<Txid>, Error> {
+        self.refresh()?;
+        draft::existing(&self.state(), order)
+    }
+
     /// Asks the nodes for pending spends, chooses coins, signs and stores. If the coins that it needs are the
     /// change of a payment in flight, it waits for them up to `patience`. After an error nothing is signed.
+    ///
+    /// If a payment has the order's [id](Order::id), it gives that one, and needs no node.
     pub async fn pay(&self, order: &Order, patience: Duration) -> Result<Signed, Error> {
+        let existing = || {
+            let order = order.clone();
+            self.blocking(move |wallet| wallet.existing_payment(&order))
+        };
+        if let Some(txid) = existing().await? {
+            return Ok(Signed::existing(txid));
+        }
+        match self.sync_and_sign(order, patience).await {
+            // Another program may have paid it meanwhile.
+            Err(error) => existing().await.ok().flatten().map(Signed::existing).ok_or(error),
+            signed => signed,
+        }
+    }
+
+    async fn sync_and_sign(&self, order: &Order, patience: Duration) -> Result<Signed, Error> {
         let deadline = crate::net::deadline(patience);
         self.state().keys()?;
         self.sync_by(deadline).await?;
@@ -69,17 +107,19 @@ impl Wallet {
     /// The inner error is one that waiting will mend.
     fn sign_order(&self, order: &Order) -> Result<Result<Signed, Error>, Error> {
         self.transact(|state| {
+            if let Some(txid) = draft::existing(state, order)? {
+                return Ok((Vec::new(), Ok(Signed::existing(txid))));
+            }
             let draft = match draft::payment(state, order) {
                 Err(error) if draft::pending_change_covers(state, &error) => {
                     return Ok((Vec::new(), Err(error)));
                 }
                 other => other?,
             };
-            let repeats = state.repeats(&draft::pinned(order, &draft).payees);
+            let Preview { repeats, warnings, .. } = preview::of(state, order, Some(&draft), draft.fee);
             let transaction = sign(state, draft)?;
-            let mut records = order.labels(transaction.id())?;
-            records.push(Record::held(&transaction, Stage::Submitted));
-            Ok((records, Ok(Signed { txid: transaction.id(), repeats })))
+            let signed = Signed { txid: transaction.id(), repeats, warnings, existed: false };
+            Ok((order.records(&transaction, Stage::Submitted)?, Ok(signed)))
         })
     }
 

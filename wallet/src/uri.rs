@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use permit_genesis::text;
 use permit_ledger::{Address, Amount};
 
 use crate::Error;
@@ -65,17 +66,22 @@ impl FromStr for Request {
 
     /// Takes a URI or a bare address.
     fn from_str(text: &str) -> Result<Self, Error> {
-        let Some(rest) = Self::strip_scheme(text.trim()) else { return Ok(Self::to(text.parse()?)) };
+        let Some(rest) = Self::strip_scheme(text::trim(text)) else {
+            return Ok(Self::to(text::address(text)?));
+        };
         let (address, query) = rest.split_once('?').unwrap_or((rest, ""));
-        let mut request = Self::to(address.parse()?);
+        let (mut request, mut message) = (Self::to(text::address(address.trim_end_matches('/'))?), None);
         for (key, value) in query.split('&').map(|pair| pair.split_once('=').unwrap_or((pair, ""))) {
-            let value = percent_decode_str(value).decode_utf8_lossy();
+            let value = value.replace('+', " ");
+            let value = percent_decode_str(&value).decode_utf8_lossy();
             match key.to_lowercase().as_str() {
+                "amount" | "label" | "message" if value.trim().is_empty() => {}
                 "amount" if request.amount.is_some() => {
                     return Err(Error::Request("it has two amounts".into()));
                 }
                 "amount" => request.amount = Some(Amount::parse_positive(&value)?),
-                "label" => request.label = Some(excerpt(value.trim())).filter(|label| !label.is_empty()),
+                "label" => request.label = Some(excerpt(value.trim())),
+                "message" => message = Some(excerpt(value.trim())),
                 key if key.starts_with("req-") => {
                     return Err(Error::Request(format!(
                         "it requires \"{}\", which this version lacks",
@@ -85,6 +91,6 @@ impl FromStr for Request {
                 _ => {}
             }
         }
-        Ok(request)
+        Ok(Self { label: request.label.or(message), ..request })
     }
 }

@@ -94,6 +94,9 @@ pub struct OwnAddress {
     pub index: u32,
     /// Whether it has been paid.
     pub used: bool,
+    /// Whether it was given out for one invoice or request, and is not offered again.
+    #[serde(default)]
+    pub reserved: bool,
     /// Whether so many unused addresses come before it that a restore needs a wider gap to find it.
     pub beyond_gap: bool,
     /// Its label.
@@ -250,6 +253,11 @@ pub struct Sealing {
 pub struct Payment {
     /// Its id.
     pub txid: Txid,
+    /// The [id](crate::Order::id) that this wallet sent or built it with.
+    pub send_id: Option<String>,
+    /// The ids of the wallet's invoices that it pays.
+    #[serde(default)]
+    pub invoices: Vec<String>,
     /// How far it has come.
     pub status: Status,
     /// Its place in the log, once it is ordered.
@@ -282,4 +290,70 @@ pub struct Payment {
     pub superseded_by: Option<Txid>,
     /// What a node says against it without proof, with that node's URL.
     pub node_says: Option<String>,
+}
+
+/// How far an invoice is paid. Only payments that a certificate shows to be final count.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum InvoiceStatus {
+    /// Nothing has come, and there is time.
+    Open,
+    /// A part has come, and there is time for the rest.
+    Underpaid,
+    /// Exactly its amount has come.
+    Paid,
+    /// More than its amount has come.
+    Overpaid,
+    /// Its time is over, and less than its amount has come. A late payment still counts.
+    Expired,
+}
+
+impl InvoiceStatus {
+    /// Whether at least its amount has come.
+    pub fn is_paid(self) -> bool {
+        matches!(self, Self::Paid | Self::Overpaid)
+    }
+}
+
+impl fmt::Display for InvoiceStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Open => "open",
+            Self::Underpaid => "underpaid",
+            Self::Paid => "paid",
+            Self::Overpaid => "overpaid",
+            Self::Expired => "expired",
+        })
+    }
+}
+
+/// A request for an amount, at an address of its own.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Invoice {
+    /// Its id.
+    pub id: String,
+    /// Where to pay.
+    pub address: Address,
+    /// What it asks for.
+    pub amount: Amount,
+    /// Its address's label.
+    pub label: Option<String>,
+    /// The payment URI for the payer.
+    pub uri: String,
+    /// How far it is paid.
+    pub status: InvoiceStatus,
+    /// What has come.
+    pub received: Amount,
+    /// Whether it was paid in full only after it had expired, by the times of the blocks.
+    pub late: bool,
+    /// The payments that count.
+    pub payments: Vec<Txid>,
+    /// When it was made, in milliseconds since 1970.
+    pub created_ms: u64,
+    /// When it expires.
+    pub expires_ms: Option<u64>,
+    /// A gap with which a restore finds what is paid to it, if the usual gap is too small.
+    pub restore_gap: Option<u32>,
 }

@@ -1,18 +1,20 @@
-//! Staying current: a stream of events from every node, each reconnected by itself.
+//! Staying current: a stream of events from every node, each reconnected by itself, and polls where no
+//! events get through.
 
 use std::convert::Infallible;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use permit_api::limits::WATCHED_MAX;
 use permit_api::{Event, EventStream, Subscription};
-use permit_ledger::Txid;
+use permit_ledger::{Height, Txid};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::node::{Node, deadline, is_pruned, with_timeout};
 use super::push::Sent;
-use crate::limits::{FROZEN_SURVEYED_MAX, REFRESH_INTERVAL, RESCAN_INTERVAL, RETRY_PAUSES};
+use crate::limits::{FROZEN_SURVEYED_MAX, POLL_PAUSES, REFRESH_INTERVAL, RESCAN_INTERVAL, RETRY_PAUSES};
 use crate::lock;
 use crate::state::State;
 use crate::{Error, LinkState, Payment, Status, Wallet};
@@ -102,33 +104,57 @@ impl Node {
         }
     }
 
+    /// Sending and polling do not depend on the stream of events, which a proxy may hold back or refuse.
     async fn session(&self) -> Result<Infallible, Error> {
-        self.check_chain().await?;
+        self.audit().await?;
         if !self.is_live() && !self.is(&LinkState::Pruned) {
             self.set_state(LinkState::Syncing);
         }
-        // Listening before sending lets the wallet see each step as it happens. Yet a node that will not be
-        // listened to may still pass a payment on.
-        let subscribed = self.subscribe().await;
-        if subscribed.is_err() {
+        let scanned = self.scan().await;
+        if scanned.is_err() {
+            // A node that cannot tell the history may still pass a payment on.
             self.push(&mut Sent::default()).await;
         }
-        let (mut events, mut covered) = subscribed?;
-        self.wallet.net().event_ticks.send_modify(|count| *count = count.wrapping_add(1));
-        let listening = async {
-            loop {
-                self.listen(events, covered).await?;
-                (events, covered) = self.subscribe().await?;
-            }
-        };
-        tokio::select! {
-            ended = listening => ended,
+        let (scanned, streaming) = (scanned?, AtomicBool::new(false));
+        let ended = tokio::select! {
+            biased;
+            ended = self.keep_listening(scanned, &streaming) => ended,
             never = self.keep_pushing() => match never {},
+            ended = self.keep_polling(&streaming) => ended,
+        };
+        if ended.as_ref().is_err_and(is_pruned) {
+            self.push(&mut Sent::default()).await;
+        }
+        ended
+    }
+
+    /// `streaming` says whether the events get through as they happen.
+    async fn keep_listening(
+        &self,
+        mut scanned: (Height, usize),
+        streaming: &AtomicBool,
+    ) -> Result<Infallible, Error> {
+        let mut pause = RETRY_PAUSES.0;
+        if !self.is(&LinkState::Pruned) {
+            self.set_state(LinkState::Live);
+        }
+        loop {
+            match self.listen(scanned, streaming).await {
+                Ok(()) => pause = RETRY_PAUSES.0,
+                Err(error) if is_pruned(&error) || !matches!(error, Error::Node(_)) => return Err(error),
+                Err(_) => {
+                    streaming.store(false, Relaxed);
+                    self.set_state(LinkState::Live);
+                    sleep(pause).await;
+                    pause = RETRY_PAUSES.1.min(2 * pause);
+                    self.audit().await?;
+                }
+            }
+            scanned = self.scan().await?;
         }
     }
 
-    async fn subscribe(&self) -> Result<(EventStream, usize), Error> {
-        let (ordered_height, covered) = self.scan().await?;
+    async fn subscribe(&self, (ordered_height, covered): (Height, usize)) -> Result<EventStream, Error> {
         // Past the limit, the oldest addresses are left to the scans.
         let addresses =
             self.wallet.state().addresses.all()[covered.saturating_sub(WATCHED_MAX)..covered].to_vec();
@@ -136,11 +162,37 @@ impl Node {
             Subscription { from: Some(ordered_height.next()), addresses, ..Subscription::default() };
         let events = with_timeout(&self.client, self.client.events(&subscription)).await?;
         self.set_state(LinkState::Live);
-        Ok((events, covered))
+        self.wallet.net().event_ticks.send_modify(|count| *count = count.wrapping_add(1));
+        Ok(events)
+    }
+
+    /// Asks for news while no events come: quickly just after a payment has left, and then ever more slowly.
+    async fn keep_polling(&self, streaming: &AtomicBool) -> Result<Infallible, Error> {
+        let (shortest, longest) = POLL_PAUSES;
+        let (mut awaited, mut awaited_since, mut polled) = (0, Instant::now(), Instant::now());
+        loop {
+            sleep(shortest).await;
+            let count = self.wallet.state().awaited();
+            if std::mem::replace(&mut awaited, count) < count {
+                awaited_since = Instant::now();
+            }
+            let pause = match (streaming.load(Relaxed), awaited) {
+                (true, 0) => continue,
+                // A proxy may let the start of a stream through, and hold back the rest.
+                (true, _) if awaited_since.elapsed() < longest => continue,
+                (true, _) | (false, 0) => longest,
+                (false, _) => longest.min(awaited_since.elapsed() / 4),
+            };
+            if polled.elapsed() >= pause {
+                self.scan().await?;
+                polled = Instant::now();
+            }
+        }
     }
 
     /// Returns when it is time to scan and subscribe again.
-    async fn listen(&self, mut events: EventStream, covered: usize) -> Result<(), Error> {
+    async fn listen(&self, scanned: (Height, usize), streaming: &AtomicBool) -> Result<(), Error> {
+        let (mut events, covered) = (self.subscribe(scanned).await?, scanned.1);
         let (since, event_ticks) = (Instant::now(), &self.wallet.net().event_ticks);
         let (mut live, mut due_since) = (false, None);
         loop {
@@ -149,7 +201,10 @@ impl Node {
             let mut thaws_or_freezes = false;
             match event {
                 Some(Event::Payment(info)) => self.ingest(vec![*info], live).await?,
-                Some(Event::Live { .. }) => live = true,
+                Some(Event::Live { .. }) => {
+                    live = true;
+                    streaming.store(true, Relaxed);
+                }
                 Some(Event::Freeze(output)) => {
                     let mut freeze_events = lock(&self.wallet.net().freeze_events);
                     freeze_events.truncate(FROZEN_SURVEYED_MAX - 1);

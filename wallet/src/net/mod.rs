@@ -3,6 +3,7 @@
 //! Every node is asked on its own, from its own cursor, and gets every payment. What they prove is merged.
 //! So one honest node is enough, and there is no choice of node to get wrong.
 
+mod audit;
 mod connect;
 mod follow;
 mod frozen;

@@ -89,6 +89,8 @@ impl Wallet {
             let state = self.state();
             (state.network()?.verifier.clone(), state.nodes.clone())
         };
+        // An earlier version took a peer address for a node, and one such entry must not disable the others.
+        let stored = stored.into_iter().filter(|url| Client::check_url(url).is_ok()).collect();
         let urls = lock(&self.net().chosen).clone().unwrap_or(stored);
         let mut cached = lock(&self.net().clients);
         if cached.0 != urls {

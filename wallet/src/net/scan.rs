@@ -100,7 +100,7 @@ impl Wallet {
 
 impl Node {
     async fn sync(&self, talking: &AtomicUsize) -> Result<(), Error> {
-        self.check_chain().await?;
+        self.audit().await?;
         talking.fetch_add(1, Ordering::Relaxed);
         let scanned = self.scan().await;
         if scanned.as_ref().err().is_none_or(is_pruned) {

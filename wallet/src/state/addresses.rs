@@ -40,6 +40,8 @@ pub(crate) struct Addresses {
     paths: HashMap<Address, (Branch, u32)>,
     rows: [Row; 2],
     used: HashSet<Address>,
+    /// The receiving addresses that were given out for one purpose.
+    reserved: HashSet<u32>,
     pub issued: u32,
     pub gap: u32,
 }
@@ -89,8 +91,20 @@ impl Addresses {
         self.rows.iter_mut().for_each(|row| (row.named, row.funded, row.beyond_gap) = Default::default());
     }
 
+    pub fn reserve(&mut self, index: u32) {
+        self.reserved.insert(index);
+        self.issued = self.issued.max(index + 1);
+    }
+
+    pub fn is_reserved(&self, index: u32) -> bool {
+        self.reserved.contains(&index)
+    }
+
+    /// The first receiving address that is neither paid nor reserved.
     pub fn first_unused(&self) -> Option<u32> {
-        self.of(Branch::Receive).iter().position(|address| !self.is_used(address)).map(|index| index as u32)
+        let is_free =
+            |(index, address): &(u32, &Address)| !self.is_used(address) && !self.is_reserved(*index);
+        (0..).zip(self.of(Branch::Receive)).find(is_free).map(|(index, _)| index)
     }
 
     /// How many addresses of a branch someone may have seen.

@@ -116,6 +116,11 @@ impl State {
             .filter_map(|tracked| Some((tracked.confirmed.as_deref()?, tracked.outcome.is_some())))
     }
 
+    /// How many payments a node should soon have news of.
+    pub fn awaited(&self) -> usize {
+        self.in_flight().count() + self.unordered().count()
+    }
+
     fn received_by(&self, transaction: &Transaction) -> Amount {
         let own = transaction.outputs().iter().filter(|output| self.addresses.owns(&output.owner));
         total(own.map(|output| output.amount))

@@ -2,6 +2,7 @@
 
 mod addresses;
 mod coins;
+mod invoices;
 mod payments;
 pub(crate) mod reports;
 mod tracked;
@@ -16,7 +17,7 @@ use permit_ledger::{Address, Certificate, Claim, Coin, OutPoint, Transaction, Tx
 use self::addresses::Addresses;
 use self::tracked::Unproven;
 pub(crate) use self::tracked::{Tracked, rank};
-use crate::store::{Cursor, Record, Stage};
+use crate::store::{Cursor, ListenerCursor, Record, Stage, StoredInvoice};
 use crate::{Error, Keychain, Subject};
 
 #[derive(Clone)]
@@ -53,6 +54,16 @@ pub(crate) struct State {
     unproven: HashMap<Txid, Unproven>,
     /// How many certificates have been taken in.
     pub certified: u64,
+    /// The places of the final payments, in the order in which they became so.
+    finals: Vec<usize>,
+    /// The user's ids for payments, each with the hash of its terms.
+    pub payment_ids: HashMap<String, (Txid, [u8; 32])>,
+    pub listeners: HashMap<String, ListenerCursor>,
+    invoices: Vec<StoredInvoice>,
+    /// For each invoice's address: the invoice's place, and the coins that final payments gave it.
+    invoiced: HashMap<Address, (usize, Vec<Coin>)>,
+    /// For each node whose log lacks a final payment of the wallet, that payment.
+    pub missing: HashMap<String, Txid>,
 }
 
 impl State {
@@ -101,6 +112,16 @@ impl State {
 
     pub fn all_tracked(&self) -> &[Tracked] {
         &self.payments
+    }
+
+    /// The final payments, in the order in which they became so, from this one on.
+    pub fn finals(&self, from: usize) -> impl ExactSizeIterator<Item = &Tracked> {
+        self.finals.get(from..).unwrap_or_default().iter().map(|place| &self.payments[*place])
+    }
+
+    /// Whether a node has ever told it the whole history.
+    pub fn has_synced(&self) -> bool {
+        self.synced_addresses > 0
     }
 
     pub fn concerns(&self, transaction: &Transaction) -> bool {
@@ -162,6 +183,20 @@ impl State {
             Record::Label(subject, text) => drop(self.labels.insert(subject, text)),
             Record::Contact(name, Some(address)) => drop(self.contacts.insert(name, address)),
             Record::Contact(name, None) => drop(self.contacts.remove(&name)),
+            Record::PaymentId { id, txid, terms } => {
+                if let Some(place) = self.places.get(&txid) {
+                    self.payments[*place].user_id = Some(id.clone());
+                }
+                self.payment_ids.insert(id, (txid, terms));
+            }
+            Record::Reserved(index) => self.addresses.reserve(index),
+            Record::Invoice(invoice) => {
+                self.invoiced.insert(invoice.address, (self.invoices.len(), Vec::new()));
+                self.invoices.push(invoice);
+            }
+            Record::Listener(name, cursor) => drop(self.listeners.insert(name, cursor)),
+            Record::Missing(node, Some(txid)) => drop(self.missing.insert(node, txid)),
+            Record::Missing(node, None) => drop(self.missing.remove(&node)),
         }
         Ok(())
     }
@@ -171,6 +206,7 @@ impl State {
         self.coins.clear();
         self.others.clear();
         self.cursors.clear();
+        self.listeners.clear();
         self.unproven.clear();
         (self.synced_addresses, self.partial) = (0, false);
         self.addresses.clear_marks();
@@ -181,7 +217,8 @@ impl State {
 
     fn credit(&mut self, coin: Coin) {
         if !self.addresses.owns(&coin.owner) {
-            return self.others.entry(coin.owner).or_default().push(coin);
+            // Most have one coin, and a genesis may have millions of them.
+            return self.others.entry(coin.owner).or_insert_with(|| Vec::with_capacity(1)).push(coin);
         }
         self.addresses.mark(&coin.owner, true);
         if !self.spenders_of(&coin.outpoint).any(Tracked::is_final) {
@@ -247,6 +284,10 @@ impl State {
             Claim::Frozen | Claim::Dropped => tracked.outcome = Some(certificate),
         }
         if tracked.is_final() && !was_final {
+            self.finals.push(place);
+            for coin in transaction.coins() {
+                self.invoiced.entry(coin.owner).and_modify(|(_, coins)| coins.push(coin));
+            }
             for coin in transaction.inputs() {
                 self.coins.remove(&coin.outpoint);
             }

@@ -1,5 +1,7 @@
 //! Payments as their owner sees them.
 
+use std::collections::HashSet;
+
 use permit_ledger::{Address, Amount, Claim, Draft, Output, Txid};
 
 use super::{State, Tracked};
@@ -35,17 +37,14 @@ impl State {
         Party { address: owner, amount, name: self.name_of(&owner), branch }
     }
 
-    /// Payments that could still run and pay one of these payees the same amount.
-    pub fn repeats(&self, payees: &[Output]) -> Vec<Txid> {
-        let open = self.open.iter().map(|place| &self.payments[*place]);
-        let undecided = |tracked: &&Tracked| {
-            !tracked.is_final() && !tracked.abandoned && self.superseded_by(tracked).is_none()
-        };
-        let same = |tracked: &&Tracked| {
-            self.pays(&tracked.transaction)
-                && tracked.transaction.outputs().iter().any(|paid| payees.contains(paid))
-        };
-        open.filter(undecided).filter(same).map(|tracked| tracked.transaction.id()).collect()
+    /// The wallet's payments, newest first, that pay one of these payees the same amount and have run or still could.
+    pub fn equal_payments(&self, payees: &[Output]) -> impl Iterator<Item = &Tracked> {
+        let payees: HashSet<_> = payees.iter().map(|payee| (payee.owner, payee.amount)).collect();
+        self.payments.iter().rev().filter(move |tracked| {
+            tracked.transaction.outputs().iter().any(|paid| payees.contains(&(paid.owner, paid.amount)))
+                && self.pays(&tracked.transaction)
+                && (tracked.is_final() || (!tracked.abandoned && self.superseded_by(tracked).is_none()))
+        })
     }
 
     pub fn payment(&self, txid: &Txid) -> Option<Payment> {
@@ -75,12 +74,18 @@ impl State {
         let (payers, payees): (Vec<_>, Vec<_>) =
             (payers.collect(), draft.outputs.iter().map(|output| self.party(*output)).collect());
         let (direction, amount) = net(draft, &payers, &payees);
+        let mut invoices: Vec<_> =
+            payees.iter().filter_map(|payee| self.invoice_at(&payee.address)).collect();
+        invoices.sort();
+        invoices.dedup();
         let child = tracked.outcome.as_ref().and_then(|certificate| certificate.headers.first());
         let sealed = tracked.confirmed.as_ref().map(|certificate| certificate.seal.block);
         let only_parent = child.map(|header| header.position.blocks()).filter(|blocks| blocks.len() == 1);
         let sealing = tracked.confirmed.as_deref().or(tracked.outcome.as_deref());
         Payment {
             txid,
+            send_id: tracked.user_id.clone(),
+            invoices,
             status: self.status(tracked),
             number: if let Some(Claim::Ordered(number)) = tracked.claim() { Some(number) } else { None },
             direction,

@@ -1,6 +1,6 @@
 //! What the wallet knows of one payment: what it signed, what was proven, and what nodes only say.
 
-use permit_ledger::{BlockId, Certificate, Claim, Height, Transaction};
+use permit_ledger::{BlockId, Certificate, Claim, Header, Height, Transaction};
 
 use crate::store::Stage;
 
@@ -9,6 +9,8 @@ pub(crate) struct Tracked {
     /// None for a payment that is known by its certificates alone.
     pub stage: Option<Stage>,
     pub abandoned: bool,
+    /// The id that its sender gave it.
+    pub user_id: Option<String>,
     /// When the wallet made it, or else when its block was made.
     pub time_ms: u64,
     pub confirmed: Option<Box<Certificate>>,
@@ -32,6 +34,7 @@ impl Tracked {
             transaction,
             stage: None,
             abandoned: false,
+            user_id: None,
             time_ms,
             confirmed: None,
             outcome: None,
@@ -64,6 +67,11 @@ impl Tracked {
                     && self.outcome.as_deref().is_none_or(|held| rank(certificate) > rank(held))
             }
         }
+    }
+
+    /// The earliest header among its certificates: of its own block, or else of a child.
+    pub fn header(&self) -> Option<&Header> {
+        self.confirmed.as_ref().or(self.outcome.as_ref())?.headers.first()
     }
 
     /// The certificate that proves the most.

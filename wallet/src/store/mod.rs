@@ -4,20 +4,21 @@
 //! mark is a write that was cut short, and is dropped; one before the mark is damage, and is reported.
 //! Programs share the file under its lock, and each reads what the others added before it writes.
 
+mod file;
 mod header;
 mod record;
 
-use std::fs::{self, DirBuilder, File, OpenOptions};
-use std::io::{self, Read, Write};
-use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
+use std::fs::{self, File};
+use std::io::Read;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use zeroize::Zeroizing;
 
+use self::file::{open_file, sync_name, write_whole};
 use self::header::{HEADER_BYTES, Header, Key, OVERHEAD_BYTES, TAG_BYTES};
-pub(crate) use self::record::{Cursor, Record, Secret, Stage, StoredGenesis};
+pub(crate) use self::record::{Cursor, ListenerCursor, Record, Secret, Stage, StoredGenesis, StoredInvoice};
 use crate::Error;
-use crate::random::random;
 
 const MARK_AT: u64 = HEADER_BYTES as u64;
 const FRAMES_AT: u64 = MARK_AT + 8;
@@ -26,6 +27,7 @@ const LENGTH_BYTES: usize = 4;
 pub(crate) struct Journal {
     path: PathBuf,
     file: File,
+    is_writable: bool,
     key: Key,
     /// The end of the last frame that was read.
     end: u64,
@@ -38,17 +40,6 @@ pub(crate) struct Journal {
 /// The journal while this program holds its lock.
 pub(crate) struct Locked<'a>(&'a mut Journal);
 
-fn open_file(path: &Path) -> Result<File, Error> {
-    OpenOptions::new().read(true).write(true).open(path).map_err(|error| match error.kind() {
-        io::ErrorKind::NotFound => {
-            // The whole path shows when the user is in another folder than they think.
-            let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-            Error::file(&path, "there is no wallet here; check the path, or make one with `new` or `restore`")
-        }
-        _ => Error::file(path, error),
-    })
-}
-
 fn read_header(file: &File, path: &Path) -> Result<Header, Error> {
     let mut bytes = Vec::new();
     file.take(MARK_AT).read_to_end(&mut bytes).map_err(|error| Error::file(path, error))?;
@@ -58,34 +49,6 @@ fn read_header(file: &File, path: &Path) -> Result<Header, Error> {
 fn frame(key: &Key, at: u64, records: &[Record]) -> Result<Vec<u8>, Error> {
     let sealed = key.encrypt(&Zeroizing::new(permit_ledger::encode(records)), &at.to_le_bytes())?;
     Ok(permit_ledger::encode(&sealed))
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
-}
-
-fn sync_name(path: &Path) -> io::Result<()> {
-    File::open(folder_of(path))?.sync_all()
-}
-
-/// Writes a private file beside `path`, syncs it, and lets `publish` give it its name.
-fn write_whole(
-    path: &Path,
-    parts: &[&[u8]],
-    publish: impl FnOnce(&Path) -> io::Result<()>,
-) -> Result<(), Error> {
-    let folder = folder_of(path);
-    let draft = folder.join(format!(".wallet-{}.new", hex::encode(random::<8>()?)));
-    let write = || {
-        DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-        let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
-        parts.iter().try_for_each(|part| file.write_all(part))?;
-        file.sync_all()?;
-        publish(&draft)
-    };
-    let written = write();
-    let _ = fs::remove_file(&draft);
-    written.and_then(|()| sync_name(path)).map_err(|error| Error::file(path, error))
 }
 
 impl Journal {
@@ -113,18 +76,18 @@ impl Journal {
     }
 
     pub fn has_password(path: &Path) -> Result<bool, Error> {
-        Ok(read_header(&open_file(path)?, path)?.has_password())
+        Ok(read_header(&open_file(path)?.0, path)?.has_password())
     }
 
     pub fn open(path: &Path, password: Option<&str>) -> Result<Self, Error> {
         let file = open_file(path)?;
-        let key = read_header(&file, path)?.unlock(password, path)?;
+        let key = read_header(&file.0, path)?.unlock(password, path)?;
         Self::with_key(path, file, key)
     }
 
-    fn with_key(path: &Path, file: File, key: Key) -> Result<Self, Error> {
+    fn with_key(path: &Path, (file, is_writable): (File, bool), key: Key) -> Result<Self, Error> {
         let path = path.canonicalize().map_err(|error| Error::file(path, error))?;
-        Ok(Self { path, file, key, end: FRAMES_AT, last_tag: None, is_name_durable: false })
+        Ok(Self { path, file, is_writable, key, end: FRAMES_AT, last_tag: None, is_name_durable: false })
     }
 
     /// The records of the first frame, whatever state the rest is in.
@@ -145,16 +108,17 @@ impl Journal {
     /// A change of password puts a new file at the path, maybe while this one waits for the old one's lock.
     fn lock_current_file(&mut self, to_write: bool) -> Result<(), Error> {
         loop {
-            let locked = if to_write { self.file.lock() } else { self.file.lock_shared() };
+            let locked =
+                if to_write && self.is_writable { self.file.lock() } else { self.file.lock_shared() };
             let held = locked.and_then(|()| self.file.metadata()).map_err(|error| self.failed(error))?;
             if fs::metadata(&self.path)
                 .is_ok_and(|named| (named.dev(), named.ino()) == (held.dev(), held.ino()))
             {
                 return Ok(());
             }
-            let file = open_file(&self.path)?;
+            let (file, is_writable) = open_file(&self.path)?;
             read_header(&file, &self.path)?;
-            (self.file, self.is_name_durable) = (file, false);
+            (self.file, self.is_writable, self.is_name_durable) = (file, is_writable, false);
         }
     }
 
@@ -203,6 +167,11 @@ impl Journal {
         Ok(Some((records, LENGTH_BYTES + OVERHEAD_BYTES + plain.len())))
     }
 
+    fn check_writable(&self) -> Result<(), Error> {
+        let cause = "the wallet is write-protected; allow writing, or use `phrase`, `info` and --offline, which only read";
+        if self.is_writable { Ok(()) } else { Err(self.failed(cause)) }
+    }
+
     fn failed(&self, cause: impl std::fmt::Display) -> Error {
         Error::file(&self.path, cause)
     }
@@ -217,6 +186,7 @@ impl Journal {
 impl Locked<'_> {
     /// Adds one frame, durably. After an error the file is as it was.
     pub fn append(&mut self, records: &[Record]) -> Result<(), Error> {
+        self.0.check_writable()?;
         let journal = &mut *self.0;
         let (file, at) = (&journal.file, journal.end);
         let frame = frame(&journal.key, at, records)?;
@@ -241,6 +211,7 @@ impl Locked<'_> {
 
     /// Replaces the file with one that has the same frames under another password.
     pub fn set_password(&mut self, password: Option<&str>) -> Result<(), Error> {
+        self.0.check_writable()?;
         let Journal { path, file, key, end, .. } = &*self.0;
         let header = permit_ledger::encode(&Header::new(key, password, path)?);
         let mut frames = vec![0; (end - FRAMES_AT) as usize];

@@ -46,6 +46,18 @@ pub(crate) enum Record {
     Synced(u64),
     /// Some addresses' history has never been told, and the nodes have pruned it.
     Partial,
+    /// The user's id for a payment, with a hash of whom it pays how much. It shares a frame with the payment.
+    PaymentId {
+        id: String,
+        txid: Txid,
+        terms: [u8; 32],
+    },
+    /// This receiving address was given out for one purpose, and is not offered again.
+    Reserved(u32),
+    Invoice(StoredInvoice),
+    Listener(String, ListenerCursor),
+    /// This node's log lacks a payment that the wallet has a certificate for, or no longer does.
+    Missing(String, Option<Txid>),
 }
 
 impl Record {
@@ -87,6 +99,25 @@ pub(crate) enum Stage {
 pub(crate) struct Cursor {
     pub next: u64,
     pub covered: usize,
+}
+
+/// How far a listener has come in the wallet's final payments, which are counted in the order of the file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub(crate) struct ListenerCursor {
+    pub next: usize,
+    /// When it first started.
+    pub since_ms: u64,
+    /// The end of what its first sync found. Only there does a block's time decide whether a payment is new.
+    pub first_sync_end: Option<usize>,
+}
+
+#[derive(Debug, Clone, BorshSerialize, BorshDeserialize)]
+pub(crate) struct StoredInvoice {
+    pub id: String,
+    pub address: Address,
+    pub amount: Amount,
+    pub created_ms: u64,
+    pub expires_ms: Option<u64>,
 }
 
 /// All of a genesis that its chain id covers.

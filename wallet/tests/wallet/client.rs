@@ -71,3 +71,13 @@ async fn a_redirect_is_not_followed() {
     let error = Client::new(&format!("{host}/moved")).unwrap().status().await.unwrap_err();
     assert!(matches!(&error, ClientError::Garbled { cause, .. } if cause.contains("307")), "{error}");
 }
+
+#[tokio::test]
+async fn a_peer_address_and_a_url_with_the_routes_prefix_are_named_as_such() {
+    for address in ["/ip4/127.0.0.1/tcp/26600", "/dns4/north.example/tcp/26600"] {
+        assert_eq!(Client::new(address).unwrap_err(), ClientError::PeerAddress(address.into()));
+    }
+    let (host, _task) = server().await;
+    let error = Client::new(&format!("{host}/v1/")).unwrap().status().await.unwrap_err().to_string();
+    assert!(error.ends_with(&format!("a node's URL ends before /v1; write http://{host}")), "{error}");
+}

@@ -6,7 +6,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use permit_ledger::{Claim, Verifier};
+use permit_ledger::{Claim, Output, Verifier};
 use permit_wallet::{
     AddressList, Branch, Document, Error, PaymentFile, SignedMessage, Status, Subject, Until, Wallet,
     certificate_json, history_csv, read_certificate,
@@ -48,7 +48,7 @@ fn covers(now: &Value, pinned: &Value) -> bool {
     }
 }
 
-/// Leaves every kind of record in alice's file, and the same ledger on every run.
+/// Leaves every kind of record of the first release in alice's file, and the same ledger on every run.
 async fn story() -> (Net, Wallet) {
     let (net, alice) = Net::start(&COINS).await;
     net.bob_pays(Vec::new());
@@ -113,7 +113,11 @@ async fn a_stored_wallet_opens_whole_and_goes_on() {
     });
     let pinned_json = fs::read(golden("alice.json", format!("{shown:#}\n").as_bytes())).unwrap();
     assert!(covers(&shown, &serde_json::from_slice(&pinned_json).unwrap()), "{shown:#}");
-    pinned("alice.csv", &history_csv(&history));
+    let csv = history_csv(&history);
+    pinned("alice-paid-to.csv", &csv);
+    let first_release = fs::read_to_string(golden("alice.csv", b"")).unwrap();
+    assert_eq!(csv.lines().count(), first_release.lines().count());
+    assert!(csv.lines().zip(first_release.lines()).all(|(now, then)| now.starts_with(&format!("{then},"))));
     assert_eq!(
         (alice.check_whole(), alice.balance(), alice.coins()),
         (Ok(()), written.balance(), written.coins())
@@ -130,6 +134,38 @@ async fn a_stored_wallet_opens_whole_and_goes_on() {
         (amount("104.5"), amount("100"), amount("20"))
     );
     net.assert_no_rivals();
+}
+
+/// Leaves the records of ids, invoices, listeners and a contradiction in alice's file.
+async fn shop_story() -> (Net, Wallet) {
+    let (net, alice) = Net::start(&COINS).await;
+    alice.listen(Some("shop")).unwrap().first_sync().await.unwrap();
+    let invoice = alice.new_invoice(amount("2"), Some("Tea"), Some(PATIENCE)).unwrap();
+    net.bob_pays(vec![Output { owner: invoice.address, amount: amount("2") }]);
+    let mut order = to_bob("1");
+    order.id = Some("march".to_owned());
+    send(&alice, &order).await;
+    net.world().reset();
+    alice.sync().await.unwrap();
+    (net, alice)
+}
+
+#[tokio::test]
+async fn a_stored_wallet_keeps_its_ids_invoices_and_listeners() {
+    let (net, written) = shop_story().await;
+    let path = net.path("stored");
+    fs::copy(golden("shop.wallet", &fs::read(written.path()).unwrap()), &path).unwrap();
+    let alice = Wallet::open(&path, None).unwrap();
+    let invoices = json!(alice.invoices());
+    let pinned_json = fs::read(golden("shop.json", format!("{invoices:#}\n").as_bytes())).unwrap();
+    assert!(covers(&invoices, &serde_json::from_slice(&pinned_json).unwrap()), "{invoices:#}");
+    assert!(alice.contradiction_warning().is_some() && alice.addresses()[2].reserved);
+
+    let (alice, mut order) = (net.connect(alice), to_bob("1"));
+    order.id = Some("march".to_owned());
+    assert!(alice.pay(&order, PATIENCE).await.unwrap().existed);
+    let told = alice.listen(Some("shop")).unwrap().next().await.unwrap();
+    assert_eq!(told.invoices, [alice.invoices()[0].id.clone()]);
 }
 
 #[tokio::test]

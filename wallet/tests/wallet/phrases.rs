@@ -67,3 +67,21 @@ fn a_passphrase_is_put_in_nfkd_and_nothing_else() {
         assert_ne!(plain, address(other), "{other:?}");
     }
 }
+
+#[test]
+fn words_before_a_phrase_are_named_as_the_cause_and_a_typo_is_not_taken_for_them() {
+    use permit_wallet::{Language, Phrase, PhraseError};
+    let phrase = crate::mock::PHRASE;
+    for (title, before) in
+        [("My seed phrase: ", 3), ("Recovery phrase\n", 2), ("seed ", 1), ("These are my words ", 4)]
+    {
+        let error = PhraseError::WordsBefore { before, words: 12 };
+        assert_eq!(format!("{title}{phrase}").parse::<Phrase>(), Err(error), "{title}");
+    }
+    // Some of these end in twelve words that pass the checksum.
+    for byte in 0..64 {
+        let mut words = Phrase::from_entropy(Language::default(), &[byte; 32]).unwrap().words();
+        words[2] = "qqq";
+        assert!(matches!(words.join(" ").parse::<Phrase>(), Err(PhraseError::Word { number: 3, .. })));
+    }
+}

@@ -14,7 +14,10 @@ async fn labels_and_names_stay_text_on_a_terminal_and_in_a_csv() {
     let rows: Vec<_> = csv::Reader::from_reader(text.as_bytes()).into_records().map(Result::unwrap).collect();
     let cells: Vec<_> = rows[0].iter().skip(2).collect();
     let (address, label) = (bob().to_string(), "'=HYPERLINK(\"x\", 1)\u{fffd}]0;owned\u{fffd}\u{fffd}more");
-    assert_eq!(cells, ["ordered", "0", "out", "1", "0", &address, "'@bob\u{fffd}[2J", label, "1"]);
+    assert_eq!(
+        cells,
+        ["ordered", "0", "out", "1", "0", &address, "'@bob\u{fffd}[2J", label, "1", "", "", "", ""]
+    );
 }
 
 #[tokio::test]

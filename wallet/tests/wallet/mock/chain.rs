@@ -16,6 +16,8 @@ pub struct Chain {
     pub outcomes: Vec<Certificate>,
     /// The headers of all ordered blocks.
     pub headers: Vec<Header>,
+    /// The time of round 0.
+    pub start_ms: u64,
     keys: Vec<SecretKey>,
     round: Round,
 }
@@ -38,6 +40,7 @@ impl Chain {
             genesis,
             outcomes: Vec::new(),
             headers: Vec::new(),
+            start_ms: 1_700_000_000_000,
             keys,
             round: Round(0),
         }
@@ -61,7 +64,7 @@ impl Chain {
         };
         let (chain, proof) = (self.genesis.chain(), Proof { round: self.round, position, votes: Vec::new() });
         let key = &self.keys[chain.committee().leader(self.round).index()];
-        Block::build(chain.id(), key, proof, parents, body, 1_700_000_000_000 + self.round.0)
+        Block::build(chain.id(), key, proof, parents, body, self.start_ms + self.round.0)
     }
 
     fn seal(&self, block: &Block) -> Seal {

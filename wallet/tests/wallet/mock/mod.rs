@@ -77,6 +77,8 @@ pub struct World {
     pub entries_told: usize,
     /// By node.
     pub requests: [usize; 2],
+    /// How many streams that a proxy held back were given up by their client.
+    pub streams_given_up: usize,
     /// Asked for this payment, nodes give its first outcome and not its newest.
     pub stale: Option<Txid>,
 }
@@ -134,6 +136,13 @@ impl World {
         self.chain.order(self.sealed.take().into_iter().collect());
     }
 
+    /// Puts the network back to its genesis.
+    pub fn reset(&mut self) {
+        let plan = self.chain.genesis.plan().clone();
+        self.chain = Chain::new(&plan.name, plan.params, plan.accounts);
+        (self.pool, self.confirmed, self.sealed) = Default::default();
+    }
+
     /// Orders a fork with these payments on its two sides. Gives the certificates that the first side's seal makes.
     pub fn fork(&mut self, first: Vec<Transaction>, second: Vec<Transaction>) -> Vec<Certificate> {
         let blocks = [first, second].map(|payments| self.chain.block(payments, Vec::new()));
@@ -171,6 +180,7 @@ impl Net {
             forgeries: Vec::new(),
             entries_told: 0,
             requests: [0; 2],
+            streams_given_up: 0,
             stale: None,
         }));
         let (mut urls, mut servers) = (Vec::new(), JoinSet::new());

@@ -50,6 +50,10 @@ pub enum Conduct {
     PrunesMidway,
     /// Has the history, and not the layers that events start from.
     PrunedEvents,
+    /// Stands behind a proxy that holds back a stream's events, and with `true` the head of its answer too.
+    Buffered(bool),
+    /// Has no room for another stream.
+    NoStreams,
 }
 
 #[derive(Clone)]
@@ -231,12 +235,37 @@ async fn activity(State(node): State<Node>, Json(query): Json<ActivityQuery>) ->
     Json(activity).into_response()
 }
 
+struct HeldStream(Node);
+
+impl Drop for HeldStream {
+    fn drop(&mut self) {
+        if let Ok(mut world) = self.0.world.lock() {
+            world.streams_given_up += 1;
+        }
+    }
+}
+
 /// Tells each certificate and each release once, and ends when the node's conduct changes.
 async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>) -> Response {
     let (first, mut told) = (node.world().1, Vec::new());
     if first == Conduct::PrunedEvents {
         return pruned();
     }
+    if first == Conduct::NoStreams {
+        return refusal(code::BUSY);
+    }
+    if let Conduct::Buffered(head_too) = first {
+        let held = async move {
+            let _held = HeldStream(node);
+            std::future::pending::<Result<String, Infallible>>().await
+        };
+        return if head_too {
+            held.await.into_response()
+        } else {
+            Body::from_stream(futures::stream::once(held)).into_response()
+        };
+    }
+    let mut live = Some(Event::Live { round: Round(0), ordered_height: Default::default(), _more: () });
     let mut forks = node.world().0.chain.ledger.top().frozen().forks().count();
     let news = move || {
         let (world, conduct) = node.world();
@@ -264,6 +293,7 @@ async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>
                 text += &format!("data: {}\n\n", serde_json::json!(Event::Payment(Box::new(info))));
             }
         }
+        text.extend(live.take().map(|live| format!("data: {}\n\n", serde_json::json!(live))));
         (conduct == first).then_some(text)
     };
     Body::from_stream(futures::stream::unfold(news, async |mut news| {
