@@ -1,7 +1,7 @@
 //! All that the screens show of a wallet, at one moment.
 
 use permit_ledger::{Seat, Txid, printable};
-use permit_wallet::{Balance, Contact, Link, LinkState, OwnAddress, OwnCoin, Payment, Wallet};
+use permit_wallet::{Balance, Contact, Invoice, Link, LinkState, OwnAddress, OwnCoin, Payment, Wallet};
 
 #[derive(Debug, Clone, Default)]
 pub struct Data {
@@ -19,6 +19,7 @@ pub struct Data {
     pub history: Vec<Payment>,
     pub coins: Vec<OwnCoin>,
     pub addresses: Vec<OwnAddress>,
+    pub invoices: Vec<Invoice>,
     pub contacts: Vec<Contact>,
     pub warning: Option<String>,
 }
@@ -38,8 +39,9 @@ impl Data {
             links,
             partial: wallet.check_whole().err().map(|error| error.to_string()),
             addresses: wallet.addresses(),
+            invoices: wallet.invoices(),
             contacts: wallet.contacts(),
-            warning: wallet.restore_warning().filter(|_| synced),
+            warning: wallet.contradiction_warning().or_else(|| wallet.restore_warning().filter(|_| synced)),
             ..Self::default()
         };
         if data.partial.is_none() {
@@ -50,6 +52,10 @@ impl Data {
 
     pub fn validator(&self, seat: Seat) -> String {
         self.validators.get(seat.index()).cloned().unwrap_or_else(|| format!("validator {seat}"))
+    }
+
+    pub fn invoice_at(&self, own: &OwnAddress) -> Option<&Invoice> {
+        self.invoices.iter().find(|invoice| invoice.address == own.address)
     }
 
     pub fn payment(&self, txid: &Txid) -> Option<&Payment> {

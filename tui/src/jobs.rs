@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use permit_genesis::{FileError, Genesis, table, text};
-use permit_ledger::{Address, OutPoint, Txid, printable};
+use permit_genesis::table::{self, Table};
+use permit_genesis::{FileError, Genesis, text};
+use permit_ledger::{Address, Amount, OutPoint, Txid, printable};
 use permit_wallet::limits::EXPORTED_AHEAD;
 use permit_wallet::{
     AddressList, Document, Error, Language, Order, PaymentFile, Phrase, Preview, SignedMessage, Subject,
@@ -49,6 +50,10 @@ pub enum Job {
     Abandon(Txid),
     Accept(PathBuf),
     NewAddress,
+    NewInvoice { amount: Amount, label: Option<String>, lifetime: Option<Duration> },
+    SetGap(u32),
+    Rescan,
+    ShowPhrase(Option<String>),
     Label(Subject, String),
     Lock(OutPoint, bool),
     AddContact(String, Address),
@@ -67,6 +72,8 @@ pub enum Outcome {
     /// A text to read at leisure, under a title.
     Report(&'static str, String),
     Generated(Phrase, [usize; 3]),
+    /// The phrase of the open wallet, and whether it has a passphrase.
+    Phrase(Phrase, bool),
     Opened(Wallet, Box<Data>),
     /// What the job would do, for the user to approve.
     Review(Box<(Preview, Job)>),
@@ -119,8 +126,10 @@ fn preview(wallet: &Wallet, SendInput { payees, label, coins }: SendInput) -> Re
     let mut order = Order::default();
     (order.coins, order.label) = (coins, Some(label).filter(|label| !label.is_empty()));
     for (payee, amount) in payees {
-        if is_table(&payee) && amount.is_empty() {
-            order.add_rows(table::read(&typed_path(&payee))?);
+        if is_table(&payee) && wallet.resolve(&payee).is_err() {
+            let mut options = table::Options::default();
+            options.amount_column = Some(amount).filter(|column| !column.is_empty());
+            order.add_table(Table::read(&typed_path(&payee), &options)?);
         } else {
             order.add(wallet.resolve(&payee)?, &amount)?;
         }
@@ -149,8 +158,22 @@ pub async fn run(job: Job, wallet: Option<Wallet>, path: PathBuf) -> Result<Outc
                 .blocking(move |wallet| wallet.connect(&genesis, &nodes).map(|()| opened(wallet.clone())))
                 .await
         }
+        Job::SetGap(gap) => {
+            wallet.blocking(move |wallet| wallet.set_gap(gap)).await?;
+            sync(&wallet).await
+        }
+        Job::Rescan => {
+            wallet.blocking(Wallet::rescan).await?;
+            sync(&wallet).await
+        }
         job => wallet.blocking(move |wallet| work(job, wallet)).await,
     }
+}
+
+async fn sync(wallet: &Wallet) -> Result<Outcome, Error> {
+    wallet.sync().await?;
+    let progress = wallet.progress();
+    notice(format!("Synced {} addresses. Payments found: {}.", progress.addresses, progress.payments))
 }
 
 /// The jobs that come before there is an open wallet.
@@ -201,6 +224,11 @@ fn work(job: Job, wallet: &Wallet) -> Result<Outcome, Error> {
             ))
         }
         Job::NewAddress => wallet.new_address().map(|own| Outcome::Address(own.address)),
+        Job::NewInvoice { amount, label, lifetime } => wallet
+            .new_invoice(amount, label.as_deref(), lifetime)
+            .map(|invoice| Outcome::Address(invoice.address)),
+        Job::ShowPhrase(password) => Wallet::read_phrase(wallet.path(), password.as_deref())
+            .map(|(phrase, has_passphrase)| Outcome::Phrase(phrase, has_passphrase)),
         Job::Label(subject, text) => wallet.set_label(subject, &text).and(notice("The label is saved.")),
         Job::Lock(coin, locked) => wallet.set_locked(coin, locked).and(notice(match locked {
             true => "Locked: no payment will spend this coin.",

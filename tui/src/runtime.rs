@@ -111,9 +111,17 @@ fn feed(wallet: &Wallet, nodes: &[String], sender: &mpsc::Sender<Message>) -> io
     }
     let (wallet, sender, mut changes) = (wallet.clone(), sender.clone(), wallet.changes());
     tasks.spawn(async move {
-        while sender.send(Message::Data(Box::new(wallet.blocking(Data::of).await))).await.is_ok() {
+        loop {
+            let (read_ms, data) = (now_ms(), Box::new(wallet.blocking(Data::of).await));
+            let left =
+                data.invoices.iter().filter_map(|invoice| invoice.expires_ms?.checked_sub(read_ms)).min();
+            let until_expiry = left.map_or(Duration::MAX, Duration::from_millis);
+            if sender.send(Message::Data(data)).await.is_err() {
+                return;
+            }
             tokio::time::sleep(READ_PAUSE).await;
-            let _ = changes.changed().await;
+            // An invoice expires without any change in the wallet.
+            let _ = tokio::time::timeout(until_expiry, changes.changed()).await;
         }
     });
     Ok(tasks)

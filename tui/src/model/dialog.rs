@@ -1,6 +1,7 @@
 //! The questions that are asked in a box, and what each answer leads to.
 
-use permit_ledger::{Address, Amount, Txid};
+use permit_genesis::text::address as parse_address;
+use permit_ledger::{Amount, Txid};
 use permit_wallet::{Phrase, Subject};
 
 use super::form::{Field, Form, Kind};
@@ -18,6 +19,9 @@ pub enum DialogKind {
     ChangePassword { has_one: bool },
     Label(Subject, String),
     Request,
+    Invoice,
+    Gap,
+    ShowPhrase,
     AddContact,
     RemoveContact,
     SaveReceipt(Txid),
@@ -108,6 +112,25 @@ impl DialogKind {
                 "It goes into the payment URI and the QR code.",
                 vec![Field::new("Amount", Kind::Optional, "such as 12.5")],
             ),
+            Self::Invoice => (
+                "New invoice",
+                "It gets an address of its own, and the wallet shows how far it is paid.",
+                vec![
+                    required("Amount", "such as 12.5"),
+                    Field::new("Label", Kind::Optional, "optional; the payer sees it"),
+                    Field::new("Expires in", Kind::Optional, "optional; such as 15m or 7d"),
+                ],
+            ),
+            Self::Gap => (
+                "Look past more unused addresses",
+                "The wallet looks past 20 unused addresses in a row. If money is missing after a restore, look further.",
+                vec![required("Gap", "such as 200")],
+            ),
+            Self::ShowPhrase => (
+                "Show the recovery phrase",
+                "Whoever sees it can spend your money.",
+                vec![Field::new("Password", Kind::Secret, "")],
+            ),
             Self::AddContact => {
                 ("Add a contact", "", vec![required("Name", ""), required("Address", "pmt1…")])
             }
@@ -164,7 +187,7 @@ impl Dialog {
         let text = |field| form.value(field).to_owned();
         let filled = |field| Some(text(field)).filter(|text| !text.is_empty());
         let path = |field| typed_path(form.value(field));
-        let address = |text: String| text.parse::<Address>().map_err(|error| error.to_string());
+        let address = |text: String| parse_address(&text).map_err(|error| error.to_string());
         let job = match self.kind.clone() {
             DialogKind::Unlock => Job::Open(Some(text(0))),
             DialogKind::Quiz(phrase, places) => {
@@ -200,6 +223,18 @@ impl Dialog {
                 let amount = filled(0).map(|text| Amount::parse_positive(&text)).transpose();
                 return amount.map(Next::Request).map_err(|error| error.to_string());
             }
+            DialogKind::Invoice => {
+                let lifetime = filled(2).map(|text| humantime::parse_duration(&text)).transpose();
+                Job::NewInvoice {
+                    amount: Amount::parse_positive(&text(0)).map_err(|error| error.to_string())?,
+                    label: filled(1),
+                    lifetime: lifetime.map_err(|_| "Write the time with its unit, such as 15m or 7d.")?,
+                }
+            }
+            DialogKind::Gap => {
+                Job::SetGap(text(0).parse().map_err(|_| "The gap is a whole number, such as 200.")?)
+            }
+            DialogKind::ShowPhrase => Job::ShowPhrase(Some(text(0))),
             DialogKind::AddContact => Job::AddContact(text(0), address(text(1))?),
             DialogKind::RemoveContact => Job::RemoveContact(text(0)),
             DialogKind::SaveReceipt(txid) => Job::SaveReceipt(txid, path(0)),

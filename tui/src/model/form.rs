@@ -1,6 +1,7 @@
 //! Fields to type in.
 
 use crossterm::event::{Event, KeyCode, KeyEvent};
+use permit_genesis::text::is_invisible;
 use permit_ledger::printable;
 use tui_input::backend::crossterm::to_input_request;
 use tui_input::{Input, InputRequest};
@@ -59,7 +60,7 @@ impl Field {
         let text = if self.is_secret() {
             text.to_owned()
         } else {
-            printable(&text.replace(['\r', '\n', '\t'], " "))
+            printable(&text.trim_matches(is_invisible).replace(['\r', '\n', '\t'], " "))
         };
         let room = FIELD_CHARS_MAX.saturating_sub(self.input.value().chars().count());
         for c in text.chars().take(room) {

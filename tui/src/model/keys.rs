@@ -120,6 +120,7 @@ impl App {
         let (Some(own), Some(data)) = (self.shown_address().cloned(), &self.data) else { return false };
         match code {
             KeyCode::Char('a') => self.start(Origin::Background, Job::NewAddress),
+            KeyCode::Char('i') => self.overlay = Some(DialogKind::Invoice.ask()),
             KeyCode::Char('e') => self.overlay = Some(DialogKind::Request.ask()),
             KeyCode::Char('l') => self.overlay = label(Subject::Address(own.address), &own.label),
             _ if moves => {

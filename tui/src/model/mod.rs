@@ -196,7 +196,7 @@ impl App {
     pub fn shown_address(&self) -> Option<&OwnAddress> {
         let addresses = &self.data.as_ref()?.addresses;
         let chosen = addresses.iter().find(|own| Some(own.address) == self.address);
-        chosen.or(addresses.iter().find(|own| !own.used)).or(addresses.last())
+        chosen.or(addresses.iter().find(|own| !own.used && !own.reserved)).or(addresses.last())
     }
 
     fn start(&mut self, origin: Origin, job: Job) {

@@ -15,6 +15,8 @@ pub const WELCOME: [&str; 3] =
 pub enum Overlay {
     Welcome(Welcome),
     Phrase(Phrase, [usize; 3]),
+    /// The phrase of the open wallet, and whether it has a passphrase.
+    OwnPhrase(Phrase, bool),
     Dialog(Dialog),
     Question(Question),
     Review(Box<(Preview, Job)>),
@@ -52,18 +54,34 @@ impl Question {
     }
 }
 
-pub fn menu(data: &Data) -> [(&'static str, DialogKind); 9] {
-    [
-        ("Add a contact", DialogKind::AddContact),
-        ("Remove a contact", DialogKind::RemoveContact),
-        ("Accept a receipt from a payer", DialogKind::Accept),
-        ("Open a payment file, to sign or submit", DialogKind::OpenPayment),
-        ("Sign a message", DialogKind::SignMessage),
-        ("Verify a message", DialogKind::VerifyMessage),
-        ("Export the addresses, for watching", DialogKind::SaveAddresses),
-        ("Connect to a network, or change nodes", DialogKind::Connect),
-        ("Change the password", DialogKind::ChangePassword { has_one: data.has_password }),
-    ]
+pub fn menu(data: &Data) -> Vec<(&'static str, Overlay)> {
+    let question = |title, text, verb, job| Overlay::Question(Question::new(title, text, verb, job));
+    let rescan =
+        "The wallet asks every node for its whole history again. Nothing is lost, but it may take a while.";
+    let phrase = match data.has_password {
+        true => DialogKind::ShowPhrase.ask(),
+        false => question(
+            "Show the recovery phrase?",
+            "Whoever sees it can spend your money.",
+            "show it",
+            Job::ShowPhrase(None),
+        ),
+    };
+    let mut items = vec![
+        ("Add a contact", DialogKind::AddContact.ask()),
+        ("Remove a contact", DialogKind::RemoveContact.ask()),
+        ("Accept a receipt from a payer", DialogKind::Accept.ask()),
+        ("Open a payment file, to sign or submit", DialogKind::OpenPayment.ask()),
+        ("Sign a message", DialogKind::SignMessage.ask()),
+        ("Verify a message", DialogKind::VerifyMessage.ask()),
+        ("Export the addresses, for watching", DialogKind::SaveAddresses.ask()),
+        ("Connect to a network, or change nodes", DialogKind::Connect.ask()),
+        ("Change the password", DialogKind::ChangePassword { has_one: data.has_password }.ask()),
+        ("Look past more unused addresses (gap)", DialogKind::Gap.ask()),
+        ("Rescan the history", question("Rescan the history?", rescan, "rescan", Job::Rescan)),
+    ];
+    items.extend((!data.watch_only).then_some(("Show the recovery phrase", phrase)));
+    items
 }
 
 impl App {
@@ -88,7 +106,7 @@ impl App {
             Overlay::Menu(marked) => {
                 let items = menu(self.data.as_deref()?);
                 match key.code {
-                    KeyCode::Enter => Some(items[marked].1.clone().ask()),
+                    KeyCode::Enter => items.into_iter().nth(marked).map(|(_, overlay)| overlay),
                     KeyCode::Esc | KeyCode::Char('m') => None,
                     code => Some(Overlay::Menu(step(marked, code, items.len()))),
                 }
@@ -98,7 +116,7 @@ impl App {
                 self.overlay.take()
             }
             Overlay::Help => None,
-            Overlay::Report(..) if key.code == KeyCode::Enter => None,
+            Overlay::Report(..) | Overlay::OwnPhrase(..) if key.code == KeyCode::Enter => None,
             Overlay::Wait(_) => Some(overlay),
             _ if no => self.behind.take().or_else(|| self.home()),
             _ => {

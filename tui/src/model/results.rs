@@ -18,7 +18,7 @@ impl App {
         match (&news[..], &data.warning) {
             // An error stays until it has been read.
             _ if self.notice.as_ref().is_some_and(|notice| notice.severity == Severity::Bad) => {}
-            ([], Some(warning)) if old.warning.is_none() => self.notify(Severity::Bad, warning),
+            (_, Some(warning)) if old.warning != data.warning => self.notify(Severity::Bad, warning),
             ([], _) => {}
             ([one], _) => self
                 .notify(Severity::Good, format!("Received {} {}: confirmed.", one.amount, one.counterpart())),
@@ -45,7 +45,7 @@ impl App {
             (Origin::SendForm, _) if self.send.form.busy => Some(&mut self.send.form),
             // The user has left the form, so its review must not spring up.
             (Origin::SendForm, _) => return,
-            (Origin::Dialog, _) if matches!(outcome, Ok(Outcome::Review(_))) => return,
+            (Origin::Dialog, _) if matches!(outcome, Ok(Outcome::Review(_) | Outcome::Phrase(..))) => return,
             _ => None,
         };
         match (outcome, waiting) {
@@ -82,6 +82,9 @@ impl App {
             Outcome::Generated(phrase, quiz) if matches!(self.overlay, Some(Overlay::Welcome(_))) => {
                 self.show(Overlay::Phrase(phrase, quiz));
             }
+            Outcome::Phrase(phrase, has_passphrase) if self.overlay.is_none() => {
+                self.show(Overlay::OwnPhrase(phrase, has_passphrase))
+            }
             Outcome::Opened(_, data) => self.open(data),
             // Whatever is being typed could hold a `y`.
             Outcome::Review(review) if self.overlay.is_none() && !self.searching => {
@@ -92,13 +95,16 @@ impl App {
             }
             Outcome::Address(address) => (self.address, self.requested) = (Some(address), None),
             Outcome::Sent(txid) => self.sent = Some(txid),
-            Outcome::Generated(..) | Outcome::Review(_) | Outcome::ReviewMerge(_) => {}
+            Outcome::Generated(..) | Outcome::Phrase(..) | Outcome::Review(_) | Outcome::ReviewMerge(_) => {}
         }
     }
 
     pub fn open(&mut self, data: Box<Data>) {
         if self.data.is_none() {
             self.overlay = data.network.is_none().then(|| DialogKind::Connect.ask());
+        }
+        if let Some(warning) = &data.warning {
+            self.notify(Severity::Bad, warning);
         }
         (self.data, self.survey) = (Some(data), Survey::default());
     }

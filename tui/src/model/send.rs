@@ -11,6 +11,7 @@ use crate::jobs::{SendInput, is_table};
 pub const TO: usize = 0;
 const AMOUNT: usize = 1;
 const LABEL: usize = 2;
+const AMOUNT_HINT: &str = "such as 12.5, or all";
 const PAYEES_MAX: usize = 100;
 
 #[derive(Debug, Clone)]
@@ -27,7 +28,7 @@ impl Default for SendForm {
     fn default() -> Self {
         let fields = vec![
             Field::new("To", Kind::Required, "a contact, an address, a payment URI or a .csv file"),
-            Field::new("Amount", Kind::Required, "such as 12.5, or all"),
+            Field::new("Amount", Kind::Required, AMOUNT_HINT),
             Field::new("Label", Kind::Optional, "optional; only you see it"),
         ];
         Self { form: Form::new(fields), earlier: Vec::new(), marked: 0, coins: Vec::new() }
@@ -74,8 +75,10 @@ impl SendForm {
             _ => {}
         }
         self.marked = 0;
-        self.form.fields[AMOUNT].kind =
-            if is_table(self.form.value(TO)) { Kind::Optional } else { Kind::Required };
+        (self.form.fields[AMOUNT].kind, self.form.fields[AMOUNT].hint) = match is_table(self.form.value(TO)) {
+            true => (Kind::Optional, "optional; the table's column of amounts, as in --amount-column"),
+            false => (Kind::Required, AMOUNT_HINT),
+        };
         self.form.key(key).then(|| self.typed(self.earlier.iter().cloned().chain([self.payee()]).collect()))
     }
 

@@ -134,3 +134,28 @@ fn the_welcome_chooses_language_and_length() {
         [Job::Generate("czech".parse().unwrap(), 24)]
     );
 }
+
+#[test]
+fn an_invoice_a_gap_and_a_rescan_are_asked_for() {
+    let lifetime = Some(std::time::Duration::from_secs(900));
+    let invoice = Job::NewInvoice { amount: Amount::whole(5), label: Some("Tea".into()), lifetime };
+    assert_eq!(opened(fresh()).press("ri5\tTea\t15m\n").asked(), [invoice]);
+    assert_eq!(opened(fresh()).press("mjjjjjjjjj\n200\n").asked(), [Job::SetGap(200)]);
+    assert_eq!(opened(fresh()).press("mjjjjjjjjjj\ny").asked(), [Job::Rescan]);
+}
+
+#[test]
+fn the_phrase_takes_the_password_and_does_not_spring_up_later() {
+    let asked = || opened(Data { has_password: true, ..fresh() }).press("mjjjjjjjjjjj\nsecret\n");
+    assert_eq!(asked().asked(), [Job::ShowPhrase(Some("secret".into()))]);
+    let shown = asked().answer(Ok(Outcome::Phrase(phrase(), false)));
+    assert!(shown.text().contains("sausage") && !shown.press("\x1b").text().contains("sausage"));
+    assert!(!asked().press("\x1b").answer(Ok(Outcome::Phrase(phrase(), false))).text().contains("sausage"));
+    assert!(!opened(Data { watch_only: true, ..fresh() }).press("m").text().contains("recovery phrase"));
+}
+
+#[test]
+fn a_pasted_address_loses_the_invisible_characters_around_it() {
+    let app = opened(fresh()).press("s").paste(&format!("\u{200e}{}\u{200b}\n", address(9))).press("\t5\n");
+    assert_eq!(app.asked(), preview_of(&address(9).to_string(), "5", ""));
+}

@@ -153,10 +153,10 @@ pub fn pruned() -> Data {
     Data { links: links(|_| LinkState::Pruned), partial, ..fresh() }
 }
 
-pub fn review(repeats: Vec<Txid>) -> Outcome {
+pub fn review(warnings: Vec<String>) -> Outcome {
     let order = Order::pay(address(2), Amount::whole(5));
     let preview = changed(Preview::default(), |preview| {
-        (preview.payees, preview.repeats, preview.order) = (vec![party(2, 5)], repeats, order.clone());
+        (preview.payees, preview.warnings, preview.order) = (vec![party(2, 5)], warnings, order.clone());
         (preview.total, preview.change, preview.coins) = (Amount::whole(5), Amount::whole(95), 1);
     });
     Outcome::Review(Box::new((preview, Job::Pay(order))))
@@ -250,4 +250,22 @@ pub fn survey() -> Survey {
         survey.teller = "http://127.0.0.1:26601".into();
         (survey.status, survey.blocks) = (Some(status), blocks.map(block).into());
     })
+}
+
+/// An invoice in each state, the first of which is underpaid.
+pub fn shop() -> Data {
+    let states = [("underpaid", "5"), ("open", "0"), ("paid", "12.5"), ("overpaid", "13"), ("expired", "0")];
+    let mut data = fresh();
+    for (index, (status, received)) in (2..).zip(states) {
+        let (address, label) = (address(10 + index), format!("Order {index}"));
+        data.addresses.push(read!({
+            "address": address, "index": index, "used": received != "0", "reserved": true, "beyond_gap": false,
+        }));
+        data.invoices.push(read!({
+            "id": &txid(index).to_string()[..16], "address": address, "amount": "12.5", "label": label,
+            "uri": format!("permit:{address}?amount=12.5&label=Order%20{index}"), "status": status,
+            "received": received, "late": false, "payments": [], "created_ms": NOW_MS, "expires_ms": NOW_MS + 900_000,
+        }));
+    }
+    data
 }

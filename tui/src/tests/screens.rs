@@ -21,7 +21,11 @@ fn cut_off() -> App {
 
 fn screens() -> Vec<(&'static str, App)> {
     let shown = || started(Start::NoWallet).press("\n").answer(Ok(Outcome::Generated(phrase(), [1, 5, 11])));
-    let reviewed = |repeats| opened(fresh()).press("s\t5\n").answer(Ok(review(repeats)));
+    let reviewed = |warnings| opened(fresh()).press("s\t5\n").answer(Ok(review(warnings)));
+    let repeat = format!(
+        "payment {} already pays the same amount to the same address, and may still go through (pending)",
+        txid(4)
+    );
     let unproven = changed(frozen([Status::Unknown; 2]), |coin| {
         (coin.claimed_by, coin.equivocator, coin.own) = (Some("http://127.0.0.1:26603".into()), None, true);
     });
@@ -58,7 +62,7 @@ fn screens() -> Vec<(&'static str, App)> {
                 .answer(Err("\"1,500\" could mean 1500 or 1.5; write the amount without a comma")),
         ),
         ("send_review", reviewed(Vec::new())),
-        ("send_review_repeat", reviewed(vec![txid(4)])),
+        ("send_review_repeat", reviewed(vec![repeat])),
         (
             "send_failed",
             reviewed(Vec::new()).press("y").answer(Err(
@@ -67,6 +71,9 @@ fn screens() -> Vec<(&'static str, App)> {
         ),
         ("receive", opened(fresh()).press("r")),
         ("receive_amount", opened(fresh()).press("re12.5\n")),
+        ("receive_invoices", opened(shop()).press("r↓")),
+        ("invoice_error", opened(fresh()).press("ri12.5\tTea\t15\n")),
+        ("own_phrase", opened(fresh()).press("mjjjjjjjjjjj\ny").answer(Ok(Outcome::Phrase(phrase(), true)))),
         ("history", opened(busy()).press("h↓")),
         ("history_search", opened(busy()).press("h/rent")),
         ("payment", opened(busy()).press("h\n")),

@@ -34,7 +34,7 @@ fn overlay_keys(overlay: &Overlay) -> Keys {
         Overlay::Question(question) => vec![("y", question.verb), ("Esc", "back")],
         Overlay::Review(review) => vec![("y", verb(&review.1)), ("Esc", "back"), ("q", "quit")],
         Overlay::Menu(_) => vec![("↑↓", "choose"), ("Enter", "go"), ("Esc", "close"), ("q", "quit")],
-        Overlay::Report(..) | Overlay::Help => vec![("Esc", "close"), ("q", "quit")],
+        Overlay::Report(..) | Overlay::OwnPhrase(..) | Overlay::Help => vec![("Esc", "close"), ("q", "quit")],
         Overlay::Wait(_) => vec![("q", "quit")],
     }
 }
@@ -62,7 +62,7 @@ fn screen_keys(app: &App) -> Keys {
             }
         },
         Tab::Receive => {
-            vec![("a", "another address"), ("e", "ask an amount"), ("l", "label"), ("↑↓", "browse")]
+            vec![("i", "invoice"), ("a", "new address"), ("e", "amount"), ("l", "label"), ("↑↓", "browse")]
         }
         Tab::Coins => {
             vec![("Space", "choose"), ("s", "send"), ("x", "lock"), ("l", "label"), ("g", "merge all")]
@@ -104,7 +104,7 @@ pub fn page(app: &App, width: u16) -> Vec<Line<'static>> {
         ("o s r h c f n", "go to the screen with that letter; or 1 to 7"),
         ("Tab  ← →", "the next or the previous screen"),
         ("↑ ↓  j k", "move in a list"),
-        ("m", "more: contacts, files, messages, nodes, password"),
+        ("m", "more: contacts, files, messages, nodes, rescan, phrase"),
     ];
     let words = [
         ("pending", "a node says that it has the payment"),

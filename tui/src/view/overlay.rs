@@ -7,7 +7,9 @@ use ratatui::layout::{Constraint, Rect};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Clear, Padding};
 
-use super::style::{ACCENT, BAD, BOLD, FAINT, KEY, PLAIN, count, fit, list, put_scrolled, spinner, wrap};
+use super::style::{
+    ACCENT, BAD, BOLD, FAINT, KEY, PLAIN, capitalized, count, fit, list, put_scrolled, spinner, wrap,
+};
 use super::{form, help};
 use crate::jobs::Job;
 use crate::model::{App, Overlay, WELCOME, Welcome, menu};
@@ -22,6 +24,11 @@ pub fn draw(app: &App, overlay: &Overlay, frame: &mut Frame, area: Rect) {
     let (title, lines) = match overlay {
         Overlay::Welcome(welcome) => ("Welcome to Permit", self::welcome(*welcome, &app.path, width)),
         Overlay::Phrase(phrase, _) => ("Your recovery phrase", self::phrase(phrase, width)),
+        Overlay::OwnPhrase(phrase, has_passphrase) => {
+            let note = "\nThis wallet also has a passphrase, without which the words restore an empty one.";
+            let note = if *has_passphrase { wrap(note, width, BOLD) } else { Vec::new() };
+            ("Your recovery phrase", [self::phrase(phrase, width), note].concat())
+        }
         Overlay::Dialog(dialog) => {
             let mut lines = Vec::new();
             if !dialog.intro.is_empty() {
@@ -37,7 +44,7 @@ pub fn draw(app: &App, overlay: &Overlay, frame: &mut Frame, area: Rect) {
         Overlay::Review(review) => ("Review the payment", self::review(app, &review.0, &review.1, width)),
         Overlay::Report(title, text) => (*title, wrap(text, width, PLAIN)),
         Overlay::Menu(marked) => {
-            let items = app.data.as_deref().map(menu).map(Vec::from).unwrap_or_default();
+            let items = app.data.as_deref().map(menu).unwrap_or_default();
             (
                 "More",
                 list(&items, *marked, area.height.saturating_sub(FRAME.1), |(name, _)| {
@@ -101,12 +108,8 @@ fn phrase(phrase: &Phrase, width: u16) -> Lines {
 /// The warning and the total come first, so that no list of payees can push them out of sight.
 fn review(app: &App, preview: &Preview, job: &Job, width: u16) -> Lines {
     let mut lines = Vec::new();
-    if let Some(txid) = preview.repeats.first() {
-        let text = format!(
-            "! Payment {} already pays the same amount to the same address, and may still go through.\n",
-            txid.short()
-        );
-        lines.extend(wrap(&text, width, BAD.bold()));
+    for warning in &preview.warnings {
+        lines.extend(wrap(&format!("! {}.\n", capitalized(warning)), width, BAD.bold()));
     }
     let row = |name: &str, amount: Amount, rest: String| {
         Line::from(vec![
@@ -128,6 +131,7 @@ fn review(app: &App, preview: &Preview, job: &Job, width: u16) -> Lines {
             .as_ref()
             .map(|label| Line::from(vec![Span::styled("Label  ", FAINT), label.clone().into()])),
     );
+    lines.extend(preview.order.table_summaries.iter().flat_map(|summary| wrap(summary, width, PLAIN)));
     lines.push(Line::default());
     for payee in &preview.payees {
         let name = if payee.name.is_some() || payee.branch.is_some() { payee.short() } else { String::new() };

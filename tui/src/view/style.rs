@@ -85,12 +85,16 @@ pub fn wrap(text: &str, width: u16, style: Style) -> Vec<Line<'static>> {
     lines.into_iter().map(|line| Line::styled(line, style)).collect()
 }
 
-/// An error as a sentence, behind a sign that says so without colour.
-pub fn error(text: &str, width: u16) -> Vec<Line<'static>> {
+/// `text` with a capital at its start, unless it starts with a path or a quote.
+pub fn capitalized(text: &str) -> String {
     let capital = |(first, rest): (&str, &str)| first.to_uppercase() + rest;
     let is_word = text.split(' ').next().is_some_and(|word| word.chars().all(char::is_alphabetic));
-    let text = text.split_at_checked(1).filter(|_| is_word).map_or_else(|| text.to_owned(), capital);
-    wrap(&format!("✗ {text}"), width, BAD)
+    text.split_at_checked(1).filter(|_| is_word).map_or_else(|| text.to_owned(), capital)
+}
+
+/// An error as a sentence, behind a sign that says so without colour.
+pub fn error(text: &str, width: u16) -> Vec<Line<'static>> {
+    wrap(&format!("✗ {}", capitalized(text)), width, BAD)
 }
 
 /// Exactly `width` wide: padded, or cut with an ellipsis.
