@@ -5,11 +5,12 @@ use std::process::ExitCode;
 
 use anyhow::ensure;
 use clap::Subcommand;
-use permit_genesis::{Genesis, Params, Plan, Validator, table, text};
+use permit_genesis::{Genesis, Params, Plan, Validator, text};
 use permit_ledger::{Address, Amount, Output as Account, PublicKey};
 use serde_json::json;
 
 use crate::output::Output;
+use crate::table::TableArguments;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -58,7 +59,7 @@ pub enum Command {
         /// The genesis file
         file: PathBuf,
         /// The coin's owner
-        #[arg(required_unless_present = "csv", requires = "amount", conflicts_with = "csv")]
+        #[arg(required_unless_present = "csv", requires = "amount", conflicts_with = "csv", value_parser = text::address)]
         address: Option<Address>,
         /// What it holds, such as 12.5
         #[arg(value_parser = Amount::parse_positive)]
@@ -66,6 +67,8 @@ pub enum Command {
         /// A table with the columns address and amount
         #[arg(long, value_name = "FILE")]
         csv: Option<PathBuf>,
+        #[command(flatten)]
+        table: TableArguments,
     },
     /// Check a genesis file as a node would, and print its chain id
     #[command(after_help = "Example:\n  permit genesis check genesis.toml")]
@@ -95,8 +98,10 @@ pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
             validators.extend(name.zip(key).map(|(name, key)| Validator::new(name, key, endpoint)));
             summarise(&file, &Plan::append(&file, &validators, &[])?, output)?;
         }
-        Command::AddAccount { file, address, amount, csv } => {
-            let rows = csv.map(|csv| table::read(&csv)).transpose()?.unwrap_or_default();
+        Command::AddAccount { file, address, amount, csv, table } => {
+            let table = csv.map(|csv| table.read(&csv)).transpose()?;
+            let rows =
+                table.inspect(|table| eprintln!("{}", table.summary)).map_or(Vec::new(), |table| table.rows);
             let one = address.zip(amount).map(|(owner, amount)| Account { owner, amount });
             let accounts: Vec<_> = rows.into_iter().map(|row| row.output).chain(one).collect();
             summarise(&file, &Plan::append(&file, &[], &accounts)?, output)?;

@@ -1,5 +1,8 @@
 //! The `permit` command line: arguments in, results out, and nothing else.
 
+#[macro_use]
+mod output;
+
 mod bench;
 mod demo;
 mod drill;
@@ -8,15 +11,14 @@ mod genesis;
 #[cfg(test)]
 mod help;
 mod node;
-mod output;
 mod sim;
 mod stop;
+mod table;
 mod testnet;
 mod tui;
 mod verify;
 mod wallet;
 
-use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -121,8 +123,7 @@ fn main() -> ExitCode {
         outcome
     });
     outcome.unwrap_or_else(|error| {
-        // The terminal may be gone, and `eprintln!` would panic.
-        let _ = writeln!(std::io::stderr(), "error: {error:#}");
+        eprintln!("error: {error:#}");
         ExitCode::FAILURE
     })
 }

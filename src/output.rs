@@ -3,7 +3,23 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
+use anyhow::Context;
 use serde::Serialize;
+
+/// Replaces the standard macro in this program. That one panics when standard error is full or closed, and a
+/// lost message must not change what a command does, nor its exit status.
+macro_rules! eprint {
+    ($($text:tt)*) => {{
+        let _ = std::io::Write::write_fmt(&mut std::io::stderr(), format_args!($($text)*));
+    }};
+}
+
+/// Replaces the standard macro, as [`eprint!`] does.
+macro_rules! eprintln {
+    ($($text:tt)*) => {
+        eprint!("{}\n", format_args!($($text)*))
+    };
+}
 
 /// Standard output, in the form that the user asked for.
 #[derive(Clone, Copy)]
@@ -27,13 +43,19 @@ impl Output {
 
     /// Prints text that goes with a result. With `--json` it goes to standard error, and leaves the JSON whole.
     pub fn aside(self, text: impl Display) -> anyhow::Result<()> {
-        if self.json { Ok(writeln!(io::stderr().lock(), "{text}")?) } else { self.line(text) }
+        if !self.json {
+            return self.line(text);
+        }
+        eprintln!("{text}");
+        Ok(())
     }
 
     /// Prints text in either form. A reader that has left, such as `head`, is no error.
     pub fn line(self, text: impl Display) -> anyhow::Result<()> {
         match writeln!(io::stdout().lock(), "{text}") {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(error).context("the result could not be printed")
+            }
             _ => Ok(()),
         }
     }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
+use permit_genesis::text::address as parse_address;
 use permit_ledger::{Address, Amount, printable};
 use permit_wallet::limits::GAP;
 use permit_wallet::{Document, Request, SignedMessage, Subject};
@@ -14,7 +15,7 @@ use super::{Context, text};
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Show the first unused receiving address
+    /// Show the first unused receiving address, or with a label or an amount, a new one
     #[command(after_help = examples!("address --new --label \"Invoice 7\" --amount 12.5 --qr"))]
     Address(AddressArguments),
     /// List the receiving addresses that have been shown
@@ -55,7 +56,7 @@ pub enum Command {
         /// The text
         message: String,
         /// Which of the wallet's addresses signs [default: the first]
-        #[arg(long)]
+        #[arg(long, value_parser = parse_address)]
         address: Option<Address>,
     },
     /// Check a signed text; it needs no wallet
@@ -90,6 +91,7 @@ pub enum ContactChange {
         /// What to call them
         name: String,
         /// Their address
+        #[arg(value_parser = parse_address)]
         address: Address,
     },
     /// Remove a contact
@@ -116,10 +118,11 @@ pub async fn run(context: &Context, command: Command) -> Result<()> {
 async fn address(context: &Context, arguments: AddressArguments) -> Result<()> {
     let amount = arguments.amount.as_deref().map(Amount::parse_positive).transpose()?;
     let wallet = context.open_synced_quietly().await?;
-    let own = if arguments.new { wallet.new_address()? } else { wallet.address()? };
-    if let Some(label) = &arguments.label {
-        wallet.set_label(Subject::Address(own.address), label)?;
-    }
+    let own = match (&arguments.label, amount, arguments.new) {
+        (None, None, false) => wallet.address()?,
+        (None, None, true) => wallet.new_address()?,
+        (label, ..) => wallet.reserve_address(label.as_deref())?,
+    };
     if own.beyond_gap {
         eprintln!(
             "warning: over {GAP} unused addresses come before this one; a restore finds it with --gap {}",
@@ -169,7 +172,7 @@ fn label(context: &Context, name: &str, text: &str) -> Result<()> {
     } else if name.trim().chars().all(|c| c.is_ascii_hexdigit()) {
         wallet.find_payment(name).map(|txid| (Subject::Payment(txid), txid.to_string()))?
     } else {
-        name.parse().map(|address| (Subject::Address(address), address.to_string()))?
+        parse_address(name).map(|address| (Subject::Address(address), address.to_string()))?
     };
     wallet.set_label(subject, text)?;
     let done = if text.trim().is_empty() { "removed the label of" } else { "labelled" };

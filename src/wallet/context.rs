@@ -64,7 +64,11 @@ impl Context {
 
     /// Opens the wallet and syncs it, unless the user said `--offline`.
     pub async fn open_synced(&self) -> Result<Wallet> {
-        let wallet = self.open()?;
+        self.synced(self.open()?).await
+    }
+
+    /// [`open_synced`](Self::open_synced), for a wallet that is open.
+    pub async fn synced(&self, wallet: Wallet) -> Result<Wallet> {
         wallet.genesis()?;
         match self.sync(&wallet).await {
             Err(error @ (Error::Offline(_) | Error::NoNodes | Error::Pruned { .. }))
@@ -90,7 +94,7 @@ impl Context {
     pub async fn open_synced_quietly(&self) -> Result<Wallet> {
         let wallet = self.open()?;
         if !self.common.offline && with_progress(&wallet, wallet.sync()).await.is_ok() {
-            warn_if_empty(&wallet);
+            warn_of_doubts(&wallet);
         }
         Ok(wallet)
     }
@@ -105,6 +109,7 @@ impl Context {
 
     pub async fn sync(&self, wallet: &Wallet) -> Result<(), Error> {
         if self.common.offline {
+            warn(wallet.contradiction_warning());
             return Ok(());
         }
         with_progress(wallet, wallet.sync()).await?;
@@ -113,15 +118,17 @@ impl Context {
                 eprintln!("warning: {cause}");
             }
         }
-        warn_if_empty(wallet);
+        warn_of_doubts(wallet);
         Ok(())
     }
 }
 
-fn warn_if_empty(wallet: &Wallet) {
-    if let Some(warning) = wallet.restore_warning() {
-        eprintln!("warning: {warning}");
-    }
+pub fn warn(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
+    warnings.into_iter().for_each(|warning| eprintln!("warning: {warning}"));
+}
+
+fn warn_of_doubts(wallet: &Wallet) {
+    warn(wallet.restore_warning().into_iter().chain(wallet.contradiction_warning()));
 }
 
 /// Shows how a sync grows, if it takes long enough to wonder.

@@ -1,12 +1,9 @@
 //! Commands that read the ledger.
 
-use std::collections::HashSet;
-use std::io::{self, Write};
-
 use anyhow::Result;
 use clap::Subcommand;
 use permit_ledger::Amount;
-use permit_wallet::{LinkState, Payment, TimeZone, certificate_json, format_time, history_csv};
+use permit_wallet::{LinkState, TimeZone, certificate_json, format_time, history_csv};
 use serde_json::json;
 
 use super::{Context, Usage, text};
@@ -41,13 +38,6 @@ pub enum Command {
         /// The payment's id, or its first digits
         txid: String,
     },
-    /// Print each incoming payment as soon as it is confirmed, until Ctrl-C; with --json, one object a line
-    #[command(after_help = examples!("listen --count 1"))]
-    Listen {
-        /// Stop after this many
-        #[arg(long, value_name = "N")]
-        count: Option<usize>,
-    },
     /// List the frozen coins of the whole network
     #[command(after_help = examples!("frozen"))]
     Frozen,
@@ -67,7 +57,6 @@ pub async fn run(context: &Context, command: Command) -> Result<()> {
         Command::History { search, csv } => history(context, search, csv).await,
         Command::Show { txid } => show(context, &txid).await,
         Command::Receipt { txid } => receipt(context, &txid).await,
-        Command::Listen { count } => listen(context, count).await,
         Command::Frozen => frozen(context).await,
         Command::Sync { rescan } => sync(context, rescan).await,
     }
@@ -95,7 +84,7 @@ async fn sync(context: &Context, rescan: bool) -> Result<()> {
         eprintln!("note: {} has pruned history that the wallet needs, so it only gets payments", link.url);
     }
     context.output.result(
-        &json!({ "payments": progress.payments, "addresses": progress.addresses, "nodes": links }),
+        &json!({ "payments": progress.payments, "addresses": progress.addresses, "nodes": links, "contradicted": wallet.contradiction_warning().is_some() }),
         format!(
             "{} payments and {} addresses, from {live} of {} nodes",
             progress.payments,
@@ -141,12 +130,17 @@ async fn history(context: &Context, search: Option<String>, csv: bool) -> Result
             payment.txid.short(),
             payment.signed_amount(),
             payment.counterpart(),
+            payment.paid_to_names(),
             text::status(payment),
             label,
         ]
     });
-    let table =
-        text::list(["TIME", "PAYMENT", "AMOUNT", "", "STATUS", "LABEL"], rows, Some(2), "No payments.");
+    let table = text::list(
+        ["TIME", "PAYMENT", "AMOUNT", "", "PAID TO", "STATUS", "LABEL"],
+        rows,
+        Some(2),
+        "No payments.",
+    );
     context.output.result(&json!({ "entries": payments }), table)
 }
 
@@ -154,39 +148,6 @@ async fn show(context: &Context, txid: &str) -> Result<()> {
     let wallet = context.open_synced().await?;
     let payment = wallet.payment(&wallet.find_payment(txid)?)?;
     context.output.result(&payment, text::payment(&payment, &*wallet.genesis()?))
-}
-
-async fn listen(context: &Context, count: Option<usize>) -> Result<()> {
-    context.need_network()?;
-    let wallet = context.open_synced_if_possible().await?;
-    wallet.check_whole()?;
-    let received = || wallet.history().into_iter().rev().filter(Payment::is_received);
-    let (mut changes, _following) = (wallet.changes(), wallet.follow()?);
-    let mut told: HashSet<_> = received().map(|payment| payment.txid).collect();
-    let (mut left, mut was_online) = (count.unwrap_or(usize::MAX), None);
-    while left > 0 {
-        let online = wallet.links().iter().any(|link| link.state == LinkState::Live);
-        if was_online.replace(online) != Some(online) {
-            eprintln!(
-                "{}",
-                if online { "Listening for payments." } else { "No node can be used; trying again." }
-            );
-        }
-        for payment in received().filter(|payment| told.insert(payment.txid)).take(left) {
-            let line = if context.output.is_json() {
-                serde_json::to_string(&payment)?
-            } else {
-                text::outcome(&payment)
-            };
-            // Unlike a result, this must end when its reader has left.
-            writeln!(io::stdout(), "{line}")?;
-            left -= 1;
-        }
-        if left > 0 {
-            changes.changed().await?;
-        }
-    }
-    Ok(())
 }
 
 async fn frozen(context: &Context) -> Result<()> {

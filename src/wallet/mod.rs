@@ -8,6 +8,8 @@ macro_rules! examples {
 
 mod book;
 mod context;
+mod invoice;
+mod listen;
 mod look;
 mod offline;
 mod order;
@@ -16,6 +18,7 @@ mod prompt;
 mod quiz;
 mod setup;
 mod text;
+mod usage;
 mod waiting;
 
 use std::process::ExitCode;
@@ -23,7 +26,8 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{Args, Subcommand};
 
-use self::context::{Common, Context, with_progress};
+use self::context::{Common, Context, warn, with_progress};
+use self::usage::Usage;
 use crate::folders;
 use crate::output::Output;
 
@@ -50,29 +54,17 @@ enum Command {
     Pay(pay::Command),
     #[command(flatten)]
     Look(look::Command),
+    /// Print each incoming payment as soon as it is confirmed, until Ctrl-C; with --json, one object a line
+    #[command(after_help = examples!("listen --count 1", "listen --name shop --exec ./deliver"))]
+    Listen(listen::Arguments),
+    /// Ask for an amount at an address of its own, and see whether it was paid
+    #[command(subcommand, after_help = examples!("invoice new 12.5 --label \"Order 7\" --expires 15m"))]
+    Invoice(invoice::Command),
     #[command(flatten)]
     Book(book::Command),
     #[command(flatten)]
     Offline(offline::Command),
 }
-
-/// A mistake in the command line that only shows when the command runs.
-#[derive(Debug)]
-struct Usage(String);
-
-impl Usage {
-    fn new(mistake: impl ToString) -> Self {
-        Self(mistake.to_string())
-    }
-}
-
-impl std::fmt::Display for Usage {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for Usage {}
 
 pub async fn run(Arguments { common, command }: Arguments, output: Output) -> Result<ExitCode> {
     let path = common.wallet.clone().map_or_else(folders::wallet, Ok)?;
@@ -81,6 +73,8 @@ pub async fn run(Arguments { common, command }: Arguments, output: Output) -> Re
         Command::Setup(command) => setup::run(&context, command).await.map(done),
         Command::Pay(command) => pay::run(&context, command).await,
         Command::Look(command) => look::run(&context, command).await.map(done),
+        Command::Listen(arguments) => listen::run(&context, arguments).await.map(done),
+        Command::Invoice(command) => invoice::run(&context, command).await,
         Command::Book(command) => book::run(&context, command).await.map(done),
         Command::Offline(command) => offline::run(&context, command).await.map(done),
     };

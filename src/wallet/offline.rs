@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use clap::Subcommand;
 use permit_wallet::limits::EXPORTED_AHEAD;
-use permit_wallet::{ABANDON_WARNING, Document, PaymentFile};
+use permit_wallet::{ABANDON_WARNING, Document, Order, PaymentFile, Wallet};
 
-use super::order::{OrderArguments, warn_of_repeats};
-use super::{Context, prompt, text};
+use super::order::OrderArguments;
+use super::{Context, prompt, text, warn};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -67,18 +67,42 @@ fn export_addresses(context: &Context, count: u32) -> Result<()> {
 
 async fn build(context: &Context, arguments: OrderArguments) -> Result<()> {
     arguments.check()?;
-    let wallet = context.open_synced().await?;
-    let mut order = arguments.order(&wallet)?;
+    let wallet = context.open()?;
+    let order = arguments.order(&wallet)?;
+    let existing = || wallet.existing_payment(&order);
+    let built = match existing()? {
+        None => build_new(context, &wallet, &arguments, order.clone()).await.map(Some),
+        Some(_) => Ok(None),
+    };
+    let file = match built {
+        Ok(Some(file)) => file,
+        Err(error) if existing()?.is_none() => return Err(error),
+        // An earlier call with this id built it, or one that ran at the same time.
+        _ => {
+            eprintln!("A payment already has this id, so nothing new is built.");
+            wallet.build(&order)?
+        }
+    };
+    context.output.line(file.to_json())
+}
+
+async fn build_new(
+    context: &Context,
+    wallet: &Wallet,
+    arguments: &OrderArguments,
+    mut order: Order,
+) -> Result<PaymentFile> {
+    let wallet = context.synced(wallet.clone()).await?;
     order.coins = arguments.coins(&wallet)?;
     let preview = wallet.preview(&order)?;
     let file = wallet.build(&preview.order)?;
     eprintln!("{}", text::preview(&preview));
-    warn_of_repeats(&wallet, &preview.repeats);
+    warn(&preview.warnings);
     eprintln!(
         "Payment {} holds its coins until it is submitted or abandoned.",
         file.transaction.id().short()
     );
-    context.output.line(file.to_json())
+    Ok(file)
 }
 
 fn sign(context: &Context, file: &Path, yes: bool) -> Result<()> {
@@ -87,7 +111,7 @@ fn sign(context: &Context, file: &Path, yes: bool) -> Result<()> {
     let preview = wallet.review(&file)?;
     let network = permit_ledger::printable(wallet.genesis()?.name());
     eprintln!("Payment {} on {network}\n{}", file.transaction.id(), text::preview(&preview));
-    warn_of_repeats(&wallet, &preview.repeats);
+    warn(&preview.warnings);
     prompt::confirm("Sign?", yes)?;
     context.output.line(wallet.sign(&file)?.to_json())
 }

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use clap::Args;
-use permit_genesis::table;
-use permit_ledger::{OutPoint, Txid};
+use permit_ledger::OutPoint;
 use permit_wallet::{Order, Wallet};
 
 use super::Usage;
+use crate::table::TableArguments;
 
 #[derive(Args)]
 pub struct OrderArguments {
@@ -24,17 +24,23 @@ pub struct OrderArguments {
     /// Payees from a table with the columns address, amount and maybe label
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
+    #[command(flatten)]
+    table: TableArguments,
     /// Spend this coin, and only coins named so; may be repeated
     #[arg(long = "coin", value_name = "COIN")]
     coins: Vec<String>,
     /// Label the payment
     #[arg(long)]
     label: Option<String>,
+    /// Pay at most once: a later call with this key signs nothing, and goes on with the first payment
+    #[arg(long, value_name = "KEY")]
+    id: Option<String>,
 }
 
 impl OrderArguments {
     /// Finds a mistyped amount before the password is asked for.
     pub fn check(&self) -> Result<()> {
+        self.id.as_deref().map(Order::check_id).transpose().map_err(Usage::new)?;
         let more = self.more_payees()?.into_iter().map(|(_, amount)| amount);
         let mut amounts = self.amount.as_deref().into_iter().chain(more);
         Ok(amounts.try_for_each(Order::check_amount).map_err(Usage::new)?)
@@ -47,7 +53,19 @@ impl OrderArguments {
 
     /// All but the coins, which can be looked up only after a sync.
     pub fn order(&self, wallet: &Wallet) -> Result<Order> {
+        let earlier = self.id.as_ref().and_then(|id| wallet.payment_with_id(id));
+        self.read(wallet).map_err(|error| match earlier {
+            Some(txid) => anyhow!(
+                "{error}\nThis --id already has a payment. Follow it with: permit wallet wait {}",
+                txid.short()
+            ),
+            None => error,
+        })
+    }
+
+    fn read(&self, wallet: &Wallet) -> Result<Order> {
         let mut order = Order::default();
+        order.id.clone_from(&self.id);
         order.label.clone_from(&self.label);
         if let Some(payee) = &self.payee {
             let request = wallet.resolve(payee)?;
@@ -60,7 +78,7 @@ impl OrderArguments {
             order.add(wallet.resolve(payee)?, amount)?;
         }
         if let Some(path) = &self.csv {
-            order.add_rows(table::read(path)?);
+            order.add_table(self.table.read(path)?);
         }
         Ok(order)
     }
@@ -71,14 +89,5 @@ impl OrderArguments {
 
     pub fn coins(&self, wallet: &Wallet) -> Result<Vec<OutPoint>> {
         Ok(self.coins.iter().map(|name| wallet.find_coin(name)).collect::<Result<_, _>>()?)
-    }
-}
-
-pub fn warn_of_repeats(wallet: &Wallet, repeats: &[Txid]) {
-    if let Some(earlier) = repeats.first().and_then(|txid| wallet.payment(txid).ok()) {
-        eprintln!(
-            "warning: payment {} already pays the same amount to the same address, and may still go through ({})",
-            earlier.txid, earlier.status
-        );
     }
 }

@@ -6,20 +6,21 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::Subcommand;
-use permit_wallet::{Document, PaymentFile, read_certificate};
+use permit_wallet::{Document, Order, PaymentFile, Wallet, read_certificate};
 use serde_json::json;
 
-use super::order::{OrderArguments, warn_of_repeats};
+use super::order::OrderArguments;
 use super::waiting::{Waiting, conclude, follow, report};
-use super::{Context, prompt, text, with_progress};
+use super::{Context, prompt, text, warn, with_progress};
 
 #[derive(Subcommand)]
 pub enum Command {
     /// Pay, and wait until the payment is confirmed
     ///
     /// Exit status 3 means that the payment was signed and its outcome is not known yet. Do not pay again:
-    /// the wallet keeps sending it, and `permit wallet wait` follows it.
-    #[command(after_help = examples!("send bob 12.5", "send --csv payroll.csv --yes --wait ordered", "send bob all"))]
+    /// the wallet keeps sending it, and `permit wallet wait` follows it. With --id, running the same command
+    /// again is safe.
+    #[command(after_help = examples!("send bob 12.5", "send --csv payroll.csv --id payroll-03 --yes", "send bob all"))]
     Send {
         #[command(flatten)]
         order: OrderArguments,
@@ -79,27 +80,49 @@ async fn send(context: &Context, arguments: OrderArguments, yes: bool, waiting: 
     arguments.check()?;
     let wallet = context.open()?;
     let mut order = arguments.order(&wallet)?;
-    wallet.keychain()?;
-    if !yes || arguments.names_coins() {
-        context.sync(&wallet).await?;
-        order.coins = arguments.coins(&wallet)?;
+    if wallet.existing_payment(&order)?.is_none() {
+        match approve(context, &wallet, &arguments, order.clone(), yes).await {
+            Ok(approved) => order = approved,
+            // A call with the same id may have taken the coins meanwhile.
+            Err(_) if wallet.existing_payment(&order)?.is_some() => {}
+            Err(error) => return Err(error),
+        }
     }
-    if !yes {
-        let preview = wallet.preview(&order)?;
-        eprintln!("{}", text::preview(&preview));
-        warn_of_repeats(&wallet, &preview.repeats);
-        prompt::confirm("Send?", false)?;
-        order = preview.order;
-    }
-    let (start, _following) = (Instant::now(), wallet.follow()?);
+    let (start, _following) = (Instant::now(), wallet.follow());
     let signed = with_progress(&wallet, wallet.pay(&order, waiting.timeout)).await?;
-    if yes {
-        warn_of_repeats(&wallet, &signed.repeats);
+    if signed.existed {
+        eprintln!("Payment {} already has this id, so nothing new is signed.", signed.txid.short());
+    } else if yes {
+        warn(signed.warnings.iter().chain(&wallet.contradiction_warning()));
     }
     // Waiting for change may have used up the time, and the payment must still get out.
     let timeout =
         waiting.timeout.saturating_sub(start.elapsed()).max(waiting.timeout.min(Duration::from_secs(2)));
     report(context, &wallet, &signed.txid, Waiting { timeout, ..waiting }).await
+}
+
+/// Gives the order as it is to be signed, once the user has agreed to it.
+async fn approve(
+    context: &Context,
+    wallet: &Wallet,
+    arguments: &OrderArguments,
+    mut order: Order,
+    yes: bool,
+) -> Result<Order> {
+    wallet.keychain()?;
+    if !yes || arguments.names_coins() {
+        context.sync(wallet).await?;
+        order.coins = arguments.coins(wallet)?;
+    }
+    if yes {
+        order.table_summaries.iter().for_each(|summary| eprintln!("{summary}"));
+        return Ok(order);
+    }
+    let preview = wallet.preview(&order)?;
+    eprintln!("{}", text::preview(&preview));
+    warn(&preview.warnings);
+    prompt::confirm("Send?", false)?;
+    Ok(preview.order)
 }
 
 async fn wait(context: &Context, txid: &str, waiting: Waiting) -> Result<ExitCode> {

@@ -1,21 +1,21 @@
 //! Questions, and the files that answer them in a script.
 
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use clap::Args;
+use permit_genesis::limits::SMALL;
 use permit_genesis::text;
 use permit_wallet::{Error, Phrase, Wallet};
 use zeroize::Zeroizing;
 
-use super::{Context, Usage};
+use super::{Context, Usage, warn};
 
 pub type Secret = Zeroizing<String>;
 
 const PASSWORD_TRIES: usize = 3;
-const PHRASE_BYTES_MAX: u64 = 64 * 1024;
 const PASTE_PAUSE: Duration = Duration::from_millis(100);
 
 #[derive(Args)]
@@ -32,6 +32,17 @@ pub struct Passphrase {
 fn secret_file(path: &Path) -> Result<Secret> {
     let text = Zeroizing::new(text::read(path)?);
     Ok(Zeroizing::new(text.strip_suffix('\n').unwrap_or(&text).to_owned()))
+}
+
+fn trailing_space(secret: &str, path: &Path) -> Option<String> {
+    secret.ends_with(char::is_whitespace).then(|| {
+        format!("{} ends in white space, such as a blank or an empty line, and all but its last line break counts", path.display())
+    })
+}
+
+/// [`secret_file`], for a secret that is being set.
+fn new_secret_file(path: &Path) -> Result<Secret> {
+    secret_file(path).inspect(|secret| warn(trailing_space(secret, path)))
 }
 
 /// `otherwise` says what to do where there is no terminal.
@@ -55,7 +66,13 @@ pub fn with_password<T>(context: &Context, open: impl Fn(Option<&str>) -> Result
     let ask = || hidden("Password: ", "the wallet has a password; give it with --password-file");
     match &context.common.password_file {
         _ if !Wallet::has_password(&context.path)? => return Ok(open(None)?),
-        Some(path) => return Ok(open(Some(&secret_file(path)?))?),
+        Some(path) => {
+            let password = secret_file(path)?;
+            return match (open(Some(&password)), trailing_space(&password, path)) {
+                (Err(error @ Error::WrongPassword), Some(cause)) => bail!("{error}: {cause}"),
+                (opened, _) => Ok(opened?),
+            };
+        }
         None => {}
     }
     for _ in 1..PASSWORD_TRIES {
@@ -79,7 +96,7 @@ pub fn new_password(
 ) -> Result<Option<Secret>> {
     match (file, context.common.no_password) {
         (Some(_), true) => Err(Usage::new("a password file and --no-password cannot both be meant").into()),
-        (Some(path), false) => filled(secret_file(path)?).map(Some),
+        (Some(path), false) => filled(new_secret_file(path)?).map(Some),
         (None, true) => Ok(None),
         (None, false) => hidden_again(filled(hidden("New password: ", otherwise)?)?, otherwise).map(Some),
     }
@@ -87,7 +104,7 @@ pub fn new_password(
 
 pub fn passphrase(source: &Passphrase) -> Result<Secret> {
     match &source.passphrase_file {
-        Some(path) => secret_file(path),
+        Some(path) => new_secret_file(path),
         None if source.passphrase => {
             let otherwise = "without a terminal, use --passphrase-file";
             hidden_again(hidden("Passphrase: ", otherwise)?, otherwise)
@@ -124,9 +141,7 @@ pub fn phrase(file: Option<&Path>) -> Result<Phrase> {
         return Ok(Zeroizing::new(text::read(path)?).parse()?);
     }
     if !io::stdin().is_terminal() {
-        let mut bytes = Zeroizing::new(Vec::new());
-        io::stdin().take(PHRASE_BYTES_MAX).read_to_end(&mut bytes)?;
-        return Ok(Zeroizing::new(text::decode(&bytes, Path::new("standard input"))?).parse()?);
+        return Ok(Zeroizing::new(text::read_from(io::stdin(), Path::new("standard input"), SMALL)?).parse()?);
     }
     eprintln!("Type or paste the recovery phrase. An empty line ends it.");
     let mut text = Secret::default();

@@ -2,7 +2,7 @@
 
 use permit_genesis::Genesis;
 use permit_ledger::{Amount, OutPoint, printable};
-use permit_wallet::{FrozenCoin, Party, Payment, Preview, TimeZone, format_time};
+use permit_wallet::{Direction, FrozenCoin, Party, Payment, Preview, TimeZone, format_time};
 use unicode_width::UnicodeWidthStr;
 
 /// Columns two blanks apart. The one at `right` is set flush right.
@@ -55,10 +55,16 @@ pub fn outcome(payment: &Payment) -> String {
         (Some(ms), Some(_)) => format!(", confirmed in {ms} ms"),
         (None, _) => String::new(),
     };
+    let at = if payment.direction == Direction::In {
+        format!(" at {}", payment.paid_to_names())
+    } else {
+        String::new()
+    };
     format!(
-        "{} {}: {}{took}\npayment {}",
+        "{} {}{}: {}{took}\npayment {}",
         payment.amount,
         payment.counterpart(),
+        at.trim_end_matches(" at "),
         status(payment),
         payment.txid
     )
@@ -77,7 +83,7 @@ pub fn preview(preview: &Preview) -> String {
         preview.payees.iter().map(|payee| row("pay", payee.amount, format!("to {}", party(payee)))).collect();
     rows.push(row("fee", preview.fee, String::new()));
     rows.push(row("total", preview.total, preview.source()));
-    table(&rows, Some(1))
+    [&preview.order.table_summaries[..], &[table(&rows, Some(1))]].concat().join("\n")
 }
 
 pub fn payment(payment: &Payment, genesis: &Genesis) -> String {
@@ -90,6 +96,8 @@ pub fn payment(payment: &Payment, genesis: &Genesis) -> String {
     row("", payment.node_says.clone());
     row("time", Some(format_time(payment.time_ms, &TimeZone::system())));
     row("label", payment.label.clone());
+    row("id", payment.send_id.clone());
+    payment.invoices.iter().for_each(|invoice| row("invoice", Some(invoice.clone())));
     for (name, parties) in [("from", &payment.payers), ("to", &payment.payees)] {
         parties.iter().for_each(|one| row(name, Some(format!("{}  {}", party(one), one.amount))));
     }

@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::{Context, text};
 
-const OUTCOME_UNKNOWN: u8 = 3;
+pub const OUTCOME_UNKNOWN: u8 = 3;
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Stage {
@@ -79,7 +79,7 @@ pub fn conclude(
     let text = payments.iter().map(text::outcome).collect::<Vec<_>>().join("\n");
     // Exit status 1 would invite paying again, so a result that cannot be printed does not cause it.
     if let Err(error) = context.output.result(value, &text) {
-        eprintln!("warning: {error}; {text}");
+        eprintln!("warning: {error:#}; {text}");
     }
     verdict(payments, waiting.until())
 }

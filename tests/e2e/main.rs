@@ -26,3 +26,6 @@ mod standards;
 mod stored;
 mod tui;
 mod wallet_commands;
+mod wallet_inputs;
+mod wallet_paying_once;
+mod wallet_shop;

@@ -12,21 +12,21 @@ use tempfile::TempDir;
 use crate::support::{Net, PROGRAM, Run, assert_has, permit, stranger, until};
 
 /// Runs in the network's folder, so that files can go by their bare names.
-fn wallet(net: &Net, name: &str, line: &str) -> Command {
+pub fn wallet(net: &Net, name: &str, line: &str) -> Command {
     let mut command = net.wallet(name, line.split(' '));
     command.current_dir(net.scratch.path());
     command
 }
 
-fn connect(net: &Net, name: &str) {
+pub fn connect(net: &Net, name: &str) {
     wallet(net, name, &format!("connect --genesis net/genesis.toml --node {}", net.node(0).url())).succeeds();
 }
 
-fn text(value: &Value) -> &str {
+pub fn text(value: &Value) -> &str {
     value.as_str().unwrap()
 }
 
-fn save(net: &Net, file: &str, command: &mut Command) {
+pub fn save(net: &Net, file: &str, command: &mut Command) {
     fs::write(net.path(file), command.succeeds()).unwrap();
 }
 

@@ -1,0 +1,34 @@
+//! The flags that say how to read the table of `--csv`.
+
+use std::path::Path;
+
+use clap::Args;
+use permit_genesis::FileError;
+use permit_genesis::table::{DecimalMark, Options, Table};
+
+#[derive(Args)]
+pub struct TableArguments {
+    /// The table's column of addresses: its header, or its number from 1
+    #[arg(long, value_name = "COLUMN", requires = "csv")]
+    address_column: Option<String>,
+    /// The table's column of amounts
+    #[arg(long, value_name = "COLUMN", requires = "csv")]
+    amount_column: Option<String>,
+    /// The table's column of labels
+    #[arg(long, value_name = "COLUMN", requires = "csv")]
+    label_column: Option<String>,
+    /// What stands before the decimals in the table: point or comma
+    #[arg(long, value_name = "MARK", requires = "csv")]
+    decimal_mark: Option<DecimalMark>,
+}
+
+impl TableArguments {
+    pub fn read(&self, path: &Path) -> Result<Table, FileError> {
+        let mut options = Options::default();
+        options.address_column.clone_from(&self.address_column);
+        options.amount_column.clone_from(&self.amount_column);
+        options.label_column.clone_from(&self.label_column);
+        options.decimal_mark = self.decimal_mark;
+        Table::read(path, &options)
+    }
+}
