@@ -133,6 +133,7 @@ async fn status(State(node): State<Node>) -> Json<Status> {
         chain_id: if conduct == Conduct::OtherChain { ChainId::from_bytes([7; 32]) } else { id },
         network: "mock".into(),
         seat: None,
+        key: None,
         voting: false,
         first_height: permit_ledger::Height(1),
         observers: Vec::new(),
