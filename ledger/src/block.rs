@@ -65,6 +65,13 @@ pub struct ProvenHeader {
     pub proof: Proof,
 }
 
+impl ProvenHeader {
+    /// Whether the leader sent it ahead of its proof, which then has no votes.
+    pub fn is_early(&self) -> bool {
+        self.proof.votes.is_empty()
+    }
+}
+
 /// What a block adds to the ledger.
 #[derive(Debug, Clone, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Body {
@@ -95,6 +102,10 @@ impl Body {
 /// A block. It cannot change, and a clone shares its memory.
 #[derive(Clone)]
 pub struct Block(Arc<Parts>);
+
+/// A block whose proof is still to come, and is not looked at. It counts for nothing until then.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct EarlyBlock(pub Block);
 
 struct Parts {
     id: BlockId,
@@ -134,6 +145,13 @@ impl Block {
             body,
             tree,
         }))
+    }
+
+    /// The same block with another proof, unchecked. A header does not commit to its proof.
+    pub fn with_proof(&self, proof: Proof) -> Self {
+        let Parts { id, proven, body, tree } = &*self.0;
+        let proven = ProvenHeader { signed: proven.signed.clone(), proof };
+        Self(Arc::new(Parts { id: *id, proven, body: body.clone(), tree: tree.clone() }))
     }
 
     /// The hash of its header.

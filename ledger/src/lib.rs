@@ -52,14 +52,14 @@ pub use verifier::{Equivocation, Invalid, Verified, Verifier, Verify};
 #[doc(hidden)]
 pub use {
     address::decode_bech32m,
-    block::{Block, Body, ProvenHeader},
+    block::{Block, Body, EarlyBlock, ProvenHeader},
     frozen::{Fork, Frozen, FrozenPayment},
     hash::Tag,
     layer::{Layer, Totals, distinct_payments},
     live::LiveSet,
     merkle::MerkleTree,
     outcome::{Entry, Outcome},
-    permit::{Head, Permit},
+    permit::{BarePermit, Head, Permit},
     proof::Proof,
     proposal::{Proposal, merge_of},
     snapshot::{Attestation, Restoration, Snapshot, SnapshotError},

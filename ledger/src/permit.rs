@@ -2,7 +2,7 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::{BlockId, ChainId, Hash, Header, Position, Round, Seat, SecretKey, Signature, Tag};
+use crate::{BlockId, ChainId, Hash, Header, Position, Round, Seat, SecretKey, Signature, Tag, Vote};
 
 /// The last block that a validator accepted from a leader.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -66,6 +66,25 @@ impl Permit {
         let signature = key.sign(digest(chain, round, &position, head.id(chain)));
         Self { round, position, head, signer, signature }
     }
+
+    /// The same without its head's header.
+    pub fn bare(&self, chain: &ChainId) -> BarePermit {
+        let vote = Vote { signer: self.signer, signature: self.signature };
+        BarePermit { round: self.round, position: self.position.clone(), head: self.head.id(chain), vote }
+    }
+}
+
+/// What a permit's signature covers, and no more. It counts towards a proof, but cannot go in a proposal.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct BarePermit {
+    /// The round that it is for.
+    pub round: Round,
+    /// Where the signer stands.
+    pub position: Position,
+    /// The signer's head.
+    pub head: BlockId,
+    /// Over those three.
+    pub vote: Vote,
 }
 
 pub(crate) fn digest(chain: &ChainId, round: Round, position: &Position, head: BlockId) -> Hash {

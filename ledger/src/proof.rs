@@ -4,7 +4,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{BlockId, ChainId, Permit, Position, Round, Seat, Signature};
+use crate::{BarePermit, BlockId, ChainId, Permit, Position, Round, Seat, Signature};
 
 /// One validator's signature on what the whole quorum signed.
 #[derive(
@@ -37,11 +37,19 @@ impl Proof {
         position: Position,
         permits: impl IntoIterator<Item = &'a Permit>,
     ) -> Self {
+        let bare: Vec<_> = permits.into_iter().map(|permit| permit.bare(chain)).collect();
+        Self::gather_bare(round, position, &bare)
+    }
+
+    /// The same for bare permits.
+    pub fn gather_bare<'a>(
+        round: Round,
+        position: Position,
+        permits: impl IntoIterator<Item = &'a BarePermit>,
+    ) -> Self {
         let mut votes: Vec<_> = (permits.into_iter())
             .filter(|permit| permit.round == round && permit.position == position)
-            .map(|permit| {
-                (Vote { signer: permit.signer, signature: permit.signature }, permit.head.id(chain))
-            })
+            .map(|permit| (permit.vote, permit.head))
             .collect();
         votes.sort_by_key(|(vote, _)| vote.signer);
         votes.dedup_by_key(|(vote, _)| vote.signer);

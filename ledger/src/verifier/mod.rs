@@ -15,7 +15,7 @@ use self::memory::Memory;
 use crate::limits::PREPARED_KEYS_MAX;
 use crate::signature::PreparedKey;
 use crate::{
-    Block, Chain, Hash, Proof, ProvenHeader, PublicKey, Seal, Seat, Signature, Tag, Transaction,
+    Block, Chain, EarlyBlock, Hash, Proof, ProvenHeader, PublicKey, Seal, Seat, Signature, Tag, Transaction,
     TransactionError, signature,
 };
 
@@ -74,7 +74,22 @@ impl Verified<Block> {
 }
 
 #[doc(hidden)]
+impl Verified<EarlyBlock> {
+    /// The whole block, if the proof is for its round and position.
+    pub fn with_proof(&self, proof: Verified<Proof>) -> Option<Verified<Block>> {
+        let EarlyBlock(block) = &self.0;
+        let matches = proof.round == block.round() && proof.position == block.header().position;
+        matches.then(|| Verified(block.with_proof(proof.0)))
+    }
+}
+
+#[doc(hidden)]
 impl Verified<ProvenHeader> {
+    /// Its proof.
+    pub fn proof(&self) -> Verified<Proof> {
+        Verified(self.proof.clone())
+    }
+
     /// The seal of its parent, if it is built on a tip.
     pub fn seal(&self) -> Option<Verified<Seal>> {
         self.proof.seal().map(Verified)

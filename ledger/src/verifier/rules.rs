@@ -7,8 +7,9 @@ use utoipa::ToSchema;
 use super::{Demands, Invalid};
 use crate::limits::HEADER_NUMBER_MAX;
 use crate::{
-    Attestation, Block, Header, Permit, Position, Proof, Proposal, ProvenHeader, Seal, Seat, SignedHeader,
-    Tag, Timeout, TimeoutCertificate, Transaction, permit, proposal, timeout,
+    Attestation, BarePermit, Block, BlockId, EarlyBlock, Header, Permit, Position, Proof, Proposal,
+    ProvenHeader, Round, Seal, Seat, SignedHeader, Tag, Timeout, TimeoutCertificate, Transaction, Vote,
+    permit, proposal, timeout,
 };
 
 pub trait Rule {
@@ -34,6 +35,25 @@ fn position(position: &Position, demands: &Demands) -> Result<(), Invalid> {
     )
 }
 
+fn permit_vote(
+    round: Round,
+    position: &Position,
+    head: BlockId,
+    vote: Vote,
+    demands: &mut Demands,
+) -> Result<(), Invalid> {
+    require(!matches!(position, Position::Tip(tip) if *tip != head), "a permit's tip is not its head")?;
+    let digest = permit::digest(demands.chain().id(), round, position, head);
+    demands.by_validator(vote.signer, digest, vote.signature)
+}
+
+fn body(block: &Block, demands: &mut Demands) -> Result<(), Invalid> {
+    require(block.tree().root() == block.header().body_root, "a block's body does not match its root")?;
+    require(block.body().bytes() <= demands.chain().max_block_bytes(), "a block's body is too large")?;
+    block.body().releases.iter().try_for_each(|release| release.demand(demands))?;
+    block.body().payments.iter().try_for_each(|payment| payment.demand(demands))
+}
+
 impl Rule for Transaction {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
         demands.payment(self)
@@ -42,20 +62,16 @@ impl Rule for Transaction {
 
 impl Rule for Permit {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
-        let chain = *demands.chain().id();
-        let head = self.head.id(&chain);
-        position(&self.position, demands)?;
         self.head.header().map_or(Ok(()), |header| position(&header.position, demands))?;
         require(self.head.round() < Some(self.round), "a permit's head is not older than the permit")?;
-        require(
-            !matches!(self.position, Position::Tip(tip) if tip != head),
-            "a permit's tip is not its head",
-        )?;
-        demands.by_validator(
-            self.signer,
-            permit::digest(&chain, self.round, &self.position, head),
-            self.signature,
-        )
+        self.bare(demands.chain().id()).demand(demands)
+    }
+}
+
+impl Rule for BarePermit {
+    fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
+        position(&self.position, demands)?;
+        permit_vote(self.round, &self.position, self.head, self.vote, demands)
     }
 }
 
@@ -64,14 +80,8 @@ impl Rule for Proof {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
         quorum(self.votes.iter().map(|(vote, _)| vote.signer), demands)?;
         position(&self.position, demands)?;
-        self.votes.iter().try_for_each(|(vote, head)| {
-            require(
-                !matches!(self.position, Position::Tip(tip) if tip != *head),
-                "a permit's tip is not its head",
-            )?;
-            let digest = permit::digest(demands.chain().id(), self.round, &self.position, *head);
-            demands.by_validator(vote.signer, digest, vote.signature)
-        })
+        let mut votes = self.votes.iter();
+        votes.try_for_each(|(vote, head)| permit_vote(self.round, &self.position, *head, *vote, demands))
     }
 }
 
@@ -108,11 +118,15 @@ impl Rule for ProvenHeader {
 
 impl Rule for Block {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
-        require(self.tree().root() == self.header().body_root, "a block's body does not match its root")?;
-        require(self.body().bytes() <= demands.chain().max_block_bytes(), "a block's body is too large")?;
         self.proven().demand(demands)?;
-        self.body().releases.iter().try_for_each(|release| release.demand(demands))?;
-        self.body().payments.iter().try_for_each(|payment| payment.demand(demands))
+        body(self, demands)
+    }
+}
+
+impl Rule for EarlyBlock {
+    fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
+        self.0.proven().signed.demand(demands)?;
+        body(&self.0, demands)
     }
 }
 

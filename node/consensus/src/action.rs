@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use permit_ledger::{Block, Equivocation, Ledger, Seal, Seat, Transaction, Verified};
+use permit_ledger::{Block, Equivocation, Ledger, Round, Seal, Seat, Transaction, Verified};
 
-use crate::Refusal;
-use crate::{Answer, Durable, Message, OrderedLayer};
+use crate::wire::Wire;
+use crate::{Answer, Durable, Message, OrderedLayer, Refusal, SnapshotAnswer};
 
 /// Pairs a submission with its answer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -17,16 +17,19 @@ pub struct Ticket(pub u64);
 pub enum Event {
     /// A peer spoke.
     Message(Seat, Message),
+    /// The first half of a [`Message::Pending`], for a host that checks signatures on other threads: the payments
+    /// as they came. A compact block need not wait for their check.
+    PaymentsSeen(Vec<Transaction>),
+    /// The second half: the good ones among them, and the message's seals.
+    PaymentsChecked(Seat, Vec<Verified<Transaction>>, Vec<Seal>),
     /// A link is up. What was sent while it was down may be lost.
-    Connected(Seat),
+    Connected(Seat, Wire),
     /// A link is down.
     Disconnected(Seat),
     /// A client submitted payments.
     Submit(Ticket, Vec<Verified<Transaction>>),
     /// A client submitted a seal.
     Release(Verified<Seal>),
-    /// A later ledger is at hand, from a snapshot that `f + 1` validators attest.
-    Snapshot(Box<Ledger>),
     /// Time passed.
     Tick,
 }
@@ -45,12 +48,12 @@ pub enum Action {
 /// Something that the outside can see.
 #[derive(Debug, Clone)]
 pub enum Effect {
-    /// To one peer. It may be lost.
-    Send(Seat, Message),
-    /// To every peer. It may be lost.
-    Broadcast(Message),
+    /// One message for these peers. It may be lost.
+    Send(Vec<Seat>, Message),
     /// [Complete](Answer::complete) an answer to a fetch, and send it.
     Answer(Seat, Answer),
+    /// [Complete](SnapshotAnswer::complete) an answer about a snapshot, and send it.
+    SnapshotAnswer(Seat, SnapshotAnswer),
     /// The next layers of the ledger. They must be stored all or none, and the last has a `child_seal`.
     Order(Vec<Arc<OrderedLayer>>),
     /// The ledger after one of the layers just ordered. Every node takes a snapshot there.
@@ -74,6 +77,14 @@ pub enum Notice {
     Rejected(Transaction, Refusal),
     /// A leader signed two blocks in one round.
     Equivocation(Box<Equivocation>),
+    /// A peer has shown this validator its own signature for a round that its journal has not reached. So its home
+    /// is an old copy, or another node has its key.
+    StaleJournal {
+        /// The journal's round.
+        stored: Round,
+        /// The signature's.
+        signed: Round,
+    },
 }
 
 /// The actions of one step, in order.
@@ -90,11 +101,14 @@ impl Actions {
     }
 
     pub(crate) fn send(&mut self, to: Seat, message: Message) {
-        self.effect(Effect::Send(to, message));
+        self.send_to_all([to], message);
     }
 
-    pub(crate) fn broadcast(&mut self, message: Message) {
-        self.effect(Effect::Broadcast(message));
+    pub(crate) fn send_to_all(&mut self, to: impl IntoIterator<Item = Seat>, message: Message) {
+        let to: Vec<_> = to.into_iter().collect();
+        if !to.is_empty() {
+            self.effect(Effect::Send(to, message));
+        }
     }
 
     pub(crate) fn notify(&mut self, notice: Notice) {

@@ -71,8 +71,16 @@ pub(crate) struct Turn {
     pub(crate) entered_at: Time,
     /// False in the round that it restarted in.
     pub(crate) may_lead: bool,
-    /// When its round timer started.
+    /// Since when the ledger has needed a block.
     pub(crate) work_since: Option<Time>,
+    /// Since when some validator has asked for the round to end.
+    pub(crate) urged_since: Option<Time>,
+    /// Whether it has passed that on to the leader.
+    pub(crate) has_told_leader: bool,
+    /// Whether the leader is known to have had work from the start, so that the round's length says how fast it is.
+    pub(crate) is_timed: bool,
+    /// The bodies that the leader had to deal with: its parent's, and its own as far as that is known.
+    pub(crate) body_bytes: [usize; 2],
     /// When it repeats its timeout, once it has sent one.
     pub(crate) repeat_timeout_at: Option<Time>,
     /// When it repeats its nudge, once it has sent one.
@@ -87,6 +95,10 @@ impl Turn {
             entered_at: now,
             may_lead: true,
             work_since: None,
+            urged_since: None,
+            has_told_leader: false,
+            is_timed: false,
+            body_bytes: [0; 2],
             repeat_timeout_at: None,
             nudge_at: None,
             remind_at: now,

@@ -9,9 +9,10 @@ use crate::{Action, Consensus, Effect, Notice};
 impl Consensus {
     /// Takes from a header what holds even if its block is late or invalid.
     pub(crate) fn take_header(&mut self, proven: &Verified<ProvenHeader>, out: &mut Actions) {
-        if let Some(proof) = self.equivocations.see(proven) {
-            out.notify(Notice::Equivocation(Box::new(proof)));
-        }
+        let round = proven.proof.round;
+        self.check_equivocation(&proven.signed, true, out);
+        let voters = proven.proof.votes.iter().map(|(vote, _)| vote.signer);
+        self.note_signers(round, voters.chain([self.leader_of(round)]), out);
         if let Some(seal) = proven.seal() {
             self.take_seal(seal, out);
         }
@@ -54,6 +55,7 @@ impl Consensus {
         out.notify(Notice::Sealed(block.clone(), seal.clone()));
         let Ordered { layers, records, checkpoint } = self.tree.order_under(&block);
         if !records.is_empty() {
+            self.loader.note_ordered();
             out.effect(Effect::Order(records));
         }
         if let Some(ledger) = checkpoint {

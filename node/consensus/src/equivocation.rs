@@ -2,29 +2,44 @@
 
 use std::collections::BTreeMap;
 
-use permit_ledger::{Equivocation, ProvenHeader, Round, SignedHeader, Verified};
+use permit_ledger::{Equivocation, Round, SignedHeader};
 
+use crate::action::Actions;
 use crate::limits::EQUIVOCATION_ROUNDS_MAX;
+use crate::{Consensus, Notice};
 
-/// The first header of each recent round, and whether a rival has been reported.
+struct FirstHeader {
+    signed: SignedHeader,
+    has_proof: bool,
+    /// Whether a rival has been reported.
+    is_caught: bool,
+}
+
+/// The first header of each recent round.
 #[derive(Default)]
-pub(crate) struct EquivocationLog(BTreeMap<Round, (SignedHeader, bool)>);
+pub(crate) struct EquivocationLog(BTreeMap<Round, FirstHeader>);
 
 impl EquivocationLog {
-    /// Whether this very header has been seen.
+    /// Whether this very header has been seen with a proof.
     pub(crate) fn has_seen(&self, signed: &SignedHeader) -> bool {
-        self.0.get(&signed.header.round).is_some_and(|(first, _)| first == signed)
+        self.0.get(&signed.header.round).is_some_and(|first| first.has_proof && first.signed == *signed)
     }
+}
 
-    /// Gives at most one proof for a round.
-    pub(crate) fn see(&mut self, proven: &Verified<ProvenHeader>) -> Option<Equivocation> {
-        let second = &proven.signed;
-        let (first, caught) = self.0.entry(second.header.round).or_insert_with(|| (second.clone(), false));
-        let is_news = first.header != second.header && !std::mem::replace(caught, true);
-        let proof = is_news.then(|| Equivocation { first: first.clone(), second: second.clone() });
-        if self.0.len() > EQUIVOCATION_ROUNDS_MAX {
-            self.0.pop_first();
+impl Consensus {
+    /// Takes a header whose signature is good. It reports at most one rival for a round.
+    pub(crate) fn check_equivocation(&mut self, signed: &SignedHeader, has_proof: bool, out: &mut Actions) {
+        let log = &mut self.equivocations.0;
+        let new = || FirstHeader { signed: signed.clone(), has_proof, is_caught: false };
+        let first = log.entry(signed.header.round).or_insert_with(new);
+        if first.signed.header == signed.header {
+            first.has_proof |= has_proof;
+        } else if !std::mem::replace(&mut first.is_caught, true) {
+            let proof = Equivocation { first: first.signed.clone(), second: signed.clone() };
+            out.notify(Notice::Equivocation(Box::new(proof)));
         }
-        proof
+        if log.len() > EQUIVOCATION_ROUNDS_MAX {
+            log.pop_first();
+        }
     }
 }

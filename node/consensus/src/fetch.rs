@@ -68,6 +68,10 @@ impl Consensus {
     }
 
     pub(crate) fn fetch_missing(&mut self, out: &mut Actions) {
+        // The snapshot that is on its way makes the blocks needless.
+        if self.is_loading_snapshot() {
+            return;
+        }
         let mut far = Vec::new();
         for seat in self.others() {
             let Some((want, height)) = self.wanted_from(seat).filter(|_| self.peers[seat.index()].connected)
@@ -109,6 +113,9 @@ impl Consensus {
     pub(crate) fn on_blocks(&mut self, from: Seat, blocks: Vec<Vouched>, out: &mut Actions) {
         let (now, ordered_before) = (self.clock.now(), self.tree.ordered_height());
         let mut helped = false;
+        if blocks.is_empty() {
+            self.loader.note_empty_answer(now);
+        }
         for Vouched { block, proof } in blocks {
             if block.height() <= self.tree.ordered_height() || self.tree.holds(&block.id()) {
                 continue;

@@ -11,18 +11,27 @@ use crate::{Consensus, Evidence};
 
 impl Consensus {
     pub(crate) fn on_block(&mut self, from: Seat, block: Block, out: &mut Actions) {
+        self.note_arrival(from, &block);
+        if block.proven().is_early() {
+            return self.on_early_block(from, block, out);
+        }
         // The proof comes first: it is cheap, and its seal confirms the parent whatever the body holds.
         let Ok(proven) = self.me.verifier.verify(block.proven().clone()) else { return };
         self.take_header(&proven, out);
-        let in_time = self.may_await(from, block.round());
-        if !in_time && !self.is_wanted(&block.id()) {
+        if !self.may_await(from, block.round()) && !self.is_wanted(&block.id()) {
             return;
         }
         // A failure here condemns this delivery alone: the real block may come with the same id.
-        let Ok(block) = self.me.verifier.verify(block) else { return };
-        if in_time {
-            self.peers[from.index()].awaited = Some(Awaited::Block(block));
-        } else {
+        if let Ok(block) = self.me.verifier.verify(block) {
+            self.on_checked_block(from, block, out);
+        }
+    }
+
+    /// A block that comes too late is let go, unless some result rests on it.
+    pub(crate) fn on_checked_block(&mut self, from: Seat, block: Verified<Block>, out: &mut Actions) {
+        if self.may_await(from, block.round()) {
+            self.peers[from.index()].keep_awaited(Awaited::Block(block));
+        } else if self.is_wanted(&block.id()) {
             self.take_block(&block, out);
         }
     }
@@ -34,16 +43,25 @@ impl Consensus {
                 let Ok(proven) = self.me.verifier.verify(proven) else { return };
                 self.take_header(&proven, out);
                 if in_time {
-                    self.peers[from.index()].awaited = Some(Awaited::Header(proven));
+                    self.peers[from.index()].keep_awaited(Awaited::Header(proven));
                 }
             }
-            Evidence::Proposal(proposal) if in_time => {
+            Evidence::Proposal(proposal) if in_time || self.proposed_in < Some(proposal.round) => {
                 let Ok(proposal) = self.me.verifier.verify(proposal) else { return };
-                let merge = proposal.merge(self.chain().id());
-                self.peers[from.index()].awaited = Some(Awaited::Proposal(proposal, merge));
+                self.proposed_in = self.proposed_in.max(Some(proposal.round));
+                self.note_signers(proposal.round, proposal.permits.iter().map(|permit| permit.signer), out);
+                if in_time {
+                    let merge = proposal.merge(self.chain().id());
+                    self.peers[from.index()].keep_awaited(Awaited::Proposal(proposal, merge));
+                }
             }
             Evidence::Timeouts(certificate) if certificate.round >= self.state.round => {
                 if let Ok(certificate) = self.me.verifier.verify(certificate) {
+                    self.note_signers(
+                        certificate.round,
+                        certificate.votes.iter().map(|vote| vote.signer),
+                        out,
+                    );
                     self.skip(certificate.into_inner(), out);
                 }
             }

@@ -2,17 +2,17 @@
 
 use std::time::Duration;
 
-use permit_ledger::{Block, BlockId, Height, Ledger, Round, Seal, Seat, Transaction, Txid};
+use permit_ledger::{Block, BlockId, Height, Ledger, Seal, Seat, Transaction, Txid};
 
-use crate::{Consensus, Identity, State};
+use crate::{Consensus, Identity, PassedOver, State};
 
 /// A peer, as this validator sees it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct PeerReport {
     /// Whether the link is up.
     pub connected: bool,
-    /// The round of its last result that was good so far, while that waits for blocks.
-    pub awaited: Option<Round>,
+    /// Why this node does not wait for it as a leader, if it does not.
+    pub passed_over: Option<PassedOver>,
     /// Its rounds that ended in a timeout certificate.
     pub missed_turns: u64,
 }
@@ -83,7 +83,12 @@ impl Consensus {
 
     /// How long its round timer has run, or `None` at rest.
     pub fn working_for(&self) -> Option<Duration> {
-        self.turn.work_since.map(|since| self.clock.now() - since)
+        self.turn
+            .work_since
+            .into_iter()
+            .chain(self.turn.urged_since)
+            .min()
+            .map(|since| self.clock.now() - since)
     }
 
     /// How many rounds have begun since that of the highest sealed block.
@@ -97,9 +102,14 @@ impl Consensus {
         let is_me = seat == self.me.seat;
         Some(PeerReport {
             connected: is_me || peer.connected,
-            awaited: peer.awaited.as_ref().map(|awaited| awaited.round()),
+            passed_over: self.passed_over(seat),
             missed_turns: peer.missed_turns,
         })
+    }
+
+    /// How many of a peer's messages were worth their check, though they changed nothing that is stored.
+    pub fn useful_messages(&self, seat: Seat) -> u64 {
+        self.peers.get(seat.index()).map_or(0, |peer| peer.useful_messages)
     }
 
     /// How much it holds.

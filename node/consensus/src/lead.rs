@@ -1,4 +1,6 @@
 //! Leading a round: one block on a proof, or one proposal when the permits disagree.
+//!
+//! A leader that has sent an early block signs no other. If that gets no proof, it proposes.
 
 use permit_ledger::limits::HEADER_NUMBER_MAX;
 use permit_ledger::{Block, BlockId, Body, Permit, Position, Proof, Proposal, Seal, Seat, Verified};
@@ -8,7 +10,7 @@ use crate::clock::{LEADER_DELTAS, ROUND_DELTAS};
 use crate::peer::Held;
 use crate::{Consensus, Evidence, Message};
 
-const OWN: &str = "a validator's own result is valid";
+pub(crate) const OWN: &str = "a validator's own result is valid";
 
 impl Consensus {
     pub(crate) fn on_permit(
@@ -18,6 +20,9 @@ impl Consensus {
         evidence: Option<Evidence>,
         out: &mut Actions,
     ) {
+        if permit.signer == self.me.seat && self.me.verifier.verify(permit.clone()).is_ok() {
+            self.note_signers(permit.round, [permit.signer], out);
+        }
         if let Some(evidence) = evidence {
             self.on_evidence(from, evidence, out);
         }
@@ -31,7 +36,9 @@ impl Consensus {
         if self.is_catching_up() || !self.is_voting() {
             out.send(from, Message::Decline(permit.round));
         }
-        self.peers[from.index()].permit = Some(Held { head: permit.head.id(self.chain().id()), permit });
+        let bare = permit.bare(self.chain().id());
+        self.peers[from.index()].permit = Some(Held { permit, bare: bare.clone() });
+        self.form_seal(&bare, out);
     }
 
     /// Says whether it ended the round.
@@ -39,13 +46,17 @@ impl Consensus {
         if !self.is_leading() {
             return false;
         }
-        let (position, votes) = self.favourite();
-        if votes >= self.quorum() {
-            return self.build(position.clone(), out);
+        if let Some(proof) = self.proof_to_build_on() {
+            return self.build(proof, out);
         }
-        let unheard = self.committee_size() - self.permits().count();
         let timed_out = self.clock.reached(self.turn.entered_at + self.backed_off(LEADER_DELTAS));
-        if !timed_out && votes + unheard >= self.quorum() {
+        if !timed_out && self.may_get_proof(&self.state.position) {
+            if !self.has_led_early() {
+                self.lead_early(out);
+            }
+            return false;
+        }
+        if !timed_out && !self.has_led_early() && self.may_get_proof(self.favourite()) {
             return false;
         }
         let usable = self.usable_permits();
@@ -72,41 +83,52 @@ impl Consensus {
         self.peers.iter().filter_map(|peer| peer.permit_for(self.state.round))
     }
 
-    /// The position with the most permits, and their number.
-    fn favourite(&self) -> (&Position, usize) {
+    /// The position with the most permits.
+    fn favourite(&self) -> &Position {
         let mut positions: Vec<_> = self.permits().map(|held| &held.permit.position).collect();
         positions.sort_unstable();
         let largest = positions.chunk_by(|a, b| a == b).max_by_key(|same| same.len());
-        largest.map_or((&self.state.position, 0), |same| (same[0], same.len()))
+        largest.map_or(&self.state.position, |same| same[0])
+    }
+
+    /// Whether those who have not permitted another position are a quorum.
+    fn may_get_proof(&self, position: &Position) -> bool {
+        let against = self.permits().filter(|held| held.permit.position != *position).count();
+        self.committee_size() - against >= self.quorum()
+    }
+
+    fn proof_to_build_on(&self) -> Option<Proof> {
+        self.proof(self.state.round, self.favourite()).filter(|_| !self.has_led_early())
     }
 
     /// The blocks that the leader needs, as far as the permit of `from` names them: the layer that has a
     /// proof, and short of a proof the head, which a merge may have to hold.
     pub(crate) fn needed_to_lead(&self, from: Seat) -> Option<(Vec<BlockId>, &Held)> {
         let held = self.peers[from.index()].permit_for(self.state.round).filter(|_| self.is_leading())?;
-        if self.tree.holds(&held.head) && held.permit.position.blocks().iter().all(|id| self.tree.holds(id)) {
+        if self.tree.holds(&held.bare.head)
+            && held.permit.position.blocks().iter().all(|id| self.tree.holds(id))
+        {
             return None;
         }
-        let (position, votes) = self.favourite();
-        if votes >= self.quorum() {
-            return (held.permit.position == *position).then(|| (position.blocks().to_vec(), held));
+        if let Some(Proof { position, .. }) = self.proof_to_build_on() {
+            return (held.permit.position == position).then(|| (position.blocks().to_vec(), held));
         }
-        (!self.is_usable(held, self.newest_valid_head())).then(|| (vec![held.head], held))
+        (!self.is_usable(held, self.newest_valid_head())).then(|| (vec![held.bare.head], held))
     }
 
     fn newest_valid_head(&self) -> Option<&Held> {
-        let valid = self.permits().filter(|held| self.tree.holds(&held.head));
-        valid.max_by_key(|held| (held.permit.head.round(), held.head))
+        let valid = self.permits().filter(|held| self.tree.holds(&held.bare.head));
+        valid.max_by_key(|held| (held.permit.head.round(), held.bare.head))
     }
 
     /// A head is usable if it is valid, or falls outside the merge whatever it is.
     fn is_usable(&self, held: &Held, newest: Option<&Held>) -> bool {
         let head = &held.permit.head;
         let is_outside = |newest: &Held| {
-            let is_older = (head.round(), held.head) < (newest.permit.head.round(), newest.head);
+            let is_older = (head.round(), held.bare.head) < (newest.permit.head.round(), newest.bare.head);
             is_older && head.parents() != newest.permit.head.parents()
         };
-        self.tree.holds(&held.head) || newest.is_some_and(is_outside)
+        self.tree.holds(&held.bare.head) || newest.is_some_and(is_outside)
     }
 
     fn usable_permits(&self) -> Vec<Permit> {
@@ -116,21 +138,14 @@ impl Consensus {
 
     fn propose(&mut self, permits: Vec<Permit>, out: &mut Actions) {
         let proposal = Proposal::sign(self.chain().id(), &self.me.key, self.state.round, permits);
-        out.broadcast(Message::Proposal(proposal.clone()));
-        self.turn.may_lead = false;
+        self.broadcast(Message::Proposal(proposal.clone()), out);
+        (self.turn.may_lead, self.proposed_in) = (false, self.proposed_in.max(Some(proposal.round)));
         let merge = proposal.merge(self.chain().id());
         self.adopt(self.me.verifier.verify(proposal).expect(OWN), merge, out);
     }
 
     /// With nothing to do, the leader keeps its proof, so that the next payment goes out in a block at once.
-    fn build(&mut self, position: Position, out: &mut Actions) -> bool {
-        let permits = self.permits().map(|held| &held.permit);
-        let mut proof = Proof::gather(self.chain().id(), self.state.round, position, permits);
-        proof.votes.truncate(self.quorum());
-        if let Some(seal) = proof.seal().filter(|seal| self.tree.wants_seal(seal)) {
-            self.take_seal(self.me.verifier.verify(seal).expect(OWN), out);
-        }
-        let Some(path) = self.tree.path(proof.position.blocks()) else { return false };
+    fn build(&mut self, proof: Proof, out: &mut Actions) -> bool {
         if !self.has_work() && !self.has_work_at(proof.position.blocks()) {
             // Timeouts alone must not let a Byzantine validator spin the rounds.
             let paced_until = self.turn.entered_at + self.backed_off(ROUND_DELTAS);
@@ -138,20 +153,25 @@ impl Consensus {
                 return false;
             }
         }
-
-        let view = self.tree.ledger().view(path);
-        let mut room = self.chain().max_block_bytes();
-        let fits = |seal: &Seal| room.checked_sub(seal.bytes()).map(|left| room = left).is_some();
-        let releases = self.releases_on(view.top()).into_iter().take_while(fits).collect();
-        let body = Body { payments: self.pool.select(&view, room), releases };
-        let time_ms = self.clock.now().as_millis().min(HEADER_NUMBER_MAX.into()) as u64;
-        let block = Block::build(self.chain().id(), &self.me.key, proof, view.top(), body, time_ms);
-        out.broadcast(Message::Block(block.clone()));
+        let Some(block) = self.sign_block(proof) else { return false };
+        self.send_block(self.others().chain(self.observers()), &block, out);
         self.turn.may_lead = false;
 
         let block = self.me.verifier.verify(block).expect(OWN);
         assert!(self.take_block(&block, out), "{OWN}");
         self.accept(&block, out);
         true
+    }
+
+    /// The releases that fit and then the oldest payments, unless the blocks of the position are missing.
+    pub(crate) fn sign_block(&mut self, proof: Proof) -> Option<Block> {
+        let path = self.tree.path(proof.position.blocks())?;
+        let view = self.tree.ledger().view(path);
+        let mut room = self.chain().max_block_bytes();
+        let fits = |seal: &Seal| room.checked_sub(seal.bytes()).map(|left| room = left).is_some();
+        let releases = self.releases_on(view.top()).into_iter().take_while(fits).collect();
+        let body = Body { payments: self.pool.select(&view, room), releases };
+        let time_ms = self.clock.now().as_millis().min(HEADER_NUMBER_MAX.into()) as u64;
+        Some(Block::build(self.chain().id(), &self.me.key, proof, view.top(), body, time_ms))
     }
 }

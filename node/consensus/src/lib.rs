@@ -8,13 +8,15 @@
 
 mod action;
 mod answer;
-mod checkpoint;
 mod clock;
 mod commit;
+mod compact;
+mod early;
 mod equivocation;
 mod fetch;
 mod follow;
 mod gate;
+mod identity;
 mod inspect;
 mod lead;
 pub mod limits;
@@ -23,12 +25,15 @@ mod message;
 mod ordered;
 mod peer;
 mod pending;
+mod rejoin;
 mod round;
-mod standing;
+mod slow;
+mod snapshot;
 mod state;
 mod swap;
 mod timeout;
 mod tree;
+mod votes;
 pub mod wire;
 
 use std::time::Duration;
@@ -36,49 +41,31 @@ use std::time::Duration;
 pub use action::{Action, Effect, Event, Notice, Ticket};
 pub use answer::Answer;
 pub use clock::{SWAP_DELTAS, Time};
+pub use compact::CompactBlock;
 pub use gate::{Gate, Host, JournalWrite};
+pub use identity::{Identity, Settings, Voting};
 pub use inspect::{Footprint, PeerReport};
 pub use mempool::Refusal;
 pub use message::{Evidence, Fetch, Message, Vouched};
 pub use ordered::{History, OrderedLayer};
-use permit_ledger::{Chain, Round, Seat, SecretKey, Verifier};
-pub use standing::Standing;
+use permit_ledger::{Chain, Round, Seat};
+pub use rejoin::Standing;
+pub use slow::PassedOver;
+pub use snapshot::{Offer, SnapshotAnswer, SnapshotReply, SnapshotRequest, SnapshotStore};
 pub use state::{Durable, Restored, State};
 
 use self::action::Actions;
 use self::clock::{Clock, Turn};
+use self::compact::RecentPayments;
 use self::equivocation::EquivocationLog;
 use self::fetch::Fetcher;
 use self::mempool::Mempool;
 use self::peer::Peer;
 use self::pending::Gossip;
-use self::standing::RejoinProgress;
+use self::rejoin::RejoinProgress;
+use self::slow::OldestEntries;
+use self::snapshot::Loader;
 use self::tree::Tree;
-
-/// Who a node is, and on which chain.
-///
-/// Observers have the seats after the committee's. Such a seat is one node's own name for a link: no key of the
-/// chain belongs to it, so nothing that is signed in it counts.
-#[derive(Debug, Clone)]
-pub struct Identity {
-    /// Knows the chain.
-    pub verifier: Verifier,
-    /// The seat that has the key, or for an observer the first one after the committee's.
-    pub seat: Seat,
-    /// The key.
-    pub key: SecretKey,
-    /// Δ, the bound on a message's delay.
-    pub delta: Duration,
-    /// How many observers it lets in. An observer counts itself.
-    pub observers: usize,
-}
-
-impl Identity {
-    /// The committee's seats and the observers'.
-    pub fn seat_count(&self) -> usize {
-        self.verifier.chain().committee().size() + self.observers
-    }
-}
 
 /// One node's part in the protocol.
 pub struct Consensus {
@@ -96,6 +83,11 @@ pub struct Consensus {
     gossip: Gossip,
     swap_at: Time,
     equivocations: EquivocationLog,
+    recent: RecentPayments,
+    loader: Loader,
+    /// The highest round that it has seen a proposal for.
+    proposed_in: Option<Round>,
+    oldest: OldestEntries,
 }
 
 impl Consensus {
@@ -110,13 +102,17 @@ impl Consensus {
             state,
             turn: Turn::new(now),
             clock: Clock::new(me.delta, now),
-            tree: Tree::new(ledger, ordered_by),
+            tree: Tree::new(ledger, ordered_by, me.settings.checkpoint_spacing),
             pool: Mempool::new(me.seat, chain.committee().size().max(me.seat.index() + 1)),
             peers: (0..me.seat_count()).map(|_| Peer::default()).collect(),
             fetcher: Fetcher::default(),
             gossip: Gossip::default(),
             swap_at: now + me.delta * SWAP_DELTAS,
             equivocations: EquivocationLog::default(),
+            recent: RecentPayments::default(),
+            loader: Loader::new(me.settings.from_snapshot, now),
+            proposed_in: None,
+            oldest: OldestEntries::default(),
             me,
         };
 
@@ -146,12 +142,20 @@ impl Consensus {
         let mut out = Actions::default();
         match event {
             Event::Message(from, message) if self.is_peer(from) => self.receive(from, message, &mut out),
-            Event::Connected(peer) if self.is_peer(peer) => self.greet(peer, &mut out),
+            Event::PaymentsSeen(payments) => self.remember(&payments, &mut out),
+            Event::PaymentsChecked(from, payments, releases) if self.is_peer(from) => {
+                self.peers[from.index()].heard(self.clock.now());
+                self.on_pending(from, payments, releases, &mut out);
+            }
+            Event::Connected(peer, wire) if self.is_peer(peer) => self.greet(peer, wire, &mut out),
             Event::Disconnected(peer) if self.is_peer(peer) => self.peers[peer.index()].connected = false,
             Event::Submit(ticket, payments) => self.submit(ticket, &payments, &mut out),
             Event::Release(seal) => self.submit_release(seal, &mut out),
-            Event::Snapshot(ledger) => self.leap(*ledger, &mut out),
-            Event::Tick | Event::Message(..) | Event::Connected(_) | Event::Disconnected(_) => {}
+            Event::Tick
+            | Event::Message(..)
+            | Event::PaymentsChecked(..)
+            | Event::Connected(..)
+            | Event::Disconnected(_) => {}
         }
         self.advance(&mut out);
         out.into()
@@ -166,10 +170,18 @@ impl Consensus {
         self.peers[from.index()].heard(self.clock.now());
         self.note_shown(from, &message);
         match message {
-            Message::Pending(payments, releases) => self.on_pending(from, payments, releases, out),
+            Message::Pending(payments, releases) => {
+                self.remember(&payments, out);
+                let good = self.me.verifier.verify_each(payments).into_iter().flatten().collect();
+                self.on_pending(from, good, releases, out);
+            }
+            Message::SnapshotRequest(request) => self.on_snapshot_request(from, request, out),
             Message::Fetch(fetch) => self.on_fetch(from, fetch, out),
             _ if !self.is_validator(from) => {}
             Message::Block(block) => self.on_block(from, block, out),
+            Message::Compact(compact) => self.on_compact(from, compact, out),
+            Message::Vote(permit) => self.on_vote(from, permit, out),
+            Message::SnapshotReply(reply) => self.on_snapshot_reply(from, reply),
             Message::Proposal(proposal) => self.on_evidence(from, Evidence::Proposal(proposal), out),
             Message::Permit(permit, evidence) => self.on_permit(from, permit, evidence, out),
             Message::Timeout(timeout, evidence) => self.on_timeout(from, timeout, evidence, out),
@@ -184,7 +196,9 @@ impl Consensus {
     fn advance(&mut self, out: &mut Actions) {
         loop {
             self.clock.clear_alarm();
-            let moved_on = self.finish_awaited(out) || self.lead(out) || self.time_out(out);
+            self.load_snapshot(out);
+            let moved_on =
+                self.complete_early(out) || self.finish_awaited(out) || self.lead(out) || self.time_out(out);
             if !moved_on {
                 break;
             }
@@ -217,6 +231,16 @@ impl Consensus {
         self.chain().committee().seats().filter(move |seat| *seat != me)
     }
 
+    /// The observers that it has a link to.
+    fn observers(&self) -> Vec<Seat> {
+        let guests = (0..).map(Seat).zip(&self.peers).skip(self.committee_size());
+        guests.filter(|(_, peer)| peer.connected).map(|(seat, _)| seat).collect()
+    }
+
+    fn broadcast(&self, message: Message, out: &mut Actions) {
+        out.send_to_all(self.others().chain(self.observers()), message);
+    }
+
     fn leader_of(&self, round: Round) -> Seat {
         self.chain().committee().leader(round)
     }
@@ -225,11 +249,13 @@ impl Consensus {
         self.chain().committee().quorum()
     }
 
-    /// A timer of `deltas` Δ, doubled for every rotation of the leaders since the highest sealed block.
+    /// How often the timers are doubled: once for every rotation of the leaders since the highest sealed block.
+    fn doublings(&self) -> u64 {
+        self.unsealed_rounds() / self.committee_size().max(clock::ROTATION_ROUNDS_MIN) as u64
+    }
+
+    /// A timer of `deltas` Δ, with its doublings.
     fn backed_off(&self, deltas: u32) -> Duration {
-        self.clock.doubled(
-            deltas,
-            self.unsealed_rounds() / self.committee_size().max(clock::ROTATION_ROUNDS_MIN) as u64,
-        )
+        self.clock.doubled(deltas, self.doublings())
     }
 }

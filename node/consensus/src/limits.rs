@@ -16,12 +16,13 @@ pub const POOL_ENTRY_OVERHEAD_BYTES: usize = 256;
 pub const EARLY_PAYMENTS_PER_PEER_MAX: usize = 128;
 /// Pending payments in one message.
 pub const PENDING_MESSAGE_BYTES_MAX: usize = 256 * KIB;
+const _: () = assert!(permit_ledger::limits::TRANSACTION_BYTES_MAX <= PENDING_MESSAGE_BYTES_MAX);
 /// The new seals that are taken from one message. The others come again.
 pub const PENDING_MESSAGE_SEALS_MAX: usize = 16;
 /// A block with this many payments names them, rather than carrying them.
-pub const OUTLINE_PAYMENTS_MIN: usize = 16;
+pub const COMPACT_PAYMENTS_MIN: usize = 16;
 /// The newest payments that are kept at least, for such blocks; at most twice as many.
-pub const RELAYED_BYTES: usize = 8 * MIB;
+pub const RECENT_PAYMENTS_BYTES: usize = 8 * MIB;
 
 /// Seals of blocks that this node does not have yet.
 pub const EARLY_SEALS_MAX: usize = 256;
@@ -42,3 +43,5 @@ pub const UNSYNCED_BYTES_MAX: usize = 8 * MIB;
 pub const CHECKPOINT_WORK_MIN: u64 = 4096;
 /// How many of its newest snapshots a validator attests.
 pub const ATTESTED_SNAPSHOTS_MAX: usize = 4;
+/// The largest committee whose validators send their permits to all, unless their settings say otherwise.
+pub const ALL_TO_ALL_VALIDATORS_MAX: usize = 16;

@@ -154,8 +154,8 @@ impl Mempool {
         }
     }
 
-    pub(crate) fn any_fits(&self, view: &View) -> bool {
-        self.iter().any(|payment| view.fits(payment).is_ok())
+    pub(crate) fn oldest_fitting(&self, view: &View) -> Option<Txid> {
+        self.iter().find(|payment| view.fits(payment).is_ok()).map(Transaction::id)
     }
 
     /// The oldest payments that fit `view`, up to `room` bytes.

@@ -2,9 +2,11 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{
-    Block, BlockId, Height, Permit, Proof, Proposal, ProvenHeader, Round, Seal, Timeout, TimeoutCertificate,
-    Transaction, Verifier,
+    BarePermit, Block, BlockId, Height, Permit, Proof, Proposal, ProvenHeader, Round, Seal, Timeout,
+    TimeoutCertificate, Transaction, Verifier,
 };
+
+use crate::{CompactBlock, SnapshotReply, SnapshotRequest};
 
 /// What ended a round.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -58,10 +60,10 @@ pub struct Vouched {
     pub proof: Option<Proof>,
 }
 
-/// A message.
+/// A message. Its bytes on a link are those of a [`Packet`](crate::wire::Packet).
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub enum Message {
-    /// From a leader to all.
+    /// From a leader to all. An [early](ProvenHeader::is_early) one comes without its proof.
     Block(Block),
     /// From a leader to all.
     Proposal(Proposal),
@@ -73,7 +75,7 @@ pub enum Message {
     Evidence(Option<Evidence>),
     /// The sender leads this round, but is far behind or rejoining: nobody should wait for it.
     Decline(Round),
-    /// The sender is rejoining, and needs this round to end. It counts as work, as a timeout does.
+    /// The sender is rejoining, or holds a timeout, and needs this round to end. It counts as a timeout does for work.
     Nudge(Round),
     /// Payments and releases that wait for a block, or the seal of a block that the peer may lack.
     Pending(Vec<Transaction>, Vec<Seal>),
@@ -81,11 +83,22 @@ pub enum Message {
     Fetch(Fetch),
     /// The answer to a fetch, parents before children.
     Blocks(Vec<Vouched>),
+    /// In place of a large [`Block`](Self::Block).
+    Compact(CompactBlock),
+    /// From a node that may want a snapshot.
+    SnapshotRequest(SnapshotRequest),
+    /// The answer to that.
+    SnapshotReply(SnapshotReply),
+    /// A copy of the sender's permit, to the validators that do not lead its round.
+    Vote(BarePermit),
 }
 
 impl Message {
     /// Whether it can wait. Such messages travel apart, so that a permit never queues behind them.
     pub fn is_bulk(&self) -> bool {
-        matches!(self, Self::Pending(..) | Self::Blocks(_))
+        matches!(
+            self,
+            Self::Pending(..) | Self::Blocks(_) | Self::SnapshotRequest(_) | Self::SnapshotReply(_)
+        )
     }
 }

@@ -1,11 +1,17 @@
-//! All that is kept for one sender: one permit, one timeout and one result that waits for blocks.
+//! All that is kept for one sender: one permit, two votes, one timeout, and one each of the blocks that wait for
+//! their proof, their payments and their parents.
 
 use std::time::Duration;
 
-use permit_ledger::{Block, BlockId, Height, Permit, Proposal, ProvenHeader, Round, Timeout, Verified};
+use permit_ledger::{
+    BarePermit, Block, BlockId, EarlyBlock, Height, Permit, Proposal, ProvenHeader, Round, Timeout, Verified,
+};
 
 use crate::Time;
+use crate::compact::PartialBlock;
 use crate::limits::ANSWERS_BURST;
+use crate::slow::LeaderRecord;
+use crate::wire::Wire;
 
 /// A leader's result that is good so far, and cannot be judged until more blocks are at hand.
 pub(crate) enum Awaited {
@@ -49,20 +55,30 @@ impl Awaited {
 /// A permit for a round that this validator leads.
 pub(crate) struct Held {
     pub(crate) permit: Permit,
-    pub(crate) head: BlockId,
+    pub(crate) bare: BarePermit,
 }
 
 #[derive(Default)]
 pub(crate) struct Peer {
     pub(crate) connected: bool,
+    pub(crate) wire: Wire,
+    /// How many of its messages were worth their check, though they changed nothing that is stored.
+    pub(crate) useful_messages: u64,
     pub(crate) heard_at: Option<Time>,
     /// It let its last turn pass without a word, and has said nothing since.
     pub(crate) silent: bool,
     pub(crate) missed_turns: u64,
+    pub(crate) as_leader: LeaderRecord,
     pub(crate) declined: Option<Round>,
     pub(crate) nudged: Option<Round>,
     pub(crate) permit: Option<Held>,
+    /// The copies of its newest two permits, the older one first.
+    votes: [Option<BarePermit>; 2],
     pub(crate) timeout: Option<Timeout>,
+    pub(crate) early: Option<Verified<EarlyBlock>>,
+    /// The last round in which it sent one.
+    pub(crate) early_round: Option<Round>,
+    pub(crate) partial: Option<PartialBlock>,
     pub(crate) awaited: Option<Awaited>,
     /// A block that it showed the seal of.
     pub(crate) sealed: Option<BlockId>,
@@ -77,8 +93,40 @@ impl Peer {
         (self.heard_at, self.silent) = (Some(now), false);
     }
 
+    pub(crate) fn is_down(&self) -> bool {
+        !self.connected || self.silent
+    }
+
     pub(crate) fn permit_for(&self, round: Round) -> Option<&Held> {
         self.permit.as_ref().filter(|held| held.permit.round == round)
+    }
+
+    pub(crate) fn vote_for(&self, round: Round) -> Option<&BarePermit> {
+        self.votes.iter().flatten().find(|vote| vote.round == round)
+    }
+
+    pub(crate) fn newest_vote(&self) -> Option<&BarePermit> {
+        self.votes[1].as_ref()
+    }
+
+    pub(crate) fn has_voted_since(&self, round: Round) -> bool {
+        self.newest_vote().is_some_and(|vote| vote.round >= round)
+    }
+
+    pub(crate) fn wants_vote(&self, round: Round) -> bool {
+        self.votes[0].as_ref().is_none_or(|older| older.round < round) && self.vote_for(round).is_none()
+    }
+
+    pub(crate) fn keep_vote(&mut self, vote: BarePermit) {
+        if self.wants_vote(vote.round) {
+            self.votes[0] = Some(vote);
+            self.votes.sort_by_key(|vote| vote.as_ref().map(|vote| vote.round));
+        }
+    }
+
+    pub(crate) fn keep_awaited(&mut self, awaited: Awaited) {
+        self.awaited = Some(awaited);
+        self.useful_messages += 1;
     }
 
     pub(crate) fn timeout_for(&self, round: Round) -> Option<Timeout> {

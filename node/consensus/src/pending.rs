@@ -21,7 +21,7 @@ pub(crate) struct Gossip {
 impl Consensus {
     pub(crate) fn submit(&mut self, ticket: Ticket, payments: &[Verified<Transaction>], out: &mut Actions) {
         let view = self.tree.view(self.state.position.blocks());
-        let (mut results, mut new, mut new_bytes) = (Vec::with_capacity(payments.len()), Vec::new(), 0);
+        let (mut results, mut new) = (Vec::with_capacity(payments.len()), Vec::new());
         let mut put_off = BTreeSet::new();
         for payment in payments {
             // One that spends from a payment for which there was no room is no more refused than that one.
@@ -29,33 +29,37 @@ impl Consensus {
             let admitted =
                 if follows { Err(Refusal::Full) } else { self.pool.admit(payment, self.me.seat, &view) };
             put_off.extend((admitted == Err(Refusal::Full)).then(|| payment.id()));
-            if admitted == Ok(true) {
-                if new_bytes + payment.bytes() > PENDING_MESSAGE_BYTES_MAX {
-                    out.broadcast(Message::Pending(std::mem::take(&mut new), Vec::new()));
-                    new_bytes = 0;
-                }
-                new_bytes += payment.bytes();
-                new.push(Transaction::clone(payment));
-            }
+            new.extend((admitted == Ok(true)).then(|| Transaction::clone(payment)));
             results.push(admitted.map(|_| ()));
         }
-        if !new.is_empty() {
-            out.broadcast(Message::Pending(new, Vec::new()));
-        }
+        self.forward(new, out);
         out.effect(Effect::Reply(ticket, results));
+    }
+
+    /// Sends new payments to all, in as many messages as that takes.
+    fn forward(&mut self, payments: Vec<Transaction>, out: &mut Actions) {
+        self.remember(&payments, out);
+        let mut payments = payments.into_iter().peekable();
+        while payments.peek().is_some() {
+            let mut room = PENDING_MESSAGE_BYTES_MAX;
+            let mut fits =
+                |payment: &Transaction| room.checked_sub(payment.bytes()).map(|left| room = left).is_some();
+            let part = std::iter::from_fn(|| payments.next_if(&mut fits)).collect();
+            self.broadcast(Message::Pending(part, Vec::new()), out);
+        }
     }
 
     pub(crate) fn submit_release(&mut self, seal: Verified<Seal>, out: &mut Actions) {
         let message = Message::Pending(Vec::new(), vec![Seal::clone(&seal)]);
         if self.take_seal(seal, out) {
-            out.broadcast(message);
+            self.broadcast(message, out);
         }
     }
 
     pub(crate) fn on_pending(
         &mut self,
         from: Seat,
-        payments: Vec<Transaction>,
+        payments: Vec<Verified<Transaction>>,
         mut releases: Vec<Seal>,
         out: &mut Actions,
     ) {
@@ -71,13 +75,13 @@ impl Consensus {
         let (passes_on, mut new) = (!self.is_validator(from), Vec::new());
         let source = if passes_on { self.me.seat } else { from };
         let view = self.tree.view(self.state.position.blocks());
-        for payment in self.me.verifier.verify_each(payments).into_iter().flatten() {
+        for payment in payments {
             if self.pool.admit_forwarded(&payment, source, &view) && passes_on {
                 new.push(payment.into_inner());
             }
         }
         if !new.is_empty() {
-            out.broadcast(Message::Pending(new, Vec::new()));
+            self.forward(new, out);
         }
     }
 
@@ -112,7 +116,9 @@ impl Consensus {
     pub(crate) fn has_work_at(&mut self, ids: &[BlockId]) -> bool {
         let view = self.tree.view(ids);
         let top = view.top().clone();
-        top.totals().unordered.is_some() || self.pool.any_fits(&view) || !self.releases_on(&top).is_empty()
+        top.totals().unordered.is_some()
+            || self.pool.oldest_fitting(&view).is_some()
+            || !self.releases_on(&top).is_empty()
     }
 
     /// As many as one message takes.
@@ -148,7 +154,7 @@ impl Consensus {
             releases.retain(|seal| !sent.contains(&seal.block));
         }
         if !payments.is_empty() || !releases.is_empty() {
-            out.broadcast(Message::Pending(payments, releases));
+            self.broadcast(Message::Pending(payments, releases), out);
         }
     }
 

@@ -10,38 +10,54 @@ use crate::{Action, Consensus, Durable, Evidence, Message};
 impl Consensus {
     /// Enters the round after the one that `evidence` ended.
     pub(crate) fn enter(&mut self, evidence: Evidence, out: &mut Actions) {
+        self.end_turn(&evidence);
         self.state.round = evidence.round().next();
         self.state.evidence = Some(evidence);
         self.turn = Turn::new(self.clock.now());
         for peer in &mut self.peers {
+            peer.early.take_if(|early| early.0.round() < self.state.round);
             if peer.awaited.take_if(|awaited| awaited.round() < self.state.round).is_some() {
                 peer.fetch_at = None;
             }
         }
+        self.begin_turn();
         self.announce(out);
         self.tell_observers(out);
     }
 
-    /// Makes the state durable, and only then permits the leader.
+    /// Makes the state durable, and only then signs its permit.
     pub(crate) fn announce(&mut self, out: &mut Actions) {
+        self.persist(out);
+        let Some(permit) = self.sign_permit() else { return };
+        let (bare, leader) = (permit.bare(self.chain().id()), self.leader_of(permit.round));
+        let own = &mut self.peers[self.me.seat.index()];
+        own.keep_vote(bare.clone());
+        if leader == self.me.seat {
+            own.permit = Some(Held { permit, bare: bare.clone() });
+        } else {
+            out.send(leader, Message::Permit(permit, self.state.evidence.clone()));
+        }
+        self.send_vote(self.others(), out);
+        self.form_seal(&bare, out);
+    }
+
+    pub(crate) fn persist(&self, out: &mut Actions) {
         let seals = self.tree.seals().filter(|seal| !self.tree.is_early(seal)).cloned().collect();
         let is_rejoining = self.rejoin.is_some();
         out.push(Action::Persist(Durable { state: self.state.clone(), seals, is_rejoining }));
-        self.send_permit(out);
     }
 
-    pub(crate) fn send_permit(&mut self, out: &mut Actions) {
-        if !self.is_voting() {
-            return;
+    /// For a leader that may have missed it.
+    pub(crate) fn repeat_permit(&self, out: &mut Actions) {
+        if let Some(permit) = self.sign_permit() {
+            out.send(self.leader_of(permit.round), Message::Permit(permit, self.state.evidence.clone()));
         }
+    }
+
+    fn sign_permit(&self) -> Option<Permit> {
         let (chain, state, me) = (self.chain().id(), &self.state, &self.me);
-        let permit =
-            Permit::sign(chain, me.seat, &me.key, state.round, state.position.clone(), state.head.clone());
-        match self.leader_of(state.round) {
-            leader if leader == me.seat => {
-                self.peers[leader.index()].permit = Some(Held { head: permit.head.id(chain), permit });
-            }
-            leader => out.send(leader, Message::Permit(permit, state.evidence.clone())),
-        }
+        self.is_voting().then(|| {
+            Permit::sign(chain, me.seat, &me.key, state.round, state.position.clone(), state.head.clone())
+        })
     }
 }

@@ -4,6 +4,7 @@ use permit_ledger::{Seal, Seat};
 
 use crate::action::Actions;
 use crate::clock::SWAP_DELTAS;
+use crate::wire::Wire;
 use crate::{Consensus, Evidence, Message};
 
 impl Consensus {
@@ -21,7 +22,7 @@ impl Consensus {
 
     pub(crate) fn show_evidence_to_all(&self, out: &mut Actions) {
         if let Some(evidence) = self.evidence_to_show() {
-            out.broadcast(evidence);
+            self.broadcast(evidence, out);
         }
     }
 
@@ -33,22 +34,24 @@ impl Consensus {
         self.show_evidence_to_all(out);
         let seals = self.highest_seal();
         if !seals.is_empty() {
-            out.broadcast(Message::Pending(Vec::new(), seals));
+            self.broadcast(Message::Pending(Vec::new(), seals), out);
         }
     }
 
     /// Says again whatever a peer may have missed while the link was down.
-    pub(crate) fn greet(&mut self, peer: Seat, out: &mut Actions) {
+    pub(crate) fn greet(&mut self, peer: Seat, wire: Wire, out: &mut Actions) {
         let link = &mut self.peers[peer.index()];
-        (link.connected, link.fetch_at) = (true, None);
+        (link.connected, link.wire, link.fetch_at) = (true, wire, None);
         link.heard(self.clock.now());
+        self.return_votes(peer, out);
         match self.peers[self.me.seat.index()].timeout_for(self.state.round) {
             Some(timeout) => out.send(peer, Message::Timeout(timeout, self.state.evidence.clone())),
             None => self.show_evidence(peer, out),
         }
         if peer == self.leader_of(self.state.round) {
-            self.send_permit(out);
+            self.repeat_permit(out);
         }
+        self.send_vote([peer], out);
         self.send_pending_to(peer, out);
     }
 
@@ -60,16 +63,13 @@ impl Consensus {
         }
         let asks_for_permit = !is_news && from == self.leader_of(self.state.round);
         if asks_for_permit && self.peers[from.index()].allow_reply(self.clock.now(), self.me.delta) {
-            self.send_permit(out);
+            self.repeat_permit(out);
         }
     }
 
     /// An observer may have no link to the leader. With the evidence it can fetch the block.
     pub(crate) fn tell_observers(&self, out: &mut Actions) {
-        let observers = (0..).map(Seat).zip(&self.peers).skip(self.committee_size());
-        for (seat, _) in observers.filter(|(_, peer)| peer.connected) {
-            self.show_evidence(seat, out);
-        }
+        self.observers().into_iter().for_each(|seat| self.show_evidence(seat, out));
     }
 
     /// It goes with the evidence, which may leave a peer without blocks for as long as the network rests: a

@@ -1,10 +1,12 @@
 //! Leaving a round that brings no result. The round timer runs only while there is work.
 
+use std::time::Duration;
+
 use permit_ledger::{Round, Seat, Timeout, TimeoutCertificate};
 
 use crate::action::Actions;
-use crate::clock::{LEADER_DELTAS, ROUND_DELTAS};
-use crate::{Consensus, Evidence, Message};
+use crate::clock::{LEADER_DELTAS, ROUND_DELTAS, Turn};
+use crate::{Consensus, Evidence, Message, Time};
 
 impl Consensus {
     pub(crate) fn on_timeout(
@@ -41,27 +43,43 @@ impl Consensus {
     pub(crate) fn time_out(&mut self, out: &mut Actions) -> bool {
         let round = self.state.round;
         let abdicates = self.leader_of(round) == self.me.seat && !self.turn.may_lead && self.is_voting();
-        if !abdicates && !self.is_urged() && !self.has_work() {
-            self.turn.work_since = None;
-            return false;
-        }
-        let work_since = *self.turn.work_since.get_or_insert(self.clock.now());
-        if !self.is_voting() {
-            return false;
-        }
-        let patience = if abdicates || self.leader_is_gone() {
-            Default::default()
-        } else {
-            self.backed_off(ROUND_DELTAS)
-        };
-        if !self.clock.reached(self.turn.repeat_timeout_at.unwrap_or(work_since + patience)) {
+        let (now, has_work) = (self.clock.now(), abdicates || self.has_work());
+        self.turn.work_since = has_work.then(|| self.turn.work_since.unwrap_or(now));
+        self.turn.urged_since = self.is_urged().then(|| self.turn.urged_since.unwrap_or(now));
+        let Some(due) = self.timeout_due(abdicates).filter(|_| self.is_voting()) else { return false };
+        if !self.clock.reached(self.turn.repeat_timeout_at.unwrap_or(due)) {
+            // The timeout that woke this validator may have been kept from the leader.
+            let leader = self.leader_of(round);
+            if !has_work && leader != self.me.seat && !std::mem::replace(&mut self.turn.has_told_leader, true)
+            {
+                out.send(leader, Message::Nudge(round));
+            }
             return false;
         }
         self.turn.repeat_timeout_at = Some(self.clock.wake_in(self.me.delta * ROUND_DELTAS));
         let timeout = Timeout::sign(self.chain().id(), self.me.seat, &self.me.key, round);
         self.peers[self.me.seat.index()].timeout = Some(timeout);
-        out.broadcast(Message::Timeout(timeout, self.state.evidence.clone()));
+        self.broadcast(Message::Timeout(timeout, self.state.evidence.clone()), out);
         self.certify(round, out)
+    }
+
+    /// When to give up on the round, unless it is at rest.
+    fn timeout_due(&self, abdicates: bool) -> Option<Time> {
+        let Turn { work_since, urged_since, .. } = self.turn;
+        if work_since.or(urged_since).is_none() {
+            return None;
+        }
+        let timer = self.backed_off(ROUND_DELTAS);
+        let limit =
+            if abdicates || self.leader_is_gone() { Some(Duration::ZERO) } else { self.slow_leader_limit() };
+        // A leader that is only urged builds a whole round timer into the round, and its block must have time to come.
+        let when_urged = match limit {
+            Some(Duration::ZERO) => Duration::ZERO,
+            _ if self.leader_of(self.state.round) == self.me.seat => timer,
+            _ => 2 * timer,
+        };
+        let with_work = work_since.map(|since| since + limit.map_or(timer, |limit| limit.min(timer)));
+        with_work.into_iter().chain(urged_since.map(|since| since + when_urged)).min()
     }
 
     /// A timeout promises nothing, so there is no need to wait for a leader that will not come.
@@ -70,7 +88,7 @@ impl Consensus {
         let seat = self.leader_of(round);
         let leader = &self.peers[seat.index()];
         let gave_up = leader.declined == Some(round) || leader.timeout_for(round).is_some();
-        seat != self.me.seat && (!leader.connected || leader.silent || gave_up)
+        seat != self.me.seat && (leader.is_down() || gave_up)
     }
 
     /// Ends `round` if a quorum has timed out in it. Says whether it did.

@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use permit_ledger::{Block, BlockError, BlockId, Height, Layer, Ledger, Round, Seal, Verified, View};
 
+use crate::OrderedLayer;
 use crate::limits::EARLY_SEALS_MAX;
-use crate::{OrderedLayer, checkpoint};
+use crate::snapshot::checkpoint;
 
 /// Why a block is not in the tree.
 #[derive(Debug)]
@@ -31,6 +32,7 @@ pub(crate) struct Ordered {
 pub(crate) struct Tree {
     ledger: Ledger,
     ordered_by: Option<Round>,
+    checkpoint_spacing: Option<u64>,
     blocks: BTreeMap<BlockId, Verified<Block>>,
     /// The layers applied so far, by their blocks.
     layers: BTreeMap<Vec<BlockId>, Arc<Layer>>,
@@ -38,8 +40,9 @@ pub(crate) struct Tree {
 }
 
 impl Tree {
-    pub(crate) fn new(ledger: Ledger, ordered_by: Option<Round>) -> Self {
-        Self { ledger, ordered_by, blocks: BTreeMap::new(), layers: BTreeMap::new(), seals: BTreeMap::new() }
+    pub(crate) fn new(ledger: Ledger, ordered_by: Option<Round>, checkpoint_spacing: Option<u64>) -> Self {
+        let (blocks, layers, seals) = Default::default();
+        Self { ledger, ordered_by, checkpoint_spacing, blocks, layers, seals }
     }
 
     pub(crate) fn ledger(&self) -> &Ledger {
@@ -169,7 +172,7 @@ impl Tree {
         for layer in &path {
             let before = *self.ledger.top().totals();
             self.ledger.order(layer.clone());
-            if checkpoint::is_reached(&before, &self.ledger) {
+            if checkpoint::is_reached(&before, &self.ledger, self.checkpoint_spacing) {
                 checkpoint = Some(self.ledger.clone());
             }
         }

@@ -1,91 +1,65 @@
 //! What crosses a link between two nodes. Each frame holds one [`Packet`].
 
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 
 use borsh::{BorshDeserialize, BorshSerialize};
-use permit_ledger::{Attestation, Block, Hash, Height, ProvenHeader, Seal, Snapshot, Transaction};
 
 use crate::Message;
 
-/// The content of a frame.
-#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
-pub enum Packet {
-    /// For consensus.
-    Message(Message),
-    /// In place of a large [`Message::Block`].
-    Outline(Outline),
-    /// About a snapshot, from a node that may want one.
-    Request(Request),
-    /// The answer to that.
-    Supply(Supply),
+/// A version of the wire format. A link has the newest that both of its ends know.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Wire {
+    /// The first.
+    #[default]
+    V1,
+    /// It adds votes and early blocks.
+    V2,
 }
 
-/// A block that names its payments, since they went to every validator when they were new.
-#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
-pub struct Outline {
-    /// The block but for its body.
-    pub proven: ProvenHeader,
-    /// Each payment's [leaf](Transaction::leaf), which covers its signatures too.
-    pub payments: Vec<Hash>,
-    /// As in the body.
-    pub releases: Vec<Seal>,
-}
-
-/// What a node asks of a validator's store.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
-pub enum Request {
-    /// What it has.
-    Offer,
-    /// The chunk at this place of the snapshot with this digest.
-    Chunk(Hash, u64),
-}
-
-/// What a validator gives from its store.
-#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
-pub enum Supply {
-    /// See [`Offer`].
-    Offer(Offer),
-    /// A chunk, after its place.
-    Chunk(u64, #[borsh(deserialize_with = "read_bytes")] Vec<u8>),
-    /// It no longer has that snapshot.
-    Gone,
-}
-
-/// What a validator has.
-#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
-pub struct Offer {
-    /// The lowest layer that it keeps.
-    pub first_height: Height,
-    /// Its newest snapshot.
-    pub snapshot: Option<Snapshot>,
-    /// For that one and the few before it, since a peer's newest may be one of those.
-    pub attestations: Vec<Attestation>,
-}
-
-/// Borsh would set aside up to a mebibyte for a length that is only claimed.
-fn read_bytes(reader: &mut impl Read) -> io::Result<Vec<u8>> {
-    let (length, mut bytes) = (u32::deserialize_reader(reader)?, Vec::new());
-    let is_whole = reader.take(length.into()).read_to_end(&mut bytes)? == length as usize;
-    if is_whole { Ok(bytes) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
-}
-
-impl Packet {
-    /// Whether it can wait. Such packets travel apart, so that a permit never queues behind them.
-    pub fn is_bulk(&self) -> bool {
-        match self {
-            Self::Message(message) => message.is_bulk(),
-            Self::Outline(_) => false,
-            Self::Request(_) | Self::Supply(_) => true,
+impl Wire {
+    /// The oldest version that has this message. A peer with an older one would end the link.
+    pub fn needed_for(message: &Message) -> Self {
+        match message {
+            Message::Vote(_) => Self::V2,
+            Message::Block(block) if block.proven().is_early() => Self::V2,
+            Message::Compact(compact) if compact.proven.is_early() => Self::V2,
+            _ => Self::V1,
         }
     }
 }
 
-impl From<&Block> for Outline {
-    fn from(block: &Block) -> Self {
-        Self {
-            proven: block.proven().clone(),
-            payments: block.body().payments.iter().map(Transaction::leaf).collect(),
-            releases: block.body().releases.clone(),
+/// A message with the bytes that it has on a link: its kind, and then its fields. Kind 0 holds all the messages that
+/// have no kind of their own, each after its place in [`Message`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Packet(pub Message);
+
+impl BorshSerialize for Packet {
+    fn serialize<W: Write>(&self, writer: &mut W) -> io::Result<()> {
+        match &self.0 {
+            Message::Compact(compact) => (1u8, compact).serialize(writer),
+            Message::SnapshotRequest(request) => (2u8, request).serialize(writer),
+            Message::SnapshotReply(reply) => (3u8, reply).serialize(writer),
+            Message::Vote(permit) => (4u8, permit).serialize(writer),
+            message => (0u8, message).serialize(writer),
         }
+    }
+}
+
+impl BorshDeserialize for Packet {
+    fn deserialize_reader<R: Read>(reader: &mut R) -> io::Result<Self> {
+        use Message::{Compact, SnapshotReply, SnapshotRequest, Vote};
+
+        let unknown = || io::Error::new(io::ErrorKind::InvalidData, "there is no such kind of packet");
+        Ok(Self(match u8::deserialize_reader(reader)? {
+            0 => match Message::deserialize_reader(reader)? {
+                Compact(_) | SnapshotRequest(_) | SnapshotReply(_) | Vote(_) => return Err(unknown()),
+                message => message,
+            },
+            1 => Compact(<_>::deserialize_reader(reader)?),
+            2 => SnapshotRequest(<_>::deserialize_reader(reader)?),
+            3 => SnapshotReply(<_>::deserialize_reader(reader)?),
+            4 => Vote(<_>::deserialize_reader(reader)?),
+            _ => return Err(unknown()),
+        }))
     }
 }

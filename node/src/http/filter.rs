@@ -99,7 +99,7 @@ impl Filter {
             Notice::Rejected(payment, refusal) if self.chooses(&payment) => {
                 vec![one(Event::Payment(Box::new(describe::rejected(payment.id(), refusal))))]
             }
-            Notice::Rejected(..) => Vec::new(),
+            Notice::Rejected(..) | Notice::StaleJournal { .. } => Vec::new(),
             Notice::Equivocation(proof) => {
                 vec![one(Event::Equivocation(Box::new(EquivocationInfo::new(chain, *proof))))]
             }

@@ -58,8 +58,8 @@ fn progress(node: &Handle, consensus: &Consensus, validators: &[ValidatorStatus]
 
 fn activity(node: &Handle, consensus: &Consensus, validators: &[ValidatorStatus]) -> (Health, String) {
     let (round, unsealed) = (consensus.state().round, consensus.unsealed_rounds());
-    let (height, first_at_peers) = (consensus.ledger().top().height(), node.gauges.first_at_peers());
-    if node.gauges.is_loading() {
+    let (height, first_at_peers) = (consensus.ledger().top().height(), consensus.first_at_peers());
+    if consensus.is_loading_snapshot() {
         return (Health::CatchingUp, "loading a snapshot".to_owned());
     }
     if consensus.is_catching_up() {

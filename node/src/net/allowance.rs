@@ -33,7 +33,7 @@ pub(super) struct Allowance {
 pub(crate) struct Receipt {
     allowance: Arc<Allowance>,
     cpu_time: Duration,
-    _room: OwnedSemaphorePermit,
+    room: Arc<OwnedSemaphorePermit>,
 }
 
 impl Allowance {
@@ -72,11 +72,16 @@ impl Allowance {
     pub(super) async fn admit(self: &Arc<Self>, bytes: usize) -> Receipt {
         let charge = bytes.max(self.frame_bytes_max / RECEIVE_QUEUE_MESSAGES) as u32;
         let room = self.room.clone().acquire_many_owned(charge).await.expect("it is never closed");
-        Receipt { allowance: self.clone(), cpu_time: Duration::ZERO, _room: room }
+        Receipt { allowance: self.clone(), cpu_time: Duration::ZERO, room: Arc::new(room) }
     }
 }
 
 impl Receipt {
+    /// For a second piece of work on the same packet. Its room is held until both are done.
+    pub(crate) fn share(&self) -> Self {
+        Self { allowance: self.allowance.clone(), cpu_time: Duration::ZERO, room: self.room.clone() }
+    }
+
     /// Notes work on the packet.
     pub(crate) fn add(&mut self, cpu_time: Duration) {
         self.cpu_time += cpu_time;

@@ -16,9 +16,13 @@ use permit_ledger::{ChainId, Seat, SecretKey, encode, printable};
 
 use super::Roster;
 use crate::limits::LINK_WINDOW_BYTES;
+use crate::wire::Wire;
 
-/// The urgent stream, then the bulk one. The number is the wire format's version.
-const PROTOCOLS: [&str; 2] = ["/permit/1/consensus", "/permit/1/bulk"];
+/// Each version of the wire with its urgent stream and its bulk one, the newest first.
+const PROTOCOLS: [(Wire, [&str; 2]); 2] = [
+    (Wire::V2, ["/permit/2/consensus", "/permit/2/bulk"]),
+    (Wire::V1, ["/permit/1/consensus", "/permit/1/bulk"]),
+];
 pub(super) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(super) type Stream = Negotiated<SubstreamBox>;
@@ -43,7 +47,7 @@ pub(super) enum Failure {
         "it hung up once it had seen this node's key, which its genesis or its [observers] may lack ({0})"
     )]
     HungUp(String),
-    #[error("it does not speak {}; one of the two nodes needs a newer permit", PROTOCOLS[0])]
+    #[error("it speaks no version of the wire that this node does; one of the two needs a newer permit")]
     Version,
     #[error("{0}")]
     Transport(String),
@@ -70,6 +74,7 @@ pub(super) struct Hello {
 pub(super) struct Opened {
     pub(super) seat: Seat,
     pub(super) run: u64,
+    pub(super) wire: Wire,
     pub(super) dialled: bool,
     pub(super) muxer: StreamMuxerBox,
     pub(super) streams: [Stream; 2],
@@ -123,8 +128,8 @@ impl Doorman {
     pub(super) async fn open(&self, (peer, mut muxer): Secured, dialled: bool) -> Result<Opened, Failure> {
         let seat = *self.seats.get(&peer).ok_or(Failure::Stranger)?;
         let open = async {
-            let urgent = stream(&mut muxer, PROTOCOLS[0], dialled).await;
-            let mut urgent = urgent.map_err(|failure| match failure {
+            let urgent = stream(&mut muxer, &PROTOCOLS.map(|(_, [urgent, _])| urgent), dialled).await;
+            let (agreed, mut urgent) = urgent.map_err(|failure| match failure {
                 Failure::Transport(cause) if dialled => Failure::HungUp(cause),
                 other => other,
             })?;
@@ -138,12 +143,14 @@ impl Doorman {
                 let _ = tokio::time::timeout(Duration::from_millis(200), drive(&mut muxer)).await;
                 return Err(refusal);
             }
-            Ok((hello.run, [urgent, stream(&mut muxer, PROTOCOLS[1], dialled).await?]))
+            let version = PROTOCOLS.into_iter().find(|(_, [urgent, _])| *urgent == agreed);
+            let (wire, [_, bulk]) = version.ok_or(Failure::Version)?;
+            Ok((hello.run, wire, [urgent, stream(&mut muxer, &[bulk], dialled).await?.1]))
         };
-        let (run, streams) = tokio::time::timeout(HANDSHAKE_TIMEOUT, open)
+        let (run, wire, streams) = tokio::time::timeout(HANDSHAKE_TIMEOUT, open)
             .await
             .map_err(|error| Failure::transport(&error))??;
-        Ok(Opened { seat, run, dialled, muxer, streams })
+        Ok(Opened { seat, run, wire, dialled, muxer, streams })
     }
 
     fn refusal(&self, seat: Seat, hello: Hello) -> Option<Failure> {
@@ -163,11 +170,12 @@ impl Doorman {
     }
 }
 
+/// Opens a stream for the first of `protocols` that both ends know.
 async fn stream(
     muxer: &mut StreamMuxerBox,
-    protocol: &'static str,
+    protocols: &[&'static str],
     dialled: bool,
-) -> Result<Stream, Failure> {
+) -> Result<(&'static str, Stream), Failure> {
     let stream =
         poll_fn(
             |context| {
@@ -177,13 +185,13 @@ async fn stream(
     let stream = stream.await.map_err(|error| Failure::transport(&error))?;
     let negotiate = async {
         match dialled {
-            true => dialer_select_proto(stream, [protocol], Version::V1).await,
-            false => listener_select_proto(stream, [protocol]).await,
+            true => dialer_select_proto(stream, protocols.to_vec(), Version::V1).await,
+            false => listener_select_proto(stream, protocols.to_vec()).await,
         }
     };
     tokio::select! {
         biased;
-        negotiated = negotiate => negotiated.map(|(_, stream)| stream).map_err(|error| match error {
+        negotiated = negotiate => negotiated.map_err(|error| match error {
             multistream_select::NegotiationError::Failed => Failure::Version,
             other => Failure::transport(&other),
         }),
@@ -244,7 +252,8 @@ mod tests {
 
     #[test]
     fn the_handshake_keeps_its_bytes() {
-        assert_eq!(PROTOCOLS, ["/permit/1/consensus", "/permit/1/bulk"]);
+        assert_eq!(PROTOCOLS[0], (Wire::V2, ["/permit/2/consensus", "/permit/2/bulk"]));
+        assert_eq!(PROTOCOLS[1], (Wire::V1, ["/permit/1/consensus", "/permit/1/bulk"]));
         let hello = encode(&Hello { chain: ChainId::from_bytes([7; 32]), run: 0x0102 });
         assert_eq!(hello, [&[7; 32][..], &[2, 1, 0, 0, 0, 0, 0, 0]].concat());
     }

@@ -17,6 +17,7 @@ use super::handshake::{Failure, Opened, Stream};
 use super::outbox::{Lane, Outbox, Queued};
 use super::{Arrival, Receiver};
 use crate::meter::timed;
+use crate::wire::Packet;
 
 const KEEP_ALIVE: Duration = Duration::from_secs(2);
 const SILENCE_MAX: Duration = Duration::from_secs(10);
@@ -29,7 +30,7 @@ pub(super) fn start(
     [urgent_allowance, bulk_allowance]: [Arc<Allowance>; 2],
     receiver: Receiver,
 ) -> (Outbox, impl Future<Output = Failure>) {
-    let Opened { seat, mut muxer, streams: [urgent, bulk], .. } = opened;
+    let Opened { seat, wire, mut muxer, streams: [urgent, bulk], .. } = opened;
     let lane = |stream: Stream, allowance: Arc<Allowance>| {
         let (lane, queue) = Lane::new(allowance.frame_bytes_max);
         let (reader, writer) = stream.split();
@@ -60,7 +61,7 @@ pub(super) fn start(
             |()| Failure::Transport("it was replaced".to_owned()),
         )
     };
-    ([urgent_lane, bulk_lane], run)
+    (Outbox { wire, lanes: [urgent_lane, bulk_lane] }, run)
 }
 
 async fn write_frames(
@@ -103,7 +104,7 @@ async fn read_frames(
         let (packet, cpu_time) = timed(|| borsh::from_slice(&bytes));
         receipt.add(cpu_time);
         match packet {
-            Ok(packet) => receiver(Arrival::Packet(seat, packet, receipt)),
+            Ok(Packet(message)) => receiver(Arrival::Message(seat, message, receipt)),
             Err(error) => {
                 receipt.waste();
                 return Err(io::Error::other(format!("it sent a message that cannot be read: {error}")));
@@ -122,12 +123,11 @@ mod tests {
     use super::*;
     use crate::consensus::Message;
     use crate::limits::RECEIVE_QUEUE_MESSAGES;
-    use crate::wire::Packet;
 
     const LIMIT: usize = 32 * 1024;
 
     fn frames(count: usize) -> Vec<u8> {
-        encode(&encode(&Packet::Message(Message::Decline(Round(7))))).repeat(count)
+        encode(&encode(&Packet(Message::Decline(Round(7))))).repeat(count)
     }
 
     /// Reads as far as it can without waiting. Gives the cause if the link ends.

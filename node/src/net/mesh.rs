@@ -293,10 +293,11 @@ impl Mesh {
         }
         self.links_made += 1;
         let number = self.links_made;
+        let wire = opened.wire;
         let (outbox, running) =
             link::start(opened, self.roster[seat].allowances.clone(), self.receiver.clone());
         self.network.outboxes()[seat.index()] = Some(outbox);
-        (self.receiver)(Arrival::Connected(seat));
+        (self.receiver)(Arrival::Connected(seat, wire));
         let task = self.tasks.spawn(async move { Step::Ended(seat, number, running.await) });
         peer.link = Some(Link { number, run, dialled, since: Instant::now(), task });
     }

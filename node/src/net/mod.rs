@@ -23,14 +23,15 @@ pub(crate) use outbox::Network;
 use permit_ledger::Seat;
 pub(crate) use roster::Roster;
 
-use crate::wire::Packet;
+use crate::consensus::Message;
+use crate::wire::Wire;
 
 /// What the network tells the node.
-#[expect(clippy::large_enum_variant, reason = "nearly all of them are packets")]
+#[expect(clippy::large_enum_variant, reason = "nearly all of them are messages")]
 pub(crate) enum Arrival {
-    Connected(Seat),
+    Connected(Seat, Wire),
     Disconnected(Seat),
-    Packet(Seat, Packet, Receipt),
+    Message(Seat, Message, Receipt),
 }
 
 /// Takes arrivals, without waiting.

@@ -1,5 +1,6 @@
 //! The sending side: a bounded queue for each stream, and the delay that tries a wide-area network on one machine.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -8,8 +9,9 @@ use bytes::Bytes;
 use permit_ledger::Seat;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
+use crate::consensus::Message;
 use crate::limits::SEND_QUEUE_FRAMES;
-use crate::wire::Packet;
+use crate::wire::{Packet, Wire};
 
 /// What a queued frame is charged on top of its size.
 const QUEUED_OVERHEAD_BYTES: usize = 128;
@@ -30,17 +32,21 @@ impl Lane {
     }
 }
 
-/// Urgent, then bulk.
-pub(super) type Outbox = [Lane; 2];
+pub(super) struct Outbox {
+    pub(super) wire: Wire,
+    /// Urgent, then bulk.
+    pub(super) lanes: [Lane; 2],
+}
 
-type Parcel = (mpsc::UnboundedSender<Queued>, Queued);
+/// Takes frames with the time at which they were sent, and the queue that each is for.
+type DelayLine = std::sync::mpsc::Sender<(Instant, mpsc::UnboundedSender<Queued>, Queued)>;
 
 /// Clones share the queues.
 #[derive(Clone)]
 pub(crate) struct Network {
     outboxes: Arc<Mutex<Vec<Option<Outbox>>>>,
-    /// Whatever waits here has its room in a lane.
-    delay_line: Option<std::sync::mpsc::Sender<(Instant, Vec<Parcel>)>>,
+    /// By seat. Whatever waits in one has its room in a lane.
+    delay_lines: Arc<[Option<DelayLine>]>,
 }
 
 fn frame(packet: &Packet) -> Bytes {
@@ -51,54 +57,53 @@ fn frame(packet: &Packet) -> Bytes {
     bytes.into()
 }
 
-fn deliver(parcels: impl IntoIterator<Item = Parcel>) {
-    parcels.into_iter().for_each(|(queue, queued)| _ = queue.send(queued));
+/// It has a thread, since tokio's timers round up to a millisecond.
+fn delay_line(delay: Duration) -> std::io::Result<DelayLine> {
+    let (line, delayed): (DelayLine, _) = std::sync::mpsc::channel();
+    std::thread::Builder::new().name("delay".to_owned()).spawn(move || {
+        for (sent_at, queue, queued) in delayed {
+            std::thread::sleep(delay.saturating_sub(sent_at.elapsed()));
+            let _ = queue.send(queued);
+        }
+    })?;
+    Ok(line)
 }
 
 impl Network {
-    /// Every packet is held back for `link_delay`, on a thread, since tokio's timers round up to a millisecond.
-    pub(crate) fn new(seats: usize, link_delay: Duration) -> std::io::Result<Self> {
-        let outboxes = Arc::new(Mutex::new((0..seats).map(|_| None).collect()));
-        if link_delay.is_zero() {
-            return Ok(Self { outboxes, delay_line: None });
-        }
-        let (delay_line, delayed) = std::sync::mpsc::channel::<(Instant, Vec<Parcel>)>();
-        std::thread::Builder::new().name("delay".to_owned()).spawn(move || {
-            for (sent_at, parcels) in delayed {
-                std::thread::sleep(link_delay.saturating_sub(sent_at.elapsed()));
-                deliver(parcels);
-            }
-        })?;
-        Ok(Self { outboxes, delay_line: Some(delay_line) })
+    /// Takes, for each seat, how long to hold back what is sent there.
+    pub(crate) fn new(delays: &[Duration]) -> std::io::Result<Self> {
+        let distinct: BTreeSet<_> = delays.iter().filter(|delay| !delay.is_zero()).collect();
+        let lines = distinct.into_iter().map(|delay| Ok((delay, delay_line(*delay)?)));
+        let lines = lines.collect::<std::io::Result<BTreeMap<_, _>>>()?;
+        Ok(Self {
+            outboxes: Arc::new(Mutex::new(delays.iter().map(|_| None).collect())),
+            delay_lines: delays.iter().map(|delay| lines.get(delay).cloned()).collect(),
+        })
     }
 
-    /// Never waits. A peer that has no link, or a full queue, does not get it.
-    pub(crate) fn send(&self, to: impl Fn(Seat) -> bool, packet: &Packet) {
-        let lanes: Vec<_> = ((0..).map(Seat).zip(self.outboxes().iter()))
-            .filter_map(|(seat, outbox)| {
-                Some(outbox.as_ref().filter(|_| to(seat))?[usize::from(packet.is_bulk())].clone())
-            })
-            .collect();
+    /// Never waits. A peer does not get it if it has no link, a full queue, or a version of the wire without it.
+    pub(crate) fn send(&self, to: &[Seat], message: Message) {
+        let (needed, lane) = (Wire::needed_for(&message), usize::from(message.is_bulk()));
+        let outboxes = self.outboxes();
+        let lane_to = |seat: &Seat| {
+            let outbox = outboxes.get(seat.index())?.as_ref().filter(|outbox| outbox.wire >= needed)?;
+            Some((&self.delay_lines[seat.index()], outbox.lanes[lane].clone()))
+        };
+        let lanes: Vec<_> = to.iter().filter_map(lane_to).collect();
+        drop(outboxes);
         if lanes.is_empty() {
             return;
         }
-        let frame = frame(packet);
+        let (frame, now) = (frame(&Packet(message)), Instant::now());
         let bytes = u32::try_from(frame.len() + QUEUED_OVERHEAD_BYTES).unwrap_or(u32::MAX);
-        let parcels = lanes.into_iter().filter_map(|Lane(queue, room)| {
-            Some((queue, Queued { frame: frame.clone(), _room: room.try_acquire_many_owned(bytes).ok()? }))
-        });
-        match &self.delay_line {
-            Some(delay_line) => _ = delay_line.send((Instant::now(), parcels.collect())),
-            None => deliver(parcels),
+        for (delay_line, Lane(queue, room)) in lanes {
+            let Ok(room) = room.try_acquire_many_owned(bytes) else { continue };
+            let queued = Queued { frame: frame.clone(), _room: room };
+            match delay_line {
+                Some(line) => _ = line.send((now, queue, queued)),
+                None => _ = queue.send(queued),
+            }
         }
-    }
-
-    pub(crate) fn send_to(&self, peer: Seat, packet: &Packet) {
-        self.send(|seat| seat == peer, packet);
-    }
-
-    pub(crate) fn is_linked(&self, peer: Seat) -> bool {
-        self.outboxes()[peer.index()].is_some()
     }
 
     pub(super) fn outboxes(&self) -> MutexGuard<'_, Vec<Option<Outbox>>> {

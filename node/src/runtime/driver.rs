@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant, SystemTime};
 
-use permit_ledger::{Block, Seat, Transaction};
+use permit_ledger::{ProvenHeader, Seat};
 
 use super::host::NodeHost;
 use super::inbox::Input;
@@ -66,37 +66,40 @@ impl<M: Machine> Driver<M> {
                     let event = Event::Submit(self.host.ticket_for(reply), payments);
                     actions = self.machine.handle(event, self.clock.now());
                 }
-                Some(Input::Event(Event::Message(from, message), receipt)) => {
-                    actions = self.hear(from, message, receipt)
-                }
-                Some(Input::Event(event, _)) => actions = self.machine.handle(event, self.clock.now()),
+                Some(Input::Event(event, Some(receipt))) => actions = self.hear(event, receipt),
+                Some(Input::Event(event, None)) => actions = self.machine.handle(event, self.clock.now()),
             }
         }
     }
 
     /// A peer pays for the time that it takes to find its message useless, unless this node is the one behind.
-    fn hear(&mut self, from: Seat, message: Message, mut receipt: Option<Receipt>) -> Vec<Action> {
-        let awaited = |machine: &M| machine.consensus().peer(from).and_then(|peer| peer.awaited);
-        let (awaited_before, mut txids, mut paused) = (awaited(&self.machine), Vec::new(), None);
-        match (&message, &mut receipt) {
-            (Message::Pending(payments, _), _) => txids.extend(payments.iter().map(Transaction::id)),
-            (Message::Blocks(_), Some(receipt)) if self.host.expects_answer(from) => receipt.forgive(),
-            (Message::Block(block), receipt)
-                if self.is_due(from, block) && !block.body().payments.is_empty() =>
-            {
-                let started = Instant::now();
-                paused = Some(self.node.checker.pause());
-                receipt.iter_mut().for_each(|receipt| receipt.add(started.elapsed()));
+    fn hear(&mut self, event: Event, mut receipt: Receipt) -> Vec<Action> {
+        let (from, txids) = match &event {
+            Event::Message(from, message) => {
+                if matches!(message, Message::Blocks(_)) && self.host.expects_answer(*from) {
+                    receipt.forgive();
+                }
+                (Some(*from), Vec::new())
             }
-            _ => {}
-        }
-        let (actions, cpu_time) =
-            timed(|| self.machine.handle(Event::Message(from, message), self.clock.now()));
+            Event::PaymentsChecked(from, payments, _) => {
+                (Some(*from), payments.iter().map(|each| each.id()).collect())
+            }
+            _ => (None, Vec::new()),
+        };
+        let paused = self.may_check_block(&event).then(|| {
+            let started = Instant::now();
+            let paused = self.node.checker.pause();
+            receipt.add(started.elapsed());
+            paused
+        });
+        let useful = |machine: &M| from.map(|from| machine.consensus().useful_messages(from));
+        let useful_before = useful(&self.machine);
+        let (actions, cpu_time) = timed(|| self.machine.handle(event, self.clock.now()));
         drop(paused);
         let consensus = self.machine.consensus();
-        let is_useful = actions.iter().any(is_progress) || awaited(&self.machine) > awaited_before;
-        let is_behind = consensus.is_catching_up() || self.node.gauges.is_loading();
-        if let Some(mut receipt) = receipt.filter(|_| !is_useful && !is_behind) {
+        let is_useful = actions.iter().any(is_progress) || useful(&self.machine) > useful_before;
+        let is_behind = consensus.is_catching_up() || consensus.is_loading_snapshot();
+        if from.is_some() && !is_useful && !is_behind {
             receipt.add(cpu_time);
             let refused = txids.iter().filter(|txid| consensus.pending_payment(txid).is_none()).count();
             if txids.is_empty() {
@@ -108,8 +111,20 @@ impl<M: Machine> Driver<M> {
         actions
     }
 
-    fn is_due(&self, from: Seat, block: &Block) -> bool {
-        block.round() >= self.machine.consensus().state().round
-            && from == self.node.verifier.chain().committee().leader(block.round())
+    /// Whether the event may bring a leader's block whose payments are with the checker.
+    fn may_check_block(&self, event: &Event) -> bool {
+        let consensus = self.machine.consensus();
+        let is_due = |from: &Seat, proven: &ProvenHeader| {
+            let round = proven.signed.header.round;
+            round >= consensus.state().round && *from == self.node.verifier.chain().committee().leader(round)
+        };
+        match event {
+            Event::Message(from, Message::Block(block)) => {
+                is_due(from, block.proven()) && !block.body().payments.is_empty()
+            }
+            Event::Message(from, Message::Compact(compact)) => is_due(from, &compact.proven),
+            Event::PaymentsSeen(_) => consensus.awaits_payments(),
+            _ => false,
+        }
     }
 }

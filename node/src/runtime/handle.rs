@@ -5,21 +5,18 @@ use std::sync::Arc;
 
 use permit_genesis::Genesis;
 use permit_ledger::{Invalid, Seal, Seat, Transaction, Verified, Verifier};
-use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use super::checker::{Checker, Job};
 use super::gauges::Gauges;
 use super::inbox::{Inbox, Input};
 use super::metrics::Metrics;
 use super::news::Newsroom;
-use super::relay::Relay;
-use super::transfer::Supplies;
 use crate::Refusal;
 use crate::consensus::{Consensus, Event, Identity};
 use crate::limits::{API_CONNECTIONS_MAX, UNCHECKED_PAYMENTS_MAX};
-use crate::net::{Network, Receipt, Roster};
+use crate::net::{Network, Roster};
 use crate::store::{Archive, StoreError};
-use crate::wire::{Request, Supply};
 
 /// The node is stopping.
 #[derive(Debug, Clone, Copy)]
@@ -27,13 +24,6 @@ pub(crate) struct Stopped;
 
 /// What became of a submitted payment: it is invalid, refused, or in the pool.
 pub(crate) type Admission = Result<Result<(), Refusal>, Invalid>;
-
-/// The other ends of the handle's channels.
-pub(super) struct Feeds {
-    pub(super) supplies: Supplies,
-    /// By peer.
-    pub(super) requests: Vec<mpsc::Receiver<Request>>,
-}
 
 pub(crate) struct Shared {
     pub(crate) network_name: String,
@@ -47,12 +37,6 @@ pub(crate) struct Shared {
     pub(super) checker: Checker,
     pub(super) inbox: Arc<Inbox>,
     pub(super) network: Network,
-    pub(super) relay: Relay,
-    pub(super) loader: mpsc::UnboundedSender<(Seat, Supply, Receipt)>,
-    /// By peer.
-    pub(super) suppliers: Vec<mpsc::Sender<Request>>,
-    /// Rung when a validator answers a fetch with no block.
-    pub(super) empty_answer: Notify,
     unchecked: Arc<Semaphore>,
     ask_turns: Arc<Semaphore>,
 }
@@ -75,9 +59,7 @@ impl Handle {
         roster: Roster,
         network: Network,
         archive: Archive,
-    ) -> Result<(Self, Feeds), StoreError> {
-        let (loader, supplies) = mpsc::unbounded_channel();
-        let (suppliers, requests) = roster.iter().map(|_| mpsc::channel(2)).unzip();
+    ) -> Result<Self, StoreError> {
         let committee = genesis.chain().committee();
         let equivocators = archive.equivocated_rounds()?.into_iter().map(|round| committee.leader(round));
         let shared = Shared {
@@ -85,10 +67,6 @@ impl Handle {
             seat: me.seat,
             roster: Arc::new(roster),
             network,
-            relay: Relay::new(),
-            loader,
-            suppliers,
-            empty_answer: Notify::new(),
             verifier: me.verifier.clone(),
             news: Newsroom::new(committee.size(), equivocators),
             archive,
@@ -99,7 +77,7 @@ impl Handle {
             unchecked: Arc::new(Semaphore::new(UNCHECKED_PAYMENTS_MAX)),
             ask_turns: Arc::new(Semaphore::new(API_CONNECTIONS_MAX)),
         };
-        Ok((Self(Arc::new(shared)), Feeds { supplies, requests }))
+        Ok(Self(Arc::new(shared)))
     }
 
     /// Runs `question` on the consensus thread, between two steps.

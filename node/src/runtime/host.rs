@@ -4,16 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use permit_ledger::{Height, Seat};
-use tokio::sync::Semaphore;
+use permit_ledger::Seat;
+use tokio::sync::{Semaphore, mpsc};
 
 use super::inbox::Reply;
 use super::{Handle, News};
-use crate::consensus::{Answer, Effect, Host, JournalWrite, Message, Notice, Ticket};
-use crate::limits::{ANSWERS_AT_ONCE, OUTLINE_PAYMENTS_MIN};
+use crate::consensus::{Answer, Effect, Host, JournalWrite, Message, Notice, SnapshotAnswer, Ticket};
+use crate::limits::ANSWERS_AT_ONCE;
 use crate::meter::{Meter, timed};
 use crate::store::{Journal, StoreError};
-use crate::wire::{Outline, Packet};
 
 pub(super) struct NodeHost {
     node: Handle,
@@ -25,15 +24,26 @@ pub(super) struct NodeHost {
     answering: Vec<(Arc<Semaphore>, Arc<Meter>)>,
     /// By peer: whether it has been sent a fetch, and has not answered.
     asked: Vec<bool>,
+    /// By peer.
+    suppliers: Vec<mpsc::Sender<SnapshotAnswer>>,
 }
 
 impl NodeHost {
-    pub(super) fn new(node: Handle, journal: Journal) -> Self {
+    pub(super) fn new(node: Handle, journal: Journal, suppliers: Vec<mpsc::Sender<SnapshotAnswer>>) -> Self {
         let answering =
             node.roster.iter().map(|_| (Arc::new(Semaphore::new(ANSWERS_AT_ONCE)), Arc::default())).collect();
         let asked = vec![false; node.roster.len()];
         let tokio = tokio::runtime::Handle::current();
-        Self { node, journal, tokio, replies: BTreeMap::new(), tickets_issued: 0, answering, asked }
+        Self {
+            node,
+            journal,
+            tokio,
+            replies: BTreeMap::new(),
+            tickets_issued: 0,
+            answering,
+            asked,
+            suppliers,
+        }
     }
 
     /// Says whether an answer from this peer is due. After this it is not.
@@ -47,21 +57,6 @@ impl NodeHost {
         Ticket(self.tickets_issued)
     }
 
-    /// An observer may have no link to the validators that forwarded a block's payments, so it gets them again.
-    fn broadcast(&self, message: Message) {
-        let (network, validators) = (&self.node.network, self.node.verifier.chain().committee().size());
-        if let Message::Pending(payments, _) = &message {
-            self.node.remember(payments);
-        }
-        match &message {
-            Message::Block(block) if block.body().payments.len() >= OUTLINE_PAYMENTS_MIN => {
-                network.send(|seat| seat.index() < validators, &Packet::Outline(Outline::from(block)));
-                network.send(|seat| seat.index() >= validators, &Packet::Message(message));
-            }
-            _ => network.send(|_| true, &Packet::Message(message)),
-        }
-    }
-
     /// One peer's answers take half a core at most.
     fn answer(&self, peer: Seat, answer: Answer) {
         let (turns, meter) = self.answering[peer.index()].clone();
@@ -70,7 +65,7 @@ impl NodeHost {
         self.tokio.spawn_blocking(move || {
             std::thread::sleep(meter.debt());
             let ((), cpu_time) = timed(|| match answer.complete(&node.archive) {
-                Ok(message) => node.network.send_to(peer, &Packet::Message(message)),
+                Ok(message) => node.network.send(&[peer], message),
                 Err(error) => tracing::error!("cannot answer a fetch: {error}"),
             });
             meter.charge(2 * cpu_time);
@@ -86,6 +81,16 @@ impl NodeHost {
             }
             Notice::Sealed(block, _) => node.metrics.sealed(block),
             Notice::Rejected(payment, refusal) => node.news.rejected(payment.id(), *refusal),
+            Notice::StaleJournal { stored, signed } => {
+                let remedy = match node.verifier.chain().committee().faulty() {
+                    0 => "A committee this small cannot do without it, so it signs on",
+                    _ => "It stops signing, and rejoins",
+                };
+                tracing::error!(
+                    "a peer holds this validator's signature for round {signed}, but its journal ends in round {stored}: \
+                     the home is an old copy, or another node runs with its key. {remedy}"
+                );
+            }
             Notice::Equivocation(proof) if !node.archive.push_equivocation((**proof).clone())? => {
                 return Ok(());
             }
@@ -114,17 +119,14 @@ impl Host for NodeHost {
     fn perform(&mut self, effect: Effect) -> Result<(), StoreError> {
         let node = &self.node;
         match effect {
-            // The snapshot that is on its way makes those blocks needless. If it fails, they are asked for again.
-            Effect::Send(_, Message::Fetch(_)) if node.gauges.is_loading() => {}
             Effect::Send(to, message) => {
-                self.asked[to.index()] |= matches!(message, Message::Fetch(_));
-                node.network.send_to(to, &Packet::Message(message));
+                to.iter().for_each(|to| self.asked[to.index()] |= matches!(message, Message::Fetch(_)));
+                node.network.send(&to, message);
             }
-            Effect::Broadcast(message) => self.broadcast(message),
+            Effect::SnapshotAnswer(peer, answer) => _ = self.suppliers[peer.index()].try_send(answer),
             Effect::Answer(peer, answer) => self.answer(peer, answer),
             Effect::Order(layers) => {
                 node.archive.push(&layers);
-                node.gauges.set_first_at_peers(Height(0));
                 layers.into_iter().for_each(|layer| node.news.ordered(layer));
             }
             Effect::Checkpoint(ledger) => node.archive.checkpoint(ledger),

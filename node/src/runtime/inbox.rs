@@ -61,7 +61,9 @@ impl Inbox {
     pub(super) fn push(&self, input: Input) {
         let is_urgent = match &input {
             Input::Event(Event::Message(_, message), _) => !message.is_bulk(),
-            Input::Event(event, _) => matches!(event, Event::Connected(_) | Event::Disconnected(_)),
+            Input::Event(event, _) => {
+                matches!(event, Event::PaymentsSeen(_) | Event::Connected(..) | Event::Disconnected(_))
+            }
             Input::Submit(..) | Input::Ask(_) => false,
         };
         let mut queues = self.queues();

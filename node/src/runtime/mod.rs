@@ -13,8 +13,7 @@ mod inbox;
 mod machine;
 mod metrics;
 mod news;
-mod relay;
-mod transfer;
+mod supplier;
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -30,10 +29,9 @@ use tokio::task::JoinSet;
 
 use self::driver::{Driver, WallClock};
 use self::host::NodeHost;
-use self::transfer::Loader;
-use crate::consensus::{Consensus, Identity};
+use crate::consensus::{Consensus, Identity, Settings};
 use crate::net::{Mesh, Network, Roster};
-use crate::store::{self, Files, IfLost, Store, StoreError};
+use crate::store::{self, Archive, Files, IfLost, Store, StoreError};
 use crate::{Home, NodeError, http};
 
 /// How to run a node, beyond its settings.
@@ -42,6 +40,8 @@ use crate::{Home, NodeError, http};
 pub struct Options {
     /// Holds back every message to a peer for this long, to try a wide-area network on one machine.
     pub link_delay: Duration,
+    /// The links to and from this validator take this long in place of that.
+    pub slow_links: Option<(Seat, Duration)>,
     /// The journal is lost: the validator follows without signing until that is safe again.
     pub rejoin: bool,
     /// Takes the newest snapshot that `f + 1` validators attest, in place of the blocks under it. An archive that
@@ -102,7 +102,25 @@ fn identity(home: &Home, genesis: &Genesis, key: SecretKey, roster: &Roster) -> 
         seat.ok_or_else(|| NodeError::NotAValidator { genesis: home.genesis_path(), key: key.public() })?;
     let (verifier, observers) =
         (Verifier::with_tables(genesis.chain().clone()), roster.len() - committee.size());
-    Ok(Identity { verifier, seat, key, delta: genesis.delta(), observers })
+    let mut settings = Settings::new(committee.size());
+    settings.prunes = home.config().keep_blocks.is_some();
+    Ok(Identity { verifier, seat, key, delta: genesis.delta(), observers, settings })
+}
+
+/// An archive loads no snapshot once it has blocks to lose.
+fn starts_from_snapshot(options: &Options, archive: &Archive) -> bool {
+    let would_lose = !archive.prunes() && archive.has_layers();
+    if options.from_snapshot && would_lose {
+        tracing::warn!(
+            "loading no snapshot, which would delete this archive's blocks; to load one, move ledger.redb away"
+        );
+    }
+    options.from_snapshot && !would_lose
+}
+
+fn link_delays(options: &Options, me: Seat, roster: &Roster) -> Vec<Duration> {
+    let slow = |peer| options.slow_links.filter(|(slow, _)| [me, peer].contains(slow));
+    roster.iter().map(|(peer, _)| slow(peer).map_or(options.link_delay, |(_, delay)| delay)).collect()
 }
 
 fn open_store(home: &Home, genesis: &Genesis, me: &Identity, options: &Options) -> Result<Store, NodeError> {
@@ -134,12 +152,12 @@ impl Node {
     ) -> Result<Self, NodeError> {
         let (genesis, key, config) = (home.genesis()?, home.key()?, home.config());
         let roster = Roster::new(home, &genesis, key.public())?;
-        let me = identity(home, &genesis, key, &roster)?;
+        let mut me = identity(home, &genesis, key, &roster)?;
         let Store { journal, archive, restored } = open_store(home, &genesis, &me, options)?;
-        let network = Network::new(roster.len(), options.link_delay);
+        me.settings.from_snapshot = starts_from_snapshot(options, &archive);
+        let network = Network::new(&link_delays(options, me.seat, &roster));
         let network = network.map_err(|cause| NodeError::System { what: "a thread", cause })?;
-        let (handle, feeds) = Handle::new(&genesis, &me, roster, network.clone(), archive)?;
-        let loader = Loader::new(handle.clone(), feeds.supplies, options.from_snapshot);
+        let handle = Handle::new(&genesis, &me, roster, network.clone(), archive)?;
         let (receiver, listen) = (handle.clone(), (!config.observer).then_some(config.listen));
         let receiver = Arc::new(move |arrival| receiver.arrive(arrival));
         let mesh = Mesh::new(&me, listen, handle.roster.clone(), network, receiver)?;
@@ -154,9 +172,10 @@ impl Node {
             config.api,
         );
 
-        let (clock, signer) = (WallClock::start(), Arc::new(me.clone()));
+        let clock = WallClock::start();
         let (consensus, first_actions) = Consensus::start(me, restored, clock.now());
-        let host = NodeHost::new(handle.clone(), journal);
+        let (suppliers, answers): (_, Vec<_>) = handle.roster.iter().map(|_| mpsc::channel(2)).unzip();
+        let host = NodeHost::new(handle.clone(), journal, suppliers);
         let driver = Driver { node: handle.clone(), machine: wrap(consensus), host, clock };
         let (signal, ended) = mpsc::channel(1);
         let writer = handle.clone();
@@ -176,9 +195,8 @@ impl Node {
         let mut tasks = JoinSet::new();
         tasks.spawn(mesh.run());
         tasks.spawn(api);
-        tasks.spawn(loader.run());
-        for (peer, requests) in (0..).map(Seat).zip(feeds.requests) {
-            tasks.spawn(transfer::serve(handle.clone(), signer.clone(), peer, requests));
+        for (peer, answers) in (0..).map(Seat).zip(answers) {
+            tasks.spawn(supplier::serve(handle.clone(), peer, answers));
         }
         Ok(Self { handle, tasks, threads, ended })
     }

@@ -4,12 +4,14 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use borsh::{BorshDeserialize, BorshSerialize};
-use permit_consensus::wire::{Offer, Outline, Packet, Request, Supply};
-use permit_consensus::{Evidence, Fetch, Message, Vouched};
+use permit_consensus::wire::{Packet, Wire};
+use permit_consensus::{
+    CompactBlock, Evidence, Fetch, Message, Offer, SnapshotReply, SnapshotRequest, Vouched,
+};
 use permit_genesis::{Genesis, Plan, Validator, text};
 use permit_ledger::{
-    Address, Amount, Attestation, Certificate, Head, Height, Ledger, Output, Position, Proposal, Restoration,
-    Round, Seat, Snapshot, Timeout, TimeoutCertificate, Transaction, encode,
+    Address, Amount, Attestation, Block, Certificate, EarlyBlock, Head, Height, Ledger, Output, Position,
+    Proof, Proposal, Restoration, Round, Seat, Snapshot, Timeout, TimeoutCertificate, Transaction, encode,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -24,7 +26,7 @@ pub struct Decoder {
     pub samples: fn() -> Vec<Vec<u8>>,
 }
 
-pub const WIRE: Decoder = Decoder { check: wire, samples: messages };
+pub const WIRE: Decoder = Decoder { check: wire, samples: || messages(Wire::V2) };
 pub const TRANSACTION: Decoder = Decoder {
     check: transaction,
     samples: || STORY.blocks[0].body().payments.iter().flat_map(both_forms).collect(),
@@ -69,25 +71,32 @@ fn both_forms<T: BorshSerialize + Serialize>(value: &T) -> [Vec<u8>; 2] {
 
 /// Nobody has the keys, so whatever block passes the verifier is one of the story's.
 fn wire(bytes: &[u8]) -> bool {
-    let Some(packet) = binary::<Packet>(bytes) else { return false };
+    let Some(Packet(message)) = binary(bytes) else { return false };
     let verifier = &STORY.verifier;
-    let message = match packet {
-        Packet::Message(message) => message,
-        Packet::Outline(outline) => Message::Evidence(Some(Evidence::Block(outline.proven))),
-        Packet::Supply(Supply::Offer(offer)) => {
+    let is_real = |block: &Block| {
+        STORY.blocks.iter().any(|real| real.id() == block.id() && real.body() == block.body())
+    };
+    let (blocks, evidence) = match message {
+        Message::Compact(compact) => (Vec::new(), Some(Evidence::Block(compact.proven))),
+        Message::SnapshotReply(SnapshotReply::Offer(offer)) => {
             let mut attested = verifier.verify_each(offer.attestations).into_iter().flatten();
             assert!(attested.all(|attestation| attestation.digest == snapshot().0.digest()));
             return true;
         }
-        Packet::Supply(Supply::Chunk(_, chunk)) => {
+        Message::SnapshotReply(SnapshotReply::Chunk(_, chunk)) => {
             let (snapshot, chunks) = snapshot();
             assert_eq!(Restoration::new(snapshot).add(&chunk).is_ok(), chunk == chunks[0]);
             return true;
         }
-        Packet::Request(_) | Packet::Supply(Supply::Gone) => return true,
-    };
-    let (blocks, evidence) = match message {
-        Message::Block(block) => (vec![block], None),
+        Message::SnapshotRequest(_) | Message::SnapshotReply(SnapshotReply::Gone) => return true,
+        Message::Vote(permit) => {
+            assert!(verifier.verify(permit).ok().is_none_or(|permit| permit.round == Round(3)));
+            return true;
+        }
+        Message::Block(block) => {
+            assert!(verifier.verify(EarlyBlock(block.clone())).is_err() || is_real(&block));
+            (vec![block], None)
+        }
         Message::Blocks(answer) => (answer.into_iter().map(|vouched| vouched.block).collect(), None),
         Message::Proposal(proposal) => (Vec::new(), Some(Evidence::Proposal(proposal))),
         Message::Permit(permit, evidence) => {
@@ -97,9 +106,7 @@ fn wire(bytes: &[u8]) -> bool {
         Message::Timeout(_, evidence) | Message::Evidence(evidence) => (Vec::new(), evidence),
         Message::Pending(..) | Message::Decline(_) | Message::Nudge(_) | Message::Fetch(_) => return true,
     };
-    for block in verifier.verify_each(blocks).into_iter().flatten() {
-        assert!(STORY.blocks.iter().any(|real| real.id() == block.id() && real.body() == block.body()));
-    }
+    assert!(verifier.verify_each(blocks).into_iter().flatten().all(|block| is_real(&block)));
     let ended = evidence.and_then(|evidence| match evidence {
         Evidence::Block(proven) => Some(verifier.verify(proven).ok()?.proof.round),
         Evidence::Proposal(proposal) => Some(verifier.verify(proposal).ok()?.round),
@@ -114,8 +121,8 @@ fn snapshot() -> (Snapshot, Vec<Vec<u8>>) {
     Snapshot::take_whole(Ledger::genesis(&CHAIN, &accounts).unwrap())
 }
 
-/// One of each kind.
-fn messages() -> Vec<Vec<u8>> {
+/// One of each kind that a version of the wire has.
+pub fn messages(wire: Wire) -> Vec<Vec<u8>> {
     let [a, b, releasing, last] = STORY.blocks.clone();
     let permits = [(0, &a), (1, &a), (2, &b)]
         .map(|(seat, block)| permit(seat, 3, Position::Tip(block.id()), Head::Block(block.header().clone())));
@@ -137,19 +144,24 @@ fn messages() -> Vec<Vec<u8>> {
     ];
     let (snapshot, mut chunks) = snapshot();
     let attestations = vec![Attestation::sign(&CHAIN, Seat(1), &validator(Seat(1)), snapshot.digest())];
+    let early = a.with_proof(Proof { votes: Vec::new(), ..a.proven().proof.clone() });
     let others = [
-        Packet::Outline(Outline::from(&a)),
-        Packet::Request(Request::Offer),
-        Packet::Request(Request::Chunk(snapshot.digest(), 5)),
-        Packet::Supply(Supply::Gone),
-        Packet::Supply(Supply::Offer(Offer {
+        Message::Compact(CompactBlock::from(&a)),
+        Message::SnapshotRequest(SnapshotRequest::Offer),
+        Message::SnapshotRequest(SnapshotRequest::Chunk(snapshot.digest(), 5)),
+        Message::SnapshotReply(SnapshotReply::Gone),
+        Message::SnapshotReply(SnapshotReply::Offer(Offer {
             first_height: Height(1),
             snapshot: Some(snapshot),
             attestations,
         })),
-        Packet::Supply(Supply::Chunk(0, chunks.remove(0))),
+        Message::SnapshotReply(SnapshotReply::Chunk(0, chunks.remove(0))),
+        Message::Vote(permits[0].bare(&CHAIN)),
+        Message::Compact(CompactBlock::from(&early)),
+        Message::Block(early),
     ];
-    messages.map(Packet::Message).iter().chain(&others).map(encode).collect()
+    let known = messages.into_iter().chain(others).filter(|message| Wire::needed_for(message) <= wire);
+    known.map(|message| encode(&Packet(message))).collect()
 }
 
 fn transaction(bytes: &[u8]) -> bool {

@@ -5,6 +5,7 @@ mod checks;
 mod fixture;
 
 use checks::Decoder;
+use permit_consensus::wire::Wire;
 use permit_ledger::Tag;
 use proptest::prelude::*;
 use proptest::sample::Index;
@@ -67,7 +68,7 @@ fn a_huge_length_at_any_place_allocates_nothing() {
 #[test]
 fn the_wire_format_is_pinned() {
     assert_eq!(
-        Tag::CHAIN.hash(&(checks::WIRE.samples)()).to_string(),
-        "fb38fd10069a35ed951aae42cd1ccf3ce550413450d7c74a3dbde6f66e08f065"
+        [Wire::V1, Wire::V2].map(|wire| Tag::CHAIN.hash(&checks::messages(wire)).to_string()),
+        ["fb38fd10069a35ed951aae42cd1ccf3ce550413450d7c74a3dbde6f66e08f065", "V2HASH"]
     );
 }

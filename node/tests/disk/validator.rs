@@ -47,7 +47,7 @@ impl Host for Machine<'_> {
                 let first = self.witness.permits.entry(permit.round).or_insert(permit.clone());
                 assert_eq!(*first, permit, "it signed a rival permit");
             }
-            Effect::Broadcast(Message::Block(block)) => {
+            Effect::Send(_, Message::Block(block)) => {
                 let signature = block.proven().signed.signature;
                 let first = self.witness.results.entry(block.round()).or_insert(signature);
                 assert_eq!(*first, signature, "it signed a rival block");
@@ -72,6 +72,7 @@ impl<'a> Validator<'a> {
             key: key(ME),
             delta: story.genesis.delta(),
             observers: 0,
+            settings: permit_consensus::Settings::new(story.verifier.chain().committee().size()),
         };
         let (consensus, actions) = Consensus::start(me, restored, witness.now);
         let mut this = Self { consensus, gate: Gate::default(), host: Machine { journal, archive, witness } };

@@ -1,7 +1,7 @@
 //! Messages that are as dear to refuse as any can be: well formed, with every signature wrong.
 
 use permit_consensus::limits::PENDING_MESSAGE_BYTES_MAX;
-use permit_consensus::{Action, Consensus, Effect, Message};
+use permit_consensus::{Action, Consensus, Message};
 use permit_ledger::{Amount, BlockId, Coin, Draft, OutPoint, Output, Round, Seal, Transaction, Txid, Vote};
 
 const SEALS: u8 = 250;
@@ -29,5 +29,5 @@ pub(super) fn forgeries(core: &Consensus) -> Vec<Action> {
         Message::Pending(payments, Vec::new()),
         Message::Pending(Vec::new(), (0..SEALS).map(seal).collect()),
     ];
-    messages.map(|message| Action::Effect(Effect::Broadcast(message))).into()
+    messages.map(|message| super::to_others(me, message)).into()
 }

@@ -4,9 +4,9 @@
 //! validators of both sides, a leader proposes to merge them, and both spends freeze. That proposal shows the
 //! permits for `a`. With one of its own, this validator can make a seal of `a` that nobody else has seen.
 
-use permit_consensus::{Action, Consensus, Effect, Event, Identity, Message, Ticket, Time};
+use permit_consensus::{Action, Consensus, Effect, Event, Evidence, Identity, Message, Ticket, Time};
 use permit_ledger::{
-    Block, Body, Certificate, Head, Header, Permit, Position, Proof, ProvenHeader, Round, Timeout,
+    Block, BlockId, Body, Certificate, Head, Header, Permit, Position, Proof, ProvenHeader, Round, Timeout,
 };
 
 use super::mailbox::{Plot, Report};
@@ -27,7 +27,7 @@ pub(super) struct Forker {
 }
 
 fn send(to: permit_ledger::Seat, message: Message) -> Action {
-    Action::Effect(Effect::Send(to, message))
+    Action::Effect(Effect::Send(vec![to], message))
 }
 
 impl Forker {
@@ -47,14 +47,29 @@ impl Forker {
         now: Time,
     ) -> (Vec<Action>, Option<Report>) {
         let me = core.identity().clone();
+        // With the others' votes and its own permit, the core would hold a seal of `a` and pass it on.
+        let event = match (event, &self.fork) {
+            (Event::Message(_, Message::Vote(_) | Message::Permit(..)), Some([a, _]))
+                if core.state().position == Position::Tip(a.id()) =>
+            {
+                Event::Tick
+            }
+            (event, _) => event,
+        };
         if self.plot.hides_seal && self.certificate.is_none() {
             self.certificate = self.seal_in_secret(&me, &event);
         }
         let mut honest = core.handle(event, now);
-        if self.fork.is_none() && !honest.iter().any(|action| self.favoured_block(action).is_some()) {
+        if self.fork.is_none() && self.favoured_block(&me, &honest).is_none() {
             honest.extend(self.seek_turn(core, now));
         }
-        let actions = honest.into_iter().flat_map(|action| self.rewrite(&me, action)).collect();
+        let a = self.favoured_block(&me, &honest).filter(|_| self.fork.is_none());
+        let rivals = a.map(|a| self.equivocate(&me, a));
+        let actions = honest
+            .into_iter()
+            .filter_map(|action| self.censor(action))
+            .chain(rivals.into_iter().flatten())
+            .collect();
         let passed = self.fork.as_ref().filter(|[a, _]| !core.state().position.blocks().contains(&a.id()));
         let report = passed.map(|[a, b]| Report {
             favoured: self.plot.favoured.id(),
@@ -81,37 +96,36 @@ impl Forker {
         let timeout = Timeout::sign(me.verifier.chain().id(), me.seat, &me.key, round);
         let message = Message::Timeout(timeout, core.state().evidence.clone());
         let is_reachable = since.is_none() && core.peer(leader).is_some_and(|peer| peer.connected);
-        vec![if is_reachable { send(leader, message) } else { Action::Effect(Effect::Broadcast(message)) }]
+        vec![if is_reachable { send(leader, message) } else { super::to_others(&me, message) }]
     }
 
-    fn favoured_block(&self, action: &Action) -> Option<Block> {
-        let Action::Effect(Effect::Broadcast(Message::Block(block))) = action else { return None };
-        block.body().payments.contains(&self.plot.favoured).then(|| block.clone())
+    /// The core's own block with the favoured payment, once that has its proof.
+    fn favoured_block(&self, me: &Identity, actions: &[Action]) -> Option<Block> {
+        actions.iter().find_map(|action| {
+            let Action::Keep(block) = action else { return None };
+            let is_own = me.verifier.chain().committee().leader(block.round()) == me.seat;
+            (is_own && block.body().payments.contains(&self.plot.favoured)).then(|| block.clone())
+        })
     }
 
-    fn rewrite(&mut self, me: &Identity, mut action: Action) -> Vec<Action> {
-        if let Some(a) = self.favoured_block(&action).filter(|_| self.fork.is_none()) {
-            return self.equivocate(me, a);
-        }
-        match (&mut action, &self.fork) {
+    /// Keeps back whatever would tell of the favoured payment, or of `a`, or would count for `a`.
+    fn censor(&self, mut action: Action) -> Option<Action> {
+        let Action::Effect(Effect::Send(_, message)) = &mut action else { return Some(action) };
+        let names_a = |ids: &[BlockId]| self.fork.as_ref().is_some_and(|[a, _]| ids.contains(&a.id()));
+        let is_telling = match message {
             // Validators that had heard of one spend would refuse the other.
-            (
-                Action::Effect(
-                    Effect::Broadcast(Message::Pending(payments, _))
-                    | Effect::Send(_, Message::Pending(payments, _)),
-                ),
-                _,
-            ) => {
+            Message::Pending(payments, _) => {
                 payments.retain(|payment| *payment != self.plot.favoured);
+                false
             }
-            (Action::Effect(Effect::Send(_, Message::Permit(permit, _))), Some([a, _]))
-                if permit.position.blocks().contains(&a.id()) =>
-            {
-                return Vec::new();
-            }
-            _ => {}
-        }
-        vec![action]
+            Message::Block(block) => block.body().payments.contains(&self.plot.favoured),
+            Message::Compact(compact) => compact.payments.contains(&self.plot.favoured.leaf()),
+            Message::Evidence(Some(Evidence::Block(proven))) => names_a(&[proven.signed.header.id()]),
+            Message::Permit(permit, _) => names_a(permit.position.blocks()),
+            Message::Vote(permit) => names_a(permit.position.blocks()),
+            _ => false,
+        };
+        (!is_telling).then_some(action)
     }
 
     fn equivocate(&mut self, me: &Identity, a: Block) -> Vec<Action> {

@@ -6,15 +6,17 @@
 mod flood;
 mod fork;
 pub(crate) mod mailbox;
+mod stall;
 
 use std::time::Duration;
 
-use permit_consensus::{Action, Consensus, Effect, Event, Message, Time};
+use permit_consensus::{Action, Consensus, Effect, Event, Identity, Message, Time};
 use permit_ledger::{BlockId, Head, Permit, Position};
 use permit_node::{Home, Machine};
 
 use self::fork::Forker;
 use self::mailbox::Mailbox;
+use self::stall::Staller;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -28,6 +30,8 @@ pub enum Conduct {
     Spoiler,
     /// It follows the protocol, and sends forged payments and seals as fast as they are read.
     Flooder,
+    /// As a leader, it holds each block back until just before the others would time out.
+    Staller,
 }
 
 impl Conduct {
@@ -36,6 +40,7 @@ impl Conduct {
             Self::Sleeper => "sleeper",
             Self::Spoiler => "spoiler",
             Self::Flooder => "flooder",
+            Self::Staller => "staller",
         }
     }
 }
@@ -44,9 +49,10 @@ impl std::str::FromStr for Conduct {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let known =
-            [Self::Sleeper, Self::Spoiler, Self::Flooder].into_iter().find(|conduct| conduct.name() == text);
-        known.ok_or_else(|| "the conducts are sleeper, spoiler and flooder".to_owned())
+        let known = [Self::Sleeper, Self::Spoiler, Self::Flooder, Self::Staller]
+            .into_iter()
+            .find(|conduct| conduct.name() == text);
+        known.ok_or_else(|| "the conducts are sleeper, spoiler, flooder and staller".to_owned())
     }
 }
 
@@ -59,6 +65,12 @@ pub struct Byzantine {
     forker: Option<Forker>,
     /// What it sends at every poll.
     flood: Vec<Action>,
+    staller: Staller,
+}
+
+fn to_others(me: &Identity, message: Message) -> Action {
+    let others = me.verifier.chain().committee().seats().filter(|seat| *seat != me.seat);
+    Action::Effect(Effect::Send(others.collect(), message))
 }
 
 impl Byzantine {
@@ -75,21 +87,24 @@ impl Byzantine {
             mailbox,
             poll_at: Time::ZERO,
             forker: None,
+            staller: Staller::default(),
         })
     }
 
     fn spoil(&self, action: &mut Action) {
-        if let Action::Effect(Effect::Send(_, Message::Permit(permit, _))) = action {
-            let me = self.core.identity();
-            let nowhere = Position::Merge(vec![BlockId::from_bytes([me.seat.0; 32])]);
-            *permit = Permit::sign(
-                me.verifier.chain().id(),
-                me.seat,
-                &me.key,
-                permit.round,
-                nowhere,
-                Head::Genesis,
-            );
+        let me = self.core.identity();
+        let (chain, nowhere) = (me.verifier.chain().id(), BlockId::from_bytes([me.seat.0; 32]));
+        let lie = |round| {
+            Permit::sign(chain, me.seat, &me.key, round, Position::Merge(vec![nowhere]), Head::Genesis)
+        };
+        match action {
+            Action::Effect(Effect::Send(_, Message::Permit(permit, _))) if permit.signer == me.seat => {
+                *permit = lie(permit.round)
+            }
+            Action::Effect(Effect::Send(_, Message::Vote(permit))) if permit.vote.signer == me.seat => {
+                *permit = lie(permit.round).bare(chain);
+            }
+            _ => {}
         }
     }
 }
@@ -105,7 +120,10 @@ impl Machine for Byzantine {
             }
         }
         let Some(forker) = &mut self.forker else {
-            let mut actions = self.core.handle(event, now);
+            let mut actions = match self.conduct {
+                Conduct::Staller => self.staller.step(&mut self.core, event, now),
+                _ => self.core.handle(event, now),
+            };
             actions
                 .iter_mut()
                 .filter(|_| self.conduct == Conduct::Spoiler)
@@ -122,7 +140,7 @@ impl Machine for Byzantine {
     }
 
     fn deadline(&self) -> Time {
-        self.core.deadline().min(self.poll_at)
+        self.core.deadline().min(self.poll_at).min(self.staller.deadline())
     }
 
     fn consensus(&self) -> &Consensus {

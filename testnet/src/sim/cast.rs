@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use permit_consensus::Identity;
+use permit_consensus::wire::Wire;
+use permit_consensus::{Identity, Settings};
 use permit_ledger::{
     Amount, Chain, ChainId, Coin, Committee, Draft, Head, Ledger, Output, Permit, Position, Round, Seat,
     SecretKey, Timeout, Transaction, Verifier,
@@ -35,6 +36,17 @@ pub struct Cast {
     merchant: SecretKey,
     genesis: Ledger,
     coins: Vec<Coin>,
+    /// By seat, the observer's last.
+    programs: Vec<Program>,
+}
+
+/// What a node runs.
+#[derive(Debug, Clone, Copy)]
+pub struct Program {
+    /// The newest version of the wire that it knows.
+    pub wire: Wire,
+    /// Its settings.
+    pub settings: Settings,
 }
 
 fn key(role: u8, index: u8) -> SecretKey {
@@ -44,12 +56,18 @@ fn key(role: u8, index: u8) -> SecretKey {
 }
 
 impl Cast {
-    /// A committee of `validators`, whose `byzantine` seats are the adversary's.
+    /// A committee of `validators`, whose `byzantine` seats are the adversary's. There is a program for each of them,
+    /// and perhaps one more, which an observer runs.
     ///
     /// # Panics
     ///
     /// If no chain can have that size of committee or of block.
-    pub fn new(validators: usize, byzantine: &[Seat], max_block_bytes: usize) -> Self {
+    pub fn new(
+        validators: usize,
+        programs: Vec<Program>,
+        byzantine: &[Seat],
+        max_block_bytes: usize,
+    ) -> Self {
         let validators: Vec<_> = (0..validators).map(|index| key(1, index as u8)).collect();
         let committee = Committee::new(validators.iter().map(SecretKey::public).collect());
         let chain = committee
@@ -65,6 +83,7 @@ impl Cast {
             validators,
             byzantine: byzantine.to_vec(),
             payers,
+            programs,
             merchant: key(3, 0),
         }
     }
@@ -109,19 +128,30 @@ impl Cast {
         self.committee().seats().filter(|seat| self.is_correct(*seat))
     }
 
+    /// The observer's seat, if there is one.
+    pub fn observer(&self) -> Option<Seat> {
+        (self.programs.len() > self.validators.len()).then_some(Seat(self.validators.len() as u8))
+    }
+
+    /// The version of the wire on the link between two seats.
+    pub fn wire(&self, one: Seat, other: Seat) -> Wire {
+        self.programs[one.index()].wire.min(self.programs[other.index()].wire)
+    }
+
     /// A validator's key.
     pub fn key(&self, seat: Seat) -> &SecretKey {
         &self.validators[seat.index()]
     }
 
-    /// What a validator starts with.
+    /// What a node starts with.
     pub fn identity(&self, seat: Seat) -> Identity {
         Identity {
             verifier: self.verifier.clone(),
             seat,
-            key: self.key(seat).clone(),
+            key: key(1, seat.0),
             delta: DELTA,
-            observers: 0,
+            observers: self.observer().iter().count(),
+            settings: self.programs[seat.index()].settings,
         }
     }
 

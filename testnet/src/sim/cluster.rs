@@ -1,13 +1,13 @@
 //! The validators of a run and the checker that watches them. Whoever drives it carries the messages.
 //!
-//! Nodes are numbered by seat. A twin, a second node with a Byzantine seat's key, comes after them all.
+//! Nodes are numbered by seat, the observer's too. A twin, a second node with a Byzantine seat's key, comes after them all.
 
 use std::rc::Rc;
 
 use permit_consensus::{Action, Consensus, Event, Gate, Time};
 use permit_ledger::Seat;
 
-use super::disk::{Disk, through_snapshot};
+use super::disk::Disk;
 use super::node::Node;
 use super::trace::Trace;
 use super::{Cast, Checker, Output, Violation};
@@ -24,9 +24,9 @@ pub struct Cluster {
 impl Cluster {
     /// One node for each seat and for each of `twins`, none of them started.
     pub fn new(cast: Rc<Cast>, twins: &[Seat], trace: bool) -> Self {
-        let seats = cast.committee().seats().chain(twins.iter().copied());
+        let seats = cast.committee().seats().chain(cast.observer()).chain(twins.iter().copied());
         Self {
-            nodes: seats.map(|seat| Node::new(seat, cast.committee().seats())).collect(),
+            nodes: seats.map(Node::new).collect(),
             checker: Checker::new(cast.clone()),
             now: Time::ZERO,
             trace: Trace::new(trace),
@@ -95,15 +95,20 @@ impl Cluster {
 
     /// Takes a node's disk away. It will start as a validator that is told to rejoin.
     pub fn wipe(&mut self, node: usize) {
-        self.crash(node);
-        self.trace.say(self.now, || format!("node {node} loses its disk"));
-        self.nodes[node].machine.disk = Disk::replaced(self.cast.chain());
-        self.checker.on_wipe();
+        self.replace_disk(node, Disk::replaced(self.cast.chain()));
     }
 
-    /// The event that gives a snapshot of a node's ledger, unless that node is down.
-    pub fn snapshot(&self, node: usize) -> Option<Event> {
-        Some(Event::Snapshot(Box::new(through_snapshot(self.consensus(node)?.ledger().clone()))))
+    /// A copy of a node's disk.
+    pub fn disk(&self, node: usize) -> Disk {
+        self.nodes[node].machine.disk.clone()
+    }
+
+    /// Stops a node, and gives it another disk.
+    pub fn replace_disk(&mut self, node: usize, disk: Disk) {
+        self.crash(node);
+        self.trace.say(self.now, || format!("node {node} loses its disk"));
+        self.nodes[node].machine.disk = disk;
+        self.checker.on_wipe(self.nodes[node].seat);
     }
 
     /// Lets a node carry out so many more syncs and effects before it crashes, or with `None` any number.
@@ -113,8 +118,8 @@ impl Cluster {
 
     /// Lets a node's ledger on disk catch up with the one in its memory.
     pub fn store_ordered(&mut self, node: usize) {
-        if self.nodes[node].running.is_some() {
-            self.nodes[node].machine.disk.store_ordered();
+        if let Node { running: Some((consensus, _)), machine, .. } = &mut self.nodes[node] {
+            machine.disk.store_ordered(consensus.identity().settings.prunes);
         }
     }
 

@@ -24,9 +24,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::sync_channel;
 use std::thread::available_parallelism;
 
-pub use cast::{Cast, DELTA, Payer};
+pub use cast::{Cast, DELTA, Payer, Program};
 pub use check::{Checker, Counts, Dossier, Property, Violation};
 pub use cluster::Cluster;
+pub use disk::Disk;
 pub use node::Output;
 pub use report::{Failure, Run, Summary};
 pub use scenario::{Scenario, Tactic};

@@ -18,6 +18,8 @@ pub enum Output {
     Send(Vec<Seat>, Message),
     /// The next layers of its ledger.
     Order(Vec<Arc<OrderedLayer>>),
+    /// It has reached a checkpoint, whose snapshot it stores with the layers.
+    Checkpoint,
     /// Its ledger goes on from a snapshot of this height.
     Leap(Height),
     /// The answer to a client.
@@ -35,7 +37,6 @@ pub(super) struct Node {
 }
 
 pub(super) struct SimHost {
-    peers: Vec<Seat>,
     pub(super) disk: Disk,
     /// How many more syncs and effects it carries out. Each copy of a broadcast counts.
     pub(super) fuse: Option<usize>,
@@ -45,9 +46,8 @@ pub(super) struct SimHost {
 pub(super) struct PowerLoss;
 
 impl Node {
-    pub(super) fn new(seat: Seat, committee: impl Iterator<Item = Seat>) -> Self {
-        let peers = committee.filter(|peer| *peer != seat).collect();
-        let machine = SimHost { peers, disk: Disk::default(), fuse: None, outputs: Vec::new() };
+    pub(super) fn new(seat: Seat) -> Self {
+        let machine = SimHost { disk: Disk::default(), fuse: None, outputs: Vec::new() };
         Self { seat, running: None, machine }
     }
 
@@ -65,10 +65,11 @@ impl SimHost {
         Ok(())
     }
 
-    fn broadcast(&mut self, message: Message) -> Result<(), PowerLoss> {
-        let reached = 1 + (1..self.peers.len()).take_while(|_| self.burn().is_ok()).count();
-        self.outputs.push(Output::Send(self.peers.iter().copied().take(reached).collect(), message));
-        if reached < self.peers.len() { Err(PowerLoss) } else { Ok(()) }
+    fn send(&mut self, mut to: Vec<Seat>, message: Message) -> Result<(), PowerLoss> {
+        let (meant, reached) = (to.len(), 1 + (1..to.len()).take_while(|_| self.burn().is_ok()).count());
+        to.truncate(reached);
+        self.outputs.push(Output::Send(to, message));
+        if reached < meant { Err(PowerLoss) } else { Ok(()) }
     }
 }
 
@@ -84,8 +85,11 @@ impl Host for SimHost {
     fn perform(&mut self, effect: Effect) -> Result<(), PowerLoss> {
         self.burn()?;
         let output = match effect {
-            Effect::Broadcast(message) => return self.broadcast(message),
-            Effect::Send(to, message) => Output::Send(vec![to], message),
+            Effect::Send(to, message) => return self.send(to, message),
+            Effect::SnapshotAnswer(to, answer) => {
+                let Ok(message) = answer.complete(&mut self.disk);
+                Output::Send(vec![to], message)
+            }
             Effect::Answer(to, answer) => {
                 let Ok(message) = answer.complete(&self.disk);
                 Output::Send(vec![to], message)
@@ -94,7 +98,10 @@ impl Host for SimHost {
                 self.disk.append(&layers);
                 Output::Order(layers)
             }
-            Effect::Checkpoint(_) => return Ok(()),
+            Effect::Checkpoint(ledger) => {
+                self.disk.checkpoint(ledger);
+                Output::Checkpoint
+            }
             Effect::Leap(ledger) => {
                 let height = ledger.top().height();
                 self.disk.leap(ledger);

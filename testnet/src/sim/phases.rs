@@ -69,7 +69,10 @@ impl World {
 
     fn correct(&self) -> impl Iterator<Item = &Consensus> {
         let up = |seat: permit_ledger::Seat| self.cluster.consensus(seat.index());
-        self.cast.correct().map(move |seat| up(seat).expect("nothing crashes after the storm"))
+        self.cast
+            .correct()
+            .chain(self.cast.observer())
+            .map(move |seat| up(seat).expect("nothing crashes after the storm"))
     }
 
     fn clients_are_served(&self) -> Result<(), Violation> {
@@ -90,9 +93,10 @@ impl World {
             let has_work = consensus.working_for().is_some() || held.pending + held.early > 0;
             Property::Rest
                 .require(!has_work, || format!("validator {seat} still has work, and holds {held:?}"))?;
-            Property::Liveness.require(consensus.standing() == Standing::Voting, || {
-                format!("validator {seat} has not rejoined")
-            })?;
+            Property::Liveness
+                .require(matches!(consensus.standing(), Standing::Voting | Standing::Observing), || {
+                    format!("validator {seat} has not rejoined")
+                })?;
             Property::Rest.require(Some(log_length(consensus)) == longest, || {
                 format!("validator {seat} stays behind the others' log")
             })

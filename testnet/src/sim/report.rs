@@ -74,12 +74,25 @@ impl fmt::Display for Failure {
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.failures.iter().try_for_each(|failure| writeln!(f, "{failure}"))?;
-        let Counts { rounds, payments, merges, freezes, releases, crashes, rejoins, snapshots } = self.counts;
+        let Counts {
+            rounds,
+            payments,
+            merges,
+            freezes,
+            releases,
+            crashes,
+            rejoins,
+            snapshots,
+            early_blocks,
+            compact_blocks,
+            passed_over,
+        } = self.counts;
         writeln!(f, "runs: {}, violations: {}, stalls: {}", self.runs, self.violations, self.stalls)?;
         write!(
             f,
             "rounds: {rounds}, payments: {payments}, merges: {merges}, freezes: {freezes}, \
-             releases: {releases}, crashes: {crashes}, rejoins: {rejoins}, snapshots: {snapshots}"
+             releases: {releases}, crashes: {crashes}, rejoins: {rejoins}, snapshots: {snapshots}, \
+             early blocks: {early_blocks}, compact blocks: {compact_blocks}, slow leaders passed over: {passed_over}"
         )
     }
 }

@@ -3,11 +3,13 @@
 use std::fmt;
 use std::time::Duration;
 
+use permit_consensus::wire::Wire;
+use permit_consensus::{Settings, Voting};
 use permit_ledger::Seat;
 use permit_ledger::limits::BLOCK_BYTES_MIN;
 
-use super::DELTA;
 use super::dice::{Dice, Stream};
+use super::{DELTA, Program};
 
 /// Small committees come up more often: a run is cheaper, and a fault is a larger part of a quorum.
 const COMMITTEES: [usize; 16] = [1, 4, 4, 4, 4, 4, 4, 4, 5, 5, 5, 6, 6, 7, 7, 10];
@@ -45,11 +47,21 @@ pub enum Tactic {
     Censorship,
     /// Runs two honest copies with one key.
     Twins,
+    /// Votes for some and not for others, for each position that it could complete a proof for, and late.
+    PartialVotes,
+    /// Sends early blocks that get no proof, and keeps back the proofs that it has.
+    UnprovenBlocks,
+    /// Holds each result until just before the timeout.
+    Stalling,
+    /// Makes the next leader look slow: it keeps its results, timeouts and payments from that one alone.
+    Framing,
+    /// Spoils the chunks of snapshots, sends them slowly, and claims to have pruned.
+    FalseSnapshots,
 }
 
 impl Tactic {
     /// Every one.
-    pub const ALL: [Self; 15] = [
+    pub const ALL: [Self; 20] = [
         Self::Silence,
         Self::Equivocation,
         Self::PartialResults,
@@ -65,6 +77,11 @@ impl Tactic {
         Self::Timeouts,
         Self::Censorship,
         Self::Twins,
+        Self::PartialVotes,
+        Self::UnprovenBlocks,
+        Self::Stalling,
+        Self::Framing,
+        Self::FalseSnapshots,
     ];
 }
 
@@ -95,8 +112,33 @@ pub struct Scenario {
     pub block_bytes: usize,
     /// A correct seat that loses its disk in some crashes, and rejoins. It counts among the `f` that fail.
     pub forgetful: Option<Seat>,
-    /// A correct seat that now and then takes a snapshot of a peer that is ahead.
-    pub leaping: Option<Seat>,
+    /// What each validator runs, and after them the observer, if there is one.
+    pub programs: Vec<Program>,
+    /// The validators that the observer has links to. One of them at least is correct.
+    pub observed: Vec<Seat>,
+}
+
+/// All vote in one way, or each in its own, and then some have the first version of the wire.
+fn programs(dice: &mut Dice, nodes: usize, byzantine: &[Seat]) -> Vec<Program> {
+    let all_to_all_percent = dice.one_of(&[0, 60, 80, 100, 100, 100]);
+    let (prunes, spacing, compact_payments_min) =
+        (dice.percent(30), dice.one_of(&[8, 24]), dice.one_of(&[1, 2, 16]));
+    let program = |seat| {
+        let voting = if dice.percent(all_to_all_percent) { Voting::AllToAll } else { Voting::ToLeader };
+        let is_byzantine = byzantine.contains(&seat);
+        let settings = Settings {
+            voting,
+            prunes,
+            from_snapshot: prunes && dice.percent(20),
+            // The adversary wants whole blocks to work on.
+            compact_payments_min: if is_byzantine { usize::MAX } else { compact_payments_min },
+            checkpoint_spacing: Some(spacing),
+            shares_key: is_byzantine,
+        };
+        let is_old = voting == Voting::ToLeader && dice.percent(50);
+        Program { wire: if is_old { Wire::V1 } else { Wire::V2 }, settings }
+    };
+    (0..nodes as u8).map(Seat).map(program).collect()
 }
 
 impl Scenario {
@@ -119,7 +161,15 @@ impl Scenario {
         let correct: Vec<_> =
             (0..validators as u8).map(Seat).filter(|seat| !byzantine.contains(seat)).collect();
         let unlucky = Some(correct[seed as usize % correct.len()]);
+        let has_observer = dice.percent(30);
+        let programs = programs(&mut dice, validators + usize::from(has_observer), &byzantine);
+        // A snapshot takes the word of several.
+        let share = if programs[0].settings.prunes { 100 } else { 40 };
+        let observed =
+            (0..validators as u8).map(Seat).filter(|seat| Some(*seat) == unlucky || dice.percent(share));
         Self {
+            observed: observed.collect(),
+            programs,
             forgetful: unlucky.filter(|_| byzantine.len() < most),
             seed,
             validators,
@@ -132,7 +182,6 @@ impl Scenario {
             blackout: dice.percent(20),
             bytes: dice.percent(25),
             block_bytes: dice.one_of(&[tightest, 64 * 1024]),
-            leaping: unlucky.filter(|_| dice.percent(30)),
         }
     }
 }
@@ -140,9 +189,11 @@ impl Scenario {
 impl fmt::Display for Scenario {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let seats: Vec<_> = self.byzantine.iter().map(|seat| seat.0).collect();
+        let ways: Vec<_> =
+            self.programs.iter().map(|program| (program.wire, program.settings.voting)).collect();
         write!(
             f,
-            "seed {}: {} validators, Byzantine {seats:?} with {:?}; a storm of {:.1?}; blocks of {} bytes",
+            "seed {}: {} validators, nodes with {ways:?}, Byzantine {seats:?} with {:?}; a storm of {:.1?}; blocks of {} bytes",
             self.seed, self.validators, self.tactics, self.storm, self.block_bytes
         )
     }

@@ -1,7 +1,7 @@
 //! A run, told line by line.
 
-use permit_consensus::{Action, Event, Evidence, Message, Notice, Time};
-use permit_ledger::{Seal, Transaction};
+use permit_consensus::{Action, CompactBlock, Event, Evidence, Message, Notice, SnapshotReply, Time};
+use permit_ledger::{ProvenHeader, Seal, Transaction};
 
 use super::Output;
 
@@ -29,14 +29,15 @@ impl Trace {
         }
         self.say(now, || match event {
             Event::Message(from, said) => format!("node {node} gets from {from}: {}", message(said)),
-            Event::Connected(peer) => format!("node {node} has a link to {peer}"),
+            Event::Connected(peer, _) => format!("node {node} has a link to {peer}"),
             Event::Disconnected(peer) => format!("node {node} loses its link to {peer}"),
             Event::Submit(_, payments) => {
                 format!("node {node} gets from a client: {}", ids(payments.iter().map(|payment| &**payment)))
             }
             Event::Release(seal) => format!("node {node} gets from a client: seal of {:?}", seal.block),
-            Event::Snapshot(ledger) => {
-                format!("node {node} gets a snapshot of height {}", ledger.top().height())
+            Event::PaymentsSeen(payments) => format!("node {node} sees {}", ids(payments)),
+            Event::PaymentsChecked(from, payments, _) => {
+                format!("node {node} gets from {from}: {}", ids(payments.iter().map(|payment| &**payment)))
             }
             Event::Tick => format!("node {node} wakes"),
         });
@@ -73,7 +74,10 @@ impl Trace {
             Output::Notice(Notice::Equivocation(proof)) => {
                 say(&|| format!("catches two blocks of round {}", proof.first.header.round));
             }
-            Output::Notice(Notice::Block(_)) | Output::Crash => {}
+            Output::Notice(Notice::StaleJournal { signed, .. }) => {
+                say(&|| format!("learns that it signed in round {signed}"))
+            }
+            Output::Checkpoint | Output::Notice(Notice::Block(_)) | Output::Crash => {}
         }
     }
 }
@@ -90,10 +94,31 @@ fn load(payments: &[Transaction], seals: &[Seal]) -> String {
 }
 
 fn message(message: &Message) -> String {
+    let early = |proven: &ProvenHeader| if proven.is_early() { "early " } else { "" };
     match message {
         Message::Block(block) => {
-            format!("{block:?}, {}", load(&block.body().payments, &block.body().releases))
+            format!(
+                "{}{block:?}, {}",
+                early(block.proven()),
+                load(&block.body().payments, &block.body().releases)
+            )
         }
+        Message::Compact(CompactBlock { proven, .. }) => {
+            format!(
+                "{}compact block {:?} of round {}",
+                early(proven),
+                proven.signed.header.id(),
+                proven.proof.round
+            )
+        }
+        Message::Vote(permit) => format!("vote for round {} at {:?}", permit.round, permit.position),
+        Message::SnapshotRequest(request) => format!("asks for a snapshot's {request:?}"),
+        Message::SnapshotReply(SnapshotReply::Offer(offer)) => {
+            let height = offer.snapshot.as_ref().map(|snapshot| snapshot.totals().height.0);
+            format!("has layers from {}, and a snapshot of height {height:?}", offer.first_height)
+        }
+        Message::SnapshotReply(SnapshotReply::Chunk(place, _)) => format!("chunk {place} of a snapshot"),
+        Message::SnapshotReply(SnapshotReply::Gone) => "that snapshot is gone".to_owned(),
         Message::Proposal(proposal) => {
             let heads = proposal.permits.iter().map(|permit| permit.head.header().map(|header| header.id()));
             format!("proposal of round {}, heads {:?}", proposal.round, heads.flatten().collect::<Vec<_>>())
@@ -110,7 +135,7 @@ fn message(message: &Message) -> String {
             format!("round {} ended with {end}", evidence.round())
         }
         Message::Decline(round) => format!("declines round {round}"),
-        Message::Nudge(round) => format!("is rejoining in round {round}"),
+        Message::Nudge(round) => format!("needs round {round} to end"),
         Message::Pending(payments, seals) => format!("pending {}", load(payments, seals)),
         Message::Fetch(fetch) => format!("fetch {:?}, above height {}", fetch.want, fetch.ordered),
         Message::Blocks(blocks) => {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
 
+use permit_consensus::wire::{Packet, Wire};
 use permit_consensus::{Event, Message, Time};
 use permit_ledger::{Seat, encode};
 
@@ -25,6 +26,8 @@ pub(super) enum Happening {
     Visit(usize),
     /// A node starts, unless it is up.
     Start(usize),
+    /// A node stores what it has ordered.
+    Flush(usize),
     /// Nodes learn which of their links have changed.
     Relink,
     /// The storm changes the weather.
@@ -53,7 +56,12 @@ pub(super) struct World {
 
 impl World {
     pub(super) fn new(scenario: Scenario, trace: bool) -> Self {
-        let cast = Rc::new(Cast::new(scenario.validators, &scenario.byzantine, scenario.block_bytes));
+        let cast = Rc::new(Cast::new(
+            scenario.validators,
+            scenario.programs.clone(),
+            &scenario.byzantine,
+            scenario.block_bytes,
+        ));
         let twins = if scenario.tactics.contains(&Tactic::Twins) { &scenario.byzantine[..] } else { &[] };
         let cluster = Cluster::new(cast.clone(), twins, trace);
         let seats: Vec<_> = cluster.seats().collect();
@@ -137,24 +145,18 @@ impl World {
                 let outputs = self.cluster.start(node)?;
                 self.route(node, outputs);
             }
+            Happening::Flush(node) => self.cluster.store_ordered(node),
             Happening::Relink => self.relink()?,
             Happening::Weather if is_storm => {
                 let lasts = self.network.storm();
                 self.cluster.say(|| self.network.to_string());
                 self.plan(Duration::ZERO, Happening::Relink);
                 self.plan(lasts, Happening::Weather);
-                self.leap()?;
             }
             Happening::Strike if is_storm => self.strike(),
             Happening::Post(..) | Happening::Start(_) | Happening::Weather | Happening::Strike => {}
         }
         Ok(())
-    }
-
-    fn leap(&mut self) -> Result<(), Violation> {
-        let Some(seat) = self.scenario.leaping else { return Ok(()) };
-        let source = self.dice.one_of(&self.cast.correct().collect::<Vec<_>>());
-        self.cluster.snapshot(source.index()).map_or(Ok(()), |snapshot| self.step(seat.index(), snapshot))
     }
 
     fn strike(&mut self) {
@@ -180,16 +182,27 @@ impl World {
         }
     }
 
+    fn are_peers(&self, one: Seat, other: Seat) -> bool {
+        Some(one.max(other)) != self.cast.observer() || self.scenario.observed.contains(&one.min(other))
+    }
+
     fn relink(&mut self) -> Result<(), Violation> {
         let is_up = |node| self.cluster.consensus(node).is_some();
         let mut news = Vec::new();
         for (node, seat) in self.seats.iter().enumerate() {
             for (peer, peer_seat) in self.seats.iter().enumerate().filter(|(_, other)| *other != seat) {
-                let works = is_up(node) && is_up(peer) && self.network.allows_link(node, peer);
+                let works = is_up(node)
+                    && is_up(peer)
+                    && self.network.allows_link(node, peer)
+                    && self.are_peers(*seat, *peer_seat);
                 if self.network.set_link(node, peer, works) {
                     news.push((
                         node,
-                        if works { Event::Connected(*peer_seat) } else { Event::Disconnected(*peer_seat) },
+                        if works {
+                            Event::Connected(*peer_seat, self.cast.wire(*seat, *peer_seat))
+                        } else {
+                            Event::Disconnected(*peer_seat)
+                        },
                     ));
                 }
             }
@@ -211,6 +224,10 @@ impl World {
             match output {
                 Output::Send(to, message) => said.push((to, message)),
                 Output::Order(_) if self.dice.percent(30) => self.cluster.store_ordered(node),
+                Output::Checkpoint => {
+                    let delay = self.dice.deltas(2);
+                    self.plan(delay, Happening::Flush(node));
+                }
                 Output::Crash => {
                     let longest = self.dice.one_of(&[1, 4, 40]);
                     let (noticed, down) = (self.dice.deltas(2), self.dice.deltas(longest));
@@ -249,11 +266,15 @@ impl World {
     }
 
     fn post(&mut self, from: usize, to: Seat, message: &Message) {
+        if self.cast.wire(self.seats[from], to) < Wire::needed_for(message) {
+            return;
+        }
         for node in 0..self.seats.len() {
             let delays = if self.seats[node] == to { self.network.carry(from, node) } else { Vec::new() };
             for delay in delays {
                 let copy = if self.scenario.bytes {
-                    borsh::from_slice(&encode(message)).expect("a message decodes from its own bytes")
+                    let bytes = encode(&Packet(message.clone()));
+                    borsh::from_slice::<Packet>(&bytes).expect("a message decodes from its own bytes").0
                 } else {
                     message.clone()
                 };

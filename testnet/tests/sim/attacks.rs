@@ -1,6 +1,6 @@
 //! One Byzantine move each, and the rule that answers it.
 
-use permit_consensus::{Message, Vouched};
+use permit_consensus::{Message, Voting, Vouched};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::{Block, Body, Head, Position, Round, Seat};
 use permit_testnet::sim::DELTA;
@@ -108,4 +108,24 @@ fn timeouts_alone_turn_the_rounds_no_faster_than_the_round_timer() {
         },
     );
     assert!((1..=5).contains(&script.round(0)), "{} rounds in 40Δ", script.round(0));
+}
+
+#[test]
+fn timeouts_that_are_kept_from_the_leader_make_no_block_late() {
+    for voting in [Voting::ToLeader, Voting::AllToAll] {
+        let mut script = Script::with(4, &[3], voting);
+        script.kill(3);
+        while script.cluster.now() < DELTA * 400 {
+            let round = script.round(0);
+            let backups: Vec<_> = (0..3).filter(|seat| u64::from(*seat) != round % 4).collect();
+            script.say(3, &backups, &Message::Timeout(script.cast.timeout(Seat(3), Round(round)), None));
+            script.hop();
+            assert!(script.node(0).unsealed_rounds() < 4, "the timers have doubled");
+        }
+        let missed = |seat| script.node(0).peer(Seat(seat)).unwrap().missed_turns;
+        assert_eq!((0..3).map(missed).sum::<u64>(), 0);
+        let payment = script.honest_payment(0);
+        script.submit(0, &payment);
+        assert!(script.until(|script| script.confirms(0, &payment, 0), Script::hop) < 10);
+    }
 }

@@ -1,12 +1,12 @@
 //! A validator that was away.
 
 use permit_consensus::limits::ANSWER_BYTES;
-use permit_consensus::{Event, Evidence, Message};
+use permit_consensus::{Event, Evidence, Message, SnapshotReply, Voting};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::{Amount, Draft, Head, Position, Seat, Transaction};
 use permit_testnet::sim::{Output, Payer};
 
-use crate::script::Script;
+use crate::script::{Letter, Script, program};
 
 /// Validator 6 of seven is down while the others order `payments`, one after the other.
 fn leave_behind(payments: impl Fn(&Script) -> Vec<Transaction>) -> Script {
@@ -91,4 +91,25 @@ fn a_long_gap_is_fetched_once_from_several_peers_and_its_turns_are_declined_mean
     let [(first, some), (second, rest)] = answers[..] else { panic!("{answers:?}") };
     assert_ne!(first, second);
     assert_eq!(some + rest, script.node(0).height().0);
+}
+
+#[test]
+fn where_the_others_have_pruned_it_loads_a_snapshot_and_a_source_that_stalls_is_replaced() {
+    let mut pruning = program(Voting::AllToAll);
+    (pruning.settings.prunes, pruning.settings.checkpoint_spacing) = (true, Some(16));
+    let mut script = Script::of(4, vec![pruning; 4], &[]);
+    script.kill(3);
+    for coin in 0..8 {
+        script.submit(0, &script.honest_payment(coin));
+        script.run_for(2);
+        (0..3).for_each(|node| script.cluster.store_ordered(node));
+    }
+    script.start(3);
+    let is_chunk =
+        |letter: &Letter| matches!(letter.message, Message::SnapshotReply(SnapshotReply::Chunk(..)));
+    script.until(|script| script.mail.iter().any(is_chunk), Script::hop);
+    assert!(script.node(3).is_loading_snapshot());
+    script.mail.retain(|letter| !is_chunk(letter));
+    script.until(|script| script.node(3).ledger().live() == script.node(0).ledger().live(), Script::hop);
+    assert_eq!(script.cluster.checker().counts().snapshots, 1);
 }

@@ -1,10 +1,11 @@
-//! The paper's claims, measured. Every message takes exactly one hop. Add `--nocapture` to see the figures.
+//! The paper's claims and ours, measured. Every message takes exactly one hop. Add `--nocapture` to see the figures.
 
-use permit_consensus::{Event, Message, Notice};
+use permit_consensus::{Event, Message, Notice, Voting};
 use permit_ledger::{Head, Position, Round, Seat};
 use permit_testnet::sim::Output;
 
-use crate::script::Script;
+use crate::load::{Load, mean};
+use crate::script::{Script, old_program, program};
 
 const COMMITTEES: [usize; 3] = [4, 7, 31];
 
@@ -86,4 +87,83 @@ fn a_failed_leader_takes_a_square_number_of_messages() {
         let (timeouts, certificates, permits) = (others * others, others * others, others - 1);
         assert!((timeouts + certificates + permits..3 * others * others).contains(&messages));
     }
+}
+
+#[test]
+fn at_rest_a_user_has_the_seal_in_three_delays_where_the_papers_way_takes_four() {
+    for validators in COMMITTEES {
+        let delays = [Voting::AllToAll, Voting::ToLeader].map(|voting| {
+            let mut script = Script::with(validators, &[], voting);
+            script.settle();
+            let payment = script.honest_payment(0);
+            script.submit(2, &payment);
+            script.until(|script| script.confirms(2, &payment, 0), Script::hop)
+        });
+        assert_eq!(delays, [3, 4], "n = {validators}");
+    }
+}
+
+/// The hops for each block and the messages for each, and each payment's hops, once the load is steady.
+fn under_load(mut script: Script) -> (u64, usize, Vec<u32>) {
+    const HOPS: u64 = 56;
+    let mut load = Load::new(&script, &script.correct());
+    load.run(&mut script, 12, |_| 1);
+    let (since, round) = (script.outputs.len(), script.round(0));
+    let hops = load.run(&mut script, HOPS as usize, |_| 1);
+    let blocks = script.round(0) - round;
+    assert_eq!(HOPS % blocks, 0);
+    (HOPS / blocks, consensus_messages(&script, since) / blocks as usize, hops)
+}
+
+#[test]
+fn under_load_there_is_a_block_in_every_delay_where_the_papers_way_has_one_in_two() {
+    for n in [4, 7] {
+        let (period, messages, hops) = under_load(Script::with(n, &[], Voting::AllToAll));
+        println!(
+            "n = {n}, all to all: {messages} messages for a block, {:.2} delays for a user",
+            mean(&hops)
+        );
+        // Everyone's permit to everyone, and the leader's block and its proof.
+        assert_eq!((period, messages), (1, n * (n - 1) + 2 * (n - 1)));
+        // A payment that arrives together with the end of a round may or may not make the next block.
+        assert!(hops.iter().all(|hops| (3..=4).contains(hops)), "{hops:?}");
+
+        let (period, messages, hops) = under_load(Script::new(n, &[]));
+        println!(
+            "n = {n}, to the leader: {messages} messages for a block, {:.2} delays for a user",
+            mean(&hops)
+        );
+        assert_eq!((period, messages), (2, 2 * (n - 1)));
+    }
+}
+
+#[test]
+fn no_mix_of_versions_and_settings_is_slower_than_the_papers_way() {
+    let time = |programs| {
+        let mut script = Script::of(4, programs, &[]);
+        let mut load = Load::new(&script, &[0, 1, 2, 3]);
+        load.run(&mut script, 12, |_| 1);
+        mean(&load.run(&mut script, 80, |_| 1))
+    };
+    let papers = time(vec![old_program(); 4]);
+    for other in [old_program(), program(Voting::ToLeader)] {
+        for new in [0b0001, 0b0011, 0b0101, 0b0111] {
+            let mixed = time(
+                (0..4)
+                    .map(|seat| if new >> seat & 1 == 1 { program(Voting::AllToAll) } else { other })
+                    .collect(),
+            );
+            assert!(mixed <= papers, "{mixed} against {papers}, with seats {new:04b} beside {other:?}");
+        }
+    }
+}
+
+#[test]
+fn a_seal_forms_though_the_next_leader_is_dead() {
+    let mut script = Script::with(4, &[], Voting::AllToAll);
+    script.settle();
+    script.kill(1);
+    let payment = script.honest_payment(0);
+    script.submit(2, &payment);
+    assert_eq!(script.until(|script| script.confirms(2, &payment, 0), Script::hop), 3);
 }

@@ -3,10 +3,14 @@
 mod attacks;
 mod catch_up;
 mod claims;
+mod compact;
+mod early;
 mod forks;
+mod load;
 mod patience;
 mod pool;
 mod rejoin;
 mod rounds;
 mod script;
 mod seeds;
+mod slow;

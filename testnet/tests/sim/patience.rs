@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use permit_consensus::{Event, Message};
+use permit_consensus::{Event, Message, Voting};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::Seat;
 use permit_testnet::sim::{DELTA, Output};
@@ -21,15 +21,15 @@ fn pass(script: &mut Script, span: Duration) {
 
 #[test]
 fn a_day_with_no_payments_makes_no_block_and_enters_no_round() {
-    let mut script = Script::new(4, &[]);
+    let mut script = Script::with(4, &[], Voting::AllToAll);
     script.submit(0, &script.honest_payment(0));
     script.settle();
-    let before = script.node(0).state().clone();
+    let before = [0, 1, 2, 3].map(|seat| script.node(seat).state().clone());
     for _ in 0..24 {
         script.outputs.clear();
         pass(&mut script, HOUR);
     }
-    assert!((0..4).all(|seat| *script.node(seat).state() == before));
+    assert_eq!([0, 1, 2, 3].map(|seat| script.node(seat).state().clone()), before);
 }
 
 #[test]

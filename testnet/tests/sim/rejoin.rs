@@ -1,9 +1,9 @@
-//! A validator that has lost its disk.
+//! A validator that has lost its disk, or has an old copy of it.
 
-use permit_consensus::{Event, Evidence, Message, Standing};
+use permit_consensus::{Event, Evidence, Message, Standing, Voting};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::{Round, Seat, TimeoutCertificate};
-use permit_testnet::sim::Output;
+use permit_testnet::sim::{Disk, Output};
 
 use crate::script::Script;
 
@@ -83,4 +83,55 @@ fn a_restart_does_not_cut_the_wait_short() {
     script.run_for(12);
     script.restart(3);
     assert_eq!((script.node(3).standing(), has_spoken(&script)), (Standing::Surveying(0), false));
+}
+
+/// Validator 3 starts from a copy of its disk that is two payments old. Gives the round that it had reached.
+fn restored(voting: Voting) -> (Script, u64) {
+    let mut script = Script::with(4, &[], voting);
+    let mut backup = Disk::default();
+    for coin in 0..3 {
+        script.submit(0, &script.honest_payment(coin));
+        script.settle();
+        if coin == 0 {
+            backup = script.cluster.disk(3);
+        }
+    }
+    // A timeout certificate would move it to a round that it has voted in, with the head that the copy has.
+    let round = script.round(3);
+    script.restart((round % 4) as u8);
+    script.settle();
+    script.cluster.replace_disk(3, backup);
+    script.start(3);
+    script.mail.retain(|letter| letter.from != 3);
+    script.outputs.clear();
+    (script, round + 1)
+}
+
+#[test]
+fn a_home_from_a_backup_is_shown_its_later_votes_and_rejoins_before_it_signs_a_rival() {
+    for voting in [Voting::AllToAll, Voting::ToLeader] {
+        let (mut script, round) = restored(voting);
+        script.hop();
+        assert!(script.node(3).standing() != Standing::Voting && !has_spoken(&script));
+        script.restart(3);
+        assert_eq!(script.node(3).standing(), Standing::Surveying(0), "the mark is on its disk");
+        script.until(|script| script.node(3).standing() == Standing::Voting, Script::hop);
+        assert!(script.accepted(3).round().0 >= round + 4);
+    }
+}
+
+#[test]
+fn a_rejoining_validator_waits_for_as_long_as_another_node_signs_with_its_key() {
+    let (mut script, _) = wiped();
+    for _ in 0..1000 {
+        let permit = script.cast.permit(
+            Seat(3),
+            Round(script.round(0)),
+            script.position(0),
+            script.node(0).state().head.clone(),
+        );
+        script.say(0, &[3], &Message::Permit(permit, None));
+        script.hop();
+    }
+    assert!(script.round(3) > 14 && !has_spoken(&script));
 }

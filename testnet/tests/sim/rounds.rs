@@ -1,6 +1,6 @@
 //! Rounds without a Byzantine move: rest, restarts and leaders that fail.
 
-use permit_consensus::Message;
+use permit_consensus::{Message, Voting};
 use permit_ledger::Outcome::Ordered;
 use permit_testnet::sim::{DELTA, Output};
 
@@ -8,8 +8,9 @@ use crate::script::Script;
 
 #[test]
 fn every_size_of_committee_orders_a_payment_and_rests() {
-    for validators in [1, 2, 3, 4, 5, 6, 7, 10] {
-        let mut script = Script::new(validators, &[]);
+    let ways = |validators| [(validators, Voting::ToLeader), (validators, Voting::AllToAll)];
+    for (validators, voting) in [1, 2, 3, 4, 5, 6, 7, 10].into_iter().flat_map(ways) {
+        let mut script = Script::with(validators, &[], voting);
         let payment = script.honest_payment(0);
         script.submit(validators as u8 - 1, &payment);
         script.settle();
@@ -34,10 +35,10 @@ fn a_leader_that_restarts_signs_no_result_and_times_out_at_once() {
 
 #[test]
 fn a_crash_at_any_sync_or_effect_of_a_payment_loses_nothing() {
-    for seat in 0..4 {
+    for (seat, voting) in (0..4).flat_map(|seat| [(seat, Voting::ToLeader), (seat, Voting::AllToAll)]) {
         let mut crashes = 0;
         for fuse in 0.. {
-            let mut script = Script::new(4, &[]);
+            let mut script = Script::with(4, &[], voting);
             let payment = script.honest_payment(0);
             script.cluster.set_fuse(seat.into(), Some(fuse));
             script.submit((seat + 1) % 4, &payment);

@@ -3,11 +3,12 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use permit_consensus::{Consensus, Event, Evidence, Message, Ticket};
+use permit_consensus::wire::Wire;
+use permit_consensus::{Consensus, Event, Evidence, Message, Notice, Settings, Ticket, Time, Voting};
 use permit_ledger::{
     Block, Body, Head, Outcome, Permit, Position, Proof, Proposal, Round, Seal, Seat, Transaction,
 };
-use permit_testnet::sim::{Cast, Cluster, DELTA, Dossier, Output, Payer};
+use permit_testnet::sim::{Cast, Cluster, DELTA, Dossier, Output, Payer, Program};
 
 /// The delay of every message in a [`Script::hop`].
 pub const HOP: Duration = Duration::from_millis(10);
@@ -17,6 +18,7 @@ pub struct Letter {
     pub from: u8,
     pub to: u8,
     pub message: Message,
+    pub sent_at: Time,
 }
 
 pub struct Script {
@@ -26,6 +28,15 @@ pub struct Script {
     pub mail: Vec<Letter>,
     /// Every output so far, with its validator.
     pub outputs: Vec<(u8, Output)>,
+}
+
+pub fn program(voting: Voting) -> Program {
+    Program { wire: Wire::V2, settings: Settings { voting, ..Settings::new(1) } }
+}
+
+/// As the first release: it knows no votes and no early blocks.
+pub fn old_program() -> Program {
+    Program { wire: Wire::V1, ..program(Voting::ToLeader) }
 }
 
 pub fn tip(block: &Block) -> Position {
@@ -51,6 +62,10 @@ impl Letter {
         matches!(&self.message, Message::Timeout(timeout, _) if timeout.round.0 == round)
     }
 
+    pub fn is_vote(&self, round: u64) -> bool {
+        matches!(&self.message, Message::Vote(permit) if permit.round.0 == round)
+    }
+
     pub fn is_result(&self, round: u64) -> bool {
         match &self.message {
             Message::Block(block) => block.round().0 == round,
@@ -61,14 +76,24 @@ impl Letter {
 }
 
 impl Script {
-    /// The correct validators are up and linked, and their permits for round 0 are in the mail.
+    /// The correct validators are up and linked, and their permits for round 0 are in the mail. They vote as in the paper.
     pub fn new(validators: usize, byzantine: &[u8]) -> Self {
+        Self::with(validators, byzantine, Voting::ToLeader)
+    }
+
+    pub fn with(validators: usize, byzantine: &[u8], voting: Voting) -> Self {
+        Self::of(validators, vec![program(voting); validators], byzantine)
+    }
+
+    /// A program more than there are validators is an observer's.
+    pub fn of(validators: usize, programs: Vec<Program>, byzantine: &[u8]) -> Self {
         let byzantine: Vec<_> = byzantine.iter().copied().map(Seat).collect();
-        let cast = Rc::new(Cast::new(validators, &byzantine, 64 * 1024));
+        let cast = Rc::new(Cast::new(validators, programs, &byzantine, 64 * 1024));
         let cluster = Cluster::new(cast.clone(), &[], false);
         let mut script = Self { cast, cluster, mail: Vec::new(), outputs: Vec::new() };
         script.correct().into_iter().for_each(|seat| script.start(seat));
-        script.mail.retain(|letter| letter.is_permit(0));
+        script.cast.observer().into_iter().for_each(|seat| script.start(seat.0));
+        script.mail.retain(|letter| letter.is_permit(0) || matches!(letter.message, Message::Vote(_)));
         script
     }
 
@@ -120,6 +145,25 @@ impl Script {
         self.dossier().seals().iter().find(|seal| seal.block == block.id()).cloned()
     }
 
+    /// Whether a node has told its clients, since output `since`, that a payment is confirmed or ordered.
+    pub fn confirms(&self, seat: u8, payment: &Transaction, since: usize) -> bool {
+        self.outputs[since..].iter().filter(|(by, _)| *by == seat).any(|(_, output)| match output {
+            Output::Notice(Notice::Sealed(block, _)) => block.body().payments.contains(payment),
+            Output::Order(layers) => {
+                layers.iter().flat_map(|layer| layer.log()).any(|(_, entry)| entry.transaction == *payment)
+            }
+            _ => false,
+        })
+    }
+
+    /// What a node has sent since output `since`.
+    pub fn sent(&self, seat: u8, since: usize) -> impl Iterator<Item = &Message> {
+        self.outputs[since..].iter().filter_map(move |output| match output {
+            (by, Output::Send(_, message)) if *by == seat => Some(message),
+            _ => None,
+        })
+    }
+
     pub fn honest_payment(&self, coin: usize) -> Transaction {
         self.cast.pay(&self.cast.coins(Payer::Honest)[coin..=coin], 5)
     }
@@ -162,8 +206,9 @@ impl Script {
         let outputs = self.cluster.start(seat.into());
         self.collect(seat, outputs.unwrap_or_else(|violation| panic!("{violation}")));
         for peer in self.cast.committee().seats().filter(|peer| peer.0 != seat) {
-            self.step(seat, Event::Connected(peer));
-            self.step(peer.0, Event::Connected(Seat(seat)));
+            let wire = self.cast.wire(Seat(seat), peer);
+            self.step(seat, Event::Connected(peer, wire));
+            self.step(peer.0, Event::Connected(Seat(seat), wire));
         }
     }
 
@@ -175,7 +220,13 @@ impl Script {
     fn collect(&mut self, from: u8, outputs: Vec<Output>) {
         for output in outputs {
             if let Output::Send(to, message) = &output {
-                self.mail.extend(to.iter().map(|to| Letter { from, to: to.0, message: message.clone() }));
+                let sent_at = self.cluster.now();
+                self.mail.extend(to.iter().map(|to| Letter {
+                    from,
+                    to: to.0,
+                    message: message.clone(),
+                    sent_at,
+                }));
             }
             self.outputs.push((from, output));
         }
@@ -207,10 +258,22 @@ impl Script {
         self.say(from, &[self.cast.committee().leader(Round(round)).0], &Message::Permit(permit, None));
     }
 
+    /// A Byzantine validator's vote for the tip of a block.
+    pub fn vote(&mut self, from: u8, to: &[u8], round: u64, block: &Block) {
+        let permit = self.cast.permit(Seat(from), Round(round), tip(block), head(block));
+        self.say(from, to, &Message::Vote(permit.bare(self.cast.id())));
+    }
+
+    /// Stops a validator, and tells the others.
+    pub fn kill(&mut self, seat: u8) {
+        self.cluster.crash(seat.into());
+        self.correct().into_iter().for_each(|peer| self.step(peer, Event::Disconnected(Seat(seat))));
+    }
+
     /// Delivers the letters that match, and those that follow from them and match.
     pub fn deliver(&mut self, matches: impl Fn(&Letter) -> bool) {
         while let Some(index) = self.mail.iter().position(&matches) {
-            let Letter { from, to, message } = self.mail.remove(index);
+            let Letter { from, to, message, .. } = self.mail.remove(index);
             self.say(from, &[to], &message);
         }
     }
@@ -227,9 +290,16 @@ impl Script {
 
     /// One message delay: all that is in the mail now arrives.
     pub fn hop(&mut self) {
-        let mail = std::mem::take(&mut self.mail);
+        self.hop_slowly(|_| 1);
+    }
+
+    /// The same, where each letter takes as many hops as `hops` says.
+    pub fn hop_slowly(&mut self, hops: impl Fn(&Letter) -> u32) {
+        let end = self.cluster.now() + HOP;
+        let due: Vec<_> =
+            self.mail.extract_if(.., |letter| letter.sent_at + HOP * hops(letter) <= end).collect();
         self.wait(HOP);
-        mail.into_iter().for_each(|letter| self.say(letter.from, &[letter.to], &letter.message));
+        due.into_iter().for_each(|letter| self.say(letter.from, &[letter.to], &letter.message));
     }
 
     /// Lets time pass with every fetch between correct validators answered, and nothing else delivered.

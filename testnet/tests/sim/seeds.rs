@@ -21,6 +21,7 @@ fn the_quick_seeds_pass_and_reach_the_hard_paths() {
         "{counts:?}"
     );
     assert!(counts.rejoins > 0 && counts.snapshots > 0, "{counts:?}");
+    assert!(counts.early_blocks > 0 && counts.compact_blocks > 0 && counts.passed_over > 0, "{counts:?}");
 }
 
 #[test]

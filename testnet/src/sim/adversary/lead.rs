@@ -4,12 +4,15 @@ use permit_consensus::{Evidence, Message};
 use permit_ledger::{Proof, Round};
 
 use super::{Actor, Adversary};
-use crate::sim::Tactic;
+use crate::sim::{DELTA, Tactic};
 
 /// More than a validator of the smallest committee may hold for several rounds.
 const SIBLINGS_IN_A_FLOOD: usize = 48;
 
-const OF_LEADERS: [Tactic; 8] = [
+const OF_LEADERS: [Tactic; 11] = [
+    Tactic::UnprovenBlocks,
+    Tactic::Stalling,
+    Tactic::Framing,
     Tactic::Equivocation,
     Tactic::PartialResults,
     Tactic::LateResults,
@@ -35,6 +38,15 @@ impl Adversary {
         let (some, rest) = self.split(actor);
         let (for_some, for_rest) = match (tactic.filter(|tactic| self.tries(*tactic)), proof) {
             (Some(Tactic::PartialResults), _) => (vec![result], Vec::new()),
+            (Some(Tactic::Stalling), _) => return self.send_in(DELTA * 7, &[some, rest].concat(), &result),
+            (Some(Tactic::Framing), _) => {
+                let next = self.cast.committee().leader(round.next());
+                let (victim, others): (Vec<_>, Vec<_>) =
+                    self.peers(actor).into_iter().partition(|seat| *seat == next);
+                self.send(&others, &result);
+                return self.send_in(DELTA * 6, &victim, &result);
+            }
+            (Some(Tactic::UnprovenBlocks), _) => (self.unproven(actor, round), self.proposal(actor, round)),
             (Some(Tactic::LateResults), _) => {
                 let delays = [self.dice.one_of(&[1, 9]), 16].map(|most| self.dice.deltas(most));
                 self.send_in(delays[0], &some, &result);
@@ -48,6 +60,15 @@ impl Adversary {
         };
         for_some.iter().for_each(|message| self.send(&some, message));
         for_rest.iter().for_each(|message| self.send(&rest, message));
+    }
+
+    /// An early block on any position that some correct validator has held lately.
+    pub(super) fn unproven(&mut self, actor: Actor, round: Round) -> Vec<Message> {
+        let past = Round(actor.state.round.0.saturating_sub(self.dice.below(3) as u64));
+        let Some(permit) = self.dice.pick(actor.dossier.permits(past)) else { return Vec::new() };
+        let (proof, [payments, _]) =
+            (Proof { round, position: permit.position.clone(), votes: Vec::new() }, self.rivals());
+        vec![Message::Block(self.mint(actor.dossier, &proof, payments))]
     }
 
     fn proposal(&mut self, actor: Actor, round: Round) -> Vec<Message> {

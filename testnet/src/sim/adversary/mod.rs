@@ -10,8 +10,8 @@ use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
 use std::time::Duration;
 
-use permit_consensus::{Consensus, Message, State, Vouched};
-use permit_ledger::{Block, BlockId, Round, Seat};
+use permit_consensus::{Consensus, Evidence, Message, SnapshotReply, State, Vouched};
+use permit_ledger::{Block, BlockId, Height, Round, Seat};
 
 use super::dice::{Dice, Stream};
 use super::{Cast, Dossier, Scenario, Tactic};
@@ -109,6 +109,13 @@ impl Adversary {
     fn twist(&mut self, actor: Actor, to: &[Seat], message: Message) {
         match message {
             Message::Block(_) | Message::Proposal(_) => self.lead(actor, message),
+            Message::Evidence(Some(Evidence::Block(_))) if self.tries(Tactic::UnprovenBlocks) => {}
+            Message::Vote(_) if self.tries(Tactic::PartialVotes) => {}
+            Message::Vote(permit) if self.tries(Tactic::FalseHeads) => {
+                let lie = self.false_permit(actor.dossier, actor.seat, permit.round);
+                self.send(to, &Message::Vote(lie.bare(self.cast.id())));
+            }
+            Message::SnapshotReply(reply) if self.tries(Tactic::FalseSnapshots) => self.spoil(to, reply),
             Message::Permit(permit, evidence) if self.tries(Tactic::FalseHeads) => {
                 let lie = self.false_permit(actor.dossier, actor.seat, permit.round);
                 self.send(to, &Message::Permit(lie, evidence));
@@ -121,6 +128,17 @@ impl Adversary {
             }
             message => self.send(to, &message),
         }
+    }
+
+    fn spoil(&mut self, to: &[Seat], mut reply: SnapshotReply) {
+        const NEARLY_TOO_LATE: Duration = Duration::from_millis(9900);
+        let mut delay = Duration::ZERO;
+        match &mut reply {
+            SnapshotReply::Offer(offer) => offer.first_height = Height(self.dice.one_of(&[0, u64::MAX])),
+            SnapshotReply::Chunk(_, bytes) if self.dice.percent(50) => bytes.reverse(),
+            SnapshotReply::Chunk(..) | SnapshotReply::Gone => delay = NEARLY_TOO_LATE,
+        }
+        self.send_in(delay, to, &Message::SnapshotReply(reply));
     }
 
     /// The core knows nothing of the blocks that were minted in its name.
@@ -153,6 +171,10 @@ impl Adversary {
     }
 
     fn send_in(&mut self, delay: Duration, to: &[Seat], message: &Message) {
+        let message = match message {
+            Message::Block(block) if self.dice.percent(20) => &Message::Compact(block.into()),
+            _ => message,
+        };
         self.shots.extend(to.iter().map(|to| Shot { to: *to, message: message.clone(), delay }));
     }
 }

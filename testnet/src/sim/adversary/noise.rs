@@ -1,7 +1,8 @@
 //! What a Byzantine validator sends unasked, once in each round.
 
 use permit_consensus::limits::{ANSWERS_BURST, EARLY_PAYMENTS_PER_PEER_MAX};
-use permit_consensus::{Evidence, Fetch, Message};
+use permit_consensus::wire::Packet;
+use permit_consensus::{Evidence, Fetch, Message, State};
 use permit_ledger::{
     Head, Height, Permit, Position, Proof, Proposal, Round, Timeout, TimeoutCertificate, Vote, encode,
 };
@@ -16,7 +17,23 @@ impl Adversary {
             let peers = self.peers(actor);
             self.send(&peers, &Message::Timeout(timeout, actor.state.evidence.clone()));
         }
+        let (round, leader) = (actor.state.round, self.cast.committee().leader(actor.state.round));
+        if self.tries(Tactic::Framing) {
+            let backups: Vec<_> = self.peers(actor).into_iter().filter(|seat| *seat != leader).collect();
+            self.send(&backups, &Message::Timeout(self.cast.timeout(actor.seat, round), None));
+        }
         let mut noise = Vec::new();
+        if self.tries(Tactic::PartialVotes) {
+            let cast = self.cast.clone();
+            let like = |permit: &Permit| {
+                cast.permit(actor.seat, round, permit.position.clone(), permit.head.clone())
+            };
+            let permits = self.dice.shuffled(actor.dossier.permits(round)).into_iter().take(2);
+            noise.extend(permits.map(|permit| Message::Vote(like(permit).bare(cast.id()))));
+        }
+        if self.cast.committee().leader(round.next()) == actor.seat && self.tries(Tactic::UnprovenBlocks) {
+            noise.extend(self.unproven(actor, round.next()));
+        }
         if self.tries(Tactic::HiddenSeals) {
             noise.extend(self.reveal(actor));
         }
@@ -48,10 +65,10 @@ impl Adversary {
 
     /// A real message with one bit changed, if it still decodes.
     fn garbled(&mut self) -> Option<Message> {
-        let mut bytes = encode(self.dice.pick(&self.heard)?);
+        let mut bytes = encode(&Packet(self.dice.pick(&self.heard)?.clone()));
         let place = self.dice.below(bytes.len());
         bytes[place] ^= 1 << self.dice.below(8);
-        borsh::from_slice(&bytes).ok()
+        borsh::from_slice(&bytes).ok().map(|Packet(message)| message)
     }
 
     /// A quorum that one key has signed: in every seat, or in its own over and over.
@@ -65,7 +82,13 @@ impl Adversary {
         let signers = cast.committee().seats().map(|seat| if repeats { actor.seat } else { seat });
         let genesis = Position::Tip(cast.chain().genesis_block());
         let permit = |seat| Permit::sign(cast.id(), seat, key, round, genesis.clone(), Head::Genesis);
-        match self.dice.below(3) {
+        match self.dice.below(4) {
+            3 => {
+                let State { round, position, head, .. } = actor.state.clone();
+                let mut vote = cast.permit(actor.seat, round.next(), position, head).bare(cast.id());
+                vote.round = self.dice.one_of(&[round, round.next().next()]);
+                Message::Vote(vote)
+            }
             0 => {
                 let votes: Vec<Vote> =
                     signers.map(|seat| Timeout::sign(cast.id(), seat, key, round).vote).collect();
@@ -89,7 +112,11 @@ impl Adversary {
                 let (position, head) = (&actor.state.position, &actor.state.head);
                 let say = |round| {
                     let permit = cast.permit(actor.seat, round, position.clone(), head.clone());
-                    [Message::Permit(permit, None), Message::Timeout(cast.timeout(actor.seat, round), None)]
+                    [
+                        Message::Vote(permit.bare(cast.id())),
+                        Message::Permit(permit, None),
+                        Message::Timeout(cast.timeout(actor.seat, round), None),
+                    ]
                 };
                 rounds.flat_map(say).collect()
             }

@@ -33,7 +33,8 @@ pub(super) fn memory(consensus: &Consensus, dossier: &Dossier, newest: Round) ->
     let rounds = newest.0.saturating_sub(ordered) as usize + 1;
     let is_bounded = held.blocks.max(held.layers) <= 2 * validators * rounds
         && held.seals <= rounds + top.frozen().forks().count()
-        && held.early <= EARLY_PAYMENTS_PER_PEER_MAX * (validators - 1);
+        && held.early
+            <= EARLY_PAYMENTS_PER_PEER_MAX * (validators - 1).max(consensus.identity().seat.index());
     Property::BoundedMemory.require(is_bounded, || {
         format!("validator {} holds {held:?} for {rounds} open rounds", consensus.identity().seat)
     })

@@ -10,8 +10,11 @@ use std::ops::AddAssign;
 use std::rc::Rc;
 
 pub use dossier::Dossier;
-use permit_consensus::{Consensus, Message, Notice, OrderedLayer, Time};
-use permit_ledger::{Block, Height, Permit, Round, Seal, Seat, Signature, Txid};
+use permit_consensus::wire::Wire;
+use permit_consensus::{Consensus, Evidence, Message, Notice, OrderedLayer, PassedOver, Time};
+use permit_ledger::{
+    Block, BlockId, Height, Permit, Position, Proof, ProvenHeader, Round, Seal, Seat, Signature, Txid, Vote,
+};
 pub use property::{Property, Violation};
 use serde::Serialize;
 
@@ -38,6 +41,12 @@ pub struct Counts {
     pub rejoins: u64,
     /// Snapshots that they went on from.
     pub snapshots: u64,
+    /// Blocks that they sent ahead of the proof.
+    pub early_blocks: u64,
+    /// Messages in which they sent a compact block.
+    pub compact_blocks: u64,
+    /// Their timeouts for a leader that they found slow.
+    pub passed_over: u64,
 }
 
 impl AddAssign for Counts {
@@ -50,7 +59,18 @@ impl AddAssign for Counts {
         self.crashes += other.crashes;
         self.rejoins += other.rejoins;
         self.snapshots += other.snapshots;
+        self.early_blocks += other.early_blocks;
+        self.compact_blocks += other.compact_blocks;
+        self.passed_over += other.passed_over;
     }
+}
+
+/// The signatures of a correct leader in its round.
+#[derive(Default)]
+struct Results {
+    header: Option<Signature>,
+    /// That of its proposal, or of its header once that has gone out with a proof.
+    last: Option<Signature>,
 }
 
 /// Holds a run to every [`Property`] that can break in a single step.
@@ -58,10 +78,11 @@ pub struct Checker {
     cast: Rc<Cast>,
     dossier: Dossier,
     commits: Commits,
-    /// The signature on each result of a correct leader.
-    results: BTreeMap<Round, Signature>,
+    results: BTreeMap<Round, Results>,
     /// By seat: the height of the last layer that it put out.
     heights: Vec<Height>,
+    /// The seat that has lost its disk.
+    wiped: Option<Seat>,
 }
 
 impl Checker {
@@ -70,7 +91,8 @@ impl Checker {
             dossier: Dossier::new(cast.genesis().top().clone()),
             commits: Commits::default(),
             results: BTreeMap::new(),
-            heights: vec![Height(0); cast.committee().size()],
+            heights: vec![Height(0); cast.committee().size() + 1],
+            wiped: None,
             cast,
         }
     }
@@ -98,7 +120,8 @@ impl Checker {
         self.commits.counts.crashes += u64::from(self.cast.is_correct(seat));
     }
 
-    pub(super) fn on_wipe(&mut self) {
+    pub(super) fn on_wipe(&mut self, seat: Seat) {
+        self.wiped = Some(seat);
         self.commits.counts.rejoins += 1;
     }
 
@@ -117,7 +140,16 @@ impl Checker {
         let seat = consensus.identity().seat;
         for output in outputs {
             match output {
-                Output::Send(_, message) => self.on_message(seat, message)?,
+                Output::Send(to, message) => self.on_message(consensus, to, message)?,
+                Output::Notice(Notice::Block(block)) => {
+                    let has_proof = self.cast.verifier().verify(block.proven().clone()).is_ok();
+                    Property::Finality
+                        .require(has_proof, || format!("validator {seat} keeps {block:?} with no proof"))?;
+                }
+                Output::Notice(Notice::StaleJournal { .. }) if self.wiped != Some(seat) => {
+                    return Err(Property::SingleSigning
+                        .broken(format!("validator {seat} signed ahead of its journal")));
+                }
                 Output::Notice(Notice::Sealed(_, seal)) => self.on_seal(seal)?,
                 Output::Order(layers) => {
                     layers.iter().try_for_each(|layer| self.on_layer(seat, layer, disk))?;
@@ -127,7 +159,7 @@ impl Checker {
                     self.heights[seat.index()] = *height;
                     self.commits.counts.snapshots += 1;
                 }
-                Output::Reply(..) | Output::Notice(_) | Output::Crash => {}
+                Output::Checkpoint | Output::Reply(..) | Output::Notice(_) | Output::Crash => {}
             }
         }
         let rounds = &mut self.commits.counts.rounds;
@@ -137,38 +169,76 @@ impl Checker {
             .require(consensus.deadline() > now, || format!("validator {seat} spins on a past deadline"))
     }
 
-    /// A leader's own permit leaves it only inside its result.
-    fn on_message(&mut self, seat: Seat, message: &Message) -> Result<(), Violation> {
+    /// A leader's own permit may leave it inside its result alone.
+    fn on_message(&mut self, consensus: &Consensus, to: &[Seat], message: &Message) -> Result<(), Violation> {
+        let seat = consensus.identity().seat;
+        let is_known = to.iter().all(|to| self.cast.wire(seat, *to) >= Wire::needed_for(message));
+        Property::Liveness
+            .require(is_known, || format!("validator {seat} sends what a peer's wire lacks"))?;
         match message {
-            Message::Permit(permit, _) => self.on_permit(permit),
+            Message::Permit(permit, _) if permit.signer == seat => self.on_permit(permit),
+            Message::Vote(permit) if permit.vote.signer == seat => {
+                self.on_vote(permit.round, &permit.position, permit.head, permit.vote)
+            }
             Message::Proposal(proposal) => {
-                self.on_result(seat, proposal.round, proposal.signature)?;
+                self.on_result(seat, proposal.round, None, Some(proposal.signature))?;
                 let own = proposal.permits.iter().find(|permit| permit.signer == seat);
                 own.map_or(Ok(()), |permit| self.on_permit(permit))
             }
-            Message::Block(block) => {
-                self.on_result(seat, block.round(), block.proven().signed.signature)?;
-                let proof = &block.proven().proof;
-                let Some((vote, head)) = proof.votes.iter().find(|(vote, _)| vote.signer == seat) else {
-                    return Ok(());
-                };
-                let (position, head) = (proof.position.clone(), self.dossier.head(head));
-                self.on_permit(&Permit {
-                    round: proof.round,
-                    position,
-                    head,
-                    signer: seat,
-                    signature: vote.signature,
-                })
+            Message::Block(block) => self.on_header(seat, block.proven()),
+            Message::Compact(compact) => {
+                self.commits.counts.compact_blocks += 1;
+                self.on_header(seat, &compact.proven)
+            }
+            Message::Evidence(Some(Evidence::Block(proven))) => self.on_own_vote(seat, &proven.proof),
+            Message::Timeout(timeout, _) => {
+                let leader = consensus.peer(self.cast.committee().leader(timeout.round));
+                let is_slow =
+                    matches!(leader.and_then(|leader| leader.passed_over), Some(PassedOver::Slow { .. }));
+                self.commits.counts.passed_over += u64::from(is_slow);
+                Ok(())
             }
             _ => Ok(()),
         }
     }
 
-    fn on_result(&mut self, seat: Seat, round: Round, signature: Signature) -> Result<(), Violation> {
-        let first = *self.results.entry(round).or_insert(signature);
+    fn on_header(&mut self, seat: Seat, proven: &ProvenHeader) -> Result<(), Violation> {
+        let signature = Some(proven.signed.signature);
+        self.commits.counts.early_blocks += u64::from(proven.is_early());
+        self.on_result(seat, proven.proof.round, signature, signature.filter(|_| !proven.is_early()))?;
+        self.on_own_vote(seat, &proven.proof)
+    }
+
+    /// An early block may be followed by its proof or by a proposal, and by nothing else.
+    fn on_result(
+        &mut self,
+        seat: Seat,
+        round: Round,
+        header: Option<Signature>,
+        last: Option<Signature>,
+    ) -> Result<(), Violation> {
+        let first = self.results.entry(round).or_default();
+        let is_single = header.is_none_or(|header| *first.header.get_or_insert(header) == header)
+            && first.last.is_none_or(|earlier| last == Some(earlier));
+        first.last = first.last.or(last);
         Property::SingleSigning
-            .require(first == signature, || format!("validator {seat} signed two results in round {round}"))
+            .require(is_single, || format!("validator {seat} signed two results in round {round}"))
+    }
+
+    fn on_own_vote(&mut self, seat: Seat, proof: &Proof) -> Result<(), Violation> {
+        let own = proof.votes.iter().find(|(vote, _)| vote.signer == seat);
+        own.map_or(Ok(()), |(vote, head)| self.on_vote(proof.round, &proof.position, *head, *vote))
+    }
+
+    fn on_vote(
+        &mut self,
+        round: Round,
+        position: &Position,
+        head: BlockId,
+        vote: Vote,
+    ) -> Result<(), Violation> {
+        let (position, head) = (position.clone(), self.dossier.head(&head));
+        self.on_permit(&Permit { round, position, head, signer: vote.signer, signature: vote.signature })
     }
 
     fn on_permit(&mut self, permit: &Permit) -> Result<(), Violation> {

@@ -24,7 +24,7 @@ pub enum Property {
     Supply,
     /// A payer who spends each coin once is never frozen.
     HonestPayer,
-    /// A correct validator signs one permit and one result in a round.
+    /// A correct validator signs one permit and one block in a round, and proposes only if that block has no proof.
     SingleSigning,
     /// A validator's tables stay within their bounds.
     BoundedMemory,

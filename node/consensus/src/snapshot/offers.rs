@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use permit_ledger::{Hash, Height, Seat, Snapshot, Verifier};
 
+use super::Offer;
 use crate::limits::ATTESTED_SNAPSHOTS_MAX;
-use crate::wire::Offer;
 
 #[derive(Default)]
 pub(super) struct Offers {

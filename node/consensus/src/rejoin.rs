@@ -4,6 +4,8 @@
 //! was in round `r - 1`, and any quorum of the others has a correct member of that one, whose evidence is of round
 //! `r - 2` or later. So it has signed nothing in the round of a block a rotation past the newest evidence that
 //! they show. With that block as its head, it is like a validator that was merely away.
+//!
+//! A journal from a backup is as good as lost, and looks sound. But the peers hold votes that it knows nothing of.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +13,7 @@ use permit_ledger::{Round, Seat};
 
 use crate::action::Actions;
 use crate::clock::ROUND_DELTAS;
-use crate::{Consensus, Message};
+use crate::{Consensus, Message, Notice};
 
 /// Whether a node signs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -66,6 +68,43 @@ impl Consensus {
         }
     }
 
+    /// Shows a peer the last that it has signed, before any evidence could move it to sign more.
+    pub(crate) fn return_votes(&self, seat: Seat, out: &mut Actions) {
+        let peer = &self.peers[seat.index()];
+        let vote = peer.newest_vote().filter(|_| self.takes_votes(seat));
+        match (vote, &peer.permit) {
+            (Some(vote), held) if held.as_ref().is_none_or(|held| held.permit.round <= vote.round) => {
+                out.send(seat, Message::Vote(vote.clone()));
+            }
+            (_, Some(held)) => out.send(seat, Message::Permit(held.permit.clone(), None)),
+            (_, None) => {}
+        }
+    }
+
+    /// Takes the signers of something checked. A validator signs nothing for a round that is not on its disk, so its
+    /// own signature for a later one makes it rejoin. While it rejoins, the wait runs from its newest signature, and
+    /// does not end for as long as another node uses its key.
+    pub(crate) fn note_signers(
+        &mut self,
+        signed: Round,
+        signers: impl IntoIterator<Item = Seat>,
+        out: &mut Actions,
+    ) {
+        if self.me.settings.shares_key || !signers.into_iter().any(|signer| signer == self.me.seat) {
+            return;
+        }
+        if let Some(rejoin) = &mut self.rejoin {
+            rejoin.highest = rejoin.highest.max(signed);
+        } else if signed > self.state.round {
+            // With no fault to spare there is no rejoining. Nor is there a need: every quorum holds all the others.
+            if self.chain().committee().faulty() > 0 {
+                self.rejoin = Some(RejoinProgress { shown_by: BTreeSet::new(), highest: signed });
+                self.persist(out);
+            }
+            out.notify(Notice::StaleJournal { stored: self.state.round, signed });
+        }
+    }
+
     pub(crate) fn finish_rejoining(&mut self, accepted: Round) {
         if matches!(self.standing(), Standing::Waiting(round) if accepted >= round) {
             tracing::info!("rejoined: this validator signs again from round {}", accepted.next());
@@ -79,7 +118,7 @@ impl Consensus {
         let is_waiting = matches!(self.standing(), Standing::Waiting(_));
         if is_waiting && self.clock.reached(self.turn.nudge_at.unwrap_or(self.turn.entered_at + patience)) {
             self.turn.nudge_at = Some(self.clock.wake_in(patience));
-            out.broadcast(Message::Nudge(self.state.round));
+            self.broadcast(Message::Nudge(self.state.round), out);
         }
     }
 }

@@ -1,15 +1,18 @@
 //! A snapshot's way from the validators to a node that takes it in place of the blocks under it.
 //!
 //! It is taken only if `f + 1` of them attest its digest, and each chunk is checked against that as it comes. If
-//! none is to be had, consensus fetches blocks as ever.
+//! none is to be had, the node fetches blocks as ever.
 
+mod answer;
+pub(crate) mod checkpoint;
 mod download;
 mod loader;
+mod message;
 mod offers;
-mod supplier;
 
-pub(super) use loader::{Loader, Supplies};
-pub(super) use supplier::serve;
+pub use answer::{SnapshotAnswer, SnapshotStore};
+pub(crate) use loader::Loader;
+pub use message::{Offer, SnapshotReply, SnapshotRequest};
 
 /// Of a ledger of height 1 with one coin.
 #[cfg(test)]

@@ -1,0 +1,110 @@
+//! Compact blocks. A payment goes to every validator when it is new, so a large block only names its payments.
+//!
+//! If some are still on their way, the header counts as evidence. The block is then fetched as any other would be,
+//! unless they come first.
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use foldhash::HashMap;
+use permit_ledger::{Block, Body, Hash, ProvenHeader, Seal, Seat, Transaction};
+
+use crate::action::Actions;
+use crate::limits::RECENT_PAYMENTS_BYTES;
+use crate::{Consensus, Evidence, Message};
+
+/// A block that names its payments.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct CompactBlock {
+    /// The block but for its body.
+    pub proven: ProvenHeader,
+    /// Each payment's [leaf](Transaction::leaf), which covers its signatures too.
+    pub payments: Vec<Hash>,
+    /// As in the body.
+    pub releases: Vec<Seal>,
+}
+
+impl From<&Block> for CompactBlock {
+    fn from(block: &Block) -> Self {
+        Self {
+            proven: block.proven().clone(),
+            payments: block.body().payments.iter().map(Transaction::leaf).collect(),
+            releases: block.body().releases.clone(),
+        }
+    }
+}
+
+/// A compact block, with its payments up to the first that is missing.
+pub(crate) struct PartialBlock(CompactBlock, Vec<Transaction>);
+
+/// Two generations of payments by leaf, checked or not: when the newer one is full, the older one is forgotten.
+#[derive(Default)]
+pub(crate) struct RecentPayments {
+    newer: HashMap<Hash, Transaction>,
+    newer_bytes: usize,
+    older: HashMap<Hash, Transaction>,
+}
+
+impl RecentPayments {
+    fn add(&mut self, payments: &[Transaction]) {
+        if self.newer_bytes >= RECENT_PAYMENTS_BYTES {
+            std::mem::swap(&mut self.newer, &mut self.older);
+            self.newer.clear();
+            self.newer_bytes = 0;
+        }
+        for payment in payments {
+            if self.newer.insert(payment.leaf(), payment.clone()).is_none() {
+                self.newer_bytes += payment.bytes();
+            }
+        }
+    }
+
+    /// Takes the block out of its place once it is whole. It is not checked.
+    fn fill(&self, place: &mut Option<PartialBlock>) -> Option<Block> {
+        let PartialBlock(compact, found) = place.as_mut()?;
+        for leaf in &compact.payments[found.len()..] {
+            found.push(self.newer.get(leaf).or_else(|| self.older.get(leaf))?.clone());
+        }
+        let PartialBlock(CompactBlock { proven, releases, .. }, payments) = place.take()?;
+        Some(Block::new(proven, Body { payments, releases }))
+    }
+}
+
+impl Consensus {
+    /// An observer may have no link to the validators that forwarded the payments, so it gets them again.
+    pub(crate) fn send_block(&self, to: impl IntoIterator<Item = Seat>, block: &Block, out: &mut Actions) {
+        let is_large = block.body().payments.len() >= self.me.settings.compact_payments_min;
+        let (compact, whole): (Vec<_>, Vec<_>) =
+            to.into_iter().partition(|seat| is_large && self.is_validator(*seat));
+        if !compact.is_empty() {
+            out.send_to_all(compact, Message::Compact(block.into()));
+        }
+        out.send_to_all(whole, Message::Block(block.clone()));
+    }
+
+    pub(crate) fn on_compact(&mut self, from: Seat, compact: CompactBlock, out: &mut Actions) {
+        let (proven, place) = (compact.proven.clone(), &mut self.peers[from.index()].partial);
+        *place = Some(PartialBlock(compact, Vec::new()));
+        match self.recent.fill(place) {
+            Some(block) => self.on_block(from, block, out),
+            None if proven.is_early() => {}
+            None => self.on_evidence(from, Evidence::Block(proven), out),
+        }
+    }
+
+    /// Keeps payments for compact blocks, and goes on with those that were waiting for them.
+    pub(crate) fn remember(&mut self, payments: &[Transaction], out: &mut Actions) {
+        self.recent.add(payments);
+        for from in self.others() {
+            if let Some(block) = self.recent.fill(&mut self.peers[from.index()].partial) {
+                self.on_block(from, block, out);
+            }
+        }
+    }
+
+    /// Whether the block that it needs next has come, but for some of its payments.
+    pub fn awaits_payments(&self) -> bool {
+        [self.state.round, self.state.round.next()].into_iter().any(|round| {
+            let partial = self.peers[self.leader_of(round).index()].partial.as_ref();
+            partial.is_some_and(|partial| partial.0.proven.signed.header.round == round)
+        })
+    }
+}
