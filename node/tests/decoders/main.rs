@@ -69,6 +69,9 @@ fn a_huge_length_at_any_place_allocates_nothing() {
 fn the_wire_format_is_pinned() {
     assert_eq!(
         [Wire::V1, Wire::V2].map(|wire| Tag::CHAIN.hash(&checks::messages(wire)).to_string()),
-        ["fb38fd10069a35ed951aae42cd1ccf3ce550413450d7c74a3dbde6f66e08f065", "V2HASH"]
+        [
+            "fb38fd10069a35ed951aae42cd1ccf3ce550413450d7c74a3dbde6f66e08f065",
+            "74f6484dd82a6be42ddf412592d727131f3196c32ffa783dd887642926eabdd9"
+        ]
     );
 }
