@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Shows that the simulator can fail: plants each bug of bugs/ in a copy of the sources, and plays seeds until one
-# fails. It exits 1 if a bug is missed or no longer applies, or if a seed fails without its bug as well.
+# fails. A bug that costs only time names the scripted run that must fail instead. It exits 1 if a bug is missed or no
+# longer applies, or if a seed fails without its bug as well.
 set -euo pipefail
 
 readonly SEEDS=2000
@@ -29,7 +30,15 @@ build "$copy/sound"
 for bug in "$root"/testnet/planted/bugs/*.patch; do
     name=$(basename "$bug" .patch)
     validators=$(sed -n 's/^Validators: //p' "$bug")
+    test=$(sed -n 's/^Test: //p' "$bug")
     patch --quiet --force --fuzz=0 -p1 -d "$copy" <"$bug" || fail "$name no longer applies"
+    if [[ -n $test ]]; then
+        outcome=$(cd "$copy/testnet/planted" && cargo test --quiet --test sim "$test" 2>&1) || true
+        patch --quiet --force --reverse -p1 -d "$copy" <"$bug"
+        [[ $outcome == *"0 passed; 1 failed"* ]] || fail "$name was missed by $test: $outcome"
+        echo "$name: $test fails"
+        continue
+    fi
     build "$copy/bugged"
     patch --quiet --force --reverse -p1 -d "$copy" <"$bug"
 

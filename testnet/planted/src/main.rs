@@ -1,7 +1,6 @@
 //! `planted VALIDATORS A B` prints the first seed in `A..B` that fails, and nothing if none does.
 
-#[path = "../../src/sim/mod.rs"]
-pub mod sim;
+use permit_testnet::sim;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let numbers: Vec<u64> = std::env::args().skip(1).map(|text| text.parse()).collect::<Result<_, _>>()?;
