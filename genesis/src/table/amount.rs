@@ -73,6 +73,14 @@ pub(super) fn could_be_amount(cell: &str) -> bool {
         && [DecimalMark::Point, DecimalMark::Comma].into_iter().any(|mark| plain(number, mark).is_some())
 }
 
+/// Whether a cell leads with a number, however badly written and in whatever unit. A date or `Invoice 7` does not.
+pub(super) fn has_number(cell: &str) -> bool {
+    let (number, [before, _]) = split_unit(cell);
+    let is_in_number = |c: char| c.is_ascii_digit() || c.is_whitespace() || ".,'’eE+".contains(c);
+    let is_number = number.contains(|c: char| c.is_ascii_digit()) && number.chars().all(is_in_number);
+    could_be_amount(cell) || (is_number && before.chars().count() <= 3)
+}
+
 /// Whether the cell can be read with a decimal comma, and in no other way.
 pub(super) fn needs_decimal_comma(cell: &str) -> bool {
     let (number, _) = split_unit(cell);

@@ -126,19 +126,23 @@ impl Columns {
         let header =
             above.filter(|line| line.filled().count() > 1 && line.cells.len() >= first_row.cells.len());
         let address = find_address(header, first_row, options)?;
+        let is_last =
+            [Some(first_row), header].into_iter().flatten().all(|line| line.cell(address + 1).is_empty());
+        let beside = if is_last && address > 0 { address - 1 } else { address + 1 };
         let is_documented_form =
-            above.is_none() && address == 0 && numbers.iter().map(|(column, _)| *column).min() == Some(1);
-        let amount = match (find(header, &options.amount_column, &[], "amount")?, numbers) {
-            (Some(column), _) | (None, &[(column, _)]) => column,
-            (None, []) => address + 1,
-            _ if is_documented_form && numbers.iter().all(|(column, _)| *column <= 2) => 1,
-            (None, [(one, _), (other, line), ..]) => {
-                let [one, other] = [one.min(other), one.max(other)].map(|column| name_of(header, *column));
+            above.is_none() && address == 0 && numbers.iter().all(|(column, _)| *column <= 2);
+        let rival = numbers.iter().find(|(column, _)| *column != beside && !is_documented_form);
+        let amount = match (find(header, &options.amount_column, &[], "amount")?, rival) {
+            (Some(column), _) => column,
+            (None, None) => beside,
+            (None, Some(&(other, line))) => {
+                let [one, other] =
+                    [beside.min(other), beside.max(other)].map(|column| name_of(header, column));
                 let cause = format!(
                     "{one} and {other} could both be the amount; give one the header {}, or choose it with --amount-column",
                     AMOUNT_NAMES.join(" or ")
                 );
-                return Err((Some(*line), cause));
+                return Err((Some(line), cause));
             }
         };
         let label = find(header, &options.label_column, &LABEL_NAMES, "label")?;

@@ -56,9 +56,8 @@ impl Start {
         // A title may have the word "amount" too, so a header that does not name the addresses must fit the rows.
         let fits = |line: &Line, row: &Line| {
             is_header(line, options, false)
-                && Columns::from_header(line, row, options).map_or(true, |columns| {
-                    columns.address != columns.amount && !row.cell(columns.amount).is_empty()
-                })
+                && !Columns::from_header(line, row, options)
+                    .is_ok_and(|columns| columns.address == columns.amount)
         };
         let at = titles.iter().position(|line| is_header(line, options, true));
         let at = at.or_else(|| {
@@ -79,9 +78,8 @@ impl Contents {
             self.filled.insert(column);
             if !could_be_amount(cell) {
                 self.texts.insert(column);
-                continue;
             }
-            if self.numbers.iter().all(|(known, _)| *known != column) {
+            if amount::has_number(cell) && self.numbers.iter().all(|(known, _)| *known != column) {
                 self.numbers.push((column, row.number));
             }
             self.decimal_commas.extend(amount::needs_decimal_comma(cell).then_some(column));
