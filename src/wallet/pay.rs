@@ -157,6 +157,11 @@ async fn consolidate(context: &Context, yes: bool, waiting: Waiting) -> Result<E
 async fn submit(context: &Context, file: &Path, waiting: Waiting) -> Result<ExitCode> {
     context.need_network()?;
     let (file, wallet) = (PaymentFile::read(file)?, context.open()?);
+    let txid = file.transaction.id();
+    // It is on its way whatever the nodes say now, so exit status 1 would be untrue.
+    if wallet.payment(&txid).is_ok_and(|payment| payment.timeline.sent) {
+        return report(context, &wallet, &txid, waiting).await;
+    }
     context.sync(&wallet).await?;
     report(context, &wallet, &wallet.submit(&file)?, waiting).await
 }

@@ -7,7 +7,7 @@ use permit_ledger::Seat;
 use serde_json::Value;
 
 use crate::support::{Net, Run, assert_has, stranger, until};
-use crate::wallet_commands::{text, wallet};
+use crate::wallet_commands::{save, text, wallet};
 
 fn count_payments(net: &Net) -> usize {
     wallet(net, "alice", "history --offline").json()["entries"].as_array().unwrap().len()
@@ -24,6 +24,9 @@ async fn a_payroll_that_runs_again_after_an_outage_or_a_kill_pays_once() {
     killed.kill().and_then(|()| killed.wait()).unwrap();
     net.running.kill(Seat(0)).await.unwrap();
     assert_has(&wallet(&net, "alice", &format!("{line} 100ms")).fails(3), "nothing new is signed");
+    let txid = wallet(&net, "alice", "history --offline").json()["entries"][0]["txid"].clone();
+    save(&net, "signed.json", &mut wallet(&net, "alice", &format!("export {}", text(&txid))));
+    assert_has(&wallet(&net, "alice", "submit signed.json --timeout 100ms").fails(3), "not known yet");
 
     [Seat(0), Seat(1)].into_iter().for_each(|seat| net.running.spawn(seat).unwrap());
     let paid = [(); 2].map(|()| wallet(&net, "alice", &format!("{line} 90s --wait ordered")).json());

@@ -56,11 +56,12 @@ fn named(line: &Line, choice: &Option<String>, known: &[&str]) -> Vec<usize> {
 
 /// Whether a line names the amounts' column, and with `address_too` the addresses' as well.
 pub(super) fn is_header(line: &Line, options: &Options, address_too: bool) -> bool {
-    !line.cells.iter().any(|cell| starts_like_address(cell))
-        && !line.is_comment()
+    let has = |choice, known| !named(line, choice, known).is_empty();
+    let is_other = line.is_comment() || line.cells.iter().any(|cell| starts_like_address(cell));
+    !is_other
         && line.filled().count() > 1
-        && !named(line, &options.amount_column, &AMOUNT_NAMES).is_empty()
-        && !(address_too && named(line, &options.address_column, &ADDRESS_NAMES).is_empty())
+        && has(&options.amount_column, &AMOUNT_NAMES)
+        && (!address_too || has(&options.address_column, &ADDRESS_NAMES))
 }
 
 /// The column that the user chose, or the only one with a known name.

@@ -136,6 +136,13 @@ fn the_welcome_chooses_language_and_length() {
 }
 
 #[test]
+fn the_history_names_the_label_of_the_address_that_was_paid() {
+    let paid =
+        changed(incoming(0, Status::Ordered), |payment| payment.payees[0].name = Some("Order 7".into()));
+    assert!(opened(Data { history: vec![paid], ..fresh() }).press("h").text().contains("Order 7 · from bob"));
+}
+
+#[test]
 fn an_invoice_a_gap_and_a_rescan_are_asked_for() {
     let lifetime = Some(std::time::Duration::from_secs(900));
     let invoice = Job::NewInvoice { amount: Amount::whole(5), label: Some("Tea".into()), lifetime };

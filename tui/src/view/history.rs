@@ -19,8 +19,9 @@ pub fn row(app: &App, payment: &Payment, width: u16) -> Vec<Span<'static>> {
     let (date, clock) = time.split_once(' ').unwrap_or((&time, ""));
     let lead = format!("{:<10} ", if today.starts_with(date) { clock } else { date });
     let amount = format!("{:>12}  ", payment.signed_amount());
+    // The label of the address that was paid says more than the payer's address, and the row has little room.
     let paid_to = payment.paid_to().into_iter().filter_map(|party| party.name.clone());
-    let what = [payment.counterpart()].into_iter().chain(payment.label.clone()).chain(paid_to);
+    let what = paid_to.chain([payment.counterpart()]).chain(payment.label.clone());
     let what = what.collect::<Vec<_>>().join(" · ");
     let room = usize::from(width).saturating_sub(lead.len() + amount.len() + 1 + STATUS_WIDTH);
     let (word, style) = status(payment, app.now_ms);
