@@ -28,7 +28,8 @@ pub enum NodeError {
     #[error("{}: no validator has this node's key, {key}; if it is to follow without a vote, set observer = true in node.toml", genesis.display())]
     NotAValidator { genesis: PathBuf, key: PublicKey },
     #[error(
-        "a committee of {0} has no quorum without this validator, so the others cannot show it where it is safe to sign again"
+        "a committee of {0} has no quorum without this validator, so the others cannot show it where it is safe to sign again. \
+         Put back the very journal that it last ran with, or start a new chain"
     )]
     TooFewToRejoin(usize),
     #[error("cannot listen for {who} on {address}: {cause}")]

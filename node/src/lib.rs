@@ -16,6 +16,7 @@ mod http;
 pub mod limits;
 mod meter;
 mod net;
+mod node;
 mod runtime;
 #[doc(hidden)]
 pub mod store;
@@ -23,9 +24,9 @@ pub mod store;
 pub use config::Config;
 pub use error::NodeError;
 pub use home::Home;
+pub use node::{Node, Options};
 #[doc(hidden)]
 pub use permit_consensus::{self as consensus, Refusal, wire};
 #[doc(hidden)]
 pub use runtime::Machine;
-pub use runtime::{Node, Options};
 pub use store::{Audit, StoreError};

@@ -61,6 +61,8 @@ pub const CLIENT_BUFFER_BYTES_MAX: usize = 32 * MIB;
 pub const SMALL_BODY_BYTES: usize = 64 * KIB;
 /// Requests that read the store at one time.
 pub const API_READERS_MAX: usize = 4;
+/// After a copy of its state for readers, consensus makes no other for this many times as long as that took.
+pub const VIEW_PAUSE_FACTOR: u32 = 16;
 /// Open event streams.
 pub const SUBSCRIBERS_MAX: usize = 256;
 /// Those of them that one IP address may have.
@@ -70,7 +72,7 @@ pub const POOL_READERS_MAX: usize = 2;
 /// A page of blocks ends with the layer that takes what was read for it past this.
 pub const BLOCK_PAGE_BYTES: usize = 8 * MIB;
 /// How far a subscriber may fall behind before it is served from the store.
-pub const NEWS_BACKLOG_MAX: usize = 256;
+pub const EVENT_BACKLOG_MAX: usize = 256;
 /// Refused payments whose reason is remembered.
 pub const REJECTIONS_MAX: usize = 4096;
 /// A page of history ends with the payment that takes it past this.

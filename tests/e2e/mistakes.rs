@@ -7,6 +7,7 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use permit_api::Health;
 use permit_ledger::Seat;
 use permit_testnet::{PortBlock, Setup, Testnet};
 use tempfile::TempDir;
@@ -310,4 +311,29 @@ async fn status_speaks_of_this_homes_node_and_no_other() {
     until_status(&net.node(0), "the start", |_| true).await;
     configure(&north, "letters-and-digits", "another");
     assert_has(&status(&north), "wants another token than node.toml has");
+}
+
+#[tokio::test]
+async fn when_too_many_rejoin_every_node_is_stuck_and_says_why() {
+    let mut net = Net::start_with(4, |_, launch| launch.down = vec![Seat(2), Seat(3)]).await;
+    for seat in [Seat(2), Seat(3)] {
+        fs::rename(net.testnet.home_path(seat).join("data"), net.path(&format!("data{seat}"))).unwrap();
+        net.running.spawn_with(seat, &["--rejoin"]).unwrap();
+    }
+    let (voter, rejoiner) =
+        ("south and west are not voting", "the rejoin cannot finish: it needs 3 others that vote");
+    for (seat, cause) in (0..).zip([voter, voter, rejoiner, rejoiner]) {
+        until_status(&net.node(seat), cause, |status| status.summary.contains(cause)).await;
+        let said = complaint(&mut node("status", &net.testnet.home_path(Seat(seat))));
+        assert_has(&said, "If more than 1 have lost their journals");
+    }
+
+    // The manual's way out: the very journal that one of them had.
+    net.running.stop_one(Seat(2)).await.unwrap();
+    let data = net.testnet.home_path(Seat(2)).join("data");
+    fs::remove_dir_all(&data).unwrap();
+    fs::rename(net.path("data2"), data).unwrap();
+    net.running.spawn(Seat(2)).unwrap();
+    until_status(&net.node(3), "the rejoin", |status| status.voting && status.health != Health::Stuck).await;
+    net.pay(3, 0).await;
 }

@@ -6,11 +6,13 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use permit_ledger::Seat;
+use permit_node::consensus::{Action, Consensus, Event, Time};
+use permit_node::{Machine, Node, NodeError, Options};
 use rustix::fs::{OFlags, fcntl_setfl};
 use rustix::process::Signal;
 
 use crate::support::node::{Process, until_status};
-use crate::support::{Net, Run, assert_has, http, permit, until};
+use crate::support::{Net, PATIENCE, Run, assert_has, http, permit, stranger, until};
 
 async fn stopped(validators: usize) -> Net {
     let mut net = Net::start_with(validators, |_, _| {}).await;
@@ -109,4 +111,40 @@ async fn an_empty_or_mistyped_log_filter_does_not_silence_the_log() {
             .for_each(|part| assert_has(&log, part));
     }
     assert_eq!(["off", "warn", "permit=error", "permit_node=error"].map(log_with), [""; 4]);
+}
+
+/// Consensus, until a client submits a payment.
+struct Brittle(Consensus);
+
+impl Machine for Brittle {
+    fn handle(&mut self, event: Event, now: Time) -> Vec<Action> {
+        assert!(!matches!(event, Event::Submit(..)), "a broken invariant");
+        self.0.handle(event, now)
+    }
+
+    fn deadline(&self) -> Time {
+        self.0.deadline()
+    }
+
+    fn consensus(&self) -> &Consensus {
+        &self.0
+    }
+}
+
+#[tokio::test]
+async fn a_panic_in_consensus_stops_the_whole_node_and_it_starts_again() {
+    let mut net = stopped(1).await;
+    let node =
+        Node::start_wrapped(&net.testnet.home(Seat(0)).unwrap(), &Options::default(), Brittle).unwrap();
+    let (client, payment) = (net.node(0), net.spend(net.coin(0), stranger(1)));
+    let stopping = tokio::time::timeout(PATIENCE, node.run_until(std::future::pending()));
+    let (outcome, answer) = tokio::join!(stopping, client.submit(&payment));
+    assert!(matches!(outcome, Ok(Err(NodeError::Panicked))) && answer.is_err(), "{outcome:?} {answer:?}");
+    until("its store to be free", async || {
+        (net.testnet.home(Seat(0)).ok()?.is_in_use() != Some(true)).then_some(())
+    })
+    .await;
+    net.running.spawn(Seat(0)).unwrap();
+    net.running.ready().await.unwrap();
+    net.pay(0, 0).await;
 }

@@ -1,33 +1,36 @@
 //! The coins and the history of addresses.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::extract::State;
 use foldhash::HashSet;
 use permit_api::{Activity, ActivityQuery, Page, PaymentInfo, code};
 use permit_ledger::{Address, Coin, OutPoint, Transaction};
+use tokio::sync::Semaphore;
 
-use super::describe::{self, Unordered};
 use super::request::{self, Paging, Parameters, Payload, Segment};
-use super::{Api, Failure};
+use super::{Failure, StoreReader, describe};
 use crate::limits::HISTORY_PAGE_BYTES;
-use crate::runtime::{Handle, Stopped};
+use crate::runtime::{Detail, Stopped, Views};
 use crate::store::StoreError;
 
 /// An address's live coins at the ordered height, genesis coins included.
 #[utoipa::path(get, path = "/v1/addresses/{address}/coins", params(("address" = String, Path), Paging),
     responses((status = 200, description = "A page of coins", body = Page<Coin, String>)))]
 pub(super) async fn coins(
-    State(api): State<Api>,
+    State((store, views)): State<(StoreReader, Views)>,
     Segment(owner): Segment,
     Parameters(paging): Parameters<Paging>,
 ) -> Result<Json<Page<Coin, OutPoint>>, Failure> {
     let (owner, from, limit) = (request::parse("address", &owner)?, paging.start()?, paging.limit()?);
-    let coins = api.node.ask(move |consensus| consensus.ledger().live().owned_by(owner, from)).await?;
-    api.read(move |_| Ok(Json(Page::take(coins.map(|coin| (coin.outpoint, coin)), limit)))).await
+    let coins = views.get(Detail::Coins).await?.coins.as_ref().map(|live| live.owned_by(owner, from));
+    let coins = coins.into_iter().flatten();
+    store.read(move |_| Ok(Json(Page::take(coins.map(|coin| (coin.outpoint, coin)), limit)))).await
 }
 
-fn require_index(api: &Api) -> Result<(), Failure> {
-    match api.node.archive.is_indexed() {
+fn require_index(store: &StoreReader) -> Result<(), Failure> {
+    match store.archive.is_indexed() {
         true => Ok(()),
         false => Err(Failure::new(
             code::NO_INDEX,
@@ -37,14 +40,14 @@ fn require_index(api: &Api) -> Result<(), Failure> {
 }
 
 fn read_history(
-    node: &Handle,
+    store: &StoreReader,
     addresses: &HashSet<Address>,
     from: u64,
     limit: usize,
 ) -> Result<Page<PaymentInfo, u64>, StoreError> {
     let (mut entries, mut bytes) = (Vec::new(), 0);
-    let next = node.archive.history(addresses, from, limit, |located| {
-        let info = describe::outcome(node, &located)?;
+    let next = store.archive.history(addresses, from, limit, |located| {
+        let info = describe::outcome(store, &located)?;
         bytes += info
             .certificate
             .as_ref()
@@ -59,53 +62,54 @@ fn read_history(
 #[utoipa::path(get, path = "/v1/addresses/{address}/history", params(("address" = String, Path), Paging),
     responses((status = 200, description = "A page of outcomes", body = Page<PaymentInfo, u64>)))]
 pub(super) async fn history(
-    State(api): State<Api>,
+    State(store): State<StoreReader>,
     Segment(address): Segment,
     Parameters(paging): Parameters<Paging>,
 ) -> Result<Json<Page<PaymentInfo, u64>>, Failure> {
     let (address, from, limit) =
         (request::parse("address", &address)?, paging.start()?.unwrap_or(0), paging.limit()?);
-    require_index(&api)?;
-    api.read(move |node| read_history(node, &[address].into_iter().collect(), from, limit)).await.map(Json)
+    require_index(&store)?;
+    store
+        .read(move |store| read_history(store, &[address].into_iter().collect(), from, limit))
+        .await
+        .map(Json)
 }
 
 /// The history of many addresses at once, and their payments that are still on the way.
 #[utoipa::path(post, path = "/v1/activity", request_body = ActivityQuery,
     responses((status = 200, description = "Their outcomes, and their payments on the way", body = Activity)))]
-pub(super) async fn activity(State(api): State<Api>, payload: Payload) -> Result<Json<Activity>, Failure> {
-    require_index(&api)?;
-    let ActivityQuery { addresses, from, limit, .. } = api.read(move |_| Ok(payload.json())).await??;
+pub(super) async fn activity(
+    State((store, views, pool_readers)): State<(StoreReader, Views, Arc<Semaphore>)>,
+    payload: Payload,
+) -> Result<Json<Activity>, Failure> {
+    require_index(&store)?;
+    let ActivityQuery { addresses, from, limit, .. } = store.read(move |_| Ok(payload.json())).await??;
     request::check_watched(addresses.len())?;
-    let turn = api.pool_readers.clone().acquire_owned().await.map_err(|_| Stopped)?;
+    let turn = pool_readers.acquire_owned().await.map_err(|_| Stopped)?;
     // Taken before the history is read, so that a payment on its way into the history is in one or both.
-    let (blocks, mut pool, totals) = (api.node)
-        .ask(|consensus| {
-            (
-                Unordered::of(consensus),
-                consensus.pending().cloned().collect::<Vec<_>>(),
-                *consensus.ledger().top().totals(),
-            )
+    let view = views.get(Detail::Pool).await?;
+    store
+        .read(move |store| {
+            let (addresses, totals): (HashSet<_>, _) = (addresses.into_iter().collect(), *view.top.totals());
+            let chosen =
+                |payment: &Transaction| payment.addresses().any(|address| addresses.contains(&address));
+            let pool: Vec<_> = view.pool.iter().filter(|payment| chosen(payment)).cloned().collect();
+            let blocks = view.unordered.clone();
+            drop((view, turn));
+            let Page { mut entries, next, .. } =
+                read_history(store, &addresses, from, request::page_size(limit))?;
+            entries.retain(|info| info.height <= Some(totals.height));
+            let next = next.filter(|next| *next < totals.entry_count);
+            let mut unordered = Vec::new();
+            if next.is_none() {
+                unordered = describe::unordered(store.verifier.chain(), &blocks, chosen);
+                let in_blocks: HashSet<_> = unordered.iter().map(|info| info.txid).collect();
+                unordered.extend(
+                    pool.iter().filter(|payment| !in_blocks.contains(&payment.id())).map(describe::pending),
+                );
+            }
+            let cursor = next.unwrap_or(totals.entry_count.max(from));
+            Ok(Json(Activity { entries, next, cursor, unordered, ordered_height: totals.height, _more: () }))
         })
-        .await?;
-    api.read(move |node| {
-        let addresses: HashSet<_> = addresses.into_iter().collect();
-        let chosen = |payment: &Transaction| payment.addresses().any(|address| addresses.contains(&address));
-        pool.retain(chosen);
-        pool.shrink_to_fit();
-        drop(turn);
-        let Page { mut entries, next, .. } = read_history(node, &addresses, from, request::page_size(limit))?;
-        entries.retain(|info| info.height <= Some(totals.height));
-        let next = next.filter(|next| *next < totals.entry_count);
-        let mut unordered = Vec::new();
-        if next.is_none() {
-            unordered = blocks.payments(node.verifier.chain(), chosen);
-            let in_blocks: HashSet<_> = unordered.iter().map(|info| info.txid).collect();
-            unordered.extend(
-                pool.iter().filter(|payment| !in_blocks.contains(&payment.id())).map(describe::pending),
-            );
-        }
-        let cursor = next.unwrap_or(totals.entry_count.max(from));
-        Ok(Json(Activity { entries, next, cursor, unordered, ordered_height: totals.height, _more: () }))
-    })
-    .await
+        .await
 }

@@ -5,41 +5,42 @@ use axum::extract::State;
 use permit_api::{BlockInfo, EquivocationInfo, FrozenOutput, LayerInfo, Page};
 use permit_ledger::{Block, BlockId, Height, Round};
 
-use super::describe::{self, Unordered};
 use super::request::{self, Paging, Parameters, Segment};
-use super::{Api, Failure};
+use super::{Failure, StoreReader, describe};
 use crate::consensus::History;
 use crate::limits::BLOCK_PAGE_BYTES;
+use crate::runtime::{Detail, Views};
 
 /// The locked coins of the whole network, oldest fork first.
 #[utoipa::path(get, path = "/v1/frozen", params(Paging),
     responses((status = 200, description = "A page of locked coins", body = Page<FrozenOutput, String>)))]
 pub(super) async fn frozen(
-    State(api): State<Api>,
+    State((store, views)): State<(StoreReader, Views)>,
     Parameters(paging): Parameters<Paging>,
 ) -> Result<Json<Page<FrozenOutput, String>>, Failure> {
     let from = paging.start::<String>()?.unwrap_or_else(|| "0-0".to_owned());
     let (height, place) = from.split_once('-').unwrap_or((&from, "0"));
     let (from, limit) =
         ((Height(request::parse("from", height)?), request::parse::<usize>("from", place)?), paging.limit()?);
-    let frozen = api.node.ask(|consensus| consensus.ledger().top().frozen().clone()).await?;
-    api.read(move |_| {
-        let forks = frozen.forks().filter(|fork| fork.height >= from.0);
-        let outputs = forks.flat_map(|fork| describe::frozen_outputs(fork).into_iter().enumerate());
-        let outputs = outputs.filter(|(place, output)| (output.height, *place) >= from);
-        Ok(Json(Page::take(
-            outputs.map(|(place, output)| (format!("{}-{place}", output.height), output)),
-            limit,
-        )))
-    })
-    .await
+    let frozen = views.get(Detail::None).await?.top.frozen().clone();
+    store
+        .read(move |_| {
+            let forks = frozen.forks().filter(|fork| fork.height >= from.0);
+            let outputs = forks.flat_map(|fork| describe::frozen_outputs(fork).into_iter().enumerate());
+            let outputs = outputs.filter(|(place, output)| (output.height, *place) >= from);
+            Ok(Json(Page::take(
+                outputs.map(|(place, output)| (format!("{}-{place}", output.height), output)),
+                limit,
+            )))
+        })
+        .await
 }
 
 /// An ordered layer.
 #[utoipa::path(get, path = "/v1/layers/{height}", params(("height" = u64, Path)),
     responses((status = 200, description = "The layer", body = LayerInfo)))]
 pub(super) async fn layer(
-    State(api): State<Api>,
+    State(store): State<StoreReader>,
     Segment(height): Segment,
 ) -> Result<Json<LayerInfo>, Failure> {
     let height = Height(request::parse("height", &height)?);
@@ -55,8 +56,8 @@ pub(super) async fn layer(
             _more: (),
         }));
     }
-    let found = api.read(move |node| {
-        Ok(node.archive.kept_layer(height)?.map(|layer| describe::layer(node.verifier.chain(), &layer)))
+    let found = store.read(move |store| {
+        Ok(store.archive.kept_layer(height)?.map(|layer| describe::layer(store.verifier.chain(), &layer)))
     });
     found.await?.map(Json).ok_or_else(|| Failure::not_found(format_args!("ordered layer at height {height}")))
 }
@@ -65,50 +66,54 @@ pub(super) async fn layer(
 #[utoipa::path(get, path = "/v1/blocks", params(Paging),
     responses((status = 200, description = "A page of blocks", body = Page<BlockInfo, u64>)))]
 pub(super) async fn blocks(
-    State(api): State<Api>,
+    State((store, views)): State<(StoreReader, Views)>,
     Parameters(paging): Parameters<Paging>,
 ) -> Result<Json<Page<BlockInfo, Height>>, Failure> {
     let (from, limit) = (paging.start()?.unwrap_or(u64::MAX), paging.limit()? as u64);
-    let (Unordered(unordered), ordered) =
-        api.node.ask(|consensus| (Unordered::of(consensus), consensus.ledger().top().height())).await?;
-    api.read(move |node| {
-        let chain = node.verifier.chain();
-        let top = unordered.last().map_or(ordered, |(block, _)| block.height()).0.min(from);
-        let base = node.archive.base().height;
-        node.archive.require_layer(Height(from))?;
-        let mut below = top.saturating_sub(limit).max(base.0);
-        let unordered =
-            unordered.iter().rev().filter(|(block, _)| (below + 1..=top).contains(&block.height().0));
-        let mut entries: Vec<_> =
-            unordered.map(|(block, seal)| describe::block(chain, block, seal.as_ref(), false)).collect();
-        let mut read_bytes = 0;
-        for height in (below + 1..=top.min(ordered.0)).rev() {
-            if read_bytes >= BLOCK_PAGE_BYTES {
-                below = height;
-                break;
+    let (unordered, ordered) =
+        views.get(Detail::None).await.map(|view| (view.unordered.clone(), view.top.height()))?;
+    store
+        .read(move |store| {
+            let chain = store.verifier.chain();
+            let top = unordered.last().map_or(ordered, |(block, _)| block.height()).0.min(from);
+            let base = store.archive.base().height;
+            store.archive.require_layer(Height(from))?;
+            let mut below = top.saturating_sub(limit).max(base.0);
+            let unordered =
+                unordered.iter().rev().filter(|(block, _)| (below + 1..=top).contains(&block.height().0));
+            let mut entries: Vec<_> =
+                unordered.map(|(block, seal)| describe::block(chain, block, seal.as_ref(), false)).collect();
+            let mut read_bytes = 0;
+            for height in (below + 1..=top.min(ordered.0)).rev() {
+                if read_bytes >= BLOCK_PAGE_BYTES {
+                    below = height;
+                    break;
+                }
+                if let Some(layer) = store.archive.layer(Height(height))? {
+                    read_bytes += layer.blocks.iter().map(Block::bytes).sum::<usize>();
+                    entries.extend(describe::blocks_of(chain, &layer, false).into_iter().rev());
+                }
             }
-            if let Some(layer) = node.archive.layer(Height(height))? {
-                read_bytes += layer.blocks.iter().map(Block::bytes).sum::<usize>();
-                entries.extend(describe::blocks_of(chain, &layer, false).into_iter().rev());
-            }
-        }
-        Ok(Json(Page { entries, next: (below > base.0).then_some(Height(below)), _more: () }))
-    })
-    .await
+            Ok(Json(Page { entries, next: (below > base.0).then_some(Height(below)), _more: () }))
+        })
+        .await
 }
 
 /// A block, with the ids of its payments.
 #[utoipa::path(get, path = "/v1/blocks/{id}", params(("id" = String, Path)),
     responses((status = 200, description = "The block", body = BlockInfo)))]
-pub(super) async fn block(State(api): State<Api>, Segment(id): Segment) -> Result<Json<BlockInfo>, Failure> {
+pub(super) async fn block(
+    State((store, views)): State<(StoreReader, Views)>,
+    Segment(id): Segment,
+) -> Result<Json<BlockInfo>, Failure> {
     let id: BlockId = request::parse("id", &id)?;
-    let Unordered(unordered) = api.node.ask(Unordered::of).await?;
-    let found = api.read(move |node| {
-        let chain = node.verifier.chain();
+    let unordered = views.get(Detail::None).await?.unordered.clone();
+    let found = store.read(move |store| {
+        let chain = store.verifier.chain();
         if let Some((block, seal)) = unordered.iter().find(|(block, _)| block.id() == id) {
             return Ok(Some(describe::block(chain, block, seal.as_ref(), true)));
         }
-        let layer = node.archive.layer_of_block(&id)?;
+        let layer = store.archive.layer_of_block(&id)?;
         Ok(layer.and_then(|layer| {
             describe::blocks_of(chain, &layer, true).into_iter().find(|block| block.id == id)
         }))
@@ -120,14 +125,15 @@ pub(super) async fn block(State(api): State<Api>, Segment(id): Segment) -> Resul
 #[utoipa::path(get, path = "/v1/equivocations", params(Paging),
     responses((status = 200, description = "A page of proofs", body = Page<EquivocationInfo, u64>)))]
 pub(super) async fn equivocations(
-    State(api): State<Api>,
+    State(store): State<StoreReader>,
     Parameters(paging): Parameters<Paging>,
 ) -> Result<Json<Page<EquivocationInfo, Round>>, Failure> {
     let (from, limit) = (Round(paging.start()?.unwrap_or(0)), paging.limit()?);
-    api.read(move |node| {
-        let proofs = node.archive.equivocations(from, limit + 1)?.into_iter();
-        let infos = proofs.map(|proof| EquivocationInfo::new(node.verifier.chain(), proof));
-        Ok(Json(Page::take(infos.map(|info| (info.round, info)), limit)))
-    })
-    .await
+    store
+        .read(move |store| {
+            let proofs = store.archive.equivocations(from, limit + 1)?.into_iter();
+            let infos = proofs.map(|proof| EquivocationInfo::new(store.verifier.chain(), proof));
+            Ok(Json(Page::take(infos.map(|info| (info.round, info)), limit)))
+        })
+        .await
 }

@@ -3,35 +3,26 @@
 use permit_api::{BlockInfo, FrozenOutput, LayerInfo, PaymentInfo, PaymentStatus, Rival};
 use permit_ledger::{Block, Certificate, Chain, Fork, FrozenPayment, Outcome, Seal, Transaction, Txid};
 
-use super::Failure;
+use super::{Failure, StoreReader};
 use crate::Refusal;
-use crate::consensus::{Consensus, OrderedLayer};
-use crate::runtime::Handle;
+use crate::consensus::OrderedLayer;
+use crate::runtime::Unordered;
 use crate::store::{Located, StoreError};
 
-/// The blocks above the ordered ledger at one moment, lowest first, with their seals.
-pub(super) struct Unordered(pub(super) Vec<(Block, Option<Seal>)>);
-
-impl Unordered {
-    pub(super) fn of(consensus: &Consensus) -> Self {
-        let with_seal = |block: Block| {
-            let seal = consensus.seal(&block.id()).cloned();
-            (block, seal)
-        };
-        Self(consensus.unordered_blocks().into_iter().map(with_seal).collect())
-    }
-
-    /// The chosen payments in these blocks, each once, as confirmed if any block of its is sealed.
-    pub(super) fn payments(&self, chain: &Chain, chosen: impl Fn(&Transaction) -> bool) -> Vec<PaymentInfo> {
-        let (sealed, unsealed): (Vec<_>, Vec<_>) = self.0.iter().partition(|(_, seal)| seal.is_some());
-        let mut seen = foldhash::HashSet::default();
-        let blocks = sealed.into_iter().chain(unsealed);
-        let infos = blocks.flat_map(|(block, seal)| {
-            let found = block.body().payments.iter().enumerate().filter(|(_, payment)| chosen(payment));
-            found.map(move |(place, _)| payment_in(chain, block, seal.as_ref(), place))
-        });
-        infos.filter(|info| seen.insert(info.txid)).collect()
-    }
+/// The chosen payments in the blocks above the ordered ledger, each once, as confirmed if any block of its is sealed.
+pub(super) fn unordered(
+    chain: &Chain,
+    blocks: &Unordered,
+    chosen: impl Fn(&Transaction) -> bool,
+) -> Vec<PaymentInfo> {
+    let (sealed, unsealed): (Vec<_>, Vec<_>) = blocks.iter().partition(|(_, seal)| seal.is_some());
+    let mut seen = foldhash::HashSet::default();
+    let blocks = sealed.into_iter().chain(unsealed);
+    let infos = blocks.flat_map(|(block, seal)| {
+        let found = block.body().payments.iter().enumerate().filter(|(_, payment)| chosen(payment));
+        found.map(move |(place, _)| payment_in(chain, block, seal.as_ref(), place))
+    });
+    infos.filter(|info| seen.insert(info.txid)).collect()
 }
 
 /// The payment at a place of a block: included, or with its seal confirmed.
@@ -63,7 +54,7 @@ pub(super) fn status_of(outcome: Outcome) -> PaymentStatus {
     permit_ledger::Claim::from(outcome).into()
 }
 
-pub(super) fn outcome(node: &Handle, located: &Located) -> Result<PaymentInfo, StoreError> {
+pub(super) fn outcome(store: &StoreReader, located: &Located) -> Result<PaymentInfo, StoreError> {
     let (entry, layer) = (located.entry(), &located.layer);
     let holds =
         |block: &&Block| block.body().payments.iter().any(|payment| payment.id() == entry.transaction.id());
@@ -73,7 +64,7 @@ pub(super) fn outcome(node: &Handle, located: &Located) -> Result<PaymentInfo, S
         block: block.map(Block::id),
         height: Some(layer.height()),
         number: if let Outcome::Ordered(number) = entry.outcome { Some(number) } else { None },
-        certificate: layer.certificate(node.verifier.chain().id(), located.index, &node.archive)?,
+        certificate: layer.certificate(store.verifier.chain().id(), located.index, &*store.archive)?,
         ..PaymentInfo::new(entry.transaction.id(), status_of(entry.outcome))
     })
 }

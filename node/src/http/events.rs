@@ -1,4 +1,4 @@
-//! Server-sent events. A subscriber that falls behind the live news is served from the archive until it has
+//! Server-sent events. A subscriber that falls behind the live updates is served from the archive until it has
 //! caught up, so it misses no outcome and holds up nobody.
 
 use std::convert::Infallible;
@@ -12,20 +12,28 @@ use axum::response::{IntoResponse, Response};
 use permit_api::{Event, LayerInfo, Subscription, code};
 use permit_ledger::Height;
 use serde::Deserialize;
-use tokio::sync::mpsc;
+use tokio::sync::{Semaphore, mpsc};
 use utoipa::IntoParams;
 
 use super::clients::Client;
-use super::describe::Unordered;
 use super::filter::{Filter, Part};
 use super::request::{self, Parameters, Payload};
-use super::{Api, Failure};
+use super::{Failure, StoreReader};
 use crate::consensus::Notice;
-use crate::runtime::{News, Stopped};
+use crate::runtime::{Detail, EventBus, Stopped, Update, Views};
 
 /// A client may close its sending side and read on, so only a write shows that it has gone and frees its place.
 const QUIET_MAX: Duration = Duration::from_secs(1);
 const _: () = assert!(QUIET_MAX.as_secs() <= permit_api::limits::KEEP_ALIVE_SECONDS);
+
+/// What event streams are made from.
+#[derive(Clone)]
+pub(super) struct Streams {
+    pub(super) store: StoreReader,
+    pub(super) views: Views,
+    pub(super) events: Arc<EventBus>,
+    pub(super) places: Arc<Semaphore>,
+}
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -51,7 +59,7 @@ fn list<T: std::str::FromStr<Err: std::fmt::Display>>(
 #[utoipa::path(get, path = "/v1/events", params(EventsQuery),
     responses((status = 200, description = "Server-sent events, each with one of these as its data", body = Event, content_type = "text/event-stream")))]
 pub(super) async fn get_events(
-    State(api): State<Api>,
+    State(streams): State<Streams>,
     Extension(client): Extension<Client>,
     headers: HeaderMap,
     Parameters(query): Parameters<EventsQuery>,
@@ -63,24 +71,24 @@ pub(super) async fn get_events(
         block_txids: query.block_txids.unwrap_or(false),
         _more: (),
     };
-    subscribe(api, &client, &headers, subscription)
+    subscribe(streams, &client, &headers, subscription)
 }
 
 /// The same stream, for more addresses than a URL holds.
 #[utoipa::path(post, path = "/v1/events", request_body = Subscription,
     responses((status = 200, description = "Server-sent events, each with one of these as its data", body = Event, content_type = "text/event-stream")))]
 pub(super) async fn post_events(
-    State(api): State<Api>,
+    State(streams): State<Streams>,
     Extension(client): Extension<Client>,
     headers: HeaderMap,
     payload: Payload,
 ) -> Result<Response, Failure> {
-    let subscription = api.read(move |_| Ok(payload.json())).await??;
-    subscribe(api, &client, &headers, subscription)
+    let subscription = streams.store.read(move |_| Ok(payload.json())).await??;
+    subscribe(streams, &client, &headers, subscription)
 }
 
 fn subscribe(
-    api: Api,
+    streams: Streams,
     client: &Client,
     headers: &HeaderMap,
     subscription: Subscription,
@@ -90,8 +98,8 @@ fn subscribe(
         .map(|id| request::parse("Last-Event-ID", id.to_str().unwrap_or_default()));
     let from = last.transpose()?.map(|last| Height(last).next()).or(subscription.from);
     request::check_watched(subscription.addresses.len().max(subscription.txids.len()))?;
-    from.map_or(Ok(()), |from| api.node.archive.require_layer(from))?;
-    let places = [&client.streams, &api.subscribers].map(|places| places.clone().try_acquire_owned());
+    from.map_or(Ok(()), |from| streams.store.archive.require_layer(from))?;
+    let places = [&client.streams, &streams.places].map(|places| places.clone().try_acquire_owned());
     if places.iter().any(Result::is_err) {
         return Err(Failure::new(
             code::BUSY,
@@ -101,7 +109,7 @@ fn subscribe(
     let filter = Filter::new(subscription);
     let (sender, mut chunks) = mpsc::channel(2);
     tokio::spawn(async move {
-        let subscriber = Subscriber { api, filter: Arc::new(filter), sender: sender.clone() };
+        let subscriber = Subscriber { streams, filter: Arc::new(filter), sender: sender.clone() };
         tokio::select! {
             _ = subscriber.serve(from) => {}
             () = sender.closed() => {}
@@ -118,51 +126,51 @@ fn subscribe(
 }
 
 struct Subscriber {
-    api: Api,
+    streams: Streams,
     filter: Arc<Filter>,
     sender: mpsc::Sender<Bytes>,
 }
 
 impl Subscriber {
     async fn serve(&self, mut next: Option<Height>) -> Result<Infallible, Failure> {
-        let node = &self.api.node;
+        let (store, chain) = (&self.streams.store, self.streams.store.verifier.chain());
         loop {
-            let asked = node.clone();
-            let (mut news, Unordered(blocks), round, ordered_height) = node
-                .ask(move |consensus| {
-                    (
-                        asked.news.subscribe(),
-                        Unordered::of(consensus),
-                        consensus.state().round,
-                        consensus.ledger().top().height(),
-                    )
-                })
-                .await?;
+            let mut updates = self.streams.events.subscribe();
+            let view = self.streams.views.get(Detail::None).await?;
+            let (blocks, round, ordered_height) = (view.unordered.clone(), view.round, view.top.height());
+            let first_new = view.updates_published;
+            drop(view);
             let next = next.get_or_insert(ordered_height.next());
             while *next <= ordered_height {
                 let (filter, height) = (self.filter.clone(), *next);
-                let parts = self.api.read(move |node| {
-                    Ok(node.archive.kept_layer(height)?.map(|layer| filter.replayed(node, &layer)))
+                let parts = store.read(move |store| {
+                    Ok(store
+                        .archive
+                        .kept_layer(height)?
+                        .map(|layer| filter.replayed(store.verifier.chain(), &layer)))
                 });
                 self.send(parts.await?.unwrap_or_default()).await?;
                 *next = height.next();
             }
-            for (block, seal) in blocks {
+            for (block, seal) in blocks.iter().cloned() {
                 let sealed = seal.map(|seal| Notice::Sealed(block.clone(), seal));
                 for notice in [Notice::Block(block)].into_iter().chain(sealed) {
-                    self.send(self.filter.notice(node, notice)).await?;
+                    self.send(self.filter.notice(chain, notice)).await?;
                 }
             }
             self.send(vec![Part::Ready(vec![Event::Live { round, ordered_height, _more: () }])]).await?;
 
             loop {
-                match tokio::time::timeout(QUIET_MAX, news.recv()).await {
-                    Ok(Ok(News::Notice(notice))) => self.send(self.filter.notice(node, notice)).await?,
-                    Ok(Ok(News::Ordered(layer))) if layer.height() < *next => {}
+                match tokio::time::timeout(QUIET_MAX, updates.recv()).await {
+                    Ok(Ok((number, _))) if number < first_new => {}
+                    Ok(Ok((_, Update::Notice(notice)))) => {
+                        self.send(self.filter.notice(chain, notice)).await?
+                    }
+                    Ok(Ok((_, Update::Ordered(layer)))) if layer.height() < *next => {}
                     // The node has gone on from a snapshot. The replay ends the stream, rather than leave a gap in it.
-                    Ok(Ok(News::Ordered(layer))) if layer.height() > *next => break,
-                    Ok(Ok(News::Ordered(layer))) => {
-                        self.send(self.filter.ordered(node, &layer)).await?;
+                    Ok(Ok((_, Update::Ordered(layer)))) if layer.height() > *next => break,
+                    Ok(Ok((_, Update::Ordered(layer)))) => {
+                        self.send(self.filter.ordered(chain, &layer)).await?;
                         *next = layer.height().next();
                     }
                     Ok(Err(_fell_behind)) => break,
@@ -178,9 +186,9 @@ impl Subscriber {
         for part in parts {
             let events = match &part {
                 Part::InLayer(layer, _) if layer.child_seal.is_none() => {
-                    self.api.read(|node| part.events(node)).await?
+                    self.streams.store.read(|store| part.events(store)).await?
                 }
-                _ => part.events(&self.api.node)?,
+                _ => part.events(&self.streams.store)?,
             };
             self.write(events).await?;
         }

@@ -1,15 +1,14 @@
-//! Turning news into one subscriber's events. Those of payments can be large, and are made a few at a time.
+//! Turning updates into one subscriber's events. Those of payments can be large, and are made a few at a time.
 
 use std::sync::Arc;
 
 use foldhash::HashSet;
 use permit_api::{EquivocationInfo, Event, SealInfo, Subscription};
-use permit_ledger::{Address, Block, Height, Seal, Transaction, Txid};
+use permit_ledger::{Address, Block, Chain, Height, Seal, Transaction, Txid};
 
-use super::describe;
+use super::{StoreReader, describe};
 use crate::consensus::{Notice, OrderedLayer};
 use crate::limits::SMALL_BODY_BYTES;
-use crate::runtime::Handle;
 use crate::store::{Located, StoreError};
 
 /// About what an event takes beside its payment: a path, headers and a seal.
@@ -35,17 +34,17 @@ fn sealed(height: Height, seal: Seal) -> Event {
 }
 
 impl Part {
-    pub(super) fn events(self, node: &Handle) -> Result<Vec<Event>, StoreError> {
+    pub(super) fn events(self, store: &StoreReader) -> Result<Vec<Event>, StoreError> {
         let event = |info| Event::Payment(Box::new(info));
         match self {
             Self::Ready(events) => Ok(events),
             Self::InBlock(block, seal, places) => {
                 let describe =
-                    |place| describe::payment_in(node.verifier.chain(), &block, seal.as_ref(), place);
+                    |place| describe::payment_in(store.verifier.chain(), &block, seal.as_ref(), place);
                 Ok(places.into_iter().map(describe).map(event).collect())
             }
             Self::InLayer(layer, places) => {
-                let describe = |index| describe::outcome(node, &Located { layer: layer.clone(), index });
+                let describe = |index| describe::outcome(store, &Located { layer: layer.clone(), index });
                 places.into_iter().map(|index| describe(index).map(event)).collect()
             }
         }
@@ -84,8 +83,8 @@ impl Filter {
         groups.map(|places| Part::InBlock(block.clone(), seal.cloned(), places)).collect()
     }
 
-    pub(super) fn notice(&self, node: &Handle, notice: Notice) -> Vec<Part> {
-        let (chain, one) = (node.verifier.chain(), |event| Part::Ready(vec![event]));
+    pub(super) fn notice(&self, chain: &Chain, notice: Notice) -> Vec<Part> {
+        let one = |event| Part::Ready(vec![event]);
         match notice {
             Notice::Block(block) => {
                 let info = describe::block(chain, &block, None, self.block_txids);
@@ -106,18 +105,18 @@ impl Filter {
         }
     }
 
-    pub(super) fn ordered(&self, node: &Handle, layer: &Arc<OrderedLayer>) -> Vec<Part> {
+    pub(super) fn ordered(&self, chain: &Chain, layer: &Arc<OrderedLayer>) -> Vec<Part> {
         let groups = self.groups(layer.entries.iter().map(|entry| &entry.transaction)).into_iter();
         let freezes = describe::frozen_outputs(&describe::fork_of(layer)).into_iter().map(Event::Freeze);
-        let end = freezes.chain([Event::Layer(describe::layer(node.verifier.chain(), layer))]).collect();
+        let end = freezes.chain([Event::Layer(describe::layer(chain, layer))]).collect();
         groups.map(|places| Part::InLayer(layer.clone(), places)).chain([Part::Ready(end)]).collect()
     }
 
     /// All that a live subscriber would have heard of a layer, but for the steps that its outcomes outdate.
-    pub(super) fn replayed(&self, node: &Handle, layer: &Arc<OrderedLayer>) -> Vec<Part> {
-        let blocks = describe::blocks_of(node.verifier.chain(), layer, self.block_txids);
+    pub(super) fn replayed(&self, chain: &Chain, layer: &Arc<OrderedLayer>) -> Vec<Part> {
+        let blocks = describe::blocks_of(chain, layer, self.block_txids);
         let blocks = blocks.into_iter().map(|info| Event::Block(Box::new(info)));
         let start = blocks.chain(layer.seal.clone().map(|seal| sealed(layer.height(), seal))).collect();
-        [Part::Ready(start)].into_iter().chain(self.ordered(node, layer)).collect()
+        [Part::Ready(start)].into_iter().chain(self.ordered(chain, layer)).collect()
     }
 }

@@ -1,106 +1,137 @@
 //! Saying in words whether payments go through, and if not, why.
 
-use permit_api::{Health, ValidatorStatus};
+use permit_api::Health;
+use permit_ledger::Seat;
 
-use crate::consensus::{Consensus, Standing};
-use crate::runtime::Handle;
+use super::Monitor;
+use crate::consensus::Standing;
+use crate::runtime::View;
 
 /// A round that has had work for this many Δ has outlasted several timeouts.
 const STUCK_DELTAS: u32 = 32;
 
-fn in_words(names: &[&str]) -> String {
-    match names {
-        [only] => format!("{only} is"),
-        [most @ .., last] => format!("{} and {last} are", most.join(", ")),
-        [] => "none is".to_owned(),
-    }
-}
-
-pub(super) fn diagnose(
-    node: &Handle,
-    consensus: &Consensus,
-    validators: &[ValidatorStatus],
-) -> (Health, String) {
-    if let Some(warning) = node.roster[node.seat].trouble.duplicate() {
-        return (Health::Stuck, warning);
-    }
-    let (health, summary) = progress(node, consensus, validators);
-    let duplicates = node.roster.iter().filter_map(|(_, member)| member.trouble.duplicate());
-    (health, duplicates.chain([summary]).collect::<Vec<_>>().join(". "))
-}
-
-fn progress(node: &Handle, consensus: &Consensus, validators: &[ValidatorStatus]) -> (Health, String) {
-    let (size, quorum) = (validators.len(), node.verifier.chain().committee().quorum());
-    let absent = validators.iter().filter(|validator| !validator.connected);
-    let missing: Vec<_> = absent.map(|validator| &*validator.name).collect();
-    let reached = size - missing.len();
-    let reachable = format!("{reached} of {size} validators reachable");
-    let needed = match consensus.standing() {
-        Standing::Voting => quorum,
-        Standing::Observing => 1,
-        // It counts itself as reachable, and needs a quorum of the others.
-        Standing::Surveying(_) | Standing::Waiting(_) => quorum + 1,
-    };
-    if reached < needed {
-        let why = match consensus.standing() {
-            Standing::Voting => "",
-            Standing::Observing => " to follow; each must have this node's key under [observers]",
-            Standing::Surveying(_) | Standing::Waiting(_) => " to rejoin",
-        };
-        return (Health::Stuck, format!("{reachable}, {needed} needed{why}: {} missing", in_words(&missing)));
-    }
-    let (health, doing) = activity(node, consensus, validators);
-    match missing.is_empty() {
-        true => (health, format!("{doing}; {reachable}")),
-        false => (health, format!("{doing}; {reachable}: {} missing", in_words(&missing))),
-    }
-}
-
-fn activity(node: &Handle, consensus: &Consensus, validators: &[ValidatorStatus]) -> (Health, String) {
-    let (round, unsealed) = (consensus.state().round, consensus.unsealed_rounds());
-    let (height, first_at_peers) = (consensus.ledger().top().height(), consensus.first_at_peers());
-    if consensus.is_loading_snapshot() {
-        return (Health::CatchingUp, "loading a snapshot".to_owned());
-    }
-    if consensus.is_catching_up() {
-        let goal = consensus.highest_named().map(|goal| format!(" of {goal}")).unwrap_or_default();
-        return (Health::CatchingUp, format!("catching up, at height {height}{goal}"));
-    }
-    if first_at_peers > height.next() {
-        let cause =
-            format!("it is at height {height}, and its peers have pruned the blocks under {first_at_peers}");
-        let links = validators.iter().filter(|validator| validator.connected && validator.seat != node.seat);
-        let attesters = node.verifier.chain().committee().faulty() + 1;
-        let way_out = match links.count() >= attesters {
-            true if node.archive.prunes() => {
-                format!("it waits for a snapshot that {attesters} of them attest")
-            }
-            true if node.archive.has_layers() => {
-                "move data/ledger.redb away, and start it with --from-snapshot".to_owned()
-            }
-            true => "start it with --from-snapshot".to_owned(),
-            false => {
-                format!("it needs a link to a validator that has them, or to {attesters} for a snapshot")
-            }
-        };
-        return (Health::Stuck, format!("{cause}: {way_out}"));
-    }
-    match (consensus.standing(), consensus.working_for()) {
-        (Standing::Surveying(_), _) => {
-            (Health::CatchingUp, "rejoining: it asks how far the others are".to_owned())
+impl Monitor {
+    pub(super) fn diagnose(&self, view: &View) -> (Health, String) {
+        if let Some(warning) = self.roster[self.seat].trouble.duplicate() {
+            return (Health::Stuck, warning);
         }
-        (Standing::Waiting(goal), _) => (
-            Health::CatchingUp,
-            format!("rejoining: in round {round}, it signs again after a block of round {goal}"),
-        ),
-        (_, None) => (Health::AtRest, "at rest".to_owned()),
-        (_, Some(span)) if span > consensus.identity().delta * STUCK_DELTAS => (
-            Health::Stuck,
-            format!("round {round} has had no result and too few timeouts for {} s", span.as_secs()),
-        ),
-        (_, Some(_)) if unsealed > 4 * validators.len() as u64 + 4 => {
-            (Health::Stuck, format!("no block was sealed in {unsealed} rounds"))
+        let (health, summary) = self.progress(view);
+        let duplicates = self.roster.iter().filter_map(|(_, member)| member.trouble.duplicate());
+        (health, duplicates.chain([summary]).collect::<Vec<_>>().join(". "))
+    }
+
+    fn in_words(&self, seats: &[Seat]) -> String {
+        match &seats.iter().map(|seat| &*self.roster[*seat].name).collect::<Vec<_>>()[..] {
+            [only] => format!("{only} is"),
+            [most @ .., last] => format!("{} and {last} are", most.join(", ")),
+            [] => "none is".to_owned(),
         }
-        (_, Some(_)) => (Health::Working, "making blocks".to_owned()),
+    }
+
+    fn progress(&self, view: &View) -> (Health, String) {
+        let committee = self.store.verifier.chain().committee();
+        let (size, quorum) = (committee.size(), committee.quorum());
+        let missing: Vec<_> = committee.seats().filter(|seat| !view.peers[seat.index()].connected).collect();
+        let reached = size - missing.len();
+        let reachable = format!("{reached} of {size} validators reachable");
+        let (needed, why) = match view.standing {
+            Standing::Voting => (quorum, ""),
+            Standing::Observing => (1, " to follow; each must have this node's key under [observers]"),
+            // It counts itself as reachable, and needs a quorum of the others.
+            Standing::Surveying(_) | Standing::Waiting(_) => (quorum + 1, " to rejoin"),
+        };
+        if reached < needed {
+            return (
+                Health::Stuck,
+                format!("{reachable}, {needed} needed{why}: {} missing", self.in_words(&missing)),
+            );
+        }
+        let (health, doing) = match reached - view.not_voting.len() < needed {
+            true => (Health::Stuck, self.too_few_vote(view)),
+            false => self.activity(view, reached),
+        };
+        match missing.is_empty() {
+            true => (health, format!("{doing}; {reachable}")),
+            false => (health, format!("{doing}; {reachable}: {} missing", self.in_words(&missing))),
+        }
+    }
+
+    fn too_few_vote(&self, view: &View) -> String {
+        let (committee, others) = (self.store.verifier.chain().committee(), self.in_words(&view.not_voting));
+        let (quorum, faulty) = (committee.quorum(), committee.faulty());
+        let is_rejoining = matches!(view.standing, Standing::Surveying(_) | Standing::Waiting(_));
+        let cause = match is_rejoining {
+            true => format!(
+                "the rejoin cannot finish: it needs {quorum} others that vote, and {others} not voting"
+            ),
+            false => format!("{quorum} validators must vote, and {others} not voting"),
+        };
+        match view.not_voting.len() + usize::from(is_rejoining) > faulty {
+            true => format!(
+                "{cause}. If more than {faulty} have lost their journals, see \"Recovering\" in the operations manual"
+            ),
+            false => cause,
+        }
+    }
+
+    fn activity(&self, view: &View, reached: usize) -> (Health, String) {
+        let (round, activity, height) = (view.round, &view.activity, view.top.height());
+        let (committee, archive) = (self.store.verifier.chain().committee(), &self.store.archive);
+        if activity.is_loading_snapshot {
+            return (Health::CatchingUp, "loading a snapshot".to_owned());
+        }
+        if activity.is_catching_up {
+            let goal = activity.highest_named.map(|goal| format!(" of {goal}")).unwrap_or_default();
+            return (Health::CatchingUp, format!("catching up, at height {height}{goal}"));
+        }
+        if activity.first_at_peers > height.next() {
+            let first = activity.first_at_peers;
+            let cause =
+                format!("it is at height {height}, and its peers have pruned the blocks under {first}");
+            let links = reached - usize::from(view.standing != Standing::Observing);
+            let attesters = committee.faulty() + 1;
+            let way_out = match links >= attesters {
+                true if archive.prunes() => {
+                    format!("it waits for a snapshot that {attesters} of them attest")
+                }
+                true if archive.has_layers() => {
+                    "move data/ledger.redb away, and start it with --from-snapshot".to_owned()
+                }
+                true => "start it with --from-snapshot".to_owned(),
+                false => {
+                    format!("it needs a link to a validator that has them, or to {attesters} for a snapshot")
+                }
+            };
+            return (Health::Stuck, format!("{cause}: {way_out}"));
+        }
+        let unsealed = activity.unsealed_rounds;
+        match (view.standing, activity.working_for) {
+            (Standing::Surveying(_) | Standing::Waiting(_), _) if let Some(span) = activity.stalled_for => (
+                Health::Stuck,
+                format!(
+                    "the rejoin cannot finish: the others have not ended round {round} in {} s; see their status",
+                    span.as_secs()
+                ),
+            ),
+            (Standing::Surveying(_), _) => {
+                (Health::CatchingUp, "rejoining: it asks how far the others are".to_owned())
+            }
+            (Standing::Waiting(_), _) if unsealed > 4 * committee.size() as u64 + 4 => {
+                (Health::Stuck, format!("the rejoin cannot finish: no block was sealed in {unsealed} rounds"))
+            }
+            (Standing::Waiting(goal), _) => (
+                Health::CatchingUp,
+                format!("rejoining: in round {round}, it signs again after a block of round {goal}"),
+            ),
+            (_, None) => (Health::AtRest, "at rest".to_owned()),
+            (_, Some(span)) if span > self.delta * STUCK_DELTAS => (
+                Health::Stuck,
+                format!("round {round} has had no result and too few timeouts for {} s", span.as_secs()),
+            ),
+            (_, Some(_)) if unsealed > 4 * committee.size() as u64 + 4 => {
+                (Health::Stuck, format!("no block was sealed in {unsealed} rounds"))
+            }
+            (_, Some(_)) => (Health::Working, "making blocks".to_owned()),
+        }
     }
 }

@@ -1,8 +1,8 @@
 //! The node's status and timings, for Prometheus.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use axum::Json;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use permit_api::{Health, ValidatorStatus, code};
@@ -12,14 +12,16 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 
-use super::status::status;
-use super::{Api, Failure};
+use super::{Failure, Monitor};
+use crate::runtime::{Detail, Views};
 
 /// Metrics in the OpenMetrics text format.
 #[utoipa::path(get, path = "/metrics",
     responses((status = 200, description = "The metrics", body = String, content_type = "application/openmetrics-text")))]
-pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure> {
-    let (Json(now), node) = (status(State(api.clone())).await?, &api.node);
+pub(super) async fn metrics(
+    State((monitor, views)): State<(Arc<Monitor>, Views)>,
+) -> Result<Response, Failure> {
+    let now = monitor.status(&*views.get(Detail::None).await?);
     let mut registry = Registry::with_prefix("permit");
     for (name, help, value) in [
         ("round", "The round that the node is in", now.round.0),
@@ -49,27 +51,31 @@ pub(super) async fn metrics(State(api): State<Api>) -> Result<Response, Failure>
         "Rounds that timed out, by their leader",
         by_validator(&|validator| validator.missed_turns),
     );
-    let equivocations = by_validator(&|validator| node.news.equivocations(validator.seat));
+    let equivocations = by_validator(&|validator| monitor.metrics.equivocations(validator.seat));
     registry.register("equivocations", "Rounds with two blocks, by their leader", equivocations);
     let pauses = Family::<[(&str, String); 1], Counter>::default();
-    for (_, member) in node.roster.iter().filter(|(seat, _)| *seat != node.seat) {
+    for (_, member) in monitor.roster.iter().filter(|(seat, _)| *seat != monitor.seat) {
         pauses.get_or_create(&[("peer", member.name.clone())]).inc_by(member.pauses());
     }
     registry.register("peer_pauses", "Times that a peer was past its rate, and was not read from", pauses);
     let duplicates = Family::<[(&str, String); 1], Counter>::default();
-    for (_, member) in node.roster.iter() {
+    for (_, member) in monitor.roster.iter() {
         duplicates.get_or_create(&[("node", member.name.clone())]).inc_by(member.trouble.duplicate_signs());
     }
     registry.register("duplicate_signs", "Signs that two nodes are running with one key", duplicates);
-    let dropped = ConstCounter::new(api.dropped_log_lines.load(Relaxed));
+    let dropped = ConstCounter::new(monitor.metrics.dropped_log_lines.load(Relaxed));
     registry.register("dropped_log_lines", "Log lines that standard error did not take in time", dropped);
-    let confirmation = node.metrics.confirmation_seconds.clone();
+    let confirmation = monitor.metrics.confirmation_seconds.clone();
     registry.register(
         "confirmation_seconds",
         "From a submission to this node until it sees the seal",
         confirmation,
     );
-    registry.register("journal_sync_seconds", "One sync of the journal", node.metrics.sync_seconds.clone());
+    registry.register(
+        "journal_sync_seconds",
+        "One sync of the journal",
+        monitor.metrics.sync_seconds.clone(),
+    );
 
     let mut text = String::new();
     encode(&mut text, &registry).map_err(|error| Failure::new(code::INTERNAL, error))?;

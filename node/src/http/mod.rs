@@ -1,5 +1,5 @@
-//! The HTTP API. Handlers ask the consensus thread about what is not ordered yet, and read the rest from the
-//! archive on blocking threads, so no client can hold up a round.
+//! The HTTP API. Routes read what is not ordered yet from a shared view of consensus, and the rest from the
+//! archive on blocking threads, so no client can hold up a round. Each route gets only the parts that it uses.
 
 mod addresses;
 mod blocks;
@@ -15,81 +15,72 @@ mod payments;
 mod request;
 mod server;
 mod status;
+mod store;
 mod token;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
 use axum::extract::DefaultBodyLimit;
 use axum::routing::{get, post};
 use axum::{Json, Router, middleware};
 use permit_api::code;
 use permit_api::limits::REQUEST_BYTES_MAX;
+pub(crate) use status::Monitor;
+pub(crate) use store::StoreReader;
 use tokio::sync::Semaphore;
 
 use self::clients::Clients;
+use self::events::Streams;
 use self::failure::Failure;
-use crate::limits::{API_READERS_MAX, POOL_READERS_MAX, SUBSCRIBERS_MAX};
-use crate::runtime::Handle;
-use crate::store::StoreError;
+use self::payments::Payments;
+use crate::limits::{POOL_READERS_MAX, SUBSCRIBERS_MAX};
+use crate::runtime::{EventBus, Submitter, Views};
 use crate::{Config, NodeError};
 
 /// It needs no token and is never refused as one too many, or a busy node would be taken for a dead one.
 const HEALTH_PATH: &str = "/healthz";
 
-#[derive(Clone)]
-struct Api {
-    node: Handle,
-    dropped_log_lines: Arc<AtomicU64>,
-    readers: Arc<Semaphore>,
-    pool_readers: Arc<Semaphore>,
-    subscribers: Arc<Semaphore>,
+/// What the API serves from.
+pub(crate) struct Backend {
+    pub(crate) store: StoreReader,
+    pub(crate) views: Views,
+    pub(crate) submitter: Submitter,
+    pub(crate) events: Arc<EventBus>,
+    pub(crate) monitor: Monitor,
 }
 
-impl Api {
-    /// Runs work that may wait for the disk.
-    async fn read<T: Send + 'static>(
-        &self,
-        read: impl FnOnce(&Handle) -> Result<T, StoreError> + Send + 'static,
-    ) -> Result<T, Failure> {
-        let turn = self.readers.clone().acquire_owned().await.map_err(|_| crate::runtime::Stopped)?;
-        let node = self.node.clone();
-        let read = tokio::task::spawn_blocking(move || (read(&node), turn).0).await;
-        Ok(read.map_err(|_| Failure::new(code::INTERNAL, "the node could not read its store"))??)
-    }
-}
-
-fn router(node: Handle, dropped_log_lines: Arc<AtomicU64>, token: Option<&str>) -> Router {
+fn router(Backend { store, views, submitter, events, monitor }: Backend, token: Option<&str>) -> Router {
+    let places = |count| Arc::new(Semaphore::new(count));
+    let (ledger, monitor) = ((store.clone(), views.clone()), (Arc::new(monitor), views.clone()));
+    let payments = Payments { store: store.clone(), views: views.clone(), events: events.clone() };
+    let streams =
+        Streams { store: store.clone(), views: views.clone(), events, places: places(SUBSCRIBERS_MAX) };
     let router = Router::new()
-        .route("/v1/status", get(status::status))
-        .route("/v1/transactions", post(payments::submit))
-        .route("/v1/transactions/{txid}", get(payments::payment))
-        .route("/v1/releases", post(payments::release))
-        .route("/v1/log", get(payments::log))
-        .route("/v1/addresses/{address}/coins", get(addresses::coins))
-        .route("/v1/addresses/{address}/history", get(addresses::history))
-        .route("/v1/activity", post(addresses::activity))
-        .route("/v1/frozen", get(blocks::frozen))
-        .route("/v1/layers/{height}", get(blocks::layer))
-        .route("/v1/blocks", get(blocks::blocks))
-        .route("/v1/blocks/{id}", get(blocks::block))
-        .route("/v1/equivocations", get(blocks::equivocations))
-        .route("/v1/events", get(events::get_events).post(events::post_events))
-        .route(HEALTH_PATH, get(status::health))
-        .route("/metrics", get(metrics::metrics))
+        .route("/v1/status", get(status::status).with_state(monitor.clone()))
+        .route("/v1/transactions", post(payments::submit).with_state((payments.clone(), submitter.clone())))
+        .route("/v1/transactions/{txid}", get(payments::payment).with_state(payments))
+        .route("/v1/releases", post(payments::release).with_state((store.clone(), submitter)))
+        .route("/v1/log", get(payments::log).with_state(store.clone()))
+        .route("/v1/addresses/{address}/coins", get(addresses::coins).with_state(ledger.clone()))
+        .route("/v1/addresses/{address}/history", get(addresses::history).with_state(store.clone()))
+        .route(
+            "/v1/activity",
+            post(addresses::activity).with_state((store.clone(), views, places(POOL_READERS_MAX))),
+        )
+        .route("/v1/frozen", get(blocks::frozen).with_state(ledger.clone()))
+        .route("/v1/layers/{height}", get(blocks::layer).with_state(store.clone()))
+        .route("/v1/blocks", get(blocks::blocks).with_state(ledger.clone()))
+        .route("/v1/blocks/{id}", get(blocks::block).with_state(ledger))
+        .route("/v1/equivocations", get(blocks::equivocations).with_state(store))
+        .route("/v1/events", get(events::get_events).post(events::post_events).with_state(streams))
+        .route(HEALTH_PATH, get(status::health).with_state(monitor.clone()))
+        .route("/metrics", get(metrics::metrics).with_state(monitor))
         .route("/openapi.json", get(async || Json(openapi::document())))
         .fallback(async || Failure::new(code::NOT_FOUND, "there is no such route; /openapi.json lists them"))
         .method_not_allowed_fallback(async || {
             Failure::new(code::METHOD_NOT_ALLOWED, "this route takes another method")
         })
-        .layer(DefaultBodyLimit::max(REQUEST_BYTES_MAX))
-        .with_state(Api {
-            node,
-            dropped_log_lines,
-            readers: Arc::new(Semaphore::new(API_READERS_MAX)),
-            pool_readers: Arc::new(Semaphore::new(POOL_READERS_MAX)),
-            subscribers: Arc::new(Semaphore::new(SUBSCRIBERS_MAX)),
-        });
+        .layer(DefaultBodyLimit::max(REQUEST_BYTES_MAX));
     match token {
         Some(token) => router.layer(middleware::from_fn_with_state(Arc::from(token), token::require)),
         None => router,
@@ -99,8 +90,7 @@ fn router(node: Handle, dropped_log_lines: Arc<AtomicU64>, token: Option<&str>) 
 /// Takes the port, and gives the future that serves it.
 pub(crate) fn listen(
     config: &Config,
-    node: Handle,
-    dropped_log_lines: Arc<AtomicU64>,
+    backend: Backend,
 ) -> Result<impl Future<Output = ()> + use<>, NodeError> {
     let listener = server::bind(config.api).map_err(|error| NodeError::Listen {
         who: "clients",
@@ -109,9 +99,5 @@ pub(crate) fn listen(
     })?;
     let clients = Clients::new(config.client_requests_per_s.get());
     let limit = middleware::from_fn_with_state(clients.clone(), clients::limit);
-    Ok(server::serve(
-        listener,
-        router(node, dropped_log_lines, config.api_token.as_deref()).layer(limit),
-        clients,
-    ))
+    Ok(server::serve(listener, router(backend, config.api_token.as_deref()).layer(limit), clients))
 }

@@ -1,5 +1,7 @@
 //! Submitting payments and releases, and asking what became of them.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
@@ -10,10 +12,18 @@ use permit_ledger::{BlockId, Seal, Transaction, Txid};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::describe::{self, Unordered};
 use super::request::{self, Paging, Parameters, Payload, Segment};
-use super::{Api, Failure};
+use super::{Failure, StoreReader, describe};
 use crate::Refusal;
+use crate::runtime::{Detail, EventBus, Submitter, View, Views};
+
+/// Where a payment may be: ordered, on its way, or among the rejected.
+#[derive(Clone)]
+pub(super) struct Payments {
+    pub(super) store: StoreReader,
+    pub(super) views: Views,
+    pub(super) events: Arc<EventBus>,
+}
 
 #[derive(Serialize, ToSchema)]
 #[serde(untagged)]
@@ -32,9 +42,12 @@ pub(super) struct Released {
 #[utoipa::path(post, path = "/v1/transactions",
     request_body(content((Transaction = "application/json"), (Vec<u8> = "application/octet-stream"))),
     responses((status = 200, description = "How far the payment has come, or what became of the batch", body = SubmitAnswer)))]
-pub(super) async fn submit(State(api): State<Api>, payload: Payload) -> Result<Response, Failure> {
+pub(super) async fn submit(
+    State((known, submitter)): State<(Payments, Submitter)>,
+    payload: Payload,
+) -> Result<Response, Failure> {
     let answer = if payload.is_binary {
-        let results = admit(&api, read_batch(&payload.bytes)?).await?;
+        let results = admit(&known, &submitter, read_batch(&payload.bytes)?).await?;
         let accepted = results.iter().filter(|result| result.is_ok()).count();
         let refusal = |(index, result): (_, Result<_, Failure>)| {
             Some(permit_api::Refusal { index, error: result.err()?.0, _more: () })
@@ -47,7 +60,7 @@ pub(super) async fn submit(State(api): State<Api>, payload: Payload) -> Result<R
     } else {
         let payment: Transaction = payload.json()?;
         let txid = payment.id();
-        let status = admit(&api, vec![payment]).await?.pop().ok_or(Refusal::Full)??;
+        let status = admit(&known, &submitter, vec![payment]).await?.pop().ok_or(Refusal::Full)??;
         SubmitAnswer::One(Submitted { txid, status, _more: () })
     };
     Ok(Json(answer).into_response())
@@ -66,23 +79,24 @@ fn read_batch(bytes: &[u8]) -> Result<Vec<Transaction>, Failure> {
 
 /// A payment that does not fit may be one that already went through. That is a repeat, and no refusal.
 async fn admit(
-    api: &Api,
+    Payments { store, views, events }: &Payments,
+    submitter: &Submitter,
     payments: Vec<Transaction>,
 ) -> Result<Vec<Result<PaymentStatus, Failure>>, Failure> {
     let txids: Vec<_> = payments.iter().map(Transaction::id).collect();
-    let admissions = api.node.submit(payments).await?.ok_or(Refusal::Full)?;
+    let admissions = submitter.submit(payments).await?.ok_or(Refusal::Full)?;
     let is_misfit = |admission: &_| matches!(admission, Ok(Err(refusal)) if *refusal != Refusal::Full);
     let misfits = txids.iter().zip(&admissions).filter(|(_, admission)| is_misfit(admission));
-    let known = statuses(api, misfits.map(|(txid, _)| *txid).collect()).await?;
+    let known = statuses(store, views, misfits.map(|(txid, _)| *txid).collect()).await?;
     let judge =
         |(txid, admission): (Txid, Result<Result<(), Refusal>, _>)| match (admission?, known.get(&txid)) {
             (Ok(()), _) => Ok(PaymentStatus::Pending),
             (Err(_), Some(status)) => Ok(*status),
             (Err(refusal), None) => {
                 // A node that cannot look up every payment must not call one rejected that it may have ordered.
-                let may_be_repeat = matches!(refusal, Refusal::Misfit(_)) && !api.node.archive.finds_all();
+                let may_be_repeat = matches!(refusal, Refusal::Misfit(_)) && !store.archive.finds_all();
                 if refusal != Refusal::Full && !may_be_repeat {
-                    api.node.news.rejected(txid, refusal);
+                    events.rejected(txid, refusal);
                 }
                 Err(refusal.into())
             }
@@ -90,35 +104,44 @@ async fn admit(
     Ok(txids.into_iter().zip(admissions).map(judge).collect())
 }
 
-async fn statuses(api: &Api, txids: HashSet<Txid>) -> Result<HashMap<Txid, PaymentStatus>, Failure> {
+async fn statuses(
+    store: &StoreReader,
+    views: &Views,
+    txids: HashSet<Txid>,
+) -> Result<HashMap<Txid, PaymentStatus>, Failure> {
     if txids.is_empty() {
         return Ok(HashMap::default());
     }
-    let unordered = api.node.ask(Unordered::of).await?;
-    api.read(move |node| {
-        let in_blocks = unordered.payments(node.verifier.chain(), |payment| txids.contains(&payment.id()));
-        let mut statuses: HashMap<_, _> =
-            in_blocks.into_iter().map(|info| (info.txid, info.status)).collect();
-        for (txid, located) in node.archive.outcomes(&txids)? {
-            let status = describe::status_of(located.entry().outcome);
-            // Only a dropped payment can be on its way again.
-            if status != PaymentStatus::Dropped || !statuses.contains_key(&txid) {
-                statuses.insert(txid, status);
+    let blocks = views.get(Detail::None).await?.unordered.clone();
+    store
+        .read(move |store| {
+            let in_blocks =
+                describe::unordered(store.verifier.chain(), &blocks, |payment| txids.contains(&payment.id()));
+            let mut statuses: HashMap<_, _> =
+                in_blocks.into_iter().map(|info| (info.txid, info.status)).collect();
+            for (txid, located) in store.archive.outcomes(&txids)? {
+                let status = describe::status_of(located.entry().outcome);
+                // Only a dropped payment can be on its way again.
+                if status != PaymentStatus::Dropped || !statuses.contains_key(&txid) {
+                    statuses.insert(txid, status);
+                }
             }
-        }
-        Ok(statuses)
-    })
-    .await
+            Ok(statuses)
+        })
+        .await
 }
 
 /// Submits a seal. It releases its block's payments if they are frozen, or once they are. Safe to repeat.
 #[utoipa::path(post, path = "/v1/releases", request_body = Seal,
     responses((status = 200, description = "The node has the seal", body = Released)))]
-pub(super) async fn release(State(api): State<Api>, payload: Payload) -> Result<Json<Released>, Failure> {
+pub(super) async fn release(
+    State((store, submitter)): State<(StoreReader, Submitter)>,
+    payload: Payload,
+) -> Result<Json<Released>, Failure> {
     let seal: Seal = payload.json()?;
-    let seal = api.read(move |node| Ok(node.verifier.verify(seal))).await??;
+    let seal = store.read(move |store| Ok(store.verifier.verify(seal))).await??;
     let block = seal.block;
-    api.node.release(seal).await?;
+    submitter.release(seal).await?;
     Ok(Json(Released { block }))
 }
 
@@ -126,22 +149,16 @@ pub(super) async fn release(State(api): State<Api>, payload: Payload) -> Result<
 #[utoipa::path(get, path = "/v1/transactions/{txid}", params(("txid" = String, Path)),
     responses((status = 200, description = "What the node knows of it", body = PaymentInfo)))]
 pub(super) async fn payment(
-    State(api): State<Api>,
+    State(Payments { store, views, events }): State<Payments>,
     Segment(txid): Segment,
 ) -> Result<Json<PaymentInfo>, Failure> {
     let txid: Txid = request::parse("txid", &txid)?;
-    let (unordered, pending, height) = (api.node)
-        .ask(move |consensus| {
-            (
-                Unordered::of(consensus),
-                consensus.pending_payment(&txid).cloned(),
-                consensus.ledger().top().height(),
-            )
-        })
-        .await?;
-    let found = api.read(move |node| {
-        let outcome = node.archive.outcomes(&[txid].into_iter().collect())?.remove(&txid);
-        let outcome = outcome.map(|located| describe::outcome(node, &located)).transpose()?;
+    let parts =
+        |view: Arc<View>| (view.unordered.clone(), view.pending.get(&txid).cloned(), view.top.height());
+    let (blocks, pending, height) = parts(views.get(Detail::Payment(txid)).await?);
+    let found = store.read(move |store| {
+        let outcome = store.archive.outcomes(&[txid].into_iter().collect())?.remove(&txid);
+        let outcome = outcome.map(|located| describe::outcome(store, &located)).transpose()?;
         // Only a dropped payment can be on its way again.
         if outcome
             .as_ref()
@@ -149,13 +166,14 @@ pub(super) async fn payment(
         {
             return Ok(outcome);
         }
-        let in_block = unordered.payments(node.verifier.chain(), |payment| payment.id() == txid).pop();
-        let rejected = || node.news.rejection(&txid).map(|refusal| describe::rejected(txid, refusal));
+        let in_block =
+            describe::unordered(store.verifier.chain(), &blocks, |payment| payment.id() == txid).pop();
+        let rejected = || events.rejection(&txid).map(|refusal| describe::rejected(txid, refusal));
         Ok(in_block.or(pending.as_ref().map(describe::pending)).or(outcome).or_else(rejected))
     });
     match found.await? {
         Some(info) => Ok(Json(info)),
-        None if api.node.archive.is_indexed() => Err(Failure::not_found(format_args!("payment {txid}"))),
+        None if store.archive.is_indexed() => Err(Failure::not_found(format_args!("payment {txid}"))),
         None => Err(Failure::new(
             code::NO_INDEX,
             "this node keeps no index, and that payment is not a recent one",
@@ -167,22 +185,26 @@ pub(super) async fn payment(
 #[utoipa::path(get, path = "/v1/log", params(Paging),
     responses((status = 200, description = "A page of the log", body = Page<LogEntry, u64>)))]
 pub(super) async fn log(
-    State(api): State<Api>,
+    State(store): State<StoreReader>,
     Parameters(paging): Parameters<Paging>,
 ) -> Result<Json<Page<LogEntry, u64>>, Failure> {
     let (mut next, limit) = (paging.start()?.unwrap_or(0), paging.limit()?);
-    api.read(move |node| {
-        let mut entries = Vec::new();
-        while entries.len() <= limit
-            && let Some(layer) = node.archive.layer_of_number(next)?
-        {
-            let rest = layer.log().filter(|(number, _)| *number >= next);
-            entries.extend(rest.map(|(number, entry)| {
-                (number, LogEntry { number, txid: entry.transaction.id(), height: layer.height(), _more: () })
-            }));
-            next = layer.totals.log_length;
-        }
-        Ok(Json(Page::take(entries, limit)))
-    })
-    .await
+    store
+        .read(move |store| {
+            let mut entries = Vec::new();
+            while entries.len() <= limit
+                && let Some(layer) = store.archive.layer_of_number(next)?
+            {
+                let rest = layer.log().filter(|(number, _)| *number >= next);
+                entries.extend(rest.map(|(number, entry)| {
+                    (
+                        number,
+                        LogEntry { number, txid: entry.transaction.id(), height: layer.height(), _more: () },
+                    )
+                }));
+                next = layer.totals.log_length;
+            }
+            Ok(Json(Page::take(entries, limit)))
+        })
+        .await
 }

@@ -1,17 +1,21 @@
 //! How the node is doing.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use permit_api::{Health, ObserverStatus, Status, ValidatorStatus};
+use permit_ledger::{PublicKey, Seat};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::health::diagnose;
-use super::{Api, Failure};
-use crate::consensus::{Consensus, Standing};
-use crate::runtime::Handle;
+use super::{Failure, StoreReader};
+use crate::consensus::{Identity, PeerReport, Standing};
+use crate::net::Roster;
+use crate::runtime::{Detail, Metrics, View, Views};
 
 #[derive(Serialize, ToSchema)]
 struct HealthAnswer {
@@ -21,77 +25,105 @@ struct HealthAnswer {
     summary: String,
 }
 
-fn describe(node: &Handle, consensus: &Consensus) -> Status {
-    let (chain, totals, round) =
-        (node.verifier.chain(), consensus.ledger().top().totals(), consensus.state().round);
-    let validator = |seat| {
-        let peer = consensus.peer(seat)?;
-        let equivocated = node.news.equivocations(seat) > 0;
-        Some(ValidatorStatus {
+/// Makes a status from a view.
+pub(crate) struct Monitor {
+    network_name: String,
+    key: PublicKey,
+    pub(super) seat: Seat,
+    pub(super) delta: Duration,
+    pub(super) roster: Arc<Roster>,
+    pub(super) store: StoreReader,
+    pub(super) metrics: Arc<Metrics>,
+}
+
+impl Monitor {
+    pub(crate) fn new(
+        network_name: &str,
+        me: &Identity,
+        roster: Arc<Roster>,
+        store: StoreReader,
+        metrics: Arc<Metrics>,
+    ) -> Self {
+        let (network_name, key) = (network_name.to_owned(), me.key.public());
+        Self { network_name, key, seat: me.seat, delta: me.delta, roster, store, metrics }
+    }
+
+    fn validator(&self, seat: Seat, peer: &PeerReport) -> ValidatorStatus {
+        let member = &self.roster[seat];
+        ValidatorStatus {
             seat,
-            name: node.roster[seat].name.clone(),
+            name: member.name.clone(),
             connected: peer.connected,
             missed_turns: peer.missed_turns,
-            equivocated,
-            duplicated: node.roster[seat].trouble.duplicate().is_some(),
-            link_error: node.roster[seat].trouble.last_failure().filter(|_| !peer.connected),
-            _more: (),
-        })
-    };
-    let validators: Vec<_> = chain.committee().seats().filter_map(validator).collect();
-    let guests = node.roster.iter().skip(validators.len()).filter(|(seat, _)| *seat != node.seat);
-    let observers = guests.filter_map(|(seat, member)| {
-        let connected = consensus.peer(seat)?.connected;
-        Some(ObserverStatus {
-            name: member.name.clone(),
-            connected,
+            equivocated: self.metrics.equivocations(seat) > 0,
             duplicated: member.trouble.duplicate().is_some(),
-            link_error: member.trouble.last_failure().filter(|_| !connected),
+            link_error: member.trouble.last_failure().filter(|_| !peer.connected),
             _more: (),
-        })
-    });
-    let (health, summary) = diagnose(node, consensus, &validators);
-    Status {
-        chain_id: *chain.id(),
-        network: node.network_name.clone(),
-        version: env!("CARGO_PKG_VERSION").to_owned(),
-        seat: (consensus.standing() != Standing::Observing).then_some(node.seat),
-        key: Some(consensus.identity().key.public()),
-        voting: consensus.standing() == Standing::Voting,
-        first_height: node.archive.base().height.next(),
-        observers: observers.collect(),
-        round,
-        leader: chain.committee().leader(round),
-        height: consensus.height(),
-        ordered_height: totals.height,
-        log_length: totals.log_length,
-        pending: consensus.footprint().pending,
-        peers: validators
-            .iter()
-            .filter(|validator| validator.connected && validator.seat != node.seat)
-            .count(),
-        supply: totals.supply,
-        health,
-        summary,
-        validators,
-        _more: (),
+        }
+    }
+
+    fn observer(&self, seat: Seat, peer: &PeerReport) -> ObserverStatus {
+        let member = &self.roster[seat];
+        ObserverStatus {
+            name: member.name.clone(),
+            connected: peer.connected,
+            duplicated: member.trouble.duplicate().is_some(),
+            link_error: member.trouble.last_failure().filter(|_| !peer.connected),
+            _more: (),
+        }
+    }
+
+    pub(super) fn status(&self, view: &View) -> Status {
+        let (chain, totals) = (self.store.verifier.chain(), view.top.totals());
+        let (peers, size) = (|| (0..).map(Seat).zip(&view.peers), chain.committee().size());
+        let validators: Vec<_> = peers().take(size).map(|(seat, peer)| self.validator(seat, peer)).collect();
+        let guests = peers().skip(size).filter(|(seat, _)| *seat != self.seat);
+        let (health, summary) = self.diagnose(view);
+        Status {
+            chain_id: *chain.id(),
+            network: self.network_name.clone(),
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            seat: (view.standing != Standing::Observing).then_some(self.seat),
+            key: Some(self.key),
+            voting: view.standing == Standing::Voting,
+            first_height: self.store.archive.base().height.next(),
+            observers: guests.map(|(seat, peer)| self.observer(seat, peer)).collect(),
+            round: view.round,
+            leader: chain.committee().leader(view.round),
+            height: view.height,
+            ordered_height: totals.height,
+            log_length: totals.log_length,
+            pending: view.pending_count,
+            peers: validators
+                .iter()
+                .filter(|validator| validator.connected && validator.seat != self.seat)
+                .count(),
+            supply: totals.supply,
+            health,
+            summary,
+            validators,
+            _more: (),
+        }
     }
 }
 
 /// The chain, the round, the heights, the supply, and each validator as this node sees it.
 #[utoipa::path(get, path = "/v1/status",
     responses((status = 200, description = "The status", body = Status)))]
-pub(super) async fn status(State(api): State<Api>) -> Result<Json<Status>, Failure> {
-    let node = api.node.clone();
-    Ok(Json(api.node.ask(move |consensus| describe(&node, consensus)).await?))
+pub(super) async fn status(
+    State((monitor, views)): State<(Arc<Monitor>, Views)>,
+) -> Result<Json<Status>, Failure> {
+    Ok(Json(monitor.status(&*views.get(Detail::None).await?)))
 }
 
 /// 200 at rest, at work or catching up, and 503 when stuck.
 #[utoipa::path(get, path = "/healthz", security(()),
     responses((status = 200, description = "The node is at rest, at work or catching up", body = HealthAnswer),
         (status = 503, description = "The node is stuck", body = HealthAnswer)))]
-pub(super) async fn health(api: State<Api>) -> Result<Response, Failure> {
-    let Json(Status { health, summary, .. }) = status(api).await?;
+pub(super) async fn health(
+    State((monitor, views)): State<(Arc<Monitor>, Views)>,
+) -> Result<Response, Failure> {
+    let (health, summary) = monitor.diagnose(&*views.get(Detail::None).await?);
     let code = if health == Health::Stuck { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::OK };
     Ok((code, Json(HealthAnswer { health, summary })).into_response())
 }

@@ -157,8 +157,11 @@ impl Doorman {
         if hello.chain != self.hello.chain {
             return Some(Failure::Chain { seat, theirs: hello.chain, ours: self.hello.chain });
         }
-        (seat == self.me)
-            .then(|| if hello.run == self.hello.run { Failure::Itself } else { Failure::Duplicate })
+        (seat == self.me).then_some(if hello.run == self.hello.run {
+            Failure::Itself
+        } else {
+            Failure::Duplicate
+        })
     }
 
     async fn greet(&self, stream: &mut Stream) -> std::io::Result<Hello> {

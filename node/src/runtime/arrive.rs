@@ -2,14 +2,14 @@
 
 use permit_ledger::{Seal, Seat, Transaction};
 
-use super::Handle;
+use super::Intake;
 use super::checker::Job;
 use super::inbox::Input;
 use crate::consensus::{Event, Message};
 use crate::limits::PENDING_MESSAGE_BYTES_MAX;
 use crate::net::{Arrival, Receipt};
 
-impl Handle {
+impl Intake {
     pub(super) fn arrive(&self, arrival: Arrival) {
         let (event, receipt) = match arrival {
             Arrival::Connected(seat, wire) => (Event::Connected(seat, wire), None),

@@ -1,12 +1,14 @@
 //! The consensus thread: takes inputs, steps the machine, and carries out its actions through the gate.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use permit_ledger::{ProvenHeader, Seat};
 
 use super::host::NodeHost;
 use super::inbox::Input;
-use super::{Handle, Machine};
+use super::participation::Participation;
+use super::{EventBus, Intake, Machine, View};
 use crate::consensus::{Action, Consensus, Effect, Event, Gate, Message, Time};
 use crate::meter::timed;
 use crate::net::Receipt;
@@ -28,9 +30,11 @@ impl WallClock {
 }
 
 pub(super) struct Driver<M> {
-    pub(super) node: Handle,
+    pub(super) intake: Intake,
     pub(super) machine: M,
     pub(super) host: NodeHost,
+    pub(super) events: Arc<EventBus>,
+    pub(super) participation: Participation,
     pub(super) clock: WallClock,
 }
 
@@ -50,24 +54,37 @@ impl<M: Machine> Driver<M> {
         loop {
             gate.pass(std::mem::take(&mut actions), &mut self.host)?;
             let (consensus, now) = (self.machine.consensus(), self.clock.now());
-            self.node.gauges.look_at(consensus);
+            self.intake.gauges.look_at(consensus);
+            self.participation.note_round(consensus.state().round, now);
             if now >= tell_at && consensus.is_catching_up() {
                 tell_at = now + PROGRESS_INTERVAL;
                 tell_progress(consensus);
             }
             let input = match self.machine.deadline().saturating_sub(now).min(PATIENCE_MAX) {
                 Duration::ZERO => Some(Input::Event(Event::Tick, None)),
-                patience => self.node.inbox.pop(patience),
+                patience => self.intake.inbox.pop(patience),
             };
+            let now = self.clock.now();
+            if let Some(Input::Event(event, _)) = &input {
+                self.participation.note(event, now);
+            }
             match input {
                 None => return Ok(()),
-                Some(Input::Ask(question)) => question(consensus),
+                Some(Input::View(details, reply)) => {
+                    let published = self.events.published();
+                    _ = reply
+                        .send(timed(|| View::take(consensus, &details, &self.participation, published, now)));
+                }
+                Some(Input::Release(seal, taken, _place)) => {
+                    actions = self.machine.handle(Event::Release(seal), now);
+                    _ = taken.send(());
+                }
                 Some(Input::Submit(payments, reply)) => {
                     let event = Event::Submit(self.host.ticket_for(reply), payments);
-                    actions = self.machine.handle(event, self.clock.now());
+                    actions = self.machine.handle(event, now);
                 }
                 Some(Input::Event(event, Some(receipt))) => actions = self.hear(event, receipt),
-                Some(Input::Event(event, None)) => actions = self.machine.handle(event, self.clock.now()),
+                Some(Input::Event(event, None)) => actions = self.machine.handle(event, now),
             }
         }
     }
@@ -88,7 +105,7 @@ impl<M: Machine> Driver<M> {
         };
         let paused = self.may_check_block(&event).then(|| {
             let started = Instant::now();
-            let paused = self.node.checker.pause();
+            let paused = self.intake.checker.pause();
             receipt.add(started.elapsed());
             paused
         });
@@ -116,7 +133,8 @@ impl<M: Machine> Driver<M> {
         let consensus = self.machine.consensus();
         let is_due = |from: &Seat, proven: &ProvenHeader| {
             let round = proven.signed.header.round;
-            round >= consensus.state().round && *from == self.node.verifier.chain().committee().leader(round)
+            round >= consensus.state().round
+                && *from == consensus.identity().verifier.chain().committee().leader(round)
         };
         match event {
             Event::Message(from, Message::Block(block)) => {

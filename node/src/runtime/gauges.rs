@@ -7,7 +7,7 @@ use permit_ledger::Draft;
 use crate::consensus::Consensus;
 use crate::limits::POOL_ENTRY_OVERHEAD_BYTES;
 
-pub(crate) struct Gauges {
+pub(super) struct Gauges {
     pool_room_bytes: AtomicUsize,
 }
 

@@ -4,18 +4,29 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use permit_ledger::Seat;
+use permit_ledger::{Seat, Verifier};
 use tokio::sync::{Semaphore, mpsc};
 
 use super::inbox::Reply;
-use super::{Handle, News};
+use super::{EventBus, Metrics, Update};
 use crate::consensus::{Answer, Effect, Host, JournalWrite, Message, Notice, SnapshotAnswer, Ticket};
 use crate::limits::ANSWERS_AT_ONCE;
 use crate::meter::{Meter, timed};
-use crate::store::{Journal, StoreError};
+use crate::net::{Network, Roster};
+use crate::store::{Archive, Journal, StoreError};
+
+/// Where effects go.
+pub(super) struct Outputs {
+    pub(super) archive: Arc<Archive>,
+    pub(super) network: Network,
+    pub(super) roster: Arc<Roster>,
+    pub(super) verifier: Verifier,
+    pub(super) events: Arc<EventBus>,
+    pub(super) metrics: Arc<Metrics>,
+}
 
 pub(super) struct NodeHost {
-    node: Handle,
+    outputs: Outputs,
     journal: Journal,
     tokio: tokio::runtime::Handle,
     replies: BTreeMap<Ticket, Reply>,
@@ -29,13 +40,20 @@ pub(super) struct NodeHost {
 }
 
 impl NodeHost {
-    pub(super) fn new(node: Handle, journal: Journal, suppliers: Vec<mpsc::Sender<SnapshotAnswer>>) -> Self {
-        let answering =
-            node.roster.iter().map(|_| (Arc::new(Semaphore::new(ANSWERS_AT_ONCE)), Arc::default())).collect();
-        let asked = vec![false; node.roster.len()];
+    pub(super) fn new(
+        outputs: Outputs,
+        journal: Journal,
+        suppliers: Vec<mpsc::Sender<SnapshotAnswer>>,
+    ) -> Self {
+        let answering = outputs
+            .roster
+            .iter()
+            .map(|_| (Arc::new(Semaphore::new(ANSWERS_AT_ONCE)), Arc::default()))
+            .collect();
+        let asked = vec![false; outputs.roster.len()];
         let tokio = tokio::runtime::Handle::current();
         Self {
-            node,
+            outputs,
             journal,
             tokio,
             replies: BTreeMap::new(),
@@ -61,11 +79,11 @@ impl NodeHost {
     fn answer(&self, peer: Seat, answer: Answer) {
         let (turns, meter) = self.answering[peer.index()].clone();
         let Ok(turn) = turns.try_acquire_owned() else { return };
-        let node = self.node.clone();
+        let (archive, network) = (self.outputs.archive.clone(), self.outputs.network.clone());
         self.tokio.spawn_blocking(move || {
             std::thread::sleep(meter.debt());
-            let ((), cpu_time) = timed(|| match answer.complete(&node.archive) {
-                Ok(message) => node.network.send(&[peer], message),
+            let ((), cpu_time) = timed(|| match answer.complete(&*archive) {
+                Ok(message) => network.send(&[peer], message),
                 Err(error) => tracing::error!("cannot answer a fetch: {error}"),
             });
             meter.charge(2 * cpu_time);
@@ -74,15 +92,15 @@ impl NodeHost {
     }
 
     fn notify(&self, notice: Notice) -> Result<(), StoreError> {
-        let node = &self.node;
+        let outputs = &self.outputs;
         match &notice {
             Notice::Block(block) => {
                 tracing::debug!("{block:?} with {} payments", block.body().payments.len())
             }
-            Notice::Sealed(block, _) => node.metrics.sealed(block),
-            Notice::Rejected(payment, refusal) => node.news.rejected(payment.id(), *refusal),
+            Notice::Sealed(block, _) => outputs.metrics.sealed(block),
+            Notice::Rejected(payment, refusal) => outputs.events.rejected(payment.id(), *refusal),
             Notice::StaleJournal { stored, signed } => {
-                let remedy = match node.verifier.chain().committee().faulty() {
+                let remedy = match outputs.verifier.chain().committee().faulty() {
                     0 => "A committee this small cannot do without it, so it signs on",
                     _ => "It stops signing, and rejoins",
                 };
@@ -91,17 +109,17 @@ impl NodeHost {
                      the home is an old copy, or another node runs with its key. {remedy}"
                 );
             }
-            Notice::Equivocation(proof) if !node.archive.push_equivocation((**proof).clone())? => {
+            Notice::Equivocation(proof) if !outputs.archive.push_equivocation((**proof).clone())? => {
                 return Ok(());
             }
             Notice::Equivocation(proof) => {
                 let round = proof.first.header.round;
-                let leader = node.verifier.chain().committee().leader(round);
-                tracing::warn!("{} signed two blocks in round {round}", node.roster[leader].name);
-                node.news.equivocated(leader);
+                let leader = outputs.verifier.chain().committee().leader(round);
+                tracing::warn!("{} signed two blocks in round {round}", outputs.roster[leader].name);
+                outputs.metrics.equivocated(leader);
             }
         }
-        node.news.publish(News::Notice(notice));
+        outputs.events.publish(Update::Notice(notice));
         Ok(())
     }
 }
@@ -111,28 +129,28 @@ impl Host for NodeHost {
 
     fn sync(&mut self, write: JournalWrite) -> Result<(), StoreError> {
         let started = Instant::now();
-        self.journal.sync(&write, self.node.archive.stored_height())?;
-        self.node.metrics.sync_seconds.observe(started.elapsed().as_secs_f64());
+        self.journal.sync(&write, self.outputs.archive.stored_height())?;
+        self.outputs.metrics.sync_seconds.observe(started.elapsed().as_secs_f64());
         Ok(())
     }
 
     fn perform(&mut self, effect: Effect) -> Result<(), StoreError> {
-        let node = &self.node;
+        let outputs = &self.outputs;
         match effect {
             Effect::Send(to, message) => {
                 to.iter().for_each(|to| self.asked[to.index()] |= matches!(message, Message::Fetch(_)));
-                node.network.send(&to, message);
+                outputs.network.send(&to, message);
             }
             Effect::SnapshotAnswer(peer, answer) => _ = self.suppliers[peer.index()].try_send(answer),
             Effect::Answer(peer, answer) => self.answer(peer, answer),
             Effect::Order(layers) => {
-                node.archive.push(&layers);
-                layers.into_iter().for_each(|layer| node.news.ordered(layer));
+                outputs.archive.push(&layers);
+                layers.into_iter().for_each(|layer| outputs.events.ordered(layer));
             }
-            Effect::Checkpoint(ledger) => node.archive.checkpoint(ledger),
+            Effect::Checkpoint(ledger) => outputs.archive.checkpoint(ledger),
             Effect::Leap(ledger) => {
-                node.archive.leap(ledger)?;
-                tracing::info!("going on from the snapshot of height {}", node.archive.height());
+                outputs.archive.leap(ledger)?;
+                tracing::info!("going on from the snapshot of height {}", outputs.archive.height());
             }
             Effect::Reply(ticket, results) => self.replies.remove(&ticket).map_or((), |reply| reply(results)),
             Effect::Notify(notice) => self.notify(notice)?,

@@ -5,10 +5,12 @@ use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use permit_ledger::{Transaction, Verified};
+use permit_ledger::{Seal, Transaction, Verified};
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
+use super::{Detail, View};
 use crate::Refusal;
-use crate::consensus::{Consensus, Event};
+use crate::consensus::Event;
 use crate::net::Receipt;
 
 /// Takes what became of each payment of a submission.
@@ -18,7 +20,10 @@ pub(super) type Reply = Box<dyn FnOnce(Vec<Result<(), Refusal>>) + Send>;
 pub(super) enum Input {
     Event(Event, Option<Receipt>),
     Submit(Vec<Verified<Transaction>>, Reply),
-    Ask(Box<dyn FnOnce(&Consensus) + Send>),
+    /// The sender is told once consensus has the seal.
+    Release(Verified<Seal>, oneshot::Sender<()>, OwnedSemaphorePermit),
+    /// The sender gets the view, and the CPU time that it took.
+    View(Vec<Detail>, oneshot::Sender<(View, Duration)>),
 }
 
 #[derive(Default)]
@@ -64,7 +69,7 @@ impl Inbox {
             Input::Event(event, _) => {
                 matches!(event, Event::PaymentsSeen(_) | Event::Connected(..) | Event::Disconnected(_))
             }
-            Input::Submit(..) | Input::Ask(_) => false,
+            Input::Submit(..) | Input::Release(..) | Input::View(..) => false,
         };
         let mut queues = self.queues();
         if !queues.closed {

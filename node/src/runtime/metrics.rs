@@ -1,10 +1,11 @@
 //! The measurements that must be taken as things happen. The rest are read when they are scraped.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use permit_ledger::{Block, Txid};
+use permit_ledger::{Block, Seat, Txid};
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 
 use crate::limits::TIMED_PAYMENTS_MAX;
@@ -12,20 +13,37 @@ use crate::limits::TIMED_PAYMENTS_MAX;
 pub(crate) struct Metrics {
     pub(crate) confirmation_seconds: Histogram,
     pub(crate) sync_seconds: Histogram,
+    pub(crate) dropped_log_lines: Arc<AtomicU64>,
+    /// By seat.
+    equivocations: Vec<AtomicU64>,
     submitted_at: Mutex<HashMap<Txid, Instant>>,
 }
 
-impl Default for Metrics {
-    fn default() -> Self {
-        Self {
+impl Metrics {
+    pub(super) fn new(
+        validators: usize,
+        equivocators: impl Iterator<Item = Seat>,
+        dropped_log_lines: Arc<AtomicU64>,
+    ) -> Self {
+        let metrics = Self {
             confirmation_seconds: Histogram::new(exponential_buckets(0.001, 2.0, 16)),
             sync_seconds: Histogram::new(exponential_buckets(0.000_125, 2.0, 16)),
+            dropped_log_lines,
+            equivocations: (0..validators).map(|_| AtomicU64::new(0)).collect(),
             submitted_at: Mutex::default(),
-        }
+        };
+        equivocators.for_each(|seat| metrics.equivocated(seat));
+        metrics
     }
-}
 
-impl Metrics {
+    pub(super) fn equivocated(&self, seat: Seat) {
+        self.equivocations[seat.index()].fetch_add(1, Relaxed);
+    }
+
+    pub(crate) fn equivocations(&self, seat: Seat) -> u64 {
+        self.equivocations[seat.index()].load(Relaxed)
+    }
+
     fn submitted_at(&self) -> MutexGuard<'_, HashMap<Txid, Instant>> {
         self.submitted_at.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -1,4 +1,5 @@
-//! Joins consensus to the store, the network and the API.
+//! Runs consensus against the real store and network. It knows nothing of the API, which gets a [`Submitter`] to
+//! write through, [`Views`] to read, an [`EventBus`] and the [`Metrics`].
 //!
 //! Consensus has a thread of its own, which alone syncs the journal. Signatures of payments are checked on
 //! worker threads, the archive is flushed on another, and the network and the API run on tokio.
@@ -6,85 +7,59 @@
 mod arrive;
 mod checker;
 mod driver;
+mod events;
 mod gauges;
-mod handle;
 mod host;
 mod inbox;
 mod machine;
 mod metrics;
-mod news;
+mod participation;
+mod submit;
 mod supplier;
+mod view;
+mod workers;
 
 use std::sync::Arc;
-use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::sync::atomic::AtomicU64;
 
-pub(crate) use handle::{Handle, Stopped};
+pub(crate) use events::{EventBus, Update};
 pub use machine::Machine;
-pub(crate) use news::News;
-use permit_genesis::Genesis;
-use permit_ledger::{Seat, SecretKey, Verifier};
+pub(crate) use metrics::Metrics;
+use permit_ledger::Seat;
+pub(crate) use submit::Submitter;
 use tokio::sync::mpsc;
-use tokio::task::JoinSet;
+pub(crate) use view::{Detail, Unordered, View, Views};
+pub(crate) use workers::Workers;
 
+use self::checker::Checker;
 use self::driver::{Driver, WallClock};
-use self::host::NodeHost;
-use crate::consensus::{Consensus, Identity, Settings};
-use crate::net::{Mesh, Network, Roster};
-use crate::store::{self, Archive, Files, IfLost, Store, StoreError};
-use crate::{Home, NodeError, http};
+use self::gauges::Gauges;
+use self::host::{NodeHost, Outputs};
+use self::inbox::Inbox;
+use self::participation::Participation;
+use crate::NodeError;
+use crate::consensus::{Consensus, Identity, Restored};
+use crate::net::{Network, Receiver, Roster};
+use crate::store::{Archive, Journal, StoreError};
 
-/// How to run a node, beyond its settings.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct Options {
-    /// Holds back every message to a peer for this long, to try a wide-area network on one machine.
-    pub link_delay: Duration,
-    /// The links to and from this validator take this long in place of that.
-    pub slow_links: Option<(Seat, Duration)>,
-    /// The journal is lost: the validator follows without signing until that is safe again.
-    pub rejoin: bool,
-    /// Takes the newest snapshot that `f + 1` validators attest, in place of the blocks under it. An archive that
-    /// has blocks does not, since it would lose them.
-    pub from_snapshot: bool,
-    /// Where the program counts the log lines that it could not write. The node serves that as a metric.
-    pub dropped_log_lines: Arc<std::sync::atomic::AtomicU64>,
+/// The node is stopping.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Stopped;
+
+/// The ways to the consensus thread. Clones share them.
+#[derive(Clone)]
+struct Intake {
+    inbox: Arc<Inbox>,
+    checker: Arc<Checker>,
+    gauges: Arc<Gauges>,
 }
 
-/// A running node.
-pub struct Node {
-    handle: Handle,
-    tasks: JoinSet<()>,
-    /// Consensus first.
-    threads: Vec<Thread>,
-    /// Gets a message when one of those ends.
-    ended: mpsc::Receiver<()>,
-}
-
-struct SignalOnDrop(mpsc::Sender<()>);
-
-impl Drop for SignalOnDrop {
-    fn drop(&mut self) {
-        let _ = self.0.try_send(());
-    }
-}
-
-type Thread = JoinHandle<Result<(), StoreError>>;
-
-/// `ended` is told when the thread ends, be it by a panic.
-fn spawn(
-    name: &str,
-    ended: &mpsc::Sender<()>,
-    run: impl FnOnce() -> Result<(), StoreError> + Send + 'static,
-) -> Result<Thread, NodeError> {
-    let signal = SignalOnDrop(ended.clone());
-    thread::Builder::new()
-        .name(name.to_owned())
-        .spawn(move || {
-            let _signal = signal;
-            run()
-        })
-        .map_err(|cause| NodeError::System { what: "a thread", cause })
+/// The queues around consensus. They take input before it [starts](Self::start).
+pub(crate) struct Runtime {
+    intake: Intake,
+    archive: Arc<Archive>,
+    pub(crate) events: Arc<EventBus>,
+    pub(crate) metrics: Arc<Metrics>,
 }
 
 /// Lowers this thread's priority, so that on busy cores a flush is spread out rather than felt in the rounds.
@@ -94,134 +69,81 @@ fn stand_back() {
     let _ = rustix::process::nice(11);
 }
 
-fn identity(home: &Home, genesis: &Genesis, key: SecretKey, roster: &Roster) -> Result<Identity, NodeError> {
-    let committee = genesis.chain().committee();
-    let seat =
-        committee.seat_of(&key.public()).or(home.config().observer.then_some(Seat(committee.size() as u8)));
-    let seat =
-        seat.ok_or_else(|| NodeError::NotAValidator { genesis: home.genesis_path(), key: key.public() })?;
-    let (verifier, observers) =
-        (Verifier::with_tables(genesis.chain().clone()), roster.len() - committee.size());
-    let mut settings = Settings::new(committee.size());
-    settings.prunes = home.config().keep_blocks.is_some();
-    Ok(Identity { verifier, seat, key, delta: genesis.delta(), observers, settings })
-}
-
-/// An archive loads no snapshot once it has blocks to lose.
-fn starts_from_snapshot(options: &Options, archive: &Archive) -> bool {
-    let would_lose = !archive.prunes() && archive.has_layers();
-    if options.from_snapshot && would_lose {
-        tracing::warn!(
-            "loading no snapshot, which would delete this archive's blocks; to load one, move ledger.redb away"
-        );
-    }
-    options.from_snapshot && !would_lose
-}
-
-fn link_delays(options: &Options, me: Seat, roster: &Roster) -> Vec<Duration> {
-    let slow = |peer| options.slow_links.filter(|(slow, _)| [me, peer].contains(slow));
-    roster.iter().map(|(peer, _)| slow(peer).map_or(options.link_delay, |(_, delay)| delay)).collect()
-}
-
-fn open_store(home: &Home, genesis: &Genesis, me: &Identity, options: &Options) -> Result<Store, NodeError> {
-    let (config, committee) = (home.config(), genesis.chain().committee());
-    let (files, if_lost) = match options.rejoin {
-        _ if config.observer => (Files::create(&home.data_path()), IfLost::StartAfresh),
-        true if committee.faulty() == 0 => return Err(NodeError::TooFewToRejoin(committee.size())),
-        true => (Files::create(&home.data_path()), IfLost::Rejoin),
-        false => (Files::open(&home.data_path()), IfLost::Refuse),
-    };
-    let settings =
-        store::Settings { index: config.index, keep_blocks: config.keep_blocks.map(u64::from), if_lost };
-    Ok(store::open(files?, genesis, &me.key.public(), settings)?)
-}
-
-impl Node {
-    /// Opens the store and the ports, and starts the node of `home`. It must be called on a tokio runtime, and
-    /// blocks while the store is read.
-    pub fn start(home: &Home, options: &Options) -> Result<Self, NodeError> {
-        Self::start_wrapped(home, options, |consensus| consensus)
+impl Runtime {
+    pub(crate) fn new(
+        me: &Identity,
+        archive: Arc<Archive>,
+        dropped_log_lines: Arc<AtomicU64>,
+    ) -> Result<Self, StoreError> {
+        let committee = me.verifier.chain().committee();
+        let equivocators = archive.equivocated_rounds()?.into_iter().map(|round| committee.leader(round));
+        let metrics = Arc::new(Metrics::new(committee.size(), equivocators, dropped_log_lines));
+        let (checker, gauges) = (Arc::new(Checker::new(me.verifier.clone())), Arc::new(Gauges::new()));
+        let intake = Intake { inbox: Arc::default(), checker, gauges };
+        Ok(Self { intake, archive, events: Arc::new(EventBus::new()), metrics })
     }
 
-    /// The same, with something wrapped around consensus.
-    #[doc(hidden)]
-    pub fn start_wrapped<M: Machine>(
-        home: &Home,
-        options: &Options,
+    /// Takes what comes from peers.
+    pub(crate) fn receiver(&self) -> Receiver {
+        let intake = self.intake.clone();
+        Arc::new(move |arrival| intake.arrive(arrival))
+    }
+
+    pub(crate) fn submitter(&self) -> Submitter {
+        Submitter::new(self.intake.clone(), self.metrics.clone())
+    }
+
+    /// With the task that serves them.
+    pub(crate) fn views(&self) -> (Views, impl Future<Output = ()> + use<>) {
+        Views::new(self.intake.inbox.clone())
+    }
+
+    pub(crate) fn start<M: Machine>(
+        &self,
+        me: Identity,
+        (journal, restored): (Journal, Restored),
+        (network, roster): (Network, Arc<Roster>),
         wrap: impl FnOnce(Consensus) -> M,
-    ) -> Result<Self, NodeError> {
-        let (genesis, key, config) = (home.genesis()?, home.key()?, home.config());
-        let roster = Roster::new(home, &genesis, key.public())?;
-        let mut me = identity(home, &genesis, key, &roster)?;
-        let Store { journal, archive, restored } = open_store(home, &genesis, &me, options)?;
-        me.settings.from_snapshot = starts_from_snapshot(options, &archive);
-        let network = Network::new(&link_delays(options, me.seat, &roster));
-        let network = network.map_err(|cause| NodeError::System { what: "a thread", cause })?;
-        let handle = Handle::new(&genesis, &me, roster, network.clone(), archive)?;
-        let (receiver, listen) = (handle.clone(), (!config.observer).then_some(config.listen));
-        let receiver = Arc::new(move |arrival| receiver.arrive(arrival));
-        let mesh = Mesh::new(&me, listen, handle.roster.clone(), network, receiver)?;
-        let api = http::listen(config, handle.clone(), options.dropped_log_lines.clone())?;
-        tracing::info!(
-            "{} of {} (chain {}) at height {}: {}API on {}",
-            handle.roster[me.seat].name,
-            genesis.name(),
-            genesis.chain().id(),
-            restored.ledger.top().height(),
-            listen.map(|address| format!("peers on {address}, ")).unwrap_or_default(),
-            config.api,
-        );
-
-        let clock = WallClock::start();
-        let (consensus, first_actions) = Consensus::start(me, restored, clock.now());
-        let (suppliers, answers): (_, Vec<_>) = handle.roster.iter().map(|_| mpsc::channel(2)).unzip();
-        let host = NodeHost::new(handle.clone(), journal, suppliers);
-        let driver = Driver { node: handle.clone(), machine: wrap(consensus), host, clock };
-        let (signal, ended) = mpsc::channel(1);
-        let writer = handle.clone();
-        let mut threads = vec![
-            spawn("consensus", &signal, move || driver.run(first_actions))?,
-            spawn("archive", &signal, move || {
-                stand_back();
-                writer.archive.flush_until_closed()
-            })?,
-        ];
-        for worker in std::iter::repeat_n(handle.clone(), checker::workers()) {
-            threads.push(spawn("checker", &signal, move || {
-                worker.checker.work();
-                Ok(())
-            })?);
-        }
-        let mut tasks = JoinSet::new();
-        tasks.spawn(mesh.run());
-        tasks.spawn(api);
+    ) -> Result<Workers, NodeError> {
+        let mut workers = Workers::new();
+        let (suppliers, answers): (_, Vec<_>) = roster.iter().map(|_| mpsc::channel(2)).unzip();
         for (peer, answers) in (0..).map(Seat).zip(answers) {
-            tasks.spawn(supplier::serve(handle.clone(), peer, answers));
+            workers.task(supplier::serve(self.archive.clone(), network.clone(), peer, answers));
         }
-        Ok(Self { handle, tasks, threads, ended })
+        let (archive, events, metrics) = (self.archive.clone(), self.events.clone(), self.metrics.clone());
+        let outputs = Outputs { archive, network, roster, verifier: me.verifier.clone(), events, metrics };
+        let (clock, participation) = (WallClock::start(), Participation::new(&me));
+        let (consensus, first_actions) = Consensus::start(me, restored, clock.now());
+        let driver = Driver {
+            intake: self.intake.clone(),
+            machine: wrap(consensus),
+            host: NodeHost::new(outputs, journal, suppliers),
+            events: self.events.clone(),
+            participation,
+            clock,
+        };
+        workers.thread("consensus", move || driver.run(first_actions))?;
+        let archive = self.archive.clone();
+        workers.thread("archive", move || {
+            stand_back();
+            archive.flush_until_closed()
+        })?;
+        for checker in std::iter::repeat_n(self.intake.checker.clone(), checker::workers()) {
+            workers.thread("checker", move || {
+                checker.work();
+                Ok(())
+            })?;
+        }
+        Ok(workers)
     }
 
-    /// Runs until `stop` is ready or the store fails, and then closes everything.
-    pub async fn run_until(mut self, stop: impl Future<Output = ()>) -> Result<(), NodeError> {
-        let task_ended = tokio::select! {
-            () = stop => false,
-            _ = self.ended.recv() => false,
-            _ = self.tasks.join_next() => true,
-        };
-        self.tasks.shutdown().await;
-        let Self { handle, threads, .. } = self;
-        let close = move || {
-            handle.close();
-            let mut joined = threads.into_iter().map(Thread::join);
-            // Consensus may be waiting for the archive's writer, which must outlast it.
-            let consensus = joined.next();
-            handle.archive.close();
-            let outcomes: Result<Vec<_>, _> = joined.chain(consensus).collect();
-            let outcomes = outcomes.ok().filter(|_| !task_ended).ok_or(NodeError::Panicked)?;
-            outcomes.into_iter().collect::<Result<(), _>>()?;
-            // The last flush is made here, since on busy cores the writer's priority would drag it out.
-            Ok(handle.archive.flush()?)
-        };
-        tokio::task::spawn_blocking(close).await.unwrap_or(Err(NodeError::Panicked))
+    /// Ends the threads, and writes what the archive still holds. It blocks.
+    pub(crate) fn close(self, workers: Workers) -> Result<(), NodeError> {
+        self.intake.inbox.close();
+        self.intake.checker.close();
+        // Consensus may be waiting for the archive's writer, which must outlast it.
+        workers.join(|| self.archive.close())?;
+        // The last flush is made here, since on busy cores the writer's priority would drag it out.
+        Ok(self.archive.flush()?)
     }
 }

@@ -1,5 +1,6 @@
 //! Giving one peer a snapshot. What is offered stays readable while the peer keeps asking, chunk after chunk.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use permit_ledger::{Hash, Height, Seat, Snapshot};
@@ -7,8 +8,8 @@ use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
-use super::Handle;
 use crate::consensus::{SnapshotAnswer, SnapshotStore};
+use crate::net::Network;
 use crate::store::{Archive, Pinned, StoreError};
 
 /// A snapshot that is held for a peer keeps the file's freed pages from being used again.
@@ -48,7 +49,12 @@ impl SnapshotStore for Transfer<'_> {
 }
 
 /// Runs until the node stops.
-pub(super) async fn serve(node: Handle, peer: Seat, mut answers: mpsc::Receiver<SnapshotAnswer>) {
+pub(super) async fn serve(
+    archive: Arc<Archive>,
+    network: Network,
+    peer: Seat,
+    mut answers: mpsc::Receiver<SnapshotAnswer>,
+) {
     let mut held = None;
     loop {
         let Ok(answer) = timeout(HOLD_MAX, answers.recv()).await else {
@@ -57,11 +63,11 @@ pub(super) async fn serve(node: Handle, peer: Seat, mut answers: mpsc::Receiver<
         };
         // Consensus has stopped, and says why itself.
         let Some(answer) = answer else { return std::future::pending().await };
-        let node = node.clone();
+        let (archive, network) = (archive.clone(), network.clone());
         let work = move || {
-            let mut transfer = Transfer { archive: &node.archive, held };
+            let mut transfer = Transfer { archive: &archive, held };
             match answer.complete(&mut transfer) {
-                Ok(message) => node.network.send(&[peer], message),
+                Ok(message) => network.send(&[peer], message),
                 Err(error) => tracing::error!("cannot give a peer the snapshot: {error}"),
             }
             transfer.held

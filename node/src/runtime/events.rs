@@ -1,18 +1,18 @@
-//! What consensus tells the rest of the node without being asked. Telling never waits for a reader.
+//! Updates from consensus to any number of subscribers, and the recent rejections. Publishing never waits for a reader.
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use permit_ledger::{Seat, Txid};
+use permit_ledger::Txid;
 use tokio::sync::broadcast;
 
 use crate::Refusal;
 use crate::consensus::{Notice, OrderedLayer};
-use crate::limits::{NEWS_BACKLOG_MAX, REJECTIONS_MAX};
+use crate::limits::{EVENT_BACKLOG_MAX, REJECTIONS_MAX};
 
 #[derive(Clone)]
-pub(crate) enum News {
+pub(crate) enum Update {
     Notice(Notice),
     Ordered(Arc<OrderedLayer>),
 }
@@ -23,26 +23,25 @@ struct Rejections {
     oldest_first: VecDeque<Txid>,
 }
 
-pub(crate) struct Newsroom {
-    sender: broadcast::Sender<News>,
+pub(crate) struct EventBus {
+    /// Each update has the count of those before it.
+    sender: broadcast::Sender<(u64, Update)>,
+    published: AtomicU64,
     rejections: Mutex<Rejections>,
-    /// By seat.
-    equivocations: Vec<AtomicU64>,
 }
 
-impl Newsroom {
-    pub(super) fn new(validators: usize, equivocators: impl Iterator<Item = Seat>) -> Self {
-        let newsroom = Self {
-            sender: broadcast::Sender::new(NEWS_BACKLOG_MAX),
-            rejections: Mutex::default(),
-            equivocations: (0..validators).map(|_| AtomicU64::new(0)).collect(),
-        };
-        equivocators.for_each(|seat| newsroom.equivocated(seat));
-        newsroom
+impl EventBus {
+    pub(super) fn new() -> Self {
+        let sender = broadcast::Sender::new(EVENT_BACKLOG_MAX);
+        Self { sender, published: AtomicU64::new(0), rejections: Mutex::default() }
     }
 
-    pub(super) fn publish(&self, news: News) {
-        let _ = self.sender.send(news);
+    pub(super) fn publish(&self, update: Update) {
+        let _ = self.sender.send((self.published.fetch_add(1, Relaxed), update));
+    }
+
+    pub(super) fn published(&self) -> u64 {
+        self.published.load(Relaxed)
     }
 
     /// A payment that this node refused may have been ordered all the same, and is then no longer a rejected one.
@@ -50,10 +49,10 @@ impl Newsroom {
         let mut rejections = self.rejections.lock().unwrap_or_else(PoisonError::into_inner);
         layer.entries.iter().for_each(|entry| _ = rejections.reasons.remove(&entry.transaction.id()));
         drop(rejections);
-        self.publish(News::Ordered(layer));
+        self.publish(Update::Ordered(layer));
     }
 
-    pub(crate) fn subscribe(&self) -> broadcast::Receiver<News> {
+    pub(crate) fn subscribe(&self) -> broadcast::Receiver<(u64, Update)> {
         self.sender.subscribe()
     }
 
@@ -71,13 +70,5 @@ impl Newsroom {
 
     pub(crate) fn rejection(&self, txid: &Txid) -> Option<Refusal> {
         self.rejections.lock().unwrap_or_else(PoisonError::into_inner).reasons.get(txid).copied()
-    }
-
-    pub(super) fn equivocated(&self, seat: Seat) {
-        self.equivocations[seat.index()].fetch_add(1, Relaxed);
-    }
-
-    pub(crate) fn equivocations(&self, seat: Seat) -> u64 {
-        self.equivocations[seat.index()].load(Relaxed)
     }
 }
