@@ -12,7 +12,7 @@ use serde::Serialize;
 use tokio::time::{Instant, sleep};
 
 use crate::Testnet;
-use crate::byzantine::mailbox::{Accomplice, Plot, Report};
+use crate::byzantine::mailbox::{MailboxClient, Plot, Report};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// How far into mallory's keys the owner of a coin is looked for.
@@ -38,9 +38,9 @@ pub struct Outcome {
     pub released: bool,
 }
 
-async fn until_report(deadline: Instant, accomplice: &Accomplice, plot: &Plot) -> anyhow::Result<Report> {
+async fn until_report(deadline: Instant, mailbox: &MailboxClient, plot: &Plot) -> anyhow::Result<Report> {
     loop {
-        if let Some(report) = accomplice.report_on(plot) {
+        if let Some(report) = mailbox.report_on(plot) {
             return Ok(report);
         }
         ensure!(Instant::now() < deadline, "gave up waiting for the Byzantine validator's fork");
@@ -112,10 +112,10 @@ pub async fn double_spend(
         size >= 4,
         "a drill needs a Byzantine validator, and a committee of {size} tolerates none; it takes four or more"
     );
-    let byzantine = testnet.seats().find(|seat| Accomplice::is_at(&testnet.home_path(*seat))).with_context(|| {
+    let byzantine = testnet.seats().find(|seat| MailboxClient::is_at(&testnet.home_path(*seat))).with_context(|| {
         format!("no Byzantine validator is running; stop the testnet if it is up, and start it with `permit testnet up --dir {dir} --byzantine {}`", size - 1)
     })?;
-    let accomplice = Accomplice::engage(&testnet.home_path(byzantine))?;
+    let mailbox = MailboxClient::engage(&testnet.home_path(byzantine))?;
     let mut nodes = Vec::new();
     for seat in testnet.seats() {
         let node = testnet.client(seat)?;
@@ -143,8 +143,8 @@ pub async fn double_spend(
 
     // Each round before the Byzantine validator's turn may take a round timeout.
     let deadline = Instant::now() + Duration::from_secs(60) + genesis.delta() * 32 * size as u32;
-    accomplice.send(&plot)?;
-    let report = until_report(deadline, &accomplice, &plot).await?;
+    mailbox.send(&plot)?;
+    let report = until_report(deadline, &mailbox, &plot).await?;
     let [for_bob, for_alice] = report.blocks;
     tell(format!(
         "{name} leads round {} and signs two blocks, each for a part of the validators: {} pays alice, {} pays bob",

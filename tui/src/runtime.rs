@@ -103,10 +103,10 @@ fn feed(wallet: &Wallet, nodes: &[String], sender: &mpsc::Sender<Message>) -> io
         wallet.use_nodes(nodes).map_err(io::Error::other)?;
     }
     let mut tasks = JoinSet::new();
-    if let Ok(mut surveyor) = wallet.survey() {
+    if let Ok(mut monitor) = wallet.survey() {
         let sender = sender.clone();
         tasks.spawn(async move {
-            while sender.send(Message::Survey(Box::new(surveyor.next().await))).await.is_ok() {}
+            while sender.send(Message::Network(Box::new(monitor.next().await))).await.is_ok() {}
         });
     }
     let (wallet, sender, mut changes) = (wallet.clone(), sender.clone(), wallet.changes());

@@ -20,8 +20,8 @@ pub(crate) const LABEL_CHARS_MAX: usize = 200;
 /// The most frozen coins that are read from one node.
 pub(crate) const FROZEN_LISTED_MAX: usize = 100_000;
 
-/// The most frozen coins that a survey follows: the wallet's own, and then the newest.
-pub(crate) const FROZEN_SURVEYED_MAX: usize = 1000;
+/// The most frozen coins that are monitored: the wallet's own, and then the newest.
+pub(crate) const FROZEN_MONITORED_MAX: usize = 1000;
 
 /// How far past its addresses a signer looks for the owner of an input.
 pub(crate) const SIGNER_SEARCH: u32 = 2000;
@@ -35,8 +35,8 @@ pub(crate) const PUSHED_MAX: usize = 256;
 /// The most pages in a row that may promise more and hold nothing.
 pub(crate) const EMPTY_PAGES_MAX: usize = 1000;
 
-/// How many heights of blocks a survey shows.
-pub(crate) const SURVEYED_HEIGHTS: usize = 32;
+/// How many of the newest heights are monitored.
+pub(crate) const MONITORED_HEIGHTS: usize = 32;
 
 /// How long a node may take to say which chain it is on, or to answer a small question.
 pub(crate) const QUESTION_TIMEOUT: Duration = Duration::from_secs(10);

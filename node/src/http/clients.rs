@@ -30,10 +30,10 @@ pub(super) struct Client {
 }
 
 /// In the client's buffers, and in everyone's.
-type Room = Option<[OwnedSemaphorePermit; 2]>;
+type BufferPermits = Option<[OwnedSemaphorePermit; 2]>;
 
 /// One connection's place among its client's.
-pub(super) type Place = OwnedSemaphorePermit;
+pub(super) type ConnectionPermit = OwnedSemaphorePermit;
 
 pub(super) struct Clients {
     known: Mutex<HashMap<IpAddr, Client>>,
@@ -43,7 +43,7 @@ pub(super) struct Clients {
 
 struct Buffered {
     bytes: Bytes,
-    _room: Room,
+    _room: BufferPermits,
 }
 
 impl AsRef<[u8]> for Buffered {
@@ -59,7 +59,7 @@ impl Clients {
     }
 
     /// Gives `None` if the client has all the connections that it may.
-    pub(super) fn connect(&self, address: IpAddr) -> Option<(Client, Place)> {
+    pub(super) fn connect(&self, address: IpAddr) -> Option<(Client, ConnectionPermit)> {
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         if known.len() >= 2 * API_CONNECTIONS_MAX {
             known.retain(|_, client| client.places.available_permits() < CLIENT_CONNECTIONS_MAX);
@@ -74,7 +74,7 @@ impl Clients {
     }
 
     /// A small body needs no room, so large ones that trickle cannot keep a payment out.
-    fn room_for(&self, client: &Client, bytes: usize) -> Result<Room, Failure> {
+    fn room_for(&self, client: &Client, bytes: usize) -> Result<BufferPermits, Failure> {
         if bytes <= SMALL_BODY_BYTES {
             return Ok(None);
         }

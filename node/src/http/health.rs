@@ -12,11 +12,11 @@ const STUCK_DELTAS: u32 = 32;
 
 impl Monitor {
     pub(super) fn diagnose(&self, view: &View) -> (Health, String) {
-        if let Some(warning) = self.roster[self.seat].trouble.duplicate() {
+        if let Some(warning) = self.roster[self.seat].problems.duplicate() {
             return (Health::Stuck, warning);
         }
         let (health, summary) = self.progress(view);
-        let duplicates = self.roster.iter().filter_map(|(_, member)| member.trouble.duplicate());
+        let duplicates = self.roster.iter().filter_map(|(_, member)| member.problems.duplicate());
         (health, duplicates.chain([summary]).collect::<Vec<_>>().join(". "))
     }
 

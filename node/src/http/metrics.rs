@@ -60,7 +60,7 @@ pub(super) async fn metrics(
     registry.register("peer_pauses", "Times that a peer was past its rate, and was not read from", pauses);
     let duplicates = Family::<[(&str, String); 1], Counter>::default();
     for (_, member) in monitor.roster.iter() {
-        duplicates.get_or_create(&[("node", member.name.clone())]).inc_by(member.trouble.duplicate_signs());
+        duplicates.get_or_create(&[("node", member.name.clone())]).inc_by(member.problems.duplicate_signs());
     }
     registry.register("duplicate_signs", "Signs that two nodes are running with one key", duplicates);
     let dropped = ConstCounter::new(monitor.metrics.dropped_log_lines.load(Relaxed));

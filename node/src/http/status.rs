@@ -56,8 +56,8 @@ impl Monitor {
             connected: peer.connected,
             missed_turns: peer.missed_turns,
             equivocated: self.metrics.equivocations(seat) > 0,
-            duplicated: member.trouble.duplicate().is_some(),
-            link_error: member.trouble.last_failure().filter(|_| !peer.connected),
+            duplicated: member.problems.duplicate().is_some(),
+            link_error: member.problems.last_failure().filter(|_| !peer.connected),
             _more: (),
         }
     }
@@ -67,8 +67,8 @@ impl Monitor {
         ObserverStatus {
             name: member.name.clone(),
             connected: peer.connected,
-            duplicated: member.trouble.duplicate().is_some(),
-            link_error: member.trouble.last_failure().filter(|_| !peer.connected),
+            duplicated: member.problems.duplicate().is_some(),
+            link_error: member.problems.last_failure().filter(|_| !peer.connected),
             _more: (),
         }
     }

@@ -80,8 +80,8 @@ pub(super) struct Opened {
     pub(super) streams: [Stream; 2],
 }
 
-/// Knows who may come in.
-pub(super) struct Doorman {
+/// Opens links, with the members of the roster only.
+pub(super) struct Handshaker {
     hello: Hello,
     me: Seat,
     seats: HashMap<PeerId, Seat>,
@@ -116,7 +116,7 @@ async fn drive(muxer: &mut StreamMuxerBox) -> Failure {
     }
 }
 
-impl Doorman {
+impl Handshaker {
     pub(super) fn new(chain: ChainId, roster: &Roster, me: Seat, run: u64) -> Self {
         let seats = roster.iter().filter_map(|(seat, member)| {
             let key = identity::ed25519::PublicKey::try_from_bytes(member.key.as_bytes()).ok()?;

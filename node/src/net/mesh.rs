@@ -16,8 +16,8 @@ use tokio::time::Instant;
 use permit_ledger::{Seat, printable};
 
 use super::duplicates::LinkHistory;
-use super::handshake::{self, Doorman, Failure, Opened, Secured};
-use super::trouble::Throttle;
+use super::handshake::{self, Failure, Handshaker, Opened, Secured};
+use super::problems::Throttle;
 use super::{Arrival, Network, Receiver, Roster, dial, link};
 use crate::NodeError;
 use crate::consensus::Identity;
@@ -53,7 +53,7 @@ enum Step {
 pub(crate) struct Mesh {
     me: Seat,
     transport: Boxed<Secured>,
-    doorman: Arc<Doorman>,
+    handshaker: Arc<Handshaker>,
     peers: Vec<Peer>,
     tasks: JoinSet<Step>,
     /// Where each one under way comes from.
@@ -61,7 +61,7 @@ pub(crate) struct Mesh {
     links_made: u64,
     stranger_warnings: Throttle,
     /// So many peers cannot all be lying.
-    witnesses_min: usize,
+    reporters_min: usize,
     roster: Arc<Roster>,
     network: Network,
     receiver: Receiver,
@@ -96,18 +96,18 @@ impl Mesh {
         for (_, member) in
             roster.iter().take(committee.size()).filter(|(_, member)| member.endpoint.is_none())
         {
-            member.trouble.failed("it has no endpoint to dial, and has not dialled this node");
+            member.problems.failed("it has no endpoint to dial, and has not dialled this node");
         }
         Ok(Self {
             me: me.seat,
             transport,
-            doorman: Arc::new(Doorman::new(*me.verifier.chain().id(), &roster, me.seat, run)),
+            handshaker: Arc::new(Handshaker::new(*me.verifier.chain().id(), &roster, me.seat, run)),
             peers: roster.iter().map(|_| Peer::default()).collect(),
             tasks: JoinSet::new(),
             handshakes: Vec::new(),
             links_made: 0,
             stranger_warnings: Throttle::default(),
-            witnesses_min: if me.seat.index() < committee.size() { committee.faulty() + 1 } else { 1 },
+            reporters_min: if me.seat.index() < committee.size() { committee.faulty() + 1 } else { 1 },
             roster,
             network,
             receiver,
@@ -156,9 +156,9 @@ impl Mesh {
     where
         F: Future<Output = std::io::Result<Secured>>,
     {
-        let doorman = self.doorman.clone();
+        let handshaker = self.handshaker.clone();
         contained(async move {
-            doorman.open(upgrade.await.map_err(|error| Failure::transport(&error))?, dialled).await
+            handshaker.open(upgrade.await.map_err(|error| Failure::transport(&error))?, dialled).await
         })
     }
 
@@ -202,7 +202,7 @@ impl Mesh {
                     if link.since.elapsed() < STABLE_AFTER { peer.failures.saturating_add(1) } else { 0 };
                 peer.history.ended(link.since, Instant::now());
                 tracing::info!("lost {}: {failure}", self.roster[seat].name);
-                self.roster[seat].trouble.failed(&format!("the link ended: {failure}"));
+                self.roster[seat].problems.failed(&format!("the link ended: {failure}"));
                 self.suspect_duplicate();
                 self.network.outboxes()[seat.index()] = None;
                 (self.receiver)(Arrival::Disconnected(seat));
@@ -218,7 +218,7 @@ impl Mesh {
         let endpoint = endpoint.unwrap_or_default();
         if seat != self.me && peer.link.is_none() {
             let cause = format!("{endpoint}: {failure}");
-            member.trouble.failed(&cause);
+            member.problems.failed(&cause);
             if peer.warnings.allows(&cause) {
                 tracing::warn!("cannot reach {} at {cause}", member.name);
             }
@@ -237,7 +237,7 @@ impl Mesh {
                 let host: Multiaddr = from.iter().take(1).collect();
                 return self.saw_own_duplicate(&format!("it dialled from {host}"));
             }
-            Failure::Chain { seat, .. } => self.roster[*seat].trouble.failed(&failure.to_string()),
+            Failure::Chain { seat, .. } => self.roster[*seat].problems.failed(&failure.to_string()),
             _ => {}
         }
         if self.stranger_warnings.allows(&failure.to_string()) {
@@ -248,13 +248,13 @@ impl Mesh {
     /// Where neither copy answers at the endpoint, what the peers do is the only sign.
     fn suspect_duplicate(&self) {
         let cutting = self.peers.iter().filter(|peer| peer.history.keeps_cutting(Instant::now()));
-        if cutting.count() >= self.witnesses_min {
+        if cutting.count() >= self.reporters_min {
             self.saw_own_duplicate("so it seems, for peers that stay up keep closing this node's links");
         }
     }
 
     fn saw_own_duplicate(&self, sign: &str) {
-        self.roster[self.me].trouble.saw_duplicate(format!(
+        self.roster[self.me].problems.saw_duplicate(format!(
             "another node is running with this node's key ({sign}). Stop one of them at once"
         ));
     }
@@ -289,7 +289,7 @@ impl Mesh {
         if peer.history.opened(run) {
             let name = &self.roster[seat].name;
             let warning = format!("two nodes are running with {name}'s key; its operator must stop one");
-            self.roster[seat].trouble.saw_duplicate(warning);
+            self.roster[seat].problems.saw_duplicate(warning);
         }
         self.links_made += 1;
         let number = self.links_made;

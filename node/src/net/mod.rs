@@ -12,8 +12,8 @@ mod handshake;
 mod link;
 mod mesh;
 mod outbox;
+mod problems;
 mod roster;
-mod trouble;
 
 use std::sync::Arc;
 

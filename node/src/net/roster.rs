@@ -8,13 +8,13 @@ use permit_genesis::{FileError, Genesis, Validator};
 use permit_ledger::{PublicKey, Seat, signature};
 
 use super::allowance::Allowance;
-use super::trouble::Trouble;
+use super::problems::PeerProblems;
 use crate::Home;
 use crate::limits::{FRAME_EXTRA_BYTES, OBSERVERS_MAX};
 
 pub(crate) struct Member {
     pub(crate) name: String,
-    pub(crate) trouble: Trouble,
+    pub(crate) problems: PeerProblems,
     pub(super) key: PublicKey,
     pub(super) endpoint: Option<Multiaddr>,
     /// Urgent, then bulk.
@@ -70,7 +70,7 @@ impl Roster {
         let seats = listed.len();
         let member = |Validator { name, key, endpoint, .. }| Member {
             name,
-            trouble: Trouble::default(),
+            problems: PeerProblems::default(),
             key,
             endpoint: endpoint.and_then(|endpoint| endpoint.parse().ok()),
             allowances: [(); 2].map(|()| Allowance::new(frame_bytes_max, seats)),

@@ -2,14 +2,14 @@
 
 use permit_ledger::{Seal, Seat, Transaction};
 
-use super::Intake;
+use super::Inputs;
 use super::checker::Job;
 use super::inbox::Input;
 use crate::consensus::{Event, Message};
 use crate::limits::PENDING_MESSAGE_BYTES_MAX;
 use crate::net::{Arrival, Receipt};
 
-impl Intake {
+impl Inputs {
     pub(super) fn arrive(&self, arrival: Arrival) {
         let (event, receipt) = match arrival {
             Arrival::Connected(seat, wire) => (Event::Connected(seat, wire), None),

@@ -8,7 +8,7 @@ use permit_ledger::{ProvenHeader, Seat};
 use super::host::NodeHost;
 use super::inbox::Input;
 use super::participation::Participation;
-use super::{EventBus, Intake, Machine, View};
+use super::{EventBus, Inputs, Machine, View};
 use crate::consensus::{Action, Consensus, Effect, Event, Gate, Message, Time};
 use crate::meter::timed;
 use crate::net::Receipt;
@@ -30,7 +30,7 @@ impl WallClock {
 }
 
 pub(super) struct Driver<M> {
-    pub(super) intake: Intake,
+    pub(super) inputs: Inputs,
     pub(super) machine: M,
     pub(super) host: NodeHost,
     pub(super) events: Arc<EventBus>,
@@ -54,7 +54,7 @@ impl<M: Machine> Driver<M> {
         loop {
             gate.pass(std::mem::take(&mut actions), &mut self.host)?;
             let (consensus, now) = (self.machine.consensus(), self.clock.now());
-            self.intake.gauges.look_at(consensus);
+            self.inputs.gauges.look_at(consensus);
             self.participation.note_round(consensus.state().round, now);
             if now >= tell_at && consensus.is_catching_up() {
                 tell_at = now + PROGRESS_INTERVAL;
@@ -62,7 +62,7 @@ impl<M: Machine> Driver<M> {
             }
             let input = match self.machine.deadline().saturating_sub(now).min(PATIENCE_MAX) {
                 Duration::ZERO => Some(Input::Event(Event::Tick, None)),
-                patience => self.intake.inbox.pop(patience),
+                patience => self.inputs.inbox.pop(patience),
             };
             let now = self.clock.now();
             if let Some(Input::Event(event, _)) = &input {
@@ -105,7 +105,7 @@ impl<M: Machine> Driver<M> {
         };
         let paused = self.may_check_block(&event).then(|| {
             let started = Instant::now();
-            let paused = self.intake.checker.pause();
+            let paused = self.inputs.checker.pause();
             receipt.add(started.elapsed());
             paused
         });

@@ -48,7 +48,7 @@ pub(crate) struct Stopped;
 
 /// The ways to the consensus thread. Clones share them.
 #[derive(Clone)]
-struct Intake {
+struct Inputs {
     inbox: Arc<Inbox>,
     checker: Arc<Checker>,
     gauges: Arc<Gauges>,
@@ -56,7 +56,7 @@ struct Intake {
 
 /// The queues around consensus. They take input before it [starts](Self::start).
 pub(crate) struct Runtime {
-    intake: Intake,
+    inputs: Inputs,
     archive: Arc<Archive>,
     pub(crate) events: Arc<EventBus>,
     pub(crate) metrics: Arc<Metrics>,
@@ -79,23 +79,23 @@ impl Runtime {
         let equivocators = archive.equivocated_rounds()?.into_iter().map(|round| committee.leader(round));
         let metrics = Arc::new(Metrics::new(committee.size(), equivocators, dropped_log_lines));
         let (checker, gauges) = (Arc::new(Checker::new(me.verifier.clone())), Arc::new(Gauges::new()));
-        let intake = Intake { inbox: Arc::default(), checker, gauges };
-        Ok(Self { intake, archive, events: Arc::new(EventBus::new()), metrics })
+        let inputs = Inputs { inbox: Arc::default(), checker, gauges };
+        Ok(Self { inputs, archive, events: Arc::new(EventBus::new()), metrics })
     }
 
     /// Takes what comes from peers.
     pub(crate) fn receiver(&self) -> Receiver {
-        let intake = self.intake.clone();
-        Arc::new(move |arrival| intake.arrive(arrival))
+        let inputs = self.inputs.clone();
+        Arc::new(move |arrival| inputs.arrive(arrival))
     }
 
     pub(crate) fn submitter(&self) -> Submitter {
-        Submitter::new(self.intake.clone(), self.metrics.clone())
+        Submitter::new(self.inputs.clone(), self.metrics.clone())
     }
 
     /// With the task that serves them.
     pub(crate) fn views(&self) -> (Views, impl Future<Output = ()> + use<>) {
-        Views::new(self.intake.inbox.clone())
+        Views::new(self.inputs.inbox.clone())
     }
 
     pub(crate) fn start<M: Machine>(
@@ -115,7 +115,7 @@ impl Runtime {
         let (clock, participation) = (WallClock::start(), Participation::new(&me));
         let (consensus, first_actions) = Consensus::start(me, restored, clock.now());
         let driver = Driver {
-            intake: self.intake.clone(),
+            inputs: self.inputs.clone(),
             machine: wrap(consensus),
             host: NodeHost::new(outputs, journal, suppliers),
             events: self.events.clone(),
@@ -128,7 +128,7 @@ impl Runtime {
             stand_back();
             archive.flush_until_closed()
         })?;
-        for checker in std::iter::repeat_n(self.intake.checker.clone(), checker::workers()) {
+        for checker in std::iter::repeat_n(self.inputs.checker.clone(), checker::workers()) {
             workers.thread("checker", move || {
                 checker.work();
                 Ok(())
@@ -139,8 +139,8 @@ impl Runtime {
 
     /// Ends the threads, and writes what the archive still holds. It blocks.
     pub(crate) fn close(self, workers: Workers) -> Result<(), NodeError> {
-        self.intake.inbox.close();
-        self.intake.checker.close();
+        self.inputs.inbox.close();
+        self.inputs.checker.close();
         // Consensus may be waiting for the archive's writer, which must outlast it.
         workers.join(|| self.archive.close())?;
         // The last flush is made here, since on busy cores the writer's priority would drag it out.

@@ -7,7 +7,7 @@ use tokio::sync::{Semaphore, oneshot};
 
 use super::checker::Job;
 use super::inbox::Input;
-use super::{Intake, Metrics, Stopped};
+use super::{Inputs, Metrics, Stopped};
 use crate::Refusal;
 use crate::limits::{API_CONNECTIONS_MAX, UNCHECKED_PAYMENTS_MAX};
 
@@ -17,17 +17,17 @@ pub(crate) type Admission = Result<Result<(), Refusal>, Invalid>;
 /// Clones share their bounds.
 #[derive(Clone)]
 pub(crate) struct Submitter {
-    intake: Intake,
+    inputs: Inputs,
     metrics: Arc<Metrics>,
     unchecked: Arc<Semaphore>,
     releases: Arc<Semaphore>,
 }
 
 impl Submitter {
-    pub(super) fn new(intake: Intake, metrics: Arc<Metrics>) -> Self {
+    pub(super) fn new(inputs: Inputs, metrics: Arc<Metrics>) -> Self {
         let [unchecked, releases] =
             [UNCHECKED_PAYMENTS_MAX, API_CONNECTIONS_MAX].map(Semaphore::new).map(Arc::new);
-        Self { intake, metrics, unchecked, releases }
+        Self { inputs, metrics, unchecked, releases }
     }
 
     /// Checks payments and offers them to the pool. Gives `None`, with no work done, if the node is full.
@@ -39,7 +39,7 @@ impl Submitter {
             return Ok(None);
         };
         if !self
-            .intake
+            .inputs
             .gauges
             .pool_has_room(UNCHECKED_PAYMENTS_MAX - self.unchecked.available_permits() - charge)
         {
@@ -49,8 +49,8 @@ impl Submitter {
             self.metrics.submitted(first.id());
         }
         let (sender, answer) = oneshot::channel();
-        let inbox = self.intake.inbox.clone();
-        self.intake.checker.check(Job::new(payments, None, move |checked, _| {
+        let inbox = self.inputs.inbox.clone();
+        self.inputs.checker.check(Job::new(payments, None, move |checked, _| {
             let good = checked.iter().flatten().cloned().collect();
             let reply = move |results: Vec<Result<(), Refusal>>| {
                 let mut results = results.into_iter();
@@ -67,7 +67,7 @@ impl Submitter {
     pub(crate) async fn release(&self, seal: Verified<Seal>) -> Result<(), Stopped> {
         let place = self.releases.clone().acquire_owned().await.map_err(|_| Stopped)?;
         let (sender, taken) = oneshot::channel();
-        self.intake.inbox.push(Input::Release(seal, sender, place));
+        self.inputs.inbox.push(Input::Release(seal, sender, place));
         taken.await.map_err(|_| Stopped)
     }
 }

@@ -25,7 +25,7 @@ pub(super) const EQUIVOCATIONS: TableDefinition<u64, &[u8]> = TableDefinition::n
 
 /// What the file has, and what waits to be flushed.
 #[derive(Default)]
-pub(super) struct Shelf {
+pub(super) struct WriteBuffer {
     /// The file has the layers above this one, up to `stored`.
     pub(super) base: Totals,
     pub(super) stored: Height,
@@ -45,8 +45,8 @@ pub struct Archive {
     pub(super) db: Db,
     pub(super) settings: Settings,
     pub(super) journal_round: JournalRound,
-    shelf: Mutex<Shelf>,
-    /// Held from when a writer looks at the shelf until it has set it right.
+    buffer: Mutex<WriteBuffer>,
+    /// Held from when a writer looks at the buffer until it has set it right.
     writing: Mutex<()>,
     pub(super) changed: Condvar,
     /// Recently read layers, the newest read last.
@@ -112,7 +112,7 @@ impl Archive {
         journal_round: JournalRound,
     ) -> Result<(Self, Ledger, Option<Round>), StoreError> {
         let db = open_db(file, genesis, false)?;
-        let (ledger, shelf, ordered_by) = db.read(|transaction| {
+        let (ledger, buffer, ordered_by) = db.read(|transaction| {
             let (base, stored) = (base(transaction)?, top(transaction)?);
             let mut ledger = snapshot::read(transaction, genesis)?;
             let snapshot_height = ledger.top().height();
@@ -123,12 +123,13 @@ impl Archive {
             let journal_round = recorded.map(|(_, round)| round);
             Ok((
                 ledger,
-                Shelf { base, stored, snapshot_height, journal_round, ..Shelf::default() },
+                WriteBuffer { base, stored, snapshot_height, journal_round, ..WriteBuffer::default() },
                 ordered_by,
             ))
         })?;
         let (writing, changed, cache) = Default::default();
-        let archive = Self { db, settings, journal_round, shelf: Mutex::new(shelf), writing, changed, cache };
+        let archive =
+            Self { db, settings, journal_round, buffer: Mutex::new(buffer), writing, changed, cache };
         archive.complete_index()?;
         Ok((archive, ledger, ordered_by))
     }
@@ -137,31 +138,31 @@ impl Archive {
         self.writing.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn shelf(&self) -> MutexGuard<'_, Shelf> {
-        self.shelf.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn buffer(&self) -> MutexGuard<'_, WriteBuffer> {
+        self.buffer.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The height up to which layers are on disk.
     pub fn stored_height(&self) -> Height {
-        self.shelf().stored
+        self.buffer().stored
     }
 
     /// The height of the highest ordered layer.
     pub fn height(&self) -> Height {
-        let shelf = self.shelf();
-        Height(shelf.stored.0 + shelf.layers.len() as u64)
+        let buffer = self.buffer();
+        Height(buffer.stored.0 + buffer.layers.len() as u64)
     }
 
     /// Adds the layers of one [`Effect::Order`](crate::consensus::Effect::Order). Readers see them at once.
     /// It waits while the disk is three batches behind.
     pub fn push(&self, layers: &[Arc<OrderedLayer>]) {
-        let is_full = |shelf: &mut Shelf| shelf.weight >= 3 * FLUSH_ENTRIES && !shelf.closed;
-        let mut shelf =
-            self.changed.wait_while(self.shelf(), is_full).unwrap_or_else(PoisonError::into_inner);
-        let was_empty = shelf.layers.is_empty();
-        shelf.weight += layers.iter().map(|layer| weight(layer)).sum::<u64>();
-        shelf.layers.extend(layers.iter().cloned());
-        if was_empty || shelf.weight >= FLUSH_ENTRIES {
+        let is_full = |buffer: &mut WriteBuffer| buffer.weight >= 3 * FLUSH_ENTRIES && !buffer.closed;
+        let mut buffer =
+            self.changed.wait_while(self.buffer(), is_full).unwrap_or_else(PoisonError::into_inner);
+        let was_empty = buffer.layers.is_empty();
+        buffer.weight += layers.iter().map(|layer| weight(layer)).sum::<u64>();
+        buffer.layers.extend(layers.iter().cloned());
+        if was_empty || buffer.weight >= FLUSH_ENTRIES {
             self.changed.notify_all();
         }
     }
@@ -171,7 +172,7 @@ impl Archive {
         let round = proof.first.header.round;
         let is_new = self.equivocations(round, 1)?.iter().all(|known| known.first.header.round != round);
         if is_new {
-            self.shelf().equivocations.push(proof);
+            self.buffer().equivocations.push(proof);
             self.changed.notify_all();
         }
         Ok(is_new)
@@ -179,7 +180,7 @@ impl Archive {
 
     /// Has the next flush write a snapshot of a ledger whose layers have been [pushed](Self::push).
     pub fn checkpoint(&self, ledger: Ledger) {
-        self.shelf().checkpoint = Some(ledger);
+        self.buffer().checkpoint = Some(ledger);
         self.changed.notify_all();
     }
 }
@@ -189,12 +190,12 @@ impl History for Archive {
 
     fn layer(&self, height: Height) -> Result<Option<Arc<OrderedLayer>>, StoreError> {
         {
-            let shelf = self.shelf();
-            if height <= shelf.base.height {
+            let buffer = self.buffer();
+            if height <= buffer.base.height {
                 return Ok(None);
             }
-            if let Some(place) = height.0.checked_sub(shelf.stored.0 + 1) {
-                return Ok(usize::try_from(place).ok().and_then(|place| shelf.layers.get(place)).cloned());
+            if let Some(place) = height.0.checked_sub(buffer.stored.0 + 1) {
+                return Ok(usize::try_from(place).ok().and_then(|place| buffer.layers.get(place)).cloned());
             }
         }
         let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use permit_ledger::{Height, encode};
 use redb::WriteTransaction;
 
-use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS, Shelf, weight};
+use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS, WriteBuffer, weight};
 use super::{Archive, Fault, StoreError, file, index, prune, record, rollback, snapshot};
 use crate::consensus::OrderedLayer;
 use crate::limits::FLUSH_ENTRIES;
@@ -14,7 +14,7 @@ use crate::limits::FLUSH_ENTRIES;
 /// How long a batch may gather. The journal holds its blocks meanwhile.
 const GATHER: Duration = Duration::from_secs(5);
 
-impl Shelf {
+impl WriteBuffer {
     fn is_empty(&self) -> bool {
         self.layers.is_empty() && self.equivocations.is_empty() && self.checkpoint.is_none()
     }
@@ -64,8 +64,8 @@ fn write_index(transaction: &WriteTransaction, layers: &[Arc<OrderedLayer>]) -> 
 
 impl Archive {
     /// Pruning counts, since on a network at rest no other flush would come to do it.
-    fn needs_flush(&self, shelf: &Shelf) -> bool {
-        !shelf.is_empty() || self.prunable(shelf).is_some()
+    fn needs_flush(&self, buffer: &WriteBuffer) -> bool {
+        !buffer.is_empty() || self.prunable(buffer).is_some()
     }
 
     /// Writes all that waits, and prunes, in one commit.
@@ -73,16 +73,16 @@ impl Archive {
         let _writing = self.writing();
         let base = self.next_base()?;
         let (layers, equivocations, ledger, journal_round) = {
-            let mut shelf = self.shelf();
-            let journal_round = self.journal_round.get().filter(|round| Some(*round) > shelf.journal_round);
-            if !self.needs_flush(&shelf) && journal_round.is_none() {
+            let mut buffer = self.buffer();
+            let journal_round = self.journal_round.get().filter(|round| Some(*round) > buffer.journal_round);
+            if !self.needs_flush(&buffer) && journal_round.is_none() {
                 return Ok(());
             }
-            shelf.base = base.unwrap_or(shelf.base);
+            buffer.base = base.unwrap_or(buffer.base);
             (
-                Vec::from(shelf.layers.clone()),
-                shelf.equivocations.clone(),
-                shelf.checkpoint.take(),
+                Vec::from(buffer.layers.clone()),
+                buffer.equivocations.clone(),
+                buffer.checkpoint.take(),
                 journal_round,
             )
         };
@@ -101,13 +101,13 @@ impl Archive {
             if self.settings.index { write_index(transaction, &layers) } else { Ok(()) }
         })?;
         let flushed_weight: u64 = layers.iter().map(|layer| weight(layer)).sum();
-        let mut shelf = self.shelf();
-        shelf.stored.0 += layers.len() as u64;
-        shelf.snapshot_height = snapshot_height.unwrap_or(shelf.snapshot_height);
-        shelf.journal_round = shelf.journal_round.max(journal_round);
-        shelf.weight -= flushed_weight;
-        shelf.layers.drain(..layers.len());
-        shelf.equivocations.drain(..equivocations.len());
+        let mut buffer = self.buffer();
+        buffer.stored.0 += layers.len() as u64;
+        buffer.snapshot_height = snapshot_height.unwrap_or(buffer.snapshot_height);
+        buffer.journal_round = buffer.journal_round.max(journal_round);
+        buffer.weight -= flushed_weight;
+        buffer.layers.drain(..layers.len());
+        buffer.equivocations.drain(..equivocations.len());
         self.changed.notify_all();
         Ok(())
     }
@@ -116,10 +116,10 @@ impl Archive {
     pub(crate) fn flush_until_closed(&self) -> Result<(), StoreError> {
         let _closing = CloseOnDrop(self);
         loop {
-            let is_idle = |shelf: &mut Shelf| !self.needs_flush(shelf) && !shelf.closed;
-            let shelf =
-                self.changed.wait_while(self.shelf(), is_idle).unwrap_or_else(PoisonError::into_inner);
-            let gathered = self.changed.wait_timeout_while(shelf, GATHER, |shelf| !shelf.is_urgent());
+            let is_idle = |buffer: &mut WriteBuffer| !self.needs_flush(buffer) && !buffer.closed;
+            let buffer =
+                self.changed.wait_while(self.buffer(), is_idle).unwrap_or_else(PoisonError::into_inner);
+            let gathered = self.changed.wait_timeout_while(buffer, GATHER, |buffer| !buffer.is_urgent());
             if gathered.unwrap_or_else(PoisonError::into_inner).0.closed {
                 return Ok(());
             }
@@ -129,7 +129,7 @@ impl Archive {
 
     /// Ends [`flush_until_closed`](Self::flush_until_closed).
     pub(crate) fn close(&self) {
-        self.shelf().closed = true;
+        self.buffer().closed = true;
         self.changed.notify_all();
     }
 

@@ -3,7 +3,7 @@
 use permit_ledger::{Height, Ledger, Totals};
 use redb::WriteTransaction;
 
-use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, Shelf};
+use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, WriteBuffer};
 use super::{Archive, Fault, StoreError, file, index, record, snapshot};
 use crate::limits::PRUNED_LAYERS_MAX;
 
@@ -26,15 +26,16 @@ pub(super) fn remove(transaction: &WriteTransaction, base: &Totals) -> Result<()
 impl Archive {
     /// The highest layer that the next flush should remove, if it should remove any. A start needs the layers above
     /// the snapshot, and so do peers that take it.
-    pub(super) fn prunable(&self, shelf: &Shelf) -> Option<Height> {
-        let needless = shelf.stored.0.saturating_sub(self.settings.keep_blocks?).min(shelf.snapshot_height.0);
-        let base = shelf.base.height;
+    pub(super) fn prunable(&self, buffer: &WriteBuffer) -> Option<Height> {
+        let needless =
+            buffer.stored.0.saturating_sub(self.settings.keep_blocks?).min(buffer.snapshot_height.0);
+        let base = buffer.base.height;
         Some(Height(needless.min(base.0 + PRUNED_LAYERS_MAX))).filter(|height| *height > base)
     }
 
     /// The totals of the [prunable](Self::prunable) layer.
     pub(super) fn next_base(&self) -> Result<Option<Totals>, StoreError> {
-        let Some(height) = self.prunable(&self.shelf()) else { return Ok(None) };
+        let Some(height) = self.prunable(&self.buffer()) else { return Ok(None) };
         self.db.read(|transaction| record::totals(transaction, height)).map(Some)
     }
 
@@ -42,20 +43,20 @@ impl Archive {
     pub fn leap(&self, ledger: Ledger) -> Result<(), StoreError> {
         let _writing = self.writing();
         let base = *ledger.top().totals();
-        self.shelf().base = base;
+        self.buffer().base = base;
         self.db.write_quickly_repaired(|transaction| {
             remove(transaction, &base)?;
             snapshot::write(transaction, ledger).map(drop)
         })?;
-        let mut shelf = self.shelf();
-        (shelf.stored, shelf.snapshot_height, shelf.checkpoint) = (base.height, base.height, None);
-        (shelf.layers, shelf.weight) = Default::default();
+        let mut buffer = self.buffer();
+        (buffer.stored, buffer.snapshot_height, buffer.checkpoint) = (base.height, base.height, None);
+        (buffer.layers, buffer.weight) = Default::default();
         Ok(())
     }
 
     /// The totals of the highest layer that it no longer has, or of the genesis.
     pub(crate) fn base(&self) -> Totals {
-        self.shelf().base
+        self.buffer().base
     }
 
     /// If it does not, it is an archive that keeps every block.

@@ -55,7 +55,7 @@ impl Archive {
     }
 
     fn unflushed_layers(&self) -> Vec<Arc<OrderedLayer>> {
-        self.shelf().layers.clone().into()
+        self.buffer().layers.clone().into()
     }
 
     /// The first layer after which `counter` is above `number`.
@@ -66,7 +66,7 @@ impl Archive {
         counter: fn(&Totals) -> u64,
     ) -> Result<Option<Arc<OrderedLayer>>, StoreError> {
         let unflushed = {
-            let layers = &self.shelf().layers;
+            let layers = &self.buffer().layers;
             layers.get(layers.partition_point(|layer| counter(&layer.totals) <= number)).cloned()
         };
         let stored = self.db.read(|transaction| {
@@ -179,7 +179,7 @@ impl Archive {
 
     /// The first `limit` proofs of rounds from `from` on.
     pub(crate) fn equivocations(&self, from: Round, limit: usize) -> Result<Vec<Equivocation>, StoreError> {
-        let unflushed = self.shelf().equivocations.clone();
+        let unflushed = self.buffer().equivocations.clone();
         let mut proofs: BTreeMap<_, _> =
             unflushed.into_iter().map(|proof| (proof.first.header.round, proof)).collect();
         self.db.read(|transaction| {

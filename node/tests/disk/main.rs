@@ -9,7 +9,7 @@ use permit_ledger::{Amount, Height, Round, Seat};
 use permit_node::consensus::{Event, History, Message, Ticket};
 use permit_node::store::{self, Settings, Store, StoreError};
 use story::Story;
-use validator::{Validator, Witness};
+use validator::{Observed, Validator};
 
 struct Bench {
     story: Story,
@@ -41,14 +41,14 @@ impl Bench {
         Ok(())
     }
 
-    fn live(&self, drive: &Drive, witness: &mut Witness) -> Result<(), StoreError> {
-        self.play(&mut Validator::start(&self.story, drive, witness)?)
+    fn live(&self, drive: &Drive, observed: &mut Observed) -> Result<(), StoreError> {
+        self.play(&mut Validator::start(&self.story, drive, observed)?)
     }
 
     /// A validator that had gone back a round would now permit the old position in the round that it was in.
-    fn assert_no_rival(&self, drive: &Drive, mut witness: Witness) {
-        let (stored, last) = (witness.stored, witness.permits.keys().last().copied());
-        let mut validator = Validator::start(&self.story, drive, &mut witness).unwrap();
+    fn assert_no_rival(&self, drive: &Drive, mut observed: Observed) {
+        let (stored, last) = (observed.stored, observed.permits.keys().last().copied());
+        let mut validator = Validator::start(&self.story, drive, &mut observed).unwrap();
         assert!(validator.archive().stored_height() >= stored);
         let round = validator.consensus.state().round;
         if let Some(last) = last.filter(|last| last.0 > 0) {
@@ -87,26 +87,26 @@ fn assert_clear(outcome: Result<(), StoreError>) -> bool {
 
 fn at_every_operation(fault: Fault) {
     let bench = Bench::new();
-    let (sound, mut witness) = (bench.fresh.reboot(), Witness::default());
-    let mut validator = Validator::start(&bench.story, &sound, &mut witness).unwrap();
+    let (sound, mut observed) = (bench.fresh.reboot(), Observed::default());
+    let mut validator = Validator::start(&bench.story, &sound, &mut observed).unwrap();
     bench.play(&mut validator).unwrap();
     let before_closing = sound.operations();
     drop(validator);
-    assert_eq!((witness.permits.len(), witness.results.len()), (6, 1));
+    assert_eq!((observed.permits.len(), observed.results.len()), (6, 1));
 
     for operation in 0..sound.operations() {
         println!("{fault:?} at operation {operation} of {}", sound.operations());
-        let (drive, mut witness) = (bench.fresh.reboot().fail_at(operation, fault), Witness::default());
-        assert_eq!(assert_clear(bench.live(&drive, &mut witness)), operation < before_closing);
-        bench.assert_no_rival(&drive.reboot(), witness);
+        let (drive, mut observed) = (bench.fresh.reboot().fail_at(operation, fault), Observed::default());
+        assert_eq!(assert_clear(bench.live(&drive, &mut observed)), operation < before_closing);
+        bench.assert_no_rival(&drive.reboot(), observed);
     }
 }
 
 #[test]
 fn the_journal_does_not_grow_with_the_rounds() {
     let bench = Bench::new();
-    let (drive, mut witness) = (bench.fresh.reboot(), Witness::default());
-    let mut validator = Validator::start(&bench.story, &drive, &mut witness).unwrap();
+    let (drive, mut observed) = (bench.fresh.reboot(), Observed::default());
+    let mut validator = Validator::start(&bench.story, &drive, &mut observed).unwrap();
     let mut size_after = |rounds: std::ops::Range<u64>| {
         for round in rounds {
             validator.handle(Event::Message(Seat(0), bench.story.timeouts(Round(round)))).unwrap();
@@ -121,7 +121,7 @@ fn the_journal_does_not_grow_with_the_rounds() {
 fn a_snapshot_is_followed_by_pruning_though_no_layer_follows_it() {
     let bench = Bench::new();
     let drive = bench.fresh.reboot();
-    bench.live(&drive, &mut Witness::default()).unwrap();
+    bench.live(&drive, &mut Observed::default()).unwrap();
     let settings = Settings { keep_blocks: Some(0), ..Settings::default() };
     let Store { archive, restored, .. } =
         store::open(drive.files(), &bench.story.genesis, &story::key(story::ME).public(), settings).unwrap();
@@ -134,7 +134,7 @@ fn a_snapshot_is_followed_by_pruning_though_no_layer_follows_it() {
 fn pruning_that_a_stop_put_off_is_done_after_the_next_start() {
     let bench = Bench::new();
     let drive = bench.fresh.reboot();
-    bench.live(&drive, &mut Witness::default()).unwrap();
+    bench.live(&drive, &mut Observed::default()).unwrap();
     let (settings, key) = (Settings { keep_blocks: Some(0), ..Settings::default() }, story::key(story::ME));
     let open = || store::open(drive.files(), &bench.story.genesis, &key.public(), settings).unwrap();
     let Store { archive, restored, journal } = open();
@@ -175,19 +175,19 @@ fn every_second_unsynced_write_lost() {
 #[test]
 fn a_second_fault_during_the_repair_loses_nothing() {
     let bench = Bench::new();
-    let (drive, mut witness) = (bench.fresh.reboot(), Witness::default());
-    let mut validator = Validator::start(&bench.story, &drive, &mut witness).unwrap();
+    let (drive, mut observed) = (bench.fresh.reboot(), Observed::default());
+    let mut validator = Validator::start(&bench.story, &drive, &mut observed).unwrap();
     bench.play(&mut validator).unwrap();
     let crashed = drive.reboot();
     drop(validator);
 
     let rehearsal = crashed.reboot();
-    drop(Validator::start(&bench.story, &rehearsal, &mut witness).unwrap());
+    drop(Validator::start(&bench.story, &rehearsal, &mut observed).unwrap());
     for (operation, fault) in
         (0..rehearsal.operations()).flat_map(|at| [(at, Fault::Torn), (at, Fault::Scattered)])
     {
         let drive = crashed.reboot().fail_at(operation, fault);
-        assert_clear(Validator::start(&bench.story, &drive, &mut witness).map(drop));
-        bench.assert_no_rival(&drive.reboot(), witness.clone());
+        assert_clear(Validator::start(&bench.story, &drive, &mut observed).map(drop));
+        bench.assert_no_rival(&drive.reboot(), observed.clone());
     }
 }

@@ -12,7 +12,7 @@ use crate::story::{ME, Story, key};
 
 /// What the outside has seen of the validator, over all its lives.
 #[derive(Default, Clone)]
-pub struct Witness {
+pub struct Observed {
     pub permits: BTreeMap<Round, Permit>,
     pub results: BTreeMap<Round, Signature>,
     /// The height that the archive last said it had on disk.
@@ -30,7 +30,7 @@ pub struct Validator<'a> {
 struct Machine<'a> {
     journal: Journal,
     archive: Archive,
-    witness: &'a mut Witness,
+    observed: &'a mut Observed,
 }
 
 impl Host for Machine<'_> {
@@ -44,12 +44,12 @@ impl Host for Machine<'_> {
         match effect {
             Effect::Order(layers) => self.archive.push(&layers),
             Effect::Send(_, Message::Permit(permit, _)) => {
-                let first = self.witness.permits.entry(permit.round).or_insert(permit.clone());
+                let first = self.observed.permits.entry(permit.round).or_insert(permit.clone());
                 assert_eq!(*first, permit, "it signed a rival permit");
             }
             Effect::Send(_, Message::Block(block)) => {
                 let signature = block.proven().signed.signature;
-                let first = self.witness.results.entry(block.round()).or_insert(signature);
+                let first = self.observed.results.entry(block.round()).or_insert(signature);
                 assert_eq!(*first, signature, "it signed a rival block");
             }
             _ => {}
@@ -59,7 +59,7 @@ impl Host for Machine<'_> {
 }
 
 impl<'a> Validator<'a> {
-    pub fn start(story: &Story, drive: &Drive, witness: &'a mut Witness) -> Result<Self, StoreError> {
+    pub fn start(story: &Story, drive: &Drive, observed: &'a mut Observed) -> Result<Self, StoreError> {
         let Store { journal, archive, restored } = store::open(
             drive.files(),
             &story.genesis,
@@ -74,15 +74,16 @@ impl<'a> Validator<'a> {
             observers: 0,
             settings: permit_consensus::Settings::new(story.verifier.chain().committee().size()),
         };
-        let (consensus, actions) = Consensus::start(me, restored, witness.now);
-        let mut this = Self { consensus, gate: Gate::default(), host: Machine { journal, archive, witness } };
+        let (consensus, actions) = Consensus::start(me, restored, observed.now);
+        let mut this =
+            Self { consensus, gate: Gate::default(), host: Machine { journal, archive, observed } };
         this.gate.pass(actions, &mut this.host)?;
         Ok(this)
     }
 
     pub fn handle(&mut self, event: Event) -> Result<(), StoreError> {
-        self.host.witness.now += Duration::from_millis(1);
-        self.gate.pass(self.consensus.handle(event, self.host.witness.now), &mut self.host)
+        self.host.observed.now += Duration::from_millis(1);
+        self.gate.pass(self.consensus.handle(event, self.host.observed.now), &mut self.host)
     }
 
     pub fn archive(&self) -> &Archive {
@@ -91,7 +92,7 @@ impl<'a> Validator<'a> {
 
     pub fn flush(&mut self) -> Result<(), StoreError> {
         self.host.archive.flush()?;
-        self.host.witness.stored = self.host.archive.stored_height();
+        self.host.observed.stored = self.host.archive.stored_height();
         Ok(())
     }
 }

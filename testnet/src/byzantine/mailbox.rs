@@ -73,12 +73,12 @@ impl Mailbox {
 }
 
 /// The drill's end. Dropping it calls off a plot that is still there.
-pub(crate) struct Accomplice {
+pub(crate) struct MailboxClient {
     home: PathBuf,
     _turn: File,
 }
 
-impl Accomplice {
+impl MailboxClient {
     /// Whether a Byzantine validator is running in `home`.
     pub(crate) fn is_at(home: &Path) -> bool {
         File::open(home.join(PRESENCE))
@@ -102,7 +102,7 @@ impl Accomplice {
     }
 }
 
-impl Drop for Accomplice {
+impl Drop for MailboxClient {
     fn drop(&mut self) {
         let _ = fs::remove_file(self.home.join(PLOT));
         let _ = fs::remove_file(self.home.join(REPORT));

@@ -1,7 +1,7 @@
 //! Payers and merchants.
 //!
-//! A client hands its errand to one correct validator, and goes to another only if that one refuses, gives up
-//! or crashes. So a validator that silently loses an errand stalls the run.
+//! A client hands its task to one correct validator, and goes to another only if that one refuses, gives up
+//! or crashes. So a validator that silently loses a task stalls the run.
 
 use std::rc::Rc;
 use std::time::Duration;
@@ -14,7 +14,7 @@ use super::{Cast, Checker, DELTA, Output, Payer, Scenario};
 
 const MADE_HERE: &str = "clients and the checker sign properly";
 
-enum Errand {
+enum Task {
     /// Each payment spends the change of the one before.
     Pay(Vec<Transaction>),
     /// One of two rivals. It is owed nothing.
@@ -24,8 +24,8 @@ enum Errand {
 }
 
 struct Client {
-    errand: Errand,
-    /// The validator that has taken the errand.
+    task: Task,
+    /// The validator that has taken the task.
     with: Option<Seat>,
 }
 
@@ -38,7 +38,7 @@ pub(super) struct Clients {
     seals_seen: usize,
 }
 
-impl Errand {
+impl Task {
     fn owed(&self) -> &[Transaction] {
         match self {
             Self::Pay(payments) | Self::Show(_, payments) => payments,
@@ -62,24 +62,24 @@ impl Clients {
             }
             let at = this.dice.span(last);
             if this.dice.percent(50) {
-                this.add(at, Errand::Pay(chain));
+                this.add(at, Task::Pay(chain));
             } else {
                 (0..)
                     .zip(chain)
-                    .for_each(|(link, payment)| this.add(at + DELTA * link, Errand::Pay(vec![payment])));
+                    .for_each(|(link, payment)| this.add(at + DELTA * link, Task::Pay(vec![payment])));
             }
         }
         for coins in cast.coins(Payer::DoubleSpender).chunks(2).take(this.dice.below(6)) {
             let at = this.dice.span(last);
-            this.add(at, Errand::Cheat(cast.pay(&coins[..1], 1)));
-            this.add(at, Errand::Cheat(cast.pay(coins, 2)));
+            this.add(at, Task::Cheat(cast.pay(&coins[..1], 1)));
+            this.add(at, Task::Cheat(cast.pay(coins, 2)));
         }
         this
     }
 
-    fn add(&mut self, at: Time, errand: Errand) {
+    fn add(&mut self, at: Time, task: Task) {
         self.visits.push((at, self.clients.len()));
-        self.clients.push(Client { errand, with: None });
+        self.clients.push(Client { task, with: None });
     }
 
     pub(super) fn take_visits(&mut self) -> Vec<(Time, usize)> {
@@ -94,7 +94,7 @@ impl Clients {
             if payments.iter().any(|payment| !self.cast.is_honest(payment)) && self.dice.percent(75) {
                 let patience = self.dice.one_of(&[2, 40]);
                 let at = now + self.dice.deltas(patience);
-                self.add(at, Errand::Show(seal.clone(), payments.to_vec()));
+                self.add(at, Task::Show(seal.clone(), payments.to_vec()));
             }
         }
     }
@@ -115,10 +115,10 @@ impl Clients {
                 open.map(|payment| verifier.verify(payment.clone()).expect(MADE_HERE)).collect();
             (!open.is_empty()).then_some(Event::Submit(Ticket(index as u64), open))
         };
-        let event = match &client.errand {
-            Errand::Pay(payments) => submit(payments)?,
-            Errand::Cheat(payment) => submit(std::slice::from_ref(payment))?,
-            Errand::Show(seal, _) => Event::Release(verifier.verify(seal.clone()).expect(MADE_HERE)),
+        let event = match &client.task {
+            Task::Pay(payments) => submit(payments)?,
+            Task::Cheat(payment) => submit(std::slice::from_ref(payment))?,
+            Task::Show(seal, _) => Event::Release(verifier.verify(seal.clone()).expect(MADE_HERE)),
         };
         client.with = Some(seat);
         if !is_up(seat) {
@@ -134,22 +134,17 @@ impl Clients {
                 self.try_again(seat, now, |index, _| index as u64 == ticket.0);
             }
             Output::Notice(Notice::Rejected(payment, _)) => {
-                self.try_again(
-                    seat,
-                    now,
-                    |_, errand| matches!(errand, Errand::Pay(own) if own.contains(payment)),
-                );
+                self.try_again(seat, now, |_, task| matches!(task, Task::Pay(own) if own.contains(payment)));
             }
             Output::Crash => self.try_again(seat, now, |_, _| true),
             _ => {}
         }
     }
 
-    fn try_again(&mut self, seat: Seat, now: Time, is_hit: impl Fn(usize, &Errand) -> bool) {
+    fn try_again(&mut self, seat: Seat, now: Time, is_hit: impl Fn(usize, &Task) -> bool) {
         const PAUSE: Duration = DELTA.saturating_mul(6);
         for (index, client) in self.clients.iter_mut().enumerate() {
-            if client.with == Some(seat) && !client.errand.owed().is_empty() && is_hit(index, &client.errand)
-            {
+            if client.with == Some(seat) && !client.task.owed().is_empty() && is_hit(index, &client.task) {
                 client.with = None;
                 self.visits.push((now + PAUSE, index));
             }
@@ -158,7 +153,7 @@ impl Clients {
 
     /// A payment that is owed a number under `log_length` and has none.
     pub(super) fn unpaid(&self, checker: &Checker, log_length: u64) -> Option<Txid> {
-        let mut owed = self.clients.iter().flat_map(|client| client.errand.owed()).map(Transaction::id);
+        let mut owed = self.clients.iter().flat_map(|client| client.task.owed()).map(Transaction::id);
         owed.find(|txid| checker.number(txid).is_none_or(|number| number >= log_length))
     }
 }

@@ -1,4 +1,4 @@
-//! The virtual network: a weather that changes during the storm, and links that validators see go up and down.
+//! The virtual network: conditions that change during the storm, and links that validators see go up and down.
 
 use std::fmt;
 use std::time::Duration;
@@ -7,7 +7,7 @@ use super::DELTA;
 use super::dice::{Dice, Stream};
 
 /// How messages fare for a while.
-struct Weather {
+struct Conditions {
     delay_max: Duration,
     loss_percent: u32,
     duplicate_percent: u32,
@@ -30,12 +30,12 @@ enum Partition {
 
 pub(super) struct Network {
     dice: Dice,
-    weather: Weather,
+    conditions: Conditions,
     /// Whether a node believes its link to another to be up. It sends on no other.
     links: Vec<Vec<bool>>,
 }
 
-impl Weather {
+impl Conditions {
     fn calm(dice: &mut Dice) -> Self {
         Self {
             delay_max: DELTA / dice.one_of(&[1, 1, 2, 10]),
@@ -51,16 +51,16 @@ impl Weather {
 impl Network {
     pub(super) fn new(seed: u64, nodes: usize) -> Self {
         let mut dice = Dice::new(seed, Stream::Network);
-        Self { weather: Weather::calm(&mut dice), dice, links: vec![vec![false; nodes]; nodes] }
+        Self { conditions: Conditions::calm(&mut dice), dice, links: vec![vec![false; nodes]; nodes] }
     }
 
-    /// Changes the weather, and says how long it lasts.
+    /// Changes the conditions, and says how long they last.
     pub(super) fn storm(&mut self) -> Duration {
         let (dice, nodes) = (&mut self.dice, self.links.len());
         let mut apart = dice.shuffled(0..nodes);
         apart.truncate(if dice.percent(40) { 1 + dice.below(nodes) } else { 0 });
         apart.sort_unstable();
-        self.weather = Weather {
+        self.conditions = Conditions {
             delay_max: DELTA * dice.one_of(&[1, 2, 4, 4, 12]) / 4,
             loss_percent: dice.one_of(&[0, 0, 5, 15, 35]),
             duplicate_percent: dice.one_of(&[0, 0, 15]),
@@ -73,12 +73,12 @@ impl Network {
 
     /// From now on every message arrives within Δ.
     pub(super) fn calm(&mut self) {
-        self.weather = Weather::calm(&mut self.dice);
+        self.conditions = Conditions::calm(&mut self.dice);
     }
 
-    /// Whether the weather lets two nodes keep a link.
+    /// Whether the conditions let two nodes keep a link.
     pub(super) fn allows_link(&self, one: usize, other: usize) -> bool {
-        let Weather { apart, partition, .. } = &self.weather;
+        let Conditions { apart, partition, .. } = &self.conditions;
         *partition != Partition::Open || apart.contains(&one) == apart.contains(&other)
     }
 
@@ -89,19 +89,22 @@ impl Network {
 
     /// The delay of each copy of a message that arrives. Copies overtake each other freely.
     pub(super) fn carry(&mut self, from: usize, to: usize) -> Vec<Duration> {
-        let (dice, weather) = (&mut self.dice, &self.weather);
-        let sides = (weather.apart.contains(&from), weather.apart.contains(&to));
-        let is_cut =
-            if weather.partition == Partition::OneWay { sides == (true, false) } else { sides.0 != sides.1 };
-        if is_cut || !self.links[from][to] || dice.percent(weather.loss_percent) {
+        let (dice, conditions) = (&mut self.dice, &self.conditions);
+        let sides = (conditions.apart.contains(&from), conditions.apart.contains(&to));
+        let is_cut = if conditions.partition == Partition::OneWay {
+            sides == (true, false)
+        } else {
+            sides.0 != sides.1
+        };
+        if is_cut || !self.links[from][to] || dice.percent(conditions.loss_percent) {
             return Vec::new();
         }
-        let copies = 1 + usize::from(dice.percent(weather.duplicate_percent));
+        let copies = 1 + usize::from(dice.percent(conditions.duplicate_percent));
         let delay = |_| {
-            if dice.percent(weather.straggle_percent) {
+            if dice.percent(conditions.straggle_percent) {
                 dice.deltas(16)
             } else {
-                dice.span(weather.delay_max)
+                dice.span(conditions.delay_max)
             }
         };
         (0..copies).map(delay).collect()
@@ -110,11 +113,11 @@ impl Network {
 
 impl fmt::Display for Network {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Weather { delay_max, loss_percent, duplicate_percent, straggle_percent, apart, partition } =
-            &self.weather;
+        let Conditions { delay_max, loss_percent, duplicate_percent, straggle_percent, apart, partition } =
+            &self.conditions;
         write!(
             f,
-            "weather: delays up to {delay_max:?}, {loss_percent}% lost, {duplicate_percent}% doubled, \
+            "conditions: delays up to {delay_max:?}, {loss_percent}% lost, {duplicate_percent}% doubled, \
              {straggle_percent}% held up"
         )?;
         if apart.is_empty() { Ok(()) } else { write!(f, ", nodes {apart:?} apart ({partition:?})") }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use permit_consensus::{Consensus, Standing};
 
-use super::world::{Happening, World};
+use super::world::{Scheduled, World};
 use super::{DELTA, Property, Violation};
 
 /// How often a phase's goal is looked at.
@@ -27,8 +27,8 @@ impl World {
     fn storm(&mut self) -> Result<(), Violation> {
         self.cluster.say(|| self.scenario.to_string());
         self.start_all();
-        self.plan(Duration::ZERO, Happening::Weather);
-        self.plan(Duration::ZERO, Happening::Strike);
+        self.plan(Duration::ZERO, Scheduled::Conditions);
+        self.plan(Duration::ZERO, Scheduled::Strike);
         self.pass(self.scenario.storm)?;
         if self.scenario.blackout {
             (0..self.seats.len()).for_each(|node| self.crash(node));
@@ -41,7 +41,7 @@ impl World {
         self.cluster.say(|| format!("the calm begins; {}", self.network));
         (0..self.seats.len()).for_each(|node| self.cluster.set_fuse(node, None));
         self.start_all();
-        self.plan(Duration::ZERO, Happening::Relink);
+        self.plan(Duration::ZERO, Scheduled::Relink);
         self.reach(Self::clients_are_served)
     }
 
@@ -54,7 +54,7 @@ impl World {
     }
 
     fn start_all(&mut self) {
-        (0..self.seats.len()).for_each(|node| self.plan(Duration::ZERO, Happening::Start(node)));
+        (0..self.seats.len()).for_each(|node| self.plan(Duration::ZERO, Scheduled::Start(node)));
     }
 
     fn reach(&mut self, goal: impl Fn(&Self) -> Result<(), Violation>) -> Result<(), Violation> {

@@ -17,7 +17,7 @@ use super::{Cast, Cluster, Output, Property, Scenario, Tactic, Violation};
 /// Far more than any run needs. A run that takes more is going round in circles.
 const STEPS_PER_LINK_MAX: usize = 50_000;
 
-pub(super) enum Happening {
+pub(super) enum Scheduled {
     /// A message reaches a node.
     Delivery(usize, Seat, Box<Message>),
     /// A Byzantine node sends what it held back.
@@ -30,8 +30,8 @@ pub(super) enum Happening {
     Flush(usize),
     /// Nodes learn which of their links have changed.
     Relink,
-    /// The storm changes the weather.
-    Weather,
+    /// The storm changes the conditions.
+    Conditions,
     /// The storm picks a node to crash.
     Strike,
 }
@@ -45,7 +45,7 @@ pub(super) struct World {
     adversary: Adversary,
     pub(super) dice: Dice,
     pub(super) seats: Vec<Seat>,
-    agenda: BTreeMap<(Time, u64), Happening>,
+    agenda: BTreeMap<(Time, u64), Scheduled>,
     planned: u64,
     steps: usize,
     /// When a correct validator last said more than one at rest does.
@@ -82,9 +82,9 @@ impl World {
         }
     }
 
-    pub(super) fn plan(&mut self, delay: Duration, happening: Happening) {
+    pub(super) fn plan(&mut self, delay: Duration, scheduled: Scheduled) {
         self.planned += 1;
-        self.agenda.insert((self.cluster.now() + delay, self.planned), happening);
+        self.agenda.insert((self.cluster.now() + delay, self.planned), scheduled);
     }
 
     /// Lets everything happen that is due within `span`.
@@ -92,7 +92,7 @@ impl World {
         let end = self.cluster.now() + span;
         loop {
             for (at, client) in self.clients.take_visits() {
-                self.plan(at.saturating_sub(self.cluster.now()), Happening::Visit(client));
+                self.plan(at.saturating_sub(self.cluster.now()), Scheduled::Visit(client));
             }
             let planned = self.agenda.first_key_value().map_or(Time::MAX, |((at, _), _)| *at);
             let (deadline, node) = self.cluster.next_deadline().unwrap_or((Time::MAX, 0));
@@ -106,55 +106,55 @@ impl World {
             })?;
             match self.agenda.first_entry().filter(|_| planned <= deadline) {
                 Some(first) => {
-                    let happening = first.remove();
-                    self.happen(happening)?;
+                    let scheduled = first.remove();
+                    self.happen(scheduled)?;
                 }
                 None => self.step(node, Event::Tick)?,
             }
         }
     }
 
-    fn happen(&mut self, happening: Happening) -> Result<(), Violation> {
+    fn happen(&mut self, scheduled: Scheduled) -> Result<(), Violation> {
         let now = self.cluster.now();
         let is_storm = now < self.scenario.storm;
-        match happening {
-            Happening::Delivery(node, from, message) => {
+        match scheduled {
+            Scheduled::Delivery(node, from, message) => {
                 if !self.cast.is_correct(self.seats[node]) {
                     self.adversary.hear(from, &message);
                 }
                 self.step(node, Event::Message(from, *message))?;
             }
-            Happening::Post(node, to, message) if !self.is_quiet => self.post(node, to, &message),
-            Happening::Visit(client) => {
+            Scheduled::Post(node, to, message) if !self.is_quiet => self.post(node, to, &message),
+            Scheduled::Visit(client) => {
                 let is_up = |seat: Seat| self.cluster.consensus(seat.index()).is_some();
                 if let Some((seat, event)) = self.clients.visit(client, self.cluster.checker(), is_up, now) {
                     self.step(seat.index(), event)?;
                 }
             }
-            Happening::Start(node) if is_storm && self.scenario.absent == Some(self.seats[node]) => {}
-            Happening::Start(node) if self.cluster.consensus(node).is_none() => {
+            Scheduled::Start(node) if is_storm && self.scenario.absent == Some(self.seats[node]) => {}
+            Scheduled::Start(node) if self.cluster.consensus(node).is_none() => {
                 if self.scenario.forgetful == Some(self.seats[node]) {
                     // Rejoining rests on this, which a real link ensures: no message outlives its connection.
-                    self.agenda.retain(|_, due| !matches!(due, Happening::Delivery(to, ..) if *to == node));
+                    self.agenda.retain(|_, due| !matches!(due, Scheduled::Delivery(to, ..) if *to == node));
                 }
                 for peer in 0..self.seats.len() {
                     self.network.set_link(node, peer, false);
                     self.network.set_link(peer, node, false);
                 }
-                self.plan(Duration::ZERO, Happening::Relink);
+                self.plan(Duration::ZERO, Scheduled::Relink);
                 let outputs = self.cluster.start(node)?;
                 self.route(node, outputs);
             }
-            Happening::Flush(node) => self.cluster.store_ordered(node),
-            Happening::Relink => self.relink()?,
-            Happening::Weather if is_storm => {
+            Scheduled::Flush(node) => self.cluster.store_ordered(node),
+            Scheduled::Relink => self.relink()?,
+            Scheduled::Conditions if is_storm => {
                 let lasts = self.network.storm();
                 self.cluster.say(|| self.network.to_string());
-                self.plan(Duration::ZERO, Happening::Relink);
-                self.plan(lasts, Happening::Weather);
+                self.plan(Duration::ZERO, Scheduled::Relink);
+                self.plan(lasts, Scheduled::Conditions);
             }
-            Happening::Strike if is_storm => self.strike(),
-            Happening::Post(..) | Happening::Start(_) | Happening::Weather | Happening::Strike => {}
+            Scheduled::Strike if is_storm => self.strike(),
+            Scheduled::Post(..) | Scheduled::Start(_) | Scheduled::Conditions | Scheduled::Strike => {}
         }
         Ok(())
     }
@@ -172,7 +172,7 @@ impl World {
             self.cluster.set_fuse(node, Some(fuse));
         }
         let pause = self.dice.deltas(gap);
-        self.plan(pause, Happening::Strike);
+        self.plan(pause, Scheduled::Strike);
     }
 
     pub(super) fn crash(&mut self, node: usize) {
@@ -226,13 +226,13 @@ impl World {
                 Output::Order(_) if self.dice.percent(30) => self.cluster.store_ordered(node),
                 Output::Checkpoint => {
                     let delay = self.dice.deltas(2);
-                    self.plan(delay, Happening::Flush(node));
+                    self.plan(delay, Scheduled::Flush(node));
                 }
                 Output::Crash => {
                     let longest = self.dice.one_of(&[1, 4, 40]);
                     let (noticed, down) = (self.dice.deltas(2), self.dice.deltas(longest));
-                    self.plan(noticed, Happening::Relink);
-                    self.plan(down, Happening::Start(node));
+                    self.plan(noticed, Scheduled::Relink);
+                    self.plan(down, Scheduled::Start(node));
                 }
                 _ => {}
             }
@@ -245,8 +245,8 @@ impl World {
             }
         } else if let Some(consensus) = self.cluster.consensus(node).filter(|_| !self.is_quiet) {
             let dossier = self.cluster.checker().dossier();
-            for shot in self.adversary.act(node, consensus, dossier, said) {
-                self.plan(shot.delay, Happening::Post(node, shot.to, Box::new(shot.message)));
+            for outgoing in self.adversary.act(node, consensus, dossier, said) {
+                self.plan(outgoing.delay, Scheduled::Post(node, outgoing.to, Box::new(outgoing.message)));
             }
         }
     }
@@ -278,7 +278,7 @@ impl World {
                 } else {
                     message.clone()
                 };
-                self.plan(delay, Happening::Delivery(node, self.seats[from], Box::new(copy)));
+                self.plan(delay, Scheduled::Delivery(node, self.seats[from], Box::new(copy)));
             }
         }
     }

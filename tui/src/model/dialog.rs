@@ -5,7 +5,6 @@ use permit_ledger::{Amount, Txid};
 use permit_wallet::{Phrase, Subject};
 
 use super::form::{Field, Form, Kind};
-use super::{Overlay, Question};
 use crate::jobs::{Job, Source, typed_path};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -41,9 +40,26 @@ pub struct Dialog {
     pub form: Form,
 }
 
+/// `y` runs the job.
+#[derive(Debug, Clone)]
+pub struct Question {
+    pub title: &'static str,
+    pub text: String,
+    pub verb: &'static str,
+    pub(super) job: Job,
+}
+
+impl Question {
+    pub fn new(title: &'static str, text: impl Into<String>, verb: &'static str, job: Job) -> Self {
+        Self { title, text: text.into(), verb, job }
+    }
+}
+
+/// What follows the answer to a dialog.
 pub enum Next {
     Run(Job),
-    Show(Box<Overlay>),
+    Ask(DialogKind),
+    Confirm(Question),
     Request(Option<Amount>),
 }
 
@@ -60,11 +76,6 @@ fn file(name: impl Into<String>) -> Vec<Field> {
 }
 
 impl DialogKind {
-    pub fn ask(self) -> Overlay {
-        let (title, intro, fields) = self.question();
-        Overlay::Dialog(Dialog { kind: self, title, intro, form: Form::new(fields) })
-    }
-
     fn question(&self) -> (&'static str, &'static str, Vec<Field>) {
         match self {
             Self::Unlock => ("Open the wallet", "", vec![Field::new("Password", Kind::Secret, "")]),
@@ -169,18 +180,21 @@ impl DialogKind {
     }
 }
 
-fn show(overlay: Overlay) -> Next {
-    Next::Show(Box::new(overlay))
-}
-
 /// Runs a job that sets a password, or asks first if there is to be none.
 fn guarded(job: Job, password: &str) -> Next {
     let text = "Without a password, whoever can read the wallet's file can spend from it.";
-    let ask = || show(Overlay::Question(Question::new("No password?", text, "go without", job.clone())));
-    if password.is_empty() { ask() } else { Next::Run(job.clone()) }
+    match password.is_empty() {
+        true => Next::Confirm(Question::new("No password?", text, "go without", job)),
+        false => Next::Run(job),
+    }
 }
 
 impl Dialog {
+    pub(super) fn new(kind: DialogKind) -> Self {
+        let (title, intro, fields) = kind.question();
+        Self { kind, title, intro, form: Form::new(fields) }
+    }
+
     pub fn submit(&mut self) -> Result<Next, String> {
         self.form.check_repeats()?;
         let form = &mut self.form;
@@ -197,13 +211,13 @@ impl Dialog {
                     form.focus = wrong;
                     return Err(format!("That is not word {}.", places[wrong] + 1));
                 }
-                return Ok(show(DialogKind::Protect(Source::New(phrase)).ask()));
+                return Ok(Next::Ask(DialogKind::Protect(Source::New(phrase))));
             }
             DialogKind::Restore => {
                 let phrase = text(0).parse::<Phrase>().map_err(|error| error.to_string())?;
-                return Ok(show(DialogKind::Protect(Source::Restored(phrase)).ask()));
+                return Ok(Next::Ask(DialogKind::Protect(Source::Restored(phrase))));
             }
-            DialogKind::Watch => return Ok(show(DialogKind::Protect(Source::Watched(path(0))).ask())),
+            DialogKind::Watch => return Ok(Next::Ask(DialogKind::Protect(Source::Watched(path(0))))),
             DialogKind::Protect(source) => {
                 return Ok(guarded(
                     Job::Create { source, passphrase: text(2), password: filled(0) },

@@ -109,7 +109,7 @@ impl App {
                 self.marked = step(self.marked, code, self.data.as_ref().map_or(0, |data| data.coins.len()))
             }
             Tab::Coins => return self.coins_key(code),
-            Tab::Frozen if moves => self.marked = step(self.marked, code, self.survey.frozen.len()),
+            Tab::Frozen if moves => self.marked = step(self.marked, code, self.network.frozen.len()),
             Tab::Network if moves => self.scroll = step(self.scroll, code, self.scroll_end.get() + 1),
             _ => return false,
         }

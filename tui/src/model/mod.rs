@@ -14,9 +14,9 @@ use crossterm::event::{Event, KeyCode};
 use permit_ledger::{Address, Amount, Txid, printable};
 use permit_wallet::{OwnAddress, Payment, Survey, TimeZone};
 
-pub use self::dialog::DialogKind;
+pub use self::dialog::{DialogKind, Question};
 pub use self::form::{Field, Form, Kind};
-pub use self::overlay::{Overlay, Question, WELCOME, Welcome, menu};
+pub use self::overlay::{Overlay, WELCOME, Welcome, menu};
 pub use self::send::{SendForm, TO};
 pub use self::tab::Tab;
 use crate::data::Data;
@@ -47,7 +47,7 @@ pub enum Origin {
 pub enum Message {
     Input(Event),
     Data(Box<Data>),
-    Survey(Box<Survey>),
+    Network(Box<Survey>),
     Done(Origin, Result<Outcome, String>),
 }
 
@@ -67,7 +67,7 @@ pub struct Notice {
 pub struct App {
     /// None until the wallet is open.
     pub data: Option<Box<Data>>,
-    pub survey: Survey,
+    pub network: Survey,
     pub tab: Tab,
     pub overlay: Option<Overlay>,
     /// The dialog that a question came from.
@@ -129,7 +129,7 @@ impl App {
         Self {
             path,
             data: None,
-            survey: Survey::default(),
+            network: Survey::default(),
             tab: Tab::Overview,
             overlay: Some(overlay),
             behind: None,
@@ -161,7 +161,7 @@ impl App {
         match message {
             Message::Input(event) => self.input(event),
             Message::Data(data) => self.take_data(data),
-            Message::Survey(survey) => self.survey = *survey,
+            Message::Network(network) => self.network = *network,
             Message::Done(origin, outcome) => self.finish(origin, outcome),
         }
     }

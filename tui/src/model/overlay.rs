@@ -3,7 +3,7 @@
 use crossterm::event::{KeyCode, KeyEvent};
 use permit_wallet::{Language, Phrase, Preview};
 
-use super::dialog::{Dialog, DialogKind, Next};
+use super::dialog::{Dialog, DialogKind, Next, Question};
 use super::{App, Origin, Severity, Tab, step};
 use crate::data::Data;
 use crate::jobs::Job;
@@ -39,18 +39,9 @@ impl Welcome {
     }
 }
 
-/// `y` runs the job.
-#[derive(Debug, Clone)]
-pub struct Question {
-    pub title: &'static str,
-    pub text: String,
-    pub verb: &'static str,
-    job: Job,
-}
-
-impl Question {
-    pub fn new(title: &'static str, text: impl Into<String>, verb: &'static str, job: Job) -> Self {
-        Self { title, text: text.into(), verb, job }
+impl DialogKind {
+    pub fn ask(self) -> Overlay {
+        Overlay::Dialog(Dialog::new(self))
     }
 }
 
@@ -165,9 +156,13 @@ impl App {
                     (dialog.form.busy, dialog.form.error) = (true, None);
                     self.start(Origin::Dialog, job);
                 }
-                Ok(Next::Show(next)) => {
-                    self.behind = matches!(*next, Overlay::Question(_)).then_some(Overlay::Dialog(dialog));
-                    return Some(*next);
+                Ok(Next::Ask(kind)) => {
+                    self.behind = None;
+                    return Some(kind.ask());
+                }
+                Ok(Next::Confirm(question)) => {
+                    self.behind = Some(Overlay::Dialog(dialog));
+                    return Some(Overlay::Question(question));
                 }
                 Ok(Next::Request(amount)) => {
                     self.requested = amount;

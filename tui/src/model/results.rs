@@ -106,6 +106,6 @@ impl App {
         if let Some(warning) = &data.warning {
             self.notify(Severity::Bad, warning);
         }
-        (self.data, self.survey) = (Some(data), Survey::default());
+        (self.data, self.network) = (Some(data), Survey::default());
     }
 }

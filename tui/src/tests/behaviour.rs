@@ -86,7 +86,7 @@ fn no_payment_is_reviewed_or_approved_while_another_is_being_prepared() {
 #[test]
 fn a_block_is_drawn_whatever_count_a_node_gives_it() {
     let mut app = opened(fresh());
-    for block in &mut app.survey.blocks {
+    for block in &mut app.network.blocks {
         (block.payments, block.releases) = (usize::MAX, vec![block.id]);
     }
     assert!(app.text().contains("[+]"));

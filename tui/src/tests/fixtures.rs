@@ -187,7 +187,7 @@ pub fn frozen(statuses: [Status; 2]) -> FrozenCoin {
 }
 
 /// Blocks 3 and 4 are a fork, which block 5 merges.
-pub fn survey() -> Survey {
+pub fn network() -> Survey {
     let block = |(seed, height, round, parents, payments): (u8, u64, u64, &[u8], usize)| BlockInfo {
         id: block_id(seed),
         header: Header {
@@ -246,9 +246,9 @@ pub fn survey() -> Survey {
         validators: (0..).zip(VALIDATORS).map(validator).collect(),
         _more: (),
     };
-    changed(Survey::default(), |survey| {
-        survey.teller = "http://127.0.0.1:26601".into();
-        (survey.status, survey.blocks) = (Some(status), blocks.map(block).into());
+    changed(Survey::default(), |network| {
+        network.teller = "http://127.0.0.1:26601".into();
+        (network.status, network.blocks) = (Some(status), blocks.map(block).into());
     })
 }
 

@@ -23,7 +23,7 @@ fn started(start: Start) -> App {
 fn opened(data: Data) -> App {
     let mut app = started(Start::Locked);
     app.open(Box::new(data));
-    app.update(Message::Survey(Box::new(fixtures::survey())));
+    app.update(Message::Network(Box::new(fixtures::network())));
     app
 }
 

@@ -9,13 +9,13 @@ use crate::model::{App, Start};
 
 fn with_frozen(frozen: Vec<FrozenCoin>) -> App {
     let mut app = opened(fresh());
-    app.survey.frozen = frozen;
+    app.network.frozen = frozen;
     app.press("f")
 }
 
 fn cut_off() -> App {
     let mut app = opened(offline());
-    app.survey = Survey::default();
+    app.network = Survey::default();
     app
 }
 

@@ -22,11 +22,11 @@ const EXPLANATION: &str = "Spend a coin twice on a healthy network, and the firs
 
 /// How many coins certificates show to be frozen now.
 pub fn proven(app: &App) -> usize {
-    app.survey.frozen.iter().filter(|coin| coin.claimed_by.is_none() && !coin.is_released()).count()
+    app.network.frozen.iter().filter(|coin| coin.claimed_by.is_none() && !coin.is_released()).count()
 }
 
 pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
-    let coins = &app.survey.frozen;
+    let coins = &app.network.frozen;
     let frozen = proven(app);
     let area = section(
         frame,
@@ -35,7 +35,7 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
         &format!("{} frozen now, on the whole network", count(frozen, "coin")),
     );
     let Some(coin) = coins.get(app.marked).or(coins.last()) else {
-        let state = match &app.survey.status {
+        let state = match &app.network.status {
             _ if app.drilling => "Waiting for the fork…",
             Some(_) => "Nothing is frozen.",
             None => "No node answers, so what is frozen is not known.",

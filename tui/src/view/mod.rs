@@ -86,7 +86,7 @@ fn notice(app: &App, width: u16) -> Vec<Line<'static>> {
 
 fn connection(app: &App, data: &Data) -> Span<'static> {
     let are = |state: LinkState| data.links.iter().filter(|link| link.state == state).count();
-    let stuck = app.survey.status.as_ref().is_some_and(|status| status.health == Health::Stuck);
+    let stuck = app.network.status.as_ref().is_some_and(|status| status.health == Health::Stuck);
     match are(LinkState::Live) {
         _ if data.links.is_empty() => Span::styled("○ not connected", BAD),
         0 if are(LinkState::Syncing) > 0 => Span::styled(

@@ -17,7 +17,7 @@ use crate::model::App;
 const TALL_ROWS: u16 = 30;
 
 pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
-    let Some(status) = &app.survey.status else {
+    let Some(status) = &app.network.status else {
         let area = section(frame, area, "Network", "");
         let state = match data.links.len() {
             0 => "The wallet knows no node. Press m to connect it.",
@@ -48,12 +48,12 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let face = |block: &BlockInfo| block.id.short()[..6].to_owned();
     let lanes = if area.height >= TALL_ROWS { 4 } else { 2 };
     let look = graph::BlockStyle { width: 6, face: &face, captions: &[&round, &leader], lanes };
-    let graph = graph::lines(&app.survey.blocks, &look, area.width);
+    let graph = graph::lines(&app.network.blocks, &look, area.width);
     let rows =
         [Constraint::Length(4), Constraint::Length(graph.len().max(7) as u16 + 2), Constraint::Fill(1)];
     let [top, middle, bottom] = Layout::vertical(rows).areas(area);
 
-    let top = section(frame, top, "Network", &format!("as {} tells it", app.survey.teller));
+    let top = section(frame, top, "Network", &format!("as {} tells it", app.network.teller));
     put(frame, top, summary(status, data));
     let middle = section(frame, middle, "Blocks", "r round   + payments   [ ] ordered   ( ) not yet");
     put(frame, middle, graph);

@@ -41,9 +41,9 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let blocks = section(frame, blocks, "Blocks", "[2] two payments, ordered   (0) not ordered yet");
     let face =
         |block: &BlockInfo| if block.payments > 9 { "+".to_owned() } else { block.payments.to_string() };
-    if app.survey.status.is_some() || !app.survey.blocks.is_empty() {
+    if app.network.status.is_some() || !app.network.blocks.is_empty() {
         let look = graph::BlockStyle { width: 1, face: &face, captions: &[], lanes: 2 };
-        put(frame, blocks, graph::lines(&app.survey.blocks, &look, blocks.width));
+        put(frame, blocks, graph::lines(&app.network.blocks, &look, blocks.width));
     } else {
         put(frame, blocks, [Line::styled("No node has told of any.", FAINT)]);
     }

@@ -14,7 +14,7 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::node::{Node, deadline, is_pruned, with_timeout};
 use super::push::Sent;
-use crate::limits::{FROZEN_SURVEYED_MAX, POLL_PAUSES, REFRESH_INTERVAL, RESCAN_INTERVAL, RETRY_PAUSES};
+use crate::limits::{FROZEN_MONITORED_MAX, POLL_PAUSES, REFRESH_INTERVAL, RESCAN_INTERVAL, RETRY_PAUSES};
 use crate::lock;
 use crate::state::State;
 use crate::{Error, LinkState, Payment, Status, Wallet};
@@ -207,7 +207,7 @@ impl Node {
                 }
                 Some(Event::Freeze(output)) => {
                     let mut freeze_events = lock(&self.wallet.net().freeze_events);
-                    freeze_events.truncate(FROZEN_SURVEYED_MAX - 1);
+                    freeze_events.truncate(FROZEN_MONITORED_MAX - 1);
                     freeze_events.push_front(output);
                     thaws_or_freezes = true;
                 }

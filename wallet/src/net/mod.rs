@@ -8,13 +8,13 @@ mod connect;
 mod follow;
 mod frozen;
 mod ingest;
+mod monitor;
 mod node;
 mod push;
 mod scan;
-mod survey;
 
 pub use self::connect::probe;
 pub use self::follow::{Following, Until};
+pub use self::monitor::{Survey, Surveyor};
 pub(crate) use self::node::deadline;
 pub use self::scan::Progress;
-pub use self::survey::{Survey, Surveyor};

@@ -20,7 +20,7 @@ use super::{Cast, Dossier, Scenario, Tactic};
 const HEARD_MAX: usize = 64;
 
 /// A message from a Byzantine validator, to be sent after a delay.
-pub(super) struct Shot {
+pub(super) struct Outgoing {
     pub(super) to: Seat,
     pub(super) message: Message,
     pub(super) delay: Duration,
@@ -40,7 +40,7 @@ pub(super) struct Adversary {
     heard: VecDeque<Message>,
     /// What the node that now takes a step was just asked for.
     asked: Option<(Seat, Vec<BlockId>)>,
-    shots: Vec<Shot>,
+    outgoing: Vec<Outgoing>,
 }
 
 /// The validator that acts, and what it knows.
@@ -64,7 +64,7 @@ impl Adversary {
             coins_used: 0,
             heard: VecDeque::new(),
             asked: None,
-            shots: Vec::new(),
+            outgoing: Vec::new(),
         }
     }
 
@@ -85,7 +85,7 @@ impl Adversary {
         core: &Consensus,
         dossier: &Dossier,
         said: Vec<(Vec<Seat>, Message)>,
-    ) -> Vec<Shot> {
+    ) -> Vec<Outgoing> {
         let actor = Actor { seat: core.identity().seat, state: core.state(), dossier };
         let asked = self.asked.take();
         let is_new_round = self.rounds.get(&node).is_none_or(|(round, _)| *round != actor.state.round);
@@ -103,7 +103,7 @@ impl Adversary {
         if is_new_round {
             self.make_noise(actor);
         }
-        std::mem::take(&mut self.shots)
+        std::mem::take(&mut self.outgoing)
     }
 
     fn twist(&mut self, actor: Actor, to: &[Seat], message: Message) {
@@ -175,6 +175,6 @@ impl Adversary {
             Message::Block(block) if self.dice.percent(20) => &Message::Compact(block.into()),
             _ => message,
         };
-        self.shots.extend(to.iter().map(|to| Shot { to: *to, message: message.clone(), delay }));
+        self.outgoing.extend(to.iter().map(|to| Outgoing { to: *to, message: message.clone(), delay }));
     }
 }

@@ -14,7 +14,7 @@ use tokio::time::{sleep, timeout};
 use super::follow::Following;
 use super::frozen::{Listing, examine_all, list};
 use super::node::{Node, with_timeout};
-use crate::limits::{FROZEN_SURVEYED_MAX, SILENT_NODE_GRACE, SURVEYED_HEIGHTS};
+use crate::limits::{FROZEN_MONITORED_MAX, MONITORED_HEIGHTS, SILENT_NODE_GRACE};
 use crate::lock;
 use crate::{Error, FrozenCoin, Status, Wallet};
 
@@ -37,7 +37,7 @@ pub struct Survey {
 
 /// Keeps a [`Survey`] current until it is dropped.
 pub struct Surveyor {
-    surveys: watch::Receiver<Survey>,
+    updates: watch::Receiver<Survey>,
     _tasks: JoinSet<()>,
     _following: Following,
 }
@@ -45,10 +45,10 @@ pub struct Surveyor {
 impl Surveyor {
     /// Waits until the picture changes. No change is lost if the call is cancelled.
     pub async fn next(&mut self) -> Survey {
-        if self.surveys.changed().await.is_err() {
+        if self.updates.changed().await.is_err() {
             std::future::pending::<()>().await;
         }
-        self.surveys.borrow_and_update().clone()
+        self.updates.borrow_and_update().clone()
     }
 }
 
@@ -56,11 +56,11 @@ impl Wallet {
     /// [Follows](Self::follow) the nodes, and watches the whole network too.
     pub fn survey(&self) -> Result<Surveyor, Error> {
         let (nodes, following) = (self.nodes()?, self.follow()?);
-        let (sender, surveys) = watch::channel(Survey::default());
+        let (sender, updates) = watch::channel(Survey::default());
         let mut tasks = JoinSet::new();
         tasks.spawn(watch_blocks(nodes.clone(), sender.clone()));
         tasks.spawn(watch_frozen(nodes, sender));
-        Ok(Surveyor { surveys, _tasks: tasks, _following: following })
+        Ok(Surveyor { updates, _tasks: tasks, _following: following })
     }
 }
 
@@ -74,7 +74,7 @@ fn update<T: PartialEq>(field: &mut T, value: T) -> bool {
     changed
 }
 
-async fn watch_blocks(nodes: Vec<Node>, surveys: watch::Sender<Survey>) {
+async fn watch_blocks(nodes: Vec<Node>, updates: watch::Sender<Survey>) {
     let mut event_ticks = nodes[0].wallet.net().event_ticks.subscribe();
     loop {
         let live = live(&nodes);
@@ -85,26 +85,26 @@ async fn watch_blocks(nodes: Vec<Node>, surveys: watch::Sender<Survey>) {
         answers.sort_by_key(|(_, status)| status.height);
         let median = answers.get(answers.len() / 2).map(|(_, status)| status.height);
         if let Some((node, status)) = answers.into_iter().find(|(_, status)| Some(status.height) == median) {
-            let blocks = with_timeout(&node.client, node.client.recent_blocks(SURVEYED_HEIGHTS)).await;
+            let blocks = with_timeout(&node.client, node.client.recent_blocks(MONITORED_HEIGHTS)).await;
             let blocks = blocks.ok().map(|mut blocks| {
-                blocks.truncate(SURVEYED_HEIGHTS * VALIDATORS_MAX);
+                blocks.truncate(MONITORED_HEIGHTS * VALIDATORS_MAX);
                 blocks.sort_by_key(|block| (block.header.height, block.header.round, block.id));
                 blocks
             });
-            surveys.send_if_modified(|survey| {
+            updates.send_if_modified(|survey| {
                 update(&mut survey.teller, node.url().to_owned())
                     | update(&mut survey.status, Some(status))
                     | blocks.is_some_and(|blocks| update(&mut survey.blocks, blocks))
             });
         } else {
-            surveys.send_if_modified(|survey| update(&mut survey.status, None));
+            updates.send_if_modified(|survey| update(&mut survey.status, None));
         }
         sleep(SHORTEST_PAUSE).await;
         let _ = timeout(LONGEST_PAUSE, event_ticks.changed()).await;
     }
 }
 
-async fn watch_frozen(nodes: Vec<Node>, surveys: watch::Sender<Survey>) {
+async fn watch_frozen(nodes: Vec<Node>, updates: watch::Sender<Survey>) {
     let mut event_ticks = nodes[0].wallet.net().event_ticks.subscribe();
     let mut known = BTreeMap::new();
     loop {
@@ -112,7 +112,7 @@ async fn watch_frozen(nodes: Vec<Node>, surveys: watch::Sender<Survey>) {
         let settled = refresh_frozen(live(&nodes), &mut known).await.unwrap_or(false);
         let mut coins: Vec<_> = known.values().map(|(_, coin)| coin.clone()).collect();
         coins.sort_by_key(|coin| std::cmp::Reverse(coin.height));
-        surveys.send_if_modified(|survey| update(&mut survey.frozen, coins));
+        updates.send_if_modified(|survey| update(&mut survey.frozen, coins));
         sleep(SHORTEST_PAUSE).await;
         let pause = if settled { 30 * LONGEST_PAUSE } else { LONGEST_PAUSE };
         let _ = timeout(pause, event_ticks.wait_for(|now| *now != count)).await;
@@ -130,13 +130,13 @@ fn is_settled(coin: &FrozenCoin, listing: &Listing, nodes: usize) -> bool {
     agrees && listing.votes == votes && listing.output.height == coin.height
 }
 
-/// As many as a survey follows: those that most nodes list, and of them the wallet's own and then the newest.
+/// As many as are monitored: those that most nodes list, and of them the wallet's own and then the newest.
 fn most_relevant(wallet: &Wallet, listings: BTreeMap<OutPoint, Listing>) -> BTreeMap<OutPoint, Listing> {
     let (state, mut listings) = (wallet.state(), Vec::from_iter(listings));
     listings.sort_by_cached_key(|(_, Listing { output, votes, .. })| {
         (*votes, state.addresses.owns(&output.owner), output.height)
     });
-    listings.into_iter().rev().take(FROZEN_SURVEYED_MAX).collect()
+    listings.into_iter().rev().take(FROZEN_MONITORED_MAX).collect()
 }
 
 /// Examines what is new or in doubt. Says whether all is settled.
@@ -160,7 +160,7 @@ async fn refresh_frozen(
     });
     let coins = examine_all(&nodes, listings.values()).await;
     for (listing, coin) in listings.into_values().zip(coins) {
-        let has_room = known.len() < FROZEN_SURVEYED_MAX * nodes.len() || known.contains_key(&coin.outpoint);
+        let has_room = known.len() < FROZEN_MONITORED_MAX * nodes.len() || known.contains_key(&coin.outpoint);
         if has_room && (listing.votes > 0 || coin.claimed_by.is_none()) {
             known.insert(coin.outpoint, (listing, coin));
         }

@@ -3,7 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-/// Trouble that goes on is logged this often.
+/// A problem that goes on is logged this often.
 const WARN_INTERVAL: Duration = Duration::from_secs(60);
 /// The different warnings about one subject in that time.
 const WARNINGS_MAX: usize = 4;
@@ -26,47 +26,51 @@ impl Throttle {
 }
 
 #[derive(Default)]
-pub(crate) struct Trouble(Mutex<Notes>);
+pub(crate) struct PeerProblems(Mutex<Recorded>);
 
 #[derive(Default)]
-struct Notes {
+struct Recorded {
     last_failure: Option<String>,
     duplicate: Option<(Instant, String)>,
     duplicate_signs: u64,
     duplicate_warnings: Throttle,
 }
 
-impl Trouble {
-    fn notes(&self) -> MutexGuard<'_, Notes> {
+impl PeerProblems {
+    fn recorded(&self) -> MutexGuard<'_, Recorded> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Why the last link ended, or the last attempt at one failed.
     pub(crate) fn last_failure(&self) -> Option<String> {
-        self.notes().last_failure.clone()
+        self.recorded().last_failure.clone()
     }
 
     pub(super) fn failed(&self, cause: &str) {
-        self.notes().last_failure = Some(cause.to_owned());
+        self.recorded().last_failure = Some(cause.to_owned());
     }
 
     /// A warning, while two nodes run with the member's key.
     pub(crate) fn duplicate(&self) -> Option<String> {
-        self.notes().duplicate.clone().filter(|(at, _)| at.elapsed() < DUPLICATE_HOLD).map(|(_, text)| text)
+        self.recorded()
+            .duplicate
+            .clone()
+            .filter(|(at, _)| at.elapsed() < DUPLICATE_HOLD)
+            .map(|(_, text)| text)
     }
 
     /// How often that has been seen.
     pub(crate) fn duplicate_signs(&self) -> u64 {
-        self.notes().duplicate_signs
+        self.recorded().duplicate_signs
     }
 
     pub(super) fn saw_duplicate(&self, warning: String) {
-        let mut notes = self.notes();
-        if notes.duplicate_warnings.allows(&warning) {
+        let mut recorded = self.recorded();
+        if recorded.duplicate_warnings.allows(&warning) {
             tracing::error!("{warning}");
         }
-        notes.duplicate_signs += 1;
-        notes.duplicate = Some((Instant::now(), warning));
+        recorded.duplicate_signs += 1;
+        recorded.duplicate = Some((Instant::now(), warning));
     }
 }
 
