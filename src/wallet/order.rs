@@ -18,7 +18,7 @@ pub struct OrderArguments {
     /// Such as 12.5, or `all`; a payment URI may hold it
     #[arg(allow_negative_numbers = true)]
     amount: Option<String>,
-    /// One more payee; may be repeated
+    /// One more payee, or a payment URI that holds its amount; may be repeated
     #[arg(long, value_name = "ADDRESS=AMOUNT")]
     to: Vec<String>,
     /// Payees from a table with the columns address, amount and maybe label
@@ -37,6 +37,14 @@ pub struct OrderArguments {
     id: Option<String>,
 }
 
+/// Splits `ADDRESS=AMOUNT`. The last `=` of `permit:…?label=1001` belongs to the URI, which then has to hold the amount.
+fn split_payee(pair: &str) -> Option<(&str, &str)> {
+    let is_uri = permit_genesis::text::trim(pair).to_lowercase().starts_with("permit:");
+    let (payee, amount) = pair.rsplit_once('=')?;
+    let last_parameter = payee.rsplit_once(['?', '&']).filter(|_| is_uri).map(|(_, last)| last);
+    Some(if last_parameter.is_some_and(|last| !last.contains('=')) { (pair, "") } else { (payee, amount) })
+}
+
 impl OrderArguments {
     /// Finds a mistyped amount before the password is asked for.
     pub fn check(&self) -> Result<()> {
@@ -47,7 +55,7 @@ impl OrderArguments {
     }
 
     fn more_payees(&self) -> Result<Vec<(&str, &str)>, Usage> {
-        let pairs = self.to.iter().map(|pair| pair.rsplit_once('='));
+        let pairs = self.to.iter().map(|pair| split_payee(pair));
         pairs.collect::<Option<_>>().ok_or_else(|| Usage::new("write --to as ADDRESS=AMOUNT"))
     }
 

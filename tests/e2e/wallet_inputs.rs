@@ -148,3 +148,15 @@ async fn a_network_that_was_put_back_is_reported() {
     }
     assert_eq!(wallet(&net, "alice", "sync").json()["contradicted"], true);
 }
+
+#[tokio::test]
+async fn the_last_parameter_of_a_uri_is_not_taken_for_the_amount_of_a_further_payee() {
+    let net = Net::start_with(1, |_, _| {}).await;
+    let send = |rest: &str| wallet(&net, "alice", &format!("send --yes --to permit:{}{rest}", stranger(1)));
+    assert_has(&send("?label=101").fails(1), "the amount is missing");
+    for (rest, amount) in
+        [("=2", "2"), ("?label=101=3", "3"), ("?amount=4&label=101", "4"), ("?amount=5", "5")]
+    {
+        assert_eq!(send(rest).json()["amount"], amount, "{rest}");
+    }
+}

@@ -9,6 +9,12 @@ const OWN_UNITS: &str = "pmt permit permits coin coins";
 const CURRENCIES: &str = "usd eur gbp chf jpy cny rmb cad aud nzd sek nok dkk pln czk huf inr brl mxn zar krw \
     sgd hkd twd thb idr ngn aed ils uah btc xbt eth ltc xrp usdt usdc dollar dollars euro euros pounds francs \
     cent cents pence sats satoshi satoshis wei gwei";
+/// The other codes of ISO 4217, and of some coins. Many are words too, so they count in capitals only.
+const CODES: &str = "AFN AMD ANG AOA ARS AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BSD BTN BWP BYN BZD CDF CLP COP CRC \
+    CUP CVE DJF DOP DZD EGP ERN ETB FJD FKP GEL GHS GIP GMD GNF GTQ GYD HNL HTG IQD IRR ISK JMD JOD KES KGS KHR KMF \
+    KPW KWD KYD KZT LAK LBP LKR LRD LSL LYD MAD MDL MGA MKD MMK MNT MOP MRU MUR MVR MWK MYR MZN NAD NIO NPR OMR PAB \
+    PEN PGK PHP PKR PYG QAR RSD RUB RWF SAR SBD SCR SDG SHP SLE SOS SRD SSP STN SYP SZL TJS TMT TND TRY TTD TZS UGX \
+    UYU UZS VES VND VUV WST XAF XCD XOF XPF YER ZMW ZWG BCH BNB DAI DOGE SOL TRX XLM XMR";
 const SCALES: &str = "sat units k thousand thousands 000 000s 1000 1000s million millions mpmt upmt kpmt";
 
 fn is_among(list: &str, word: &str) -> bool {
@@ -26,6 +32,7 @@ pub(super) fn is_own_unit(text: &str) -> bool {
 /// Whether a cell is the code, the name or the sign of another currency.
 pub(super) fn is_other_currency(text: &str) -> bool {
     is_among(CURRENCIES, text)
+        || CODES.split(' ').any(|code| code == text)
         || (text.chars().count() <= 3 && text.contains(is_currency_sign) && !text.contains(char::is_numeric))
 }
 
@@ -39,7 +46,9 @@ pub(super) fn other_unit_in(header: &str) -> Option<&str> {
     let is_code = |word: &str| word.len() == 3 && word.bytes().all(|byte| byte.is_ascii_uppercase());
     let is_unit = |word: &&str| is_among(SCALES, word) || (is_code(word) && !is_among("pmt net", word));
     let is_named = |word: &&str| is_other_currency(word) || is_among("thousands millions", word);
-    words(header).find(is_named).or_else(|| words(brackets).find(is_unit))
+    let is_later_code = |word: &&str| is_among(CODES, word) || is_among("ron bob", word);
+    let named = words(header).find(is_named).or_else(|| words(header).skip(1).find(is_later_code));
+    named.or_else(|| words(brackets).find(is_unit))
 }
 
 /// The number in a cell, and whatever stands before and after it.
