@@ -71,7 +71,7 @@ impl Demo {
         ensure!(payment.status == Status::Ordered, "alice's payment is still {}", payment.status);
         let after = |ms: Option<u64>| ms.map(|ms| format!(" after {ms} ms")).unwrap_or_default();
         step(format!(
-            "payment {} is confirmed{}, when its block's child appears",
+            "payment {} is confirmed{}, by the seal of its block",
             payment.txid.short(),
             after(payment.timeline.confirmed_ms)
         ));

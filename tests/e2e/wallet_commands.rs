@@ -4,6 +4,7 @@ use std::fs;
 use std::io::{BufRead, BufReader};
 use std::net::TcpListener;
 use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use permit_ledger::Seat;
 use serde_json::Value;
@@ -50,6 +51,20 @@ async fn a_payment_gives_a_receipt_that_a_stranger_checks_and_the_payee_accepts(
     assert_eq!(wallet(&net, "bob", "balance --offline").json()["confirmed"], "1012.5");
     assert_has(&wallet(&net, "mallory", "accept receipt.json").fails(1), "neither from nor to this wallet");
     assert_has(&wallet(&net, "bob", "history --csv --search alice").succeeds(), ",in,12.5,");
+}
+
+#[tokio::test]
+async fn a_payment_is_confirmed_by_its_own_blocks_seal_and_show_names_the_child() {
+    let net = Net::start_with(4, |_, launch| launch.link_delay = Duration::from_millis(50)).await;
+    let txid = wallet(&net, "alice", "send bob 1 --yes --wait ordered").json()["txid"].clone();
+    let show = format!("show {}", text(&txid));
+    let shown = wallet(&net, "alice", &show).json();
+    assert_eq!(shown["sealing"]["block"], shown["block"]);
+    let [block, child] = ["block", "child"].map(|field| text(&shown[field]).parse().unwrap());
+    let node = net.node(0);
+    let child = until("the child block", async || node.block(&child).await.ok()?).await;
+    assert_eq!(child.header.position.blocks(), [block]);
+    assert_has(&wallet(&net, "alice", &show).succeeds(), &format!("child block  {}", child.id));
 }
 
 #[tokio::test]

@@ -18,6 +18,8 @@ async fn a_payment_moves_through_its_steps_and_leaves_a_receipt() {
     net.world().confirm();
     until(|| status() == Status::Confirmed).await;
     assert_eq!((alice.balance().confirmed, alice.balance().pending), (amount("87.5"), Amount::ZERO));
+    let (sealed, block) = (alice.payment(&txid).unwrap(), net.world().confirmed[0].seal.block);
+    assert_eq!((sealed.block, sealed.child), (Some(block), None), "the seal is enough, with no child yet");
 
     net.world().order();
     until(|| status() == Status::Ordered).await;
