@@ -6,16 +6,29 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{Args, Subcommand, value_parser};
-use permit_testnet::bench::{self, LatencyReport, Offer, Settings, StartReport, ThroughputReport};
+use permit_testnet::bench::{
+    self, LatencyReport, Offer, Settings, StartReport, Stream, ThroughputReport, Times,
+};
+use permit_testnet::byzantine::Conduct;
+use serde_json::{Value, json};
 
 use crate::output::Output;
 use crate::{node, stop};
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Time single payments, to their seal and to the client
+    /// Time payments as their users see them, under a steady load and at rest
     #[command(after_help = "Example:\n  permit bench latency --link-delay 50ms --validators 7")]
-    Latency(Network),
+    Latency {
+        #[command(flatten)]
+        network: Network,
+        /// The steady load, in payments a second
+        #[arg(long, value_name = "N", default_value_t = 20, value_parser = value_parser!(u32).range(1..=100))]
+        rate: u32,
+        /// Run that load for so many seconds before its payments count
+        #[arg(long, value_name = "N", default_value_t = 0, value_parser = value_parser!(u32).range(..=600))]
+        warm_up: u32,
+    },
     /// Find the rate that the network sustains, and plot latency against load
     #[command(after_help = "Example:\n  permit bench throughput --seconds 60")]
     Throughput {
@@ -50,6 +63,9 @@ pub struct Network {
     /// Hold back every message between validators, such as 50ms
     #[arg(long, value_name = "TIME", value_parser = node::link_delay)]
     link_delay: Option<Duration>,
+    /// Hold back the messages to and from one validator by this instead
+    #[arg(long, value_name = "TIME", value_parser = node::link_delay)]
+    slow_links: Option<Duration>,
     /// The size of the committee
     #[arg(long, value_name = "N", default_value_t = 4, value_parser = value_parser!(u8).range(1..=100))]
     validators: u8,
@@ -59,6 +75,12 @@ pub struct Network {
     /// How many of them give every leader a permit that is of no use
     #[arg(long, value_name = "N", default_value_t = 0)]
     byzantine: u8,
+    /// Have those hold back each of their blocks instead, until just before its timeout
+    #[arg(long, requires = "byzantine")]
+    stall: bool,
+    /// The validators' setting of that name [default: by their number]
+    #[arg(long, value_name = "BOOL")]
+    broadcast_votes: Option<bool>,
     /// The live coins at the start
     #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = value_parser!(u32).range(100..=20_000_000))]
     outputs: u32,
@@ -75,6 +97,9 @@ impl Network {
             validators: self.validators.into(),
             down: self.down.into(),
             byzantine: self.byzantine.into(),
+            conduct: if self.stall { Conduct::Staller } else { Conduct::Spoiler },
+            broadcast_votes: self.broadcast_votes,
+            slow_links: self.slow_links,
             outputs: self.outputs as usize,
             link_delay: self.link_delay.unwrap_or_default(),
             duration: Duration::from_secs(self.seconds.into()),
@@ -87,9 +112,10 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
         eprintln!("note: this build is not optimised; measure with `cargo run --release`");
     }
     match command {
-        Command::Latency(network) => {
-            let report = stop::unless_signalled(bench::latency(&network.settings()?)).await?;
-            output.result(&report, describe_latency(&report))?;
+        Command::Latency { network, rate, warm_up } => {
+            let (settings, warm_up) = (network.settings()?, Duration::from_secs(warm_up.into()));
+            let report = stop::unless_signalled(bench::latency(&settings, Stream { rate, warm_up })).await?;
+            output.result(&latency_json(&report, settings.link_delay), describe_latency(&report, rate))?;
         }
         Command::Throughput { network, rate, overload } => {
             let found = if overload { Offer::Overload } else { Offer::Sustainable };
@@ -108,7 +134,7 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
                 )
             };
             let text = reports.iter().map(row).collect::<Vec<_>>().join("\n");
-            output.result(&serde_json::json!({"lengths": reports}), text)?;
+            output.result(&json!({"lengths": reports}), text)?;
         }
         Command::Rest(network) => {
             let report = stop::unless_signalled(bench::rest(&network.settings()?)).await?;
@@ -122,22 +148,36 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn describe_latency(report: &LatencyReport) -> String {
-    let row = |name: &str, p50: Option<f64>, p99: Option<f64>, delays: Option<f64>| {
-        let times = p50.zip(p99).map_or("no round suited it".to_owned(), |(p50, p99)| {
-            format!("p50 {p50:>7.2} ms   p99 {p99:>7.2} ms")
-        });
-        format!(
-            "{name:<30}{times}{}",
-            delays.map(|delays| format!("   {delays:.2} delays")).unwrap_or_default()
-        )
+/// The report, and the first release's names for its figures at rest.
+fn latency_json(report: &LatencyReport, link_delay: Duration) -> Value {
+    let (mut object, delay_ms) = (json!(report), link_delay.as_secs_f64() * 1000.0);
+    let at_rest = [("seal", report.leader_to_seal.as_ref()), ("client", report.at_rest.as_ref())];
+    for (name, times) in at_rest {
+        object[format!("{name}_p50_ms")] = json!(times.map(|times| times.p50_ms));
+        object[format!("{name}_p99_ms")] = json!(times.map(|times| times.p99_ms));
+        let delays = times.filter(|_| delay_ms > 0.0).map(|times| times.p50_ms / delay_ms);
+        object[format!("{name}_delays")] = json!(delays.map(|delays| (delays * 100.0).round() / 100.0));
+    }
+    object["payments"] =
+        json!(at_rest.iter().flat_map(|(_, times)| *times).map(|times| times.payments).sum::<usize>());
+    object
+}
+
+fn describe_latency(report: &LatencyReport, rate: u32) -> String {
+    let row = |name: &str, times: &Option<Times>| {
+        let Some(times) = times else { return format!("{name:<32}no round suited it") };
+        let Times { payments, mean_ms, p50_ms, p90_ms, p99_ms, .. } = times;
+        let delays = times.mean_delays.zip(times.p90_delays);
+        let delays = delays.map(|(mean, p90)| format!("   {mean:.2} ({p90:.2}) delays")).unwrap_or_default();
+        format!("{name:<32}{payments:>8}{mean_ms:>9.1}{p50_ms:>9.1}{p90_ms:>9.1}{p99_ms:>9.1}{delays}")
     };
-    format!(
-        "{}\n{}\n{} payments. A payment's number in the log takes two more delays.",
-        row("at the leader, to the seal", report.seal_p50_ms, report.seal_p99_ms, report.seal_delays),
-        row("elsewhere, to the client", report.client_p50_ms, report.client_p99_ms, report.client_delays),
-        report.payments
-    )
+    [
+        format!("{:<32}payments  mean ms   p50 ms   p90 ms   p99 ms", ""),
+        row(&format!("for the user, at {rate} a second"), &report.under_load),
+        row("for the user, at rest", &report.at_rest),
+        row("the paper's: leader to seal", &report.leader_to_seal),
+    ]
+    .join("\n")
 }
 
 fn describe_throughput(report: &ThroughputReport) -> anyhow::Result<String> {

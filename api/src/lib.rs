@@ -21,4 +21,4 @@ pub use error::{ApiError, ErrorBody, code};
 pub use event::{Event, Subscription};
 pub use page::{LogEntry, Page};
 pub use payment::{Activity, ActivityQuery, BatchAnswer, PaymentInfo, PaymentStatus, Refusal, Submitted};
-pub use status::{Health, ObserverStatus, Status, ValidatorStatus};
+pub use status::{Health, ObserverStatus, PassReason, Slowness, Status, ValidatorStatus};

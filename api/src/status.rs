@@ -22,6 +22,48 @@ pub enum Health {
     Unknown,
 }
 
+/// Why a node gives up on a leader's turn at once.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum PassReason {
+    /// There is no link to it.
+    Unreachable,
+    /// It let its last turn pass without a word, and has said nothing since.
+    Silent,
+    /// Its turns took several times as long as the others'.
+    Slow,
+    /// A word from a later version.
+    #[serde(other)]
+    Unknown,
+}
+
+impl PassReason {
+    /// As in JSON.
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Unreachable => "unreachable",
+            Self::Silent => "silent",
+            Self::Slow => "slow",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
+/// How slow a leader has been.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct Slowness {
+    /// The longest of its slow turns.
+    pub turn_ms: u64,
+    /// What the other leaders take.
+    pub usual_ms: u64,
+    /// It is tried again at its first turn from this round on.
+    pub until_round: Round,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
+}
+
 /// A validator, as the node sees it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct ValidatorStatus {
@@ -41,6 +83,12 @@ pub struct ValidatorStatus {
     /// While there is no link: why the last one ended, or the last attempt at one failed.
     #[serde(default)]
     pub link_error: Option<String>,
+    /// If the node does not wait for its blocks: why.
+    #[serde(default)]
+    pub passed_over: Option<PassReason>,
+    /// While it is passed over as slow.
+    #[serde(default)]
+    pub slowness: Option<Slowness>,
     #[doc(hidden)]
     #[serde(skip)]
     pub _more: (),

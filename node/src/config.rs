@@ -39,6 +39,9 @@ pub struct Config {
     pub keep_blocks: Option<NonZeroU64>,
     /// Whether to index payments by id and address, which serving wallets takes.
     pub index: bool,
+    /// Whether a validator sends its permits to all, which saves delays and costs messages. By default a small
+    /// committee does.
+    pub broadcast_votes: Option<bool>,
     /// By validator's name: where to dial it, in place of the endpoint in the genesis.
     pub endpoints: BTreeMap<String, String>,
     /// By name: the keys of the observers that may connect.
@@ -58,6 +61,7 @@ impl Default for Config {
             keep_blocks: None,
             observers: BTreeMap::new(),
             index: true,
+            broadcast_votes: None,
             endpoints: BTreeMap::new(),
         }
     }
@@ -133,6 +137,7 @@ impl Config {
         let observers: String =
             self.observers.iter().map(|(name, key)| format!("{} = \"{key}\"\n", quoted(name))).collect();
         let keep_blocks = self.keep_blocks.map(|count| format!("keep_blocks = {count}"));
+        let broadcast_votes = self.broadcast_votes.map(|is_on| format!("broadcast_votes = {is_on}"));
         format!(
             "format = {}\n\n\
              # The genesis file, from this folder.\ngenesis = {}\n\n\
@@ -142,6 +147,7 @@ impl Config {
              client_requests_per_s = {}\n\n\
              # Index payments by id and address. Wallets need it; a validator that only votes does not.\nindex = {}\n\n\
              # Prune all but this many of the newest blocks. Some node must keep all, for wallets to restore from.\n{}\n\n\
+             # Send votes to all validators, rather than to the leader alone. The default depends on their number.\n{}\n\n\
              # Settings go above this line. What stands under a [heading] belongs to it.\n\n\
              # Where to dial a validator that has moved, such as: north = \"/dns4/north.example/tcp/26600\"\n\
              [endpoints]\n{endpoints}\n\
@@ -155,6 +161,7 @@ impl Config {
             self.client_requests_per_s,
             self.index,
             keep_blocks.unwrap_or_else(|| "# keep_blocks = 100000".to_owned()),
+            broadcast_votes.unwrap_or_else(|| "# broadcast_votes = true".to_owned()),
         )
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use permit_genesis::Genesis;
 use permit_ledger::{Seat, SecretKey, Verifier};
 
-use crate::consensus::{Consensus, Identity, Settings};
+use crate::consensus::{Consensus, Identity, Settings, Voting};
 use crate::net::{Mesh, Network, Roster};
 use crate::runtime::{Machine, Runtime, Workers};
 use crate::store::{self, Archive, Files, IfLost, Store};
@@ -46,6 +46,9 @@ fn identity(home: &Home, genesis: &Genesis, key: SecretKey, roster: &Roster) -> 
         (Verifier::with_tables(genesis.chain().clone()), roster.len() - committee.size());
     let mut settings = Settings::new(committee.size());
     settings.prunes = home.config().keep_blocks.is_some();
+    if let Some(is_on) = home.config().broadcast_votes {
+        settings.voting = if is_on { Voting::AllToAll } else { Voting::ToLeader };
+    }
     Ok(Identity { verifier, seat, key, delta: genesis.delta(), observers, settings })
 }
 

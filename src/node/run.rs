@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use clap::Args;
-use permit_ledger::printable;
+use permit_ledger::{Seat, printable};
 use permit_node::consensus::Consensus;
 use permit_node::{Home, Machine, Node, Options};
 use rustix::process::{Resource, getrlimit, setrlimit};
@@ -30,6 +30,9 @@ pub struct Run {
     /// Hold back every message to a peer, to try a wide-area network on one machine
     #[arg(long, value_name = "TIME", value_parser = link_delay)]
     link_delay: Option<Duration>,
+    /// Hold back the messages to and from one validator by another time, such as 3=300ms
+    #[arg(long, value_name = "SEAT=TIME", value_parser = slow_links)]
+    slow_links: Option<(Seat, Duration)>,
     /// Stop when standard input ends
     #[arg(long)]
     stop_with_stdin: bool,
@@ -38,6 +41,12 @@ pub struct Run {
 pub fn link_delay(text: &str) -> Result<Duration, String> {
     let delay = humantime::parse_duration(text).map_err(|error| error.to_string())?;
     if delay <= Duration::from_secs(5) { Ok(delay) } else { Err("the most is 5s".to_owned()) }
+}
+
+fn slow_links(text: &str) -> Result<(Seat, Duration), String> {
+    let parts = text.split_once('=').and_then(|(seat, delay)| Some((Seat(seat.parse().ok()?), delay)));
+    let (seat, delay) = parts.ok_or("give a validator's number and a time, such as 3=300ms")?;
+    Ok((seat, link_delay(delay)?))
 }
 
 /// Clients that use up the usual 1,024 files, or the 256 of macOS, would leave none for a link to a peer.
@@ -91,6 +100,7 @@ impl Run {
         (options.link_delay, options.dropped_log_lines) =
             (self.link_delay.unwrap_or_default(), dropped_log_lines);
         (options.rejoin, options.from_snapshot) = (self.rejoin, self.from_snapshot);
+        options.slow_links = self.slow_links;
         let starting = tokio::task::spawn_blocking(move || {
             let home = open_home(&path)?;
             anyhow::Ok(Node::start_wrapped(&home, &options, wrapper(&home)?)?)

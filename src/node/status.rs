@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::bail;
-use permit_api::{Client, ClientError, Health, Status, code};
+use permit_api::{Client, ClientError, Health, Status, ValidatorStatus, code};
 use permit_ledger::printable;
 use permit_node::Home;
 
@@ -47,6 +47,16 @@ fn missing(cause: Option<&str>) -> String {
     cause.map_or("missing".to_owned(), |cause| format!("missing ({})", printable(cause)))
 }
 
+fn passed_over(validator: &ValidatorStatus) -> Option<String> {
+    let detail = validator.slowness.map(|slow| {
+        format!(
+            " until round {} (a turn took {} ms, others take {})",
+            slow.until_round, slow.turn_ms, slow.usual_ms
+        )
+    });
+    Some(format!("passed over as {}{}", validator.passed_over?.word(), detail.unwrap_or_default()))
+}
+
 fn describe(status: &Status) -> String {
     let mut text = format!(
         "{}: {}\nchain    {}\nround    {}\nheight   {} ({} ordered)\npayments {} ordered, {} pending\nsupply   {} live, {} frozen, {} burned\n",
@@ -70,6 +80,7 @@ fn describe(status: &Status) -> String {
                 false => missing(validator.link_error.as_deref()),
             }),
             (validator.seat == status.leader).then(|| "leads this round".to_owned()),
+            passed_over(validator),
             (validator.missed_turns > 0).then(|| format!("missed turns: {}", validator.missed_turns)),
             validator.equivocated.then(|| "has equivocated".to_owned()),
             validator.duplicated.then(|| "RUNS TWICE".to_owned()),

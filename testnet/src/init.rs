@@ -33,6 +33,8 @@ pub struct Setup {
     pub indexing: usize,
     /// Whether the validators run in containers, from a Compose file, and dial each other by name.
     pub compose: bool,
+    /// Every validator's [`Config::broadcast_votes`].
+    pub broadcast_votes: Option<bool>,
 }
 
 impl Setup {
@@ -40,7 +42,7 @@ impl Setup {
     pub fn new(validators: usize, base_port: u16) -> Self {
         let params = Params { delta_ms: Self::delta_ms_for(validators), ..Params::default() };
         let plan = Plan { name: "testnet".to_owned(), params, ..Plan::default() };
-        Self { plan, validators, base_port, indexing: validators, compose: false }
+        Self { plan, validators, base_port, indexing: validators, compose: false, broadcast_votes: None }
     }
 
     /// Validators on one machine share its cores, and a round's work grows with the square of their number.
@@ -57,6 +59,7 @@ impl Setup {
         config.listen = (ip, port).into();
         config.api = (ip, port + 1).into();
         config.index = seat.index() < self.indexing;
+        config.broadcast_votes = self.broadcast_votes;
         config
     }
 

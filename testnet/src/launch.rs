@@ -35,6 +35,8 @@ pub struct Launch {
     pub down: Vec<Seat>,
     /// What every message between validators is held back by.
     pub link_delay: Duration,
+    /// The messages to and from this validator are held back by this much instead.
+    pub slow_links: Option<(Seat, Duration)>,
 }
 
 impl Launch {
@@ -46,6 +48,7 @@ impl Launch {
             conduct: Conduct::default(),
             down: Vec::new(),
             link_delay: Duration::ZERO,
+            slow_links: None,
         }
     }
 }
@@ -116,6 +119,11 @@ impl Running {
         self.testnet.home_path(seat).join("node.log")
     }
 
+    /// Has the validators that start from now on run this program, as for an upgrade.
+    pub fn set_program(&mut self, program: PathBuf) {
+        self.launch.program = program;
+    }
+
     /// Starts a validator that is not running.
     pub fn spawn(&mut self, seat: Seat) -> anyhow::Result<()> {
         self.spawn_with(seat, &[])
@@ -134,6 +142,9 @@ impl Running {
         command.arg("--home").arg(self.testnet.home_path(seat)).arg("--stop-with-stdin").args(flags);
         if !self.launch.link_delay.is_zero() {
             command.arg(format!("--link-delay={}us", self.launch.link_delay.as_micros()));
+        }
+        if let Some((slow, delay)) = self.launch.slow_links {
+            command.arg(format!("--slow-links={slow}={}us", delay.as_micros()));
         }
         // A group of its own keeps Ctrl-C for the launcher, which stops the validators in order.
         command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log).process_group(0).kill_on_drop(true);

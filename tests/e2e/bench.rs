@@ -32,7 +32,7 @@ fn report_of(command: &str, small: &str) -> Value {
 fn latency_counts_the_link_delay() {
     for command in shown("latency") {
         let (small, delay_ms) = match command.contains("--link-delay") {
-            true => ("--seconds 1 --outputs 100 --link-delay 20ms", 20.0),
+            true => ("--seconds 1 --warm-up 0 --outputs 100 --link-delay 20ms", 20.0),
             false => ("--seconds 1 --outputs 100", 0.0),
         };
         let report = report_of(&command, small);
@@ -40,6 +40,8 @@ fn latency_counts_the_link_delay() {
         // No payment can beat its messages. With a validator down, no round may suit a time to the seal.
         assert!(command.contains("--down") || ms("seal_p50_ms") > 2.0 * delay_ms, "{command}: {report}");
         assert!(ms("client_p50_ms") > 3.0 * delay_ms, "{command}: {report}");
+        assert_eq!(report["under_load"]["payments"], 20, "{command}: {report}");
+        assert!(report["under_load"]["mean_ms"].as_f64() > Some(2.0 * delay_ms), "{command}: {report}");
         assert!(ms("client_p99_ms") >= ms("client_p50_ms"), "{command}: {report}");
     }
 }

@@ -1,11 +1,14 @@
-//! What a node says of its links: why a peer is missing, and that two nodes run with one key.
+//! What a node says of its links: why a peer is missing or passed over, and that two nodes run with one key.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use permit_api::{Client, Health};
+use permit_api::{Client, Health, PassReason, Status};
 use permit_ledger::Seat;
 use permit_testnet::PortBlock;
+use permit_testnet::byzantine::Conduct;
 
+use crate::support::load::Load;
 use crate::support::node::{Observer, Process, configure, copy, until_status};
 use crate::support::{Net, Run, assert_has, http, permit, until};
 
@@ -113,4 +116,31 @@ async fn each_missing_peer_has_its_cause_in_the_log_and_the_status() {
         status.validators[3].link_error.as_ref().is_some_and(|cause| cause.contains("[observers] may lack"))
     })
     .await;
+}
+
+#[tokio::test]
+async fn a_leader_that_stalls_is_passed_over_and_the_operator_sees_why() {
+    let mut net = Net::start_with(4, |_, launch| {
+        (launch.byzantine, launch.conduct) = (vec![Seat(3)], Conduct::Staller);
+    })
+    .await;
+    let (node, home) = (net.node(0), net.testnet.home_path(Seat(0)));
+    let load = Load::start(net.testnet.genesis(), vec![vec![node.clone()]; 4], Duration::from_secs(5));
+    let sits_out = |status: &Status| status.validators[3].slowness.is_some();
+    let slow = until_status(&node, "west to be found slow", sits_out).await.validators.swap_remove(3);
+    assert_eq!(slow.passed_over, Some(PassReason::Slow));
+    assert!(slow.slowness.is_some_and(|slow| slow.turn_ms >= 3 * slow.usual_ms));
+    let gauge = async |net: &Net, reason: &str| {
+        http::metric(net.api(0), &format!("permit_passed_over{{validator=\"west\",reason=\"{reason}\"}}"))
+            .await
+    };
+    until("the metric", async || (gauge(&net, "slow").await == 1.0).then_some(())).await;
+    let is_printed = async || printed_status(&home).contains("passed over as slow until round").then_some(());
+    until("`node status` to say so", is_printed).await;
+
+    load.finish().await;
+    net.running.kill(Seat(3)).await.unwrap();
+    let is_gone = |status: &Status| status.validators[3].passed_over == Some(PassReason::Unreachable);
+    until_status(&node, "west to be missed", is_gone).await;
+    assert_eq!((gauge(&net, "slow").await, gauge(&net, "unreachable").await), (0.0, 1.0));
 }

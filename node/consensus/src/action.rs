@@ -59,7 +59,7 @@ pub enum Effect {
     /// The ledger after one of the layers just ordered. Every node takes a snapshot there.
     Checkpoint(Ledger),
     /// The ledger goes on from here. Store it in place of all ordered layers, before any later effect.
-    Leap(Ledger),
+    ReplaceLedger(Ledger),
     /// What became of each payment of an [`Event::Submit`].
     Reply(Ticket, Vec<Result<(), Refusal>>),
     /// For clients and operators.

@@ -5,7 +5,7 @@ use permit_ledger::{Block, BlockId, Height, Proof, Seat};
 
 use crate::action::Actions;
 use crate::limits::{ANSWER_BYTES, FETCH_HAVE_MAX};
-use crate::{Consensus, Effect, Fetch, History, Message, Vouched};
+use crate::{Consensus, Effect, Fetch, FetchedBlock, History, Message};
 
 /// An answer that lacks its ordered layers.
 #[derive(Debug, Clone)]
@@ -14,15 +14,15 @@ pub struct Answer {
     /// The highest ordered layer to send, or none if the asker has a block above them all.
     ordered: Option<Height>,
     /// Parents before children.
-    unordered: Vec<Vouched>,
+    unordered: Vec<FetchedBlock>,
 }
 
 fn has(fetch: &Fetch, block: &Block) -> bool {
     fetch.have.contains(&(block.height(), block.id()))
 }
 
-fn vouch(block: &Block, proof: Option<&Proof>) -> Vouched {
-    Vouched { block: block.clone(), proof: proof.cloned() }
+fn with_proof(block: &Block, proof: Option<&Proof>) -> FetchedBlock {
+    FetchedBlock { block: block.clone(), proof: proof.cloned() }
 }
 
 impl Consensus {
@@ -36,8 +36,9 @@ impl Consensus {
         loop {
             let layer: Vec<_> = ids.iter().filter_map(|id| self.tree.block(id)).collect();
             let Some(first) = layer.first() else { break };
-            unordered
-                .extend(layer.iter().filter(|block| !has(&fetch, block)).map(|block| vouch(block, proof)));
+            unordered.extend(
+                layer.iter().filter(|block| !has(&fetch, block)).map(|block| with_proof(block, proof)),
+            );
             if layer.iter().any(|block| has(&fetch, block)) {
                 ordered = None;
                 break;
@@ -53,17 +54,17 @@ impl Answer {
     /// The message to send: the lowest blocks that the asker lacks, as many as fit, or none if those are pruned.
     pub fn complete<H: History>(self, history: &H) -> Result<Message, H::Error> {
         let (mut blocks, mut bytes) = (Vec::new(), 0);
-        let mut add = |vouched: Vouched| {
-            // A voucher is as large as the block's own proof.
-            bytes += 2 * vouched.block.bytes() - vouched.block.body().bytes();
-            blocks.push(vouched);
+        let mut add = |fetched: FetchedBlock| {
+            // The added proof is as large as the block's own proof.
+            bytes += 2 * fetched.block.bytes() - fetched.block.body().bytes();
+            blocks.push(fetched);
             bytes < ANSWER_BYTES
         };
         if let Some(top) = self.ordered {
             for height in self.first_height(top, history)?.0..=top.0 {
                 let Some(layer) = history.layer(Height(height))? else { return Ok(Message::Blocks(blocks)) };
                 let mut lacking = layer.blocks.iter().filter(|block| !has(&self.fetch, block));
-                if !lacking.all(|block| add(vouch(block, Some(&layer.child.proof)))) {
+                if !lacking.all(|block| add(with_proof(block, Some(&layer.child.proof)))) {
                     return Ok(Message::Blocks(blocks));
                 }
             }

@@ -9,7 +9,7 @@ use permit_ledger::{BlockId, Height, Seat};
 use crate::action::Actions;
 use crate::clock::FETCH_DELTAS;
 use crate::limits::FETCH_HAVE_MAX;
-use crate::{Consensus, Fetch, Message, Time, Vouched};
+use crate::{Consensus, Fetch, FetchedBlock, Message, Time};
 
 /// Blocks this far above all that are at hand take several answers, which peers give in turn.
 const FAR_HEIGHTS: u64 = 4;
@@ -110,13 +110,13 @@ impl Consensus {
         again_at
     }
 
-    pub(crate) fn on_blocks(&mut self, from: Seat, blocks: Vec<Vouched>, out: &mut Actions) {
+    pub(crate) fn on_blocks(&mut self, from: Seat, blocks: Vec<FetchedBlock>, out: &mut Actions) {
         let (now, ordered_before) = (self.clock.now(), self.tree.ordered_height());
         let mut helped = false;
         if blocks.is_empty() {
             self.loader.note_empty_answer(now);
         }
-        for Vouched { block, proof } in blocks {
+        for FetchedBlock { block, proof } in blocks {
             if block.height() <= self.tree.ordered_height() || self.tree.holds(&block.id()) {
                 continue;
             }

@@ -41,7 +41,7 @@ pub(crate) struct Mempool {
     queue: BTreeMap<u64, Pending>,
     next_place: u64,
     /// The payments before this place may have been executed in layers that a snapshot stood for.
-    leap_place: u64,
+    restored_at: u64,
     by_id: HashMap<Txid, u64>,
     by_input: HashMap<Coin, u64>,
     bytes_by_source: Vec<usize>,
@@ -62,7 +62,7 @@ impl Mempool {
             me,
             queue: BTreeMap::new(),
             next_place: 0,
-            leap_place: 0,
+            restored_at: 0,
             by_id: HashMap::default(),
             by_input: HashMap::default(),
             bytes_by_source: vec![0; seats],
@@ -187,8 +187,8 @@ impl Mempool {
     }
 
     /// Notes that some ordered layers will never be [settled](Self::settle).
-    pub(crate) fn leap(&mut self) {
-        self.leap_place = self.next_place;
+    pub(crate) fn skip_layers(&mut self) {
+        self.restored_at = self.next_place;
     }
 
     /// Ages every payment, and gives up on those that had no way to fit at two sweeps in a row.
@@ -223,7 +223,7 @@ impl Mempool {
             (pending.is_old, pending.doomed) = (true, hopeless);
         }
         let removed =
-            expired.into_iter().filter_map(|place| self.remove(place).filter(|_| place >= self.leap_place));
+            expired.into_iter().filter_map(|place| self.remove(place).filter(|_| place >= self.restored_at));
         removed
             .filter_map(|payment| view.fits(&payment).err().map(|misfit| (payment, misfit.into())))
             .collect()
@@ -297,7 +297,7 @@ mod tests {
         let payments: Vec<_> = before.live().iter().copied().map(wide).collect();
         let mut pool = Mempool::new(Seat(0), 4);
         pool.admit(&payments[0], Seat(0), &before.view(Vec::new())).unwrap();
-        pool.leap();
+        pool.skip_layers();
         pool.admit(&payments[1], Seat(0), &before.view(Vec::new())).unwrap();
 
         let spent = Ledger::genesis(&CHAIN, &[]).unwrap();

@@ -53,7 +53,7 @@ pub struct Fetch {
 /// A block in an answer. A Byzantine leader can mint valid blocks without end from one old proof, so a block
 /// that was not asked for by id counts only with a proof that a quorum stood on it.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
-pub struct Vouched {
+pub struct FetchedBlock {
     /// The block.
     pub block: Block,
     /// For a position that holds the block.
@@ -82,7 +82,7 @@ pub enum Message {
     /// See [`Fetch`].
     Fetch(Fetch),
     /// The answer to a fetch, parents before children.
-    Blocks(Vec<Vouched>),
+    Blocks(Vec<FetchedBlock>),
     /// In place of a large [`Block`](Self::Block).
     Compact(CompactBlock),
     /// From a node that may want a snapshot.

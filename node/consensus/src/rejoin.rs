@@ -17,15 +17,15 @@ use crate::{Consensus, Message, Notice};
 
 /// Whether a node signs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Standing {
+pub enum Role {
     /// It is a validator, and signs.
-    Voting,
+    Voter,
     /// It has no seat in the committee.
-    Observing,
+    Observer,
     /// It rejoins, and so many of the others have shown it their evidence. It needs a quorum of them.
-    Surveying(usize),
+    AwaitingEvidence(usize),
     /// It rejoins, and signs again once it has accepted a block of this round or a later one.
-    Waiting(Round),
+    AwaitingBlock(Round),
 }
 
 #[derive(Default)]
@@ -37,27 +37,27 @@ pub(crate) struct RejoinProgress {
 
 impl Consensus {
     /// Whether it signs, and if not, until when.
-    pub fn standing(&self) -> Standing {
+    pub fn role(&self) -> Role {
         match &self.rejoin {
-            _ if !self.is_validator(self.me.seat) => Standing::Observing,
-            None => Standing::Voting,
+            _ if !self.is_validator(self.me.seat) => Role::Observer,
+            None => Role::Voter,
             Some(rejoin) if rejoin.shown_by.len() < self.quorum() => {
-                Standing::Surveying(rejoin.shown_by.len())
+                Role::AwaitingEvidence(rejoin.shown_by.len())
             }
             Some(rejoin) => {
-                Standing::Waiting(Round(rejoin.highest.0.saturating_add(self.committee_size() as u64)))
+                Role::AwaitingBlock(Round(rejoin.highest.0.saturating_add(self.committee_size() as u64)))
             }
         }
     }
 
     pub(crate) fn is_voting(&self) -> bool {
-        self.standing() == Standing::Voting
+        self.role() == Role::Voter
     }
 
     /// Every link is newer than the loss, and so is all that a message on it shows.
     pub(crate) fn note_shown(&mut self, from: Seat, message: &Message) {
         let (Message::Evidence(evidence) | Message::Timeout(_, evidence)) = message else { return };
-        if !matches!(self.standing(), Standing::Surveying(_)) || !self.is_validator(from) {
+        if !matches!(self.role(), Role::AwaitingEvidence(_)) || !self.is_validator(from) {
             return;
         }
         let is_true = evidence.as_ref().is_none_or(|shown| shown.is_signed(&self.me.verifier));
@@ -106,7 +106,7 @@ impl Consensus {
     }
 
     pub(crate) fn finish_rejoining(&mut self, accepted: Round) {
-        if matches!(self.standing(), Standing::Waiting(round) if accepted >= round) {
+        if matches!(self.role(), Role::AwaitingBlock(round) if accepted >= round) {
             tracing::info!("rejoined: this validator signs again from round {}", accepted.next());
             self.rejoin = None;
         }
@@ -115,7 +115,7 @@ impl Consensus {
     /// A network at rest would never make the block that a rejoining validator waits for.
     pub(crate) fn nudge(&mut self, out: &mut Actions) {
         let patience = self.me.delta * ROUND_DELTAS;
-        let is_waiting = matches!(self.standing(), Standing::Waiting(_));
+        let is_waiting = matches!(self.role(), Role::AwaitingBlock(_));
         if is_waiting && self.clock.reached(self.turn.nudge_at.unwrap_or(self.turn.entered_at + patience)) {
             self.turn.nudge_at = Some(self.clock.wake_in(patience));
             self.broadcast(Message::Nudge(self.state.round), out);

@@ -182,7 +182,7 @@ impl Tree {
     }
 
     /// Puts a later ledger in place of this one.
-    pub(crate) fn leap(&mut self, ledger: Ledger) {
+    pub(crate) fn replace_ledger(&mut self, ledger: Ledger) {
         self.ordered_by = self.ordered_by.max(ledger.top().round());
         self.ledger = ledger;
         self.prune();

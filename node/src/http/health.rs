@@ -4,7 +4,7 @@ use permit_api::Health;
 use permit_ledger::Seat;
 
 use super::Monitor;
-use crate::consensus::Standing;
+use crate::consensus::Role;
 use crate::runtime::View;
 
 /// A round that has had work for this many Δ has outlasted several timeouts.
@@ -34,11 +34,11 @@ impl Monitor {
         let missing: Vec<_> = committee.seats().filter(|seat| !view.peers[seat.index()].connected).collect();
         let reached = size - missing.len();
         let reachable = format!("{reached} of {size} validators reachable");
-        let (needed, why) = match view.standing {
-            Standing::Voting => (quorum, ""),
-            Standing::Observing => (1, " to follow; each must have this node's key under [observers]"),
+        let (needed, why) = match view.role {
+            Role::Voter => (quorum, ""),
+            Role::Observer => (1, " to follow; each must have this node's key under [observers]"),
             // It counts itself as reachable, and needs a quorum of the others.
-            Standing::Surveying(_) | Standing::Waiting(_) => (quorum + 1, " to rejoin"),
+            Role::AwaitingEvidence(_) | Role::AwaitingBlock(_) => (quorum + 1, " to rejoin"),
         };
         if reached < needed {
             return (
@@ -59,7 +59,7 @@ impl Monitor {
     fn too_few_vote(&self, view: &View) -> String {
         let (committee, others) = (self.store.verifier.chain().committee(), self.in_words(&view.not_voting));
         let (quorum, faulty) = (committee.quorum(), committee.faulty());
-        let is_rejoining = matches!(view.standing, Standing::Surveying(_) | Standing::Waiting(_));
+        let is_rejoining = matches!(view.role, Role::AwaitingEvidence(_) | Role::AwaitingBlock(_));
         let cause = match is_rejoining {
             true => format!(
                 "the rejoin cannot finish: it needs {quorum} others that vote, and {others} not voting"
@@ -88,7 +88,7 @@ impl Monitor {
             let first = activity.first_at_peers;
             let cause =
                 format!("it is at height {height}, and its peers have pruned the blocks under {first}");
-            let links = reached - usize::from(view.standing != Standing::Observing);
+            let links = reached - usize::from(view.role != Role::Observer);
             let attesters = committee.faulty() + 1;
             let way_out = match links >= attesters {
                 true if archive.prunes() => {
@@ -105,21 +105,25 @@ impl Monitor {
             return (Health::Stuck, format!("{cause}: {way_out}"));
         }
         let unsealed = activity.unsealed_rounds;
-        match (view.standing, activity.working_for) {
-            (Standing::Surveying(_) | Standing::Waiting(_), _) if let Some(span) = activity.stalled_for => (
-                Health::Stuck,
-                format!(
-                    "the rejoin cannot finish: the others have not ended round {round} in {} s; see their status",
-                    span.as_secs()
-                ),
-            ),
-            (Standing::Surveying(_), _) => {
+        match (view.role, activity.working_for) {
+            (Role::AwaitingEvidence(_) | Role::AwaitingBlock(_), _)
+                if let Some(span) = activity.stalled_for =>
+            {
+                (
+                    Health::Stuck,
+                    format!(
+                        "the rejoin cannot finish: the others have not ended round {round} in {} s; see their status",
+                        span.as_secs()
+                    ),
+                )
+            }
+            (Role::AwaitingEvidence(_), _) => {
                 (Health::CatchingUp, "rejoining: it asks how far the others are".to_owned())
             }
-            (Standing::Waiting(_), _) if unsealed > 4 * committee.size() as u64 + 4 => {
+            (Role::AwaitingBlock(_), _) if unsealed > 4 * committee.size() as u64 + 4 => {
                 (Health::Stuck, format!("the rejoin cannot finish: no block was sealed in {unsealed} rounds"))
             }
-            (Standing::Waiting(goal), _) => (
+            (Role::AwaitingBlock(goal), _) => (
                 Health::CatchingUp,
                 format!("rejoining: in round {round}, it signs again after a block of round {goal}"),
             ),

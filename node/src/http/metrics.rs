@@ -5,11 +5,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
-use permit_api::{Health, ValidatorStatus, code};
+use permit_api::{Health, PassReason, ValidatorStatus, code};
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
-use prometheus_client::metrics::gauge::ConstGauge;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
 use super::{Failure, Monitor};
@@ -51,6 +51,14 @@ pub(super) async fn metrics(
         "Rounds that timed out, by their leader",
         by_validator(&|validator| validator.missed_turns),
     );
+    let passed_over = Family::<[(&str, String); 2], Gauge>::default();
+    for validator in &now.validators {
+        for reason in [PassReason::Unreachable, PassReason::Silent, PassReason::Slow] {
+            let labels = [("validator", validator.name.clone()), ("reason", reason.word().to_owned())];
+            passed_over.get_or_create(&labels).set((validator.passed_over == Some(reason)).into());
+        }
+    }
+    registry.register("passed_over", "1 while the node does not wait for a leader's blocks", passed_over);
     let equivocations = by_validator(&|validator| monitor.metrics.equivocations(validator.seat));
     registry.register("equivocations", "Rounds with two blocks, by their leader", equivocations);
     let pauses = Family::<[(&str, String); 1], Counter>::default();

@@ -7,13 +7,13 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use permit_api::{Health, ObserverStatus, Status, ValidatorStatus};
+use permit_api::{Health, ObserverStatus, PassReason, Slowness, Status, ValidatorStatus};
 use permit_ledger::{PublicKey, Seat};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Failure, StoreReader};
-use crate::consensus::{Identity, PeerReport, Standing};
+use crate::consensus::{Identity, PassedOver, PeerReport, Role};
 use crate::net::Roster;
 use crate::runtime::{Detail, Metrics, View, Views};
 
@@ -50,7 +50,18 @@ impl Monitor {
 
     fn validator(&self, seat: Seat, peer: &PeerReport) -> ValidatorStatus {
         let member = &self.roster[seat];
+        let (passed_over, slowness) = match peer.passed_over {
+            None => (None, None),
+            Some(PassedOver::Unreachable) => (Some(PassReason::Unreachable), None),
+            Some(PassedOver::Silent) => (Some(PassReason::Silent), None),
+            Some(PassedOver::Slow { took, usual, until }) => {
+                let [turn_ms, usual_ms] = [took, usual].map(|time| time.as_millis() as u64);
+                (Some(PassReason::Slow), Some(Slowness { turn_ms, usual_ms, until_round: until, _more: () }))
+            }
+        };
         ValidatorStatus {
+            passed_over,
+            slowness,
             seat,
             name: member.name.clone(),
             connected: peer.connected,
@@ -83,9 +94,9 @@ impl Monitor {
             chain_id: *chain.id(),
             network: self.network_name.clone(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
-            seat: (view.standing != Standing::Observing).then_some(self.seat),
+            seat: (view.role != Role::Observer).then_some(self.seat),
             key: Some(self.key),
-            voting: view.standing == Standing::Voting,
+            voting: view.role == Role::Voter,
             first_height: self.store.archive.base().height.next(),
             observers: guests.map(|(seat, peer)| self.observer(seat, peer)).collect(),
             round: view.round,

@@ -148,8 +148,8 @@ impl Host for NodeHost {
                 layers.into_iter().for_each(|layer| outputs.events.ordered(layer));
             }
             Effect::Checkpoint(ledger) => outputs.archive.checkpoint(ledger),
-            Effect::Leap(ledger) => {
-                outputs.archive.leap(ledger)?;
+            Effect::ReplaceLedger(ledger) => {
+                outputs.archive.replace_ledger(ledger)?;
                 tracing::info!("going on from the snapshot of height {}", outputs.archive.height());
             }
             Effect::Reply(ticket, results) => self.replies.remove(&ticket).map_or((), |reply| reply(results)),

@@ -15,7 +15,7 @@ use tokio::time::Instant;
 use super::Stopped;
 use super::inbox::{Inbox, Input};
 use super::participation::Participation;
-use crate::consensus::{Consensus, PeerReport, Standing, Time};
+use crate::consensus::{Consensus, PeerReport, Role, Time};
 use crate::limits::{API_CONNECTIONS_MAX, VIEW_PAUSE_FACTOR};
 
 /// What a reader needs beyond the part of a [`View`] that is always there.
@@ -32,7 +32,7 @@ pub(crate) type Unordered = Arc<[(Block, Option<Seal>)]>;
 
 /// A reader takes what it needs and lets go of this before it waits for anything: it may have others' details too.
 pub(crate) struct View {
-    pub(crate) standing: Standing,
+    pub(crate) role: Role,
     pub(crate) round: Round,
     /// Of its position.
     pub(crate) height: Height,
@@ -88,7 +88,7 @@ impl View {
             _ => None,
         });
         Self {
-            standing: consensus.standing(),
+            role: consensus.role(),
             round: consensus.state().round,
             height: consensus.height(),
             top: ledger.top().clone(),

@@ -39,8 +39,8 @@ impl Archive {
         self.db.read(|transaction| record::totals(transaction, height)).map(Some)
     }
 
-    /// Carries out an [`Effect::Leap`](crate::consensus::Effect::Leap).
-    pub fn leap(&self, ledger: Ledger) -> Result<(), StoreError> {
+    /// Carries out an [`Effect::ReplaceLedger`](crate::consensus::Effect::ReplaceLedger).
+    pub fn replace_ledger(&self, ledger: Ledger) -> Result<(), StoreError> {
         let _writing = self.writing();
         let base = *ledger.top().totals();
         self.buffer().base = base;
@@ -64,7 +64,7 @@ impl Archive {
         self.settings.keep_blocks.is_some()
     }
 
-    /// Whether a leap would delete anything.
+    /// Whether replacing the ledger would delete anything.
     pub(crate) fn has_layers(&self) -> bool {
         self.height() > self.base().height
     }

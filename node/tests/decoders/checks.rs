@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_consensus::wire::{Packet, Wire};
 use permit_consensus::{
-    CompactBlock, Evidence, Fetch, Message, Offer, SnapshotReply, SnapshotRequest, Vouched,
+    CompactBlock, Evidence, Fetch, FetchedBlock, Message, Offer, SnapshotReply, SnapshotRequest,
 };
 use permit_genesis::{Genesis, Plan, Validator, text};
 use permit_ledger::{
@@ -97,7 +97,7 @@ fn wire(bytes: &[u8]) -> bool {
             assert!(verifier.verify(EarlyBlock(block.clone())).is_err() || is_real(&block));
             (vec![block], None)
         }
-        Message::Blocks(answer) => (answer.into_iter().map(|vouched| vouched.block).collect(), None),
+        Message::Blocks(answer) => (answer.into_iter().map(|fetched| fetched.block).collect(), None),
         Message::Proposal(proposal) => (Vec::new(), Some(Evidence::Proposal(proposal))),
         Message::Permit(permit, evidence) => {
             assert!(verifier.verify(permit).ok().is_none_or(|permit| permit.round == Round(3)));
@@ -140,7 +140,7 @@ pub fn messages(wire: Wire) -> Vec<Vec<u8>> {
         Message::Nudge(Round(3)),
         Message::Pending(b.body().payments.clone(), vec![seal(&a)]),
         Message::Fetch(Fetch { want: vec![last.id()], ordered: Height(0), have: vec![(Height(1), a.id())] }),
-        Message::Blocks(vec![Vouched { block: releasing, proof: Some(last.proven().proof.clone()) }]),
+        Message::Blocks(vec![FetchedBlock { block: releasing, proof: Some(last.proven().proof.clone()) }]),
     ];
     let (snapshot, mut chunks) = snapshot();
     let attestations = vec![Attestation::sign(&CHAIN, Seat(1), &validator(Seat(1)), snapshot.digest())];

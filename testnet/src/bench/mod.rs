@@ -13,7 +13,7 @@ mod start;
 mod throughput;
 mod workload;
 
-pub use latency::{LatencyReport, latency};
+pub use latency::{LatencyReport, Stream, Times, latency};
 pub use plot::plot;
 pub use rest::{RestReport, rest};
 pub use rig::Settings;

@@ -29,17 +29,23 @@ pub struct Settings {
     pub validators: usize,
     /// How many of them are not started.
     pub down: usize,
-    /// How many give every leader a permit that is of no use.
+    /// How many are Byzantine.
     pub byzantine: usize,
+    /// What those do.
+    pub conduct: Conduct,
+    /// Their setting of that name.
+    pub broadcast_votes: Option<bool>,
     /// The live coins at the start.
     pub outputs: usize,
     /// What every message between validators is held back by.
     pub link_delay: Duration,
+    /// What the messages to and from one of them are held back by instead.
+    pub slow_links: Option<Duration>,
     /// How long to measure for.
     pub duration: Duration,
 }
 
-/// Validator 0 serves wallets and takes the load. The last ones are down, and those before them Byzantine.
+/// Validator 0 serves wallets. From the last one backwards come those that are down, the Byzantine ones and the slow one.
 pub(super) struct Rig {
     pub(super) running: Running,
     pub(super) testnet: Testnet,
@@ -55,11 +61,12 @@ pub(super) struct Rig {
 
 impl Rig {
     pub(super) async fn start(settings: &Settings) -> anyhow::Result<Self> {
-        let (size, failed) = (settings.validators, settings.down + settings.byzantine);
+        let size = settings.validators;
+        let failed = settings.down + settings.byzantine + usize::from(settings.slow_links.is_some());
         let faulty = size.saturating_sub(1) / 3;
         ensure!(
             failed <= faulty,
-            "a committee of {size} tolerates {faulty} that are down or Byzantine, not {failed}"
+            "a committee of {size} tolerates {faulty} that are down, Byzantine or slow, not {failed}"
         );
         let progress = ProgressBar::new_spinner()
             .with_style(ProgressStyle::with_template("{spinner} {elapsed:>4} {msg}")?);
@@ -72,6 +79,7 @@ impl Rig {
         let ports = PortBlock::find(size)?;
         let mut setup = Setup::new(size, ports.base());
         (setup.indexing, setup.plan.accounts) = (1, workload.accounts());
+        setup.broadcast_votes = settings.broadcast_votes;
         setup.plan.params.delta_ms =
             setup.plan.params.delta_ms.max(2 * settings.link_delay.as_millis() as u32);
         let testnet = init(scratch.path(), &setup)?;
@@ -79,8 +87,9 @@ impl Rig {
         let mut launch = Launch::new(settings.program.clone());
         let mut from_last = (0..size as u8).rev().map(Seat);
         launch.down = from_last.by_ref().take(settings.down).collect();
-        launch.byzantine = from_last.take(settings.byzantine).collect();
-        (launch.conduct, launch.link_delay) = (Conduct::Spoiler, settings.link_delay);
+        launch.byzantine = from_last.by_ref().take(settings.byzantine).collect();
+        launch.slow_links = from_last.next().zip(settings.slow_links);
+        (launch.conduct, launch.link_delay) = (settings.conduct, settings.link_delay);
         let mut running = Running::start(&testnet, launch.clone())?;
         running.ready().await?;
 
@@ -117,8 +126,9 @@ impl Rig {
         tell(&self.progress, step);
     }
 
-    pub(super) fn is_correct(&self, seat: Seat) -> bool {
-        !self.launch.down.contains(&seat) && !self.launch.byzantine.contains(&seat)
+    pub(super) fn is_healthy(&self, seat: Seat) -> bool {
+        let Launch { down, byzantine, slow_links, .. } = &self.launch;
+        !down.iter().chain(byzantine).chain(slow_links.iter().map(|(slow, _)| slow)).any(|each| *each == seat)
     }
 
     pub(super) fn sign(&mut self, count: usize, outputs: usize) -> Vec<Transaction> {

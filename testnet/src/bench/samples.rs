@@ -19,6 +19,11 @@ impl Samples {
         self.0.len()
     }
 
+    pub(super) fn mean_ms(&self) -> Option<f64> {
+        let mean = self.0.iter().sum::<Duration>().checked_div(self.0.len().try_into().ok()?)?;
+        Some(rounded(mean.as_secs_f64() * 1000.0))
+    }
+
     /// The least sample that `percent` of them do not exceed, in milliseconds.
     pub(super) fn percentile_ms(&mut self, percent: usize) -> Option<f64> {
         let rank = (self.0.len() * percent).div_ceil(100).checked_sub(1)?;

@@ -54,7 +54,7 @@ impl Disk {
         self.kept.retain(|block| block.height().0 > top);
     }
 
-    pub(super) fn leap(&mut self, ledger: Ledger) {
+    pub(super) fn replace_ledger(&mut self, ledger: Ledger) {
         self.checkpoint(ledger);
         self.store_ordered(true);
     }

@@ -21,7 +21,7 @@ pub enum Output {
     /// It has reached a checkpoint, whose snapshot it stores with the layers.
     Checkpoint,
     /// Its ledger goes on from a snapshot of this height.
-    Leap(Height),
+    ReplaceLedger(Height),
     /// The answer to a client.
     Reply(Ticket, Vec<Result<(), Refusal>>),
     /// News for clients.
@@ -102,10 +102,10 @@ impl Host for SimHost {
                 self.disk.checkpoint(ledger);
                 Output::Checkpoint
             }
-            Effect::Leap(ledger) => {
+            Effect::ReplaceLedger(ledger) => {
                 let height = ledger.top().height();
-                self.disk.leap(ledger);
-                Output::Leap(height)
+                self.disk.replace_ledger(ledger);
+                Output::ReplaceLedger(height)
             }
             Effect::Reply(ticket, results) => Output::Reply(ticket, results),
             Effect::Notify(notice) => Output::Notice(notice),

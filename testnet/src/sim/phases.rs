@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use permit_consensus::{Consensus, Standing};
+use permit_consensus::{Consensus, Role};
 
 use super::world::{Scheduled, World};
 use super::{DELTA, Property, Violation};
@@ -93,10 +93,9 @@ impl World {
             let has_work = consensus.working_for().is_some() || held.pending + held.early > 0;
             Property::Rest
                 .require(!has_work, || format!("validator {seat} still has work, and holds {held:?}"))?;
-            Property::Liveness
-                .require(matches!(consensus.standing(), Standing::Voting | Standing::Observing), || {
-                    format!("validator {seat} has not rejoined")
-                })?;
+            Property::Liveness.require(matches!(consensus.role(), Role::Voter | Role::Observer), || {
+                format!("validator {seat} has not rejoined")
+            })?;
             Property::Rest.require(Some(log_length(consensus)) == longest, || {
                 format!("validator {seat} stays behind the others' log")
             })

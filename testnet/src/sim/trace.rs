@@ -64,7 +64,7 @@ impl Trace {
                     format!("orders layer {} {blocks:?}: {:?}", layer.height(), entries.collect::<Vec<_>>())
                 });
             }),
-            Output::Leap(height) => say(&|| format!("goes on from height {height}")),
+            Output::ReplaceLedger(height) => say(&|| format!("goes on from height {height}")),
             Output::Reply(_, results) => {
                 let refusals = results.iter().filter_map(|result| result.err());
                 refusals.for_each(|refusal| say(&|| format!("refuses: {refusal}")));
@@ -139,7 +139,7 @@ fn message(message: &Message) -> String {
         Message::Pending(payments, seals) => format!("pending {}", load(payments, seals)),
         Message::Fetch(fetch) => format!("fetch {:?}, above height {}", fetch.want, fetch.ordered),
         Message::Blocks(blocks) => {
-            format!("blocks {:?}", blocks.iter().map(|vouched| vouched.block.id()).collect::<Vec<_>>())
+            format!("blocks {:?}", blocks.iter().map(|fetched| fetched.block.id()).collect::<Vec<_>>())
         }
     }
 }

@@ -1,6 +1,6 @@
 //! One Byzantine move each, and the rule that answers it.
 
-use permit_consensus::{Message, Voting, Vouched};
+use permit_consensus::{FetchedBlock, Message, Voting};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::{Block, Body, Head, Position, Round, Seat};
 use permit_testnet::sim::DELTA;
@@ -56,7 +56,7 @@ fn siblings_minted_from_one_proof_are_not_kept() {
     for block in &siblings {
         script.say(0, &[2], &Message::Block(block.clone()));
     }
-    let unasked = siblings.iter().map(|block| Vouched { block: block.clone(), proof: None });
+    let unasked = siblings.iter().map(|block| FetchedBlock { block: block.clone(), proof: None });
     script.say(0, &[2], &Message::Blocks(unasked.collect()));
     assert_eq!(script.node(2).unordered_blocks(), siblings[..1]);
 }
@@ -74,7 +74,7 @@ fn a_block_whose_round_passes_during_the_fetch_is_not_accepted() {
     script.say(1, &[3], &Message::Block(child));
     script.time_out(1, &[0, 2, 3]);
     let before = script.node(3).state().clone();
-    script.say(1, &[3], &Message::Blocks(vec![Vouched { block: parent.clone(), proof: None }]));
+    script.say(1, &[3], &Message::Blocks(vec![FetchedBlock { block: parent.clone(), proof: None }]));
     script.say(1, &[3], &Message::Block(parent));
     assert_eq!((script.node(3).state(), before.round), (&before, Round(2)));
 }

@@ -124,31 +124,32 @@ fn only_a_leaders_first_early_block_of_this_round_or_the_next_is_held() {
     );
 }
 
-/// The Byzantine validator 0 splits the permits once. From then on it completes each early block's proof for one
-/// validator alone, just before the leader gives up, which splits them again.
+/// The Byzantine validator 0 splits the permits once. From then on it completes each early block's proof for three
+/// validators alone, just before the leader gives up, which splits them again.
 #[test]
 fn proofs_that_are_completed_for_some_cannot_keep_the_permits_split() {
     let mut script = Script::with(7, &[0, 6], Voting::AllToAll);
     script.settle();
-    let first = script.mint(0, &script.rivals()[..1], 0);
-    script.say(0, &[1, 2, 3], &Message::Block(first.clone()));
+    let [a, b] = [0, 1].map(|coin| script.mint(0, &[script.honest_payment(coin)], 0));
+    script.say(0, &[1, 2, 3], &Message::Block(a));
+    script.say(0, &[4, 5], &Message::Block(b));
     let (mut since, mut helped) = (0, Vec::new());
-    let mut load = Load::new(&script, &[1]);
-    while script.correct().iter().any(|seat| script.round(*seat) < 6) {
+    while script.correct().iter().any(|seat| script.round(*seat) < 5) {
         let sent = (1..6).flat_map(|seat| early_blocks(&script, seat, since)).collect::<Vec<_>>();
         since = script.outputs.len();
         for block in sent {
-            let (round, parent) =
-                (block.round().0, script.dossier().block(&block.parents()[0]).unwrap().clone());
-            let lucky = if round == 1 { 2 } else { round as u8 + 1 };
+            let round = block.round().0;
+            let parent = script.dossier().block(&block.parents()[0]).unwrap().clone();
+            let lucky = [0, 1, 2].map(|next| (round as u8 + next) % 5 + 1);
             script.run_for(2);
-            [0, 6].into_iter().for_each(|liar| script.vote(liar, &[lucky], round, &parent));
+            [0, 6].into_iter().for_each(|liar| script.vote(liar, &lucky, round, &parent));
             helped.push(round);
         }
-        load.hop(&mut script, |_| 1);
+        script.hop();
+        assert!(script.cluster.now() < DELTA * 20);
     }
-    assert_eq!(helped, [1], "the leader that saw the proposal late did not go early");
-    assert!(has_proposed(&script, 1));
+    assert!(has_proposed(&script, 1) && has_proposed(&script, 2));
+    assert_eq!(helped, [1, 2], "leader 3 had seen a proposal, though late, and did not go early");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! A validator that has lost its disk, or has an old copy of it.
 
-use permit_consensus::{Event, Evidence, Message, Standing, Voting};
+use permit_consensus::{Event, Evidence, Message, Role, Voting};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::{Round, Seat, TimeoutCertificate};
 use permit_testnet::sim::{Disk, Output};
@@ -45,8 +45,8 @@ fn has_spoken(script: &Script) -> bool {
 fn it_signs_nothing_until_a_rotation_has_passed_even_at_rest_and_then_counts_again() {
     let (mut script, round) = wiped();
     script.hop();
-    assert_eq!(script.node(3).standing(), Standing::Waiting(Round(round + 4)));
-    let is_voting = |script: &Script| script.node(3).standing() == Standing::Voting;
+    assert_eq!(script.node(3).role(), Role::AwaitingBlock(Round(round + 4)));
+    let is_voting = |script: &Script| script.node(3).role() == Role::Voter;
     script.until(is_voting, |script| {
         assert!(!has_spoken(script));
         script.hop();
@@ -74,7 +74,7 @@ fn fewer_than_a_quorum_of_the_others_cannot_let_it_back_in_and_forged_evidence_d
         }
     }
     assert_eq!(script.outcomes(3, &script.honest_payment(7)), [Ordered(7)]);
-    assert_eq!((script.node(3).standing(), has_spoken(&script)), (Standing::Surveying(2), false));
+    assert_eq!((script.node(3).role(), has_spoken(&script)), (Role::AwaitingEvidence(2), false));
 }
 
 #[test]
@@ -82,7 +82,7 @@ fn a_restart_does_not_cut_the_wait_short() {
     let (mut script, _) = wiped();
     script.run_for(12);
     script.restart(3);
-    assert_eq!((script.node(3).standing(), has_spoken(&script)), (Standing::Surveying(0), false));
+    assert_eq!((script.node(3).role(), has_spoken(&script)), (Role::AwaitingEvidence(0), false));
 }
 
 /// Validator 3 starts from a copy of its disk that is two payments old. Gives the round that it had reached.
@@ -112,10 +112,10 @@ fn a_home_from_a_backup_is_shown_its_later_votes_and_rejoins_before_it_signs_a_r
     for voting in [Voting::AllToAll, Voting::ToLeader] {
         let (mut script, round) = restored(voting);
         script.hop();
-        assert!(script.node(3).standing() != Standing::Voting && !has_spoken(&script));
+        assert!(script.node(3).role() != Role::Voter && !has_spoken(&script));
         script.restart(3);
-        assert_eq!(script.node(3).standing(), Standing::Surveying(0), "the mark is on its disk");
-        script.until(|script| script.node(3).standing() == Standing::Voting, Script::hop);
+        assert_eq!(script.node(3).role(), Role::AwaitingEvidence(0), "the mark is on its disk");
+        script.until(|script| script.node(3).role() == Role::Voter, Script::hop);
         assert!(script.accepted(3).round().0 >= round + 4);
     }
 }

@@ -189,7 +189,7 @@ fn a_payment_that_waits_for_two_rotations_gives_every_leader_its_turn_back() {
     while found_slow(&script, 0) == [3] {
         let round = Round(script.round(0));
         if round.0.is_multiple_of(7) {
-            let votes = (1..6).map(|seat| script.cast.timeout(Seat(seat), round).vote).collect();
+            let votes = [1, 2, 4, 5, 6].map(|seat| script.cast.timeout(Seat(seat), round).vote).into();
             let skip = Message::Evidence(Some(Evidence::Timeouts(TimeoutCertificate { round, votes })));
             (0..7).for_each(|seat| script.say((seat + 1) % 7, &[seat], &skip));
         }

@@ -1,6 +1,6 @@
 //! A wallet and a network with a bit of everything.
 
-use permit_api::{BlockInfo, Health, ValidatorStatus};
+use permit_api::{BlockInfo, Health, PassReason, ValidatorStatus};
 use permit_ledger::{
     Address, Amount, BlockId, ChainId, Hash, Header, Height, OutPoint, Position, Round, Seat, SecretKey, Txid,
 };
@@ -222,6 +222,8 @@ pub fn network() -> Survey {
         equivocated: seat == 3,
         duplicated: false,
         link_error: None,
+        passed_over: [None, Some(PassReason::Unreachable), Some(PassReason::Slow), None][usize::from(seat)],
+        slowness: None,
         _more: (),
     };
     let status = permit_api::Status {

@@ -97,9 +97,10 @@ fn validator(validator: &ValidatorStatus, status: &Status, data: &Data) -> Line<
     let leads = if validator.equivocated { " leads," } else { " leads" };
     spans.extend((validator.seat == status.leader).then(|| Span::styled(leads, KEY)));
     spans.extend(validator.equivocated.then(|| Span::styled(" equivocated", BAD.bold())));
-    spans.extend(
-        (validator.missed_turns > 0).then(|| Span::raw(format!(" missed {}", validator.missed_turns))),
-    );
+    let passed_over = validator.passed_over.filter(|_| validator.connected);
+    spans.extend(passed_over.map(|reason| Span::styled(format!(" passed over: {}", reason.word()), ACCENT)));
+    let missed = Some(validator.missed_turns).filter(|turns| *turns > 0 && passed_over.is_none());
+    spans.extend(missed.map(|turns| Span::raw(format!(" missed {turns}"))));
     Line::from(spans)
 }
 

@@ -194,9 +194,9 @@ impl Consensus {
     /// Round, position and head stay. They are what the validator has signed, and the ledger does not change that.
     fn install(&mut self, ledger: Ledger, out: &mut Actions) {
         if ledger.top().height() > self.tree.ordered_height() {
-            out.effect(Effect::Leap(ledger.clone()));
-            self.tree.leap(ledger);
-            self.pool.leap();
+            out.effect(Effect::ReplaceLedger(ledger.clone()));
+            self.tree.replace_ledger(ledger);
+            self.pool.skip_layers();
             self.peers.iter_mut().for_each(|peer| peer.fetch_at = None);
         }
     }

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
 use std::time::Duration;
 
-use permit_consensus::{Consensus, Evidence, Message, SnapshotReply, State, Vouched};
+use permit_consensus::{Consensus, Evidence, FetchedBlock, Message, SnapshotReply, State};
 use permit_ledger::{Block, BlockId, Height, Round, Seat};
 
 use super::dice::{Dice, Stream};
@@ -123,7 +123,7 @@ impl Adversary {
             Message::Pending(..) if self.tactics.contains(&Tactic::Censorship) => {}
             Message::Blocks(_) if self.tries(Tactic::WithheldBodies) => {}
             Message::Blocks(mut blocks) if self.tries(Tactic::InvalidBodies) => {
-                blocks.iter_mut().for_each(|vouched| vouched.block = self.with_wrong_body(&vouched.block));
+                blocks.iter_mut().for_each(|fetched| fetched.block = self.with_wrong_body(&fetched.block));
                 self.send(to, &Message::Blocks(blocks));
             }
             message => self.send(to, &message),
@@ -144,7 +144,7 @@ impl Adversary {
     /// The core knows nothing of the blocks that were minted in its name.
     fn serve_minted(&mut self, asker: Seat, want: &[BlockId]) {
         let wanted = self.minted.iter().filter(|block| want.contains(&block.id()));
-        let blocks: Vec<_> = wanted.map(|block| Vouched { block: block.clone(), proof: None }).collect();
+        let blocks: Vec<_> = wanted.map(|block| FetchedBlock { block: block.clone(), proof: None }).collect();
         if !blocks.is_empty() && !self.tries(Tactic::WithheldBodies) {
             self.send(&[asker], &Message::Blocks(blocks));
         }

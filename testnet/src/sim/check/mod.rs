@@ -155,7 +155,7 @@ impl Checker {
                     layers.iter().try_for_each(|layer| self.on_layer(seat, layer, disk))?;
                     holdings::supply(consensus.ledger(), self.cast.genesis())?;
                 }
-                Output::Leap(height) => {
+                Output::ReplaceLedger(height) => {
                     self.heights[seat.index()] = *height;
                     self.commits.counts.snapshots += 1;
                 }
