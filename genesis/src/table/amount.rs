@@ -51,6 +51,14 @@ pub(super) fn other_unit_in(header: &str) -> Option<&str> {
     named.or_else(|| words(brackets).find(is_unit))
 }
 
+/// The currency that a title gives for the table, as in `Payroll in EUR`, `Payroll (EUR)` or `Currency: EUR`.
+pub(super) fn other_currency_in_title(title: &str) -> Option<&str> {
+    let brackets = title.find(['(', '[']).map_or("", |at| &title[at..]);
+    let pairs = words(title).zip(words(title).skip(1));
+    let announced = pairs.filter(|(before, _)| is_among("in currency", before)).map(|(_, word)| word);
+    announced.chain(words(brackets)).find(|word| is_other_currency(word))
+}
+
 /// The number in a cell, and whatever stands before and after it.
 fn split_unit(cell: &str) -> (&str, [&str; 2]) {
     let start = cell.find(|c: char| c.is_ascii_digit() || "-−.,".contains(c)).unwrap_or(cell.len());

@@ -7,20 +7,10 @@ use super::options::Options;
 const ADDRESS_NAMES: [&str; 4] = ["address", "owner", "recipient", "to"];
 const AMOUNT_NAMES: [&str; 2] = ["amount", "value"];
 const LABEL_NAMES: [&str; 5] = ["label", "name", "note", "memo", "description"];
-const UNIT_NAMES: [&str; 12] = [
-    "currency",
-    "currency code",
-    "ccy",
-    "cur",
-    "unit",
-    "asset",
-    "token",
-    "denomination",
-    "währung",
-    "devise",
-    "moneda",
-    "valuta",
-];
+const UNIT_NAMES: [&str; 5] = ["cur", "unit", "asset", "token", "denomination"];
+/// These may follow other words, as in `Payment currency`.
+const CURRENCY_NAMES: [&str; 7] =
+    ["currency", "currency code", "ccy", "währung", "devise", "moneda", "valuta"];
 
 pub(super) struct Columns {
     pub address: usize,
@@ -163,7 +153,11 @@ impl Columns {
 
     /// The columns whose header says that they hold the amounts' unit.
     pub fn units(&self) -> Vec<usize> {
-        self.header.as_ref().map(|header| named(header, &None, &UNIT_NAMES)).unwrap_or_default()
+        let is_unit = |name: String| {
+            UNIT_NAMES.contains(&name.as_str()) || CURRENCY_NAMES.iter().any(|known| name.ends_with(known))
+        };
+        let cells = self.header.iter().flat_map(Line::filled);
+        cells.filter(|(_, cell)| is_unit(bare(cell))).map(|(column, _)| column).collect()
     }
 
     /// Which columns are read, and which of the `filled` ones are passed over.

@@ -125,6 +125,7 @@ pub(super) fn read(
     let mut reader = Reader { options, separator: start.separator, columns, contents };
     start.titles.iter().filter(|line| !line.is_comment()).try_for_each(|title| reader.check_title(title))?;
     reader.check_header()?;
+    start.titles.iter().try_for_each(|title| reader.check_unit_of_title(title))?;
     let (mut header_line, mut has_rows) = (start.line(), false);
     for line in lines().skip(start.header.is_some().into()) {
         if !is_header(&line, options, false) {
@@ -171,6 +172,17 @@ impl Reader<'_> {
         Ok(())
     }
 
+    /// Whether the amounts' header says that they are in coins. That overrules any other mark.
+    fn is_marked_as_coins(&self) -> bool {
+        words(self.columns.header_of(self.columns.amount)).any(is_own_unit)
+    }
+
+    fn check_unit_of_title(&self, title: &Line) -> Result<(), Refusal> {
+        let text = title.cells.join(" ");
+        let unit = amount::other_currency_in_title(&text).filter(|_| !self.is_marked_as_coins());
+        unit.map_or(Ok(()), |unit| Err(title.refuse(other_unit(unit))))
+    }
+
     fn check_header(&self) -> Result<(), Refusal> {
         let Columns { address, amount, header, .. } = &self.columns;
         let refuse = |cause| Err((header.as_ref().map(|header| header.number), cause));
@@ -212,9 +224,28 @@ impl Reader<'_> {
         Err(format!("{cause}. If the amount is {amount}, write it as {amount}.0{flag}"))
     }
 
+    /// A `1,200.50` further left that falls into two cells pushes the true amount into the next column.
+    fn check_not_shifted(&self, row: &Line) -> Result<(), String> {
+        let Columns { amount: at, label, allowed, .. } = &self.columns;
+        let has_numbers_next = self.contents.is_numeric(at + 1) && *label != Some(at + 1);
+        let fits =
+            row.cells.len() == allowed.len() && (has_numbers_next || self.options.amount_column.is_some());
+        if self.separator != b',' || fits || !could_be_amount(row.cell(at + 1)) {
+            return Ok(());
+        }
+        let mut pairs = (0..*at).map(|column| format!("{},{}", row.cell(column), row.cell(column + 1)));
+        match pairs.find(|joined| could_be_amount(joined) && !amount::needs_decimal_comma(joined)) {
+            Some(joined) => Err(format!(
+                "\"{joined}\" could be one number or two cells, and the amount depends on which; write the number \
+                 without a comma, or fill every column and confirm the amounts' with --amount-column"
+            )),
+            None => Ok(()),
+        }
+    }
+
     /// Fails if another cell says that the amount is not in coins, unless its header says that it is.
     fn check_unit(&self, row: &Line) -> Result<(), String> {
-        if words(self.columns.header_of(self.columns.amount)).any(is_own_unit) {
+        if self.is_marked_as_coins() {
             return Ok(());
         }
         let (units, label) =
@@ -239,6 +270,7 @@ impl Reader<'_> {
         if let Some((at, cell)) = row.filled().find(|(at, _)| columns.allowed.get(*at) != Some(&true)) {
             return Err(format!("\"{cell}\" stands in column {}, which has no header", at + 1));
         }
+        self.check_not_shifted(row)?;
         self.check_unit(row)?;
         // Spreadsheets that put a point between thousands do not put a comma between cells.
         let points_are_decimal =
