@@ -84,6 +84,9 @@ pub struct Network {
     /// The live coins at the start
     #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = value_parser!(u32).range(100..=20_000_000))]
     outputs: u32,
+    /// Give each coin a new key, as wallets do, rather than one of 50,000
+    #[arg(long)]
+    fresh_keys: bool,
     /// Where the nodes write during the run [default: the temporary folder, which may be in memory]
     #[arg(long)]
     dir: Option<PathBuf>,
@@ -101,6 +104,7 @@ impl Network {
             broadcast_votes: self.broadcast_votes,
             slow_links: self.slow_links,
             outputs: self.outputs as usize,
+            fresh_keys: self.fresh_keys,
             link_delay: self.link_delay.unwrap_or_default(),
             duration: Duration::from_secs(self.seconds.into()),
         })

@@ -62,7 +62,7 @@ impl Consensus {
                         certificate.votes.iter().map(|vote| vote.signer),
                         out,
                     );
-                    self.skip(certificate.into_inner(), out);
+                    self.skip(certificate.into_inner(), false, out);
                 }
             }
             _ => {}

@@ -1,4 +1,7 @@
 //! Leaving a round that brings no result. The round timer runs only while there is work.
+//!
+//! With [`Voting::ToLeader`] a failed leader costs messages in proportion to the committee, and not to its square: the
+//! timeouts go to one validator first, and only the one that makes the certificate spreads it.
 
 use std::time::Duration;
 
@@ -6,7 +9,10 @@ use permit_ledger::{Round, Seat, Timeout, TimeoutCertificate};
 
 use crate::action::Actions;
 use crate::clock::{LEADER_DELTAS, ROUND_DELTAS, Turn};
-use crate::{Consensus, Evidence, Message, Time};
+use crate::{Consensus, Evidence, Message, Time, Voting};
+
+/// How long the one validator that collects timeouts has, before they go to all.
+const COLLECTOR_DELTAS: u32 = 2;
 
 impl Consensus {
     pub(crate) fn on_timeout(
@@ -56,11 +62,28 @@ impl Consensus {
             }
             return false;
         }
-        self.turn.repeat_timeout_at = Some(self.clock.wake_in(self.me.delta * ROUND_DELTAS));
+        let collector = self.collector().filter(|_| self.turn.repeat_timeout_at.is_none());
+        let deltas = if collector.is_some() { COLLECTOR_DELTAS } else { ROUND_DELTAS };
+        self.turn.repeat_timeout_at = Some(self.clock.wake_in(self.me.delta * deltas));
         let timeout = Timeout::sign(self.chain().id(), self.me.seat, &self.me.key, round);
         self.peers[self.me.seat.index()].timeout = Some(timeout);
-        self.broadcast(Message::Timeout(timeout, self.state.evidence.clone()), out);
+        let message = Message::Timeout(timeout, self.state.evidence.clone());
+        match collector {
+            None => self.broadcast(message, out),
+            Some(seat) if seat != self.me.seat => out.send(seat, message),
+            Some(_) => {}
+        }
         self.certify(round, out)
+    }
+
+    /// The next leader that is reachable. A leader's own timeout goes to all, since it ends their wait.
+    fn collector(&self) -> Option<Seat> {
+        let rounds = std::iter::successors(Some(self.state.round), |round| Some(round.next()));
+        let mut leaders = rounds.map(|round| self.leader_of(round)).take(self.committee_size());
+        if self.me.settings.voting == Voting::AllToAll || leaders.next() == Some(self.me.seat) {
+            return None;
+        }
+        leaders.find(|seat| *seat == self.me.seat || !self.peers[seat.index()].is_down())
     }
 
     /// When to give up on the round, unless it is at rest.
@@ -97,13 +120,13 @@ impl Consensus {
         let votes: Vec<_> = timeouts.map(|timeout| timeout.vote).take(self.quorum()).collect();
         let certified = votes.len() == self.quorum();
         if certified {
-            self.skip(TimeoutCertificate { round, votes }, out);
+            self.skip(TimeoutCertificate { round, votes }, true, out);
         }
         certified
     }
 
     /// Follows a timeout certificate of this round or a later one. Position and head stay.
-    pub(crate) fn skip(&mut self, certificate: TimeoutCertificate, out: &mut Actions) {
+    pub(crate) fn skip(&mut self, certificate: TimeoutCertificate, is_own: bool, out: &mut Actions) {
         let seat = self.leader_of(certificate.round);
         let long_ago = self.clock.now().saturating_sub(self.me.delta * LEADER_DELTAS);
         let was_my_round = certificate.round == self.state.round;
@@ -112,6 +135,8 @@ impl Consensus {
         leader.silent |=
             was_my_round && self.turn.entered_at <= long_ago && leader.heard_at <= Some(long_ago);
         self.enter(Evidence::Timeouts(certificate), out);
-        self.show_evidence_to_all(out);
+        if is_own || self.me.settings.voting == Voting::AllToAll {
+            self.show_evidence_to_all(out);
+        }
     }
 }

@@ -37,6 +37,8 @@ pub struct Settings {
     pub broadcast_votes: Option<bool>,
     /// The live coins at the start.
     pub outputs: usize,
+    /// Whether each coin has an owner of its own, as wallets make them.
+    pub fresh_keys: bool,
     /// What every message between validators is held back by.
     pub link_delay: Duration,
     /// What the messages to and from one of them are held back by instead.
@@ -73,7 +75,7 @@ impl Rig {
         progress.enable_steady_tick(Duration::from_millis(250));
         tell(&progress, format!("starting {size} validators with {} live coins", settings.outputs));
 
-        let mut workload = Workload::new(settings.outputs);
+        let mut workload = Workload::new(settings.outputs, settings.fresh_keys);
         let scratch = TempDir::with_prefix_in("permit-bench-", &settings.scratch);
         let scratch = scratch.with_context(|| format!("cannot write in {}", settings.scratch.display()))?;
         let ports = PortBlock::find(size)?;

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use permit_genesis::Genesis;
 use permit_ledger::limits::BATCH_SIGNATURES_MAX;
-use permit_ledger::{Amount, ChainId, Coin, Draft, Output, SecretKey, Transaction, signature};
+use permit_ledger::{Address, Amount, ChainId, Coin, Draft, Output, SecretKey, Transaction, signature};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -19,8 +19,11 @@ const COIN_UNITS: u64 = 1 << 36;
 const FAN_OUT: usize = 1000;
 
 pub(super) struct Workload {
-    keys: Vec<SecretKey>,
-    /// Each with the place of its key.
+    /// By the number of their key.
+    owners: Vec<Address>,
+    /// If each coin goes to a new owner: how many have one.
+    paid: Option<usize>,
+    /// Each with the number of its key.
     coins: VecDeque<(Coin, usize)>,
     live_coins: usize,
     random: ChaCha8Rng,
@@ -66,9 +69,23 @@ pub(super) fn signature_time() -> Duration {
 
 impl Workload {
     /// For a ledger with this many live coins.
-    pub(super) fn new(live_coins: usize) -> Self {
-        let keys = in_parallel(&(0..OWNERS_MAX.min(live_coins)).collect::<Vec<_>>(), |number| key(*number));
-        Self { keys, coins: VecDeque::new(), live_coins, random: ChaCha8Rng::seed_from_u64(0) }
+    pub(super) fn new(live_coins: usize, fresh_keys: bool) -> Self {
+        let (coins, random) = (VecDeque::new(), ChaCha8Rng::seed_from_u64(0));
+        let mut this = Self { owners: Vec::new(), paid: fresh_keys.then_some(0), coins, live_coins, random };
+        this.add_owners(if fresh_keys { live_coins } else { live_coins.min(OWNERS_MAX) });
+        this
+    }
+
+    fn add_owners(&mut self, count: usize) {
+        let numbers: Vec<_> = (self.owners.len()..).take(count).collect();
+        self.owners.extend(in_parallel(&numbers, |number| key(*number).address()));
+    }
+
+    fn next_payee(&mut self) -> usize {
+        match &mut self.paid {
+            Some(paid) => std::mem::replace(paid, *paid + 1),
+            None => self.random.next_u32() as usize % self.owners.len(),
+        }
     }
 
     /// What the genesis must start with.
@@ -76,10 +93,7 @@ impl Workload {
         let counts =
             (0..self.live_coins).step_by(FAN_OUT).map(|made| FAN_OUT.min(self.live_coins - made) as u64);
         counts
-            .map(|count| Output {
-                owner: self.keys[0].address(),
-                amount: Amount::from_units(count * COIN_UNITS),
-            })
+            .map(|count| Output { owner: self.owners[0], amount: Amount::from_units(count * COIN_UNITS) })
             .collect()
     }
 
@@ -88,29 +102,31 @@ impl Workload {
         let sources: Vec<_> = genesis.coins().take(self.live_coins.div_ceil(FAN_OUT)).collect();
         let split = |coin: Coin| self.split((coin, 0), (coin.amount.units() / COIN_UNITS) as usize);
         let drafts: Vec<_> = sources.into_iter().map(split).collect();
-        self.sign(genesis.chain().id(), &drafts)
+        sign(genesis.chain().id(), &drafts)
     }
 
     /// The next payments. Each may spend what an earlier one made.
     pub(super) fn payments(&mut self, chain: &ChainId, count: usize, outputs: usize) -> Vec<Transaction> {
+        if self.paid.is_some() {
+            self.add_owners(count * outputs);
+        }
         let drafts: Vec<_> =
             (0..count).map_while(|_| self.coins.pop_front().map(|coin| self.split(coin, outputs))).collect();
-        self.sign(chain, &drafts)
+        sign(chain, &drafts)
     }
 
     fn split(&mut self, (coin, payer): (Coin, usize), parts: usize) -> (Draft, usize) {
-        let payees: Vec<_> = (0..parts).map(|_| self.random.next_u32() as usize % self.keys.len()).collect();
+        let payees: Vec<_> = (0..parts).map(|_| self.next_payee()).collect();
         let amount = Amount::from_units(coin.amount.units() / parts as u64);
-        let outputs =
-            payees.iter().map(|payee| Output { owner: self.keys[*payee].address(), amount }).collect();
+        let outputs = payees.iter().map(|payee| Output { owner: self.owners[*payee], amount }).collect();
         let draft = Draft { inputs: vec![coin], outputs, fee: Amount::ZERO };
         self.coins.extend(Coin::made_by(draft.id(), &draft.outputs).zip(payees));
         (draft, payer)
     }
+}
 
-    fn sign(&self, chain: &ChainId, drafts: &[(Draft, usize)]) -> Vec<Transaction> {
-        in_parallel(drafts, |(draft, payer)| {
-            draft.clone().sign(chain, [&self.keys[*payer]]).expect("the payer owns the input")
-        })
-    }
+fn sign(chain: &ChainId, drafts: &[(Draft, usize)]) -> Vec<Transaction> {
+    in_parallel(drafts, |(draft, payer)| {
+        draft.clone().sign(chain, [&key(*payer)]).expect("the payer owns the input")
+    })
 }

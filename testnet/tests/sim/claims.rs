@@ -1,11 +1,12 @@
 //! The paper's claims and ours, measured. Every message takes exactly one hop. Add `--nocapture` to see the figures.
 
+use permit_consensus::wire::Packet;
 use permit_consensus::{Event, Message, Notice, Voting};
-use permit_ledger::{Head, Position, Round, Seat};
-use permit_testnet::sim::Output;
+use permit_ledger::{Head, Position, Round, Seat, encode};
+use permit_testnet::sim::{DELTA, Output};
 
 use crate::load::{Load, mean};
-use crate::script::{Script, old_program, program};
+use crate::script::{HOP, Script, old_program, program};
 
 const COMMITTEES: [usize; 3] = [4, 7, 31];
 
@@ -74,18 +75,80 @@ fn a_block_takes_two_messages_for_each_backup() {
     }
 }
 
+/// The hops and the messages until all have left the rounds of the first leaders, which are dead.
+fn passing_over(validators: usize, dead: u8, voting: Voting) -> (usize, usize) {
+    let dead: Vec<_> = (0..dead).collect();
+    let mut script = Script::with(validators, &dead, voting);
+    script.settle();
+    let (since, live) = (script.outputs.len(), script.correct());
+    for (seat, gone) in live.iter().flat_map(|seat| dead.iter().map(move |gone| (*seat, Seat(*gone)))) {
+        script.step(seat, Event::Disconnected(gone));
+    }
+    script.submit(live[0], &script.honest_payment(0));
+    let has_left = |script: &Script| live.iter().all(|seat| script.round(*seat) >= dead.len() as u64);
+    (script.until(has_left, Script::hop), consensus_messages(&script, since))
+}
+
 #[test]
-fn a_failed_leader_takes_a_square_number_of_messages() {
-    for validators in COMMITTEES {
-        let mut script = at_rest(validators, &[0]);
-        let since = script.outputs.len();
-        script.correct().into_iter().for_each(|seat| script.step(seat, Event::Disconnected(Seat(0))));
-        script.submit(1, &script.honest_payment(0));
+fn in_the_papers_way_a_failed_leader_takes_a_linear_number_of_messages() {
+    for n in COMMITTEES {
+        let (to_leader, to_all) =
+            (passing_over(n, 1, Voting::ToLeader).1, passing_over(n, 1, Voting::AllToAll).1);
+        println!(
+            "n = {n}: {to_leader} messages until the next leader has its permits, or {to_all} all to all"
+        );
+        // A timeout and a permit from each backup, the certificate to all, and two more for each timeout past a quorum.
+        let late = (n - 1) / 3 - 1;
+        assert_eq!(to_leader, 2 * (n - 2) + (n - 1) + 2 * late);
+        assert!((3 * (n - 1) * (n - 1)..4 * n * n).contains(&to_all));
+    }
+}
+
+#[test]
+fn f_dead_leaders_in_a_row_cost_no_timer() {
+    for n in COMMITTEES {
+        let f = (n - 1) / 3;
+        assert_eq!(passing_over(n, f as u8, Voting::ToLeader).0, 1 + 2 * f);
+        assert_eq!(passing_over(n, f as u8, Voting::AllToAll).0, 1 + f);
+    }
+}
+
+#[test]
+fn a_collector_that_keeps_the_timeouts_costs_two_deltas() {
+    let mut script = at_rest(7, &[0, 1]);
+    script.correct().into_iter().for_each(|seat| script.step(seat, Event::Disconnected(Seat(0))));
+    script.submit(2, &script.honest_payment(0));
+    let hops =
         script.until(|script| script.correct().iter().all(|seat| script.round(*seat) == 1), Script::hop);
-        let (messages, others) = (consensus_messages(&script, since), validators - 1);
-        println!("n = {validators}: {messages} messages until the next leader has its permits");
-        let (timeouts, certificates, permits) = (others * others, others * others, others - 1);
-        assert!((timeouts + certificates + permits..3 * others * others).contains(&messages));
+    assert_eq!(HOP * hops as u32, 2 * DELTA + 2 * HOP);
+}
+
+#[test]
+fn a_large_committees_block_has_these_messages_and_bytes() {
+    for (n, voting) in [31, 100].into_iter().flat_map(|n| [(n, Voting::ToLeader), (n, Voting::AllToAll)]) {
+        let mut script = Script::with(n, &[], voting);
+        script.settle();
+        script.submit(0, &script.honest_payment(0));
+        script.until(|script| script.round(1) == 1, Script::hop);
+        script.hop();
+        let of_round_one = |message: &Message| match message {
+            Message::Permit(permit, _) => permit.round == Round(1),
+            Message::Vote(permit) => permit.round == Round(1),
+            Message::Block(block) => block.round() == Round(1),
+            Message::Evidence(Some(evidence)) => evidence.round() == Round(1),
+            _ => false,
+        };
+        let (mut messages, mut bytes) = (0, 0);
+        for (_, output) in &script.outputs {
+            if let Output::Send(to, message) = output
+                && of_round_one(message)
+            {
+                messages += to.len();
+                bytes += to.len() * (4 + encode(&Packet(message.clone())).len());
+            }
+        }
+        println!("n = {n}, {voting:?}: {messages} messages and {bytes} bytes for an empty block");
+        assert_eq!(messages, 2 * (n - 1) + if voting == Voting::AllToAll { n * (n - 1) } else { 0 });
     }
 }
 

@@ -4,7 +4,7 @@ use permit_consensus::{Message, Voting};
 use permit_ledger::Outcome::Ordered;
 use permit_testnet::sim::{DELTA, Output};
 
-use crate::script::Script;
+use crate::script::{HOP, Script};
 
 #[test]
 fn every_size_of_committee_orders_a_payment_and_rests() {
@@ -92,5 +92,6 @@ fn a_leader_that_let_its_last_turn_pass_in_silence_is_not_waited_for() {
         script.settle();
         script.cluster.now() - start
     });
-    assert!(waits[0] > DELTA * 8 && waits[1] < DELTA, "{waits:?}");
+    assert!(waits[0] > DELTA * 8, "{waits:?}");
+    assert_eq!(waits[1], HOP * 10, "the messages' own time, and no timer");
 }

@@ -1,5 +1,6 @@
 //! A cluster that a test drives by hand. Byzantine seats have no node: the test speaks for them.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -317,8 +318,11 @@ impl Script {
         for seat in self.cast.clone().byzantine() {
             self.say(seat.0, &present, &Message::Timeout(self.cast.timeout(*seat, Round(round)), None));
         }
-        let has_sent =
-            |mail: &[Letter], seat| mail.iter().any(|letter| letter.from == seat && letter.is_timeout(round));
+        let others = self.cast.committee().size() - 1;
+        let has_sent = |mail: &[Letter], seat| {
+            let sent = mail.iter().filter(|letter| letter.from == seat && letter.is_timeout(round));
+            sent.map(|letter| letter.to).collect::<BTreeSet<_>>().len() >= others
+        };
         self.until(
             |script| present.iter().all(|seat| has_sent(&script.mail, *seat)),
             |script| script.wait(DELTA),
