@@ -24,6 +24,7 @@ mod simulator;
 mod snapshots;
 mod standards;
 mod stored;
+mod terminal;
 mod tui;
 mod wallet_commands;
 mod wallet_inputs;

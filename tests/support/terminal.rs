@@ -103,6 +103,11 @@ impl Terminal {
         self
     }
 
+    /// Whether echo, line editing or another mode is not as it was at the start.
+    pub fn has_changed_modes(&self) -> bool {
+        format!("{:?}", self.pty.master.get_termios().unwrap()) != self.modes_before
+    }
+
     /// Waits for the program to end and for the terminal to be as it was. Gives the exit status.
     #[track_caller]
     pub fn ends(&mut self) -> u32 {
