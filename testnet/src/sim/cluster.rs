@@ -8,6 +8,7 @@ use permit_consensus::{Action, Consensus, Event, Gate, Time};
 use permit_ledger::Seat;
 
 use super::disk::Disk;
+use super::model::Model;
 use super::node::Node;
 use super::trace::Trace;
 use super::{Cast, Checker, Output, Violation};
@@ -17,6 +18,8 @@ pub struct Cluster {
     cast: Rc<Cast>,
     nodes: Vec<Node>,
     checker: Checker,
+    /// It judges each step before the checker does.
+    model: Option<Model>,
     now: Time,
     trace: Trace,
 }
@@ -28,6 +31,7 @@ impl Cluster {
         Self {
             nodes: seats.map(Node::new).collect(),
             checker: Checker::new(cast.clone()),
+            model: Some(Model::new(cast.clone())),
             now: Time::ZERO,
             trace: Trace::new(trace),
             cast,
@@ -47,6 +51,11 @@ impl Cluster {
     /// What the checker knows.
     pub fn checker(&self) -> &Checker {
         &self.checker
+    }
+
+    /// Goes on with the checker alone.
+    pub fn drop_model(&mut self) {
+        self.model = None;
     }
 
     /// The present.
@@ -71,6 +80,9 @@ impl Cluster {
         let height = restored.ledger.top().height();
         self.trace.say(self.now, || format!("node {node} starts with its ledger at height {height}"));
         self.checker.on_start(*seat, height);
+        if let Some(model) = self.model.as_mut().filter(|_| self.cast.is_correct(*seat)) {
+            model.on_start(*seat, &restored)?;
+        }
         let (consensus, actions) = Consensus::start(self.cast.identity(*seat), restored, self.now);
         *running = Some((consensus, Gate::default()));
         self.carry_out(node, actions)
@@ -78,8 +90,13 @@ impl Cluster {
 
     /// Gives a node an event, unless it is down.
     pub fn step(&mut self, node: usize, event: Event) -> Result<Vec<Output>, Violation> {
-        let Some((consensus, _)) = &mut self.nodes[node].running else { return Ok(Vec::new()) };
+        let Node { seat, running: Some((consensus, _)), .. } = &mut self.nodes[node] else {
+            return Ok(Vec::new());
+        };
         self.trace.event(self.now, node, &event);
+        if let Some(model) = self.model.as_mut().filter(|_| self.cast.is_correct(*seat)) {
+            model.on_event(consensus, &event)?;
+        }
         let actions = consensus.handle(event, self.now);
         self.carry_out(node, actions)
     }
@@ -95,7 +112,10 @@ impl Cluster {
 
     /// Takes a node's disk away. It will start as a validator that is told to rejoin.
     pub fn wipe(&mut self, node: usize) {
-        self.replace_disk(node, Disk::replaced(self.cast.chain()));
+        self.swap_disk(node, Disk::replaced(self.cast.chain()));
+        if let Some(model) = &mut self.model {
+            model.on_wipe(self.nodes[node].seat);
+        }
     }
 
     /// A copy of a node's disk.
@@ -103,8 +123,13 @@ impl Cluster {
         self.nodes[node].machine.disk.clone()
     }
 
-    /// Stops a node, and gives it another disk.
+    /// Stops a node, and gives it another disk. The model has no such step, and so ends here.
     pub fn replace_disk(&mut self, node: usize, disk: Disk) {
+        self.drop_model();
+        self.swap_disk(node, disk);
+    }
+
+    fn swap_disk(&mut self, node: usize, disk: Disk) {
         self.crash(node);
         self.trace.say(self.now, || format!("node {node} loses its disk"));
         self.nodes[node].machine.disk = disk;
@@ -141,9 +166,16 @@ impl Cluster {
             }
         }
         let node = &mut self.nodes[index];
+        let mut model = self.model.as_mut().filter(|_| self.cast.is_correct(node.seat));
+        if let Some(model) = &mut model {
+            model.on_actions(&actions);
+        }
         let outputs = node.carry_out(actions);
         outputs.iter().for_each(|output| self.trace.output(self.now, index, output));
         if let Some((consensus, _)) = node.running.as_ref().filter(|_| self.cast.is_correct(node.seat)) {
+            if let Some(model) = model {
+                model.on_step(consensus, &outputs, &node.machine.syncs, self.checker.dossier())?;
+            }
             self.checker.on_step(consensus, &outputs, &node.machine.disk, self.now)?;
         }
         if matches!(outputs.last(), Some(Output::Crash)) {

@@ -11,6 +11,7 @@ mod clients;
 mod cluster;
 mod dice;
 mod disk;
+mod model;
 mod network;
 mod node;
 mod phases;
@@ -59,7 +60,17 @@ pub fn run_all(seeds: Range<u64>, options: Options) -> impl Iterator<Item = Run>
 
 /// Plays one seed to its end, or to its first failure.
 pub fn run(seed: u64, options: Options) -> Run {
+    play(seed, options, |_| {})
+}
+
+/// The same, without holding the nodes to the proof's model. That would find most bugs before the checker could.
+pub fn run_without_model(seed: u64, options: Options) -> Run {
+    play(seed, options, Cluster::drop_model)
+}
+
+fn play(seed: u64, options: Options, prepare: fn(&mut Cluster)) -> Run {
     let mut world = world::World::new(Scenario::new(seed, options.validators), options.trace);
+    prepare(&mut world.cluster);
     let outcome = catch_unwind(AssertUnwindSafe(|| world.play())).unwrap_or_else(|panic| {
         let text =
             panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use permit_consensus::Refusal;
 use permit_consensus::{
-    Action, Consensus, Effect, Gate, Host, JournalWrite, Message, Notice, OrderedLayer, Ticket,
+    Action, Consensus, Durable, Effect, Gate, Host, JournalWrite, Message, Notice, OrderedLayer, Ticket,
 };
 use permit_ledger::{Height, Seat};
 
@@ -41,17 +41,20 @@ pub(super) struct SimHost {
     /// How many more syncs and effects it carries out. Each copy of a broadcast counts.
     pub(super) fuse: Option<usize>,
     outputs: Vec<Output>,
+    /// The states that its last step synced, each with the number of outputs before it.
+    pub(super) syncs: Vec<(usize, Durable)>,
 }
 
 pub(super) struct PowerLoss;
 
 impl Node {
     pub(super) fn new(seat: Seat) -> Self {
-        let machine = SimHost { disk: Disk::default(), fuse: None, outputs: Vec::new() };
+        let machine = SimHost { disk: Disk::default(), fuse: None, outputs: Vec::new(), syncs: Vec::new() };
         Self { seat, running: None, machine }
     }
 
     pub(super) fn carry_out(&mut self, actions: Vec<Action>) -> Vec<Output> {
+        self.machine.syncs.clear();
         if self.running.as_mut().is_some_and(|(_, gate)| gate.pass(actions, &mut self.machine).is_err()) {
             self.machine.outputs.push(Output::Crash);
         }
@@ -78,6 +81,7 @@ impl Host for SimHost {
 
     fn sync(&mut self, write: JournalWrite) -> Result<(), PowerLoss> {
         self.burn()?;
+        self.syncs.extend(write.durable.clone().map(|durable| (self.outputs.len(), durable)));
         self.disk.sync(write);
         Ok(())
     }

@@ -7,6 +7,7 @@ mod compact;
 mod early;
 mod forks;
 mod load;
+mod model;
 mod patience;
 mod pool;
 mod rejoin;

@@ -185,6 +185,8 @@ fn a_payment_that_waits_for_two_rotations_gives_every_leader_its_turn_back() {
     }
     // Validator 0 holds a payment that no other leader gets, and the others pass over its turns.
     script.submit_privately(0, &script.cast.pay(&script.cast.coins(Payer::Insider)[..1], 5));
+    // The test signs their timeouts for them, which the model has no step for.
+    script.cluster.drop_model();
     let start = script.round(0);
     while found_slow(&script, 0) == [3] {
         let round = Round(script.round(0));

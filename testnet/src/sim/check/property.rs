@@ -26,6 +26,8 @@ pub enum Property {
     HonestPayer,
     /// A correct validator signs one permit and one block in a round, and proposes only if that block has no proof.
     SingleSigning,
+    /// Each step of a correct node is made of actions of the model that the safety proof is about.
+    Model,
     /// A validator's tables stay within their bounds.
     BoundedMemory,
     /// Nothing that a peer, a client or a crash does makes a validator panic.
@@ -72,6 +74,7 @@ impl fmt::Display for Violation {
             Property::Supply => "supply",
             Property::HonestPayer => "honest payer",
             Property::SingleSigning => "single signing",
+            Property::Model => "model",
             Property::BoundedMemory => "bounded memory",
             Property::NoPanic => "panic",
         };
