@@ -5,7 +5,7 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use foldhash::HashMap;
-use permit_ledger::{Block, Body, Hash, ProvenHeader, Seal, Seat, Transaction};
+use permit_ledger::{Block, Body, Draft, Hash, ProvenHeader, Seal, Seat, Transaction};
 
 use crate::action::Actions;
 use crate::limits::RECENT_PAYMENTS_BYTES;
@@ -33,7 +33,12 @@ impl From<&Block> for CompactBlock {
 }
 
 /// A compact block, with its payments up to the first that is missing.
-pub(crate) struct PartialBlock(CompactBlock, Vec<Transaction>);
+pub(crate) struct PartialBlock {
+    compact: CompactBlock,
+    found: Vec<Transaction>,
+    /// The bytes of payments that a valid block could still hold.
+    room: usize,
+}
 
 /// Two generations of payments by leaf, checked or not: when the newer one is full, the older one is forgotten.
 #[derive(Default)]
@@ -50,20 +55,28 @@ impl RecentPayments {
             self.newer.clear();
             self.newer_bytes = 0;
         }
-        for payment in payments {
+        // No valid payment is smaller, and the table would cost many times the bytes that it counts.
+        for payment in payments.iter().filter(|payment| payment.bytes() >= Draft::bytes_for(1, 1, 1)) {
             if self.newer.insert(payment.leaf(), payment.clone()).is_none() {
                 self.newer_bytes += payment.bytes();
             }
         }
     }
 
-    /// Takes the block out of its place once it is whole. It is not checked.
+    /// Takes the block out of its place once it is whole. It is not checked. One that grows too large is dropped.
     fn fill(&self, place: &mut Option<PartialBlock>) -> Option<Block> {
-        let PartialBlock(compact, found) = place.as_mut()?;
+        let PartialBlock { compact, found, room } = place.as_mut()?;
         for leaf in &compact.payments[found.len()..] {
-            found.push(self.newer.get(leaf).or_else(|| self.older.get(leaf))?.clone());
+            let payment = self.newer.get(leaf).or_else(|| self.older.get(leaf))?;
+            let Some(left) = room.checked_sub(payment.bytes()) else {
+                *place = None;
+                return None;
+            };
+            *room = left;
+            found.push(payment.clone());
         }
-        let PartialBlock(CompactBlock { proven, releases, .. }, payments) = place.take()?;
+        let PartialBlock { compact: CompactBlock { proven, releases, .. }, found: payments, .. } =
+            place.take()?;
         Some(Block::new(proven, Body { payments, releases }))
     }
 }
@@ -81,8 +94,9 @@ impl Consensus {
     }
 
     pub(crate) fn on_compact(&mut self, from: Seat, compact: CompactBlock, out: &mut Actions) {
-        let (proven, place) = (compact.proven.clone(), &mut self.peers[from.index()].partial);
-        *place = Some(PartialBlock(compact, Vec::new()));
+        let (proven, room) = (compact.proven.clone(), self.chain().max_block_bytes());
+        let place = &mut self.peers[from.index()].partial;
+        *place = Some(PartialBlock { compact, found: Vec::new(), room });
         match self.recent.fill(place) {
             Some(block) => self.on_block(from, block, out),
             None if proven.is_early() => {}
@@ -104,7 +118,7 @@ impl Consensus {
     pub fn awaits_payments(&self) -> bool {
         [self.state.round, self.state.round.next()].into_iter().any(|round| {
             let partial = self.peers[self.leader_of(round).index()].partial.as_ref();
-            partial.is_some_and(|partial| partial.0.proven.signed.header.round == round)
+            partial.is_some_and(|partial| partial.compact.proven.signed.header.round == round)
         })
     }
 }

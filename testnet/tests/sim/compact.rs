@@ -1,7 +1,8 @@
 //! Compact blocks.
 
 use permit_consensus::{Event, Message, Voting};
-use permit_ledger::Transaction;
+use permit_ledger::{Amount, Draft, Transaction};
+use permit_testnet::sim::Payer;
 
 use crate::script::{Letter, Script, program};
 
@@ -47,4 +48,37 @@ fn a_compact_block_whose_payments_never_come_is_fetched() {
     script.mail.retain(|letter| !is_pending(letter) || letter.to != 2);
     script.run_for(1);
     assert!(script.confirms(2, &payments[19], 0) && fetches(&script, 2) > 0);
+}
+
+/// The Byzantine leader 0 has named these payments to validator 1, which has none of them.
+fn named(script: &mut Script, payments: &[Transaction]) {
+    script.settle();
+    let block = script.mint(0, payments, 0);
+    script.say(0, &[1], &Message::Compact((&block).into()));
+}
+
+#[test]
+fn a_compact_block_is_dropped_once_its_payments_outgrow_a_block() {
+    let mut script = Script::with(4, &[0], Voting::AllToAll);
+    let coin = &script.cast.coins(Payer::Insider)[..1];
+    let payments: Vec<_> = (1..=300).map(|units| script.cast.pay(coin, units)).collect();
+    named(&mut script, &payments);
+    let (mut bytes, most) = (0, script.cast.chain().max_block_bytes());
+    for payment in &payments[..299] {
+        script.step(1, Event::PaymentsSeen(vec![payment.clone()]));
+        bytes += payment.bytes();
+        assert_eq!(script.node(1).awaits_payments(), bytes <= most, "with {bytes} bytes held");
+    }
+    assert!(bytes > most);
+}
+
+/// Such a one takes ten times its size in memory.
+#[test]
+fn a_payment_that_is_too_small_to_be_valid_is_not_kept() {
+    let mut script = Script::with(4, &[0], Voting::AllToAll);
+    let empty = Draft { inputs: Vec::new(), outputs: Vec::new(), fee: Amount::ZERO };
+    let payments = vec![Transaction::new(empty, Vec::new())];
+    named(&mut script, &payments);
+    script.step(1, Event::PaymentsSeen(payments));
+    assert!(script.node(1).awaits_payments());
 }
