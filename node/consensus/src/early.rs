@@ -80,7 +80,9 @@ impl Consensus {
     }
 
     fn completed(&self, leader: Seat) -> Option<Verified<Block>> {
-        let early = self.peers[leader.index()].early.as_ref()?;
+        // Its own proof is a result, which it may not give after a proposal, or while it rejoins.
+        let may_complete = leader != self.me.seat || self.is_leading();
+        let early = self.peers[leader.index()].early.as_ref().filter(|_| may_complete)?;
         let header = early.0.header();
         let shown = self.peers.iter().find_map(|peer| match &peer.awaited {
             Some(Awaited::Header(proven)) if proven.signed.header == *header => Some(proven.proof()),

@@ -44,7 +44,7 @@ impl Consensus {
         (link.connected, link.wire, link.fetch_at) = (true, wire, None);
         link.heard(self.clock.now());
         self.return_votes(peer, out);
-        match self.peers[self.me.seat.index()].timeout_for(self.state.round) {
+        match self.peers[self.me.seat.index()].timeout_for(self.state.round).filter(|_| self.is_voting()) {
             Some(timeout) => out.send(peer, Message::Timeout(timeout, self.state.evidence.clone())),
             None => self.show_evidence(peer, out),
         }

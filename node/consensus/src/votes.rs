@@ -20,6 +20,7 @@ impl Consensus {
         let (own, leader) = (&self.peers[self.me.seat.index()], self.leader_of(self.state.round));
         if let Some(permit) = own.vote_for(self.state.round)
             && self.me.settings.voting == Voting::AllToAll
+            && self.is_voting()
         {
             let to = to.into_iter().filter(|seat| *seat != leader && self.takes_votes(*seat));
             out.send_to_all(to, Message::Vote(permit.clone()));

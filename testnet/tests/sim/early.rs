@@ -1,12 +1,13 @@
 //! Early blocks, and the rules that keep them safe and useful.
 
-use permit_consensus::{Evidence, Message, Notice, Voting};
+use permit_consensus::wire::Wire;
+use permit_consensus::{Event, Evidence, Message, Notice, Role, Voting};
 use permit_ledger::Outcome::Ordered;
-use permit_ledger::{Block, Body, Position, Proof, Round, Seat};
+use permit_ledger::{Block, Body, Head, Height, Position, Proof, Round, Seat};
 use permit_testnet::sim::{DELTA, Output};
 
 use crate::load::Load;
-use crate::script::{Script, head, old_program, program, tip};
+use crate::script::{Script, head, merge, old_program, program, tip};
 
 /// The blocks that a validator has sent early since output `since`.
 fn early_blocks(script: &Script, seat: u8, since: usize) -> Vec<Block> {
@@ -107,6 +108,65 @@ fn a_leader_whose_early_block_loses_to_another_position_proposes_and_is_followed
     assert!(script.cluster.now() < DELTA * 3, "nobody waited for a timer");
     script.settle();
     script.assert_everywhere(&script.honest_payment(0), &[Ordered(0)]);
+}
+
+/// Leader 1 is cut off with its early block, and its ledger then passes its position, so that it cannot adopt its own
+/// proposal and stays in the round.
+#[test]
+fn a_leader_that_has_proposed_adds_no_proof_to_its_early_block() {
+    let mut script = Script::with(4, &[0], Voting::AllToAll);
+    script.settle();
+    let [a, b] = [0, 1].map(|coin| script.mint(0, &[script.honest_payment(coin)], 0));
+    script.say(0, &[1, 2, 3], &Message::Block(a.clone()));
+    let permits: Vec<_> = script.mail.extract_if(.., |letter| letter.is_permit(1)).collect();
+    let hop_without_1 = |script: &mut Script| {
+        script.mail.retain(|letter| letter.from != 1 && letter.to != 1);
+        script.hop();
+    };
+    hop_without_1(&mut script);
+    script.time_out(1, &[2, 3]);
+    script.permit(0, 2, tip(&b), head(&b));
+    script.say(0, &[2], &Message::Block(b.clone()));
+    script.until(|script| script.round(3) == 3, hop_without_1);
+    script.permit(0, 3, merge(&[&a, &b]), head(&b));
+    script.until(|script| script.round(2) == 4, hop_without_1);
+    let seal = script.seal_of(&script.accepted(2)).unwrap();
+    script.say(2, &[1], &Message::Pending(Vec::new(), vec![seal]));
+    script.wait_fetching(2);
+    assert_eq!(script.node(1).ledger().top().height(), Height(1));
+
+    script.permit(0, 1, Position::Tip(script.cast.chain().genesis_block()), Head::Genesis);
+    permits.iter().for_each(|letter| script.say(letter.from, &[1], &letter.message));
+    assert_eq!((early_blocks(&script, 1, 0).len(), has_proposed(&script, 1), script.round(1)), (1, true, 1));
+    let is_proof =
+        |message: &Message| matches!(message, Message::Evidence(Some(shown)) if shown.round().0 == 1);
+    assert!(!script.sent(1, 0).any(is_proof));
+}
+
+#[test]
+fn a_leader_that_finds_its_journal_stale_repeats_nothing_and_adds_no_proof_to_its_early_block() {
+    let mut script = Script::with(4, &[], Voting::AllToAll);
+    let backup = script.cluster.disk(1);
+    script.cluster.replace_disk(1, backup);
+    script.start(1);
+    script.settle();
+    script.submit(0, &script.honest_payment(0));
+    let first = script.accepted(0);
+    script.deliver(|letter| letter.is_result(0));
+    script.wait(DELTA * 9);
+    assert!(script.mail.iter().any(|letter| letter.from == 1 && letter.is_timeout(1)));
+    let forgotten = script.cast.permit(Seat(1), Round(6), tip(&first), head(&first));
+    script.say(0, &[1], &Message::Vote(forgotten.bare(script.cast.id())));
+    assert_eq!(script.node(1).role(), Role::AwaitingEvidence(0));
+
+    let since = script.outputs.len();
+    script.step(1, Event::Connected(Seat(2), Wire::V2));
+    script.deliver(|letter| letter.is_permit(1));
+    let is_its_word = |message: &&Message| match message {
+        Message::Vote(permit) => permit.vote.signer == Seat(1),
+        other => matches!(other, Message::Timeout(..) | Message::Evidence(_)),
+    };
+    assert_eq!((early_blocks(&script, 1, 0).len(), script.sent(1, since).find(is_its_word)), (1, None));
 }
 
 #[test]
