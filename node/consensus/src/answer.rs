@@ -31,6 +31,7 @@ impl Consensus {
         if !is_sane || !self.peers[from.index()].allow_answer(self.clock.now(), self.me.delta) {
             return;
         }
+        self.turn.fetches[0] |= from == self.leader_of(self.state.round);
         let (mut unordered, mut ordered) = (Vec::new(), Some(self.tree.ordered_height()));
         let (mut ids, mut proof): (&[BlockId], _) = (&fetch.want, None);
         loop {

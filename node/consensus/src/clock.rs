@@ -81,6 +81,8 @@ pub(crate) struct Turn {
     pub(crate) is_timed: bool,
     /// The bodies that the leader had to deal with: its parent's, and its own as far as that is known.
     pub(crate) body_bytes: [usize; 2],
+    /// Whether the leader has fetched from this validator, and whether this validator has from the leader.
+    pub(crate) fetches: [bool; 2],
     /// When it repeats its timeout, once it has sent one.
     pub(crate) repeat_timeout_at: Option<Time>,
     /// When it repeats its nudge, once it has sent one.
@@ -99,6 +101,7 @@ impl Turn {
             has_told_leader: false,
             is_timed: false,
             body_bytes: [0; 2],
+            fetches: [false; 2],
             repeat_timeout_at: None,
             nudge_at: None,
             remind_at: now,

@@ -14,7 +14,7 @@ use crate::{Consensus, Fetch, FetchedBlock, Message, Time};
 /// Blocks this far above all that are at hand take several answers, which peers give in turn.
 const FAR_HEIGHTS: u64 = 4;
 /// A block that is merely on a slower link gets this part of Δ to arrive.
-const GRACE_PARTS: u32 = 4;
+pub(crate) const GRACE_PARTS: u32 = 4;
 
 #[derive(Default)]
 pub(crate) struct Fetcher {
@@ -105,6 +105,7 @@ impl Consensus {
         have.sort_unstable_by(|a, b| b.cmp(a));
         have.truncate(FETCH_HAVE_MAX);
         out.send(seat, Message::Fetch(Fetch { want, ordered: self.tree.ordered_height(), have }));
+        self.turn.fetches[1] |= seat == self.leader_of(self.state.round);
         let again_at = self.clock.wake_in(self.me.delta * FETCH_DELTAS);
         self.peers[seat.index()].fetch_at = Some(again_at);
         again_at
@@ -125,6 +126,7 @@ impl Consensus {
             if proof.is_none() && !self.is_wanted(&block.id()) {
                 break;
             }
+            self.note_arrival(from, &block);
             if !self.me.verifier.verify(block).is_ok_and(|block| self.take_block(&block, out)) {
                 break;
             }

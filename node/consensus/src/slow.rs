@@ -11,6 +11,7 @@ use std::time::Duration;
 use permit_ledger::{Block, BlockId, Position, Round, Seat, Txid};
 
 use crate::clock::LEADER_DELTAS;
+use crate::fetch::GRACE_PARTS;
 use crate::{Consensus, Evidence, Time};
 
 /// A turn is slow if it takes this many times as long as is usual, and longer than Δ.
@@ -21,6 +22,8 @@ const TIMED_TURNS: usize = 5;
 const BYTES_PER_DELTA: u32 = 256 * 1024;
 /// And so many Δ more where the permits are split: a correct leader waits for the rest of them, and fetches a head.
 const SPLIT_DELTAS: u32 = LEADER_DELTAS + 1;
+/// A fetch adds its grace and so many usual turns: the evidence that names the block, the request and the answer.
+const FETCH_TURNS: u32 = 3;
 /// A slow leader sits out 2 rotations at first, and after so many relapses 256.
 const RELAPSES_MAX: u32 = 7;
 /// The turns in good time after which its record is clean.
@@ -127,7 +130,7 @@ impl Consensus {
         }
         let record = &self.peers[from.index()].as_leader;
         let Some((round, began_at)) = record.began.filter(|_| record.penalty.is_some()) else { return };
-        let is_prompt = self.slow_after(from).is_some_and(|limit| self.clock.now() <= began_at + limit);
+        let is_prompt = self.slow_after(from, 0).is_some_and(|limit| self.clock.now() <= began_at + limit);
         if let Some(penalty) = &mut self.peers[from.index()].as_leader.penalty
             && (round == block.round() && is_prompt && round < penalty.until && !penalty.was_pardoned)
         {
@@ -142,8 +145,10 @@ impl Consensus {
         }
         let took = (self.clock.now() - self.turn.entered_at).saturating_sub(self.time_for_bodies());
         let time_for_split = self.time_for_split(Some(evidence));
-        let is_slow = self.slow_after(leader).is_some_and(|limit| took >= limit + time_for_split);
-        if is_slow || (time_for_split.is_zero() && !matches!(evidence, Evidence::Timeouts(_))) {
+        let is_slow =
+            self.slow_after(leader, self.fetches()).is_some_and(|limit| took >= limit + time_for_split);
+        let is_usual = time_for_split.is_zero() && self.fetches() == 0;
+        if is_slow || (is_usual && !matches!(evidence, Evidence::Timeouts(_))) {
             let rotation = self.committee_size() as u64;
             self.peers[leader.index()].as_leader.add(round, took, is_slow, rotation);
         }
@@ -154,7 +159,9 @@ impl Consensus {
         let leader = self.leader_of(self.state.round);
         match self.penalty(leader)? {
             penalty if self.state.round < penalty.until => Some(Duration::ZERO),
-            _ => Some(self.slow_after(leader)? + self.time_for_bodies() + self.time_for_split(None)),
+            _ => Some(
+                self.slow_after(leader, self.fetches())? + self.time_for_bodies() + self.time_for_split(None),
+            ),
         }
     }
 
@@ -199,8 +206,16 @@ impl Consensus {
         times.get((times.len() / 2).max(self.chain().committee().faulty())).copied()
     }
 
-    fn slow_after(&self, leader: Seat) -> Option<Duration> {
-        Some(self.me.delta.max(self.usual_for_others(leader)? * SLOW_FACTOR))
+    fn slow_after(&self, leader: Seat, fetches: u32) -> Option<Duration> {
+        let usual = self.usual_for_others(leader)?;
+        let fetch = self.me.delta / GRACE_PARTS + usual * FETCH_TURNS;
+        Some(self.me.delta.max(usual * SLOW_FACTOR + fetch * fetches))
+    }
+
+    /// A Byzantine validator can force one fetch each way on a correct leader's turn: it withholds the parent from that
+    /// leader, or gives it payments that nobody else has.
+    fn fetches(&self) -> u32 {
+        self.turn.fetches.into_iter().map(u32::from).sum()
     }
 
     fn time_for_bodies(&self) -> Duration {

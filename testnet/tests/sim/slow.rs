@@ -5,7 +5,7 @@ use permit_ledger::{BlockId, Head, Position, Round, Seat, TimeoutCertificate};
 use permit_testnet::sim::Payer;
 
 use crate::load::{Load, mean};
-use crate::script::{Letter, Script};
+use crate::script::{Letter, Script, program};
 
 /// Twice the least that counts as slow, which is Δ, and a quarter of the round timer.
 const SLOW_HOPS: u32 = 20;
@@ -161,6 +161,32 @@ fn split_permits_excuse_a_leader_but_only_for_as_long_as_a_correct_one_would_nee
     assert!(is_found_slow(35, false));
     assert!(!is_found_slow(35, true));
     assert!(is_found_slow(65, true));
+}
+
+/// All links take 0.3Δ, so that a turn with a fetch in it takes more than Δ, and more than three usual turns.
+fn assert_nobody_is_found_slow(is_withheld: impl Fn(&Letter) -> bool) {
+    let mut compact = program(Voting::AllToAll);
+    compact.settings.compact_payments_min = 1;
+    let mut script = Script::of(4, vec![compact; 4], &[]);
+    let mut load = Load::new(&script, &[0, 3]);
+    while script.round(0) < 24 {
+        script.mail.retain(|letter| !is_withheld(letter));
+        load.hop(&mut script, |_| 3);
+        assert!((0..4).all(|seat| found_slow(&script, seat).is_empty()), "in round {}", script.round(0));
+    }
+    let fetches =
+        (0..4).flat_map(|seat| script.sent(seat, 0)).filter(|sent| matches!(sent, Message::Fetch(_)));
+    assert!(fetches.count() >= 5);
+}
+
+#[test]
+fn a_leader_is_not_found_slow_for_fetching_a_block_that_was_withheld_from_it() {
+    assert_nobody_is_found_slow(|letter| is_block(letter) && (letter.from, letter.to) == (2, 3));
+}
+
+#[test]
+fn a_leader_is_not_found_slow_for_payments_that_were_given_to_it_alone() {
+    assert_nobody_is_found_slow(|letter| letter.from == 3 && matches!(letter.message, Message::Pending(..)));
 }
 
 #[test]
