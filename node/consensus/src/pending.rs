@@ -109,6 +109,13 @@ impl Consensus {
 
     /// Whether the ledger needs another block on this validator's position. Timeouts are counted apart.
     pub(crate) fn has_work(&mut self) -> bool {
+        // An observer can miss the last block before a rest, and has no timeout to ask for another. So its position
+        // says nothing, and it waits only for what its ledger lacks.
+        if !self.is_validator(self.me.seat) {
+            let view = self.tree.ledger().view(Vec::new());
+            return self.pool.oldest_fitting(&view).is_some()
+                || !self.releases_on(self.tree.ledger().top()).is_empty();
+        }
         let position = self.state.position.clone();
         self.has_work_at(position.blocks())
     }

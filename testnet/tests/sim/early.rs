@@ -269,3 +269,19 @@ fn an_observer_gets_each_seal_from_the_validator_that_it_follows() {
         0
     );
 }
+
+#[test]
+fn an_observer_that_has_the_last_block_from_its_seal_alone_comes_to_rest() {
+    let mut script = Script::of(4, vec![program(Voting::AllToAll); 5], &[]);
+    let payment = script.honest_payment(0);
+    script.submit(0, &payment);
+    let hop = |script: &mut Script| {
+        script.mail.retain(|letter| letter.to != 4 || letter.message.is_bulk());
+        script.hop();
+    };
+    hop(&mut script);
+    assert!(script.node(4).working_for().is_some());
+    (0..100).for_each(|_| hop(&mut script));
+    assert_eq!((script.outcomes(4, &payment), script.round(4)), (vec![Ordered(0)], 0));
+    assert_eq!(script.node(4).working_for(), None);
+}
