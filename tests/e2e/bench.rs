@@ -90,3 +90,10 @@ fn start_measures_at_two_lengths_of_the_ledger() {
         );
     }
 }
+
+#[test]
+fn a_benchmark_goes_on_when_nobody_reads_its_progress() {
+    let closed = std::io::pipe().unwrap().1;
+    let report = permit("bench latency --seconds 1 --outputs 100".split(' ')).stderr(closed).json();
+    assert!(report["client_p50_ms"].as_f64() > Some(0.0), "{report}");
+}

@@ -1,5 +1,6 @@
 //! The network that a benchmark runs on.
 
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -166,7 +167,8 @@ impl Rig {
 /// Without a terminal, each step gets a line.
 fn tell(progress: &ProgressBar, step: String) {
     if progress.is_hidden() {
-        eprintln!("{step}");
+        // `eprintln!` would panic on a full or closed output.
+        let _ = writeln!(io::stderr(), "{step}");
     }
     progress.set_message(step);
 }

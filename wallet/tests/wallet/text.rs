@@ -30,5 +30,6 @@ async fn the_history_is_searched_by_label_name_status_amount_address_and_id() {
     for query in ["", "rent BOB", "ordered", "12.5", "-12", &txid.short(), &bob().to_string()[..12]] {
         assert!(payment.matches(query), "{query}");
     }
+    assert!(payment.matches(&format!("\u{200e}{}\u{200b}", payment.payees[0].address)));
     assert!(!payment.matches("rent april"));
 }
