@@ -88,9 +88,9 @@ impl Clients {
 
     /// The adversary shows most seals of a cheat's payments to the merchant, who submits them sooner or later.
     pub(super) fn watch(&mut self, checker: &Checker, now: Time) {
-        let dossier = checker.dossier();
-        for seal in &dossier.seals()[std::mem::replace(&mut self.seals_seen, dossier.seals().len())..] {
-            let payments = dossier.block(&seal.block).map_or(&[][..], |block| &block.body().payments);
+        let transcript = checker.transcript();
+        for seal in &transcript.seals()[std::mem::replace(&mut self.seals_seen, transcript.seals().len())..] {
+            let payments = transcript.block(&seal.block).map_or(&[][..], |block| &block.body().payments);
             if payments.iter().any(|payment| !self.cast.is_honest(payment)) && self.dice.percent(75) {
                 let patience = self.dice.one_of(&[2, 40]);
                 let at = now + self.dice.deltas(patience);

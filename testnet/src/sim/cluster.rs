@@ -174,7 +174,7 @@ impl Cluster {
         outputs.iter().for_each(|output| self.trace.output(self.now, index, output));
         if let Some((consensus, _)) = node.running.as_ref().filter(|_| self.cast.is_correct(node.seat)) {
             if let Some(model) = model {
-                model.on_step(consensus, &outputs, &node.machine.syncs, self.checker.dossier())?;
+                model.on_step(consensus, &outputs, &node.machine.syncs, self.checker.transcript())?;
             }
             self.checker.on_step(consensus, &outputs, &node.machine.disk, self.now)?;
         }

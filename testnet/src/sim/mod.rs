@@ -26,7 +26,7 @@ use std::sync::mpsc::sync_channel;
 use std::thread::available_parallelism;
 
 pub use cast::{Cast, DELTA, Payer, Program};
-pub use check::{Checker, Counts, Dossier, Property, Violation};
+pub use check::{Checker, Counts, Property, Transcript, Violation};
 pub use cluster::Cluster;
 pub use disk::Disk;
 pub use node::Output;

@@ -244,8 +244,8 @@ impl World {
                 to.into_iter().for_each(|to| self.post(node, to, &message));
             }
         } else if let Some(consensus) = self.cluster.consensus(node).filter(|_| !self.is_quiet) {
-            let dossier = self.cluster.checker().dossier();
-            for outgoing in self.adversary.act(node, consensus, dossier, said) {
+            let transcript = self.cluster.checker().transcript();
+            for outgoing in self.adversary.act(node, consensus, transcript, said) {
                 self.plan(outgoing.delay, Scheduled::Post(node, outgoing.to, Box::new(outgoing.message)));
             }
         }

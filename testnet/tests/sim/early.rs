@@ -30,7 +30,7 @@ fn mint_early(script: &Script, round: u64, parent: &Block, time_ms: u64) -> Bloc
         script.cast.id(),
         key,
         proof,
-        &script.dossier().layer(&[parent.id()]),
+        &script.transcript().layer(&[parent.id()]),
         Body::default(),
         time_ms,
     )
@@ -199,7 +199,7 @@ fn proofs_that_are_completed_for_some_cannot_keep_the_permits_split() {
         since = script.outputs.len();
         for block in sent {
             let round = block.round().0;
-            let parent = script.dossier().block(&block.parents()[0]).unwrap().clone();
+            let parent = script.transcript().block(&block.parents()[0]).unwrap().clone();
             let lucky = [0, 1, 2].map(|next| (round as u8 + next) % 5 + 1);
             script.run_for(2);
             [0, 6].into_iter().for_each(|liar| script.vote(liar, &lucky, round, &parent));
@@ -218,7 +218,7 @@ fn leaders_go_the_papers_way_for_a_rotation_after_a_proposal_even_a_late_one() {
     let mut load = Load::new(&script, &[0]);
     load.run(&mut script, 10, |_| 1);
     let (late, since) = (script.round(0) - 1, script.outputs.len());
-    let permits = script.dossier().permits(Round(late)).cloned().collect();
+    let permits = script.transcript().permits(Round(late)).cloned().collect();
     let key = script.cast.key(script.cast.committee().leader(Round(late)));
     let proposal = permit_ledger::Proposal::sign(script.cast.id(), key, Round(late), permits);
     (0..4).for_each(|seat| script.say((seat + 1) % 4, &[seat], &Message::Proposal(proposal.clone())));

@@ -9,7 +9,7 @@ use permit_consensus::{Consensus, Event, Evidence, Message, Notice, Settings, Ti
 use permit_ledger::{
     Block, Body, Head, Outcome, Permit, Position, Proof, Proposal, Round, Seal, Seat, Transaction,
 };
-use permit_testnet::sim::{Cast, Cluster, DELTA, Dossier, Output, Payer, Program};
+use permit_testnet::sim::{Cast, Cluster, DELTA, Output, Payer, Program, Transcript};
 
 /// The delay of every message in a [`Script::hop`].
 pub const HOP: Duration = Duration::from_millis(10);
@@ -106,8 +106,8 @@ impl Script {
         self.cluster.consensus(seat.into()).expect("the validator is up")
     }
 
-    pub fn dossier(&self) -> &Dossier {
-        self.cluster.checker().dossier()
+    pub fn transcript(&self) -> &Transcript {
+        self.cluster.checker().transcript()
     }
 
     pub fn round(&self, seat: u8) -> u64 {
@@ -121,7 +121,7 @@ impl Script {
     /// The block that a validator last accepted.
     pub fn accepted(&self, seat: u8) -> Block {
         let id = self.node(seat).state().head.id(self.cast.id());
-        self.dossier().block(&id).expect("it has accepted a block").clone()
+        self.transcript().block(&id).expect("it has accepted a block").clone()
     }
 
     /// What the layers that a validator has ordered did to a payment.
@@ -143,7 +143,7 @@ impl Script {
 
     /// A seal of `block`, if the correct permits so far and the Byzantine keys make one.
     pub fn seal_of(&self, block: &Block) -> Option<Seal> {
-        self.dossier().seals().iter().find(|seal| seal.block == block.id()).cloned()
+        self.transcript().seals().iter().find(|seal| seal.block == block.id()).cloned()
     }
 
     /// Whether a node has told its clients, since output `since`, that a payment is confirmed or ordered.
@@ -175,7 +175,7 @@ impl Script {
 
     /// A Byzantine leader's block, on the proof that it can assemble for its round.
     pub fn mint(&self, round: u64, payments: &[Transaction], time_ms: u64) -> Block {
-        let proof: &Proof = self.dossier().proofs(Round(round)).next().expect("the round has a proof");
+        let proof: &Proof = self.transcript().proofs(Round(round)).next().expect("the round has a proof");
         assert_eq!(proof.round.0, round);
         let key = self.cast.key(self.cast.committee().leader(proof.round));
         let body = Body { payments: payments.to_vec(), releases: Vec::new() };
@@ -183,7 +183,7 @@ impl Script {
             self.cast.id(),
             key,
             proof.clone(),
-            &self.dossier().layer(proof.position.blocks()),
+            &self.transcript().layer(proof.position.blocks()),
             body,
             time_ms,
         )
@@ -192,7 +192,7 @@ impl Script {
     /// A Byzantine leader's proposal, from the permits of `heard` and its own with this head.
     pub fn proposal(&self, round: u64, heard: &[u8], head: Head) -> Message {
         let (round, leader) = (Round(round), self.cast.committee().leader(Round(round)));
-        let heard = self.dossier().permits(round).filter(|permit| heard.contains(&permit.signer.0));
+        let heard = self.transcript().permits(round).filter(|permit| heard.contains(&permit.signer.0));
         let own = self.cast.permit(leader, round, Position::Tip(head.id(self.cast.id())), head);
         let permits: Vec<Permit> = heard.cloned().chain([own]).collect();
         Message::Proposal(Proposal::sign(self.cast.id(), self.cast.key(leader), round, permits))

@@ -30,7 +30,7 @@ impl Adversary {
             // With the Byzantine keys there may be a proof where the core found none.
             Message::Proposal(proposal) => (
                 proposal.round,
-                actor.dossier.proofs(proposal.round).find(|proof| proof.round == proposal.round),
+                actor.transcript.proofs(proposal.round).find(|proof| proof.round == proposal.round),
             ),
             _ => return,
         };
@@ -65,14 +65,14 @@ impl Adversary {
     /// An early block on any position that some correct validator has held lately.
     pub(super) fn unproven(&mut self, actor: Actor, round: Round) -> Vec<Message> {
         let past = Round(actor.state.round.0.saturating_sub(self.dice.below(3) as u64));
-        let Some(permit) = self.dice.pick(actor.dossier.permits(past)) else { return Vec::new() };
+        let Some(permit) = self.dice.pick(actor.transcript.permits(past)) else { return Vec::new() };
         let (proof, [payments, _]) =
             (Proof { round, position: permit.position.clone(), votes: Vec::new() }, self.rivals());
-        vec![Message::Block(self.mint(actor.dossier, &proof, payments))]
+        vec![Message::Block(self.mint(actor.transcript, &proof, payments))]
     }
 
     fn proposal(&mut self, actor: Actor, round: Round) -> Vec<Message> {
-        self.false_proposal(actor.dossier, round).map(Message::Proposal).into_iter().collect()
+        self.false_proposal(actor.transcript, round).map(Message::Proposal).into_iter().collect()
     }
 
     /// What each of two groups gets from a leader that holds a proof.
@@ -83,17 +83,21 @@ impl Adversary {
         proof: &Proof,
         result: &Message,
     ) -> (Vec<Message>, Vec<Message>) {
-        let dossier = actor.dossier;
+        let transcript = actor.transcript;
         match tactic {
-            Tactic::Equivocation => {
-                self.rivals().map(|payments| vec![Message::Block(self.mint(dossier, proof, payments))]).into()
-            }
+            Tactic::Equivocation => self
+                .rivals()
+                .map(|payments| vec![Message::Block(self.mint(transcript, proof, payments))])
+                .into(),
             Tactic::BlockAndProposal => {
                 let [payments, _] = self.rivals();
-                (vec![Message::Block(self.mint(dossier, proof, payments))], self.proposal(actor, proof.round))
+                (
+                    vec![Message::Block(self.mint(transcript, proof, payments))],
+                    self.proposal(actor, proof.round),
+                )
             }
             Tactic::WithheldBodies => {
-                let block = self.mint(dossier, proof, Vec::new());
+                let block = self.mint(transcript, proof, Vec::new());
                 let header = Message::Evidence(Some(Evidence::Block(block.proven().clone())));
                 (
                     vec![if self.dice.percent(50) { Message::Block(block) } else { header.clone() }],
@@ -101,7 +105,7 @@ impl Adversary {
                 )
             }
             Tactic::InvalidBodies => {
-                let invalid = Message::Block(self.mint_invalid(dossier, proof));
+                let invalid = Message::Block(self.mint_invalid(transcript, proof));
                 match result {
                     Message::Block(real) if self.dice.percent(50) => (
                         vec![Message::Block(self.with_wrong_body(real)), result.clone()],
@@ -116,11 +120,11 @@ impl Adversary {
             Tactic::Floods => {
                 let count = self.dice.one_of(&[3, 3, 3, SIBLINGS_IN_A_FLOOD]);
                 let flood: Vec<_> =
-                    (0..count).map(|_| Message::Block(self.mint(dossier, proof, Vec::new()))).collect();
+                    (0..count).map(|_| Message::Block(self.mint(transcript, proof, Vec::new()))).collect();
                 (flood[..3].to_vec(), flood)
             }
             _ => {
-                let empty = Message::Block(self.mint(dossier, proof, Vec::new()));
+                let empty = Message::Block(self.mint(transcript, proof, Vec::new()));
                 (vec![empty.clone()], vec![empty])
             }
         }

@@ -6,7 +6,7 @@ use permit_ledger::{
 };
 
 use super::Adversary;
-use crate::sim::{Dossier, Payer};
+use crate::sim::{Payer, Transcript};
 
 /// How far back it looks for a proof or a head, in rounds or blocks.
 const RECENT: usize = 8;
@@ -15,29 +15,34 @@ impl Adversary {
     /// A new block on the proof of a round that a Byzantine validator leads.
     pub(super) fn sign_block(
         &mut self,
-        dossier: &Dossier,
+        transcript: &Transcript,
         proof: &Proof,
         payments: Vec<Transaction>,
     ) -> Block {
         let key = self.cast.key(self.cast.committee().leader(proof.round));
         let (parents, body) =
-            (dossier.layer(proof.position.blocks()), Body { payments, releases: Vec::new() });
+            (transcript.layer(proof.position.blocks()), Body { payments, releases: Vec::new() });
         self.serial += 1;
         Block::build(self.cast.id(), key, proof.clone(), &parents, body, self.serial)
     }
 
     /// The same, kept for those who ask for it.
-    pub(super) fn mint(&mut self, dossier: &Dossier, proof: &Proof, payments: Vec<Transaction>) -> Block {
-        let block = self.sign_block(dossier, proof, payments);
+    pub(super) fn mint(
+        &mut self,
+        transcript: &Transcript,
+        proof: &Proof,
+        payments: Vec<Transaction>,
+    ) -> Block {
+        let block = self.sign_block(transcript, proof, payments);
         self.minted.push(block.clone());
         block
     }
 
     /// A block on a recent proof, whether or not its round is over.
-    pub(super) fn mint_late(&mut self, dossier: &Dossier) -> Option<Block> {
+    pub(super) fn mint_late(&mut self, transcript: &Transcript) -> Option<Block> {
         let is_ours = |proof: &&Proof| !self.cast.is_correct(self.cast.committee().leader(proof.round));
-        let proof = self.dice.pick(dossier.proofs(Round(0)).rev().take(RECENT).filter(is_ours))?;
-        Some(self.mint(dossier, proof, Vec::new()))
+        let proof = self.dice.pick(transcript.proofs(Round(0)).rev().take(RECENT).filter(is_ours))?;
+        Some(self.mint(transcript, proof, Vec::new()))
     }
 
     /// Two payments that share a coin which nobody has spent, or none once the insider's coins are gone.
@@ -61,7 +66,7 @@ impl Adversary {
     }
 
     /// A block whose body matches its root and breaks a rule of the ledger.
-    pub(super) fn mint_invalid(&mut self, dossier: &Dossier, proof: &Proof) -> Block {
+    pub(super) fn mint_invalid(&mut self, transcript: &Transcript, proof: &Proof) -> Block {
         let victim = self.cast.coins(Payer::Honest)[0];
         let payments = match self.dice.below(3) {
             0 => vec![self.unfunded()],
@@ -71,15 +76,15 @@ impl Adversary {
                 vec![Transaction::new(theft, vec![Signature::from_bytes([1; 64])])]
             }
         };
-        self.mint(dossier, proof, payments)
+        self.mint(transcript, proof, payments)
     }
 
     /// A head older than `round`: a minted block, one that a correct validator held, or one that never was.
-    fn false_head(&mut self, dossier: &Dossier, round: Round) -> Head {
+    fn false_head(&mut self, transcript: &Transcript, round: Round) -> Head {
         let past = Round(round.0.saturating_sub(self.dice.below(RECENT) as u64));
-        let held = self.dice.pick(dossier.permits(past)).map(|permit| permit.head.clone());
+        let held = self.dice.pick(transcript.permits(past)).map(|permit| permit.head.clone());
         let head = match self.dice.below(4) {
-            0 => self.mint_late(dossier).map(|block| Head::Block(block.header().clone())),
+            0 => self.mint_late(transcript).map(|block| Head::Block(block.header().clone())),
             1 => self
                 .dice
                 .pick(self.minted.iter().rev().take(3))
@@ -94,10 +99,10 @@ impl Adversary {
         head.filter(|head| head.round() < Some(round)).unwrap_or(Head::Genesis)
     }
 
-    pub(super) fn false_permit(&mut self, dossier: &Dossier, seat: Seat, round: Round) -> Permit {
-        let head = self.false_head(dossier, round);
+    pub(super) fn false_permit(&mut self, transcript: &Transcript, seat: Seat, round: Round) -> Permit {
+        let head = self.false_head(transcript, round);
         let id = head.id(self.cast.id());
-        let position = match self.dice.pick(dossier.permits(round)).map(|permit| &permit.position) {
+        let position = match self.dice.pick(transcript.permits(round)).map(|permit| &permit.position) {
             Some(merge @ Position::Merge(_)) if self.dice.percent(50) => merge.clone(),
             _ if self.dice.percent(70) => Position::Tip(id),
             _ => Position::Merge(vec![id]),
@@ -106,15 +111,15 @@ impl Adversary {
     }
 
     /// A proposal from as few correct permits as will do, and lies for the rest.
-    pub(super) fn false_proposal(&mut self, dossier: &Dossier, round: Round) -> Option<Proposal> {
+    pub(super) fn false_proposal(&mut self, transcript: &Transcript, round: Round) -> Option<Proposal> {
         let cast = self.cast.clone();
         let needed = cast.committee().quorum() - cast.byzantine().len();
-        let mut permits = self.dice.shuffled(dossier.permits(round).cloned());
+        let mut permits = self.dice.shuffled(transcript.permits(round).cloned());
         permits.truncate(needed);
         if permits.len() < needed {
             return None;
         }
-        permits.extend(cast.byzantine().iter().map(|seat| self.false_permit(dossier, *seat, round)));
+        permits.extend(cast.byzantine().iter().map(|seat| self.false_permit(transcript, *seat, round)));
         Some(Proposal::sign(cast.id(), cast.key(cast.committee().leader(round)), round, permits))
     }
 }

@@ -14,7 +14,7 @@ use permit_consensus::{Consensus, Evidence, FetchedBlock, Message, SnapshotReply
 use permit_ledger::{Block, BlockId, Height, Round, Seat};
 
 use super::dice::{Dice, Stream};
-use super::{Cast, Dossier, Scenario, Tactic};
+use super::{Cast, Scenario, Tactic, Transcript};
 
 /// The messages that it keeps, to replay or garble.
 const HEARD_MAX: usize = 64;
@@ -48,7 +48,7 @@ pub(super) struct Adversary {
 struct Actor<'a> {
     seat: Seat,
     state: &'a State,
-    dossier: &'a Dossier,
+    transcript: &'a Transcript,
 }
 
 impl Adversary {
@@ -83,10 +83,10 @@ impl Adversary {
         &mut self,
         node: usize,
         core: &Consensus,
-        dossier: &Dossier,
+        transcript: &Transcript,
         said: Vec<(Vec<Seat>, Message)>,
     ) -> Vec<Outgoing> {
-        let actor = Actor { seat: core.identity().seat, state: core.state(), dossier };
+        let actor = Actor { seat: core.identity().seat, state: core.state(), transcript };
         let asked = self.asked.take();
         let is_new_round = self.rounds.get(&node).is_none_or(|(round, _)| *round != actor.state.round);
         if is_new_round {
@@ -112,12 +112,12 @@ impl Adversary {
             Message::Evidence(Some(Evidence::Block(_))) if self.tries(Tactic::UnprovenBlocks) => {}
             Message::Vote(_) if self.tries(Tactic::PartialVotes) => {}
             Message::Vote(permit) if self.tries(Tactic::FalseHeads) => {
-                let lie = self.false_permit(actor.dossier, actor.seat, permit.round);
+                let lie = self.false_permit(actor.transcript, actor.seat, permit.round);
                 self.send(to, &Message::Vote(lie.bare(self.cast.id())));
             }
             Message::SnapshotReply(reply) if self.tries(Tactic::FalseSnapshots) => self.spoil(to, reply),
             Message::Permit(permit, evidence) if self.tries(Tactic::FalseHeads) => {
-                let lie = self.false_permit(actor.dossier, actor.seat, permit.round);
+                let lie = self.false_permit(actor.transcript, actor.seat, permit.round);
                 self.send(to, &Message::Permit(lie, evidence));
             }
             Message::Pending(..) if self.tactics.contains(&Tactic::Censorship) => {}

@@ -28,7 +28,7 @@ impl Adversary {
             let like = |permit: &Permit| {
                 cast.permit(actor.seat, round, permit.position.clone(), permit.head.clone())
             };
-            let permits = self.dice.shuffled(actor.dossier.permits(round)).into_iter().take(2);
+            let permits = self.dice.shuffled(actor.transcript.permits(round)).into_iter().take(2);
             noise.extend(permits.map(|permit| Message::Vote(like(permit).bare(cast.id()))));
         }
         if self.cast.committee().leader(round.next()) == actor.seat && self.tries(Tactic::UnprovenBlocks) {
@@ -57,9 +57,9 @@ impl Adversary {
     /// An old seal, by itself or under a block that comes too late.
     fn reveal(&mut self, actor: Actor) -> Option<Message> {
         if self.dice.percent(50) {
-            return self.mint_late(actor.dossier).map(Message::Block);
+            return self.mint_late(actor.transcript).map(Message::Block);
         }
-        let seal = self.dice.pick(actor.dossier.seals().iter().rev().take(6))?;
+        let seal = self.dice.pick(actor.transcript.seals().iter().rev().take(6))?;
         Some(Message::Pending(Vec::new(), vec![seal.clone()]))
     }
 
@@ -98,7 +98,7 @@ impl Adversary {
             _ => {
                 let permits: Vec<_> = signers.map(permit).collect();
                 let proof = Proof::gather(cast.id(), round, genesis, &permits);
-                Message::Block(self.sign_block(actor.dossier, &proof, Vec::new()))
+                Message::Block(self.sign_block(actor.transcript, &proof, Vec::new()))
             }
         }
     }

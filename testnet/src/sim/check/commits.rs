@@ -9,7 +9,7 @@ use permit_ledger::{
     Txid,
 };
 
-use super::{Counts, Dossier, Property, Violation};
+use super::{Counts, Property, Transcript, Violation};
 use crate::sim::Cast;
 
 #[derive(Default)]
@@ -38,15 +38,15 @@ impl Commits {
     }
 
     /// The induction of the safety argument: a proof stands on every sealed block of an earlier round.
-    pub(super) fn check_proof(&self, dossier: &Dossier, proof: &Proof) -> Result<(), Violation> {
+    pub(super) fn check_proof(&self, transcript: &Transcript, proof: &Proof) -> Result<(), Violation> {
         let newest = self.sealed.values().rev().find(|block| block.round() < proof.round);
-        newest.map_or(Ok(()), |block| stands_on(dossier, proof, block))
+        newest.map_or(Ok(()), |block| stands_on(transcript, proof, block))
     }
 
     pub(super) fn add_seal(
         &mut self,
         cast: &Cast,
-        dossier: &Dossier,
+        transcript: &Transcript,
         block: &Block,
         seal: &Seal,
     ) -> Result<(), Violation> {
@@ -58,10 +58,10 @@ impl Commits {
             return Err(Property::Agreement.broken(format!("{rival:?} and {block:?} are both sealed")));
         }
         let next: Round = block.round().next();
-        dossier.proofs(next).try_for_each(|proof| stands_on(dossier, proof, block))?;
+        transcript.proofs(next).try_for_each(|proof| stands_on(transcript, proof, block))?;
 
         let (mut child, mut headers, mut new) = (block, Vec::new(), Vec::new());
-        while let Some(parent) = dossier.block(&child.parents()[0]) {
+        while let Some(parent) = transcript.block(&child.parents()[0]) {
             if let Some(layer) = self.layer(parent.height()) {
                 Property::Agreement.require(layer.ids() == child.parents(), || {
                     format!("seals order both {:?} and {:?}", layer.ids(), child.parents())
@@ -69,7 +69,7 @@ impl Commits {
                 break;
             }
             headers.insert(0, child.header().clone());
-            new.push((dossier.layer(child.parents()), headers.clone()));
+            new.push((transcript.layer(child.parents()), headers.clone()));
             child = parent;
         }
         new.into_iter().rev().try_for_each(|(layer, headers)| self.order(cast, layer, &headers, seal))
@@ -156,8 +156,8 @@ pub(super) fn verify(cast: &Cast, certificate: &Certificate) -> Result<(), Viola
     })
 }
 
-fn stands_on(dossier: &Dossier, proof: &Proof, sealed: &Block) -> Result<(), Violation> {
-    Property::Finality.require(dossier.covers(&proof.position, sealed), || {
+fn stands_on(transcript: &Transcript, proof: &Proof, sealed: &Block) -> Result<(), Violation> {
+    Property::Finality.require(transcript.covers(&proof.position, sealed), || {
         format!("{sealed:?} is sealed, but round {} has a proof for {:?}", proof.round, proof.position)
     })
 }

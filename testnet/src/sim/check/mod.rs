@@ -1,15 +1,14 @@
 //! The checker. It sees every step of every correct validator, and takes it that the adversary does too.
 
 mod commits;
-mod dossier;
 mod holdings;
 mod property;
+mod transcript;
 
 use std::collections::BTreeMap;
 use std::ops::AddAssign;
 use std::rc::Rc;
 
-pub use dossier::Dossier;
 use permit_consensus::wire::Wire;
 use permit_consensus::{Consensus, Evidence, Message, Notice, OrderedLayer, PassedOver, Time};
 use permit_ledger::{
@@ -17,6 +16,7 @@ use permit_ledger::{
 };
 pub use property::{Property, Violation};
 use serde::Serialize;
+pub use transcript::Transcript;
 
 use self::commits::Commits;
 use super::disk::Disk;
@@ -76,7 +76,7 @@ struct Results {
 /// Holds a run to every [`Property`] that can break in a single step.
 pub struct Checker {
     cast: Rc<Cast>,
-    dossier: Dossier,
+    transcript: Transcript,
     commits: Commits,
     results: BTreeMap<Round, Results>,
     /// By seat: the height of the last layer that it put out.
@@ -88,7 +88,7 @@ pub struct Checker {
 impl Checker {
     pub(super) fn new(cast: Rc<Cast>) -> Self {
         Self {
-            dossier: Dossier::new(cast.genesis().top().clone()),
+            transcript: Transcript::new(cast.genesis().top().clone()),
             commits: Commits::default(),
             results: BTreeMap::new(),
             heights: vec![Height(0); cast.committee().size() + 1],
@@ -98,8 +98,8 @@ impl Checker {
     }
 
     /// Everything signed so far.
-    pub fn dossier(&self) -> &Dossier {
-        &self.dossier
+    pub fn transcript(&self) -> &Transcript {
+        &self.transcript
     }
 
     /// What the run has reached.
@@ -126,7 +126,7 @@ impl Checker {
     }
 
     pub(super) fn on_valid_block(&mut self, block: &Block) {
-        self.dossier.add_block(block);
+        self.transcript.add_block(block);
     }
 
     /// Checks one step of a correct validator.
@@ -164,7 +164,7 @@ impl Checker {
         }
         let rounds = &mut self.commits.counts.rounds;
         *rounds = consensus.state().round.0.max(*rounds);
-        holdings::memory(consensus, &self.dossier, Round(*rounds))?;
+        holdings::memory(consensus, &self.transcript, Round(*rounds))?;
         Property::Rest
             .require(consensus.deadline() > now, || format!("validator {seat} spins on a past deadline"))
     }
@@ -237,13 +237,13 @@ impl Checker {
         head: BlockId,
         vote: Vote,
     ) -> Result<(), Violation> {
-        let (position, head) = (position.clone(), self.dossier.head(&head));
+        let (position, head) = (position.clone(), self.transcript.head(&head));
         self.on_permit(&Permit { round, position, head, signer: vote.signer, signature: vote.signature })
     }
 
     fn on_permit(&mut self, permit: &Permit) -> Result<(), Violation> {
-        let Some(proof) = self.dossier.add_permit(&self.cast, permit)? else { return Ok(()) };
-        self.commits.check_proof(&self.dossier, &proof)?;
+        let Some(proof) = self.transcript.add_permit(&self.cast, permit)? else { return Ok(()) };
+        self.commits.check_proof(&self.transcript, &proof)?;
         let proof = self.cast.verifier().verify(proof).map_err(|error| {
             Property::Liveness.broken(format!("the permits of round {} make no proof: {error}", permit.round))
         })?;
@@ -251,12 +251,12 @@ impl Checker {
     }
 
     fn on_seal(&mut self, seal: &Seal) -> Result<(), Violation> {
-        let Some(block) = self.dossier.block(&seal.block).filter(|block| !self.commits.is_sealed(block))
+        let Some(block) = self.transcript.block(&seal.block).filter(|block| !self.commits.is_sealed(block))
         else {
             return Ok(());
         };
-        self.commits.add_seal(&self.cast, &self.dossier, block, seal)?;
-        self.dossier.add_seal(seal.clone());
+        self.commits.add_seal(&self.cast, &self.transcript, block, seal)?;
+        self.transcript.add_seal(seal.clone());
         Ok(())
     }
 

@@ -18,7 +18,7 @@ use permit_ledger::{Block, BlockId, Position, Proof, ProvenHeader, Round, Seal, 
 
 use self::text::Value;
 use self::things::{Things, validator};
-use super::{Cast, Dossier, Output, Property, Violation};
+use super::{Cast, Output, Property, Transcript, Violation};
 
 type Checked = Result<(), Violation>;
 
@@ -94,15 +94,15 @@ impl Model {
         consensus: &Consensus,
         outputs: &[Output],
         syncs: &[(usize, Durable)],
-        dossier: &Dossier,
+        transcript: &Transcript,
     ) -> Checked {
         let mut syncs = syncs.iter().peekable();
         for index in 0..=outputs.len() {
             while let Some((_, durable)) = syncs.next_if(|(before, _)| *before == index) {
-                self.sync(durable, dossier)?;
+                self.sync(durable, transcript)?;
             }
             match outputs.get(index) {
-                Some(Output::Send(_, message)) => self.send(message, dossier)?,
+                Some(Output::Send(_, message)) => self.send(message, transcript)?,
                 Some(Output::Notice(Notice::Sealed(_, seal))) => self.seal(seal)?,
                 Some(Output::Order(layers)) => self.order(layers)?,
                 Some(Output::ReplaceLedger(_)) => {
@@ -113,7 +113,7 @@ impl Model {
                 _ => {}
             }
         }
-        self.follow(usize::MAX, dossier)?;
+        self.follow(usize::MAX, transcript)?;
         std::mem::take(&mut self.kept).iter().try_for_each(|block| self.gather(&block.proven().proof))?;
         let role = consensus.role();
         self.compare(consensus.state(), matches!(role, Role::AwaitingEvidence(_) | Role::AwaitingBlock(_)))?;
@@ -170,11 +170,11 @@ impl Model {
     }
 
     /// Follows the node into the next so many of the states that it has entered.
-    fn follow(&mut self, states: usize, dossier: &Dossier) -> Checked {
+    fn follow(&mut self, states: usize, transcript: &Transcript) -> Checked {
         for _ in 0..states.min(self.entered.len()) {
             let Some(Durable { state, is_rejoining, .. }) = self.entered.pop_front() else { break };
             if self.difference(&state).is_some() {
-                self.move_on(&state, dossier)?;
+                self.move_on(&state, transcript)?;
             }
             if !is_rejoining && self.own("rejoining") != 0 {
                 // It may have got its goal in this very step.
@@ -189,7 +189,7 @@ impl Model {
     }
 
     /// A node's own signature may first show in the evidence that it moves on by.
-    fn move_on(&mut self, state: &State, dossier: &Dossier) -> Checked {
+    fn move_on(&mut self, state: &State, transcript: &Transcript) -> Checked {
         let Some(evidence) = &state.evidence else {
             return self.require(false, "it moves on without evidence");
         };
@@ -209,7 +209,7 @@ impl Model {
                 if leads && !self.things.machine.holds("proposed", &[value]) {
                     self.act("propose", &[value])?;
                 }
-                for block in state.position.blocks().iter().filter_map(|id| dossier.block(id)) {
+                for block in state.position.blocks().iter().filter_map(|id| transcript.block(id)) {
                     self.gather(&block.proven().proof)?;
                 }
                 let position = self.things.position(&state.position);
@@ -228,9 +228,9 @@ impl Model {
         }
     }
 
-    fn sync(&mut self, durable: &Durable, dossier: &Dossier) -> Checked {
+    fn sync(&mut self, durable: &Durable, transcript: &Transcript) -> Checked {
         let states = self.entered.iter().position(|entered| entered == durable).map_or(0, |index| index + 1);
-        self.follow(states, dossier)?;
+        self.follow(states, transcript)?;
         self.compare(&durable.state, durable.is_rejoining)?;
         self.act("sync", &[])?;
         // A leader gives its permit to itself, so no message need show it.
@@ -241,7 +241,7 @@ impl Model {
         self.permit(*round, position, head.id(self.cast.id()))
     }
 
-    fn send(&mut self, message: &Message, dossier: &Dossier) -> Checked {
+    fn send(&mut self, message: &Message, transcript: &Transcript) -> Checked {
         // Only a gate that lets a signature out before the sync leaves anything to follow here.
         let signed_in = match message {
             Message::Permit(permit, _) if permit.signer == self.seat => Some(permit.round),
@@ -250,7 +250,7 @@ impl Model {
             _ => None,
         };
         let states = self.entered.iter().take_while(|entered| Some(entered.state.round) <= signed_in).count();
-        self.follow(states, dossier)?;
+        self.follow(states, transcript)?;
         match message {
             Message::Permit(permit, _) if permit.signer == self.seat => {
                 self.permit(permit.round, &permit.position, permit.head.id(self.cast.id()))

@@ -11,7 +11,7 @@ use super::{Property, Violation};
 use crate::sim::Cast;
 
 /// Everything signed in a run, whether or not it was delivered.
-pub struct Dossier {
+pub struct Transcript {
     blocks: BTreeMap<BlockId, Block>,
     layers: RefCell<BTreeMap<Vec<BlockId>, Arc<Layer>>>,
     permits: BTreeMap<Round, BTreeMap<Seat, Permit>>,
@@ -20,7 +20,7 @@ pub struct Dossier {
     seals: Vec<Seal>,
 }
 
-impl Dossier {
+impl Transcript {
     pub(super) fn new(genesis: Arc<Layer>) -> Self {
         Self {
             blocks: BTreeMap::new(),
