@@ -75,7 +75,7 @@ def replayed(stream: HTTPResponse) -> Iterator[Any]:
 def main(url: str) -> None:
     api = Api(url)
     validate(api.document)
-    for route in ["/v1/status", "/healthz", "/metrics"]:
+    for route in ["/v1/status", "/v1/genesis", "/healthz", "/metrics"]:
         api.call(route)
     api.walk("/v1/equivocations")
     for block in api.walk("/v1/blocks"):

@@ -14,18 +14,14 @@ pub fn signalled() -> std::io::Result<impl Future<Output = ()>> {
     })
 }
 
-/// Keeps the process alive through the signals that would end it without a word: those that log rotation and
-/// `reload` send, and the one for a file past its size limit, whose write then fails with its cause.
+/// Keeps the process alive through the signals that would end it without a word: those that log rotation
+/// sends, and the one for a file past its size limit, whose write then fails with its cause.
 pub fn survive_other_signals() -> std::io::Result<()> {
-    for (name, number) in
-        [("HUP", Signal::HUP), ("USR1", Signal::USR1), ("USR2", Signal::USR2), ("XFSZ", Signal::XFSZ)]
-    {
+    for (name, number) in [("USR1", Signal::USR1), ("USR2", Signal::USR2), ("XFSZ", Signal::XFSZ)] {
         let mut caught = signal(SignalKind::from_raw(number.as_raw()))?;
         tokio::spawn(async move {
             while caught.recv().await.is_some() && number != Signal::XFSZ {
-                tracing::warn!(
-                    "ignoring SIG{name}: settings are read only at the start, and SIGTERM stops the node"
-                );
+                tracing::warn!("ignoring SIG{name}: SIGHUP reloads the settings, and SIGTERM stops the node");
             }
         });
     }

@@ -3,6 +3,7 @@
 //! It talks to that node alone: it follows no redirect, and takes no proxy from the environment.
 
 use std::fmt;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
@@ -13,14 +14,16 @@ use reqwest::{RequestBuilder, Response, Url};
 use serde::de::{DeserializeOwned, IgnoredAny};
 use tokio::time::{Instant, timeout, timeout_at};
 
-use crate::limits::{ANSWER_BYTES_MAX, KEEP_ALIVE_SECONDS, PAGE_ENTRIES_MAX};
+use crate::limits::{ANSWER_BYTES_MAX, GENESIS_BYTES_MAX, KEEP_ALIVE_SECONDS, PAGE_ENTRIES_MAX};
 use crate::{
     Activity, ActivityQuery, ApiError, BatchAnswer, BlockInfo, EquivocationInfo, ErrorBody, Event,
-    FrozenOutput, LayerInfo, LogEntry, Page, PaymentInfo, Status, Submitted, Subscription, code,
+    FaucetInfo, FaucetPayment, FaucetRequest, FrozenOutput, LayerInfo, LogEntry, Page, PaymentInfo, Roots,
+    Status, Submitted, Subscription, code, tls,
 };
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
+const GENESIS_TIMEOUT: Duration = Duration::from_secs(300);
 const SILENCE_TIMEOUT: Duration = Duration::from_secs(3 * KEEP_ALIVE_SECONDS);
 
 /// Why a call has no result.
@@ -28,7 +31,9 @@ const SILENCE_TIMEOUT: Duration = Duration::from_secs(3 * KEEP_ALIVE_SECONDS);
 #[allow(missing_docs, reason = "the messages say it")]
 #[non_exhaustive]
 pub enum ClientError {
-    #[error("\"{0}\" is not a node's URL; write http://HOST:PORT or http://TOKEN@HOST:PORT")]
+    #[error(
+        "\"{0}\" is not a node's URL; write http://HOST:PORT or http://TOKEN@HOST:PORT, or the same with https"
+    )]
     Url(String),
     /// The request may or may not have reached the node.
     #[error("no answer from {url}: {cause}")]
@@ -79,12 +84,22 @@ fn parse_url(url: &str) -> Result<(Url, Option<String>), ClientError> {
     }
     let bad = || ClientError::Url(redacted(url));
     let parsed = if url.contains("://") { Url::parse(url) } else { Url::parse(&format!("http://{url}")) };
-    let is_plain =
-        |url: &Url| url.scheme() == "http" && url.password().or(url.query()).or(url.fragment()).is_none();
+    let is_plain = |url: &Url| {
+        ["http", "https"].contains(&url.scheme())
+            && url.password().or(url.query()).or(url.fragment()).is_none()
+    };
     let mut parsed = parsed.ok().filter(is_plain).ok_or_else(bad)?;
     let token = percent_decode_str(parsed.username()).decode_utf8().map_err(|_| bad())?.into_owned();
     parsed.set_username("").map_err(|()| bad())?;
     Ok((parsed, Some(token).filter(|token| !token.is_empty())))
+}
+
+/// Whether a host, written as in a URL, can only be this machine.
+#[doc(hidden)]
+pub fn is_loopback(host: &str) -> bool {
+    let address = host.trim_matches(['[', ']']).parse::<IpAddr>();
+    host.eq_ignore_ascii_case("localhost")
+        || address.is_ok_and(|address| address.to_canonical().is_loopback())
 }
 
 impl Client {
@@ -93,12 +108,19 @@ impl Client {
         parse_url(url).map(drop)
     }
 
-    /// A client for `http://host:port`, or `http://token@host:port` where the node wants a token.
+    /// A client for `http://host:port`, or `http://token@host:port` where the node wants a token. For `https://` it
+    /// trusts the system's certificate authorities.
     pub fn new(url: &str) -> Result<Self, ClientError> {
+        Self::with_roots(url, &Roots::default())
+    }
+
+    /// The same, trusting these authorities.
+    pub fn with_roots(url: &str, roots: &Roots) -> Result<Self, ClientError> {
         let (parsed, token) = parse_url(url)?;
         // No `read_timeout`: it also cuts short the wait for an answer's head, and it fails a stream whose
         // reader was slow although bytes are waiting.
         let builder = reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
+        let builder = builder.tls_backend_preconfigured(roots.client_config(parsed.scheme() == "https"));
         let http =
             builder.connect_timeout(CONNECT_TIMEOUT).build().map_err(|_| ClientError::Url(redacted(url)))?;
         Ok(Self { http, url: parsed.as_str().trim_end_matches('/').to_owned(), token })
@@ -107,6 +129,41 @@ impl Client {
     /// The node's URL, without the token.
     pub fn url(&self) -> &str {
         &self.url
+    }
+
+    /// A warning, if requests to this URL would carry a token to another host without TLS.
+    pub fn cleartext_warning(url: &str) -> Option<String> {
+        let (url, token) = parse_url(url).ok()?;
+        let host = url.host_str().filter(|host| url.scheme() == "http" && !is_loopback(host))?;
+        token.map(|_| {
+            format!("the token goes to {host} in clear, and anyone on the way can read it; use https://")
+        })
+    }
+
+    /// The text of the node's genesis file. It is the node's word, until its chain id has been compared.
+    pub async fn genesis(&self) -> Result<String, ClientError> {
+        let response = self.send(self.get("genesis").timeout(GENESIS_TIMEOUT)).await?;
+        String::from_utf8(self.body(response, GENESIS_BYTES_MAX).await?).map_err(|error| self.garbled(error))
+    }
+
+    /// What the node's faucet pays, if it has one.
+    pub async fn faucet(&self) -> Result<Option<FaucetInfo>, ClientError> {
+        found(self.answer(self.get("faucet")).await)
+    }
+
+    /// Asks the node's faucet for coins, if it has one. Safe to repeat, if the request has an id.
+    pub async fn ask_faucet(&self, request: &FaucetRequest) -> Result<Option<FaucetPayment>, ClientError> {
+        found(self.answer(self.post("faucet").json(request)).await)
+    }
+
+    /// How a node passes a client's request on to its faucet.
+    #[doc(hidden)]
+    pub async fn ask_faucet_for(
+        &self,
+        client: IpAddr,
+        request: &FaucetRequest,
+    ) -> Result<FaucetPayment, ClientError> {
+        self.answer(self.post("faucet").header("x-forwarded-for", client.to_string()).json(request)).await
     }
 
     /// How the node is doing.
@@ -239,27 +296,44 @@ impl Client {
         }
     }
 
-    async fn json<T: DeserializeOwned>(&self, mut response: Response) -> Result<T, ClientError> {
+    async fn json<T: DeserializeOwned>(&self, response: Response) -> Result<T, ClientError> {
+        serde_json::from_slice(&self.body(response, ANSWER_BYTES_MAX).await?)
+            .map_err(|error| self.garbled(error))
+    }
+
+    async fn body(&self, mut response: Response, bytes_max: usize) -> Result<Vec<u8>, ClientError> {
         let mut body = Vec::new();
-        while self.read_more(&mut response, &mut body).await? {}
-        serde_json::from_slice(&body).map_err(|error| self.garbled(error))
+        while self.read_more(&mut response, &mut body, bytes_max).await? {}
+        Ok(body)
     }
 
     /// Gives `false` at the end of the response.
-    async fn read_more(&self, response: &mut Response, buffer: &mut Vec<u8>) -> Result<bool, ClientError> {
+    async fn read_more(
+        &self,
+        response: &mut Response,
+        buffer: &mut Vec<u8>,
+        bytes_max: usize,
+    ) -> Result<bool, ClientError> {
         let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(&error))? else {
             return Ok(false);
         };
-        if buffer.len() + chunk.len() > ANSWER_BYTES_MAX {
-            return Err(self.garbled(format!("it is longer than {ANSWER_BYTES_MAX} bytes")));
+        if buffer.len() + chunk.len() > bytes_max {
+            return Err(self.garbled(format!("it is longer than {bytes_max} bytes")));
         }
         buffer.extend_from_slice(&chunk);
         Ok(true)
     }
 
     fn unreachable(&self, mut error: &(dyn std::error::Error + 'static)) -> ClientError {
-        while let Some(source) = error.source() {
+        // The `source` of an I/O error skips the error that it wraps.
+        while let Some(source) = match error.downcast_ref::<std::io::Error>() {
+            Some(outer) => outer.get_ref().map(|inner| inner as _),
+            None => error.source(),
+        } {
             error = source;
+        }
+        if let Some(error) = error.downcast_ref::<rustls::Error>() {
+            return self.silent(&tls::explain(error));
         }
         match error.downcast_ref::<std::io::Error>().map(std::io::Error::kind) {
             Some(std::io::ErrorKind::ConnectionRefused) => {
@@ -312,7 +386,7 @@ impl EventStream {
             }
             self.buffer.drain(..self.line_start);
             (self.line_start, self.searched) = (0, self.buffer.len());
-            let more = self.client.read_more(&mut self.response, &mut self.buffer);
+            let more = self.client.read_more(&mut self.response, &mut self.buffer, ANSWER_BYTES_MAX);
             match timeout_at(self.heard + SILENCE_TIMEOUT, more).await {
                 Ok(Ok(true)) => self.heard = Instant::now(),
                 Ok(Ok(false)) => return Err(self.client.silent("the node closed the stream of events")),

@@ -11,6 +11,10 @@ pub mod code {
     pub const INVALID: &str = "invalid";
     /// 401: the node wants a bearer token.
     pub const UNAUTHORIZED: &str = "unauthorized";
+    /// 403: the node does not answer to the host name in the request.
+    pub const WRONG_HOST: &str = "wrong_host";
+    /// 403: the faucet has paid as much as it pays in a day, to this address, to this client or to all.
+    pub const FAUCET_LIMIT: &str = "faucet_limit";
     /// 404: no such route, or the node does not know the thing.
     pub const NOT_FOUND: &str = "not_found";
     /// 405: the route takes another method.
@@ -33,7 +37,7 @@ pub mod code {
     pub const INTERNAL: &str = "internal";
     /// 501: the node keeps no index that could answer this.
     pub const NO_INDEX: &str = "no_index";
-    /// 503: the node is stopping.
+    /// 503: the node is stopping, or the faucet is down or empty.
     pub const UNAVAILABLE: &str = "unavailable";
 }
 
@@ -52,6 +56,26 @@ impl ApiError {
     /// A refusal with one of the [`code`]s.
     pub fn new(code: &str, message: impl ToString) -> Self {
         Self { code: code.to_owned(), message: message.to_string() }
+    }
+
+    /// The HTTP status that goes with its code.
+    #[doc(hidden)]
+    pub fn status(&self) -> u16 {
+        match self.code.as_str() {
+            code::BAD_REQUEST | code::INVALID => 400,
+            code::UNAUTHORIZED => 401,
+            code::WRONG_HOST | code::FAUCET_LIMIT => 403,
+            code::NOT_FOUND => 404,
+            code::METHOD_NOT_ALLOWED => 405,
+            code::TIMEOUT => 408,
+            code::DOUBLE_SPEND | code::INPUT_NOT_LIVE | code::INPUT_FROZEN => 409,
+            code::PRUNED => 410,
+            code::TOO_LARGE => 413,
+            code::BUSY => 429,
+            code::NO_INDEX => 501,
+            code::UNAVAILABLE => 503,
+            _ => 500,
+        }
     }
 }
 

@@ -10,15 +10,23 @@ mod block;
 mod client;
 mod error;
 mod event;
+mod faucet;
 pub mod limits;
 mod page;
 mod payment;
 mod status;
+mod tls;
 
 pub use block::{BlockInfo, EquivocationInfo, FrozenOutput, LayerInfo, Rival, SealInfo};
+#[doc(hidden)]
+pub use client::is_loopback;
 pub use client::{Client, ClientError, EventStream};
 pub use error::{ApiError, ErrorBody, code};
 pub use event::{Event, Subscription};
+pub use faucet::{FaucetInfo, FaucetPayment, FaucetRequest};
 pub use page::{LogEntry, Page};
 pub use payment::{Activity, ActivityQuery, BatchAnswer, PaymentInfo, PaymentStatus, Refusal, Submitted};
 pub use status::{Health, ObserverStatus, PassReason, Slowness, Status, ValidatorStatus};
+#[doc(hidden)]
+pub use tls::crypto_provider;
+pub use tls::{Roots, RootsError};

@@ -6,6 +6,9 @@ pub const REQUEST_BYTES_MAX: usize = 4 * 1024 * 1024;
 /// The largest answer or event that the client reads.
 pub(crate) const ANSWER_BYTES_MAX: usize = 128 * 1024 * 1024;
 
+/// The largest genesis that the client reads, which is the largest that a file may hold.
+pub(crate) const GENESIS_BYTES_MAX: usize = 256 * 1024 * 1024;
+
 /// The most payments in a binary batch.
 pub const BATCH_PAYMENTS_MAX: usize = 4096;
 

@@ -71,6 +71,9 @@ pub struct ValidatorStatus {
     pub seat: Seat,
     /// Its name there.
     pub name: String,
+    /// Its public key. The first release does not give it.
+    #[serde(default)]
+    pub key: Option<PublicKey>,
     /// Whether the node has a link to it, or is it.
     pub connected: bool,
     /// The rounds that it led and that timed out, since the node started.

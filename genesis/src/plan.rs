@@ -89,13 +89,27 @@ pub(crate) fn accounts_toml(accounts: &[Output]) -> String {
 impl Plan {
     /// The text of its file.
     pub fn to_toml(&self) -> String {
+        self.head_toml() + &accounts_toml(&self.accounts)
+    }
+
+    /// That text in pieces, for a genesis that is too large to write at once. There is none past the last.
+    #[doc(hidden)]
+    pub fn toml_piece(&self, place: usize) -> Option<String> {
+        const PIECE_ACCOUNTS: usize = 512;
+        match place.checked_sub(1) {
+            None => Some(self.head_toml()),
+            Some(place) => self.accounts.chunks(PIECE_ACCOUNTS).nth(place).map(accounts_toml),
+        }
+    }
+
+    fn head_toml(&self) -> String {
         let Params { delta_ms, min_fee, max_block_bytes, _more } = self.params;
         let mut text = format!(
             "format = {FORMAT}\nname = {}\n\n[params]\ndelta_ms = {delta_ms}\nmin_fee = \"{min_fee}\"\nmax_block_bytes = {max_block_bytes}\n",
             quoted(&self.name)
         );
         text.extend(self.validators.iter().map(Validator::to_toml));
-        text + &accounts_toml(&self.accounts)
+        text
     }
 
     /// The hash of all but the endpoints, so that comments, line ends and a moved host don't change it.

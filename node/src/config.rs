@@ -10,9 +10,10 @@ use libp2p::Multiaddr;
 use permit_genesis::FileError;
 use permit_genesis::text::{self, quoted};
 use permit_ledger::PublicKey;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use toml::{Spanned, Value};
 
+use crate::access::{HostName, Origin, Proxy};
 use crate::limits::CLIENT_REQUESTS_PER_S;
 
 const FORMAT: u32 = 1;
@@ -31,7 +32,21 @@ pub struct Config {
     pub listen: SocketAddr,
     /// Where clients connect.
     pub api: SocketAddr,
-    /// If set, every request but `/healthz` must carry it as a bearer token.
+    /// Where clients connect with TLS, if anywhere.
+    pub api_tls: Option<SocketAddr>,
+    /// The PEM file of the certificate for that, and of its chain, from the home.
+    pub tls_certificate: Option<PathBuf>,
+    /// The PEM file of that certificate's key, from the home.
+    pub tls_key: Option<PathBuf>,
+    /// If set, the API answers only to these, to loopback names and to its own address.
+    pub(crate) api_hosts: Option<Vec<HostName>>,
+    /// The web pages that may read the API.
+    pub(crate) cors_origins: Vec<Origin>,
+    /// Whose `X-Forwarded-For` is believed.
+    pub(crate) trusted_proxies: Vec<Proxy>,
+    /// The URL of a `permit faucet`, to which `/v1/faucet` is passed on.
+    pub faucet: Option<String>,
+    /// If set, every request but those for `/healthz` and the explorer's files must carry it as a bearer token.
     pub api_token: Option<String>,
     /// How many requests a second one IP address may make.
     pub client_requests_per_s: NonZeroU32,
@@ -55,6 +70,13 @@ impl Default for Config {
             genesis: "genesis.toml".into(),
             listen: (Ipv4Addr::UNSPECIFIED, 26600).into(),
             api: (Ipv4Addr::LOCALHOST, 26601).into(),
+            api_tls: None,
+            tls_certificate: None,
+            tls_key: None,
+            api_hosts: None,
+            cors_origins: Vec::new(),
+            trusted_proxies: Vec::new(),
+            faucet: None,
             api_token: None,
             observer: false,
             client_requests_per_s: const { NonZeroU32::new(CLIENT_REQUESTS_PER_S).unwrap() },
@@ -107,6 +129,14 @@ impl Unchecked {
     }
 }
 
+/// The line of a setting, or else an example of one as a comment.
+fn line(name: &str, value: Option<impl Serialize>, example: &str) -> String {
+    match value.and_then(|value| Value::try_from(value).ok()) {
+        Some(value) => format!("{name} = {value}"),
+        None => format!("# {name} = {example}"),
+    }
+}
+
 impl Config {
     pub(crate) fn read(path: &Path) -> Result<Self, FileError> {
         let text = text::read(path)?;
@@ -128,7 +158,6 @@ impl Config {
     }
 
     pub(crate) fn to_toml(&self) -> String {
-        let token = self.api_token.as_deref().map(|token| format!("api_token = {}", quoted(token)));
         let endpoints: String = self
             .endpoints
             .iter()
@@ -136,8 +165,6 @@ impl Config {
             .collect();
         let observers: String =
             self.observers.iter().map(|(name, key)| format!("{} = \"{key}\"\n", quoted(name))).collect();
-        let keep_blocks = self.keep_blocks.map(|count| format!("keep_blocks = {count}"));
-        let broadcast_votes = self.broadcast_votes.map(|is_on| format!("broadcast_votes = {is_on}"));
         format!(
             "format = {}\n\n\
              # The genesis file, from this folder.\ngenesis = {}\n\n\
@@ -145,6 +172,11 @@ impl Config {
              # Where peers connect.\nlisten = \"{}\"\n\n\
              # Where wallets connect. Beyond loopback, you may want to require a token.\napi = \"{}\"\n{}\n\
              client_requests_per_s = {}\n\n\
+             # Serve HTTPS too. The files are PEM, from this folder.\n{}\n{}\n{}\n\n\
+             # The host names that the API answers to, beside loopback. Without this line it answers to any.\n{}\n\n\
+             # The web pages that may read the API.\n{}\n\n\
+             # The proxies whose X-Forwarded-For header names the client.\n{}\n\n\
+             # Where `permit faucet` listens, for this node to offer it.\n{}\n\n\
              # Index payments by id and address. Wallets need it; a validator that only votes does not.\nindex = {}\n\n\
              # Prune all but this many of the newest blocks. Some node must keep all, for wallets to restore from.\n{}\n\n\
              # Send votes to all validators, rather than to the leader alone. The default depends on their number.\n{}\n\n\
@@ -157,11 +189,26 @@ impl Config {
             self.observer,
             self.listen,
             self.api,
-            token.unwrap_or_else(|| "# api_token = \"letters-and-digits\"".to_owned()),
+            line("api_token", self.api_token.as_ref(), "\"letters-and-digits\""),
             self.client_requests_per_s,
+            line("api_tls", self.api_tls, "\"0.0.0.0:26443\""),
+            line("tls_certificate", self.tls_certificate.as_ref(), "\"tls.crt\""),
+            line("tls_key", self.tls_key.as_ref(), "\"tls.key\""),
+            line("api_hosts", self.api_hosts.as_ref(), "[\"testnet.example\"]"),
+            line(
+                "cors_origins",
+                Some(&self.cors_origins).filter(|list| !list.is_empty()),
+                "[\"https://shop.example\"]"
+            ),
+            line(
+                "trusted_proxies",
+                Some(&self.trusted_proxies).filter(|list| !list.is_empty()),
+                "[\"127.0.0.1\"]"
+            ),
+            line("faucet", self.faucet.as_ref(), "\"http://127.0.0.1:26700\""),
             self.index,
-            keep_blocks.unwrap_or_else(|| "# keep_blocks = 100000".to_owned()),
-            broadcast_votes.unwrap_or_else(|| "# broadcast_votes = true".to_owned()),
+            line("keep_blocks", self.keep_blocks, "100000"),
+            line("broadcast_votes", self.broadcast_votes, "true"),
         )
     }
 }

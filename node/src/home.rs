@@ -9,6 +9,7 @@ use permit_genesis::{FileError, Genesis, text};
 use permit_ledger::{Height, PublicKey, SecretKey};
 use zeroize::Zeroizing;
 
+use crate::access::HostName;
 use crate::store::{self, Audit, Files};
 use crate::{Config, NodeError, disk};
 
@@ -45,7 +46,12 @@ fn is_there(path: &Path) -> Result<bool, FileError> {
 impl Home {
     /// Makes a home with a new key and an empty journal. A key and its journal are born together, so a key
     /// without one has lost its record of what it signed.
-    pub fn init(path: &Path, config: Config) -> Result<Self, NodeError> {
+    ///
+    /// An API on loopback is set to answer to loopback names alone, so that no web page reads it by rebinding a name.
+    pub fn init(path: &Path, mut config: Config) -> Result<Self, NodeError> {
+        if config.api.ip().is_loopback() && config.api_tls.is_none() {
+            config.api_hosts.get_or_insert_with(|| vec![HostName("localhost".to_owned())]);
+        }
         let home = Self { path: path.to_owned(), config };
         if is_there(&home.key_path())? {
             return Err(NodeError::HomeExists(home.path));
@@ -153,7 +159,8 @@ impl Home {
         let is_exposed =
             |path: &PathBuf| path.metadata().is_ok_and(|file| file.permissions().mode() & 0o044 != 0);
         let settings = self.config.api_token.is_some().then(|| self.config_path());
-        [self.key_path()].into_iter().chain(settings).filter(is_exposed).collect()
+        let tls_key = self.config.tls_key.as_ref().map(|file| self.path.join(file));
+        [self.key_path()].into_iter().chain(settings).chain(tls_key).filter(is_exposed).collect()
     }
 
     pub(crate) fn config_path(&self) -> PathBuf {

@@ -7,6 +7,7 @@
 //!
 //! What this documentation hides is public only for the simulator and the tests, and may change in any release.
 
+mod access;
 mod config;
 mod disk;
 mod error;
@@ -17,6 +18,7 @@ pub mod limits;
 mod meter;
 mod net;
 mod node;
+mod reload;
 mod runtime;
 #[doc(hidden)]
 pub mod store;
@@ -27,6 +29,7 @@ pub use home::Home;
 pub use node::{Node, Options};
 #[doc(hidden)]
 pub use permit_consensus::{self as consensus, Refusal, wire};
+pub use reload::Reloader;
 #[doc(hidden)]
 pub use runtime::Machine;
 pub use store::{Audit, StoreError};

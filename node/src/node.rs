@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use permit_genesis::Genesis;
 use permit_ledger::{Seat, SecretKey, Verifier};
+use tokio::sync::watch;
 
 use crate::consensus::{Consensus, Identity, Settings, Voting};
-use crate::net::{Mesh, Network, Roster};
+use crate::net::{Listing, Mesh, Network, Roster};
 use crate::runtime::{Machine, Runtime, Workers};
 use crate::store::{self, Archive, Files, IfLost, Store};
-use crate::{Home, NodeError, http};
+use crate::{Home, NodeError, Reloader, http};
 
 /// How to run a node, beyond its settings.
 #[derive(Debug, Clone, Default)]
@@ -26,6 +27,8 @@ pub struct Options {
     /// Takes the newest snapshot that `f + 1` validators attest, in place of the blocks under it. An archive that
     /// has blocks does not, since it would lose them.
     pub from_snapshot: bool,
+    /// The URL of a faucet to offer, in place of the one in the settings.
+    pub faucet: Option<String>,
     /// Where the program counts the log lines that it could not write. The node serves that as a metric.
     pub dropped_log_lines: Arc<AtomicU64>,
 }
@@ -34,6 +37,7 @@ pub struct Options {
 pub struct Node {
     runtime: Runtime,
     workers: Workers,
+    reloader: Reloader,
 }
 
 fn identity(home: &Home, genesis: &Genesis, key: SecretKey, roster: &Roster) -> Result<Identity, NodeError> {
@@ -65,7 +69,11 @@ fn starts_from_snapshot(options: &Options, archive: &Archive) -> bool {
 
 fn link_delays(options: &Options, me: Seat, roster: &Roster) -> Vec<Duration> {
     let slow = |peer| options.slow_links.filter(|(slow, _)| [me, peer].contains(slow));
-    roster.iter().map(|(peer, _)| slow(peer).map_or(options.link_delay, |(_, delay)| delay)).collect()
+    (0..)
+        .map(Seat)
+        .take(roster.len())
+        .map(|peer| slow(peer).map_or(options.link_delay, |(_, delay)| delay))
+        .collect()
 }
 
 fn open_store(home: &Home, genesis: &Genesis, me: &Identity, options: &Options) -> Result<Store, NodeError> {
@@ -96,7 +104,8 @@ impl Node {
         wrap: impl FnOnce(Consensus) -> M,
     ) -> Result<Self, NodeError> {
         let (genesis, key, config) = (home.genesis()?, home.key()?, home.config());
-        let roster = Arc::new(Roster::new(home, &genesis, key.public())?);
+        let listings = Listing::all(home, genesis.validators(), config.observer.then_some(key.public()))?;
+        let roster = Arc::new(Roster::new(&genesis, &listings, config.observer));
         let mut me = identity(home, &genesis, key, &roster)?;
         let Store { journal, archive, restored } = open_store(home, &genesis, &me, options)?;
         me.settings.from_snapshot = starts_from_snapshot(options, &archive);
@@ -111,27 +120,45 @@ impl Node {
         let monitor =
             http::Monitor::new(genesis.name(), &me, roster.clone(), store.clone(), runtime.metrics.clone());
         let (submitter, events) = (runtime.submitter(), runtime.events.clone());
-        let api = http::listen(config, http::Backend { store, views, submitter, events, monitor })?;
+        let genesis = Arc::new(genesis);
+        let backend = http::Backend { genesis: genesis.clone(), store, views, submitter, events, monitor };
+        let routes = http::Routes::new(backend, options.faucet.clone());
+        let reloader = Reloader {
+            home: home.clone(),
+            key: me.key.public(),
+            validators: genesis.validators().to_vec(),
+            listings: watch::Sender::new(listings),
+            policy: watch::Sender::new(http::Policy::new(home, &routes)?),
+            routes,
+        };
+        let api = http::listen(config, reloader.policy.subscribe())?;
         tracing::info!(
-            "{} of {} (chain {}) at height {}: {}API on {}",
-            roster[me.seat].name,
+            "{} of {} (chain {}) at height {}: {}API on {}{}",
+            roster[me.seat].name(),
             genesis.name(),
             genesis.chain().id(),
             restored.ledger.top().height(),
             listen.map(|address| format!("peers on {address}, ")).unwrap_or_default(),
             config.api,
+            config.api_tls.map(|address| format!(", with TLS on {address}")).unwrap_or_default(),
         );
 
         let mut workers = runtime.start(me, (journal, restored), (network, roster), wrap)?;
-        workers.task(mesh.run());
+        workers.task(mesh.run(reloader.listings.subscribe()));
         workers.task(serve_views);
         workers.task(api);
-        Ok(Self { runtime, workers })
+        Ok(Self { runtime, workers, reloader })
+    }
+
+    /// What reloads its settings, while it [runs](Self::run_until).
+    pub fn reloader(&self) -> Reloader {
+        self.reloader.clone()
     }
 
     /// Runs until `stop` is ready or the store fails, and then closes everything.
     pub async fn run_until(mut self, stop: impl Future<Output = ()>) -> Result<(), NodeError> {
         self.workers.run_until(stop).await;
+        drop(self.reloader);
         let close = move || self.runtime.close(self.workers);
         tokio::task::spawn_blocking(close).await.unwrap_or(Err(NodeError::Panicked))
     }

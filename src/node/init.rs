@@ -58,7 +58,7 @@ pub fn init(
         return output.result(
             &json!({"home": path.to_string_lossy(), "name": validator.name, "key": validator.key}),
             format_args!(
-                "Ask the validators to add this under [observers] in their node.toml, and to restart:\n\n  {} = \"{}\"\n\n\
+                "Ask the validators to add this under [observers] in their node.toml, and to send SIGHUP:\n\n  {} = \"{}\"\n\n\
                  Put the genesis file at {}.",
                 text::quoted(&validator.name),
                 validator.key,

@@ -9,8 +9,9 @@ use std::time::Duration;
 use clap::Args;
 use permit_ledger::{Seat, printable};
 use permit_node::consensus::Consensus;
-use permit_node::{Home, Machine, Node, Options};
+use permit_node::{Home, Machine, Node, NodeError, Options, Reloader};
 use rustix::process::{Resource, getrlimit, setrlimit};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::HomeOption;
 use super::log::Log;
@@ -33,6 +34,9 @@ pub struct Run {
     /// Hold back the messages to and from one validator by another time, such as 3=300ms
     #[arg(long, value_name = "SEAT=TIME", value_parser = slow_links)]
     slow_links: Option<(Seat, Duration)>,
+    /// Offer the faucet that listens here, in place of the one in node.toml
+    #[arg(long, value_name = "URL", value_parser = url)]
+    faucet: Option<String>,
     /// Stop when standard input ends
     #[arg(long)]
     stop_with_stdin: bool,
@@ -47,6 +51,24 @@ fn slow_links(text: &str) -> Result<(Seat, Duration), String> {
     let parts = text.split_once('=').and_then(|(seat, delay)| Some((Seat(seat.parse().ok()?), delay)));
     let (seat, delay) = parts.ok_or("give a validator's number and a time, such as 3=300ms")?;
     Ok((seat, link_delay(delay)?))
+}
+
+pub fn url(text: &str) -> Result<String, permit_api::ClientError> {
+    permit_api::Client::check_url(text).map(|()| text.trim().to_owned())
+}
+
+async fn reload_at_each(mut hangups: Signal, reloader: Reloader) {
+    while hangups.recv().await.is_some() {
+        let reloader = reloader.clone();
+        match tokio::task::spawn_blocking(move || reloader.reload()).await.unwrap_or(Err(NodeError::Panicked))
+        {
+            Ok(later) if later.is_empty() => tracing::info!("reloaded the settings"),
+            Ok(later) => {
+                tracing::warn!("reloaded the settings; a change of {} takes a restart", later.join(", "))
+            }
+            Err(error) => tracing::error!("the old settings stay in force: {error}"),
+        }
+    }
 }
 
 /// Clients that use up the usual 1,024 files, or the 256 of macOS, would leave none for a link to a peer.
@@ -81,17 +103,17 @@ impl Run {
         wrapper: impl FnOnce(&Home) -> anyhow::Result<W> + Send + 'static,
     ) -> anyhow::Result<ExitCode> {
         // Process 1 does not get a signal that it has no handler for, so this comes first.
-        let signalled = stop::signalled()?;
+        let (signalled, hangups) = (stop::signalled()?, signal(SignalKind::hangup())?);
         stop::survive_other_signals()?;
         let log = Log::start(output.is_json())?;
-        let outcome = self.run(signalled, log.dropped_lines(), wrapper).await;
+        let outcome = self.run((signalled, hangups), log.dropped_lines(), wrapper).await;
         log.finish(outcome.as_ref().err().map(|error| format!("error: {error:#}\n")));
         Ok(if outcome.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
     }
 
     async fn run<M: Machine, W: FnOnce(Consensus) -> M>(
         self,
-        signalled: impl Future<Output = ()>,
+        (signalled, hangups): (impl Future<Output = ()>, Signal),
         dropped_log_lines: Arc<AtomicU64>,
         wrapper: impl FnOnce(&Home) -> anyhow::Result<W> + Send + 'static,
     ) -> anyhow::Result<()> {
@@ -99,7 +121,8 @@ impl Run {
         let (path, mut options) = (self.at.path()?, Options::default());
         (options.link_delay, options.dropped_log_lines) =
             (self.link_delay.unwrap_or_default(), dropped_log_lines);
-        (options.rejoin, options.from_snapshot) = (self.rejoin, self.from_snapshot);
+        (options.rejoin, options.from_snapshot, options.faucet) =
+            (self.rejoin, self.from_snapshot, self.faucet);
         options.slow_links = self.slow_links;
         let starting = tokio::task::spawn_blocking(move || {
             let home = open_home(&path)?;
@@ -114,9 +137,11 @@ impl Run {
                 return Ok(());
             }
         };
+        let reloading = reload_at_each(hangups, node.reloader());
         let stop = async {
             tokio::select! {
                 () = signalled => {}
+                () = reloading => {}
                 () = stop::stdin_closed(), if self.stop_with_stdin => {}
             }
         };

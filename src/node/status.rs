@@ -25,7 +25,7 @@ pub async fn status(path: &Path, output: Output) -> anyhow::Result<ExitCode> {
         (Ok(other), Some(false)) => bail!("{node} is not running; {url} is {}", identify(&other)),
         (Err(_), Some(false)) => bail!("{node} is not running; another program answers at {url}"),
         (Err(error), _) if error.is(code::UNAUTHORIZED) => bail!(
-            "the node at {url} wants another token than node.toml has. If api_token has changed, restart {node}"
+            "the node at {url} wants another token than node.toml has. If api_token has changed, send SIGHUP to {node}"
         ),
         (Err(error), _) => bail!("{url} gives no status of {node}: {error}"),
         (Ok(status), _) => status,

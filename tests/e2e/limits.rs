@@ -22,7 +22,9 @@ use crate::support::{Net, assert_has, http, payer, until};
 /// Together these tests hold nearly as many sockets as a process may have by default, so this raises the limit.
 async fn alone() -> Net {
     let maximum = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+    // macOS has no hard limit, and refuses a soft one above this.
+    let current = Some(maximum.unwrap_or(u64::MAX).min(10_240));
+    let _ = setrlimit(Resource::Nofile, Rlimit { current, maximum });
     Net::start_with(1, |_, _| {}).await
 }
 

@@ -6,6 +6,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod access;
 mod api;
 mod bench;
 mod by_hand;
@@ -20,6 +21,7 @@ mod process;
 mod promises;
 mod recovery;
 mod references;
+mod reloading;
 mod simulator;
 mod snapshots;
 mod standards;

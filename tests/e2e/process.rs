@@ -71,7 +71,9 @@ async fn a_node_lives_through_the_signals_of_reloads_and_log_rotation() {
     let net = stopped(1).await;
     let process = Process::start(&net.testnet.home_path(Seat(0)), &[]);
     until_status(&net.node(0), "the start", |_| true).await;
-    for (signal, name) in [(Signal::HUP, "SIGHUP"), (Signal::USR1, "SIGUSR1"), (Signal::USR2, "SIGUSR2")] {
+    process.signal(Signal::HUP);
+    process.until_logged("reloaded the settings").await;
+    for (signal, name) in [(Signal::USR1, "SIGUSR1"), (Signal::USR2, "SIGUSR2")] {
         process.signal(signal);
         process.until_logged(&format!("ignoring {name}")).await;
     }

@@ -18,7 +18,8 @@ async fn half_closed(
     body: &[u8],
 ) -> (String, BufReader<TcpStream>) {
     let mut stream = BufReader::new(TcpStream::connect(api).await.unwrap());
-    let head = format!("{line} HTTP/1.1\r\nhost: node\r\n{header}\r\ncontent-length: {}\r\n\r\n", body.len());
+    let head =
+        format!("{line} HTTP/1.1\r\nhost: localhost\r\n{header}\r\ncontent-length: {}\r\n\r\n", body.len());
     stream.write_all(&[head.as_bytes(), body].concat()).await.unwrap();
     stream.shutdown().await.unwrap();
     let mut head = String::new();

@@ -35,3 +35,14 @@ pub async fn metric(address: SocketAddr, name: &str) -> f64 {
     let (_, text) = request(address, "GET /metrics", b"").await;
     text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok()).expect(name)
 }
+
+/// The head and the body of the answer to a request with these header lines.
+pub async fn exchange(address: SocketAddr, line: &str, headers: &[&str], body: &str) -> (String, String) {
+    let (mut stream, mut answer) = (TcpStream::connect(address).await.unwrap(), String::new());
+    let headers: String = headers.iter().flat_map(|header| [header, "\r\n"]).collect();
+    let request = format!("{line} HTTP/1.0\r\n{headers}content-length: {}\r\n\r\n{body}", body.len());
+    stream.write_all(request.as_bytes()).await.unwrap();
+    stream.read_to_string(&mut answer).await.unwrap();
+    let (head, body) = answer.split_once("\r\n\r\n").unwrap();
+    (head.to_owned(), body.to_owned())
+}

@@ -20,6 +20,7 @@ pub mod node;
 pub mod page;
 pub mod reader;
 pub mod terminal;
+pub mod tls;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_permit");
 

@@ -115,7 +115,7 @@ impl Observer {
         Self { home, client, name: name.to_owned(), key, _ports: ports }
     }
 
-    /// It takes effect when that validator next starts.
+    /// It takes effect when that validator next starts or reloads.
     pub fn let_in(&self, net: &Net, seat: u8) {
         let line = format!("\n[observers]\n{} = \"{}\"", self.name, self.key);
         configure(&net.testnet.home_path(Seat(seat)), "\n[observers]", &line);
@@ -129,6 +129,17 @@ impl Net {
         self.running.stop().await;
         seats.into_iter().for_each(|seat| self.running.spawn(seat).unwrap());
         self.running.ready().await.unwrap();
+    }
+
+    /// Sends a validator SIGHUP, and gives the line in which it says what came of that.
+    pub async fn reload(&self, seat: u8) -> String {
+        let log = || std::fs::read_to_string(self.running.log_path(Seat(seat))).unwrap();
+        let (before, (_, pid)) =
+            (log().len(), self.running.pids().into_iter().find(|(at, _)| at.0 == seat).unwrap());
+        kill_process(Pid::from_raw(pid as i32).unwrap(), Signal::HUP).unwrap();
+        let is_outcome =
+            |line: &&str| line.contains("reloaded the settings") || line.contains("stay in force");
+        until("the reload", async || log()[before..].lines().find(is_outcome).map(str::to_owned)).await
     }
 
     pub async fn until_logged(&self, seat: u8, part: &str) {

@@ -1,12 +1,13 @@
 //! What each client may use, by its IP address, and the memory that all of them share.
 
 use std::collections::HashMap;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{Extension, Request, State};
+use axum::http::HeaderMap;
 use axum::middleware::Next;
 use axum::response::Response;
 use permit_api::code;
@@ -14,15 +15,17 @@ use permit_api::limits::REQUEST_BYTES_MAX;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::{Failure, HEALTH_PATH};
+use crate::access::Proxy;
 use crate::limits::{
     API_BUFFER_BYTES_MAX, API_CONNECTIONS_MAX, CLIENT_BUFFER_BYTES_MAX, CLIENT_CONNECTIONS_MAX,
     CLIENT_SUBSCRIBERS_MAX, SMALL_BODY_BYTES,
 };
 use crate::meter::Meter;
 
-/// One client, as one of its connections holds it.
+/// One client. Clones share what it may use.
 #[derive(Clone)]
 pub(super) struct Client {
+    pub(super) address: IpAddr,
     meter: Arc<Meter>,
     places: Arc<Semaphore>,
     pub(super) streams: Arc<Semaphore>,
@@ -32,13 +35,28 @@ pub(super) struct Client {
 /// In the client's buffers, and in everyone's.
 type BufferPermits = Option<[OwnedSemaphorePermit; 2]>;
 
-/// One connection's place among its client's.
-pub(super) type ConnectionPermit = OwnedSemaphorePermit;
+/// One connection's place among its client's. A proxy's connections take none, and its requests do.
+pub(super) type ConnectionPermit = Option<OwnedSemaphorePermit>;
+
+/// Where a request came in.
+#[derive(Clone)]
+pub(super) enum Connection {
+    From(IpAddr),
+    /// It is past a limit, for this reason, and is served for the sake of the health check alone.
+    Refused(String),
+}
 
 pub(super) struct Clients {
     known: Mutex<HashMap<IpAddr, Client>>,
-    requests_per_s: u32,
     buffers: Arc<Semaphore>,
+}
+
+/// The clients, and what the settings say of them.
+#[derive(Clone)]
+pub(super) struct Limits {
+    pub(super) clients: Arc<Clients>,
+    pub(super) requests_per_s: u32,
+    pub(super) proxies: Arc<[Proxy]>,
 }
 
 struct Buffered {
@@ -52,25 +70,64 @@ impl AsRef<[u8]> for Buffered {
     }
 }
 
-impl Clients {
-    pub(super) fn new(requests_per_s: u32) -> Arc<Self> {
-        let buffers = Arc::new(Semaphore::new(API_BUFFER_BYTES_MAX));
-        Arc::new(Self { known: Mutex::default(), requests_per_s, buffers })
+impl Client {
+    fn take_place(&self) -> Result<ConnectionPermit, String> {
+        let place = self.places.clone().try_acquire_owned();
+        place.map(Some).map_err(|_| format!("a client may have {CLIENT_CONNECTIONS_MAX} connections"))
     }
 
-    /// Gives `None` if the client has all the connections that it may.
-    pub(super) fn connect(&self, address: IpAddr) -> Option<(Client, ConnectionPermit)> {
-        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        if known.len() >= 2 * API_CONNECTIONS_MAX {
-            known.retain(|_, client| client.places.available_permits() < CLIENT_CONNECTIONS_MAX);
+    fn is_busy(&self) -> bool {
+        self.places.available_permits() < CLIENT_CONNECTIONS_MAX
+            || self.streams.available_permits() < CLIENT_SUBSCRIBERS_MAX
+    }
+}
+
+impl Limits {
+    fn is_proxy(&self, address: IpAddr) -> bool {
+        self.proxies.iter().any(|proxy| proxy.contains(address))
+    }
+
+    /// Says why, if the client has all the connections that it may.
+    pub(super) fn connect(&self, from: IpAddr) -> Result<ConnectionPermit, String> {
+        if self.is_proxy(from) { Ok(None) } else { self.clients.get(from).take_place() }
+    }
+
+    /// Each proxy appends the address that it got the request from. What stands before the first one that is not
+    /// trusted is that client's own invention.
+    fn origin(&self, mut from: IpAddr, headers: &HeaderMap) -> IpAddr {
+        let lines = headers.get_all("x-forwarded-for").iter().rev();
+        let mut hops = lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b',')).map(|hop| {
+            let hop = str::from_utf8(hop).ok()?.trim();
+            hop.parse().ok().or_else(|| Some(hop.parse::<SocketAddr>().ok()?.ip()))
+        });
+        while self.is_proxy(from)
+            && let Some(Some(hop)) = hops.next()
+        {
+            from = hop;
         }
-        let client = known.entry(address.to_canonical()).or_insert_with(|| Client {
+        from
+    }
+}
+
+impl Clients {
+    pub(super) fn new() -> Arc<Self> {
+        Arc::new(Self { known: Mutex::default(), buffers: Arc::new(Semaphore::new(API_BUFFER_BYTES_MAX)) })
+    }
+
+    fn get(&self, address: IpAddr) -> Client {
+        let (address, mut known) =
+            (address.to_canonical(), self.known.lock().unwrap_or_else(PoisonError::into_inner));
+        if known.len() >= 2 * API_CONNECTIONS_MAX {
+            known.retain(|_, client| client.is_busy());
+        }
+        let client = known.entry(address).or_insert_with(|| Client {
+            address,
             meter: Arc::default(),
             places: Arc::new(Semaphore::new(CLIENT_CONNECTIONS_MAX)),
             streams: Arc::new(Semaphore::new(CLIENT_SUBSCRIBERS_MAX)),
             buffers: Arc::new(Semaphore::new(CLIENT_BUFFER_BYTES_MAX)),
         });
-        Some((client.clone(), client.places.clone().try_acquire_owned().ok()?))
+        client.clone()
     }
 
     /// A small body needs no room, so large ones that trickle cannot keep a payment out.
@@ -88,30 +145,35 @@ impl Clients {
 
 /// Holds a request to its client's rate, and its body and its answer to the shared memory.
 pub(super) async fn limit(
-    State(clients): State<Arc<Clients>>,
-    client: Option<Extension<Client>>,
-    request: Request,
+    State(limits): State<Limits>,
+    Extension(connection): Extension<Connection>,
+    mut request: Request,
     next: Next,
 ) -> Result<Response, Failure> {
     if request.uri().path() == HEALTH_PATH {
         return Ok(next.run(request).await);
     }
-    // A connection past the limit is served for the sake of the health check alone.
-    let Extension(client) =
-        client.ok_or_else(|| Failure::new(code::BUSY, "there are too many connections"))?;
+    let busy = |cause| Failure::new(code::BUSY, cause);
+    let from = match connection {
+        Connection::From(from) => from,
+        Connection::Refused(cause) => return Err(busy(cause)),
+    };
+    let (clients, rate) = (&limits.clients, limits.requests_per_s);
+    let client = clients.get(limits.origin(from, request.headers()));
+    let _place = if limits.is_proxy(from) { client.take_place().map_err(busy)? } else { None };
     if !client.meter.debt().is_zero() {
-        let rate = clients.requests_per_s;
         return Err(Failure::new(
             code::BUSY,
             format!("a client may make {rate} requests a second; slow down"),
         ));
     }
-    client.meter.charge(Duration::from_secs(1) / clients.requests_per_s);
+    client.meter.charge(Duration::from_secs(1) / rate);
     let length = request.body().size_hint().upper().map_or(REQUEST_BYTES_MAX, |bytes| bytes as usize);
     if length > REQUEST_BYTES_MAX {
         return Err(super::request::too_large());
     }
     let room = clients.room_for(&client, length)?;
+    request.extensions_mut().insert(client.clone());
     let (head, body) = next.run(request).await.into_parts();
     drop(room);
     let Some(length) = body.size_hint().exact() else { return Ok(Response::from_parts(head, body)) };
@@ -119,4 +181,32 @@ pub(super) async fn limit(
     let bytes =
         axum::body::to_bytes(body, usize::MAX).await.map_err(|error| Failure::new(code::INTERNAL, error))?;
     Ok(Response::from_parts(head, Body::from(Bytes::from_owner(Buffered { bytes, _room }))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_client_is_the_nearest_hop_that_is_not_a_trusted_proxy() {
+        let proxies = ["10.0.0.0/8", "::1"].map(|proxy| Proxy::try_from(proxy.to_owned()).unwrap());
+        let limits = Limits { clients: Clients::new(), requests_per_s: 1, proxies: proxies.into() };
+        for (from, lines, client) in [
+            ("192.0.2.1", &["192.0.2.2"][..], "192.0.2.1"),
+            ("10.0.0.1", &[], "10.0.0.1"),
+            ("::ffff:10.0.0.1", &["192.0.2.2"], "192.0.2.2"),
+            ("::1", &["192.0.2.9, 192.0.2.2:4000 , 10.0.0.2"], "192.0.2.2"),
+            ("10.0.0.1", &["192.0.2.9", "2001:db8::1"], "2001:db8::1"),
+            ("10.0.0.1", &["\u{e9}, 192.0.2.2"], "192.0.2.2"),
+            ("10.0.0.1", &["192.0.2.9, unknown"], "10.0.0.1"),
+        ] {
+            let header = |line: &&str| ("x-forwarded-for".parse().unwrap(), line.parse().unwrap());
+            let headers = lines.iter().map(header).collect();
+            assert_eq!(
+                limits.origin(from.parse().unwrap(), &headers).to_string(),
+                client,
+                "{from} {lines:?}"
+            );
+        }
+    }
 }

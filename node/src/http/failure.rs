@@ -11,7 +11,7 @@ use crate::runtime::Stopped;
 use crate::store::StoreError;
 
 /// A client's rate is back within a second, and pools and buffers drain in about that time.
-pub(super) const RETRY_AFTER_SECONDS: &str = "1";
+const RETRY_AFTER_SECONDS: &str = "1";
 
 #[derive(Debug)]
 pub(super) struct Failure(pub(super) ApiError);
@@ -28,20 +28,7 @@ impl Failure {
 
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
-        let status = match self.0.code.as_str() {
-            code::BAD_REQUEST | code::INVALID => StatusCode::BAD_REQUEST,
-            code::UNAUTHORIZED => StatusCode::UNAUTHORIZED,
-            code::NOT_FOUND => StatusCode::NOT_FOUND,
-            code::METHOD_NOT_ALLOWED => StatusCode::METHOD_NOT_ALLOWED,
-            code::TIMEOUT => StatusCode::REQUEST_TIMEOUT,
-            code::DOUBLE_SPEND | code::INPUT_NOT_LIVE | code::INPUT_FROZEN => StatusCode::CONFLICT,
-            code::PRUNED => StatusCode::GONE,
-            code::TOO_LARGE => StatusCode::PAYLOAD_TOO_LARGE,
-            code::BUSY => StatusCode::TOO_MANY_REQUESTS,
-            code::NO_INDEX => StatusCode::NOT_IMPLEMENTED,
-            code::UNAVAILABLE => StatusCode::SERVICE_UNAVAILABLE,
-            _ => StatusCode::INTERNAL_SERVER_ERROR,
-        };
+        let status = StatusCode::from_u16(self.0.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
         let headers = match status {
             // Some clients send the token of a URL only once they are asked for it by the second.
             StatusCode::UNAUTHORIZED => {

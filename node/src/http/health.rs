@@ -21,7 +21,7 @@ impl Monitor {
     }
 
     fn in_words(&self, seats: &[Seat]) -> String {
-        match &seats.iter().map(|seat| &*self.roster[*seat].name).collect::<Vec<_>>()[..] {
+        match &seats.iter().map(|seat| self.roster[*seat].name()).collect::<Vec<_>>()[..] {
             [only] => format!("{only} is"),
             [most @ .., last] => format!("{} and {last} are", most.join(", ")),
             [] => "none is".to_owned(),

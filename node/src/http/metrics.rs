@@ -63,12 +63,12 @@ pub(super) async fn metrics(
     registry.register("equivocations", "Rounds with two blocks, by their leader", equivocations);
     let pauses = Family::<[(&str, String); 1], Counter>::default();
     for (_, member) in monitor.roster.iter().filter(|(seat, _)| *seat != monitor.seat) {
-        pauses.get_or_create(&[("peer", member.name.clone())]).inc_by(member.pauses());
+        pauses.get_or_create(&[("peer", member.name())]).inc_by(member.pauses());
     }
     registry.register("peer_pauses", "Times that a peer was past its rate, and was not read from", pauses);
     let duplicates = Family::<[(&str, String); 1], Counter>::default();
     for (_, member) in monitor.roster.iter() {
-        duplicates.get_or_create(&[("node", member.name.clone())]).inc_by(member.problems.duplicate_signs());
+        duplicates.get_or_create(&[("node", member.name())]).inc_by(member.problems.duplicate_signs());
     }
     registry.register("duplicate_signs", "Signs that two nodes are running with one key", duplicates);
     let dropped = ConstCounter::new(monitor.metrics.dropped_log_lines.load(Relaxed));

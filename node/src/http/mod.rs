@@ -7,24 +7,31 @@ mod clients;
 mod describe;
 mod events;
 mod failure;
+mod faucet;
 mod filter;
+mod genesis;
 mod health;
 mod metrics;
 mod openapi;
 mod payments;
+mod policy;
 mod request;
 mod server;
 mod status;
 mod store;
+mod tls;
 mod token;
 
 use std::sync::Arc;
 
 use axum::extract::DefaultBodyLimit;
 use axum::routing::{get, post};
-use axum::{Json, Router, middleware};
+use axum::{Json, Router};
 use permit_api::code;
 use permit_api::limits::REQUEST_BYTES_MAX;
+use permit_genesis::Genesis;
+pub(crate) use policy::Policy;
+pub(crate) use server::listen;
 pub(crate) use status::Monitor;
 pub(crate) use store::StoreReader;
 use tokio::sync::Semaphore;
@@ -35,13 +42,13 @@ use self::failure::Failure;
 use self::payments::Payments;
 use crate::limits::{POOL_READERS_MAX, SUBSCRIBERS_MAX};
 use crate::runtime::{EventBus, Submitter, Views};
-use crate::{Config, NodeError};
 
 /// It needs no token and is never refused as one too many, or a busy node would be taken for a dead one.
 const HEALTH_PATH: &str = "/healthz";
 
 /// What the API serves from.
 pub(crate) struct Backend {
+    pub(crate) genesis: Arc<Genesis>,
     pub(crate) store: StoreReader,
     pub(crate) views: Views,
     pub(crate) submitter: Submitter,
@@ -49,14 +56,31 @@ pub(crate) struct Backend {
     pub(crate) monitor: Monitor,
 }
 
-fn router(Backend { store, views, submitter, events, monitor }: Backend, token: Option<&str>) -> Router {
+/// The part of the API that a reload leaves as it is.
+#[derive(Clone)]
+pub(crate) struct Routes {
+    router: Router,
+    clients: Arc<Clients>,
+    /// The URL of a faucet that takes the place of the one in the settings.
+    faucet: Option<String>,
+}
+
+impl Routes {
+    pub(crate) fn new(backend: Backend, faucet: Option<String>) -> Self {
+        Self { router: router(backend), clients: Clients::new(), faucet }
+    }
+}
+
+fn router(Backend { genesis, store, views, submitter, events, monitor }: Backend) -> Router {
     let places = |count| Arc::new(Semaphore::new(count));
     let (ledger, monitor) = ((store.clone(), views.clone()), (Arc::new(monitor), views.clone()));
     let payments = Payments { store: store.clone(), views: views.clone(), events: events.clone() };
     let streams =
         Streams { store: store.clone(), views: views.clone(), events, places: places(SUBSCRIBERS_MAX) };
-    let router = Router::new()
+    Router::new()
         .route("/v1/status", get(status::status).with_state(monitor.clone()))
+        .route("/v1/genesis", get(genesis::genesis).with_state((genesis, store.clone())))
+        .route("/v1/faucet", get(faucet::terms).post(faucet::ask))
         .route("/v1/transactions", post(payments::submit).with_state((payments.clone(), submitter.clone())))
         .route("/v1/transactions/{txid}", get(payments::payment).with_state(payments))
         .route("/v1/releases", post(payments::release).with_state((store.clone(), submitter)))
@@ -80,24 +104,5 @@ fn router(Backend { store, views, submitter, events, monitor }: Backend, token: 
         .method_not_allowed_fallback(async || {
             Failure::new(code::METHOD_NOT_ALLOWED, "this route takes another method")
         })
-        .layer(DefaultBodyLimit::max(REQUEST_BYTES_MAX));
-    match token {
-        Some(token) => router.layer(middleware::from_fn_with_state(Arc::from(token), token::require)),
-        None => router,
-    }
-}
-
-/// Takes the port, and gives the future that serves it.
-pub(crate) fn listen(
-    config: &Config,
-    backend: Backend,
-) -> Result<impl Future<Output = ()> + use<>, NodeError> {
-    let listener = server::bind(config.api).map_err(|error| NodeError::Listen {
-        who: "clients",
-        address: config.api.to_string(),
-        cause: error.to_string(),
-    })?;
-    let clients = Clients::new(config.client_requests_per_s.get());
-    let limit = middleware::from_fn_with_state(clients.clone(), clients::limit);
-    Ok(server::serve(listener, router(backend, config.api_token.as_deref()).layer(limit), clients))
+        .layer(DefaultBodyLimit::max(REQUEST_BYTES_MAX))
 }

@@ -4,7 +4,7 @@ use permit_api::ErrorBody;
 use serde_json::{Value, json};
 use utoipa::OpenApi;
 
-use super::{addresses, blocks, events, metrics, payments, status};
+use super::{addresses, blocks, events, faucet, genesis, metrics, payments, status};
 
 #[derive(OpenApi)]
 #[openapi(
@@ -15,6 +15,9 @@ use super::{addresses, blocks, events, metrics, payments, status};
     paths(
         status::status,
         status::health,
+        genesis::genesis,
+        faucet::terms,
+        faucet::ask,
         metrics::metrics,
         payments::submit,
         payments::release,

@@ -1,92 +1,125 @@
-//! Accepting connections, within bounds of number, memory and time that `axum::serve` does not set.
+//! Accepting connections, with or without TLS, within bounds of number, memory and time that `axum::serve` does not
+//! set.
 
 use std::io;
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::pin::pin;
 use std::time::Duration;
 
-use axum::Router;
+use futures::future::OptionFuture;
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use permit_api::{ApiError, ErrorBody, code};
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
+use tokio_io_timeout::TimeoutStream;
 
-use super::HEALTH_PATH;
-use super::clients::Clients;
-use super::failure::RETRY_AFTER_SECONDS;
-use crate::limits::{API_CONNECTIONS_MAX, API_REFUSALS_MAX, CLIENT_CONNECTIONS_MAX, SMALL_BODY_BYTES};
+use super::Policy;
+use super::clients::Connection;
+use crate::limits::{API_CONNECTIONS_MAX, API_REFUSALS_MAX, SMALL_BODY_BYTES};
+use crate::{Config, NodeError};
 
-/// A connection that has not sent a whole request head for this long is closed.
+/// A connection is closed once it has not sent a whole request head, or has read nothing of an answer, for this long.
 const IDLE_MAX: Duration = Duration::from_secs(120);
-/// How long a refused client has to send its request, and then to read the answer.
-const REFUSAL_TIME_MAX: Duration = Duration::from_secs(1);
+const HANDSHAKE_TIME_MAX: Duration = Duration::from_secs(10);
+/// How long a refused client has to send its request and read the answer.
+const REFUSAL_TIME_MAX: Duration = Duration::from_secs(2);
 
-pub(super) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
-    let listener = std::net::TcpListener::bind(address)?;
-    listener.set_nonblocking(true)?;
-    TcpListener::from_std(listener)
+fn bind(address: SocketAddr) -> Result<TcpListener, NodeError> {
+    let listener = std::net::TcpListener::bind(address).and_then(|listener| {
+        listener.set_nonblocking(true)?;
+        TcpListener::from_std(listener)
+    });
+    listener.map_err(|error| NodeError::Listen {
+        who: "clients",
+        address: address.to_string(),
+        cause: error.to_string(),
+    })
+}
+
+/// Takes the ports, and gives the future that serves them. Dropping that closes every connection.
+pub(crate) fn listen(
+    config: &Config,
+    policy: watch::Receiver<Policy>,
+) -> Result<impl Future<Output = ()> + use<>, NodeError> {
+    Ok(serve(bind(config.api)?, config.api_tls.map(bind).transpose()?, policy))
 }
 
 /// Hyper has no timeout for writing, so a client that stops reading would hold its answer's memory for ever.
-fn prepare(stream: &TcpStream) -> io::Result<()> {
+fn prepare(stream: TcpStream, idle_max: Duration) -> io::Result<TimeoutStream<TcpStream>> {
+    // This also finds a host that has vanished, long before a quiet stream of events has filled the socket.
     #[cfg(target_os = "linux")]
-    rustix::net::sockopt::set_tcp_user_timeout(stream, IDLE_MAX.as_millis() as u32)?;
-    stream.set_nodelay(true)
+    rustix::net::sockopt::set_tcp_user_timeout(&stream, IDLE_MAX.as_millis() as u32)?;
+    stream.set_nodelay(true)?;
+    let mut stream = TimeoutStream::new(stream);
+    stream.set_write_timeout(Some(idle_max));
+    Ok(stream)
 }
 
-fn http() -> http1::Builder {
-    let mut builder = http1::Builder::new();
-    builder
-        .timer(TokioTimer::new())
-        .header_read_timeout(IDLE_MAX)
-        .max_buf_size(SMALL_BODY_BYTES)
-        .half_close(true);
-    builder
-}
-
-async fn asks_for_health(stream: &TcpStream) -> bool {
-    let mut start = [0; 32];
-    let peeked = timeout(REFUSAL_TIME_MAX, stream.peek(&mut start)).await;
-    let target = start.split(|byte| b" ?".contains(byte)).nth(1);
-    peeked.is_ok() && target == Some(HEALTH_PATH.as_bytes())
-}
-
-/// Answers one request of a connection that is past a limit: a health check as ever, and any other with 429.
-async fn refuse(mut stream: TcpStream, cause: String, router: Router) {
-    if asks_for_health(&stream).await {
-        let served =
-            http().keep_alive(false).serve_connection(TokioIo::new(stream), TowerToHyperService::new(router));
-        return drop(timeout(REFUSAL_TIME_MAX, served).await);
+/// Each request meets the policy of its own moment.
+async fn answer(
+    mut stream: impl AsyncRead + AsyncWrite + Unpin,
+    connection: Connection,
+    policy: watch::Receiver<Policy>,
+) {
+    let is_refused = matches!(connection, Connection::Refused(_));
+    let service = service_fn(move |mut request: hyper::Request<_>| {
+        request.extensions_mut().insert(connection.clone());
+        TowerToHyperService::new(policy.borrow().router.clone()).call(request)
+    });
+    let mut http = http1::Builder::new();
+    http.timer(TokioTimer::new()).header_read_timeout(IDLE_MAX).max_buf_size(SMALL_BODY_BYTES);
+    let _ = http
+        .half_close(true)
+        .keep_alive(!is_refused)
+        .serve_connection(TokioIo::new(&mut stream), service)
+        .await;
+    if is_refused {
+        // Closing on unread bytes would reset the connection, and lose the answer.
+        let _ = tokio::io::copy(&mut stream, &mut tokio::io::sink()).await;
     }
-    let body = serde_json::to_string(&ErrorBody::from(ApiError::new(code::BUSY, cause))).unwrap_or_default();
-    let answer = format!(
-        "HTTP/1.1 429 Too Many Requests\r\ncontent-type: application/json\r\nretry-after: {RETRY_AFTER_SECONDS}\r\n\
-         connection: close\r\ncontent-length: {}\r\n\r\n{body}",
-        body.len()
-    );
-    // It reads on for a moment, since closing on unread bytes resets the connection and loses the answer.
-    let tell = async {
-        stream.write_all(answer.as_bytes()).await?;
-        stream.shutdown().await?;
-        tokio::io::copy(&mut stream, &mut tokio::io::sink()).await
-    };
-    let _ = timeout(REFUSAL_TIME_MAX, tell).await;
 }
 
-/// Serves until it is dropped, which closes every connection.
-pub(super) async fn serve(listener: TcpListener, router: Router, clients: Arc<Clients>) {
+async fn attend(stream: TcpStream, has_tls: bool, connection: Connection, policy: watch::Receiver<Policy>) {
+    let Ok(stream) = prepare(stream, IDLE_MAX) else { return };
+    let stream = pin!(stream);
+    if !has_tls {
+        return answer(stream, connection, policy).await;
+    }
+    let Some(tls) = policy.borrow().tls.clone() else { return };
+    match timeout(HANDSHAKE_TIME_MAX, tls.accept(stream)).await {
+        Ok(Ok(stream)) => answer(stream, connection, policy).await,
+        Ok(Err(error)) => tracing::debug!("a client's TLS handshake failed: {error}"),
+        Err(_silent) => {}
+    }
+}
+
+async fn serve(plain: TcpListener, secure: Option<TcpListener>, mut policy: watch::Receiver<Policy>) {
     let (mut connections, mut refusals) = (JoinSet::new(), JoinSet::new());
+    let mut token = policy.borrow().token.clone();
     loop {
-        let accepted = tokio::select! {
+        let accept = async {
+            tokio::select! {
+                accepted = plain.accept() => (accepted, false),
+                Some(accepted) = OptionFuture::from(secure.as_ref().map(TcpListener::accept)) => (accepted, true),
+            }
+        };
+        let (accepted, has_tls) = tokio::select! {
             biased;
+            Ok(()) = policy.changed() => {
+                // A stream of events would outlive the token that opened it.
+                if std::mem::replace(&mut token, policy.borrow().token.clone()) != token {
+                    connections.abort_all();
+                }
+                continue;
+            }
             Some(_) = connections.join_next() => continue,
             Some(_) = refusals.join_next() => continue,
-            accepted = listener.accept() => accepted,
+            accepted = accept => accepted,
         };
         let (stream, from) = match accepted {
             Ok(accepted) => accepted,
@@ -97,25 +130,34 @@ pub(super) async fn serve(listener: TcpListener, router: Router, clients: Arc<Cl
             }
         };
         let admitted = match connections.len() < API_CONNECTIONS_MAX {
-            true => clients
-                .connect(from.ip())
-                .ok_or_else(|| format!("a client may have {CLIENT_CONNECTIONS_MAX} connections")),
+            true => policy.borrow().limits.connect(from.ip()),
             false => Err(format!("this node has {API_CONNECTIONS_MAX} connections, as many as it serves")),
         };
         match admitted {
-            Ok((client, place)) if prepare(&stream).is_ok() => {
-                let router = TowerToHyperService::new(router.clone());
-                let service = service_fn(move |mut request: hyper::Request<_>| {
-                    request.extensions_mut().insert(client.clone());
-                    router.call(request)
-                });
-                let served = http().serve_connection(TokioIo::new(stream), service);
+            Ok(place) => {
+                let served = attend(stream, has_tls, Connection::From(from.ip()), policy.clone());
                 connections.spawn(async move { drop((served.await, place)) });
             }
             Err(cause) if refusals.len() < API_REFUSALS_MAX => {
-                _ = refusals.spawn(refuse(stream, cause, router.clone()))
+                let served = attend(stream, has_tls, Connection::Refused(cause), policy.clone());
+                refusals.spawn(timeout(REFUSAL_TIME_MAX, served));
             }
-            Ok(_) | Err(_) => {}
+            Err(_) => {}
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn writing_to_a_client_that_has_stopped_reading_fails() {
+        let listener = bind(([127, 0, 0, 1], 0).into()).unwrap();
+        let _deaf = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+        let mut stream =
+            pin!(prepare(listener.accept().await.unwrap().0, Duration::from_millis(50)).unwrap());
+        let written = timeout(IDLE_MAX / 2, tokio::io::copy(&mut tokio::io::repeat(0), &mut stream)).await;
+        assert_eq!(written.unwrap().unwrap_err().kind(), io::ErrorKind::TimedOut);
     }
 }

@@ -63,7 +63,8 @@ impl Monitor {
             passed_over,
             slowness,
             seat,
-            name: member.name.clone(),
+            name: member.name(),
+            key: self.store.verifier.chain().committee().key(seat).copied(),
             connected: peer.connected,
             missed_turns: peer.missed_turns,
             equivocated: self.metrics.equivocations(seat) > 0,
@@ -76,7 +77,7 @@ impl Monitor {
     fn observer(&self, seat: Seat, peer: &PeerReport) -> ObserverStatus {
         let member = &self.roster[seat];
         ObserverStatus {
-            name: member.name.clone(),
+            name: member.name(),
             connected: peer.connected,
             duplicated: member.problems.duplicate().is_some(),
             link_error: member.problems.last_failure().filter(|_| !peer.connected),
@@ -88,7 +89,10 @@ impl Monitor {
         let (chain, totals) = (self.store.verifier.chain(), view.top.totals());
         let (peers, size) = (|| (0..).map(Seat).zip(&view.peers), chain.committee().size());
         let validators: Vec<_> = peers().take(size).map(|(seat, peer)| self.validator(seat, peer)).collect();
-        let guests = peers().skip(size).filter(|(seat, _)| *seat != self.seat);
+        let guests = self.roster.iter().skip(size).filter(|(seat, _)| *seat != self.seat);
+        let mut observers: Vec<_> =
+            guests.map(|(seat, _)| self.observer(seat, &view.peers[seat.index()])).collect();
+        observers.sort_by(|one, other| one.name.cmp(&other.name));
         let (health, summary) = self.diagnose(view);
         Status {
             chain_id: *chain.id(),
@@ -98,7 +102,7 @@ impl Monitor {
             key: Some(self.key),
             voting: view.role == Role::Voter,
             first_height: self.store.archive.base().height.next(),
-            observers: guests.map(|(seat, peer)| self.observer(seat, peer)).collect(),
+            observers,
             round: view.round,
             leader: chain.committee().leader(view.round),
             height: view.height,

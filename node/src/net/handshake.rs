@@ -1,6 +1,6 @@
 //! From a TCP connection to two open streams with a node of this chain.
 
-use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use borsh::{BorshDeserialize, BorshSerialize};
@@ -9,7 +9,7 @@ use futures::{AsyncReadExt, AsyncWriteExt};
 use libp2p::core::muxing::{StreamMuxerBox, StreamMuxerExt, SubstreamBox};
 use libp2p::core::transport::Boxed;
 use libp2p::core::upgrade::Version;
-use libp2p::identity::{self, Keypair};
+use libp2p::identity::Keypair;
 use libp2p::{PeerId, Transport, noise, tcp, yamux};
 use multistream_select::{Negotiated, dialer_select_proto, listener_select_proto};
 use permit_ledger::{ChainId, Seat, SecretKey, encode, printable};
@@ -72,6 +72,7 @@ pub(super) struct Hello {
 
 /// A link that is ready for messages.
 pub(super) struct Opened {
+    pub(super) peer: PeerId,
     pub(super) seat: Seat,
     pub(super) run: u64,
     pub(super) wire: Wire,
@@ -84,7 +85,7 @@ pub(super) struct Opened {
 pub(super) struct Handshaker {
     hello: Hello,
     me: Seat,
-    seats: HashMap<PeerId, Seat>,
+    roster: Arc<Roster>,
 }
 
 fn multiplexer() -> yamux::Config {
@@ -117,16 +118,13 @@ async fn drive(muxer: &mut StreamMuxerBox) -> Failure {
 }
 
 impl Handshaker {
-    pub(super) fn new(chain: ChainId, roster: &Roster, me: Seat, run: u64) -> Self {
-        let seats = roster.iter().filter_map(|(seat, member)| {
-            let key = identity::ed25519::PublicKey::try_from_bytes(member.key.as_bytes()).ok()?;
-            Some((identity::PublicKey::from(key).to_peer_id(), seat))
-        });
-        Self { hello: Hello { chain, run }, me, seats: seats.collect() }
+    pub(super) fn new(chain: ChainId, roster: Arc<Roster>, me: Seat, run: u64) -> Self {
+        Self { hello: Hello { chain, run }, me, roster }
     }
 
     pub(super) async fn open(&self, (peer, mut muxer): Secured, dialled: bool) -> Result<Opened, Failure> {
-        let seat = *self.seats.get(&peer).ok_or(Failure::Stranger)?;
+        let listed = self.roster.iter().find(|(_, member)| member.peer() == Some(peer));
+        let (seat, _) = listed.ok_or(Failure::Stranger)?;
         let open = async {
             let urgent = stream(&mut muxer, &PROTOCOLS.map(|(_, [urgent, _])| urgent), dialled).await;
             let (agreed, mut urgent) = urgent.map_err(|failure| match failure {
@@ -150,7 +148,7 @@ impl Handshaker {
         let (run, wire, streams) = tokio::time::timeout(HANDSHAKE_TIMEOUT, open)
             .await
             .map_err(|error| Failure::transport(&error))??;
-        Ok(Opened { seat, run, wire, dialled, muxer, streams })
+        Ok(Opened { peer, seat, run, wire, dialled, muxer, streams })
     }
 
     fn refusal(&self, seat: Seat, hello: Hello) -> Option<Failure> {

@@ -10,15 +10,16 @@ use futures::{FutureExt, StreamExt};
 use libp2p::core::Endpoint;
 use libp2p::core::transport::{Boxed, DialOpts, ListenerId, PortUse, TransportEvent};
 use libp2p::{Multiaddr, Transport};
+use tokio::sync::watch;
 use tokio::task::{AbortHandle, JoinError, JoinSet};
 use tokio::time::Instant;
 
 use permit_ledger::{Seat, printable};
 
 use super::duplicates::LinkHistory;
-use super::handshake::{self, Failure, Handshaker, Opened, Secured};
+use super::handshake::{self, Handshaker, Failure, Opened, Secured};
 use super::problems::Throttle;
-use super::{Arrival, Network, Receiver, Roster, dial, link};
+use super::{Arrival, Listing, Network, Receiver, Roster, dial, link};
 use crate::NodeError;
 use crate::consensus::Identity;
 use crate::limits::{HANDSHAKES_MAX, HANDSHAKES_PER_ADDRESS_MAX};
@@ -94,15 +95,15 @@ impl Mesh {
         let run = u64::from_le_bytes(crate::home::random()?);
         let committee = me.verifier.chain().committee();
         for (_, member) in
-            roster.iter().take(committee.size()).filter(|(_, member)| member.endpoint.is_none())
+            roster.iter().take(committee.size()).filter(|(_, member)| member.endpoint().is_none())
         {
             member.problems.failed("it has no endpoint to dial, and has not dialled this node");
         }
         Ok(Self {
             me: me.seat,
             transport,
-            handshaker: Arc::new(Handshaker::new(*me.verifier.chain().id(), &roster, me.seat, run)),
-            peers: roster.iter().map(|_| Peer::default()).collect(),
+            handshaker: Arc::new(Handshaker::new(*me.verifier.chain().id(), roster.clone(), me.seat, run)),
+            peers: (0..roster.len()).map(|_| Peer::default()).collect(),
             tasks: JoinSet::new(),
             handshakes: Vec::new(),
             links_made: 0,
@@ -115,11 +116,12 @@ impl Mesh {
     }
 
     /// Runs until it is dropped, which closes every link.
-    pub(crate) async fn run(mut self) {
+    pub(crate) async fn run(mut self, mut listings: watch::Receiver<Vec<Listing>>) {
         (0..).map(Seat).take(self.peers.len()).for_each(|seat| self.redial(seat));
         loop {
             tokio::select! {
                 Some(event) = self.transport.next() => self.on_transport(event),
+                Ok(()) = listings.changed() => self.relist(listings.borrow_and_update().clone()),
                 Some(joined) = self.tasks.join_next() => match joined.map_err(JoinError::try_into_panic) {
                     Ok(step) => self.on_step(step),
                     // The node must stop, or that peer would never be dialled again.
@@ -128,6 +130,22 @@ impl Mesh {
                 },
             }
         }
+    }
+
+    /// A link that is open stays so, wherever its validator is now said to be.
+    fn relist(&mut self, listings: Vec<Listing>) {
+        for seat in self.roster.update(listings) {
+            if let Some(link) = std::mem::take(&mut self.peers[seat.index()]).link {
+                link.task.abort();
+                self.disconnect(seat);
+            }
+        }
+        (0..).map(Seat).take(self.peers.len()).for_each(|seat| self.redial(seat));
+    }
+
+    fn disconnect(&self, seat: Seat) {
+        self.network.outboxes()[seat.index()] = None;
+        (self.receiver)(Arrival::Disconnected(seat));
     }
 
     fn on_transport(
@@ -179,7 +197,7 @@ impl Mesh {
                 match opened {
                     Ok(opened) if opened.seat == seat => self.adopt(opened),
                     Ok(other) => {
-                        let cause = format!("{} answers there", self.roster[other.seat].name);
+                        let cause = format!("{} answers there", self.roster[other.seat].name());
                         self.dial_failed(seat, &Failure::Transport(cause))
                     }
                     Err(failure) => self.dial_failed(seat, &failure),
@@ -201,11 +219,10 @@ impl Mesh {
                 peer.failures =
                     if link.since.elapsed() < STABLE_AFTER { peer.failures.saturating_add(1) } else { 0 };
                 peer.history.ended(link.since, Instant::now());
-                tracing::info!("lost {}: {failure}", self.roster[seat].name);
+                tracing::info!("lost {}: {failure}", self.roster[seat].name());
                 self.roster[seat].problems.failed(&format!("the link ended: {failure}"));
                 self.suspect_duplicate();
-                self.network.outboxes()[seat.index()] = None;
-                (self.receiver)(Arrival::Disconnected(seat));
+                self.disconnect(seat);
                 self.redial(seat);
             }
         }
@@ -214,13 +231,13 @@ impl Mesh {
     fn dial_failed(&mut self, seat: Seat, failure: &Failure) {
         let (peer, member) = (&mut self.peers[seat.index()], &self.roster[seat]);
         peer.failures = peer.failures.saturating_add(1);
-        let endpoint = member.endpoint.as_ref().map(|endpoint| printable(&endpoint.to_string()));
+        let endpoint = member.endpoint().map(|endpoint| printable(&endpoint.to_string()));
         let endpoint = endpoint.unwrap_or_default();
         if seat != self.me && peer.link.is_none() {
             let cause = format!("{endpoint}: {failure}");
             member.problems.failed(&cause);
             if peer.warnings.allows(&cause) {
-                tracing::warn!("cannot reach {} at {cause}", member.name);
+                tracing::warn!("cannot reach {} at {cause}", member.name());
             }
         }
         if *failure == Failure::Duplicate {
@@ -262,7 +279,7 @@ impl Mesh {
     fn redial(&mut self, seat: Seat) {
         let peer = &mut self.peers[seat.index()];
         let Some(endpoint) =
-            self.roster[seat].endpoint.clone().filter(|_| peer.link.is_none() && !peer.is_dialling)
+            self.roster[seat].endpoint().filter(|_| peer.link.is_none() && !peer.is_dialling)
         else {
             return;
         };
@@ -279,15 +296,19 @@ impl Mesh {
     /// A new link replaces the old one, unless both ends dialled: then both keep the lower seat's.
     fn adopt(&mut self, opened: Opened) {
         let (seat, run, dialled) = (opened.seat, opened.run, opened.dialled);
+        // A reload may have taken its seat during the handshake.
+        if self.roster[seat].peer() != Some(opened.peer) {
+            return;
+        }
         let peer = &mut self.peers[seat.index()];
         let by_lower = |dialled: bool| dialled == (self.me < seat);
         match &peer.link {
             Some(old) if old.run == run && by_lower(old.dialled) && !by_lower(dialled) => return,
             Some(old) => old.task.abort(),
-            None => tracing::info!("connected to {}", self.roster[seat].name),
+            None => tracing::info!("connected to {}", self.roster[seat].name()),
         }
         if peer.history.opened(run) {
-            let name = &self.roster[seat].name;
+            let name = self.roster[seat].name();
             let warning = format!("two nodes are running with {name}'s key; its operator must stop one");
             self.roster[seat].problems.saw_duplicate(warning);
         }

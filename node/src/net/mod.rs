@@ -21,7 +21,7 @@ pub(crate) use allowance::Receipt;
 pub(crate) use mesh::Mesh;
 pub(crate) use outbox::Network;
 use permit_ledger::Seat;
-pub(crate) use roster::Roster;
+pub(crate) use roster::{Listing, Roster};
 
 use crate::consensus::Message;
 use crate::wire::Wire;

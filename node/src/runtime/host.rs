@@ -45,9 +45,7 @@ impl NodeHost {
         journal: Journal,
         suppliers: Vec<mpsc::Sender<SnapshotAnswer>>,
     ) -> Self {
-        let answering = outputs
-            .roster
-            .iter()
+        let answering = (0..outputs.roster.len())
             .map(|_| (Arc::new(Semaphore::new(ANSWERS_AT_ONCE)), Arc::default()))
             .collect();
         let asked = vec![false; outputs.roster.len()];
@@ -115,7 +113,7 @@ impl NodeHost {
             Notice::Equivocation(proof) => {
                 let round = proof.first.header.round;
                 let leader = outputs.verifier.chain().committee().leader(round);
-                tracing::warn!("{} signed two blocks in round {round}", outputs.roster[leader].name);
+                tracing::warn!("{} signed two blocks in round {round}", outputs.roster[leader].name());
                 outputs.metrics.equivocated(leader);
             }
         }

@@ -106,7 +106,7 @@ impl Runtime {
         wrap: impl FnOnce(Consensus) -> M,
     ) -> Result<Workers, NodeError> {
         let mut workers = Workers::new();
-        let (suppliers, answers): (_, Vec<_>) = roster.iter().map(|_| mpsc::channel(2)).unzip();
+        let (suppliers, answers): (_, Vec<_>) = (0..roster.len()).map(|_| mpsc::channel(2)).unzip();
         for (peer, answers) in (0..).map(Seat).zip(answers) {
             workers.task(supplier::serve(self.archive.clone(), network.clone(), peer, answers));
         }

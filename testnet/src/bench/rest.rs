@@ -39,7 +39,7 @@ pub async fn rest(settings: &Settings) -> anyhow::Result<RestReport> {
             .pids()
             .into_iter()
             .map(|(_, pid)| process::cpu_time(pid).zip(process::written_bytes(pid)));
-        used.collect::<Option<Vec<_>>>().context("this system has no /proc to tell what a process uses")
+        used.collect::<Option<Vec<_>>>().context("this system does not tell what a process uses")
     };
     let (first_round, before) = (rig.entry()?.status().await?.round, usage()?);
     sleep(settings.duration).await;

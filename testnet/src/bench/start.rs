@@ -34,7 +34,7 @@ pub struct StartReport {
 async fn measure(rig: &mut Rig, payments: usize) -> anyhow::Result<StartReport> {
     let peak_rss_mb = |rig: &Rig| {
         let pid = rig.running.pids().into_iter().find_map(|(seat, pid)| (seat == MEASURED).then_some(pid));
-        pid.and_then(process::peak_rss_mb).context("this system has no /proc to tell what a process uses")
+        pid.and_then(process::peak_rss_mb).context("this system does not tell what a process uses")
     };
     let (under_load, node, mut times) = (peak_rss_mb(rig)?, rig.entry()?, Samples::default());
     rig.tell(format!("starting validator {MEASURED} {STARTS} times, after {payments} payments"));

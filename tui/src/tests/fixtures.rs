@@ -217,6 +217,7 @@ pub fn network() -> Survey {
     let validator = |(seat, name): (u8, &str)| ValidatorStatus {
         seat: Seat(seat),
         name: name.into(),
+        key: None,
         connected: seat != 1,
         missed_turns: (seat == 1).into(),
         equivocated: seat == 3,

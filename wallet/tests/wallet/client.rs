@@ -37,14 +37,8 @@ async fn a_token_arrives_as_it_was_written_and_is_never_shown() {
 
 #[test]
 fn a_url_that_could_not_work_is_refused_without_its_secret() {
-    let urls = [
-        "https://secret@node:1",
-        "http://me:secret@node:1",
-        "secret@node:port",
-        "node:1?x=1",
-        "node:1#x",
-        "",
-    ];
+    let urls =
+        ["ftp://secret@node:1", "http://me:secret@node:1", "secret@node:port", "node:1?x=1", "node:1#x", ""];
     for url in urls {
         let error = Client::new(url).unwrap_err();
         assert!(matches!(error, ClientError::Url(_)) && !error.to_string().contains("secret"), "{error}");
