@@ -2,7 +2,8 @@
 
     openapi.py URL
 
-The node must have ordered payments, a frozen coin and a proof of equivocation, so that no list is empty.
+The node must have ordered payments, a frozen coin and a proof of equivocation, so that no list is empty. It
+must offer a faucet.
 """
 
 import json
@@ -94,6 +95,10 @@ def main(url: str) -> None:
     api.call("/v1/events", {"from": 1, "txids": frozen, "block_txids": True})
     events = api.call("/v1/events", **dict[str, Any]({"from": 1, "addresses": payee}))
     assert {event["type"] for event in events} >= {"block", "seal", "payment", "freeze", "layer", "live"}
+
+    api.call("/v1/faucet")
+    api.call("/v1/faucet", {"address": payee, "id": "a"})
+    api.call("/v1/faucet", {"address": payee}, status=403)
 
     api.call("/v1/transactions", {}, status=400)
     api.call("/v1/transactions/{txid}", txid="0" * 64, status=404)

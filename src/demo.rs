@@ -16,11 +16,14 @@ pub struct Arguments {
     /// Keep the network in this folder, and go on from there next time
     #[arg(long)]
     dir: Option<PathBuf>,
+    /// Also run a faucet, which pays from bob's wallet
+    #[arg(long)]
+    faucet: bool,
 }
 
-pub async fn run(Arguments { dir }: Arguments, output: Output) -> anyhow::Result<ExitCode> {
+pub async fn run(Arguments { dir, faucet }: Arguments, output: Output) -> anyhow::Result<ExitCode> {
     eprintln!("Starting four validators…");
-    let mut demo = Demo::start(std::env::current_exe()?, dir.as_deref())?;
+    let mut demo = Demo::start(std::env::current_exe()?, dir.as_deref(), faucet).await?;
     let outcome = show(&mut demo, output).await;
     demo.running.stop().await;
     outcome.map(|()| ExitCode::SUCCESS)

@@ -6,16 +6,19 @@ mod output;
 mod bench;
 mod demo;
 mod drill;
+mod faucet;
 mod folders;
 mod genesis;
 #[cfg(test)]
 mod help;
+mod join;
 mod node;
 mod sim;
 mod stop;
 mod table;
 mod testnet;
 mod tui;
+mod usage;
 mod verify;
 mod wallet;
 
@@ -55,6 +58,9 @@ enum Command {
     Wallet(Box<wallet::Arguments>),
     /// Use a wallet on screen
     Tui(tui::Arguments),
+    /// Pay a testnet's guests from a wallet, until Ctrl-C or SIGTERM
+    #[command(after_help = "Example:\n  permit faucet --wallet net/wallets/bob --amount 5")]
+    Faucet(faucet::Arguments),
     /// Check a certificate against the genesis, offline
     #[command(after_help = "Example:\n  permit verify --genesis net/genesis.toml receipt.json")]
     Verify(verify::Arguments),
@@ -84,6 +90,7 @@ async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCod
         Command::Demo(arguments) => demo::run(arguments, output).await,
         Command::Testnet(command) => testnet::run(command, output).await,
         Command::Drill(command) => drill::run(command, output).await,
+        Command::Faucet(arguments) => faucet::run(arguments, output).await,
         Command::Verify(arguments) => verify::run(arguments, output),
         Command::Node(command) => node::run(command, output).await,
         Command::Genesis(command) => genesis::run(command, output),
@@ -124,6 +131,6 @@ fn main() -> ExitCode {
     });
     outcome.unwrap_or_else(|error| {
         eprintln!("error: {error:#}");
-        ExitCode::FAILURE
+        if error.is::<usage::Usage>() { ExitCode::from(usage::WRONG_USAGE) } else { ExitCode::FAILURE }
     })
 }

@@ -10,7 +10,7 @@ use clap::{Args, Subcommand};
 use permit_genesis::{Params, Plan};
 use permit_ledger::{Amount, Output as Account, Seat};
 use permit_testnet::byzantine::{Byzantine, Conduct};
-use permit_testnet::{Launch, Running, Setup, Testnet, WALLETS, compose_up};
+use permit_testnet::{FaucetProcess, Launch, Running, Setup, Testnet, WALLETS, compose_up};
 use serde_json::json;
 
 use crate::output::Output;
@@ -69,6 +69,12 @@ pub struct Up {
     /// Hold back every message between validators, such as 50ms
     #[arg(long, value_name = "TIME", value_parser = node::link_delay)]
     link_delay: Option<Duration>,
+    /// Also run a faucet, which pays from this wallet [default: bob's]
+    #[arg(long, value_name = "WALLET")]
+    faucet: Option<Option<PathBuf>>,
+    /// Where guests reach the testnet, for the line that invites them [default: the first validator's API]
+    #[arg(long, value_name = "URL", value_parser = node::url)]
+    public_url: Option<String>,
 }
 
 fn account(text: &str) -> anyhow::Result<Account> {
@@ -138,7 +144,7 @@ fn init(
     )
 }
 
-async fn up(Up { dir, byzantine, link_delay }: Up, output: Output) -> anyhow::Result<()> {
+async fn up(Up { dir, byzantine, link_delay, faucet, public_url }: Up, output: Output) -> anyhow::Result<()> {
     let testnet = Testnet::open(&dir)?;
     let mut launch = Launch::new(std::env::current_exe()?);
     launch.byzantine = byzantine.into_iter().map(Seat).collect();
@@ -147,6 +153,14 @@ async fn up(Up { dir, byzantine, link_delay }: Up, output: Output) -> anyhow::Re
         eprintln!("note: the link delay is above delta_ms in the genesis, so rounds may time out");
     }
     let signalled = stop::signalled()?;
+    let faucet = match faucet {
+        Some(wallet) => Some(FaucetProcess::start(&launch.program, &testnet, wallet.as_deref()).await?),
+        None => None,
+    };
+    launch.faucet = faucet.as_ref().map(|faucet| faucet.url.clone());
+    let url = public_url.unwrap_or(testnet.home(Seat(0))?.config().api_url());
+    let explorer = format!("{}/", permit_api::Client::new(&url)?.url());
+    let join = format!("permit wallet connect --node {url} --chain-id {}", testnet.genesis().chain().id());
     let mut running = Running::start(&testnet, launch.clone())?;
     let watch = async {
         running.ready().await?;
@@ -160,9 +174,18 @@ async fn up(Up { dir, byzantine, link_delay }: Up, output: Output) -> anyhow::Re
             write!(text, "\n  {name:<7} {url}  pid {pid}  log {log}{mark}")?;
             nodes.push(json!({"name": name, "url": url, "pid": pid, "log": log, "byzantine": byzantine}));
         }
+        let faucet = faucet
+            .as_ref()
+            .and_then(|faucet| Some((&faucet.url, faucet.pid()?, faucet.log.display().to_string())));
+        if let Some((url, pid, log)) = &faucet {
+            write!(text, "\n  faucet  {url}  pid {pid}  log {log}")?;
+        }
+        write!(text, "\n\nWatch it at {explorer}\nA guest joins with:\n  {join}")?;
+        let faucet = faucet.map(|(url, pid, log)| json!({"url": url, "pid": pid, "log": log}));
         // One line, since the reader cannot wait for the end of the output.
         output.line(if output.is_json() {
-            json!({"ready": true, "nodes": nodes}).to_string()
+            json!({"ready": true, "nodes": nodes, "faucet": faucet, "explorer": explorer, "join": join})
+                .to_string()
         } else {
             text
         })?;

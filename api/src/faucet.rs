@@ -4,6 +4,8 @@ use permit_ledger::{Address, Amount, Txid};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::limits::FAUCET_ID_BYTES_MAX;
+
 /// The answer to `GET /v1/faucet`. The limits count the requests that were paid in the last 24 hours.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct FaucetInfo {
@@ -35,6 +37,17 @@ impl FaucetRequest {
     /// A request that is safe to repeat.
     pub fn new(address: Address, id: impl Into<String>) -> Self {
         Self { address, id: Some(id.into()) }
+    }
+
+    /// Says why, if no faucet would take it.
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<(), String> {
+        match &self.id {
+            Some(id) if id.len() > FAUCET_ID_BYTES_MAX => {
+                Err(format!("an id may have {FAUCET_ID_BYTES_MAX} bytes"))
+            }
+            _ => Ok(()),
+        }
     }
 }
 

@@ -12,6 +12,9 @@ pub(crate) const GENESIS_BYTES_MAX: usize = 256 * 1024 * 1024;
 /// The most payments in a binary batch.
 pub const BATCH_PAYMENTS_MAX: usize = 4096;
 
+/// The longest id of a request to a faucet.
+pub(crate) const FAUCET_ID_BYTES_MAX: usize = 64;
+
 /// The most addresses, and the most payment ids, in one query or subscription.
 pub const WATCHED_MAX: usize = 25_000;
 

@@ -3,15 +3,17 @@
 use std::net::SocketAddr;
 use std::num::NonZeroU64;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use clap::Args;
-use permit_genesis::{Validator, text};
+use permit_genesis::{Genesis, Validator, text};
 use permit_ledger::SecretKey;
 use permit_node::{Config, Home};
 use serde_json::json;
 
 use super::HomeOption;
+use crate::join::{self, Trust};
 use crate::output::Output;
+use crate::usage::Usage;
 
 #[derive(Args)]
 pub struct Init {
@@ -32,13 +34,18 @@ pub struct Init {
     /// Make an observer: it follows the ledger and serves wallets, and has no vote
     #[arg(long, conflicts_with_all = ["endpoint", "listen"])]
     observer: bool,
+    /// Fetch the observer's genesis from this node
+    #[arg(long, value_name = "URL", requires = "observer")]
+    node: Option<String>,
+    #[command(flatten)]
+    trust: Trust,
     /// Prune all but this many of the newest blocks [default: keep all]
     #[arg(long, value_name = "N")]
     keep_blocks: Option<NonZeroU64>,
 }
 
-pub fn init(
-    Init { at, name, endpoint, listen, api, observer, keep_blocks }: Init,
+pub async fn init(
+    Init { at, name, endpoint, listen, api, observer, node, trust, keep_blocks }: Init,
     output: Output,
 ) -> anyhow::Result<()> {
     let path = at.path()?;
@@ -49,20 +56,46 @@ pub fn init(
     let mut validator = Validator::new(name, SecretKey::from_seed(&[0; 32]).public(), endpoint);
     validator.check(&descriptor)?;
 
+    let genesis = match node {
+        Some(url) => {
+            let invitation = trust.invitation(vec![url])?;
+            join::warn_of_cleartext(&invitation);
+            Some(join::fetch_genesis(&invitation, None).await?)
+        }
+        None if trust.is_given() => {
+            return Err(Usage::new("--chain-id and --ca-file go with --node URL").into());
+        }
+        None => None,
+    };
+    let file = path.join(Config::default().genesis);
+    if let Some(genesis) = genesis.as_ref().filter(|_| file.exists()) {
+        let is_same = Genesis::read(&file)?.chain().id() == genesis.chain().id();
+        ensure!(is_same, "{} is of another chain than that node, and is left as it is", file.display());
+    }
+
     let mut config = Config::default();
     (config.listen, config.api, config.observer, config.keep_blocks) = (listen, api, observer, keep_blocks);
     let home = Home::init(&path, config)?;
     let key = home.key()?;
     validator.key = key.public();
     if observer {
+        let next = match &genesis {
+            Some(genesis) => {
+                if !file.exists() {
+                    text::write(&file, &genesis.plan().to_toml())?;
+                }
+                format!("Then start it: permit node run --home {}", path.display())
+            }
+            None => format!("Put the genesis file at {}.", file.display()),
+        };
+        let chain_id = genesis.map(|genesis| *genesis.chain().id());
         return output.result(
-            &json!({"home": path.to_string_lossy(), "name": validator.name, "key": validator.key}),
+            &json!({"home": path.to_string_lossy(), "name": validator.name, "key": validator.key, "chain_id": chain_id}),
             format_args!(
                 "Ask the validators to add this under [observers] in their node.toml, and to send SIGHUP:\n\n  {} = \"{}\"\n\n\
-                 Put the genesis file at {}.",
+                 {next}",
                 text::quoted(&validator.name),
                 validator.key,
-                home.genesis_path().display()
             ),
         );
     }

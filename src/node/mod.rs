@@ -1,7 +1,7 @@
 //! `permit node`
 
 mod init;
-mod log;
+pub mod log;
 mod run;
 mod status;
 mod verify;
@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Subcommand};
-pub use run::{Run, link_delay};
+pub use run::{Run, link_delay, url};
 
 use self::init::Init;
 use crate::folders;
@@ -20,7 +20,7 @@ use crate::output::Output;
 pub enum Command {
     /// Make a home with a new key, and the descriptor to hand to whoever assembles the genesis
     #[command(
-        after_help = "Example:\n  permit node init --home north --name north --endpoint /dns4/north.example/tcp/26600"
+        after_help = "Example:\n  permit node init --home north --name north --endpoint /dns4/north.example/tcp/26600\n  permit node init --home shop --observer --node https://testnet.example"
     )]
     Init(Init),
     /// Run the node until Ctrl-C or SIGTERM
@@ -49,7 +49,7 @@ impl HomeOption {
 
 pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
     match command {
-        Command::Init(arguments) => init::init(arguments, output)?,
+        Command::Init(arguments) => init::init(arguments, output).await?,
         Command::Run(run) => return run.serve(output, |_| Ok(|consensus| consensus)).await,
         Command::Status(at) => return status::status(&at.path()?, output).await,
         Command::Verify(at) => return verify::verify(&at.path()?, output),

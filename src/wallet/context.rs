@@ -11,7 +11,7 @@ use permit_wallet::{Error, LinkState, Wallet};
 use super::{Usage, prompt};
 use crate::output::Output;
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Wallet options")]
 pub struct Common {
     /// The wallet's file [default: permit/wallet in your data folder, such as ~/.local/share]
@@ -43,6 +43,15 @@ pub struct Context {
 impl Context {
     /// Opens the wallet, and touches no network.
     pub fn open(&self) -> Result<Wallet> {
+        let wallet = self.open_without_warning()?;
+        if !self.common.offline {
+            warn(wallet.cleartext_warnings());
+        }
+        Ok(wallet)
+    }
+
+    /// The same, for a command that will not use the wallet's nodes as they are.
+    pub fn open_without_warning(&self) -> Result<Wallet> {
         self.configure(prompt::with_password(self, |password| Wallet::open(&self.path, password))?)
     }
 

@@ -14,24 +14,23 @@ mod look;
 mod offline;
 mod order;
 mod pay;
-mod prompt;
+pub mod prompt;
 mod quiz;
 mod setup;
 mod text;
-mod usage;
 mod waiting;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
+use permit_wallet::Wallet;
 
 use self::context::{Common, Context, warn, with_progress};
-use self::usage::Usage;
 use crate::folders;
 use crate::output::Output;
-
-const WRONG_USAGE: u8 = 2;
+use crate::usage::Usage;
 
 #[derive(Args)]
 #[command(after_help = examples!(
@@ -69,7 +68,7 @@ enum Command {
 pub async fn run(Arguments { common, command }: Arguments, output: Output) -> Result<ExitCode> {
     let path = common.wallet.clone().map_or_else(folders::wallet, Ok)?;
     let (context, done) = (Context { common, path, output }, |()| ExitCode::SUCCESS);
-    let outcome = match command {
+    match command {
         Command::Setup(command) => setup::run(&context, command).await.map(done),
         Command::Pay(command) => pay::run(&context, command).await,
         Command::Look(command) => look::run(&context, command).await.map(done),
@@ -77,12 +76,15 @@ pub async fn run(Arguments { common, command }: Arguments, output: Output) -> Re
         Command::Invoice(command) => invoice::run(&context, command).await,
         Command::Book(command) => book::run(&context, command).await.map(done),
         Command::Offline(command) => offline::run(&context, command).await.map(done),
-    };
-    match outcome {
-        Err(error) if error.is::<Usage>() => {
-            eprintln!("error: {error}");
-            Ok(ExitCode::from(WRONG_USAGE))
-        }
-        other => other,
     }
+}
+
+/// Opens a wallet for another command, as `permit wallet` does with these options.
+pub fn open(
+    path: PathBuf,
+    password_file: Option<PathBuf>,
+    nodes: Vec<String>,
+    output: Output,
+) -> Result<Wallet> {
+    Context { common: Common { password_file, nodes, ..Common::default() }, path, output }.open()
 }

@@ -30,6 +30,12 @@ pub enum Command {
         #[command(flatten)]
         waiting: Waiting,
     },
+    /// Ask a testnet's faucet for coins, and wait until they are confirmed
+    #[command(after_help = examples!("faucet"))]
+    Faucet {
+        #[command(flatten)]
+        waiting: Waiting,
+    },
     /// Wait for a payment, sending it again meanwhile
     #[command(after_help = examples!("wait 3fa85f64 --wait ordered --timeout 5m"))]
     Wait {
@@ -68,6 +74,7 @@ pub enum Command {
 pub async fn run(context: &Context, command: Command) -> Result<ExitCode> {
     match command {
         Command::Send { order, yes, waiting } => send(context, order, yes, waiting).await,
+        Command::Faucet { waiting } => faucet(context, waiting).await,
         Command::Wait { txid, waiting } => wait(context, &txid, waiting).await,
         Command::Consolidate { yes, waiting } => consolidate(context, yes, waiting).await,
         Command::Accept { file, waiting } => accept(context, &file, waiting).await,
@@ -164,4 +171,17 @@ async fn submit(context: &Context, file: &Path, waiting: Waiting) -> Result<Exit
     }
     context.sync(&wallet).await?;
     report(context, &wallet, &wallet.submit(&file)?, waiting).await
+}
+
+async fn faucet(context: &Context, waiting: Waiting) -> Result<ExitCode> {
+    let wallet = context.open_synced().await?;
+    let promised = wallet.ask_faucet().await?;
+    eprintln!("The faucet sends {} in payment {}.", promised.amount, promised.txid.short());
+    match report(context, &wallet, &promised.txid, waiting).await {
+        Err(error) if matches!(error.downcast_ref(), Some(permit_wallet::Error::UnknownPayment(_))) => {
+            eprintln!("No node has shown that payment yet. Look for it later with: permit wallet history");
+            Ok(ExitCode::from(super::waiting::OUTCOME_UNKNOWN))
+        }
+        other => other,
+    }
 }

@@ -12,7 +12,8 @@ use permit_wallet::{AddressList, Document, Language, Phrase, Wallet};
 use serde_json::json;
 
 use super::prompt::{self, Passphrase, Secret};
-use super::{Context, quiz, text};
+use super::{Context, Usage, quiz, text};
+use crate::join::{self, Trust};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -44,11 +45,13 @@ pub enum Command {
         file: PathBuf,
     },
     /// Bind the wallet to a network, and set its nodes
-    #[command(after_help = examples!("connect --genesis genesis.toml --node http://north:26601 http://south:26601"))]
+    #[command(after_help = examples!("connect --node https://testnet.example", "connect --genesis genesis.toml --node http://north:26601 http://south:26601"))]
     Connect {
-        /// The network's genesis file, against which every certificate is checked
+        /// The network's genesis file, against which every certificate is checked [default: ask the node]
         #[arg(long, value_name = "FILE")]
-        genesis: PathBuf,
+        genesis: Option<PathBuf>,
+        #[command(flatten)]
+        trust: Trust,
         /// More nodes, after --node
         #[arg(value_name = "URL")]
         more_nodes: Vec<String>,
@@ -73,7 +76,9 @@ pub async fn run(context: &Context, command: Command) -> Result<()> {
         Command::New { words, language, passphrase } => new(context, words, language, &passphrase).await,
         Command::Restore { phrase_file, passphrase } => restore(context, phrase_file, &passphrase),
         Command::Watch { file } => watch(context, &file),
-        Command::Connect { genesis, more_nodes } => connect(context, &genesis, more_nodes).await,
+        Command::Connect { genesis, trust, more_nodes } => {
+            connect(context, genesis, &trust, more_nodes).await
+        }
         Command::Info => info(context),
         Command::Phrase => phrase(context),
         Command::Password { new_password_file } => password(context, new_password_file),
@@ -100,7 +105,7 @@ fn summary(wallet: &Wallet, done: &str) -> Result<(serde_json::Value, String)> {
 
 fn tell_next_step(context: &Context) {
     let flag = context.common.wallet.as_ref().map(|path| format!(" --wallet {}", path.display()));
-    eprintln!("Next: permit wallet{} connect --genesis FILE --node URL", flag.unwrap_or_default());
+    eprintln!("Next: permit wallet{} connect --node URL", flag.unwrap_or_default());
 }
 
 async fn new(context: &Context, words: usize, language: Language, passphrase: &Passphrase) -> Result<()> {
@@ -149,15 +154,34 @@ fn watch(context: &Context, file: &Path) -> Result<()> {
     context.output.result(&value, text)
 }
 
-async fn connect(context: &Context, genesis: &Path, more_nodes: Vec<String>) -> Result<()> {
-    let (genesis, wallet) = (Genesis::read(genesis)?, context.open()?);
-    let nodes = [context.common.nodes.clone(), more_nodes].concat();
-    let silent = match context.common.offline {
-        true => Vec::new(),
-        false => permit_wallet::probe(genesis.chain().id(), &nodes).await?,
+async fn connect(
+    context: &Context,
+    file: Option<PathBuf>,
+    trust: &Trust,
+    more_nodes: Vec<String>,
+) -> Result<()> {
+    let (invitation, is_online) =
+        (trust.invitation([context.common.nodes.clone(), more_nodes].concat())?, !context.common.offline);
+    let nodes = &invitation.nodes;
+    if file.is_none() && (nodes.is_empty() || !is_online) {
+        return Err(Usage::new("give --node URL to fetch the genesis from, or else --genesis FILE").into());
+    }
+    let read = |file: PathBuf| -> Result<Genesis> {
+        let genesis = Genesis::read(&file)?;
+        invitation.check(&genesis, &printable(&file.display().to_string()))?;
+        Ok(genesis)
     };
-    wallet.connect(&genesis, &nodes)?;
-    wallet.use_nodes(&nodes)?;
+    let (given, wallet) = (file.map(read).transpose()?, context.open_without_warning()?);
+    if is_online {
+        join::warn_of_cleartext(&invitation);
+    }
+    let genesis = match given {
+        Some(genesis) => genesis,
+        None => join::fetch_genesis(&invitation, wallet.genesis().ok().map(|own| *own.chain().id())).await?,
+    };
+    let silent = if is_online { invitation.probe(&genesis).await? } else { Vec::new() };
+    wallet.connect_trusting(&genesis, nodes, &invitation.roots)?;
+    wallet.use_nodes(nodes)?;
     if nodes.is_empty() {
         eprintln!("warning: without --node the wallet can sign, and cannot sync or send");
     } else if silent.len() >= wallet.links().len() {

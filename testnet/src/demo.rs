@@ -10,7 +10,7 @@ use permit_wallet::{Balance, Order, Payment, Status, Until};
 use serde::Serialize;
 use tempfile::TempDir;
 
-use crate::{Launch, PortBlock, Running, Setup, Testnet, drill, init};
+use crate::{FaucetProcess, Launch, PortBlock, Running, Setup, Testnet, drill, init};
 
 const VALIDATORS: u8 = 4;
 /// Loopback is quick, and short timers bring the Byzantine validator's turn within a second.
@@ -23,6 +23,7 @@ pub struct Demo {
     pub running: Running,
     /// Its files.
     pub testnet: Testnet,
+    _faucet: Option<FaucetProcess>,
     _scratch: Option<TempDir>,
     _ports: Option<PortBlock>,
 }
@@ -38,7 +39,7 @@ pub struct Story {
 
 impl Demo {
     /// Starts the network in `dir`, and goes on from its ledger if it has one. Without `dir`, nothing is kept.
-    pub fn start(program: PathBuf, dir: Option<&Path>) -> anyhow::Result<Self> {
+    pub async fn start(program: PathBuf, dir: Option<&Path>, has_faucet: bool) -> anyhow::Result<Self> {
         let (scratch, dir) = match dir {
             Some(dir) => (None, dir.to_owned()),
             None => {
@@ -55,9 +56,18 @@ impl Demo {
             init(&dir, &setup)?;
         }
         let testnet = Testnet::open(&dir)?;
+        let faucet =
+            if has_faucet { Some(FaucetProcess::start(&program, &testnet, None).await?) } else { None };
         let mut launch = Launch::new(program);
+        launch.faucet = faucet.as_ref().map(|faucet| faucet.url.clone());
         launch.byzantine.extend(testnet.seats().last().filter(|seat| *seat >= Seat(VALIDATORS - 1)));
-        Ok(Self { running: Running::start(&testnet, launch)?, testnet, _scratch: scratch, _ports: ports })
+        Ok(Self {
+            running: Running::start(&testnet, launch)?,
+            testnet,
+            _faucet: faucet,
+            _scratch: scratch,
+            _ports: ports,
+        })
     }
 
     /// Makes a payment, a freeze and a release, and gives `tell` each step in words.

@@ -35,6 +35,8 @@ pub struct Launch {
     pub down: Vec<Seat>,
     /// What every message between validators is held back by.
     pub link_delay: Duration,
+    /// The URL of a faucet that all of them offer.
+    pub faucet: Option<String>,
     /// The messages to and from this validator are held back by this much instead.
     pub slow_links: Option<(Seat, Duration)>,
 }
@@ -48,6 +50,7 @@ impl Launch {
             conduct: Conduct::default(),
             down: Vec::new(),
             link_delay: Duration::ZERO,
+            faucet: None,
             slow_links: None,
         }
     }
@@ -146,6 +149,7 @@ impl Running {
         if let Some((slow, delay)) = self.launch.slow_links {
             command.arg(format!("--slow-links={slow}={}us", delay.as_micros()));
         }
+        command.args(self.launch.faucet.iter().map(|url| format!("--faucet={url}")));
         // A group of its own keeps Ctrl-C for the launcher, which stops the validators in order.
         command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log).process_group(0).kill_on_drop(true);
         let mut child =

@@ -12,6 +12,7 @@ mod compose;
 #[doc(hidden)]
 pub mod demo;
 pub mod drill;
+mod faucet;
 mod init;
 mod launch;
 mod layout;
@@ -21,6 +22,8 @@ pub mod sim;
 
 #[doc(hidden)]
 pub use compose::compose_up;
+#[doc(hidden)]
+pub use faucet::FaucetProcess;
 pub use init::{Setup, init};
 pub use launch::{Launch, Running};
 pub use layout::{Testnet, WALLETS};

@@ -1,6 +1,7 @@
 //! The image, the Compose testnet, and a consortium of containers under network faults.
 //!
-//! `cargo test --test containers` runs these. They need root, Docker with Compose, nsenter and nft.
+//! `cargo test --test containers` runs these. They need root, Docker with Compose, nsenter, nft and
+//! chromium-headless-shell.
 
 #[allow(dead_code, reason = "the end-to-end tests use the rest")]
 #[path = "../support/mod.rs"]
@@ -8,6 +9,7 @@ mod support;
 
 mod consortium;
 mod docker;
+mod guest;
 mod operator;
 
 use std::fs;

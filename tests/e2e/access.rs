@@ -5,6 +5,7 @@ use permit_ledger::Seat;
 use rcgen::{BasicConstraints, CertificateParams, IsCa, date_time_ymd};
 
 use crate::support::node::configure;
+use crate::support::page::repository;
 use crate::support::tls::{Authority, serve_on};
 use crate::support::{Net, Run, assert_has, http, permit, until};
 
@@ -124,4 +125,22 @@ async fn limits_go_by_the_forwarded_address_only_from_a_trusted_proxy() {
     for client in others.take(20) {
         assert!(!is_refused(client).await);
     }
+}
+
+#[tokio::test]
+async fn every_file_of_the_explorer_is_served_under_its_policy_and_needs_no_token() {
+    let net = alone().await;
+    set(&net, "# api_token", "api_token").await;
+    for file in std::fs::read_dir(repository().join("node/src/explorer")).unwrap().map(Result::unwrap) {
+        let line = match file.file_name().to_str().unwrap() {
+            "types.d.ts" => continue,
+            "index.html" => "GET /".to_owned(),
+            name => format!("GET /explorer/{name}"),
+        };
+        let (head, body) = http::exchange(net.api(0), &line, &[], "").await;
+        assert_has(&head, "content-security-policy: default-src 'none'; script-src 'self';");
+        assert_eq!(body, std::fs::read_to_string(file.path()).unwrap());
+    }
+    assert_has(&head(&net, "GET /explorer/../v1/status", &[]).await, " 401 ");
+    assert_has(&head(&net, "GET /", &["host: north.example"]).await, " 403 ");
 }

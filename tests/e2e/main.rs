@@ -11,6 +11,8 @@ mod api;
 mod bench;
 mod by_hand;
 mod chaos;
+mod faucet;
+mod joining;
 mod limits;
 mod links;
 mod mistakes;

@@ -41,7 +41,10 @@ impl Data {
             addresses: wallet.addresses(),
             invoices: wallet.invoices(),
             contacts: wallet.contacts(),
-            warning: wallet.contradiction_warning().or_else(|| wallet.restore_warning().filter(|_| synced)),
+            warning: wallet
+                .contradiction_warning()
+                .or_else(|| wallet.restore_warning().filter(|_| synced))
+                .or_else(|| wallet.cleartext_warnings().pop()),
             ..Self::default()
         };
         if data.partial.is_none() {

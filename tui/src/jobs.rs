@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use permit_genesis::table::{self, Table};
-use permit_genesis::{FileError, Genesis, text};
+use permit_genesis::{FileError, text};
 use permit_ledger::{Address, Amount, OutPoint, Txid, printable};
 use permit_wallet::limits::EXPORTED_AHEAD;
 use permit_wallet::{
@@ -13,6 +13,7 @@ use permit_wallet::{
 };
 
 use crate::data::Data;
+use crate::join::Network;
 
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -37,7 +38,8 @@ pub enum Job {
     Generate(Language, usize),
     Create { source: Source, passphrase: String, password: Option<String> },
     Open(Option<String>),
-    Connect { genesis: PathBuf, nodes: Vec<String> },
+    Connect(Network),
+    Faucet,
     SetPassword { old: String, new: Option<String> },
     Preview(SendInput),
     Pay(Order),
@@ -78,11 +80,13 @@ pub enum Outcome {
     /// What the job would do, for the user to approve.
     Review(Box<(Preview, Job)>),
     ReviewMerge(String),
+    /// A chain id to compare, and the job that joins that chain.
+    ReviewChain(String, Box<Job>),
     Address(Address),
     Sent(Txid),
 }
 
-fn opened(wallet: Wallet) -> Outcome {
+pub fn opened(wallet: Wallet) -> Outcome {
     let data = Box::new(Data::of(&wallet));
     Outcome::Opened(wallet, data)
 }
@@ -151,12 +155,10 @@ pub async fn run(job: Job, wallet: Option<Wallet>, path: PathBuf) -> Result<Outc
             wallet.sync().await?;
             wallet.blocking(move |wallet| wallet.submit(&file).map(Outcome::Sent)).await
         }
-        Job::Connect { genesis, nodes } => {
-            let genesis = wallet.blocking(move |_| Genesis::read(&genesis)).await?;
-            permit_wallet::probe(genesis.chain().id(), &nodes).await?;
-            wallet
-                .blocking(move |wallet| wallet.connect(&genesis, &nodes).map(|()| opened(wallet.clone())))
-                .await
+        Job::Connect(network) => network.connect(wallet).await,
+        Job::Faucet => {
+            let promised = wallet.ask_faucet().await?;
+            notice(format!("The faucet sends {} in payment {}.", promised.amount, promised.txid.short()))
         }
         Job::SetGap(gap) => {
             wallet.blocking(move |wallet| wallet.set_gap(gap)).await?;

@@ -5,6 +5,7 @@
 
 mod data;
 mod jobs;
+mod join;
 mod model;
 mod qr;
 mod runtime;

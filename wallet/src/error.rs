@@ -54,10 +54,12 @@ pub enum Error {
     #[error("{0} is too far; the most is {GAP_MAX}")]
     Gap(u32),
 
-    #[error("the wallet is on no network yet; `connect` it, with --genesis FILE --node URL")]
+    #[error("the wallet is on no network yet; `connect` it, with --node URL")]
     NotConnected,
     #[error("the wallet knows no node; give one with --node URL")]
     NoNodes,
+    #[error("none of the wallet's nodes offers a faucet")]
+    NoFaucet,
     #[error("a wallet knows at most {NODES_MAX} nodes")]
     TooManyNodes,
     #[error(

@@ -59,7 +59,7 @@ pub use label::Subject;
 pub use language::{Language, PhraseError};
 pub use links::{Link, LinkState};
 pub use listener::Listener;
-pub use net::{Following, Progress, Survey, Surveyor, Until, probe};
+pub use net::{Following, Invitation, Progress, Survey, Surveyor, Until, probe};
 pub use offline::ABANDON_WARNING;
 pub use order::{Order, Preview};
 pub use phrase::Phrase;

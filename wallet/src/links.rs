@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::{Mutex, Weak};
 
-use permit_api::{Client, FrozenOutput};
+use permit_api::{Client, FrozenOutput, Roots};
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -43,8 +43,8 @@ pub struct Link {
 pub(crate) struct Links {
     /// Nodes to use instead of the stored ones.
     pub chosen: Mutex<Option<Vec<String>>>,
-    /// The URLs that the clients were made for. Keeping the clients keeps their connections.
-    pub clients: Mutex<(Vec<String>, Vec<Client>)>,
+    /// The URLs and the roots that the clients were made for. Keeping the clients keeps their connections.
+    pub clients: Mutex<((Vec<String>, Roots), Vec<Client>)>,
     pub states: Mutex<Vec<Link>>,
     pub tasks: Mutex<Weak<JoinSet<()>>>,
     /// Ticks on every block, and counts the events that may change what is frozen.

@@ -200,7 +200,8 @@ mod tests {
             ("10.0.0.1", &["\u{e9}, 192.0.2.2"], "192.0.2.2"),
             ("10.0.0.1", &["192.0.2.9, unknown"], "10.0.0.1"),
         ] {
-            let header = |line: &&str| ("x-forwarded-for".parse().unwrap(), line.parse().unwrap());
+            let header =
+                |line: &&str| ("x-forwarded-for".parse().unwrap(), line.as_bytes().try_into().unwrap());
             let headers = lines.iter().map(header).collect();
             assert_eq!(
                 limits.origin(from.parse().unwrap(), &headers).to_string(),

@@ -5,7 +5,7 @@ use permit_api::{ClientError, FaucetInfo, FaucetPayment, FaucetRequest, code};
 
 use super::Failure;
 use super::clients::Client;
-use super::request::Payload;
+use super::request::{Payload, bad};
 
 /// The faucet that this node offers.
 #[derive(Clone)]
@@ -41,6 +41,7 @@ pub(super) async fn ask(
     Extension(client): Extension<Client>,
     payload: Payload,
 ) -> Result<Json<FaucetPayment>, Failure> {
-    let faucet = faucet.ok_or_else(none)?;
-    faucet.ask_faucet_for(client.address, &payload.json()?).await.map(Json).map_err(failure)
+    let (faucet, request) = (faucet.ok_or_else(none)?, payload.json::<FaucetRequest>()?);
+    request.check().map_err(bad)?;
+    faucet.ask_faucet_for(client.address, &request).await.map(Json).map_err(failure)
 }

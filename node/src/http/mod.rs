@@ -6,6 +6,7 @@ mod blocks;
 mod clients;
 mod describe;
 mod events;
+mod explorer;
 mod failure;
 mod faucet;
 mod filter;

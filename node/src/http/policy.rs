@@ -16,7 +16,7 @@ use tower_http::cors::{AllowOrigin, CorsLayer};
 
 use super::clients::{self, Limits};
 use super::faucet::Faucet;
-use super::{Failure, Routes, tls, token};
+use super::{Failure, Routes, explorer, tls, token};
 use crate::Home;
 use crate::access::{HostName, Origin};
 
@@ -83,6 +83,7 @@ impl Policy {
         if let Some(token) = &token {
             router = router.layer(from_fn_with_state(token.clone(), token::require));
         }
+        router = router.merge(explorer::routes());
         if let Some(hosts) = &config.api_hosts {
             let own = config
                 .api_tls

@@ -17,7 +17,7 @@ use tokio::time::Instant;
 use permit_ledger::{Seat, printable};
 
 use super::duplicates::LinkHistory;
-use super::handshake::{self, Handshaker, Failure, Opened, Secured};
+use super::handshake::{self, Failure, Handshaker, Opened, Secured};
 use super::problems::Throttle;
 use super::{Arrival, Listing, Network, Receiver, Roster, dial, link};
 use crate::NodeError;

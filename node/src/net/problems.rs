@@ -52,7 +52,7 @@ impl PeerProblems {
 
     /// The seat goes to another node.
     pub(super) fn forget(&self) {
-        *self.notes() = Notes::default();
+        *self.recorded() = Default::default();
     }
 
     /// A warning, while two nodes run with the member's key.

@@ -6,6 +6,7 @@ use permit_wallet::{Phrase, Subject};
 
 use super::form::{Field, Form, Kind};
 use crate::jobs::{Job, Source, typed_path};
+use crate::join::Network;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum DialogKind {
@@ -14,8 +15,11 @@ pub enum DialogKind {
     Restore,
     Watch,
     Protect(Source),
-    Connect,
-    ChangePassword { has_one: bool },
+    /// With an invitation that was pasted earlier.
+    Connect(String),
+    ChangePassword {
+        has_one: bool,
+    },
     Label(Subject, String),
     Request,
     Invoice,
@@ -103,11 +107,13 @@ impl DialogKind {
                  without it, the words restore an empty wallet.",
                 [twice("Password", ""), twice("Passphrase", "optional")].concat(),
             ),
-            Self::Connect => (
+            Self::Connect(invitation) => (
                 "Connect to a network",
-                "The wallet checks all that a node says against the network's genesis file. One honest node is enough.",
+                "Paste the line that invited you, or give a node's URL or the network's genesis file. The wallet checks \
+                 all that a node says against the genesis.",
                 vec![
-                    required("Genesis", "such as net/genesis.toml"),
+                    required("Network", "an invitation, a URL, or a file such as net/genesis.toml")
+                        .with(invitation),
                     Field::new("Nodes", Kind::Optional, "such as http://127.0.0.1:26601; blanks between"),
                 ],
             ),
@@ -224,9 +230,18 @@ impl Dialog {
                     form.value(0),
                 ));
             }
-            DialogKind::Connect => {
-                let nodes = form.value(1).split([' ', ',']).filter(|url| !url.is_empty()).map(str::to_owned);
-                Job::Connect { genesis: path(0), nodes: nodes.collect() }
+            DialogKind::Connect(_) => {
+                let network = Network::parse(form.value(0), form.value(1))?;
+                let Some(warning) = network.cleartext_warning() else {
+                    return Ok(Next::Run(Job::Connect(network)));
+                };
+                let question = Question::new(
+                    "Send the token?",
+                    format!("Careful: {warning}"),
+                    "send it",
+                    Job::Connect(network),
+                );
+                return Ok(Next::Confirm(question));
             }
             DialogKind::ChangePassword { has_one } => {
                 let (old, new) = if has_one { (text(0), 1) } else { (String::new(), 0) };

@@ -4,7 +4,7 @@ use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 use permit_wallet::{ABANDON_WARNING, CoinState, Payment, Subject};
 
 use super::dialog::DialogKind;
-use super::{App, Origin, Overlay, Question, Severity, Tab, step};
+use super::{App, Field, Kind, Origin, Overlay, Question, Severity, Tab, step};
 use crate::jobs::Job;
 
 fn label(subject: Subject, label: &Option<String>) -> Option<Overlay> {
@@ -17,6 +17,11 @@ impl App {
             Event::Key(key) if key.kind != KeyEventKind::Release => self.key(key),
             Event::Paste(text) => match &mut self.overlay {
                 Some(Overlay::Dialog(dialog)) => dialog.form.paste(&text),
+                Some(Overlay::Welcome(_)) if text.contains("://") => {
+                    let mut line = Field::new("", Kind::Required, "");
+                    line.paste(&text);
+                    self.invitation = line.value().to_owned();
+                }
                 None if self.tab == Tab::Send => self.send.paste(&text),
                 None if self.searching => self.search.paste(&text),
                 _ => {}

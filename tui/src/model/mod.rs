@@ -72,6 +72,8 @@ pub struct App {
     pub overlay: Option<Overlay>,
     /// The dialog that a question came from.
     behind: Option<Overlay>,
+    /// What was pasted on the first screen, until there is a wallet to connect.
+    pub invitation: String,
     pub notice: Option<Notice>,
     /// The marked row of the screen's list.
     pub marked: usize,
@@ -133,6 +135,7 @@ impl App {
             tab: Tab::Overview,
             overlay: Some(overlay),
             behind: None,
+            invitation: String::new(),
             notice: None,
             marked: 0,
             scroll: 0,

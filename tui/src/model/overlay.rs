@@ -66,12 +66,14 @@ pub fn menu(data: &Data) -> Vec<(&'static str, Overlay)> {
         ("Sign a message", DialogKind::SignMessage.ask()),
         ("Verify a message", DialogKind::VerifyMessage.ask()),
         ("Export the addresses, for watching", DialogKind::SaveAddresses.ask()),
-        ("Connect to a network, or change nodes", DialogKind::Connect.ask()),
+        ("Connect to a network, or change nodes", DialogKind::Connect(String::new()).ask()),
         ("Change the password", DialogKind::ChangePassword { has_one: data.has_password }.ask()),
         ("Look past more unused addresses (gap)", DialogKind::Gap.ask()),
         ("Rescan the history", question("Rescan the history?", rescan, "rescan", Job::Rescan)),
     ];
     items.extend((!data.watch_only).then_some(("Show the recovery phrase", phrase)));
+    let faucet = "A testnet may have a faucet, which pays a small amount to whoever asks.";
+    items.push(("Get coins from the faucet", question("Ask the faucet?", faucet, "ask", Job::Faucet)));
     items
 }
 

@@ -45,7 +45,14 @@ impl App {
             (Origin::SendForm, _) if self.send.form.busy => Some(&mut self.send.form),
             // The user has left the form, so its review must not spring up.
             (Origin::SendForm, _) => return,
-            (Origin::Dialog, _) if matches!(outcome, Ok(Outcome::Review(_) | Outcome::Phrase(..))) => return,
+            (Origin::Dialog, _)
+                if matches!(
+                    outcome,
+                    Ok(Outcome::Review(_) | Outcome::ReviewChain(..) | Outcome::Phrase(..))
+                ) =>
+            {
+                return;
+            }
             _ => None,
         };
         match (outcome, waiting) {
@@ -66,16 +73,14 @@ impl App {
             }
             (Err(error), None) => self.notify(Severity::Bad, error),
             (Ok(outcome), waiting) => {
-                if let Some(form) = waiting {
-                    form.busy = false;
-                    self.overlay.take_if(|_| origin == Origin::Dialog);
-                }
-                self.succeed(outcome);
+                let answered = waiting.map(|form| form.busy = false).is_some();
+                let dialog = self.overlay.take_if(|_| answered && origin == Origin::Dialog);
+                self.succeed(outcome, dialog);
             }
         }
     }
 
-    fn succeed(&mut self, outcome: Outcome) {
+    fn succeed(&mut self, outcome: Outcome, dialog: Option<Overlay>) {
         match outcome {
             Outcome::Notice(text) => self.notify(Severity::Good, text),
             Outcome::Report(title, text) => self.show(Overlay::Report(title, text)),
@@ -93,6 +98,10 @@ impl App {
             Outcome::ReviewMerge(text) if self.overlay.is_none() && self.tab == Tab::Coins => {
                 self.show(Overlay::Question(Question::new("Merge the coins?", text, "merge", Job::Merge)));
             }
+            Outcome::ReviewChain(text, job) => {
+                self.show(Overlay::Question(Question::new("Is this the network?", text, "join it", *job)));
+                self.behind = dialog;
+            }
             Outcome::Address(address) => (self.address, self.requested) = (Some(address), None),
             Outcome::Sent(txid) => self.sent = Some(txid),
             Outcome::Generated(..) | Outcome::Phrase(..) | Outcome::Review(_) | Outcome::ReviewMerge(_) => {}
@@ -101,7 +110,10 @@ impl App {
 
     pub fn open(&mut self, data: Box<Data>) {
         if self.data.is_none() {
-            self.overlay = data.network.is_none().then(|| DialogKind::Connect.ask());
+            self.overlay = data
+                .network
+                .is_none()
+                .then(|| DialogKind::Connect(std::mem::take(&mut self.invitation)).ask());
         }
         if let Some(warning) = &data.warning {
             self.notify(Severity::Bad, warning);

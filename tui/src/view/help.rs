@@ -25,7 +25,7 @@ fn overlay_keys(overlay: &Overlay) -> Keys {
         Overlay::Dialog(dialog) => {
             let leave = match dialog.kind {
                 DialogKind::Unlock => "quit",
-                DialogKind::Connect => "later",
+                DialogKind::Connect(_) => "later",
                 _ => "back",
             };
             let tab = (dialog.form.fields.len() > 1).then_some(("Tab", "next field"));

@@ -22,7 +22,7 @@ type Lines = Vec<Line<'static>>;
 pub fn draw(app: &App, overlay: &Overlay, frame: &mut Frame, area: Rect) {
     let (width, mut cursor) = (WIDTH.min(area.width) - FRAME.0, None);
     let (title, lines) = match overlay {
-        Overlay::Welcome(welcome) => ("Welcome to Permit", self::welcome(*welcome, &app.path, width)),
+        Overlay::Welcome(welcome) => ("Welcome to Permit", self::welcome(*welcome, app, width)),
         Overlay::Phrase(phrase, _) => ("Your recovery phrase", self::phrase(phrase, width)),
         Overlay::OwnPhrase(phrase, has_passphrase) => {
             let note = "\nThis wallet also has a passphrase, without which the words restore an empty one.";
@@ -84,13 +84,18 @@ fn ask(verb: &str) -> Lines {
     vec![Line::default(), Line::from(spans.to_vec())]
 }
 
-fn welcome(welcome: Welcome, path: &str, width: u16) -> Lines {
+fn welcome(welcome: Welcome, app: &App, width: u16) -> Lines {
+    let invitation = match app.invitation.is_empty() {
+        true => wrap("If you were invited to a network, you can paste that line now.", width, FAINT),
+        false => wrap("The new wallet will connect with the line that you pasted.", width, BOLD),
+    };
     let choices = list(&WELCOME, welcome.marked, WELCOME.len() as u16, |name| vec![fit(name, 34).into()]);
     let settings = format!("A new phrase: {} words, {}.", welcome.words(), welcome.language);
     [
-        wrap(&format!("There is no wallet at {path} yet.\n"), width, PLAIN),
+        wrap(&format!("There is no wallet at {} yet.\n", app.path), width, PLAIN),
         choices,
         wrap(&format!("\n{settings}"), width, FAINT),
+        invitation,
     ]
     .concat()
 }

@@ -61,7 +61,7 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
 fn first_step(app: &App, data: &Data) -> &'static str {
     match data.balance.confirmed {
         _ if data.links.is_empty() => "Press m to connect to a network, or r for an address to be paid at.",
-        Amount::ZERO => "Press r for an address to be paid at.",
+        Amount::ZERO => "Press r for an address to be paid at. On a testnet, m has its faucet.",
         _ if app.has_drill => {
             "Press s to pay bob, and watch it confirm.\nThen press d: mallory spends one coin twice, and it freezes."
         }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use permit_api::Roots;
 use permit_genesis::Genesis;
 use permit_ledger::{ChainId, printable};
 
@@ -13,7 +14,15 @@ use crate::{Error, Wallet};
 
 /// Asks each node whether it is on this chain. One on another is an error; of the silent ones it gives the causes.
 pub async fn probe(chain: &ChainId, urls: &[String]) -> Result<Vec<String>, Error> {
-    let clients = clients(urls)?;
+    probe_trusting(chain, urls, &Roots::default()).await
+}
+
+pub(super) async fn probe_trusting(
+    chain: &ChainId,
+    urls: &[String],
+    roots: &Roots,
+) -> Result<Vec<String>, Error> {
+    let clients = clients(urls, roots)?;
     let mut silent = Vec::new();
     for answer in futures::future::join_all(clients.iter().map(|client| check_chain(client, *chain))).await {
         match answer {
@@ -33,15 +42,21 @@ impl Wallet {
     /// Fails if [`use_nodes`](Self::use_nodes) or [`set_gap`](Self::set_gap) would, and needs no wallet.
     #[doc(hidden)]
     pub fn check_options(nodes: &[String], gap: Option<u32>) -> Result<(), Error> {
-        clients(nodes)?;
+        clients(nodes, &Roots::default())?;
         gap.map_or(Ok(()), check_gap)
     }
 
     /// Binds the wallet to a network and replaces its nodes. No node has to be up, and a signer needs none.
     pub fn connect(&self, genesis: &Genesis, nodes: &[String]) -> Result<(), Error> {
-        clients(nodes)?;
+        self.connect_trusting(genesis, nodes, &Roots::default())
+    }
+
+    /// The same, with the certificate authorities that vouch for its `https://` nodes from now on.
+    pub fn connect_trusting(&self, genesis: &Genesis, nodes: &[String], roots: &Roots) -> Result<(), Error> {
+        clients(nodes, roots)?;
         self.write(|state| {
             let mut records = vec![Record::Nodes(nodes.to_vec())];
+            records.extend((state.roots != *roots).then(|| Record::Roots(roots.to_der())));
             match state.network() {
                 Ok(network) if network.genesis.chain().id() == genesis.chain().id() => {}
                 Ok(network) if !state.all_tracked().is_empty() => {
@@ -73,7 +88,7 @@ impl Wallet {
 
     /// Uses these nodes instead of the stored ones, for as long as the wallet is open.
     pub fn use_nodes(&self, urls: &[String]) -> Result<(), Error> {
-        clients(urls)?;
+        clients(urls, &Roots::default())?;
         *lock(&self.net().chosen) = Some(urls.to_vec());
         self.net().start_over();
         Ok(())

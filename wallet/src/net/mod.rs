@@ -5,9 +5,11 @@
 
 mod audit;
 mod connect;
+mod faucet;
 mod follow;
 mod frozen;
 mod ingest;
+mod invitation;
 mod monitor;
 mod node;
 mod push;
@@ -15,6 +17,7 @@ mod scan;
 
 pub use self::connect::probe;
 pub use self::follow::{Following, Until};
+pub use self::invitation::Invitation;
 pub use self::monitor::{Survey, Surveyor};
 pub(crate) use self::node::deadline;
 pub use self::scan::Progress;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use permit_api::{Client, ClientError, code};
+use permit_api::{Client, ClientError, Roots, code};
 use permit_ledger::{ChainId, Verifier};
 use tokio::time::Instant;
 
@@ -20,10 +20,10 @@ pub(super) struct Node {
 }
 
 /// Clients for the URLs, each node once.
-pub(super) fn clients(urls: &[String]) -> Result<Vec<Client>, Error> {
+pub(super) fn clients(urls: &[String], roots: &Roots) -> Result<Vec<Client>, Error> {
     let mut clients: Vec<Client> = Vec::new();
     for url in urls {
-        let client = Client::new(url)?;
+        let client = Client::with_roots(url, roots)?;
         if clients.iter().all(|known| known.url() != client.url()) {
             clients.push(client);
         }
@@ -84,17 +84,28 @@ impl Wallet {
         lock(&self.net().states).clone()
     }
 
-    pub(super) fn nodes(&self) -> Result<Vec<Node>, Error> {
-        let (verifier, stored) = {
-            let state = self.state();
-            (state.network()?.verifier.clone(), state.nodes.clone())
-        };
+    /// A warning for each of its nodes that gets a token in clear on another host.
+    pub fn cleartext_warnings(&self) -> Vec<String> {
+        self.urls().iter().filter_map(|url| Client::cleartext_warning(url)).collect()
+    }
+
+    fn urls(&self) -> Vec<String> {
         // An earlier version took a peer address for a node, and one such entry must not disable the others.
-        let stored = stored.into_iter().filter(|url| Client::check_url(url).is_ok()).collect();
-        let urls = lock(&self.net().chosen).clone().unwrap_or(stored);
+        let stored =
+            self.state().nodes.iter().filter(|url| Client::check_url(url).is_ok()).cloned().collect();
+        lock(&self.net().chosen).clone().unwrap_or(stored)
+    }
+
+    pub(super) fn nodes(&self) -> Result<Vec<Node>, Error> {
+        let (verifier, roots) = {
+            let state = self.state();
+            (state.network()?.verifier.clone(), state.roots.clone())
+        };
+        let urls = self.urls();
         let mut cached = lock(&self.net().clients);
-        if cached.0 != urls {
-            *cached = (urls.clone(), clients(&urls)?);
+        if cached.0.0 != urls || cached.0.1 != roots {
+            let clients = clients(&urls, &roots)?;
+            *cached = ((urls.clone(), roots), clients);
             let link = |client: &Client| Link { url: client.url().to_owned(), state: LinkState::Connecting };
             *lock(&self.net().states) = cached.1.iter().map(link).collect();
         }

@@ -11,6 +11,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
+use permit_api::Roots;
 use permit_genesis::Genesis;
 use permit_ledger::{Address, Certificate, Claim, Coin, OutPoint, Transaction, Txid, Verifier};
 
@@ -33,6 +34,7 @@ pub(crate) struct State {
     pub addresses: Addresses,
     network: Option<Network>,
     pub nodes: Vec<String>,
+    pub roots: Roots,
     pub cursors: HashMap<String, Cursor>,
     /// For how many addresses a node has told the history to its end.
     synced_addresses: u64,
@@ -163,6 +165,7 @@ impl State {
             Record::Gap(gap) => self.addresses.gap = gap,
             Record::Genesis(stored) => self.bind(stored.check(path)?),
             Record::Nodes(nodes) => self.nodes = nodes,
+            Record::Roots(certificates) => self.roots = Roots::from_der(certificates),
             Record::Held { transaction, stage, at_ms } => self.hold(transaction, stage, at_ms),
             Record::Abandoned(txid) => {
                 if let Some(place) = self.places.get(&txid) {

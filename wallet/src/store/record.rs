@@ -58,6 +58,8 @@ pub(crate) enum Record {
     Listener(String, ListenerCursor),
     /// This node's log lacks a payment that the wallet has a certificate for, or no longer does.
     Missing(String, Option<Txid>),
+    /// The certificate authorities for its nodes, in DER. With none, they are the system's.
+    Roots(Vec<Vec<u8>>),
 }
 
 impl Record {

@@ -1,5 +1,7 @@
 //! The error behind exit status 2.
 
+pub const WRONG_USAGE: u8 = 2;
+
 /// A mistake in the command line that only shows when the command runs.
 #[derive(Debug)]
 pub struct Usage(String);

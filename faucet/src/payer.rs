@@ -1,0 +1,144 @@
+//! Paying the waiting requests, one batch at a time.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use permit_api::{ApiError, FaucetInfo, FaucetPayment, code};
+use permit_ledger::{Draft, Output};
+use permit_wallet::{Error, Order, Wallet, now_ms};
+use tokio::sync::{mpsc, oneshot};
+
+use crate::book::{Batch, Book, Grant};
+use crate::limits::{BATCH_INPUTS, BATCH_MAX, GATHER_TIME, PAY_TIME_MAX, WINDOW_MS};
+use crate::quota::Quota;
+
+type Answer = Result<FaucetPayment, ApiError>;
+pub(crate) type Waiting = (Grant, oneshot::Sender<Answer>);
+
+pub(crate) struct Payer {
+    wallet: Wallet,
+    book: Arc<Book>,
+    quota: Quota,
+    terms: FaucetInfo,
+    batch_max: usize,
+}
+
+fn payment_of(batch: &Batch) -> Option<FaucetPayment> {
+    batch.txid.map(|txid| FaucetPayment { txid, amount: batch.amount, _more: () })
+}
+
+/// Asks the wallet whether it has signed a batch. If so the batch is paid, and if not it never will be.
+fn settle(wallet: &Wallet, book: &Book, mut batch: Batch) -> Result<Option<FaucetPayment>, Error> {
+    wallet.refresh()?;
+    batch.txid = wallet.payment_with_id(&batch.payment_id());
+    if batch.txid.is_some() { book.put(&batch) } else { book.remove(&batch) }?;
+    Ok(payment_of(&batch))
+}
+
+impl Payer {
+    pub(crate) fn new(wallet: Wallet, state: &Path, terms: FaucetInfo) -> Result<Self, Error> {
+        let bytes_max = wallet.genesis()?.chain().max_transaction_bytes();
+        let fits = |payees: &usize| Draft::bytes_for(BATCH_INPUTS, payees + 1, BATCH_INPUTS) <= bytes_max;
+        let book = Arc::new(Book::open(state)?);
+        if let Some(interrupted) = book.last()?.filter(|batch| batch.txid.is_none()) {
+            settle(&wallet, &book, interrupted)?;
+        }
+        let quota = Quota::new(terms.clone(), book.since(now_ms().saturating_sub(WINDOW_MS))?);
+        Ok(Self { wallet, book, quota, terms, batch_max: (1..=BATCH_MAX).rfind(fits).unwrap_or(1) })
+    }
+
+    pub(crate) async fn run(mut self, mut requests: mpsc::Receiver<Waiting>) -> Result<(), Error> {
+        // This sends each payment until it has a certificate, and those of an earlier run too.
+        let _following = self.wallet.follow()?;
+        while let Some(first) = requests.recv().await {
+            tokio::time::sleep(GATHER_TIME).await;
+            let others = std::iter::from_fn(|| requests.try_recv().ok());
+            self.answer([first].into_iter().chain(others).take(self.batch_max).collect()).await?;
+        }
+        Ok(())
+    }
+
+    async fn answer(&mut self, waiting: Vec<Waiting>) -> Result<(), Error> {
+        let (at_ms, mut grants, mut replies) = (now_ms(), Vec::<Grant>::new(), Vec::new());
+        for (grant, reply) in waiting {
+            let is_repeat = grant.id.is_some() && grants.iter().any(|other| other.key() == grant.key());
+            if let Some(payment) = self.book.paid(&grant)?.as_ref().and_then(payment_of) {
+                let _ = reply.send(Ok(payment));
+            } else if is_repeat {
+                replies.push(reply);
+            } else if let Err(refusal) = self.quota.take(&grant, at_ms) {
+                let _ = reply.send(Err(refusal));
+            } else {
+                grants.push(grant);
+                replies.push(reply);
+            }
+        }
+        if !grants.is_empty() {
+            let number = self.book.last()?.map_or(0, |last| last.number + 1);
+            let answer =
+                self.pay(Batch { number, at_ms, amount: self.terms.amount, grants, txid: None }).await?;
+            replies.into_iter().for_each(|reply| _ = reply.send(answer.clone()));
+        }
+        Ok(())
+    }
+
+    async fn pay(&mut self, batch: Batch) -> Result<Answer, Error> {
+        let (mut order, count) = (Order::default(), batch.grants.len());
+        order.payees =
+            batch.grants.iter().map(|grant| Output { owner: grant.address, amount: batch.amount }).collect();
+        order.id = Some(batch.payment_id());
+        let (book, stored) = (self.book.clone(), batch.clone());
+        self.wallet.blocking(move |_| book.put(&stored)).await?;
+        let (failure, book) = (self.wallet.pay(&order, PAY_TIME_MAX).await.err(), self.book.clone());
+        if let Some(payment) = self.wallet.blocking(move |wallet| settle(wallet, &book, batch)).await? {
+            tracing::info!("payment {} pays {} to each of {count}", payment.txid, payment.amount);
+            return Ok(Ok(payment));
+        }
+        self.quota.give_back(count);
+        tracing::warn!(
+            "cannot pay a batch of {count}: {}",
+            failure.as_ref().map(Error::to_string).unwrap_or_default()
+        );
+        let message = match failure {
+            Some(Error::Funds { .. }) => "the faucet has run out of coins",
+            _ => "the faucet cannot pay now; try again later",
+        };
+        Ok(Err(ApiError::new(code::UNAVAILABLE, message)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use permit_genesis::{Plan, Validator};
+    use permit_ledger::{Amount, SecretKey};
+    use permit_wallet::{Language, Phrase};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn after_a_crash_a_batch_counts_as_paid_exactly_if_the_wallet_has_its_payment() {
+        for was_signed in [true, false] {
+            let scratch = tempfile::TempDir::new().unwrap();
+            let (state, key) = (scratch.path().join("state"), SecretKey::from_seed(&[1; 32]));
+            let phrase = Phrase::generate(Language::default(), 12).unwrap();
+            let wallet = Wallet::create(&scratch.path().join("wallet"), &phrase, "", None).unwrap();
+            let amount = Amount::whole(1);
+            let accounts = vec![Output { owner: wallet.address().unwrap().address, amount }];
+            let validators = vec![Validator::new("north", key.public(), None)];
+            let plan = Plan { name: "net".to_owned(), validators, accounts, ..Plan::default() };
+            wallet.connect(&plan.finish(&state).unwrap(), &[]).unwrap();
+
+            let grant = Grant { address: key.address(), client: [0; 16], id: Some("a".to_owned()) };
+            let batch = Batch { number: 0, at_ms: now_ms(), amount, grants: vec![grant.clone()], txid: None };
+            Book::open(&state).unwrap().put(&batch).unwrap();
+            let mut order = Order::pay(grant.address, amount);
+            order.id = Some(batch.payment_id());
+            let txid = was_signed.then(|| wallet.build(&order).unwrap().transaction.id());
+
+            let terms = FaucetInfo { amount, per_address: 1, per_client: 1, per_day: 1, _more: () };
+            let mut payer = Payer::new(wallet, &state, terms).unwrap();
+            assert_eq!(payer.book.paid(&grant).unwrap().and_then(|batch| batch.txid), txid);
+            assert_eq!(payer.quota.take(&grant, now_ms()).is_err(), was_signed);
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! `permit faucet`, behind a node.
+
+use std::collections::HashSet;
+
+use permit_api::{FaucetPayment, PaymentStatus};
+use permit_ledger::{Address, Seat};
+use serde_json::json;
+use tokio::task::JoinSet;
+
+use crate::support::node::{Process, configure};
+use crate::support::{Net, Run, assert_has, http, permit, stranger, until};
+
+/// One validator that offers a faucet, and takes the tests' word for a client's address.
+async fn offering() -> Net {
+    let net = Net::start_with(1, |_, _| {}).await;
+    let home = net.testnet.home_path(Seat(0));
+    configure(&home, "# faucet = \"http://127.0.0.1:26700", &format!("faucet = \"http://{}", address(&net)));
+    configure(&home, "# trusted_proxies", "trusted_proxies");
+    net.reload(0).await;
+    net
+}
+
+fn address(net: &Net) -> std::net::SocketAddr {
+    ([127, 0, 0, 1], net._ports.base() + 2).into()
+}
+
+fn command(net: &Net, flags: &str) -> std::process::Command {
+    let mut command = permit(format!("faucet --listen {} {flags} --wallet", address(net)).split(' '));
+    command.arg(net.testnet.wallet_path("bob")).stdout(std::process::Stdio::null());
+    command
+}
+
+async fn start(net: &Net, flags: &str) -> Process {
+    let process = Process::of(&mut command(net, flags), net.scratch.path());
+    until("the faucet", async || net.node(0).faucet().await.ok()?).await;
+    process
+}
+
+async fn ask(
+    api: std::net::SocketAddr,
+    client: u8,
+    address: Address,
+    id: &str,
+) -> Result<FaucetPayment, String> {
+    let (header, body) =
+        (format!("x-forwarded-for: 192.0.2.{client}"), json!({"address": address, "id": id}));
+    let (_, answer) = http::exchange(api, "POST /v1/faucet", &[&header], &body.to_string()).await;
+    serde_json::from_str(&answer).map_err(|_| answer)
+}
+
+#[tokio::test]
+async fn limits_and_paid_requests_outlast_a_kill() {
+    const FLAGS: &str = "--amount 2 --per-client 2 --per-day 3";
+    let net = offering().await;
+    let (api, faucet) = (net.api(0), start(&net, FLAGS).await);
+    let first = ask(api, 1, stranger(1), "a").await.unwrap();
+    ask(api, 1, stranger(2), "a").await.unwrap();
+    assert_has(&command(&net, FLAGS).fails(1), "another faucet is running");
+    drop(faucet);
+    assert_has(&ask(api, 2, stranger(3), "a").await.unwrap_err(), "the faucet does not answer");
+
+    let _faucet = start(&net, FLAGS).await;
+    assert_eq!(ask(api, 9, stranger(1), "a").await, Ok(first));
+    assert_has(&ask(api, 2, stranger(1), "b").await.unwrap_err(), "once a day to one address");
+    assert_has(&ask(api, 1, stranger(3), "a").await.unwrap_err(), "2 times a day to one IP address");
+    ask(api, 2, stranger(3), "a").await.unwrap();
+    assert_has(&ask(api, 3, stranger(4), "a").await.unwrap_err(), "3 times a day in all");
+    net.agreed_log(3).await;
+    assert_eq!(net.wallet("bob", ["balance"]).json()["confirmed"], "994");
+}
+
+#[tokio::test]
+async fn requests_that_come_together_share_payments_and_a_repeat_among_them_is_paid_once() {
+    let net = offering().await;
+    let (api, _faucet) = (net.api(0), start(&net, "--per-address 9").await);
+    let asking: JoinSet<_> = (0..40).map(|number| ask(api, number, stranger(number / 2), "a")).collect();
+    let txids: HashSet<_> = asking.join_all().await.into_iter().map(|answer| answer.unwrap().txid).collect();
+    assert!(txids.len() < 10, "{txids:?}");
+    for txid in txids {
+        net.until_status(0, txid, PaymentStatus::Ordered).await;
+    }
+    for guest in 0..20 {
+        assert_eq!(net.node(0).coins(&stranger(guest), None).await.unwrap().entries.len(), 1);
+    }
+}
+
+#[tokio::test]
+async fn an_empty_faucet_says_so_and_counts_nothing_and_bad_requests_are_refused() {
+    let net = offering().await;
+    let (api, _faucet) = (net.api(0), start(&net, "--amount 1001").await);
+    assert_has(&net.wallet("mallory", ["faucet"]).fails(1), "has run out of coins");
+    net.wallet("alice", ["send", "bob", "1", "--yes"]).succeeds();
+    assert_eq!(net.wallet("mallory", ["faucet"]).json()["amount"], "1001");
+
+    assert_has(&ask(api, 1, stranger(1), &"a".repeat(5000)).await.unwrap_err(), "an id may have 64 bytes");
+    let nobody = Address::from(permit_ledger::PublicKey::from_bytes([0; 32]));
+    assert_has(&ask(api, 1, nobody, "a").await.unwrap_err(), "nobody can hold the key");
+    assert_eq!(http::request(api, "POST /v1/faucet", b"{}").await.0, 400);
+    let (page, body) =
+        (["x-forwarded-for: 192.0.2.1", "origin: http://north.example"], json!({"address": stranger(1)}));
+    assert_has(
+        &http::exchange(address(&net), "POST /v1/faucet", &page, &body.to_string()).await.1,
+        "ask a node",
+    );
+
+    configure(&net.testnet.home_path(Seat(0)), "\nfaucet = ", "\n# faucet = ");
+    net.reload(0).await;
+    assert_has(&net.wallet("mallory", ["faucet"]).fails(1), "none of the wallet's nodes offers a faucet");
+}
+
+#[test]
+fn the_demo_runs_one() {
+    let scratch = tempfile::TempDir::new().unwrap();
+    let mut demo = crate::support::reader::Reader::new(scratch.path()).start("permit demo --faucet");
+    demo.see("1000 confirmed").press("m").see("the faucet").press("\x1b[F\r").see("Ask the faucet?");
+    assert_eq!(demo.press("y").see("1010 confirmed").press("q").ends(), 0);
+}
