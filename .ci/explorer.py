@@ -1,6 +1,8 @@
 """Drives the explorer in headless Chromium, on a testnet of its own, and asserts what the pages show.
 
     explorer.py PROGRAM SCREENSHOTS
+
+It imports examples/client.py, which pays faster than a process for each payment would.
 """
 
 import json
@@ -18,6 +20,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+import client
+from nacl.signing import SigningKey
 from playwright.sync_api import Browser, Page, expect, sync_playwright
 
 PROGRAM, SCREENSHOTS = (Path(argument).resolve() for argument in sys.argv[1:3])
@@ -26,10 +30,12 @@ BASE_PORT = 28900
 PROXY = "https://localhost:28920/"
 MARKUP = "<img src=x onerror=alert(1)>"
 PATIENCE_S = 60
+PAYER = SigningKey(bytes(32))
+PAYERS_ADDRESS = client.to_address(bytes(PAYER.verify_key))
 
 
-def until(what: str, holds: Callable[[], object]) -> None:
-    deadline = time.monotonic() + PATIENCE_S
+def until(what: str, holds: Callable[[], object], seconds: int = PATIENCE_S) -> None:
+    deadline = time.monotonic() + seconds
     while not holds():
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.1)
@@ -41,8 +47,8 @@ def listens(port: int) -> bool:
 
 
 @contextmanager
-def running(*command: str | Path) -> Iterator["subprocess.Popen[str]"]:
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+def running(*command: str | Path, stderr: int | None = None) -> Iterator["subprocess.Popen[str]"]:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=stderr, text=True) as process:
         try:
             yield process
         finally:
@@ -57,7 +63,7 @@ class Net:
         self.folder = folder
         self.run("genesis", "new", "plan.toml", "--name", name)
         size = ["--validators", str(validators), "--base-port", str(BASE_PORT)]
-        self.run("testnet", "init", "--dir", ".", "--genesis", "plan.toml", *size)
+        self.run("testnet", "init", "--dir", ".", "--genesis", "plan.toml", "--fund", f"{PAYERS_ADDRESS}=5", *size)
 
     def run(self, *arguments: str) -> Any:
         done = subprocess.run([PROGRAM, *arguments, "--json"], cwd=self.folder, capture_output=True, check=False)
@@ -67,8 +73,8 @@ class Net:
     def wallet(self, name: str, *arguments: str) -> Any:
         return self.run("wallet", "--wallet", f"wallets/{name}", *arguments)
 
-    def pay(self, amount: str, *more: str) -> str:
-        return str(self.wallet("alice", "send", "bob", amount, "--yes", "--wait", "ordered", *more)["txid"])
+    def pay(self, amount: str) -> str:
+        return str(self.wallet("alice", "send", "bob", amount, "--yes", "--wait", "ordered")["txid"])
 
     def edit(self, file: str, old: str, new: str) -> None:
         path = self.folder / file
@@ -108,7 +114,6 @@ def shoot(page: Page, name: str) -> None:
 def search(page: Page, text: str, heading: str) -> None:
     page.locator("main").focus()
     page.keyboard.press("/")
-    page.keyboard.press("ControlOrMeta+a")
     page.keyboard.type(text)
     page.keyboard.press("Enter")
     expect(page.locator(".heading")).to_contain_text(heading)
@@ -154,9 +159,12 @@ def pay_freeze_and_release(page: Page, net: Net) -> tuple[str, Any]:
 
 def look_things_up(page: Page, net: Net, txid: str, drill: Any) -> None:
     search(page, txid.upper(), txid)
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download the receipt").click()
-    net.run("verify", "--final", "--genesis", "genesis.toml", str(download.value.path()))
+    files = []
+    for name in ["Download the genesis", "Download the receipt"]:
+        with page.expect_download() as download:
+            page.get_by_role("button", name=name).click()
+        files.append(str(download.value.path()))
+    net.run("verify", "--final", "--genesis", *files)
     shoot(page, "payment")
     page.get_by_role("row", name="12.5").get_by_role("link").click()
     expect(page.get_by_role("row", name=txid[:8]).last).to_contain_text("+12.5")
@@ -196,7 +204,7 @@ def fit_a_phone(browser: Browser, url: str, txid: str, block: str) -> None:
             page.goto(f"{url}#/{route}")
             expect(page.locator(part).first).to_be_visible()
             assert page.evaluate("() => document.documentElement.scrollWidth") <= 360, route
-            shoot(page, f"phone-{route.split('/')[0]}")
+            shoot(page, f"phone-{route.split('/')[0] or 'overview'}")
         expect(page.locator("body")).to_have_css("background-color", "rgb(11, 13, 24)")
 
 
@@ -227,11 +235,17 @@ def token_pruning_and_markup(browser: Browser, scratch: Path) -> None:
     net = Net(scratch / "guarded", MARKUP, 1)
     net.edit("node0/genesis.toml", '"north"', json.dumps(MARKUP))
     shutil.copy(net.folder / "node0/genesis.toml", net.folder)
-    net.edit("node0/node.toml", '# api_token = "letters-and-digits"', 'api_token = "sesame"')
     net.edit("node0/node.toml", "# keep_blocks = 100000", "keep_blocks = 2")
-    node = f"http://sesame@127.0.0.1:{BASE_PORT + 1}"
+    node, genesis = f"http://127.0.0.1:{BASE_PORT + 1}", tomllib.loads((net.folder / "genesis.toml").read_text())
+
+    def pay(count: int) -> list[str]:
+        return [client.pay(PAYER, genesis, node, PAYERS_ADDRESS, "5")["txid"] for _ in range(count)]
+
+    with net.up():
+        first = pay(1)[0]
+        until("pruning", lambda: pay(50) and client.call(f"{node}/v1/status")["first_height"] > 3, 3 * PATIENCE_S)
+    net.edit("node0/node.toml", '# api_token = "letters-and-digits"', 'api_token = "sesame"')
     with net.up() as said, visit(browser, said["explorer"]) as page:
-        net.wallet("alice", "connect", "--genesis", "genesis.toml", "--node", node)
         for token, answer in [("guess", "That is not the token"), ("sesame", "Live blocks")]:
             page.get_by_label("Token").fill(token)
             page.keyboard.press("Enter")
@@ -246,13 +260,11 @@ def token_pruning_and_markup(browser: Browser, scratch: Path) -> None:
             expect(page.locator("main img")).to_have_count(0)
         search(page, MARKUP, f"Validator {MARKUP}")
 
-        first = net.pay("1")
-        until("pruning", lambda: net.pay("1") and net.run("node", "status", "--home", "node0")["first_height"] > 3)
         search(page, first, "Nothing to show")
         expect(page.locator("main")).to_contain_text("It has pruned all below height")
         search(page, "1", "Height 1")
         expect(page.locator("main")).to_contain_text("This node has pruned them")
-        search(page, net.wallet("bob", "address", "--offline")["address"], "Address")
+        search(page, PAYERS_ADDRESS, "Address")
         expect(page.locator("main")).to_contain_text("This node has pruned that history")
         page.get_by_role("link", name="Live").click()
         expect(page.locator('a.block[data-state="ordered"]').last).to_be_visible()
@@ -261,7 +273,7 @@ def token_pruning_and_markup(browser: Browser, scratch: Path) -> None:
 def beside_a_benchmark(browser: Browser, scratch: Path) -> None:
     """However fast blocks come, the page keeps up, and asks the node for little."""
     flags = ["--validators", "1", "--seconds", "120", "--rate", "300", "--outputs", "1000", "--dir", str(scratch)]
-    with running(PROGRAM, "bench", "throughput", *flags):
+    with running(PROGRAM, "bench", "throughput", *flags, stderr=subprocess.DEVNULL):
         settings = "permit-bench-*/node0/node.toml"
         until("the benchmark's node", lambda: list(scratch.glob(settings)))
         api = tomllib.loads(next(scratch.glob(settings)).read_text())["api"]

@@ -44,7 +44,10 @@ async function request(route, options = {}) {
   });
   if (response.ok) return response;
   const error = (await response.json().catch(() => null))?.error;
-  throw new Refusal(error?.code ?? "unreachable", error?.message ?? `the node does not answer (HTTP ${response.status})`);
+  throw new Refusal(
+    error?.code ?? "unreachable",
+    error?.message ?? `the node does not answer (HTTP ${response.status})`,
+  );
 }
 
 /** @param {string} route */

@@ -53,7 +53,10 @@ export function show(box, content) {
   const name = (/** @type {Element} */ control) => control.getAttribute("href") ?? control.textContent;
   const focused = controls().find((control) => control === document.activeElement);
   box.replaceChildren(...fresh.childNodes);
-  if (focused) controls().find((control) => name(control) === name(focused))?.focus({ preventScroll: true });
+  if (focused)
+    controls()
+      .find((control) => name(control) === name(focused))
+      ?.focus({ preventScroll: true });
 }
 
 /**
@@ -64,7 +67,10 @@ export function onSubmit(form, submit) {
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     // Copied text often brings invisible characters along.
-    const text = form.querySelector("input")?.value.replace(/\p{Cf}/gu, "").trim();
+    const text = form
+      .querySelector("input")
+      ?.value.replace(/\p{Cf}/gu, "")
+      .trim();
     if (text) submit(text);
   });
   return form;

@@ -45,7 +45,10 @@ async function contests(layer, stillFrozen) {
   }
   for (const coin of stillFrozen.slice(0, PAYMENTS_SHOWN)) {
     const paymentOf = (/** @type {string} */ txid) => payments.find((payment) => payment?.txid === txid) ?? null;
-    found.set(coin.outpoint, { coin, rivals: coin.rivals.map((rival) => ({ ...rival, payment: paymentOf(rival.txid) })) });
+    found.set(coin.outpoint, {
+      coin,
+      rivals: coin.rivals.map((rival) => ({ ...rival, payment: paymentOf(rival.txid) })),
+    });
   }
   return [...found.values()].slice(0, PAYMENTS_SHOWN);
 }
@@ -53,11 +56,16 @@ async function contests(layer, stillFrozen) {
 /** @param {Rival} rival */
 function rivalCard({ txid, blocks, payment }) {
   const [outputs, status] = [transactionOf(payment)?.outputs ?? [], payment?.status ?? "frozen"];
-  return html("div.rival", { "data-state": status },
+  return html(
+    "div.rival",
+    { "data-state": status },
     html("p.title", {}, html("span", {}, "Payment ", link("payment", txid)), badge(status)),
-    outputs.slice(0, PAYEES_SHOWN).map(({ amount, owner }) => html("p", {}, html("strong", {}, amount), " to ", link("address", owner))),
+    outputs
+      .slice(0, PAYEES_SHOWN)
+      .map(({ amount, owner }) => html("p", {}, html("strong", {}, amount), " to ", link("address", owner))),
     outputs.length > PAYEES_SHOWN && note(`and ${outputs.length - PAYEES_SHOWN} more`),
-    blocks.length > 0 && note("In block ", spaced(blocks.map((id) => link("block", id)))));
+    blocks.length > 0 && note("In block ", spaced(blocks.map((id) => link("block", id)))),
+  );
 }
 
 /** @param {Contest} contest */
@@ -65,12 +73,30 @@ function coinCard({ coin, rivals }) {
   const winner = rivals.find(({ payment }) => payment?.status === "ordered")?.payment;
   const isFrozen = !winner && rivals.some(({ payment }) => !payment || payment.status === "frozen");
   let fate = note("Its payments were dropped, so its owner can spend it again.");
-  if (isFrozen) fate = note("The validators cannot tell whether one of these was confirmed. The coin stays frozen until someone shows a seal for one of the blocks.");
-  if (winner) fate = note("A seal turned up, and at height ", heightLink(winner.height ?? 0), " payment ", link("payment", winner.txid), " went through.");
-  return html("div.coin", {},
-    html("h3", {}, html("span", {}, "A coin of ", html("strong", {}, coin.amount), ", owned by ", link("address", coin.owner)), badge(isFrozen ? "frozen" : "released")),
+  if (isFrozen)
+    fate = note(
+      "The validators cannot tell whether one of these was confirmed. The coin stays frozen until someone shows a seal for one of the blocks.",
+    );
+  if (winner)
+    fate = note(
+      "A seal turned up, and at height ",
+      heightLink(winner.height ?? 0),
+      " payment ",
+      link("payment", winner.txid),
+      " went through.",
+    );
+  return html(
+    "div.coin",
+    {},
+    html(
+      "h3",
+      {},
+      html("span", {}, "A coin of ", html("strong", {}, coin.amount), ", owned by ", link("address", coin.owner)),
+      badge(isFrozen ? "frozen" : "released"),
+    ),
     html("div.rivals", {}, rivals.map(rivalCard)),
-    fate);
+    fate,
+  );
 }
 
 /**
@@ -79,15 +105,33 @@ function coinCard({ coin, rivals }) {
  */
 export async function forkCard(height, frozen, hasGraph) {
   const layer = await api.ifKept(api.layer(height));
-  const found = await contests(layer, frozen.filter((coin) => coin.height === height));
+  const found = await contests(
+    layer,
+    frozen.filter((coin) => coin.height === height),
+  );
   if (found.length === 0) return null;
   const columns = Math.min(6, columnsThatFit());
   const around = hasGraph && layer && (await api.ifKept(api.blocks(columns + 1, height + columns - 2)));
   const leaders = [...new Set(layer?.blocks.map((block) => block.leader))];
-  return card(["The fork at height ", heightLink(height)],
-    note(layer ? [`${plural(layer.blocks.length, "block")} by `, spaced(leaders.map(validatorLink)), ` froze ${plural(layer.frozen.length, "payment")}.`] : "This node has pruned its blocks.",
-      (layer?.frozen.length ?? 0) > PAYMENTS_SHOWN && ` The first ${PAYMENTS_SHOWN} are shown.`),
-    html("div.story", {}, around && stillGraph(around.entries, height + columns - 2, columns), html("div", {}, found.map(coinCard))));
+  return card(
+    ["The fork at height ", heightLink(height)],
+    note(
+      layer
+        ? [
+            `${plural(layer.blocks.length, "block")} by `,
+            spaced(leaders.map(validatorLink)),
+            ` froze ${plural(layer.frozen.length, "payment")}.`,
+          ]
+        : "This node has pruned its blocks.",
+      (layer?.frozen.length ?? 0) > PAYMENTS_SHOWN && ` The first ${PAYMENTS_SHOWN} are shown.`,
+    ),
+    html(
+      "div.story",
+      {},
+      around && stillGraph(around.entries, height + columns - 2, columns),
+      html("div", {}, found.map(coinCard)),
+    ),
+  );
 }
 
 export async function frozenPage() {
@@ -96,8 +140,17 @@ export async function frozenPage() {
   const older = heights.slice(FORKS_SHOWN);
   return [
     heading("Frozen coins"),
-    html("p.lead", {}, "A coin freezes if its owner spends it twice, and the two payments land on different sides of a fork. One of them may have been confirmed in secret, so the validators pick neither."),
-    cards.some(Boolean) ? cards : card("Nothing is frozen", note("On a testnet, ", html("code", {}, "permit drill double-spend"), " makes a fork.")),
+    html(
+      "p.lead",
+      {},
+      "A coin freezes if its owner spends it twice, and the two payments land on different sides of a fork. One of them may have been confirmed in secret, so the validators pick neither.",
+    ),
+    cards.some(Boolean)
+      ? cards
+      : card(
+          "Nothing is frozen",
+          note("On a testnet, ", html("code", {}, "permit drill double-spend"), " makes a fork."),
+        ),
     older.length > 0 && card("Earlier forks, by height", spaced(older.map(heightLink))),
   ];
 }

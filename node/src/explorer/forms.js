@@ -13,17 +13,31 @@ function form(label, attributes, verb, submit) {
 
 /** @returns {import("./main.js").View} */
 export function tokenPage() {
-  const answer = html("p.note", { role: "status" }, api.hasToken() && "The node does not take the token that you gave.");
+  const answer = html(
+    "p.note",
+    { role: "status" },
+    api.hasToken() && "The node does not take the token that you gave.",
+  );
   const submit = async (/** @type {string} */ token) => {
     api.setToken(token);
-    show(answer, await api.status().then(() => "", (error) => (error.code === "unauthorized" ? "That is not the token." : sentence(error.message))));
+    show(
+      answer,
+      await api.status().then(
+        () => "",
+        (error) => (error.code === "unauthorized" ? "That is not the token." : sentence(error.message)),
+      ),
+    );
     pollSoon();
   };
   return {
     content: [
       heading("This node wants a token"),
-      card("Ask its operator for it", form("Token", { type: "password" }, "Open", submit), answer,
-        !isSecureContext && note("This page is not HTTPS, so anyone on the way can read the token.")),
+      card(
+        "Ask its operator for it",
+        form("Token", { type: "password" }, "Open", submit),
+        answer,
+        !isSecureContext && note("This page is not HTTPS, so anyone on the way can read the token."),
+      ),
     ],
   };
 }
@@ -35,26 +49,55 @@ export function faucetPage() {
   const id = crypto.getRandomValues(new Uint32Array(4)).join("-");
   const submit = async (/** @type {string} */ address) => {
     show(answer, "Asking…");
-    show(answer, await api.askFaucet(address, id).then(
-      ({ amount, txid }) => [`The faucet sends ${amount} in payment `, link("payment", txid), "."],
-      (error) => sentence(error.message)));
+    show(
+      answer,
+      await api.askFaucet(address, id).then(
+        ({ amount, txid }) => [`The faucet sends ${amount} in payment `, link("payment", txid), "."],
+        (error) => sentence(error.message),
+      ),
+    );
   };
   return {
-    content: [heading("Faucet"), card("Get coins to try this network", terms, form("Your address", { placeholder: "pmt1…" }, "Send me coins", submit), answer)],
+    content: [
+      heading("Faucet"),
+      card(
+        "Get coins to try this network",
+        terms,
+        form("Your address", { placeholder: "pmt1…" }, "Send me coins", submit),
+        answer,
+      ),
+    ],
     async load() {
-      show(terms, note(await api.faucet().then(
-        (offer) => `It pays ${offer.amount}: ${plural(offer.per_address, "time")} a day to an address, and ${plural(offer.per_client, "time")} to a visitor.`,
-        (error) => sentence(error.message))));
+      show(
+        terms,
+        note(
+          await api.faucet().then(
+            (offer) =>
+              `Each request gets ${offer.amount}. In a day, an address may make ${plural(offer.per_address, "request")}, and a visitor ${offer.per_client}.`,
+            (error) => sentence(error.message),
+          ),
+        ),
+      );
     },
   };
 }
 
 /** @param {boolean} hasFaucet */
 export function joinPage(hasFaucet) {
-  const lines = ["permit wallet new", `permit wallet connect --node ${api.nodeUrl()} --chain-id ${chain.status?.chain_id}`];
+  const lines = [
+    "permit wallet new",
+    `permit wallet connect --node ${api.nodeUrl()} --chain-id ${chain.status?.chain_id}`,
+  ];
   return [
     heading("Join with a wallet"),
-    card("In a terminal", html("pre", {}, [...lines, ...(hasFaucet ? ["permit wallet faucet"] : [])].join("\n")),
-      note("Or start ", html("code", {}, "permit tui"), " and paste the second line. Compare the chain id with the one that the network’s operators gave you.")),
+    card(
+      "In a terminal",
+      html("pre", {}, [...lines, ...(hasFaucet ? ["permit wallet faucet"] : [])].join("\n")),
+      note(
+        "Or start ",
+        html("code", {}, "permit tui"),
+        " and paste the second line. Compare the chain id with the one that the network’s operators gave you.",
+      ),
+    ),
   ];
 }

@@ -29,7 +29,8 @@ function ring(seal) {
       pathLength: 360,
       "stroke-dasharray": `${share - gap} 360`,
       transform: `rotate(${seat * share + gap / 2 - 90})`,
-    }));
+    }),
+  );
 }
 
 /** @param {Block} block @param {Point} at */
@@ -38,13 +39,20 @@ function disc(block, { x, y }) {
   const letters = [...name];
   const label = `Block ${block.id.slice(0, 8)} at height ${block.header.height}, by ${name}: ${plural(block.payments, "payment")}, ${stateOf(block)}`;
   const count = block.payments < 1000 ? block.payments : `${(block.payments / 1000).toFixed(1)}k`;
-  const shape = svg("a.block", { href: path("block", block.id), "aria-label": label, "data-state": stateOf(block) },
+  const shape = svg(
+    "a.block",
+    { href: path("block", block.id), "aria-label": label, "data-state": stateOf(block) },
     svg("title", {}, label),
     svg("circle.halo", { r: RING + 6 }),
     ring(block.seal),
     svg("circle.disc", { r: block.payments > 0 ? DISC : EMPTY_DISC }),
     block.payments > 0 && svg("text.count", { y: 5.5 }, count),
-    svg("text.name", { y: RING + 20 }, letters.length > NAME_CHARS_MAX ? `${letters.slice(0, NAME_CHARS_MAX - 1).join("")}…` : name));
+    svg(
+      "text.name",
+      { y: RING + 20 },
+      letters.length > NAME_CHARS_MAX ? `${letters.slice(0, NAME_CHARS_MAX - 1).join("")}…` : name,
+    ),
+  );
   return svg("g", { transform: `translate(${x} ${y})` }, coloured(shape, block.leader));
 }
 
@@ -63,19 +71,25 @@ function release(from, to) {
   const side = to.y > 0 ? 1 : -1;
   const [start, tip] = [from.y + side * (side > 0 ? RING + 26 : RING + 6), { x: to.x + RING + 6, y: to.y + side * 14 }];
   const bend = to.y + side * 44;
-  return svg("g.release", {},
+  return svg(
+    "g.release",
+    {},
     svg("path", { d: `M${from.x} ${start} C${from.x} ${bend} ${tip.x + 70} ${bend} ${tip.x} ${tip.y}` }),
     svg("circle", { cx: tip.x, cy: tip.y, r: 3.5 }),
-    svg("text.caption", { x: (from.x + tip.x) / 2 + 14, y: bend + side * 6 + 4 }, "release"));
+    svg("text.caption", { x: (from.x + tip.x) / 2 + 14, y: bend + side * 6 + 4 }, "release"),
+  );
 }
 
 /** @param {Block[]} blocks @param {number} x */
 function forkBand(blocks, x) {
   const half = (blocks.length * LANE) / 2;
   const isEquivocation = new Set(blocks.map((block) => block.header.round)).size < blocks.length;
-  return svg("g.fork", {},
+  return svg(
+    "g.fork",
+    {},
     svg("rect", { x: x - 46, y: -half + 6, width: 92, height: 2 * half + 6, rx: 30 }),
-    svg("text.caption", { x, y: -half - 8 }, isEquivocation ? "fork · signed twice" : "fork"));
+    svg("text.caption", { x, y: -half - 8 }, isEquivocation ? "fork · signed twice" : "fork"),
+  );
 }
 
 /**
@@ -93,20 +107,31 @@ function layOut(blocks, origin) {
     const layer = layers.get(block.header.height) ?? [];
     return { x: (block.header.height - origin) * COLUMN, y: (layer.indexOf(block) - (layer.length - 1) / 2) * LANE };
   };
-  const placeOf = (/** @type {string} */ id) => blocks.filter((block) => block.id === id).map(place).at(0);
+  const placeOf = (/** @type {string} */ id) =>
+    blocks
+      .filter((block) => block.id === id)
+      .map(place)
+      .at(0);
   /** @type {Shape[]} */
   const shapes = [];
   const add = (/** @type {number} */ level, /** @type {unknown[]} */ key, /** @type {Shape["make"]} */ make) =>
     shapes.push({ key: JSON.stringify([origin, ...key]), level, make });
 
   if (layers.has(1) || (layers.size === 0 && chain.status?.first_height === 1)) {
-    add(2, ["genesis"], () => svg("g.genesis", { transform: `translate(${-origin * COLUMN} 0)` },
-      svg("rect", { x: -17, y: -17, width: 34, height: 34, rx: 8, transform: "rotate(45)" }),
-      svg("text.name", { y: RING + 20 }, "genesis")));
+    add(2, ["genesis"], () =>
+      svg(
+        "g.genesis",
+        { transform: `translate(${-origin * COLUMN} 0)` },
+        svg("rect", { x: -17, y: -17, width: 34, height: 34, rx: 8, transform: "rotate(45)" }),
+        svg("text.name", { y: RING + 20 }, "genesis"),
+      ),
+    );
   }
   for (const [height, layer] of layers) {
     const x = (height - origin) * COLUMN;
-    add(0, ["height", height, lanes], () => svg("text.height", { x, y: (lanes * LANE) / 2 + FOOT - 8 }, number(height)));
+    add(0, ["height", height, lanes], () =>
+      svg("text.height", { x, y: (lanes * LANE) / 2 + FOOT - 8 }, number(height)),
+    );
     if (layer.length > 1) add(0, ["fork", height, layer.length], () => forkBand(layer, x));
     for (const block of layer) {
       const [at, { tip, merge }] = [place(block), block.header.position];
@@ -157,7 +182,10 @@ export class Graph {
     }
     for (const block of this.element.querySelectorAll("a")) if (block.getAttribute("href") === focused) block.focus();
     const half = (lanes * LANE) / 2;
-    this.element.setAttribute("viewBox", `${-COLUMN / 2} ${-half - HEAD} ${columns * COLUMN} ${2 * half + HEAD + FOOT}`);
+    this.element.setAttribute(
+      "viewBox",
+      `${-COLUMN / 2} ${-half - HEAD} ${columns * COLUMN} ${2 * half + HEAD + FOOT}`,
+    );
     this.#world.style.transform = `translateX(${(this.#origin - first) * COLUMN}px)`;
   }
 }
@@ -181,11 +209,18 @@ export function stillGraph(blocks, top, columns) {
 export function legend() {
   const item = (/** @type {Content} */ mark, /** @type {string} */ text) =>
     html("li", {}, svg("svg", { viewBox: "-36 -36 72 72", "aria-hidden": "true" }, mark), text);
-  const block = (/** @type {string} */ state) => coloured(svg("g.block", { "data-state": state }, svg("circle.disc", { r: 27 })), 0);
+  const block = (/** @type {string} */ state) =>
+    coloured(svg("g.block", { "data-state": state }, svg("circle.disc", { r: 27 })), 0);
   const votes = chain.status?.validators.slice(Math.floor((chain.status.validators.length - 1) / 3)) ?? [];
-  return html("ul.legend", {},
+  return html(
+    "ul.legend",
+    {},
     item(block("not sealed"), "A block, in its leader’s colour; small if empty"),
     item(ring({ block: "", votes: votes.map(({ seat }) => ({ signer: seat })) }), "Sealed by a quorum: confirmed"),
     item(block("ordered"), "Ordered in the log"),
-    item(svg("path.edge.merge", { d: "M-34 -20 C0 -20 0 0 34 0 M-34 20 C0 20 0 0 34 0" }), "A merge takes in both sides of a fork"));
+    item(
+      svg("path.edge.merge", { d: "M-34 -20 C0 -20 0 0 34 0 M-34 20 C0 20 0 0 34 0" }),
+      "A merge takes in both sides of a fork",
+    ),
+  );
 }

@@ -41,7 +41,11 @@ export let pollSoon = () => {};
 function addBlocks(blocks) {
   for (const block of blocks) {
     const known = chain.blocks.get(block.id);
-    chain.blocks.set(block.id, { ...block, seal: block.seal ?? known?.seal ?? null, ordered: block.ordered || !!known?.ordered });
+    chain.blocks.set(block.id, {
+      ...block,
+      seal: block.seal ?? known?.seal ?? null,
+      ordered: block.ordered || !!known?.ordered,
+    });
   }
   const all = [...chain.blocks.values()];
   const top = Math.max(...all.map((block) => block.header.height));
@@ -68,7 +72,12 @@ function listen() {
   const own = new AbortController();
   stream = own;
   // The next poll says what is wrong, and listens again.
-  api.listen(own, takeEvent).catch(() => {}).finally(() => { stream = null; });
+  api
+    .listen(own, takeEvent)
+    .catch(() => {})
+    .finally(() => {
+      stream = null;
+    });
 }
 
 /** @param {Status} status */
@@ -80,7 +89,8 @@ async function sample(status) {
     // A proxy may keep the metrics to itself.
     const metrics = await api.text("metrics").catch(() => "");
     [timed, seconds] = ["count", "sum"].map((name) =>
-      Number(metrics.match(new RegExp(`^permit_confirmation_seconds_${name} (.+)$`, "m"))?.[1]));
+      Number(metrics.match(new RegExp(`^permit_confirmation_seconds_${name} (.+)$`, "m"))?.[1]),
+    );
   }
   chain.samples = chain.samples.filter((old) => atMs - old.atMs <= PLOTTED_MS);
   chain.samples.push({ atMs, height: status.height, payments: status.log_length, timed, seconds });
@@ -93,7 +103,8 @@ async function poll() {
   }
   const known = [...chain.blocks.values()];
   const has = (/** @type {number} */ height, /** @type {boolean} */ ordered) =>
-    height < status.first_height || known.some((block) => block.header.height === height && (block.ordered || !ordered));
+    height < status.first_height ||
+    known.some((block) => block.header.height === height && (block.ordered || !ordered));
   const lacksSome = !has(status.height, false) || !has(status.ordered_height, true);
   if (lacksSome || (!stream && status.round !== before?.round)) addBlocks((await api.blocks(HEIGHTS_KEPT)).entries);
   await sample(status);
@@ -114,9 +125,15 @@ export async function follow(onChange) {
   changed = onChange;
   document.addEventListener("visibilitychange", () => pollSoon());
   for (;;) {
-    const woken = new Promise((resolve) => { pollSoon = () => resolve(null); });
+    const woken = new Promise((resolve) => {
+      pollSoon = () => resolve(null);
+    });
     if (document.hidden) stream?.abort();
-    else chain.trouble = await poll().then(() => null, (error) => error);
+    else
+      chain.trouble = await poll().then(
+        () => null,
+        (error) => error,
+      );
     changed();
     const pause = (/** @type {number} */ ms) => new Promise((resolve) => setTimeout(resolve, ms));
     await Promise.all([pause(POLL_MS_MIN), Promise.race([woken, pause(POLL_MS)])]);

@@ -27,7 +27,10 @@ const faucetLink = find("#faucet-link");
 function failure(error) {
   const first = chain.status?.first_height ?? 1;
   const mayBePruned = error instanceof api.Refusal && error.code === "not_found" && first > 1;
-  return [heading("Nothing to show"), card(sentence(error.message), mayBePruned && note(`It has pruned all below height ${number(first)}.`))];
+  return [
+    heading("Nothing to show"),
+    card(sentence(error.message), mayBePruned && note(`It has pruned all below height ${number(first)}.`)),
+  ];
 }
 
 /**
@@ -55,16 +58,18 @@ async function searchPage(query) {
 }
 
 /** @type {Map<string, (...steps: string[]) => Promise<Content> | Content>} */
-const PAGES = new Map(Object.entries({
-  address: addressPage,
-  block: blockPage,
-  frozen: frozenPage,
-  height: heightPage,
-  join: () => joinPage(!faucetLink.hidden),
-  payment: paymentPage,
-  search: searchPage,
-  validator: validatorPage,
-}));
+const PAGES = new Map(
+  Object.entries({
+    address: addressPage,
+    block: blockPage,
+    frozen: frozenPage,
+    height: heightPage,
+    join: () => joinPage(!faucetLink.hidden),
+    payment: paymentPage,
+    search: searchPage,
+    validator: validatorPage,
+  }),
+);
 
 /** @param {string} fragment @returns {View} */
 function viewOf(fragment) {
@@ -102,8 +107,15 @@ async function load(status) {
   if (page.isLoading || page.loaded === news) return;
   page.isLoading = true;
   // After a failure the news stays unseen, and the next poll tries again.
-  await page.view.load?.(status).then(() => { page.loaded = news; }, () => {});
-  setTimeout(() => { page.isLoading = false; }, LOAD_MS_MIN);
+  await page.view.load?.(status).then(
+    () => {
+      page.loaded = news;
+    },
+    () => {},
+  );
+  setTimeout(() => {
+    page.isLoading = false;
+  }, LOAD_MS_MIN);
 }
 
 let hasAskedForFaucet = false;
@@ -122,7 +134,12 @@ function draw() {
   current.view.draw?.(status);
   if (!trouble) load(status);
   if (!trouble && !hasAskedForFaucet) {
-    api.faucet().catch((error) => error.code !== "not_found").then((isOffered) => { faucetLink.hidden = !isOffered; });
+    api
+      .faucet()
+      .catch((error) => error.code !== "not_found")
+      .then((isOffered) => {
+        faucetLink.hidden = !isOffered;
+      });
   }
   hasAskedForFaucet = !trouble;
 }
@@ -136,7 +153,10 @@ function drawSoon() {
   }, DRAW_MS_MIN);
 }
 
-onSubmit(find("#search"), (query) => { location.hash = path("search", query); });
+onSubmit(find("#search"), (query) => {
+  location.hash = path("search", query);
+  /** @type {HTMLFormElement} */ (find("#search")).reset();
+});
 addEventListener("hashchange", draw);
 addEventListener("resize", drawSoon);
 addEventListener("keydown", (event) => {

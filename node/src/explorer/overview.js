@@ -39,7 +39,9 @@ function committee({ validators, leader }) {
 /** @param {Status} status */
 async function newestPayments({ log_length }) {
   const page = await api.ifKept(api.log(Math.max(0, log_length - PAYMENTS_SHOWN), PAYMENTS_SHOWN));
-  const rows = (page?.entries ?? []).reverse().map((entry) => [link("payment", entry.txid), number(entry.number), heightLink(entry.height)]);
+  const rows = (page?.entries ?? [])
+    .reverse()
+    .map((entry) => [link("payment", entry.txid), number(entry.number), heightLink(entry.height)]);
   return table(["Payment", "Number", "Height"], rows, page ? "Nobody has paid yet." : "This node has pruned them.");
 }
 
@@ -57,7 +59,10 @@ export function overview() {
   const graph = new Graph();
   const [health, numbers, key] = [html("p.health"), html("dl.figures"), html("div")];
   const [charts, members, payments, fork] = [html("div.pair"), html("div.scrolls"), html("div"), html("div")];
-  const [pause, earlier] = [html("button", { type: "button", "aria-pressed": "false" }, "Pause"), html("a.button", {}, "Earlier")];
+  const [pause, earlier] = [
+    html("button", { type: "button", "aria-pressed": "false" }, "Pause"),
+    html("a.button", {}, "Earlier"),
+  ];
   let [isPaused, freezes] = [false, -1];
   pause.addEventListener("click", () => {
     isPaused = !isPaused;
@@ -65,10 +70,16 @@ export function overview() {
   });
   return {
     content: [
-      html("section.card.hero", {},
+      html(
+        "section.card.hero",
+        {},
         html("div.title", {}, html("h1", {}, "Live blocks"), health, html("span.spaced", {}, earlier, pause)),
-        graph.element, key),
-      numbers, fork, charts,
+        graph.element,
+        key,
+      ),
+      numbers,
+      fork,
+      charts,
       html("div.pair", {}, card("The committee", members), card("Newest payments", payments)),
     ],
     draw(status) {
@@ -78,7 +89,10 @@ export function overview() {
         graph.draw(blocks, top, columns);
         earlier.setAttribute("href", path("height", Math.max(status.first_height, top - columns)));
       }
-      show(health, [badge(chain.trouble ? "no answer" : status.health.replace("_", " ")), sentence(status.summary.replace(/^(at rest|making blocks); /, ""))]);
+      show(health, [
+        badge(chain.trouble ? "no answer" : status.health.replace("_", " ")),
+        sentence(status.summary.replace(/^(at rest|making blocks); /, "")),
+      ]);
       show(key, legend());
       show(numbers, figures(status));
       show(charts, plots());

@@ -6,8 +6,26 @@ import { forkCard } from "./forks.js";
 import { columnsThatFit, stillGraph } from "./graph.js";
 import { chain } from "./live.js";
 import {
-  badge, blockTable, card, conduct, facts, heading, heightLink, link, note, number, path, plural, sentence, spaced, stateOf,
-  table, time, total, transactionOf, validatorLink,
+  badge,
+  blockTable,
+  card,
+  conduct,
+  facts,
+  heading,
+  heightLink,
+  link,
+  note,
+  number,
+  path,
+  plural,
+  sentence,
+  spaced,
+  stateOf,
+  table,
+  time,
+  total,
+  transactionOf,
+  validatorLink,
 } from "./parts.js";
 
 const ROWS_SHOWN = 100;
@@ -41,7 +59,7 @@ function download(name, label, fetchText) {
   button.addEventListener("click", async () => {
     const text = await fetchText().catch((error) => void button.after(note(sentence(error.message))));
     if (text === undefined) return;
-    const href = URL.createObjectURL(new Blob([text], { type: "application/json" }));
+    const href = URL.createObjectURL(new Blob([text], { type: "application/octet-stream" }));
     html("a", { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   });
@@ -53,22 +71,40 @@ export async function paymentPage(txid) {
   const payment = await api.payment(txid);
   const [transaction, file] = [transactionOf(payment), `receipt-${payment.txid.slice(0, 8)}.json`];
   const parties = (/** @type {Output[]} */ outputs) =>
-    longTable(["Address", "Amount"], outputs.map(({ owner, amount }) => [link("address", owner), amount]));
+    longTable(
+      ["Address", "Amount"],
+      outputs.map(({ owner, amount }) => [link("address", owner), amount]),
+    );
   return [
     heading(["Payment ", badge(payment.status)], payment.txid),
-    card(MEANINGS[payment.status] ?? payment.status, facts([
-      ["Reason", payment.reason?.message],
-      ["Number in the log", payment.number !== null && number(payment.number)],
-      ["Height", payment.height !== null && heightLink(payment.height)],
-      ["Block", payment.block && link("block", payment.block)],
-      ["Fee", transaction?.fee],
-      ["Proved by", signers(payment.certificate?.seal)],
-    ])),
-    transaction && html("div.pair", {}, card("From", parties(transaction.inputs)), card("To", parties(transaction.outputs))),
-    payment.certificate && card("Receipt",
-      note("It proves this status to anyone who has the genesis file, with no node:"),
-      html("pre", {}, `permit verify --genesis genesis.toml ${file}`),
-      download(file, "Download the receipt", () => api.receipt(payment.txid))),
+    card(
+      MEANINGS[payment.status] ?? payment.status,
+      facts([
+        ["Reason", payment.reason?.message],
+        ["Number in the log", payment.number !== null && number(payment.number)],
+        ["Height", payment.height !== null && heightLink(payment.height)],
+        ["Block", payment.block && link("block", payment.block)],
+        ["Fee", transaction?.fee],
+        ["Proved by", signers(payment.certificate?.seal)],
+      ]),
+    ),
+    transaction &&
+      html("div.pair", {}, card("From", parties(transaction.inputs)), card("To", parties(transaction.outputs))),
+    payment.certificate &&
+      card(
+        "Receipt",
+        note("It proves this status to anyone who has the genesis file, with no node:"),
+        html("pre", {}, `permit verify --genesis genesis.toml ${file}`),
+        spaced([
+          download(file, "Download the receipt", () => api.receipt(payment.txid)),
+          download("genesis.toml", "Download the genesis", () => api.text("v1/genesis")),
+        ]),
+        note(
+          "That genesis is this node’s word too. ",
+          html("code", {}, "permit genesis check"),
+          " prints its chain id, to compare with one that you trust.",
+        ),
+      ),
   ];
 }
 
@@ -80,19 +116,44 @@ export async function addressPage(typed, from = "") {
   const row = (/** @type {Payment} */ payment) => {
     const change = total(own(transactionOf(payment)?.outputs), own(transactionOf(payment)?.inputs));
     const signed = /^(0$|−)/.test(change) ? change : `+${change}`;
-    return [link("payment", payment.txid), badge(payment.status), heightLink(payment.height ?? 0), payment.status === "ordered" ? signed : html("s", {}, signed)];
+    return [
+      link("payment", payment.txid),
+      badge(payment.status),
+      heightLink(payment.height ?? 0),
+      payment.status === "ordered" ? signed : html("s", {}, signed),
+    ];
   };
   const atLeast = coins.next === null ? "" : "more than ";
   return [
     heading("Address", address),
-    card(["Balance", html("output", {}, atLeast + total(coins.entries))],
-      note(`In ${atLeast}${plural(coins.entries.length, "live coin")}. Frozen ones do not count.`),
-      coins.entries.length > 0 && longTable(["Coin", "Amount"], coins.entries.map(({ outpoint, amount }) =>
-        [html("span.id", { title: outpoint }, outpoint.replace(/(?<=^.{8}).*(?=:)/, "")), amount]))),
-    card("Payments, oldest first",
-      table(["Payment", "Status", "Height", "Amount"], history?.entries.map(row) ?? [],
-        history ? "None. Coins from the genesis are not payments." : "This node has pruned that history, or keeps no index of it."),
-      typeof history?.next === "number" && html("a.button", { href: path("address", address, history.next) }, "Later payments")),
+    html(
+      "div.pair.uneven",
+      {},
+      card(
+        ["Balance", html("output", {}, atLeast + total(coins.entries))],
+        note(`In ${atLeast}${plural(coins.entries.length, "live coin")}. Frozen ones do not count.`),
+        coins.entries.length > 0 &&
+          longTable(
+            ["Coin", "Amount"],
+            coins.entries.map(({ outpoint, amount }) => [
+              html("span.id", { title: outpoint }, outpoint.replace(/(?<=^.{8}).*(?=:)/, "")),
+              amount,
+            ]),
+          ),
+      ),
+      card(
+        "Payments, oldest first",
+        table(
+          ["Payment", "Status", "Height", "Amount"],
+          history?.entries.map(row) ?? [],
+          history
+            ? "None. Coins from the genesis are not payments."
+            : "This node has pruned that history, or keeps no index of it.",
+        ),
+        typeof history?.next === "number" &&
+          html("a.button", { href: path("address", address, history.next) }, "Later payments"),
+      ),
+    ),
   ];
 }
 
@@ -104,11 +165,20 @@ async function surroundings(height) {
   const [columns, newest] = [columnsThatFit(), chain.status?.height ?? 0];
   const top = Math.max(height, Math.min(newest, Math.max(columns - 1, height + Math.floor(columns / 2))));
   const blocks = (await api.blocks(columns + 1, top)).entries;
-  const step = (/** @type {string} */ label, /** @type {number} */ to) => html("a.button", { href: path("height", to) }, label);
+  const step = (/** @type {string} */ label, /** @type {number} */ to) =>
+    html("a.button", { href: path("height", to) }, label);
   const [oldest, stride] = [chain.status?.first_height ?? 1, columns - 1];
-  const card = html("section.card.hero", {}, stillGraph(blocks, top, columns), html("div.title", {},
-    html("span", {}, height > oldest && step("Earlier", Math.max(oldest, height - stride))),
-    html("span", {}, height < newest && step("Later", Math.min(newest, height + stride)))));
+  const card = html(
+    "section.card.hero",
+    {},
+    stillGraph(blocks, top, columns),
+    html(
+      "div.title",
+      {},
+      html("span", {}, height > oldest && step("Earlier", Math.max(oldest, height - stride))),
+      html("span", {}, height < newest && step("Later", Math.min(newest, height + stride))),
+    ),
+  );
   return { card, here: blocks.filter((block) => block.header.height === height) };
 }
 
@@ -122,19 +192,30 @@ export async function blockPage(id) {
   return [
     heading(["Block ", badge(stateOf(block))], block.id),
     around.card,
-    html("div.pair", {},
-      card("Header", facts([
-        ["Height", heightLink(height)],
-        ["Round", number(round)],
-        ["Leader", validatorLink(block.leader)],
-        ["Leader’s clock", time(time_ms)],
-        [position.merge ? "Merges" : "Builds on", height === 1 ? "the genesis" : blockLinks(position.merge ?? [position.tip ?? ""])],
-        ["Sealed by", signers(block.seal) ?? "This node has no seal of it."],
-        ["Releases", blockLinks(block.releases)],
-      ])),
-      card(plural(block.payments, "payment"),
+    html(
+      "div.pair",
+      {},
+      card(
+        "Header",
+        facts([
+          ["Height", heightLink(height)],
+          ["Round", number(round)],
+          ["Leader", validatorLink(block.leader)],
+          ["Leader’s clock", time(time_ms)],
+          [
+            position.merge ? "Merges" : "Builds on",
+            height === 1 ? "the genesis" : blockLinks(position.merge ?? [position.tip ?? ""]),
+          ],
+          ["Sealed by", signers(block.seal) ?? "This node has no seal of it."],
+          ["Releases", blockLinks(block.releases)],
+        ]),
+      ),
+      card(
+        plural(block.payments, "payment"),
         spaced((block.txids ?? []).slice(0, ROWS_SHOWN).map((txid) => link("payment", txid))),
-        block.payments > ROWS_SHOWN && note(`And ${number(block.payments - ROWS_SHOWN)} more.`))),
+        block.payments > ROWS_SHOWN && note(`And ${number(block.payments - ROWS_SHOWN)} more.`),
+      ),
+    ),
   ];
 }
 
@@ -142,13 +223,20 @@ export async function blockPage(id) {
 export async function heightPage(typed) {
   if (!/^\d{1,15}$/.test(typed)) throw new Error(`“${typed}” is not a height`);
   const height = Number(typed);
-  if (height === 0) return [heading("The genesis", chain.status?.chain_id), note("Its hash is the chain id. It has coins, and no block.")];
+  if (height === 0)
+    return [
+      heading("The genesis", chain.status?.chain_id),
+      note("Its hash is the chain id. It has coins, and no block."),
+    ];
   const [around, frozen] = await Promise.all([api.ifKept(surroundings(height)), api.frozen()]);
   return [
     heading(`Height ${number(height)}`),
     around?.card,
     await forkCard(height, frozen.entries, false),
-    card("Blocks", blockTable(around?.here ?? [], around ? "This node has none at that height yet." : "This node has pruned them.")),
+    card(
+      "Blocks",
+      blockTable(around?.here ?? [], around ? "This node has none at that height yet." : "This node has pruned them."),
+    ),
   ];
 }
 
@@ -162,16 +250,34 @@ export async function validatorPage(seat) {
   const signed = seals.filter((seal) => seal.votes.some((vote) => vote.signer === validator.seat));
   return [
     heading(["Validator ", html("bdi", {}, validator.name)], validator.key),
-    html("div.pair", {},
-      card("As this node sees it", facts([
-        ["Seat", validator.seat],
-        ["State", conduct(validator)],
-        ["Last error", validator.link_error],
-        ["Missed turns", `${number(validator.missed_turns)}, since this node started`],
-        ["Permits", `in ${signed.length} of the last ${plural(seals.length, "seal")}; a seal needs only a quorum`],
-      ])),
-      card("Its newest blocks", blockTable(recent.filter((block) => block.leader === validator.seat), "None of late."))),
-    proofs.length > 0 && card("Rounds in which it signed two blocks",
-      longTable(["Round", "Height"], proofs.map(({ round, proof }) => [number(round), heightLink(proof.first.header.height)]))),
+    html(
+      "div.pair",
+      {},
+      card(
+        "As this node sees it",
+        facts([
+          ["Seat", validator.seat],
+          ["State", conduct(validator)],
+          ["Last error", validator.link_error],
+          ["Missed turns", `${number(validator.missed_turns)}, since this node started`],
+          ["Permits", `in ${signed.length} of the last ${plural(seals.length, "seal")}; a seal needs only a quorum`],
+        ]),
+      ),
+      card(
+        "Its newest blocks",
+        blockTable(
+          recent.filter((block) => block.leader === validator.seat),
+          "None of late.",
+        ),
+      ),
+    ),
+    proofs.length > 0 &&
+      card(
+        "Rounds in which it signed two blocks",
+        longTable(
+          ["Round", "Height"],
+          proofs.map(({ round, proof }) => [number(round), heightLink(proof.first.header.height)]),
+        ),
+      ),
   ];
 }

@@ -94,14 +94,28 @@ export const heading = (title, id) => html("div.heading", {}, html("h1", {}, tit
  */
 export function facts(rows) {
   const known = rows.filter(([, value]) => value || value === 0);
-  return html("dl.facts", {}, known.map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+  return html(
+    "dl.facts",
+    {},
+    known.map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]),
+  );
 }
 
 /** @param {string[]} columns @param {Content[][]} rows @param {string} [otherwise] what to say of an empty table */
 export function table(columns, rows, otherwise = "None.") {
   if (rows.length === 0) return note(otherwise);
-  const head = html("tr", {}, columns.map((name) => html("th", { scope: "col" }, name)));
-  const body = rows.map((cells) => html("tr", {}, cells.map((cell) => html("td", {}, cell))));
+  const head = html(
+    "tr",
+    {},
+    columns.map((name) => html("th", { scope: "col" }, name)),
+  );
+  const body = rows.map((cells) =>
+    html(
+      "tr",
+      {},
+      cells.map((cell) => html("td", {}, cell)),
+    ),
+  );
   return html("table", {}, html("thead", {}, head), html("tbody", {}, body));
 }
 
@@ -127,7 +141,11 @@ export const stateOf = (block) => (block.ordered ? "ordered" : block.seal ? "sea
 
 /** @param {Block[]} blocks @param {string} [otherwise] */
 export function blockTable(blocks, otherwise) {
-  const row = (/** @type {Block} */ block) =>
-    [link("block", block.id), heightLink(block.header.height), validatorLink(block.leader), number(block.payments)];
+  const row = (/** @type {Block} */ block) => [
+    link("block", block.id),
+    heightLink(block.header.height),
+    validatorLink(block.leader),
+    number(block.payments),
+  ];
   return table(["Block", "Height", "Leader", "Payments"], blocks.map(row), otherwise);
 }

@@ -26,16 +26,23 @@ function plot(name, title, values, unit, caption) {
   const step = 10 ** Math.floor(Math.log10(peak || 1));
   const ceiling = step * ([1, 2, 5].find((factor) => factor * step >= peak) ?? 10);
   const x = (/** @type {number} */ atMs) => WIDTH * (1 - ((chain.samples.at(-1)?.atMs ?? 0) - atMs) / PLOTTED_MS);
-  const outline = values.map(({ fromMs, toMs, value }) =>
-    `M${x(fromMs).toFixed(1)} ${HEIGHT}v${(-HEIGHT * value / ceiling).toFixed(1)}H${(x(toMs) - 1).toFixed(1)}V${HEIGHT}z`);
+  const outline = values.map(
+    ({ fromMs, toMs, value }) =>
+      `M${x(fromMs).toFixed(1)} ${HEIGHT}v${((-HEIGHT * value) / ceiling).toFixed(1)}H${(x(toMs) - 1).toFixed(1)}V${HEIGHT}z`,
+  );
   const label = `${title}, over the last two minutes. The highest is ${rounded(peak)}${unit}.`;
-  return card([title, html("output", { id: name, "aria-live": "off" }, latest ? `${rounded(latest.value)}${unit}` : "–")],
+  return card(
+    [title, html("output", { id: name, "aria-live": "off" }, latest ? `${rounded(latest.value)}${unit}` : "–")],
     html("div.scale", {}, `${number(ceiling)}${unit}`),
-    svg(`svg.plot.${name}`, { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img", "aria-label": label },
+    svg(
+      `svg.plot.${name}`,
+      { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img", "aria-label": label },
       svg("path.grid", { d: [0, HEIGHT / 2, HEIGHT].map((y) => `M0 ${y}H${WIDTH}`).join("") }),
-      svg("path.bars", { d: outline.join("") })),
+      svg("path.bars", { d: outline.join("") }),
+    ),
     html("div.scale", {}, html("span", {}, "2 minutes ago"), html("span", {}, "now")),
-    note(caption));
+    note(caption),
+  );
 }
 
 export function plots() {
@@ -43,6 +50,12 @@ export function plots() {
   const times = bars((before, after) => (1000 * (after.seconds - before.seconds)) / (after.timed - before.timed));
   return [
     plot("rate", "Payments a second", rates, "", "Ordered by the whole network, since you opened this page."),
-    plot("delay", "Time to confirm", times, " ms", "From a submission to this node until it sees the seal, on average."),
+    plot(
+      "delay",
+      "Time to confirm",
+      times,
+      " ms",
+      "From a submission to this node until it sees the seal, on average.",
+    ),
   ];
 }

@@ -13,9 +13,14 @@ const RECENT_PAYMENTS = 1000;
 async function byPrefix(digits) {
   const from = Math.max(0, (chain.status?.log_length ?? 0) - RECENT_PAYMENTS);
   const [log, frozen] = await Promise.all([api.ifKept(api.log(from, RECENT_PAYMENTS)), api.frozen()]);
-  const payments = [...(log?.entries ?? []), ...frozen.entries.flatMap((coin) => coin.rivals)].map(({ txid }) => ["payment", txid]);
+  const payments = [...(log?.entries ?? []), ...frozen.entries.flatMap((coin) => coin.rivals)].map(({ txid }) => [
+    "payment",
+    txid,
+  ]);
   const blocks = [...chain.blocks.keys()].map((id) => ["block", id]);
-  return [...new Set([...payments, ...blocks].filter(([, id]) => id.startsWith(digits)).map((steps) => path(...steps)))];
+  return [
+    ...new Set([...payments, ...blocks].filter(([, id]) => id.startsWith(digits)).map((steps) => path(...steps))),
+  ];
 }
 
 /** @param {string} query @returns {Promise<string>} */
@@ -35,5 +40,7 @@ export async function resolve(query) {
   const found = /^[0-9a-f]{4,}$/.test(word) ? await byPrefix(word) : [];
   if (found.length === 1) return found[0];
   if (found.length > 1) throw new Error(`more than one id starts with “${query}”; give more digits`);
-  throw new Error(`nothing matches “${query}”. Give an address, a height, a validator’s name, or an id; a recent one may be cut short`);
+  throw new Error(
+    `nothing matches “${query}”. Give an address, a height, a validator’s name, or an id; a recent one may be cut short`,
+  );
 }
