@@ -201,6 +201,8 @@ fn proofs_that_are_completed_for_some_cannot_keep_the_permits_split() {
             let round = block.round().0;
             let parent = script.transcript().block(&block.parents()[0]).unwrap().clone();
             let lucky = [0, 1, 2].map(|next| (round as u8 + next) % 5 + 1);
+            // The next leader must have work, or it would not go early anyway.
+            script.submit(1, &script.honest_payment(2 + helped.len()));
             script.run_for(2);
             [0, 6].into_iter().for_each(|liar| script.vote(liar, &lucky, round, &parent));
             helped.push(round);
