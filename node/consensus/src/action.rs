@@ -47,6 +47,7 @@ pub enum Action {
 
 /// Something that the outside can see.
 #[derive(Debug, Clone)]
+#[expect(clippy::large_enum_variant, reason = "nearly every effect is a message")]
 pub enum Effect {
     /// One message for these peers. It may be lost.
     Send(Vec<Seat>, Message),

@@ -89,9 +89,7 @@ impl Consensus {
     /// When to give up on the round, unless it is at rest.
     fn timeout_due(&self, abdicates: bool) -> Option<Time> {
         let Turn { work_since, urged_since, .. } = self.turn;
-        if work_since.or(urged_since).is_none() {
-            return None;
-        }
+        work_since.or(urged_since)?;
         let timer = self.backed_off(ROUND_DELTAS);
         let limit =
             if abdicates || self.leader_is_gone() { Some(Duration::ZERO) } else { self.slow_leader_limit() };
