@@ -36,9 +36,8 @@ impl Trust {
     }
 }
 
-pub fn warn_of_cleartext(invitation: &Invitation) {
-    invitation
-        .nodes
+pub fn warn_of_cleartext(nodes: &[String]) {
+    nodes
         .iter()
         .filter_map(|url| Client::cleartext_warning(url))
         .for_each(|text| eprintln!("warning: {text}"));

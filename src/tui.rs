@@ -16,6 +16,7 @@ pub struct Arguments {
 
 pub async fn run(Arguments { wallet, nodes }: Arguments) -> anyhow::Result<ExitCode> {
     let path = wallet.map_or_else(crate::folders::wallet, Ok)?;
+    crate::join::warn_of_cleartext(&nodes);
     let mut options = permit_tui::Options::default();
     options.nodes = nodes;
     permit_tui::run(&path, options).await?;

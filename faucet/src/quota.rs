@@ -32,13 +32,15 @@ impl Quota {
     /// Counts a grant, unless it is past a limit.
     pub(crate) fn take(&mut self, grant: &Grant, now_ms: u64) -> Result<(), ApiError> {
         while self.recent.pop_front_if(|(at_ms, _)| at_ms.saturating_add(WINDOW_MS) <= now_ms).is_some() {}
-        let limits: [(_, _, &dyn Fn(&Grant) -> bool); 3] = [
-            ("to one address", self.terms.per_address, &|other| other.address == grant.address),
-            ("to one IP address", self.terms.per_client, &|other| other.client == grant.client),
-            ("in all", self.terms.per_day, &|_| true),
-        ];
-        for (whom, limit, counts) in limits {
-            let mut counted = self.recent.iter().rev().filter(|(_, other)| counts(other));
+        for (whom, limit, address, client) in [
+            ("to one address", self.terms.per_address, Some(grant.address), None),
+            ("to one IP address", self.terms.per_client, None, Some(grant.client)),
+            ("in all", self.terms.per_day, None, None),
+        ] {
+            let mut counted = self.recent.iter().rev().filter(|(_, other)| {
+                address.is_none_or(|address| address == other.address)
+                    && client.is_none_or(|client| client == other.client)
+            });
             if let Some((at_ms, _)) = counted.nth(limit.saturating_sub(1) as usize) {
                 let minutes = (at_ms.saturating_add(WINDOW_MS).saturating_sub(now_ms)).div_ceil(60_000);
                 let wait = humantime::format_duration(Duration::from_secs(60 * minutes));

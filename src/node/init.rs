@@ -59,7 +59,7 @@ pub async fn init(
     let genesis = match node {
         Some(url) => {
             let invitation = trust.invitation(vec![url])?;
-            join::warn_of_cleartext(&invitation);
+            join::warn_of_cleartext(&invitation.nodes);
             Some(join::fetch_genesis(&invitation, None).await?)
         }
         None if trust.is_given() => {

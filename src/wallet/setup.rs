@@ -173,7 +173,7 @@ async fn connect(
     };
     let (given, wallet) = (file.map(read).transpose()?, context.open_without_warning()?);
     if is_online {
-        join::warn_of_cleartext(&invitation);
+        join::warn_of_cleartext(nodes);
     }
     let genesis = match given {
         Some(genesis) => genesis,

@@ -157,7 +157,7 @@ async fn a_node_whose_files_cannot_grow_stops_cleanly_and_loses_nothing() {
     net.pay(3, 0).await;
     net.running.kill(Seat(3)).await.unwrap();
     let size = |name: &str| home.join("data").join(name).metadata().unwrap().len();
-    let blocks = size("journal.redb").max(size("ledger.redb")).div_ceil(512);
+    let blocks = size("journal.redb").max(size("ledger.redb")).div_ceil(crate::support::ulimit_block_bytes());
     let mut capped = Command::new("sh");
     capped.args([
         "-c",

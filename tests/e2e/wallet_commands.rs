@@ -124,7 +124,10 @@ async fn on_a_full_disk_nothing_is_sent_and_the_old_wallet_opens_whole() {
     fs::write(net.path("pay.csv"), rows).unwrap();
     let before = fs::read(&path).unwrap();
     // The file may grow by less than the payment needs, and then writes fail as on a full disk.
-    let script = format!("trap '' XFSZ; ulimit -f {}; exec \"$@\"", before.len() / 512 + 2);
+    let script = format!(
+        "trap '' XFSZ; ulimit -f {}; exec \"$@\"",
+        (before.len() as u64 + 1024) / crate::support::ulimit_block_bytes()
+    );
     let mut limited = Command::new("sh");
     limited
         .args(["-c", &script, "sh", PROGRAM, "wallet", "send", "--yes", "--wallet"])

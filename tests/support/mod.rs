@@ -59,6 +59,14 @@ pub fn permit<S: AsRef<OsStr>>(arguments: impl IntoIterator<Item = S>) -> Comman
     command
 }
 
+/// The bytes that `ulimit -f` counts as one: 512 by POSIX, and 1024 in the `sh` of macOS.
+pub fn ulimit_block_bytes() -> u64 {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let script = "trap '' XFSZ; ulimit -f 1; head -c 4096 /dev/zero >\"$0\"";
+    Command::new("sh").args(["-c", script]).arg(file.path()).run();
+    file.as_file().metadata().unwrap().len()
+}
+
 /// What a command printed, for asserting on.
 pub trait Run {
     fn run(&mut self) -> Output;

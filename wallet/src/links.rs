@@ -44,7 +44,7 @@ pub(crate) struct Links {
     /// Nodes to use instead of the stored ones.
     pub chosen: Mutex<Option<Vec<String>>>,
     /// The URLs and the roots that the clients were made for. Keeping the clients keeps their connections.
-    pub clients: Mutex<((Vec<String>, Roots), Vec<Client>)>,
+    pub clients: Mutex<(Vec<String>, Roots, Vec<Client>)>,
     pub states: Mutex<Vec<Link>>,
     pub tasks: Mutex<Weak<JoinSet<()>>>,
     /// Ticks on every block, and counts the events that may change what is frozen.

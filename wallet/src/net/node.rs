@@ -103,18 +103,18 @@ impl Wallet {
         };
         let urls = self.urls();
         let mut cached = lock(&self.net().clients);
-        if cached.0.0 != urls || cached.0.1 != roots {
+        if cached.0 != urls || cached.1 != roots {
             let clients = clients(&urls, &roots)?;
-            *cached = ((urls.clone(), roots), clients);
+            *cached = (urls.clone(), roots, clients);
             let link = |client: &Client| Link { url: client.url().to_owned(), state: LinkState::Connecting };
-            *lock(&self.net().states) = cached.1.iter().map(link).collect();
+            *lock(&self.net().states) = cached.2.iter().map(link).collect();
         }
         let node = |client: &Client| Node {
             wallet: self.clone(),
             client: client.clone(),
             verifier: verifier.clone(),
         };
-        if urls.is_empty() { Err(Error::NoNodes) } else { Ok(cached.1.iter().map(node).collect()) }
+        if urls.is_empty() { Err(Error::NoNodes) } else { Ok(cached.2.iter().map(node).collect()) }
     }
 }
 
