@@ -41,7 +41,7 @@ pub(super) async fn ask(
     Extension(client): Extension<Client>,
     payload: Payload,
 ) -> Result<Json<FaucetPayment>, Failure> {
-    let (faucet, request) = (faucet.ok_or_else(none)?, payload.json::<FaucetRequest>()?);
+    let request: FaucetRequest = payload.json()?;
     request.check().map_err(bad)?;
-    faucet.ask_faucet_for(client.address, &request).await.map(Json).map_err(failure)
+    faucet.ok_or_else(none)?.ask_faucet_for(client.address, &request).await.map(Json).map_err(failure)
 }
