@@ -23,7 +23,7 @@ pub enum Command {
     #[command(after_help = examples!("--wallet hot build bob 12.5 > unsigned.json"))]
     Build {
         #[command(flatten)]
-        order: OrderArguments,
+        order: Box<OrderArguments>,
     },
     /// Show a built payment, sign it and print it; it needs no network
     #[command(after_help = examples!("--wallet cold sign unsigned.json > signed.json"))]
@@ -54,7 +54,7 @@ pub enum Command {
 pub async fn run(context: &Context, command: Command) -> Result<()> {
     match command {
         Command::ExportAddresses { count } => export_addresses(context, count),
-        Command::Build { order } => build(context, order).await,
+        Command::Build { order } => build(context, *order).await,
         Command::Sign { file, yes } => sign(context, &file, yes),
         Command::Export { txid } => export(context, &txid),
         Command::Abandon { txid, yes } => abandon(context, &txid, yes).await,

@@ -23,7 +23,7 @@ pub enum Command {
     #[command(after_help = examples!("send bob 12.5", "send --csv payroll.csv --id payroll-03 --yes", "send bob all"))]
     Send {
         #[command(flatten)]
-        order: OrderArguments,
+        order: Box<OrderArguments>,
         /// Do not ask first
         #[arg(long, short)]
         yes: bool,
@@ -73,7 +73,7 @@ pub enum Command {
 
 pub async fn run(context: &Context, command: Command) -> Result<ExitCode> {
     match command {
-        Command::Send { order, yes, waiting } => send(context, order, yes, waiting).await,
+        Command::Send { order, yes, waiting } => send(context, *order, yes, waiting).await,
         Command::Faucet { waiting } => faucet(context, waiting).await,
         Command::Wait { txid, waiting } => wait(context, &txid, waiting).await,
         Command::Consolidate { yes, waiting } => consolidate(context, yes, waiting).await,
