@@ -10,6 +10,8 @@ pub const ANSWERS_AT_ONCE: usize = 2;
 
 /// Ordered entries that are written to the ledger file in one batch. Consensus waits at three times as many.
 pub const FLUSH_ENTRIES: u64 = 32 * 1024;
+/// The ledger file is synced after this much has been written to it.
+pub const LEDGER_SYNC_BYTES: usize = MIB;
 /// Layers that one flush prunes.
 pub const PRUNED_LAYERS_MAX: u64 = 16 * 1024;
 /// Entries of decoded layers that are kept for readers.

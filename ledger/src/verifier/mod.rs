@@ -13,10 +13,10 @@ pub use rules::Equivocation;
 
 use self::memory::Memory;
 use crate::limits::PREPARED_KEYS_MAX;
-use crate::signature::PreparedKey;
+use crate::signature::{KeyCache, PreparedKey};
 use crate::{
     Block, Chain, EarlyBlock, Hash, Proof, ProvenHeader, PublicKey, Seal, Seat, Signature, Tag, Transaction,
-    TransactionError, signature,
+    TransactionError,
 };
 
 /// Why a delivery is refused. It says nothing about other deliveries of the same block or payment.
@@ -175,7 +175,7 @@ impl Demands<'_> {
         let memory = self.verifier.memory();
         self.list.retain(|demand| !memory.knows(&demand.name));
         drop(memory);
-        let all_good = signature::verify_all(self.list.iter().map(Demand::parts));
+        let all_good = self.verifier.0.keys.verify_all(self.list.iter().map(Demand::parts));
         if all_good {
             let mut memory = self.verifier.memory();
             self.list.iter().for_each(|demand| memory.learn(demand.name));
@@ -190,7 +190,7 @@ impl Demands<'_> {
             self.list.iter().map(|demand| memory.knows(&demand.name)).collect()
         };
         let new: Vec<usize> = (0..good.len()).filter(|index| !good[*index]).collect();
-        let answers = signature::verify_batch(new.iter().map(|index| self.list[*index].parts()));
+        let answers = self.verifier.0.keys.verify_batch(new.iter().map(|index| self.list[*index].parts()));
         new.iter().zip(answers).for_each(|(index, answer)| good[*index] = answer);
         for signatures in self.payments {
             let all_good = good[signatures.clone()].iter().all(|good| *good);
@@ -210,13 +210,19 @@ struct Shared {
     chain: Chain,
     /// By seat, or empty.
     prepared: Vec<PreparedKey>,
+    keys: KeyCache,
     memory: Mutex<Memory>,
 }
 
 impl Verifier {
     /// A verifier that remembers nothing yet.
     pub fn new(chain: Chain) -> Self {
-        Self(Arc::new(Shared { chain, prepared: Vec::new(), memory: Mutex::default() }))
+        Self(Arc::new(Shared {
+            chain,
+            prepared: Vec::new(),
+            keys: KeyCache::default(),
+            memory: Mutex::default(),
+        }))
     }
 
     /// The same, for a program that will check many rounds: it makes tables for a small committee's keys.
@@ -224,7 +230,7 @@ impl Verifier {
         let committee = chain.committee();
         let seats = committee.seats().filter(|_| committee.size() <= PREPARED_KEYS_MAX);
         let prepared = seats.map_while(|seat| PreparedKey::new(committee.key(seat)?)).collect();
-        Self(Arc::new(Shared { chain, prepared, memory: Mutex::default() }))
+        Self(Arc::new(Shared { chain, prepared, keys: KeyCache::default(), memory: Mutex::default() }))
     }
 
     /// The chain that it checks against.

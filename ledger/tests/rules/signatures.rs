@@ -4,7 +4,7 @@ use curve25519_dalek::constants::{ED25519_BASEPOINT_POINT as BASE, EIGHT_TORSION
 use curve25519_dalek::edwards::CompressedEdwardsY;
 use curve25519_dalek::scalar::Scalar;
 use permit_ledger::limits::BATCH_SIGNATURES_MAX;
-use permit_ledger::signature::{PreparedKey, is_usable, verify, verify_batch};
+use permit_ledger::signature::{KeyCache, PreparedKey, is_usable, verify, verify_batch};
 use permit_ledger::{PublicKey, SecretKey, Signature};
 use proptest::prelude::*;
 use sha2::{Digest, Sha512};
@@ -26,8 +26,13 @@ fn single((key, signature): &Case) -> bool {
     is_good
 }
 
+/// With keys that are new and with keys that are kept, which must agree.
 fn batch(cases: &[Case]) -> Vec<bool> {
-    verify_batch(cases.iter().map(|(key, signature)| (key, MESSAGE, signature)))
+    let (parts, keys) =
+        (|| cases.iter().map(|(key, signature)| (key, MESSAGE, signature)), KeyCache::default());
+    let good = verify_batch(parts());
+    assert!((0..2).all(|_| keys.verify_batch(parts()) == good));
+    good
 }
 
 fn ordinary(seed: u8) -> Case {

@@ -9,6 +9,7 @@ use permit_ledger::{Equivocation, Height, Ledger, Round, Totals};
 use redb::{Builder, ReadTransaction, ReadableTable, StorageBackend, TableDefinition};
 
 use super::file::{self, Db};
+use super::paced::Paced;
 use super::rollback::{self, JournalRound};
 use super::{FORMAT, Fault, Settings, StoreError, index, record, replay, snapshot};
 use crate::consensus::{History, OrderedLayer};
@@ -106,12 +107,12 @@ pub(super) fn top(transaction: &ReadTransaction) -> Result<Height, Fault> {
 impl Archive {
     /// Gives the ledger that the file holds, and the round of the block that ordered it.
     pub(super) fn open(
-        file: (PathBuf, impl StorageBackend),
+        (path, file): (PathBuf, impl StorageBackend),
         genesis: &Genesis,
         settings: Settings,
         journal_round: JournalRound,
     ) -> Result<(Self, Ledger, Option<Round>), StoreError> {
-        let db = open_db(file, genesis, false)?;
+        let db = open_db((path, Paced::new(file)), genesis, false)?;
         let (ledger, buffer, ordered_by) = db.read(|transaction| {
             let (base, stored) = (base(transaction)?, top(transaction)?);
             let mut ledger = snapshot::read(transaction, genesis)?;

@@ -14,6 +14,7 @@ mod folder;
 mod index;
 mod journal;
 mod overlay;
+mod paced;
 mod prune;
 mod query;
 mod record;
