@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
 
 use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, State};
@@ -10,14 +11,13 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::serve::Listener;
 use axum::{Json, Router};
-use permit_api::{ApiError, ErrorBody, FaucetInfo, FaucetPayment, FaucetRequest, code};
+use permit_api::{ApiError, ErrorBody, FaucetInfo, FaucetRequest, code};
 use permit_ledger::signature;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{mpsc, oneshot};
 
 use crate::book::Grant;
 use crate::limits::REQUEST_BYTES_MAX;
-use crate::payer::Waiting;
+use crate::queue::Queue;
 use crate::quota::client_of;
 
 /// Hangs up on all but loopback and these addresses.
@@ -57,21 +57,12 @@ fn grant(headers: &HeaderMap, body: &[u8]) -> Result<Grant, String> {
     Ok(Grant { address, client, id })
 }
 
-async fn enqueue(
-    queue: &mpsc::Sender<Waiting>,
-    headers: &HeaderMap,
-    body: &[u8],
-) -> Result<FaucetPayment, ApiError> {
-    let grant = grant(headers, body).map_err(|cause| ApiError::new(code::BAD_REQUEST, cause))?;
-    let (reply, answer) = oneshot::channel();
-    queue
-        .try_send((grant, reply))
-        .map_err(|_| ApiError::new(code::BUSY, "the faucet is busy; try again shortly"))?;
-    answer.await.map_err(|_| ApiError::new(code::UNAVAILABLE, "the faucet is stopping"))?
-}
-
-async fn ask(State(queue): State<mpsc::Sender<Waiting>>, headers: HeaderMap, body: Bytes) -> Response {
-    match enqueue(&queue, &headers, &body).await {
+async fn ask(State(queue): State<Arc<Queue>>, headers: HeaderMap, body: Bytes) -> Response {
+    let answer = match grant(&headers, &body) {
+        Ok(grant) => queue.ask(grant).await,
+        Err(cause) => Err(ApiError::new(code::BAD_REQUEST, cause)),
+    };
+    match answer {
         Ok(payment) => Json(payment).into_response(),
         Err(error) => {
             let status = StatusCode::from_u16(error.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
@@ -80,13 +71,8 @@ async fn ask(State(queue): State<mpsc::Sender<Waiting>>, headers: HeaderMap, bod
     }
 }
 
-pub(crate) async fn serve(
-    listener: TcpListener,
-    nodes: Vec<IpAddr>,
-    terms: FaucetInfo,
-    queue: mpsc::Sender<Waiting>,
-) {
-    let route = get(Json(terms)).post(ask).with_state(queue);
+pub(crate) async fn serve(listener: TcpListener, nodes: Vec<IpAddr>, terms: FaucetInfo, queue: Queue) {
+    let route = get(Json(terms)).post(ask).with_state(Arc::new(queue));
     let router = Router::new().route("/v1/faucet", route).layer(DefaultBodyLimit::max(REQUEST_BYTES_MAX));
     let _never_ends = axum::serve(NodesOnly(listener, nodes), router).await;
 }

@@ -8,6 +8,7 @@ mod book;
 mod http;
 mod limits;
 mod payer;
+mod queue;
 mod quota;
 
 use std::net::IpAddr;
@@ -17,9 +18,9 @@ pub use permit_api::FaucetInfo;
 use permit_ledger::Amount;
 use permit_wallet::{Error, Wallet};
 use tokio::net::TcpListener;
-use tokio::sync::mpsc;
 
 use self::payer::Payer;
+use self::queue::Queue;
 
 /// A faucet that is ready to [`serve`](Self::serve).
 pub struct Faucet {
@@ -44,9 +45,9 @@ impl Faucet {
     /// Serves until it is dropped, or cannot write its files. It talks only to loopback and to `nodes`, and believes
     /// what they say of a client's address.
     pub async fn serve(self, listener: TcpListener, nodes: Vec<IpAddr>) -> Result<(), Error> {
-        let (sender, requests) = mpsc::channel(limits::WAITING_MAX);
+        let (queue, requests) = Queue::new();
         tokio::select! {
-            () = http::serve(listener, nodes, self.terms, sender) => Ok(()),
+            () = http::serve(listener, nodes, self.terms, queue) => Ok(()),
             ended = self.payer.run(requests) => ended,
         }
     }

@@ -4,6 +4,8 @@ use std::time::Duration;
 
 /// Requests that wait for a batch. Further ones are told to try again.
 pub(crate) const WAITING_MAX: usize = 256;
+/// Those of them from one client.
+pub(crate) const CLIENT_WAITING_MAX: usize = 32;
 /// The requests in one batch, unless the chain's payments are too small for that.
 pub(crate) const BATCH_MAX: usize = 100;
 /// The coins that a batch leaves room for in its payment.

@@ -6,14 +6,12 @@ use std::sync::Arc;
 use permit_api::{ApiError, FaucetInfo, FaucetPayment, code};
 use permit_ledger::{Draft, Output};
 use permit_wallet::{Error, Order, Wallet, now_ms};
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::mpsc;
 
 use crate::book::{Batch, Book, Grant};
 use crate::limits::{BATCH_INPUTS, BATCH_MAX, GATHER_TIME, PAY_TIME_MAX, WINDOW_MS};
+use crate::queue::{Answer, Waiting};
 use crate::quota::Quota;
-
-type Answer = Result<FaucetPayment, ApiError>;
-pub(crate) type Waiting = (Grant, oneshot::Sender<Answer>);
 
 pub(crate) struct Payer {
     wallet: Wallet,
@@ -63,11 +61,11 @@ impl Payer {
         for (grant, reply) in waiting {
             let is_repeat = grant.id.is_some() && grants.iter().any(|other| other.key() == grant.key());
             if let Some(payment) = self.book.paid(&grant)?.as_ref().and_then(payment_of) {
-                let _ = reply.send(Ok(payment));
+                reply.send(Ok(payment));
             } else if is_repeat {
                 replies.push(reply);
             } else if let Err(refusal) = self.quota.take(&grant, at_ms) {
-                let _ = reply.send(Err(refusal));
+                reply.send(Err(refusal));
             } else {
                 grants.push(grant);
                 replies.push(reply);
@@ -77,7 +75,7 @@ impl Payer {
             let number = self.book.last()?.map_or(0, |last| last.number + 1);
             let answer =
                 self.pay(Batch { number, at_ms, amount: self.terms.amount, grants, txid: None }).await?;
-            replies.into_iter().for_each(|reply| _ = reply.send(answer.clone()));
+            replies.into_iter().for_each(|reply| reply.send(answer.clone()));
         }
         Ok(())
     }

@@ -108,6 +108,15 @@ async fn an_empty_faucet_says_so_and_counts_nothing_and_bad_requests_are_refused
     assert_has(&net.wallet("mallory", ["faucet"]).fails(1), "none of the wallet's nodes offers a faucet");
 }
 
+#[tokio::test]
+async fn one_client_cannot_fill_the_queue() {
+    let (net, silent) = (offering().await, std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let flags = format!("--per-client 100 --node http://{}", silent.local_addr().unwrap());
+    let (api, _faucet) = (net.api(0), start(&net, &flags).await);
+    let mut asking: JoinSet<_> = (0..40).map(|number| ask(api, 1, stranger(number), "a")).collect();
+    assert_has(&asking.join_next().await.unwrap().unwrap().unwrap_err(), "the faucet is busy");
+}
+
 #[test]
 fn the_demo_runs_one() {
     let scratch = tempfile::TempDir::new().unwrap();
