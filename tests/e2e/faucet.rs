@@ -117,6 +117,22 @@ async fn one_client_cannot_fill_the_queue() {
     assert_has(&asking.join_next().await.unwrap().unwrap().unwrap_err(), "the faucet is busy");
 }
 
+/// A browser sends these types for any page, and asks the node first for JSON.
+#[tokio::test]
+async fn a_page_cannot_ask_in_its_visitors_names_without_a_preflight() {
+    let net = offering().await;
+    let (_faucet, body) = (start(&net, "--amount 1").await, json!({"address": stranger(1)}).to_string());
+    for (header, status) in [
+        ("accept: */*", " 400 "),
+        ("content-type: text/plain; application/json", " 400 "),
+        ("content-type: application/x-www-form-urlencoded", " 400 "),
+        ("content-type: application/json; charset=utf-8", " 200 "),
+    ] {
+        let headers = ["origin: https://other.example", header];
+        assert_has(&http::exchange(net.api(0), "POST /v1/faucet", &headers, &body).await.0, status);
+    }
+}
+
 #[test]
 fn the_demo_runs_one() {
     let scratch = tempfile::TempDir::new().unwrap();

@@ -1,5 +1,6 @@
 //! Passing requests on to a faucet, so that guests need one URL. The node holds no money and keeps no count.
 
+use axum::http::{HeaderMap, header};
 use axum::{Extension, Json};
 use permit_api::{ClientError, FaucetInfo, FaucetPayment, FaucetRequest, code};
 
@@ -39,8 +40,13 @@ pub(super) async fn terms(Extension(Faucet(faucet)): Extension<Faucet>) -> Resul
 pub(super) async fn ask(
     Extension(Faucet(faucet)): Extension<Faucet>,
     Extension(client): Extension<Client>,
+    headers: HeaderMap,
     payload: Payload,
 ) -> Result<Json<FaucetPayment>, Failure> {
+    // A browser sends other types without a preflight, so any page could use up the limits of its visitors.
+    if headers.contains_key(header::ORIGIN) && !payload.is_json {
+        return Err(bad("a web page must send this with the content type application/json"));
+    }
     let request: FaucetRequest = payload.json()?;
     request.check().map_err(bad)?;
     faucet.ok_or_else(none)?.ask_faucet_for(client.address, &request).await.map(Json).map_err(failure)

@@ -96,6 +96,8 @@ impl Paging {
 pub(super) struct Payload {
     pub(super) bytes: Bytes,
     pub(super) is_binary: bool,
+    /// Whether its type says so.
+    pub(super) is_json: bool,
 }
 
 impl Payload {
@@ -106,9 +108,10 @@ impl Payload {
     async fn read(request: Request, within: Duration) -> Result<Self, Failure> {
         let header = request.headers().get("content-type").map_or(&[][..], |value| value.as_bytes());
         let media_type = header.split(|byte| *byte == b';').next().unwrap_or_default();
-        let is_binary = media_type.trim_ascii().eq_ignore_ascii_case(b"application/octet-stream");
+        let is = |name: &[u8]| media_type.trim_ascii().eq_ignore_ascii_case(name);
+        let (is_binary, is_json) = (is(b"application/octet-stream"), is(b"application/json"));
         match tokio::time::timeout(within, Bytes::from_request(request, &())).await {
-            Ok(Ok(bytes)) => Ok(Self { bytes, is_binary }),
+            Ok(Ok(bytes)) => Ok(Self { bytes, is_binary, is_json }),
             Ok(Err(error)) if error.status() == StatusCode::PAYLOAD_TOO_LARGE => Err(too_large()),
             Ok(Err(error)) => Err(bad(error)),
             Err(_) => Err(Failure::new(code::TIMEOUT, "the body took too long to arrive")),
