@@ -116,7 +116,7 @@ async fn limits_go_by_the_forwarded_address_only_from_a_trusted_proxy() {
     let is_refused = async |client: String| {
         head(&net, "GET /v1/status", &[&format!("x-forwarded-for: {client}")]).await.contains(" 429 ")
     };
-    let mut others = (1..).map(|number| format!("2001:db8::{number:x}"));
+    let mut others = (1..).map(|number| format!("2001:db8:{number:x}::1"));
     until("a forged header to be of no use", async || is_refused(others.next()?).await.then_some(())).await;
 
     set(&net, "# trusted_proxies", "trusted_proxies").await;
@@ -125,6 +125,8 @@ async fn limits_go_by_the_forwarded_address_only_from_a_trusted_proxy() {
     for client in others.take(20) {
         assert!(!is_refused(client).await);
     }
+    let mut neighbours = (1..=u16::MAX).map(|number| format!("2001:db8::{number:x}"));
+    until("a /64 to be one client", async || is_refused(neighbours.next()?).await.then_some(())).await;
 }
 
 #[tokio::test]

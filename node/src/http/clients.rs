@@ -1,7 +1,7 @@
 //! What each client may use, by its IP address, and the memory that all of them share.
 
 use std::collections::HashMap;
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -115,8 +115,12 @@ impl Clients {
     }
 
     fn get(&self, address: IpAddr) -> Client {
-        let (address, mut known) =
-            (address.to_canonical(), self.known.lock().unwrap_or_else(PoisonError::into_inner));
+        // Whoever has one IPv6 address has its whole /64.
+        let address = match address.to_canonical() {
+            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+            address => address,
+        };
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         if known.len() >= 2 * API_CONNECTIONS_MAX {
             known.retain(|_, client| client.is_busy());
         }
