@@ -41,7 +41,7 @@ impl Reloader {
         let home = Home::open(self.home.path())?;
         let observer = self.home.config().observer.then_some(self.key);
         let listings = Listing::all(&home, &self.validators, observer)?;
-        let policy = Policy::new(&home, &self.routes)?;
+        let policy = Policy::new(&home, &self.routes)?.succeeding(&self.policy.borrow());
         self.listings.send_replace(listings);
         self.policy.send_replace(policy);
         Ok(needing_restart(self.home.config(), home.config()))

@@ -38,6 +38,17 @@ async fn a_new_token_shuts_out_the_old_and_a_bad_file_changes_nothing() {
 }
 
 #[tokio::test]
+async fn https_that_is_switched_off_is_served_until_the_restart() {
+    let mut net = Net::start_with(1, |_, _| {}).await;
+    let (authority, home) = (Authority::new(net.path("ca.pem")), net.testnet.home_path(Seat(0)));
+    let url = net.serve_tls(&authority).await;
+    configure(&home, "\napi_tls", "\n# api_tls");
+    configure(&home, "\ntls_", "\n# tls_");
+    assert_has(&net.reload(0).await, "a change of api_tls takes a restart");
+    Client::with_roots(&url, &authority.roots()).unwrap().status().await.unwrap();
+}
+
+#[tokio::test]
 async fn observers_are_let_in_and_shut_out() {
     let net = Net::start_with(1, |_, _| {}).await;
     let [shop, bank] = ["shop", "bank"].map(|name| Observer::init(&net, name, &[]));

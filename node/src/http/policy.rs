@@ -99,4 +99,9 @@ impl Policy {
         }
         Ok(Self { router, limits, tls: tls::acceptor(home)?, token })
     }
+
+    /// The port for HTTPS stays open until a restart, so it keeps its certificate if the settings now name none.
+    pub(crate) fn succeeding(self, old: &Self) -> Self {
+        Self { tls: self.tls.or_else(|| old.tls.clone()), ..self }
+    }
 }
