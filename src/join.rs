@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::Args;
 use permit_api::Client;
 use permit_genesis::Genesis;
-use permit_ledger::{ChainId, printable};
+use permit_ledger::ChainId;
 use permit_wallet::Invitation;
 
 use crate::usage::Usage;
@@ -48,8 +48,8 @@ pub async fn fetch_genesis(invitation: &Invitation, known: Option<ChainId>) -> R
     let genesis = invitation.fetch_genesis().await?;
     let id = *genesis.chain().id();
     if invitation.chain_id.or(known) != Some(id) {
-        let (name, size) = (printable(genesis.name()), genesis.validators().len());
-        eprintln!("network   {name}, with a committee of {size}\nchain id  {id}");
+        // The network's name is left out: it could be the very id that the user looks for.
+        eprintln!("chain id  {id}");
         if !io::stdin().is_terminal() {
             let advice = "that is only the node's word; compare the chain id with the one that the network's \
                           operators give, and name it with --chain-id";

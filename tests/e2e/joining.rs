@@ -68,6 +68,20 @@ async fn an_observer_takes_a_large_genesis_from_a_node_with_a_token() {
     assert_eq!(&Genesis::read(&net.path("shop/genesis.toml")).unwrap(), net.testnet.genesis());
 }
 
+#[tokio::test]
+async fn a_network_cannot_pass_off_its_name_as_its_chain_id() {
+    let expected = "07".repeat(32);
+    let net = Net::start_with(1, |setup, _| setup.plan.name = expected.clone()).await;
+    guest(&net, "wallet new --no-password").succeeds();
+    let id = net.testnet.genesis().chain().id().to_string();
+    let question = guest(&net, &format!("wallet connect --node {}", net.api(0))).fails(2);
+    assert!(question.contains(&id) && !question.contains(&expected), "{question}");
+
+    let mut tui = Terminal::start(Path::new(PROGRAM), &["tui", "--wallet", "guest"], net.scratch.path(), &[]);
+    tui.see("Connect to a network").press(&format!("http://{}\r", net.api(0))).see(&id);
+    assert!(!tui.text().contains(&expected[..16]), "{}", tui.text());
+}
+
 /// `info` opens the wallet as every command does, and asks no node.
 #[test]
 fn a_token_that_would_go_to_another_host_in_clear_is_warned_of() {

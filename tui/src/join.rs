@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use permit_api::Client;
 use permit_genesis::Genesis;
-use permit_ledger::printable;
 use permit_wallet::{Error, Invitation, Wallet};
 
 use crate::jobs::{Job, Outcome, opened, typed_path};
@@ -66,9 +65,9 @@ impl Network {
         let (id, own) = (*genesis.chain().id(), wallet.genesis().ok().map(|own| *own.chain().id()));
         if self.genesis.is_none() && self.invitation.chain_id.or(own) != Some(id) {
             self.invitation.chain_id = Some(id);
+            // The network's name is left out: it could be the very id that the user looks for.
             let text = format!(
-                "The node says that {} has the chain id\n\n{id}\n\nCompare it with the one that the network's operators gave you.",
-                printable(genesis.name())
+                "The node says that its network has the chain id\n\n{id}\n\nCompare it with the one that the network's operators gave you."
             );
             return Ok(Outcome::ReviewChain(text, Box::new(Job::Connect(self))));
         }
