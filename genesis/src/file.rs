@@ -121,6 +121,11 @@ fn pieces(text: &str) -> Vec<Range<usize>> {
     pieces
 }
 
+/// The most text that the TOML parser would be given at once.
+pub(crate) fn longest_piece_bytes(text: &str) -> usize {
+    pieces(text).iter().map(Range::len).max().unwrap_or(0)
+}
+
 pub(crate) fn parse(text: &str, path: &Path) -> Result<(Plan, Offsets), FileError> {
     let pieces = pieces(text);
     let first = &text[pieces[0].clone()];

@@ -6,7 +6,7 @@ use std::time::Duration;
 use permit_ledger::{Amount, Chain, ChainError, Coin, Committee, Ledger, Output, Seat};
 
 use crate::check::{self, Field, Problem};
-use crate::limits::GENESIS;
+use crate::limits::{GENESIS, SERVED_PIECE_BYTES_MAX};
 use crate::{FileError, Plan, Validator, file, text};
 
 /// A checked genesis.
@@ -27,6 +27,16 @@ impl Genesis {
     pub fn parse(text: &str, path: &Path) -> Result<Self, FileError> {
         let (plan, offsets) = file::parse(text, path)?;
         complete(plan).map_err(|problem| offsets.locate(problem, text, path))
+    }
+
+    /// [`parse`](Self::parse), for a text that a node gave, and that may be made to fill the memory.
+    #[doc(hidden)]
+    pub fn parse_served(text: &str, path: &Path) -> Result<Self, FileError> {
+        if file::longest_piece_bytes(text) > SERVED_PIECE_BYTES_MAX {
+            let cause = "this is not a genesis as a node writes it; ask the network's operators for the file";
+            return Err(FileError::new(path, cause));
+        }
+        Self::parse(text, path)
     }
 
     /// Its content.

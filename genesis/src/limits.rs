@@ -12,6 +12,10 @@ pub struct FileLimit {
 /// Over two million accounts.
 pub const GENESIS: FileLimit = FileLimit { kind: "a genesis", mib: 256 };
 
+/// The most of a node's genesis that is parsed at once. A node writes a table for each account, and 100 validators
+/// take far less.
+pub(crate) const SERVED_PIECE_BYTES_MAX: usize = 1024 * 1024;
+
 /// As many rows as a genesis has accounts.
 pub const TABLE: FileLimit = FileLimit { kind: "a table", mib: 256 };
 

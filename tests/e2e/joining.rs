@@ -5,7 +5,10 @@ use std::path::Path;
 use permit_genesis::Genesis;
 use permit_ledger::{Amount, Output};
 use permit_testnet::PortBlock;
+use permit_wallet::Invitation;
 use tempfile::TempDir;
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpListener;
 
 use crate::support::node::configure;
 use crate::support::page::Page;
@@ -80,6 +83,32 @@ async fn a_network_cannot_pass_off_its_name_as_its_chain_id() {
     let mut tui = Terminal::start(Path::new(PROGRAM), &["tui", "--wallet", "guest"], net.scratch.path(), &[]);
     tui.see("Connect to a network").press(&format!("http://{}\r", net.api(0))).see(&id);
     assert!(!tui.text().contains(&expected[..16]), "{}", tui.text());
+}
+
+#[tokio::test]
+async fn an_authority_is_refused_where_no_node_would_be_checked_against_it() {
+    let net = Net::start_with(1, |_, _| {}).await;
+    Authority::new(net.path("ca.pem"));
+    let (node, id) = (net.api(0), net.testnet.genesis().chain().id());
+    let init = format!("node init --observer --home shop --node {node} --chain-id {id} --ca-file ca.pem");
+    assert_has(&guest(&net, &init).fails(1), "start its URL with https://");
+}
+
+/// The TOML parser takes many times the size of its text, and the chain id is known only after it.
+#[tokio::test]
+async fn a_genesis_that_would_fill_the_parsers_memory_is_refused_unparsed() {
+    let (listener, mut invitation) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), Invitation::default());
+    invitation.nodes = vec![listener.local_addr().unwrap().to_string()];
+    let file = format!("format = 1\nname = \"a\"\nx = [{}]\n", "1,".repeat(600_000));
+    let serve = async {
+        let mut stream = listener.accept().await.unwrap().0;
+        stream.readable().await.unwrap();
+        let answer = format!("HTTP/1.0 200 OK\r\ncontent-length: {}\r\n\r\n{file}", file.len());
+        stream.write_all(answer.as_bytes()).await.unwrap();
+        stream
+    };
+    let (_open, fetched) = tokio::join!(serve, invitation.fetch_genesis());
+    assert_has(&fetched.unwrap_err().to_string(), "not a genesis as a node writes it");
 }
 
 /// `info` opens the wallet as every command does, and asks no node.

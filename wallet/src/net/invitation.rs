@@ -24,8 +24,15 @@ pub struct Invitation {
 }
 
 impl Invitation {
-    /// Trusts the certificate authorities in a PEM file, in place of the system's.
+    /// Trusts the certificate authorities in a PEM file, in place of the system's. It fails if there are nodes, and none
+    /// of them would be checked.
     pub fn trust(&mut self, ca_file: &Path) -> Result<(), FileError> {
+        let is_plain = |url: &String| !url.trim().to_ascii_lowercase().starts_with("https://");
+        if !self.nodes.is_empty() && self.nodes.iter().all(is_plain) {
+            let cause =
+                "no node would be checked against this; to have one checked, start its URL with https://";
+            return Err(FileError::new(ca_file, cause));
+        }
         self.roots =
             Roots::from_pem(&text::read(ca_file)?).map_err(|error| FileError::new(ca_file, error))?;
         Ok(())
@@ -48,7 +55,7 @@ impl Invitation {
             let url = client.url();
             match retry_if_busy(|| client.genesis()).await {
                 Ok(file) => {
-                    let genesis = Genesis::parse(&file, Path::new(&format!("{url}/v1/genesis")))?;
+                    let genesis = Genesis::parse_served(&file, Path::new(&format!("{url}/v1/genesis")))?;
                     return self.check(&genesis, url).map(|()| genesis);
                 }
                 Err(error) if error.is(code::NOT_FOUND) => causes.push(match client.status().await {
