@@ -270,6 +270,15 @@ def token_pruning_and_markup(browser: Browser, scratch: Path) -> None:
         expect(page.locator('a.block[data-state="ordered"]').last).to_be_visible()
 
 
+def odd_path(browser: Browser, scratch: Path) -> None:
+    """As behind a proxy that serves the node under any path."""
+    odd = "a;$(b)/"
+    with Net(scratch / "odd", "testnet", 1).up() as said, visit(browser, said["explorer"]) as page:
+        page.route(re.compile(re.escape(odd)), lambda route: route.continue_(url=route.request.url.replace(odd, "")))
+        page.goto(f"{said['explorer']}{odd}#/join")
+        expect(page.locator("pre")).to_contain_text("/a%3b%24%28b%29 --chain-id")
+
+
 def beside_a_benchmark(browser: Browser, scratch: Path) -> None:
     """However fast blocks come, the page keeps up, and asks the node for little."""
     flags = ["--validators", "1", "--seconds", "120", "--rate", "300", "--outputs", "1000", "--dir", str(scratch)]
@@ -298,7 +307,7 @@ def main() -> None:
     expect.set_options(timeout=1000 * PATIENCE_S)
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium-headless-shell"))
-        for story in [whole_story, token_pruning_and_markup, beside_a_benchmark]:
+        for story in [whole_story, token_pruning_and_markup, odd_path, beside_a_benchmark]:
             story(browser, Path(scratch))
             print("passed:", story.__name__)
 

@@ -26,9 +26,10 @@ export function hasToken() {
   return sessionStorage.getItem(TOKEN_KEY) !== null;
 }
 
-/** The URL that a wallet gives for this node. */
+/** The URL that a wallet gives for this node. It is pasted into a shell, so nothing in it may mean anything there. */
 export function nodeUrl() {
-  return BASE.replace(/\/$/, "").replace("://", hasToken() ? "://TOKEN@" : "://");
+  const plain = BASE.replace(/[^\w.:/%[\]-]/g, (sign) => `%${sign.charCodeAt(0).toString(16)}`);
+  return plain.replace(/\/$/, "").replace("://", hasToken() ? "://TOKEN@" : "://");
 }
 
 /** @param {string} route @param {RequestInit} [options] */

@@ -2,6 +2,9 @@
 //!
 //! A flush of the archive writes tens of megabytes. Handed to the disk at once, they would hold up the journal's next
 //! sync, and with it a round, for as long as they take. In small parts they hold it up for one part.
+//!
+//! A failed sync is reported by the write. redb ignores such an error only for commits that are not durable, and the
+//! store makes none.
 
 use std::ops::Bound;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
