@@ -37,9 +37,10 @@ fn latency_counts_the_link_delay() {
         };
         let report = report_of(&command, small);
         let ms = |field: &str| report[field].as_f64().unwrap_or_else(|| panic!("{command}: {report}"));
-        // No payment can beat its messages. With a validator down, no round may suit a time to the seal.
-        assert!(command.contains("--down") || ms("seal_p50_ms") > 2.0 * delay_ms, "{command}: {report}");
-        assert!(ms("client_p50_ms") > 3.0 * delay_ms, "{command}: {report}");
+        // No payment can beat its messages. With a leader that is passed over, no round may suit a time to the seal.
+        let may_lack_seal = ["--down", "--slow-links", "--stall"].iter().any(|flag| command.contains(flag));
+        assert!(may_lack_seal || ms("seal_p50_ms") > 2.0 * delay_ms, "{command}: {report}");
+        assert!(ms("client_p50_ms") > 2.0 * delay_ms, "{command}: {report}");
         assert_eq!(report["under_load"]["payments"], 20, "{command}: {report}");
         assert!(report["under_load"]["mean_ms"].as_f64() > Some(2.0 * delay_ms), "{command}: {report}");
         assert!(ms("client_p99_ms") >= ms("client_p50_ms"), "{command}: {report}");

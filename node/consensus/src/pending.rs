@@ -107,30 +107,34 @@ impl Consensus {
         self.tree.seals().filter(|seal| layer.frozen().awaits(&seal.block)).cloned().collect()
     }
 
-    /// Whether the ledger needs another block on this validator's position. Timeouts are counted apart.
-    pub(crate) fn has_work(&mut self) -> bool {
-        // An observer can miss the last block before a rest, and has no timeout to ask for another. So its position
-        // says nothing, and it waits only for what its ledger lacks.
-        if !self.is_validator(self.me.seat) {
-            let view = self.tree.ledger().view(Vec::new());
-            return self.pool.oldest_fitting(&view).is_some()
-                || !self.releases_on(self.tree.ledger().top()).is_empty();
+    /// The state that says what still waits. An observer's position says nothing: it can be a block behind when the
+    /// network rests, or on a block that no validator has, and it has no timeout to ask for another.
+    fn waiting_on(&self) -> Vec<BlockId> {
+        match self.is_validator(self.me.seat) {
+            true => self.state.position.blocks().to_vec(),
+            false => self.tree.ledger().top().ids().to_vec(),
         }
-        let position = self.state.position.clone();
-        self.has_work_at(position.blocks())
+    }
+
+    /// Whether the ledger needs another block. Timeouts are counted apart.
+    pub(crate) fn has_work(&mut self) -> bool {
+        self.has_work_at(&self.waiting_on())
     }
 
     pub(crate) fn has_work_at(&mut self, ids: &[BlockId]) -> bool {
+        let is_validator = self.is_validator(self.me.seat);
         let view = self.tree.view(ids);
         let top = view.top().clone();
-        top.totals().unordered.is_some()
+        // The seal that ordered an observer's top is not in it.
+        (is_validator && top.totals().unordered.is_some())
             || self.pool.oldest_fitting(&view).is_some()
             || !self.releases_on(&top).is_empty()
     }
 
     /// As many as one message takes.
     fn oldest_pending(&mut self) -> Vec<Transaction> {
-        self.pool.select(&self.tree.view(self.state.position.blocks()), PENDING_MESSAGE_BYTES_MAX)
+        let ids = self.waiting_on();
+        self.pool.select(&self.tree.view(&ids), PENDING_MESSAGE_BYTES_MAX)
     }
 
     pub(crate) fn send_pending_to(&mut self, peer: Seat, out: &mut Actions) {
@@ -143,7 +147,8 @@ impl Consensus {
     /// Says things again at steady intervals, whatever the rounds do: otherwise a Byzantine validator that
     /// keeps the rounds turning could censor a payment that only one correct validator holds.
     pub(crate) fn spread(&mut self, out: &mut Actions) {
-        let top = self.tree.view(self.state.position.blocks()).top().clone();
+        let ids = self.waiting_on();
+        let top = self.tree.view(&ids).top().clone();
         let mut releases = self.releases_on(&top);
         let fitting: Vec<_> = releases.iter().map(|seal| seal.block).collect();
         let sent = std::mem::replace(&mut self.gossip.releases_sent, fitting);

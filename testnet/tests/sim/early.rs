@@ -287,3 +287,14 @@ fn an_observer_that_has_the_last_block_from_its_seal_alone_comes_to_rest() {
     assert_eq!((script.outcomes(4, &payment), script.round(4)), (vec![Ordered(0)], 0));
     assert_eq!(script.node(4).working_for(), None);
 }
+
+#[test]
+fn an_observer_passes_on_a_payment_from_a_block_that_no_validator_has() {
+    let mut script = Script::of(4, vec![program(Voting::AllToAll); 5], &[0]);
+    script.settle();
+    let payment = script.honest_payment(0);
+    script.say(0, &[4], &Message::Block(script.mint(0, std::slice::from_ref(&payment), 0)));
+    assert_eq!(script.round(4), 1);
+    script.run_for(40);
+    assert_eq!((script.outcomes(4, &payment), script.node(4).working_for()), (vec![Ordered(0)], None));
+}

@@ -31,10 +31,11 @@ pub(super) fn memory(consensus: &Consensus, transcript: &Transcript, newest: Rou
     let validators = consensus.identity().verifier.chain().committee().size();
     let ordered = transcript.block(&top.ids()[0]).map_or(0, |block| block.round().0);
     let rounds = newest.0.saturating_sub(ordered) as usize + 1;
+    // All its observers share one source.
+    let sources = validators - 1 + consensus.identity().observers.min(1);
     let is_bounded = held.blocks.max(held.layers) <= 2 * validators * rounds
         && held.seals <= rounds + top.frozen().forks().count()
-        && held.early
-            <= EARLY_PAYMENTS_PER_PEER_MAX * (validators - 1).max(consensus.identity().seat.index());
+        && held.early <= EARLY_PAYMENTS_PER_PEER_MAX * sources;
     Property::BoundedMemory.require(is_bounded, || {
         format!("validator {} holds {held:?} for {rounds} open rounds", consensus.identity().seat)
     })
