@@ -1,14 +1,12 @@
 //! What a node says of its links: why a peer is missing or passed over, and that two nodes run with one key.
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use permit_api::{Client, Health, PassReason, Status};
-use permit_ledger::Seat;
+use permit_ledger::{Coin, Seat};
 use permit_testnet::PortBlock;
 use permit_testnet::byzantine::Conduct;
 
-use crate::support::load::Load;
 use crate::support::node::{Observer, Process, configure, copy, until_status};
 use crate::support::{Net, Run, assert_has, http, permit, until};
 
@@ -120,12 +118,17 @@ async fn each_missing_peer_has_its_cause_in_the_log_and_the_status() {
 
 #[tokio::test]
 async fn a_leader_that_stalls_is_passed_over_and_the_operator_sees_why() {
-    let mut net = Net::start_with(4, |_, launch| {
+    let mut net = Net::start_with(4, |setup, launch| {
+        // The stall is 7Δ, and must be three times a usual turn even on a busy machine.
+        setup.plan.params.delta_ms = 300;
         (launch.byzantine, launch.conduct) = (vec![Seat(3)], Conduct::Staller);
     })
     .await;
     let (node, home) = (net.node(0), net.testnet.home_path(Seat(0)));
-    let load = Load::start(net.testnet.genesis(), vec![vec![node.clone()]; 4], Duration::from_secs(5));
+    // A chain goes one payment a block, so the network never rests. A turn that begins at rest is not timed.
+    let pass_on = |coin: Coin| net.spend(coin, coin.owner);
+    let chain = std::iter::successors(Some(pass_on(net.coin(0))), |last| last.coins().next().map(pass_on));
+    assert_eq!(node.submit_batch(&chain.take(1000).collect::<Vec<_>>()).await.unwrap().accepted, 1000);
     let sits_out = |status: &Status| status.validators[3].slowness.is_some();
     let slow = until_status(&node, "west to be found slow", sits_out).await.validators.swap_remove(3);
     assert_eq!(slow.passed_over, Some(PassReason::Slow));
@@ -138,7 +141,6 @@ async fn a_leader_that_stalls_is_passed_over_and_the_operator_sees_why() {
     let is_printed = async || printed_status(&home).contains("passed over as slow until round").then_some(());
     until("`node status` to say so", is_printed).await;
 
-    load.finish().await;
     net.running.kill(Seat(3)).await.unwrap();
     let is_gone = |status: &Status| status.validators[3].passed_over == Some(PassReason::Unreachable);
     until_status(&node, "west to be missed", is_gone).await;
