@@ -119,7 +119,7 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
         Command::Latency { network, rate, warm_up } => {
             let (settings, warm_up) = (network.settings()?, Duration::from_secs(warm_up.into()));
             let report = stop::unless_signalled(bench::latency(&settings, Stream { rate, warm_up })).await?;
-            output.result(&latency_json(&report, settings.link_delay), describe_latency(&report, rate))?;
+            output.result(&latency_json(&report), describe_latency(&report, rate))?;
         }
         Command::Throughput { network, rate, overload } => {
             let found = if overload { Offer::Overload } else { Offer::Sustainable };
@@ -153,14 +153,13 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
 }
 
 /// The report, and the first release's names for its figures at rest.
-fn latency_json(report: &LatencyReport, link_delay: Duration) -> Value {
-    let (mut object, delay_ms) = (json!(report), link_delay.as_secs_f64() * 1000.0);
+fn latency_json(report: &LatencyReport) -> Value {
+    let mut object = json!(report);
     let at_rest = [("seal", report.leader_to_seal.as_ref()), ("client", report.at_rest.as_ref())];
     for (name, times) in at_rest {
         object[format!("{name}_p50_ms")] = json!(times.map(|times| times.p50_ms));
         object[format!("{name}_p99_ms")] = json!(times.map(|times| times.p99_ms));
-        let delays = times.filter(|_| delay_ms > 0.0).map(|times| times.p50_ms / delay_ms);
-        object[format!("{name}_delays")] = json!(delays.map(|delays| (delays * 100.0).round() / 100.0));
+        object[format!("{name}_delays")] = json!(times.and_then(|times| times.p50_delays));
     }
     object["payments"] =
         json!(at_rest.iter().flat_map(|(_, times)| *times).map(|times| times.payments).sum::<usize>());

@@ -48,6 +48,7 @@ pub struct Times {
     pub p99_ms: f64,
     /// In link delays, if there is one.
     pub mean_delays: Option<f64>,
+    pub p50_delays: Option<f64>,
     pub p90_delays: Option<f64>,
 }
 
@@ -67,14 +68,16 @@ impl Times {
     fn of(mut samples: Samples, link_delay: Duration) -> Option<Self> {
         let in_delays =
             |ms: f64| (!link_delay.is_zero()).then(|| rounded(ms / 1000.0 / link_delay.as_secs_f64()));
-        let (mean_ms, p90_ms) = (samples.mean_ms()?, samples.percentile_ms(90)?);
+        let (mean_ms, p50_ms, p90_ms) =
+            (samples.mean_ms()?, samples.percentile_ms(50)?, samples.percentile_ms(90)?);
         Some(Self {
             payments: samples.len(),
             mean_ms,
-            p50_ms: samples.percentile_ms(50)?,
+            p50_ms,
             p90_ms,
             p99_ms: samples.percentile_ms(99)?,
             mean_delays: in_delays(mean_ms),
+            p50_delays: in_delays(p50_ms),
             p90_delays: in_delays(p90_ms),
         })
     }
