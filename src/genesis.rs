@@ -85,6 +85,7 @@ pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
             let toml = Plan {
                 name,
                 params: Params { delta_ms, min_fee, max_block_bytes, _more: () },
+                rules: permit_ledger::Rules::NEWEST,
                 ..Plan::default()
             }
             .to_toml();

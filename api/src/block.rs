@@ -1,10 +1,13 @@
 //! Blocks, layers, and what forks leave behind.
 
 use permit_ledger::{
-    Address, Amount, BlockId, Chain, ChainId, Equivocation, Header, Height, OutPoint, Round, Seal, Seat, Txid,
+    Address, Amount, BlockId, Certificate, Chain, ChainId, Epoch, Equivocation, Handover, Header, Height,
+    OutPoint, Round, Seal, Seat, Txid,
 };
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+
+use crate::ThawInfo;
 
 /// A valid block.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -13,7 +16,7 @@ pub struct BlockInfo {
     pub id: BlockId,
     /// Its round, height, parents and time.
     pub header: Header,
-    /// Who made it.
+    /// Who made it, as a seat in the committee of its round's epoch.
     pub leader: Seat,
     /// How many payments it holds.
     pub payments: usize,
@@ -22,6 +25,12 @@ pub struct BlockInfo {
     pub txids: Option<Vec<Txid>>,
     /// The blocks whose frozen payments it releases.
     pub releases: Vec<BlockId>,
+    /// The heights of the layers that it thaws.
+    #[serde(default)]
+    pub thaws: Vec<Height>,
+    /// The epoch that its amendment would open, if it has one.
+    #[serde(default)]
+    pub amends: Option<Epoch>,
     /// Its seal, if the node has one.
     pub seal: Option<Seal>,
     /// Whether its layer is ordered.
@@ -56,10 +65,13 @@ pub struct LayerInfo {
     pub log_length: u64,
     /// The payments that it froze.
     pub frozen: Vec<Txid>,
-    /// The frozen payments that its releases executed.
+    /// The frozen payments that its releases and thaws executed.
     pub released: Vec<Txid>,
-    /// The frozen payments that its releases dropped.
+    /// The frozen payments that its releases and thaws dropped.
     pub dropped: Vec<Txid>,
+    /// If it is the last layer of its epoch: the id by which the next epoch's first blocks name it.
+    #[serde(default)]
+    pub anchor: Option<BlockId>,
     #[doc(hidden)]
     #[serde(skip)]
     pub _more: (),
@@ -92,6 +104,9 @@ pub struct FrozenOutput {
     pub rivals: Vec<Rival>,
     /// The layer that froze it.
     pub height: Height,
+    /// What a thaw would do. Only `/v1/frozen` gives it, and not that of the first release.
+    #[serde(default)]
+    pub thaw: Option<ThawInfo>,
     #[doc(hidden)]
     #[serde(skip)]
     pub _more: (),
@@ -100,7 +115,7 @@ pub struct FrozenOutput {
 /// A leader that signed two blocks in one round. Saved as a file, it is what `permit verify` checks.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct EquivocationInfo {
-    /// 1.
+    /// 1 in epoch 0, and 2 after that.
     pub format: u8,
     /// `equivocation`.
     pub kind: String,
@@ -112,25 +127,30 @@ pub struct EquivocationInfo {
     pub round: Round,
     /// The two signed headers.
     pub proof: Equivocation,
+    /// Those from the genesis to the round's epoch.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub handovers: Vec<Handover>,
     #[doc(hidden)]
     #[serde(skip)]
     pub _more: (),
 }
 
 impl EquivocationInfo {
-    /// The `format` that this version writes and reads.
+    /// The `format` of epoch 0.
     pub const FORMAT: u8 = 1;
     /// Its `kind`.
     pub const KIND: &str = "equivocation";
 
     /// Describes a proof, unchecked.
     pub fn new(chain: &Chain, proof: Equivocation) -> Self {
-        let (format, kind, round) = (Self::FORMAT, Self::KIND.to_owned(), proof.first.header.round);
+        let round = proof.first.header.round;
+        let needed = chain.handovers_after(Epoch(0)).take_while(|handover| handover.epoch() <= round.epoch());
         Self {
-            format,
-            kind,
+            format: Certificate::format_in(round.epoch()),
+            kind: Self::KIND.to_owned(),
+            handovers: needed.cloned().collect(),
             chain_id: *chain.id(),
-            seat: chain.committee().leader(round),
+            seat: chain.leader(round).unwrap_or(Seat(0)),
             round,
             proof,
             _more: (),

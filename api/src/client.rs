@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
 use permit_ledger::{
-    Address, BlockId, Coin, Height, OutPoint, Round, Seal, Transaction, Txid, encode, printable,
+    Address, BlockId, Coin, Epoch, Handover, Height, OutPoint, Round, Seal, SignedAmendment, Transaction,
+    Txid, Verifier, encode, printable,
 };
 use reqwest::{RequestBuilder, Response, Url};
 use serde::de::{DeserializeOwned, IgnoredAny};
@@ -17,8 +18,8 @@ use tokio::time::{Instant, timeout, timeout_at};
 use crate::limits::{ANSWER_BYTES_MAX, GENESIS_BYTES_MAX, KEEP_ALIVE_SECONDS, PAGE_ENTRIES_MAX};
 use crate::{
     Activity, ActivityQuery, ApiError, BatchAnswer, BlockInfo, EquivocationInfo, ErrorBody, Event,
-    FaucetInfo, FaucetPayment, FaucetRequest, FrozenOutput, LayerInfo, LogEntry, Page, PaymentInfo, Roots,
-    Status, Submitted, Subscription, code, tls,
+    FaucetInfo, FaucetPayment, FaucetRequest, FrozenOutput, LayerInfo, LogEntry, Page, PaymentInfo,
+    PendingAmendment, Roots, Status, Submitted, Subscription, ThawInfo, ThawRequest, code, tls,
 };
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -196,9 +197,39 @@ impl Client {
         self.answer(self.post("releases").json(seal)).await.map(|IgnoredAny| ())
     }
 
+    /// Asks the node to thaw the coins that froze at a height, as soon as it has the testimonies. Safe to repeat.
+    pub async fn thaw(&self, height: Height) -> Result<ThawInfo, ClientError> {
+        self.answer(self.post("thaws").json(&ThawRequest { height, _more: () })).await
+    }
+
+    /// Submits an amendment that a quorum has signed. Safe to repeat, until its epoch has begun.
+    pub async fn submit_amendment(&self, signed: &SignedAmendment) -> Result<PendingAmendment, ClientError> {
+        self.answer(self.post("amendments").json(signed)).await
+    }
+
+    /// The handovers, from the one that opens epoch `from` on. A node of the first release has none.
+    pub async fn handovers(&self, from: Epoch) -> Result<Page<Handover, Epoch>, ClientError> {
+        let page = found(self.page("handovers", Some(from)).await)?;
+        Ok(page.unwrap_or(Page { entries: Vec::new(), next: None, _more: () }))
+    }
+
+    /// The verifier that has followed every handover that the node knows and `verifier` lacks. A handover that does
+    /// not hold makes the answer [garbled](ClientError::Garbled).
+    pub async fn follow(&self, verifier: &Verifier) -> Result<Verifier, ClientError> {
+        let mut verifier = verifier.clone();
+        loop {
+            let known = verifier.chain().epoch();
+            let Page { entries, next, .. } = self.handovers(known.next()).await?;
+            verifier = verifier.follow_all(&entries).map_err(|error| self.garbled(error))?;
+            if next.is_none() || verifier.chain().epoch() == known {
+                return Ok(verifier);
+            }
+        }
+    }
+
     /// What became of a payment, if the node knows it.
     pub async fn payment(&self, txid: &Txid) -> Result<Option<PaymentInfo>, ClientError> {
-        found(self.answer(self.get(&format!("transactions/{txid}"))).await)
+        found(self.answer(self.get(&format!("transactions/{txid}?handovers=false"))).await)
     }
 
     /// The log from a number on.

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 pub mod code {
     /// 400: the request cannot be read.
     pub const BAD_REQUEST: &str = "bad_request";
-    /// 400: the payment or seal breaks a rule, whatever the ledger holds.
+    /// 400: the payment, seal or amendment breaks a rule, whatever the ledger holds.
     pub const INVALID: &str = "invalid";
     /// 401: the node wants a bearer token.
     pub const UNAUTHORIZED: &str = "unauthorized";
@@ -27,6 +27,10 @@ pub mod code {
     pub const INPUT_NOT_LIVE: &str = "input_not_live";
     /// 409: an input is frozen.
     pub const INPUT_FROZEN: &str = "input_frozen";
+    /// 409: another amendment is waiting for a block.
+    pub const RIVAL_AMENDMENT: &str = "rival_amendment";
+    /// 409: only a seal can end that freeze.
+    pub const CANNOT_THAW: &str = "cannot_thaw";
     /// 410: the node has pruned what was asked for. One that keeps all blocks has it.
     pub const PRUNED: &str = "pruned";
     /// 413: the request is past a limit.
@@ -68,7 +72,11 @@ impl ApiError {
             code::NOT_FOUND => 404,
             code::METHOD_NOT_ALLOWED => 405,
             code::TIMEOUT => 408,
-            code::DOUBLE_SPEND | code::INPUT_NOT_LIVE | code::INPUT_FROZEN => 409,
+            code::DOUBLE_SPEND
+            | code::INPUT_NOT_LIVE
+            | code::INPUT_FROZEN
+            | code::RIVAL_AMENDMENT
+            | code::CANNOT_THAW => 409,
             code::PRUNED => 410,
             code::TOO_LARGE => 413,
             code::BUSY => 429,

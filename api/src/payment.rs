@@ -23,7 +23,7 @@ pub enum PaymentStatus {
     Ordered,
     /// Its inputs are locked, because a rival landed on the other side of a fork.
     Frozen,
-    /// It was frozen, and a rival was released.
+    /// It was frozen, and a release or a thaw did not run it.
     Dropped,
     /// This node refused it or gave up on it. There is no proof of that, and it may still be ordered.
     Rejected,
@@ -75,7 +75,8 @@ pub struct PaymentInfo {
     pub reason: Option<ApiError>,
     /// The payment, while it is pending or included. After that it is in the certificate.
     pub transaction: Option<Transaction>,
-    /// The proof of a status of confirmed, ordered, frozen or dropped.
+    /// The proof of a status of confirmed, ordered, frozen or dropped. `GET /v1/transactions/{txid}` adds the
+    /// `handovers` to its epoch, unless it is told not to.
     pub certificate: Option<Certificate>,
     #[doc(hidden)]
     #[serde(skip)]

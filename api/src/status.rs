@@ -1,8 +1,10 @@
 //! How a node is doing.
 
-use permit_ledger::{ChainId, Height, PublicKey, Round, Seat, Supply};
+use permit_ledger::{Amount, ChainId, Epoch, Height, PublicKey, Round, Rules, Seat, Supply};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+
+use crate::PendingAmendment;
 
 /// Whether payments go through.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -64,16 +66,36 @@ pub struct Slowness {
     pub _more: (),
 }
 
+/// What a peer last said of itself. It is what tells whether an amendment would halt the chain.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct PeerProgress {
+    /// The newest rules that its program knows. Of the first release, which knows no amendments, it is null.
+    pub newest_rules: Option<Rules>,
+    /// How many ordered layers it had fewer than this node.
+    pub behind: u64,
+    /// Whether it could vote at once in a new committee. If its journal has a gap, it must rejoin first.
+    pub can_vote: bool,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub _more: (),
+}
+
 /// A validator, as the node sees it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct ValidatorStatus {
-    /// Its place in the genesis.
+    /// Its place in the present committee.
     pub seat: Seat,
     /// Its name there.
     pub name: String,
     /// Its public key. The first release does not give it.
     #[serde(default)]
     pub key: Option<PublicKey>,
+    /// Where its committee says to dial it.
+    #[serde(default)]
+    pub endpoint: Option<String>,
+    /// What it has said of itself, while there is a link.
+    #[serde(default)]
+    pub progress: Option<PeerProgress>,
     /// Whether the node has a link to it, or is it.
     pub connected: bool,
     /// The rounds that it led and that timed out, since the node started.
@@ -97,11 +119,17 @@ pub struct ValidatorStatus {
     pub _more: (),
 }
 
-/// An observer that the node lets in.
+/// A peer without a seat: an observer that the node lets in, or a former or future validator with a link to it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct ObserverStatus {
-    /// Its name in the node's settings.
+    /// Its name in the node's settings, or in its committee.
     pub name: String,
+    /// Its public key. The first release does not give it.
+    #[serde(default)]
+    pub key: Option<PublicKey>,
+    /// What it has said of itself, while there is a link.
+    #[serde(default)]
+    pub progress: Option<PeerProgress>,
     /// Whether the node has a link to it.
     pub connected: bool,
     /// Whether two nodes are running with its key.
@@ -131,8 +159,29 @@ pub struct Status {
     pub key: Option<PublicKey>,
     /// Whether the node signs. An observer does not, nor does a validator while it rejoins.
     pub voting: bool,
-    /// The round that the node is in.
+    /// The epoch that the node is in: 0, until the chain is amended.
+    #[serde(default)]
+    pub epoch: Epoch,
+    /// That epoch's version of the ledger's rules.
+    #[serde(default)]
+    pub rules: Rules,
+    /// Its bound on a message's delay. The first release does not give it, nor the next two.
+    #[serde(default)]
+    pub delta_ms: Option<u32>,
+    /// The least that a payment burns in it.
+    #[serde(default)]
+    pub min_fee: Option<Amount>,
+    /// Its cap on a block's body.
+    #[serde(default)]
+    pub max_block_bytes: Option<u32>,
+    /// The amendment that waits to end it, if one does.
+    #[serde(default)]
+    pub amendment: Option<PendingAmendment>,
+    /// The round that the node is in. Epoch `e` starts at round `e × 2^40`.
     pub round: Round,
+    /// The same, counted from the start of the epoch. The first release does not give it.
+    #[serde(default)]
+    pub round_in_epoch: Option<u64>,
     /// That round's leader.
     pub leader: Seat,
     /// The height of the node's position.
@@ -153,7 +202,7 @@ pub struct Status {
     pub health: Health,
     /// The same in words, with the cause if they don't.
     pub summary: String,
-    /// By seat.
+    /// The epoch's committee, by seat.
     pub validators: Vec<ValidatorStatus>,
     /// By name.
     pub observers: Vec<ObserverStatus>,

@@ -1,14 +1,13 @@
 //! What a genesis must be for a network to start on it.
 
 use multiaddr::{Multiaddr, Protocol};
-use permit_ledger::limits::{BLOCK_BYTES_MAX, BLOCK_BYTES_MIN, VALIDATORS_MAX};
-use permit_ledger::{Amount, ChainError, printable, signature};
+use permit_ledger::limits::{BLOCK_BYTES_MAX, BLOCK_BYTES_MIN, DELTA_MS_MAX, VALIDATORS_MAX};
+use permit_ledger::{Amount, ChainError, Rules, printable, signature};
 use unicode_normalization::char::is_public_assigned;
 
 use crate::plan::{Plan, normalized};
 
 const NAME_CHARS_MAX: usize = 64;
-const DELTA_MS_MAX: u32 = 60_000;
 
 /// A value in a plan.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -85,6 +84,9 @@ fn validators(plan: &Plan) -> Result<(), Problem> {
 
 /// Every check that can be made before the last validator is known. Gives the supply.
 pub(crate) fn partial(plan: &Plan) -> Result<Amount, Problem> {
+    if !(Rules::FIRST..=Rules::NEWEST).contains(&plan.rules) {
+        return Err(Problem { field: None, cause: format!("this version knows no rules {}", plan.rules) });
+    }
     name(&plan.name, Field::Name)?;
     let (delta_ms, block_bytes) = (plan.params.delta_ms, plan.params.max_block_bytes as usize);
     require((1..=DELTA_MS_MAX).contains(&delta_ms), Field::Delta, || {

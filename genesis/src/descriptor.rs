@@ -1,17 +1,15 @@
-//! What an operator hands to whoever assembles the genesis. It holds no secret, and its signature shows that
+//! What an operator hands to whoever assembles the genesis or an amendment. It holds no secret, and its signature shows that
 //! the operator has the key.
 
 use std::path::Path;
 
-use permit_ledger::{ChainId, PublicKey, SecretKey, Signature, encode};
+use permit_ledger::{Member, PublicKey, SecretKey, Signature};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use crate::{FileError, Plan, Validator, text};
 
 const FORMAT: u32 = 1;
-/// There is no chain yet, and no genesis has this hash.
-const NO_CHAIN: ChainId = ChainId::from_bytes([0; 32]);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -25,10 +23,6 @@ struct File {
 }
 
 impl Validator {
-    fn statement(&self) -> Vec<u8> {
-        encode(&("permit/1/descriptor", &self.name, self.key, &self.endpoint))
-    }
-
     /// Makes the checks that a genesis will make of it. Errors name `path`.
     pub fn check(&self, path: &Path) -> Result<(), FileError> {
         Plan { name: self.name.clone(), validators: vec![self.clone()], ..Plan::default() }
@@ -38,23 +32,25 @@ impl Validator {
 
     /// The text of its descriptor, signed with its secret key.
     pub fn to_descriptor(&self, key: &SecretKey) -> String {
-        format!(
-            "format = {FORMAT}\n{}signature = \"{}\"\n",
-            self.fields(),
-            key.sign_message(&NO_CHAIN, &self.statement())
-        )
+        let signature = Member::from(self.clone()).signed(key).signature.expect("it was just signed");
+        format!("format = {FORMAT}\n{}signature = \"{signature}\"\n", self.fields())
     }
 
     /// Reads a descriptor and checks its signature.
     pub fn read_descriptor(path: &Path) -> Result<Self, FileError> {
+        Ok(Self::from(&Self::read_signed(path)?))
+    }
+
+    /// The same, keeping the signature, which an amendment needs.
+    pub fn read_signed(path: &Path) -> Result<Member, FileError> {
         let File { name, key, endpoint, signature, .. } = text::parse_toml(&text::read(path)?, path, FORMAT)?;
-        let validator = Self { name, key, endpoint };
-        if !key.signed_message(&NO_CHAIN, &validator.statement(), &signature) {
+        let member = Member { name, key, endpoint, signature: Some(signature) };
+        if !member.is_signed() {
             return Err(FileError::new(
                 path,
                 "the signature does not match the name, key and endpoint; ask its operator for the file again",
             ));
         }
-        Ok(validator)
+        Ok(member)
     }
 }

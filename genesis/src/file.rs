@@ -4,13 +4,12 @@ use std::fmt;
 use std::ops::Range;
 use std::path::Path;
 
-use permit_ledger::{Address, Amount, Output};
+use permit_ledger::{Address, Amount, Output, Rules};
 use serde::Deserialize;
-use serde::de::{self, IgnoredAny};
+use serde::de;
 use toml::Spanned;
 
 use crate::check::{Field, Problem};
-use crate::plan::FORMAT;
 use crate::{FileError, Params, Plan, Validator, text};
 
 /// About how much text the TOML parser is given at a time.
@@ -19,8 +18,7 @@ const PIECE_BYTES: usize = 64 * 1024;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    #[serde(rename = "format")]
-    _format: IgnoredAny,
+    format: Rules,
     name: Spanned<String>,
     params: Option<ParamsTable>,
     #[serde(default)]
@@ -137,11 +135,12 @@ pub(crate) fn parse(text: &str, path: &Path) -> Result<(Plan, Offsets), FileErro
         return Err(FileError::on_line(
             path,
             line,
-            "this is not a genesis file, which starts with format = 1",
+            "this is not a genesis file, which starts with format = 1 or 2",
         ));
     }
-    let File { name, params, validators, accounts, .. } = text::parse_toml(first, path, FORMAT)?;
+    let File { format, name, params, validators, accounts } = text::parse_toml(first, path, Rules::NEWEST.0)?;
     let (mut plan, mut offsets, mut has_params) = (Plan::default(), Offsets(Vec::new()), params.is_some());
+    plan.rules = format;
     plan.name = offsets.record(Field::Name, 0, name).trim().to_owned();
     Tables { params, validators, accounts }.add_to(&mut plan, &mut offsets, 0, text, path)?;
 

@@ -3,11 +3,11 @@
 use std::path::Path;
 use std::time::Duration;
 
-use permit_ledger::{Amount, Chain, ChainError, Coin, Committee, Ledger, Output, Seat};
+use permit_ledger::{Amount, Chain, ChainError, Coin, Committee, Ledger, Output, Seat, Terms};
 
 use crate::check::{self, Field, Problem};
 use crate::limits::{GENESIS, SERVED_PIECE_BYTES_MAX};
-use crate::{FileError, Plan, Validator, file, text};
+use crate::{FileError, Params, Plan, Validator, file, text};
 
 /// A checked genesis.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -44,7 +44,7 @@ impl Genesis {
         &self.plan
     }
 
-    /// The rules that it fixes, and the chain id.
+    /// The chain id, and the terms of epoch 0.
     pub fn chain(&self) -> &Chain {
         &self.chain
     }
@@ -59,7 +59,7 @@ impl Genesis {
         Duration::from_millis(self.plan.params.delta_ms.into())
     }
 
-    /// The validators, by seat.
+    /// The validators of epoch 0, by seat.
     pub fn validators(&self) -> &[Validator] {
         &self.plan.validators
     }
@@ -67,6 +67,23 @@ impl Genesis {
     /// The name of the validator in a seat, or `?` if there is no such seat.
     pub fn validator_name(&self, seat: Seat) -> &str {
         self.validators().get(seat.index()).map_or("?", |validator| &validator.name)
+    }
+
+    /// The validators of any epoch of its chain, by seat.
+    pub fn validators_in(&self, terms: &Terms) -> Vec<Validator> {
+        let amended =
+            terms.handover().map(|handover| handover.amendment.validators.iter().map(Validator::from));
+        amended.map_or_else(|| self.validators().to_vec(), Iterator::collect)
+    }
+
+    /// The params of any epoch of its chain.
+    pub fn params_in(&self, terms: &Terms) -> Params {
+        terms.handover().map(|handover| &handover.amendment).map_or(self.plan.params, |amendment| Params {
+            delta_ms: amendment.delta_ms,
+            min_fee: amendment.min_fee,
+            max_block_bytes: amendment.max_block_bytes,
+            _more: (),
+        })
     }
 
     /// The first coins' owners and amounts.
@@ -87,7 +104,7 @@ impl Genesis {
     /// The ledger at height 0.
     #[doc(hidden)]
     pub fn ledger(&self) -> Ledger {
-        Ledger::genesis(self.chain.id(), self.accounts()).expect("the supply was checked")
+        Ledger::genesis(self.chain.id(), self.plan.rules, self.accounts()).expect("the supply was checked")
     }
 }
 
@@ -108,8 +125,13 @@ fn complete(plan: Plan) -> Result<Genesis, Problem> {
     let problem = |field| move |error: ChainError| Problem { field, cause: error.to_string() };
     let committee = Committee::new(plan.validators.iter().map(|validator| validator.key).collect())
         .map_err(problem(None))?;
-    let chain =
-        Chain::new(plan.chain_id(), committee, plan.params.min_fee, plan.params.max_block_bytes as usize)
-            .map_err(problem(Some(Field::BlockBytes)))?;
+    let chain = Chain::with_rules(
+        plan.chain_id(),
+        committee,
+        plan.params.min_fee,
+        plan.params.max_block_bytes as usize,
+        plan.rules,
+    )
+    .map_err(problem(Some(Field::BlockBytes)))?;
     Ok(Genesis { plan, chain, supply })
 }

@@ -2,13 +2,10 @@
 
 use std::fmt::Write;
 
-use permit_ledger::{Amount, ChainId, Output, PublicKey, Tag};
+use permit_ledger::{Amount, ChainId, Member, Output, PublicKey, Rules, Tag};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::text::quoted;
-
-/// The format of the file that this version writes and reads.
-pub(crate) const FORMAT: u32 = 1;
 
 /// The settings that all validators must share.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,7 +14,7 @@ pub struct Params {
     pub delta_ms: u32,
     /// The least that a payment burns.
     pub min_fee: Amount,
-    /// The cap on a block's payments and releases.
+    /// The cap on a block's payments, releases and thaws.
     pub max_block_bytes: u32,
     #[doc(hidden)]
     pub _more: (),
@@ -54,6 +51,8 @@ pub struct Plan {
     pub validators: Vec<Validator>,
     /// One coin each. An address may stand more than once.
     pub accounts: Vec<Output>,
+    /// The rules that the chain starts under, which are the `format` of its file. By default they are the first.
+    pub rules: Rules,
     #[doc(hidden)]
     pub _more: (),
 }
@@ -76,6 +75,19 @@ impl Validator {
 
     pub(crate) fn to_toml(&self) -> String {
         format!("\n[[validators]]\n{}", self.fields())
+    }
+}
+
+impl From<&Member> for Validator {
+    fn from(member: &Member) -> Self {
+        Self::new(&member.name, member.key, member.endpoint.clone())
+    }
+}
+
+/// Without the signature that a newcomer needs.
+impl From<Validator> for Member {
+    fn from(Validator { name, key, endpoint }: Validator) -> Self {
+        Self { name, key, endpoint, signature: None }
     }
 }
 
@@ -105,7 +117,8 @@ impl Plan {
     fn head_toml(&self) -> String {
         let Params { delta_ms, min_fee, max_block_bytes, _more } = self.params;
         let mut text = format!(
-            "format = {FORMAT}\nname = {}\n\n[params]\ndelta_ms = {delta_ms}\nmin_fee = \"{min_fee}\"\nmax_block_bytes = {max_block_bytes}\n",
+            "format = {}\nname = {}\n\n[params]\ndelta_ms = {delta_ms}\nmin_fee = \"{min_fee}\"\nmax_block_bytes = {max_block_bytes}\n",
+            self.rules,
             quoted(&self.name)
         );
         text.extend(self.validators.iter().map(Validator::to_toml));
@@ -117,8 +130,15 @@ impl Plan {
         let Params { delta_ms, min_fee, max_block_bytes, _more } = self.params;
         let validators: Vec<_> =
             self.validators.iter().map(|validator| (normalized(&validator.name), validator.key)).collect();
-        let content =
-            (FORMAT, normalized(&self.name), delta_ms, min_fee, max_block_bytes, validators, &self.accounts);
+        let content = (
+            self.rules,
+            normalized(&self.name),
+            delta_ms,
+            min_fee,
+            max_block_bytes,
+            validators,
+            &self.accounts,
+        );
         ChainId::from_bytes(*Tag::CHAIN.hash(&content).as_bytes())
     }
 }

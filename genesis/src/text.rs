@@ -86,9 +86,9 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
     if odd.is_empty() { Ok(text) } else { Err(text) }
 }
 
-/// Parses TOML that starts with `format = known`. A file of another format is refused by that name, and not
-/// by the first field that this version lacks.
-pub fn parse_toml<T: DeserializeOwned>(text: &str, path: &Path, known: u32) -> Result<T, FileError> {
+/// Parses TOML that starts with a `format` from 1 to `newest`. A file of another format is refused by that name, and
+/// not by the first field that this version lacks.
+pub fn parse_toml<T: DeserializeOwned>(text: &str, path: &Path, newest: u32) -> Result<T, FileError> {
     #[derive(Deserialize)]
     struct Format {
         format: toml::Spanned<u32>,
@@ -103,9 +103,9 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str, path: &Path, known: u32) -> R
         .map(|(k, v)| (k.clone(), v.clone()))
         .collect();
     let Format { format } = Format::deserialize(toml::Deserializer::from(head)).map_err(locate)?;
-    if *format.get_ref() != known {
-        let cause =
-            format!("the file has format {}, and this version reads format {known}", format.get_ref());
+    if !(1..=newest).contains(format.get_ref()) {
+        let known = if newest == 1 { "format 1".to_owned() } else { format!("formats 1 to {newest}") };
+        let cause = format!("the file has format {}, and this version reads {known}", format.get_ref());
         return Err(FileError::at_byte(path, text, format.span().start, cause));
     }
     T::deserialize(toml::Deserializer::from(document)).map_err(locate)

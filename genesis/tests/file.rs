@@ -76,7 +76,7 @@ fn each_error_names_the_file_the_line_and_the_cause() {
     ];
     let more = [
         (22, "amount = \"184467440737\"", "the supply overflows"),
-        (1, "format = 2", "has format 2"),
+        (1, "format = 3", "has format 3"),
         (2, "name = \"\"", "a name has 1 to 64 characters"),
         (2, "name = \"a\\u001b[2J\"", "control character"),
         (3, "name = \"again\"", "duplicate key"),

@@ -27,6 +27,7 @@ fn plan() -> Plan {
     let account =
         |(seed, amount): (u8, &str)| Output { owner: key(seed).address(), amount: amount.parse().unwrap() };
     Plan {
+        rules: permit_ledger::Rules::FIRST,
         name: "Z\u{fc}rich \"golden\"".to_owned(),
         params: Params {
             delta_ms: 250,
@@ -86,7 +87,7 @@ fn a_newer_genesis_or_descriptor_is_refused_by_name_and_left_untouched() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("newer.toml");
     for text in [plan().to_toml(), north().to_descriptor(&key(1))] {
-        let newer = text.replace("format = 1", "format = 2\nepochs = true");
+        let newer = text.replace("format = 1", "format = 3\nepochs = true");
         fs::write(&path, &newer).unwrap();
         let errors = [
             Genesis::read(&path).unwrap_err(),
@@ -95,7 +96,7 @@ fn a_newer_genesis_or_descriptor_is_refused_by_name_and_left_untouched() {
         ];
         for error in errors.map(|error| error.to_string()) {
             assert!(
-                error.ends_with("line 1: the file has format 2, and this version reads format 1"),
+                error.ends_with("line 1: the file has format 3, and this version reads format 1"),
                 "{error}"
             );
         }

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::{
-    BlockId, ChainId, Hash, Height, MerkleTree, Position, Proof, Round, Seal, SecretKey, Signature, Tag,
-    Transaction,
+    BlockId, Body, ChainId, EpochId, Hash, Height, MerkleTree, Position, Proof, Round, SecretKey, Signature,
+    Tag,
 };
 
 /// What a block's id is the hash of.
@@ -22,7 +22,7 @@ pub struct Header {
     pub height: Height,
     /// Its parents.
     pub position: Position,
-    /// The Merkle root over its payments, signatures too, and then its releases.
+    /// The Merkle root over its payments, signatures too, and then its other entries.
     pub body_root: Hash,
     /// The Merkle root over the outcomes of its parents' layer.
     pub outcome_root: Hash,
@@ -36,13 +36,18 @@ impl Header {
         BlockId::from_bytes(*Tag::HEADER.hash(self).as_bytes())
     }
 
-    /// Signs with the leader's key.
+    /// Signs a header of epoch 0 with the leader's key.
     pub fn sign(self, chain: &ChainId, key: &SecretKey) -> SignedHeader {
-        SignedHeader { signature: key.sign(self.digest(chain)), header: self }
+        self.sign_in(&chain.first_epoch(), key)
     }
 
-    pub(crate) fn digest(&self, chain: &ChainId) -> Hash {
-        chain.digest(Tag::SIGN_BLOCK, &self.id())
+    /// The same in any epoch.
+    pub fn sign_in(self, epoch: &EpochId, key: &SecretKey) -> SignedHeader {
+        SignedHeader { signature: key.sign(self.digest(epoch)), header: self }
+    }
+
+    pub(crate) fn digest(&self, epoch: &EpochId) -> Hash {
+        epoch.digest(Tag::SIGN_BLOCK, &self.id())
     }
 }
 
@@ -72,33 +77,6 @@ impl ProvenHeader {
     }
 }
 
-/// What a block adds to the ledger.
-#[derive(Debug, Clone, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
-pub struct Body {
-    /// In the order in which the leader got them.
-    pub payments: Vec<Transaction>,
-    /// Seals of blocks that have frozen payments.
-    pub releases: Vec<Seal>,
-}
-
-impl Body {
-    /// Whether it has neither a payment nor a release.
-    pub fn is_empty(&self) -> bool {
-        self.payments.is_empty() && self.releases.is_empty()
-    }
-
-    /// The size that the genesis caps.
-    pub fn bytes(&self) -> usize {
-        self.payments.iter().map(Transaction::bytes).chain(self.releases.iter().map(Seal::bytes)).sum()
-    }
-
-    /// The tree under a header's `body_root`. A payment's leaf has the payment's index.
-    pub fn tree(&self) -> MerkleTree {
-        let releases = self.releases.iter().map(|seal| Tag::RELEASE_LEAF.hash(seal));
-        MerkleTree::new(self.payments.iter().map(Transaction::leaf).chain(releases).collect())
-    }
-}
-
 /// A block. It cannot change, and a clone shares its memory.
 #[derive(Clone)]
 pub struct Block(Arc<Parts>);
@@ -122,7 +100,7 @@ impl Block {
 
     /// Makes and signs the block of the proof's round on the proof's position, whose layer is `parents`.
     pub fn build(
-        chain: &ChainId,
+        epoch: &EpochId,
         key: &SecretKey,
         proof: Proof,
         parents: &crate::Layer,
@@ -141,7 +119,7 @@ impl Block {
         let id = header.id();
         Self(Arc::new(Parts {
             id,
-            proven: ProvenHeader { signed: header.sign(chain, key), proof },
+            proven: ProvenHeader { signed: header.sign_in(epoch, key), proof },
             body,
             tree,
         }))
@@ -169,7 +147,7 @@ impl Block {
         &self.0.proven
     }
 
-    /// Its payments and releases.
+    /// Its entries.
     pub fn body(&self) -> &Body {
         &self.0.body
     }
@@ -196,7 +174,7 @@ impl Block {
 
     /// About its size on the wire.
     pub fn bytes(&self) -> usize {
-        crate::encoded_bytes(self.proven()) + self.body().bytes()
+        crate::encoded_bytes(&(self.proven(), &self.body().amendment)) - 1 + self.body().bytes()
     }
 }
 

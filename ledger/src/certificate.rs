@@ -1,19 +1,21 @@
-//! Proof of what became of a payment, checked offline against the genesis alone.
+//! Proof of what became of a payment, checked offline against the genesis and the handovers since.
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::{
-    Block, BlockId, ChainId, Entry, Header, Height, Invalid, MerklePath, Outcome, Seal, Transaction, Txid,
-    Verifier, outcome,
+    Block, BlockId, ChainId, Entry, Epoch, HandoverError, Header, Height, Invalid, MerklePath, Outcome, Seal,
+    Transaction, Txid, Verifier, outcome,
 };
 
 /// A payment, a path from it to a header, the headers from there up to a sealed one, and that seal.
+///
+/// After epoch 0 its checker must know the handovers. A [`Receipt`](crate::Receipt) carries them.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Certificate {
-    /// [`Certificate::FORMAT`].
+    /// [`Certificate::FORMAT`] in epoch 0, and [`Certificate::LATER_FORMAT`] after that.
     pub format: u8,
     /// The chain that it speaks of.
     pub chain_id: ChainId,
@@ -43,7 +45,7 @@ pub enum Claim {
     Ordered(u64),
     /// It shares an input with a rival across a fork. Its inputs are locked, and it has paid nobody.
     Frozen,
-    /// It was frozen, and a rival was released. It can run again until one of its inputs is spent.
+    /// It was frozen, and a release or a thaw did not run it. It can run again until one of its inputs is spent.
     Dropped,
 }
 
@@ -92,7 +94,7 @@ pub struct Verdict {
 #[non_exhaustive]
 #[allow(missing_docs, reason = "the messages say it")]
 pub enum CertificateError {
-    #[error("it has format {0}, and this version reads format {known}", known = Certificate::FORMAT)]
+    #[error("it has format {0}, and this version reads format {first} in epoch 0 and {later} after that", first = Certificate::FORMAT, later = Certificate::LATER_FORMAT)]
     Format(u8),
     #[error("it is for chain {found}, not {expected}")]
     Chain { found: ChainId, expected: ChainId },
@@ -104,11 +106,29 @@ pub enum CertificateError {
     Headers,
     #[error("its seal is not valid: {0}")]
     Seal(Invalid),
+    #[error("it is of epoch {found}, and the handovers at hand only lead to epoch {known}")]
+    UnknownEpoch { found: Epoch, known: Epoch },
+    #[error("it is signed in epoch {epoch}, and height {height} is not in that epoch")]
+    OutsideEpoch { epoch: Epoch, height: Height },
+    #[error(transparent)]
+    Handover(#[from] HandoverError),
 }
 
 impl Certificate {
-    /// The format that this version writes and reads.
+    /// The format of epoch 0.
     pub const FORMAT: u8 = 1;
+    /// The format of later epochs. It has the same fields, and the first release refuses it.
+    pub const LATER_FORMAT: u8 = 2;
+
+    /// The format of what is signed in an epoch.
+    pub const fn format_in(epoch: Epoch) -> u8 {
+        if epoch.0 == 0 { Self::FORMAT } else { Self::LATER_FORMAT }
+    }
+
+    /// The epoch whose committee signed it.
+    pub fn epoch(&self) -> Epoch {
+        self.seal.round.epoch()
+    }
 
     /// For the payment at `index` in a sealed block, if there is one.
     #[doc(hidden)]
@@ -139,7 +159,7 @@ impl Certificate {
         seal: Seal,
     ) -> Self {
         Self {
-            format: Self::FORMAT,
+            format: Self::format_in(seal.round.epoch()),
             chain_id: *chain,
             txid: transaction.id(),
             claim,
@@ -153,8 +173,9 @@ impl Certificate {
     /// Checks all of it. The payment's own signatures are covered by the path, and the seal's signers have
     /// checked them.
     pub fn verify(&self, verifier: &Verifier) -> Result<Verdict, CertificateError> {
-        let expected = *verifier.chain().id();
-        if self.format != Self::FORMAT {
+        let (chain, epoch) = (verifier.chain(), self.epoch());
+        let expected = *chain.id();
+        if self.format != Self::format_in(epoch) {
             return Err(CertificateError::Format(self.format));
         }
         if self.chain_id != expected {
@@ -163,7 +184,7 @@ impl Certificate {
         if self.txid != self.transaction.id() {
             return Err(CertificateError::Txid);
         }
-        let (first, last) = self.headers.first().zip(self.headers.last()).ok_or(CertificateError::Headers)?;
+        let first = self.headers.first().ok_or(CertificateError::Headers)?;
         let (leaf, root, height) = match self.claim.outcome() {
             // An ancestor of a sealed block is ordered, but its payments may be frozen.
             None if self.headers.len() > 1 => return Err(CertificateError::Headers),
@@ -175,9 +196,15 @@ impl Certificate {
         if self.path.root(leaf) != root {
             return Err(CertificateError::Path);
         }
-        let linked = self.headers.windows(2).all(|pair| pair[1].position.blocks().contains(&pair[0].id()));
-        if !linked || last.id() != self.seal.block {
+        if !self.seal.ends(&self.headers) {
             return Err(CertificateError::Headers);
+        }
+        if epoch > chain.epoch() {
+            return Err(CertificateError::UnknownEpoch { found: epoch, known: chain.epoch() });
+        }
+        // A retired committee's keys must not be able to speak for what came after it.
+        if chain.terms_at(height).epoch() != epoch && chain.terms_at(first.height).epoch() != epoch {
+            return Err(CertificateError::OutsideEpoch { epoch, height });
         }
         verifier.verify(self.seal.clone()).map_err(CertificateError::Seal)?;
         Ok(Verdict { txid: self.txid, claim: self.claim, height, sealed: self.seal.block })

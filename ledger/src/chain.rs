@@ -1,45 +1,9 @@
-//! What the genesis fixes for good: the committee and the limits.
+//! A chain as far as its handovers are known: the terms of each epoch so far.
 
-use std::collections::BTreeSet;
-use std::fmt;
+use std::sync::Arc;
 
-use borsh::{BorshDeserialize, BorshSerialize};
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
-
-use crate::limits::{BLOCK_BYTES_MAX, BLOCK_BYTES_MIN, TRANSACTION_BYTES_MAX, VALIDATORS_MAX};
-use crate::{Amount, BlockId, ChainId, PublicKey, Round, Seal, signature};
-
-/// A validator's place in the genesis, from 0.
-#[derive(
-    Debug,
-    Clone,
-    Copy,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    BorshSerialize,
-    BorshDeserialize,
-    Serialize,
-    Deserialize,
-    ToSchema,
-)]
-pub struct Seat(pub u8);
-
-impl Seat {
-    /// The seat as an index into a list of the validators.
-    pub const fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-impl fmt::Display for Seat {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
+use crate::limits::{BLOCK_BYTES_MAX, VALIDATORS_MAX};
+use crate::{Amount, BlockId, ChainId, Committee, Epoch, Handover, Height, Round, Rules, Seat, Terms};
 
 /// Why a committee or a limit cannot make a chain.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -56,87 +20,42 @@ pub enum ChainError {
     BlockBytes { found: usize, least: usize },
 }
 
-/// The validators' keys, in leader order.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Committee(Vec<PublicKey>);
-
-impl Committee {
-    /// Checks that there are 1 to 100 keys, all usable and different.
-    pub fn new(keys: Vec<PublicKey>) -> Result<Self, ChainError> {
-        if !(1..=VALIDATORS_MAX).contains(&keys.len()) {
-            return Err(ChainError::CommitteeSize(keys.len()));
-        }
-        let mut seen = BTreeSet::new();
-        for (seat, key) in (0..).map(Seat).zip(&keys) {
-            if !signature::is_usable(key) {
-                return Err(ChainError::UnusableKey(seat));
-            }
-            if !seen.insert(key) {
-                return Err(ChainError::SameKey(seat));
-            }
-        }
-        Ok(Self(keys))
-    }
-
-    /// `n`.
-    pub fn size(&self) -> usize {
-        self.0.len()
-    }
-
-    /// `f`: how many may be Byzantine.
-    pub fn faulty(&self) -> usize {
-        (self.size() - 1) / 3
-    }
-
-    /// `n - f`. Two quorums share a correct validator, which two sets of `2f + 1` need not when `n` is 5 or 6.
-    pub fn quorum(&self) -> usize {
-        self.size() - self.faulty()
-    }
-
-    /// Validators lead in turn.
-    pub fn leader(&self, round: Round) -> Seat {
-        Seat((round.0 % self.size() as u64) as u8)
-    }
-
-    /// Every seat, in order.
-    pub fn seats(&self) -> impl Iterator<Item = Seat> + use<> {
-        (0..self.size() as u8).map(Seat)
-    }
-
-    /// The key in a seat, if the committee has that seat.
-    pub fn key(&self, seat: Seat) -> Option<&PublicKey> {
-        self.0.get(seat.index())
-    }
-
-    /// The seat of a key, if it has one.
-    pub fn seat_of(&self, key: &PublicKey) -> Option<Seat> {
-        self.seats().find(|seat| self.key(*seat) == Some(key))
-    }
-}
-
-/// All that is needed to check a block or a certificate.
+/// All that is needed to check a block or a certificate. A genesis gives its first epoch, and
+/// [`Verifier::follow`](crate::Verifier::follow) adds the others. Clones share their memory.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Chain {
     id: ChainId,
-    genesis_block: BlockId,
-    committee: Committee,
-    min_fee: Amount,
-    max_block_bytes: usize,
+    /// By epoch.
+    epochs: Arc<[Arc<Terms>]>,
 }
 
 impl Chain {
-    /// Checks that a block has room for a release signed by the whole committee.
+    /// A chain that starts under the first rules. Checks that a block has room for a release signed by the whole
+    /// committee.
     pub fn new(
         id: ChainId,
         committee: Committee,
         min_fee: Amount,
         max_block_bytes: usize,
     ) -> Result<Self, ChainError> {
-        let least = BLOCK_BYTES_MIN.max(Seal::bytes_with(committee.size()));
-        if !(least..=BLOCK_BYTES_MAX).contains(&max_block_bytes) {
-            return Err(ChainError::BlockBytes { found: max_block_bytes, least });
-        }
-        Ok(Self { id, genesis_block: id.genesis_block(), committee, min_fee, max_block_bytes })
+        Self::with_rules(id, committee, min_fee, max_block_bytes, Rules::FIRST)
+    }
+
+    /// The same under any rules. If they have thaws, a block must have room for one.
+    pub fn with_rules(
+        id: ChainId,
+        committee: Committee,
+        min_fee: Amount,
+        max_block_bytes: usize,
+        rules: Rules,
+    ) -> Result<Self, ChainError> {
+        rules.check_block_bytes(max_block_bytes, committee.size())?;
+        let first = Terms::first(&id, committee, min_fee, max_block_bytes, rules);
+        Ok(Self { id, epochs: Arc::new([Arc::new(first)]) })
+    }
+
+    pub(crate) fn extended(&self, next: Terms) -> Self {
+        Self { id: self.id, epochs: self.epochs.iter().cloned().chain([Arc::new(next)]).collect() }
     }
 
     /// The hash of the genesis.
@@ -146,26 +65,62 @@ impl Chain {
 
     /// The block at height 0.
     pub fn genesis_block(&self) -> BlockId {
-        self.genesis_block
+        self.epochs[0].anchor()
     }
 
-    /// The validators.
+    /// The newest epoch that it knows.
+    pub fn epoch(&self) -> Epoch {
+        self.terms().epoch()
+    }
+
+    /// The terms of that epoch.
+    pub fn terms(&self) -> &Terms {
+        &self.epochs[self.epochs.len() - 1]
+    }
+
+    /// The terms of an epoch, if it knows that one.
+    pub fn terms_of(&self, epoch: Epoch) -> Option<&Terms> {
+        self.epochs.get(usize::try_from(epoch.0).ok()?).map(|terms| &**terms)
+    }
+
+    /// The terms of every epoch, oldest first.
+    pub fn all_terms(&self) -> impl DoubleEndedIterator<Item = &Terms> {
+        self.epochs.iter().map(|terms| &**terms)
+    }
+
+    /// The terms under which the layer at a height was ordered, as far as it knows.
+    pub fn terms_at(&self, height: Height) -> &Terms {
+        &self.epochs[self.epochs.partition_point(|terms| terms.anchor_height() < height).saturating_sub(1)]
+    }
+
+    /// The handovers that someone lacks who knows the epochs up to `known`, oldest first.
+    pub fn handovers_after(&self, known: Epoch) -> impl Iterator<Item = &Handover> {
+        let later = self.epochs.get(usize::try_from(known.next().0).unwrap_or(usize::MAX)..);
+        later.unwrap_or_default().iter().filter_map(|terms| terms.handover())
+    }
+
+    /// The leader of a round of any epoch that it knows, as a seat in that epoch's committee.
+    pub fn leader(&self, round: Round) -> Option<Seat> {
+        Some(self.terms_of(round.epoch())?.committee().leader(round))
+    }
+
+    /// The validators of the newest epoch.
     pub fn committee(&self) -> &Committee {
-        &self.committee
+        self.terms().committee()
     }
 
-    /// The least that a payment burns.
+    /// The least that a payment burns in the newest epoch.
     pub fn min_fee(&self) -> Amount {
-        self.min_fee
+        self.terms().min_fee()
     }
 
-    /// The most that the payments and releases of one block may take together.
+    /// The most that the payments, releases and thaws of one block may take together in the newest epoch.
     pub fn max_block_bytes(&self) -> usize {
-        self.max_block_bytes
+        self.terms().max_block_bytes()
     }
 
-    /// The largest payment. It always fits a block.
+    /// The largest payment in the newest epoch. It always fits a block.
     pub fn max_transaction_bytes(&self) -> usize {
-        TRANSACTION_BYTES_MAX.min(self.max_block_bytes)
+        self.terms().max_transaction_bytes()
     }
 }

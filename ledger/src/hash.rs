@@ -9,8 +9,12 @@ bytes_type!(
     Hash, 32
 );
 bytes_type!(
-    /// The hash of a genesis. Every signature covers it.
+    /// The hash of a genesis. Every signature covers it, by itself or through an [`EpochId`].
     ChainId, 32
+);
+bytes_type!(
+    /// What validators' signatures cover: the chain id in epoch 0, and later a hash over that and every amendment since.
+    EpochId, 32
 );
 bytes_type!(
     /// The hash of a payment without its signatures.
@@ -36,8 +40,13 @@ impl Tag {
     pub(crate) const GENESIS_COINS: Self = Self::named("permit/1/genesis-coins");
     pub(crate) const TXID: Self = Self::named("permit/1/txid");
     pub(crate) const HEADER: Self = Self::named("permit/1/header");
+    pub(crate) const AMENDMENT: Self = Self::named("permit/1/amendment");
+    pub(crate) const EPOCH: Self = Self::named("permit/1/epoch");
     pub(crate) const PAYMENT_LEAF: Self = Self::named("permit/1/leaf/payment");
     pub(crate) const RELEASE_LEAF: Self = Self::named("permit/1/leaf/release");
+    pub(crate) const THAW_LEAF: Self = Self::named("permit/1/leaf/thaw");
+    pub(crate) const AMENDMENT_LEAF: Self = Self::named("permit/1/leaf/amendment");
+    pub(crate) const HANDOVER_LEAF: Self = Self::named("permit/1/leaf/handover");
     pub(crate) const OUTCOME_LEAF: Self = Self::named("permit/1/leaf/outcome");
     pub(crate) const MERKLE_NODE: Self = Self::named("permit/1/merkle/node");
     pub(crate) const MERKLE_EMPTY: Self = Self::named("permit/1/merkle/empty");
@@ -49,6 +58,8 @@ impl Tag {
     pub(crate) const SIGN_PERMIT: Self = Self::named("permit/1/sign/permit");
     pub(crate) const SIGN_PROPOSAL: Self = Self::named("permit/1/sign/proposal");
     pub(crate) const SIGN_TIMEOUT: Self = Self::named("permit/1/sign/timeout");
+    pub(crate) const SIGN_AMENDMENT: Self = Self::named("permit/1/sign/amendment");
+    pub(crate) const SIGN_TESTIMONY: Self = Self::named("permit/1/sign/testimony");
     pub(crate) const SIGN_MESSAGE: Self = Self::named("permit/1/sign/message");
     pub(crate) const REMEMBERED: Self = Self::named("permit/1/remembered");
     pub(crate) const BATCH: Self = Self::named("permit/1/batch");
@@ -84,11 +95,28 @@ impl ChainId {
 
     /// The id of the block at height 0, which has no header.
     pub fn genesis_block(&self) -> BlockId {
-        BlockId(Tag::GENESIS_BLOCK.hash(self).0)
+        self.first_epoch().anchor()
+    }
+
+    /// The id of epoch 0.
+    pub fn first_epoch(&self) -> EpochId {
+        EpochId(self.0)
     }
 
     /// The id that stands for a payment in the outpoints of the genesis coins.
     pub fn genesis_txid(&self) -> Txid {
         Txid(Tag::GENESIS_COINS.hash(self).0)
+    }
+}
+
+impl EpochId {
+    /// The 32 bytes that a validator signs to say `content` in this epoch.
+    pub(crate) fn digest(&self, tag: Tag, content: &impl BorshSerialize) -> Hash {
+        tag.hash(&(self, content))
+    }
+
+    /// The id of what the epoch's first blocks stand on.
+    pub fn anchor(&self) -> BlockId {
+        BlockId(Tag::GENESIS_BLOCK.hash(self).0)
     }
 }

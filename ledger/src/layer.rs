@@ -1,4 +1,4 @@
-//! Applying the blocks of a position as one step: releases first, then payments, with rivals frozen.
+//! Applying the blocks of a position as one step: releases first, then thaws, then payments, with rivals frozen.
 
 use std::sync::Arc;
 
@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::{
-    Amount, Block, BlockId, Coin, Entry, Fork, Frozen, Hash, Height, OutPoint, Outcome, Position, Round,
-    Transaction,
+    Amendment, Amount, Block, BlockId, Coin, Entry, Fork, Frozen, Hash, Height, OutPoint, Outcome, Position,
+    Round, Rules, Terms, Transaction,
 };
 
 /// Where the genesis supply is. The three always add up to it.
@@ -46,7 +46,7 @@ pub struct Totals {
     pub entry_count: u64,
     /// Where the money is.
     pub supply: Supply,
-    /// The highest layer, up to this one, that has a payment or release and that no seal in a block orders.
+    /// The highest layer, up to this one, that has an entry and that no seal in a block orders.
     /// While there is one, validators go on making blocks.
     pub unordered: Option<Height>,
 }
@@ -61,6 +61,8 @@ pub struct Layer {
     frozen: Arc<Frozen>,
     entries: Vec<Entry>,
     outcome_root: Hash,
+    rules: Rules,
+    is_closed: bool,
     /// The coins that it made live (`true`) or spent or locked (`false`).
     changes: HashMap<Coin, bool>,
 }
@@ -72,6 +74,11 @@ pub fn distinct_payments(blocks: &[Block]) -> impl Iterator<Item = &Transaction>
     payments.filter(move |payment| blocks.len() == 1 || seen.insert(payment.id()))
 }
 
+/// The amendment that counts among a layer's blocks: the first.
+pub fn closing_amendment(blocks: &[Block]) -> Option<&Amendment> {
+    blocks.iter().find_map(|block| block.body().amendment.as_ref()).map(|signed| &signed.amendment)
+}
+
 fn shift(amount: Amount, from: &mut Amount, to: &mut Amount) {
     const CONSERVED: &str = "valid blocks move only money that exists";
     *from = from.checked_sub(amount).expect(CONSERVED);
@@ -79,16 +86,17 @@ fn shift(amount: Amount, from: &mut Amount, to: &mut Amount) {
 }
 
 impl Layer {
-    /// A layer known only by its result: the genesis, or the top of a snapshot.
+    /// A layer known only by its result: the genesis, an anchor, or the top of a snapshot.
     pub(crate) fn settled(
         ids: Vec<BlockId>,
         round: Option<Round>,
         totals: Totals,
         frozen: Arc<Frozen>,
         outcome_root: Hash,
+        rules: Rules,
     ) -> Self {
         let (blocks, entries, changes) = Default::default();
-        Self { ids, round, blocks, totals, frozen, entries, outcome_root, changes }
+        Self { ids, round, blocks, totals, frozen, entries, outcome_root, rules, is_closed: false, changes }
     }
 
     /// The layer that `blocks`, given in any order, make on this one.
@@ -109,13 +117,40 @@ impl Layer {
             frozen: self.frozen.clone(),
             entries: Vec::with_capacity(payments),
             outcome_root: self.outcome_root,
+            rules: self.rules,
+            is_closed: self.is_closed || closing_amendment(&blocks).is_some(),
             changes: HashMap::with_capacity(3 * payments),
         };
         for release in blocks.iter().flat_map(|block| &block.body().releases) {
-            layer.release(release.block);
+            if let Some(height) = layer.frozen.fork_of(&release.block).map(|fork| fork.height) {
+                layer.unfreeze(height, Some(release.block));
+            }
+        }
+        for thaw in blocks.iter().flat_map(|block| &block.body().thaws) {
+            layer.unfreeze(thaw.height, thaw.block);
         }
         layer.execute_or_freeze(&blocks);
-        Self { outcome_root: Entry::tree(&layer.entries).root(), blocks, ..layer }
+        Self { outcome_root: Entry::tree(&layer.entries, closing_amendment(&blocks)).root(), blocks, ..layer }
+    }
+
+    /// The next epoch's anchor, which has the state of this closing layer.
+    ///
+    /// # Panics
+    ///
+    /// Unless this is the layer that the handover of `next` names.
+    pub fn anchor(&self, next: &Terms) -> Self {
+        let is_named = next.handover().is_some_and(|handover| handover.closing_blocks() == self.ids);
+        assert!(is_named, "an epoch opens on its closing layer");
+        let (round, totals) =
+            (next.epoch().first_round().previous(), Totals { unordered: None, ..self.totals });
+        Self::settled(
+            vec![next.anchor()],
+            Some(round),
+            totals,
+            self.frozen.clone(),
+            self.outcome_root,
+            next.rules(),
+        )
     }
 
     fn unordered_after(&self, children: &[Block]) -> Option<Height> {
@@ -139,14 +174,15 @@ impl Layer {
         self.totals.entry_count += 1;
     }
 
-    fn release(&mut self, sealed: BlockId) {
-        let Some(fork) = Arc::make_mut(&mut self.frozen).release(&sealed) else { return };
+    /// Executes the frozen payments of `winner`, and drops the others of its fork.
+    fn unfreeze(&mut self, height: Height, winner: Option<BlockId>) {
+        let Some(fork) = Arc::make_mut(&mut self.frozen).remove(height) else { return };
         for coin in fork.locked().into_values() {
             shift(coin.amount, &mut self.totals.supply.locked, &mut self.totals.supply.live);
             self.changes.insert(coin, true);
         }
         for payment in &fork.payments {
-            if payment.blocks.contains(&sealed) {
+            if winner.is_some_and(|block| payment.blocks.contains(&block)) {
                 self.execute(&payment.transaction);
             } else {
                 self.record(&payment.transaction, Outcome::Dropped);
@@ -166,7 +202,7 @@ impl Layer {
             }
         }
         if !frozen.is_empty() {
-            self.lock(Fork::new(self.height(), frozen, blocks));
+            self.lock(Fork::new(self.height(), self.rules, frozen, blocks));
         }
     }
 
@@ -183,12 +219,12 @@ impl Layer {
         &self.ids
     }
 
-    /// The round of its newest block. The genesis has none.
+    /// The round of its newest block. The genesis has none, and a later anchor has the one before its epoch.
     pub fn round(&self) -> Option<Round> {
         self.round
     }
 
-    /// Its blocks in the same order as the ids. The genesis and the top of a snapshot have none, and no entries.
+    /// Its blocks in the same order as the ids. An anchor and the top of a snapshot have none, and no entries.
     pub fn blocks(&self) -> &[Block] {
         &self.blocks
     }
@@ -208,7 +244,7 @@ impl Layer {
         &self.frozen
     }
 
-    /// What it did: first to the payments that its releases touched, then to its [distinct payments](distinct_payments).
+    /// What it did: first to the payments that its releases and thaws touched, then to its [distinct payments](distinct_payments).
     pub fn entries(&self) -> &[Entry] {
         &self.entries
     }
@@ -216,6 +252,16 @@ impl Layer {
     /// The root of the [tree](Entry::tree) over its entries, which its children's headers hold.
     pub fn outcome_root(&self) -> Hash {
         self.outcome_root
+    }
+
+    /// The rules under which its children are applied.
+    pub fn rules(&self) -> Rules {
+        self.rules
+    }
+
+    /// Whether it is a closing layer or stands on one. A block on it must be empty.
+    pub fn is_closed(&self) -> bool {
+        self.is_closed
     }
 
     pub(crate) fn changes(&self) -> &HashMap<Coin, bool> {

@@ -3,17 +3,24 @@
 //! A [`Transaction`] spends [`Coin`]s, and a [`Certificate`] proves what became of it to anyone who knows the
 //! [`Chain`]. Whatever a peer, a client or a node sent must pass the [`Verifier`] first, which wraps it in [`Verified`].
 //!
+//! An [`Amendment`] changes the committee, the params or the rules. The [`Handover`] that proves it opens the next
+//! [`Epoch`], and a [`Receipt`] is a certificate with the handovers that lead to it.
+//!
 //! A leader puts transactions in a `Block` on a [`Position`] for which it holds a `Proof`. The blocks of a position
 //! form a `Layer`, which is applied to the `Ledger` as one step. Only a node needs those types. Like all that this
 //! documentation hides, they may change in any release.
 
 mod address;
+mod amendment;
 mod amount;
 mod block;
+mod body;
 mod certificate;
 mod chain;
 mod coin;
+mod committee;
 mod frozen;
+mod handover;
 mod hash;
 mod keys;
 mod layer;
@@ -25,37 +32,46 @@ mod permit;
 mod position;
 mod proof;
 mod proposal;
+mod receipt;
 #[doc(hidden)]
 pub mod signature;
 mod snapshot;
 mod state;
+mod terms;
 mod text;
+mod thaw;
 mod timeout;
 mod transaction;
 mod verifier;
 
 pub use address::{Address, AddressError};
+pub use amendment::{Amendment, AmendmentError, Member, SignedAmendment};
 pub use amount::{Amount, AmountError};
 pub use block::{Header, SignedHeader};
 pub use certificate::{Certificate, CertificateError, Claim, Verdict};
-pub use chain::{Chain, ChainError, Committee, Seat};
+pub use chain::{Chain, ChainError};
 pub use coin::{Coin, OutPoint, OutPointError, Output};
-pub use hash::{BlockId, ChainId, Hash, Txid};
+pub use committee::{Committee, Seat};
+pub use handover::{Handover, HandoverError};
+pub use hash::{BlockId, ChainId, EpochId, Hash, Txid};
 pub use keys::{PublicKey, SecretKey, Signature};
 pub use layer::Supply;
 pub use merkle::MerklePath;
-pub use position::{Height, Position, Round};
+pub use position::{Epoch, Height, Position, Round};
 pub use proof::{Seal, Vote};
+pub use receipt::Receipt;
+pub use terms::{Rules, Terms};
 pub use text::{HexError, printable};
 pub use transaction::{Draft, Transaction, TransactionError};
 pub use verifier::{Equivocation, Invalid, Verified, Verifier, Verify};
 #[doc(hidden)]
 pub use {
     address::decode_bech32m,
-    block::{Block, Body, EarlyBlock, ProvenHeader},
-    frozen::{Fork, Frozen, FrozenPayment},
+    block::{Block, EarlyBlock, ProvenHeader},
+    body::Body,
+    frozen::{Fork, Frozen, FrozenPayment, Newest},
     hash::Tag,
-    layer::{Layer, Totals, distinct_payments},
+    layer::{Layer, Totals, closing_amendment, distinct_payments},
     live::LiveSet,
     merkle::MerkleTree,
     outcome::{Entry, Outcome},
@@ -64,6 +80,7 @@ pub use {
     proposal::{Proposal, merge_of},
     snapshot::{Attestation, Restoration, Snapshot, SnapshotError},
     state::{BlockError, Ledger, Misfit, View},
+    thaw::{Testimony, Thaw},
     timeout::{Timeout, TimeoutCertificate},
 };
 

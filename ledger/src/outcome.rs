@@ -4,7 +4,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Hash, MerkleTree, Tag, Transaction};
+use crate::{Amendment, Hash, MerkleTree, Tag, Transaction};
 
 /// Only `Ordered` is final. The others speak for one height.
 #[derive(
@@ -16,7 +16,7 @@ pub enum Outcome {
     Ordered(u64),
     /// It shares an input with a rival in its layer. Its inputs are locked, and its outputs do not exist.
     Frozen,
-    /// A rival was released. It can run again until one of its inputs is spent.
+    /// A release or a thaw ended its freeze, and it did not run. It can run again until one of its inputs is spent.
     Dropped,
 }
 
@@ -30,9 +30,10 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// The tree under the `outcome_root` of a layer's children.
-    pub fn tree(entries: &[Self]) -> MerkleTree {
-        MerkleTree::new(entries.iter().map(|entry| leaf(&entry.transaction, entry.outcome)).collect())
+    /// The tree under the `outcome_root` of a layer's children. The amendment that closes it has the last leaf.
+    pub fn tree(entries: &[Self], amendment: Option<&Amendment>) -> MerkleTree {
+        let leaves = entries.iter().map(|entry| leaf(&entry.transaction, entry.outcome));
+        MerkleTree::new(leaves.chain(amendment.map(Amendment::leaf)).collect())
     }
 }
 

@@ -2,32 +2,32 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::{BlockId, ChainId, Hash, Header, Position, Round, Seat, SecretKey, Signature, Tag, Vote};
+use crate::{BlockId, EpochId, Hash, Header, Position, Round, Seat, SecretKey, Signature, Tag, Vote};
 
 /// The last block that a validator accepted from a leader.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub enum Head {
-    /// None yet.
-    Genesis,
+    /// None yet in this epoch, so its anchor. In epoch 0 that is the genesis block.
+    Anchor,
     /// The block with this header.
     Block(Header),
 }
 
 impl Head {
     /// The block's id.
-    pub fn id(&self, chain: &ChainId) -> BlockId {
-        self.header().map_or_else(|| chain.genesis_block(), Header::id)
+    pub fn id(&self, epoch: &EpochId) -> BlockId {
+        self.header().map_or_else(|| epoch.anchor(), Header::id)
     }
 
-    /// The header, which the genesis lacks.
+    /// The header, which an anchor lacks.
     pub fn header(&self) -> Option<&Header> {
         match self {
-            Self::Genesis => None,
+            Self::Anchor => None,
             Self::Block(header) => Some(header),
         }
     }
 
-    /// The block's round. `None`, for the genesis, sorts before every round.
+    /// The block's round. `None`, for an anchor, sorts before every round.
     pub fn round(&self) -> Option<Round> {
         self.header().map(|header| header.round)
     }
@@ -56,21 +56,21 @@ pub struct Permit {
 impl Permit {
     /// Signs a permit. A correct validator does so once a round, and only for a state that is on disk.
     pub fn sign(
-        chain: &ChainId,
+        epoch: &EpochId,
         signer: Seat,
         key: &SecretKey,
         round: Round,
         position: Position,
         head: Head,
     ) -> Self {
-        let signature = key.sign(digest(chain, round, &position, head.id(chain)));
+        let signature = key.sign(digest(epoch, round, &position, head.id(epoch)));
         Self { round, position, head, signer, signature }
     }
 
     /// The same without its head's header.
-    pub fn bare(&self, chain: &ChainId) -> BarePermit {
+    pub fn bare(&self, epoch: &EpochId) -> BarePermit {
         let vote = Vote { signer: self.signer, signature: self.signature };
-        BarePermit { round: self.round, position: self.position.clone(), head: self.head.id(chain), vote }
+        BarePermit { round: self.round, position: self.position.clone(), head: self.head.id(epoch), vote }
     }
 }
 
@@ -87,6 +87,6 @@ pub struct BarePermit {
     pub vote: Vote,
 }
 
-pub(crate) fn digest(chain: &ChainId, round: Round, position: &Position, head: BlockId) -> Hash {
-    chain.digest(Tag::SIGN_PERMIT, &(round, position, head))
+pub(crate) fn digest(epoch: &EpochId, round: Round, position: &Position, head: BlockId) -> Hash {
+    epoch.digest(Tag::SIGN_PERMIT, &(round, position, head))
 }

@@ -36,13 +36,41 @@ macro_rules! counter {
 }
 
 counter!(
-    /// One leader's turn. The genesis is older than round 0.
+    /// One leader's turn. An epoch's anchor is older than its first round.
     Round
 );
 counter!(
     /// How many layers lie under a block. The genesis has height 0.
     Height
 );
+
+counter!(
+    /// A stretch of the ledger with one committee, one set of params and one version of the rules. The genesis gives
+    /// epoch 0.
+    Epoch
+);
+
+/// Each epoch has so many bits of rounds to itself, so a round names the committee that signs in it.
+const ROUND_BITS: u32 = 40;
+
+impl Round {
+    /// The epoch that it is a round of.
+    pub const fn epoch(self) -> Epoch {
+        Epoch(self.0 >> ROUND_BITS)
+    }
+
+    /// How many rounds of that epoch came before it.
+    pub const fn in_epoch(self) -> u64 {
+        self.0 % (1 << ROUND_BITS)
+    }
+}
+
+impl Epoch {
+    /// The round that it starts in.
+    pub const fn first_round(self) -> Round {
+        Round(self.0.saturating_mul(1 << ROUND_BITS))
+    }
+}
 
 /// Where a block goes. `Tip(x)` and `Merge([x])` have the same ledger state, but only a proof for the first
 /// seals `x`: after a proposal, a sibling from a skipped round may still be hidden.

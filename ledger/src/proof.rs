@@ -4,7 +4,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{BarePermit, BlockId, ChainId, Permit, Position, Round, Seat, Signature};
+use crate::{BarePermit, BlockId, EpochId, Header, Permit, Position, Round, Seat, Signature};
 
 /// One validator's signature on what the whole quorum signed.
 #[derive(
@@ -32,12 +32,12 @@ pub struct Proof {
 impl Proof {
     /// Gathers those of `permits` that are for this round and position. It does not count them.
     pub fn gather<'a>(
-        chain: &ChainId,
+        epoch: &EpochId,
         round: Round,
         position: Position,
         permits: impl IntoIterator<Item = &'a Permit>,
     ) -> Self {
-        let bare: Vec<_> = permits.into_iter().map(|permit| permit.bare(chain)).collect();
+        let bare: Vec<_> = permits.into_iter().map(|permit| permit.bare(epoch)).collect();
         Self::gather_bare(round, position, &bare)
     }
 
@@ -79,6 +79,13 @@ impl Seal {
     /// Whose permits sealed the block.
     pub fn signers(&self) -> impl Iterator<Item = Seat> + '_ {
         self.votes.iter().map(|vote| vote.signer)
+    }
+
+    /// Whether each header is a parent of the next, the last is the sealed one, and all are of the seal's epoch.
+    pub(crate) fn ends(&self, headers: &[Header]) -> bool {
+        headers.windows(2).all(|pair| pair[1].position.blocks().contains(&pair[0].id()))
+            && headers.last().is_some_and(|last| last.id() == self.block)
+            && headers.iter().all(|header| header.round.epoch() == self.round.epoch())
     }
 
     /// Its size as a release in a block.

@@ -6,14 +6,15 @@ use std::sync::Arc;
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use crate::{
-    Amount, BlockId, ChainId, Coin, Fork, FrozenPayment, Hash, Height, Layer, Ledger, LiveSet, Round, Seat,
-    SecretKey, Tag, Totals, Vote, encode, encoded_bytes,
+    Amount, BlockId, Coin, Epoch, EpochId, Fork, FrozenPayment, Hash, Height, Layer, Ledger, LiveSet, Newest,
+    Round, Rules, Seat, SecretKey, Tag, Totals, Vote, encode, encoded_bytes,
 };
 
-/// Just under a mebibyte. The digest depends on both of these sizes, so they are part of the format.
+/// Just under a mebibyte. The digest depends on all of these sizes, so they are part of the format.
 const CHUNK_COINS: usize = 13_700;
 /// A chunk ends with the frozen payment that takes it past this.
 const CHUNK_FROZEN_BYTES: usize = 896 * 1024;
+const CHUNK_FORKS: usize = 256;
 
 /// What describes a snapshot. Its [digest](Self::digest) covers every live coin and every frozen payment.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -29,6 +30,10 @@ pub struct Snapshot {
 enum Chunk {
     Coins(Vec<Coin>),
     Frozen(Vec<(Height, FrozenPayment)>),
+    /// Only those that did not freeze in epoch 0 under the first rules.
+    Forks(Vec<(Height, Epoch, Option<Newest>)>),
+    /// Only if they are not the first.
+    Rules(Rules),
 }
 
 /// A validator's word that its ledger had a snapshot with this digest. Of `f + 1`, one is true.
@@ -52,7 +57,7 @@ pub enum SnapshotError {
 }
 
 impl Snapshot {
-    /// Hands each chunk to `keep`, in order.
+    /// Hands each chunk to `keep`, in order. A closing layer at the top must have given way to its anchor.
     pub fn take<E>(ledger: Ledger, mut keep: impl FnMut(&[u8]) -> Result<(), E>) -> Result<Self, E> {
         let (top, mut coins) = (ledger.top().clone(), ledger.live().clone().into_coins().peekable());
         // From here on, each shard that has been written is the running ledger's alone again.
@@ -77,6 +82,12 @@ impl Snapshot {
                 part.push(payment);
             }
             add(Chunk::Frozen(part))?;
+        }
+        let later = top.frozen().forks().filter(|fork| fork.epoch > Epoch(0) || fork.newest.is_some());
+        let later: Vec<_> = later.map(|fork| (fork.height, fork.epoch, fork.newest.clone())).collect();
+        later.chunks(CHUNK_FORKS).try_for_each(|part| add(Chunk::Forks(part.to_vec())))?;
+        if top.rules() != Rules::FIRST {
+            add(Chunk::Rules(top.rules()))?;
         }
         let (ids, totals) = (top.ids().to_vec(), *top.totals());
         Ok(Self { ids, round: top.round(), totals, outcome_root: top.outcome_root(), chunks })
@@ -113,9 +124,9 @@ fn hash_of(chunk: &[u8]) -> Hash {
 }
 
 impl Attestation {
-    /// Signs a snapshot's digest.
-    pub fn sign(chain: &ChainId, signer: Seat, key: &SecretKey, digest: Hash) -> Self {
-        Self { digest, vote: Vote { signer, signature: key.sign(chain.digest(Tag::SIGN_SNAPSHOT, &digest)) } }
+    /// Signs a snapshot's digest, in the newest epoch that the signer knows.
+    pub fn sign(epoch: &EpochId, signer: Seat, key: &SecretKey, digest: Hash) -> Self {
+        Self { digest, vote: Vote { signer, signature: key.sign(epoch.digest(Tag::SIGN_SNAPSHOT, &digest)) } }
     }
 }
 
@@ -126,13 +137,24 @@ pub struct Restoration {
     added: usize,
     live: LiveSet,
     sum: Option<Amount>,
-    forks: BTreeMap<Height, Vec<FrozenPayment>>,
+    forks: BTreeMap<Height, Fork>,
+    rules: Rules,
 }
 
 impl Restoration {
     /// Begins with no chunk.
     pub fn new(snapshot: Snapshot) -> Self {
-        Self { snapshot, added: 0, live: LiveSet::default(), sum: Some(Amount::ZERO), forks: BTreeMap::new() }
+        let (live, forks, rules) = Default::default();
+        Self { snapshot, added: 0, live, sum: Some(Amount::ZERO), forks, rules }
+    }
+
+    fn fork(&mut self, height: Height) -> &mut Fork {
+        self.forks.entry(height).or_insert(Fork {
+            height,
+            epoch: Epoch(0),
+            newest: None,
+            payments: Vec::new(),
+        })
     }
 
     /// The place of the chunk that it needs next, unless it has them all.
@@ -150,9 +172,14 @@ impl Restoration {
                 self.sum = self.sum.and_then(|sum| Amount::checked_sum(amounts.chain([sum])));
                 self.live.extend(coins);
             }
-            Chunk::Frozen(payments) => payments
-                .into_iter()
-                .for_each(|(height, payment)| self.forks.entry(height).or_default().push(payment)),
+            Chunk::Frozen(payments) => {
+                payments.into_iter().for_each(|(height, payment)| self.fork(height).payments.push(payment))
+            }
+            Chunk::Forks(forks) => forks.into_iter().for_each(|(height, epoch, newest)| {
+                let fork = self.fork(height);
+                (fork.epoch, fork.newest) = (epoch, newest);
+            }),
+            Chunk::Rules(rules) => self.rules = rules,
         }
         self.added += 1;
         Ok(())
@@ -164,13 +191,19 @@ impl Restoration {
             return Err(SnapshotError::Chunk(place));
         }
         let Snapshot { ids, round, totals, outcome_root, .. } = self.snapshot;
-        let forks: Vec<_> =
-            self.forks.into_iter().map(|(height, payments)| Arc::new(Fork { height, payments })).collect();
+        let forks: Vec<_> = self.forks.into_values().map(Arc::new).collect();
         let locked = forks.iter().flat_map(|fork| fork.locked().into_values()).map(|coin| coin.amount);
         if (self.sum, Amount::checked_sum(locked)) != (Some(totals.supply.live), Some(totals.supply.locked)) {
             return Err(SnapshotError::Supply);
         }
-        let top = Layer::settled(ids, round, totals, Arc::new(forks.into_iter().collect()), outcome_root);
+        let top = Layer::settled(
+            ids,
+            round,
+            totals,
+            Arc::new(forks.into_iter().collect()),
+            outcome_root,
+            self.rules,
+        );
         Ok(Ledger::resume(self.live, top))
     }
 }

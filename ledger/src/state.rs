@@ -5,8 +5,8 @@ use std::sync::Arc;
 use foldhash::{HashSet, HashSetExt};
 
 use crate::{
-    Amount, Block, BlockId, ChainId, Coin, Entry, Layer, LiveSet, OutPoint, Output, Supply, Totals,
-    Transaction, Txid, Verified,
+    Amount, Block, BlockId, Chain, ChainId, Coin, Entry, Height, Layer, LiveSet, OutPoint, Output, Rules,
+    Supply, Terms, Totals, Transaction, Txid, Verified,
 };
 
 /// The state after the highest ordered layer. It never goes back.
@@ -18,7 +18,7 @@ pub struct Ledger {
 
 impl Ledger {
     /// The ledger at height 0, unless the supply overflows.
-    pub fn genesis(chain: &ChainId, accounts: &[Output]) -> Option<Self> {
+    pub fn genesis(chain: &ChainId, rules: Rules, accounts: &[Output]) -> Option<Self> {
         let supply = Supply {
             live: Amount::checked_sum(accounts.iter().map(|output| output.amount))?,
             ..Supply::default()
@@ -28,7 +28,8 @@ impl Ledger {
             None,
             Totals { supply, ..Totals::default() },
             Arc::default(),
-            Entry::tree(&[]).root(),
+            Entry::tree(&[], None).root(),
+            rules,
         );
         let mut live = LiveSet::default();
         live.extend(Coin::made_by(chain.genesis_txid(), accounts));
@@ -63,6 +64,15 @@ impl Ledger {
         self.top = layer;
     }
 
+    /// Puts the next epoch's anchor in place of the closing layer at its top. The state stays as it is.
+    ///
+    /// # Panics
+    ///
+    /// Unless the top is the layer that the handover of `next` names.
+    pub fn open_epoch(&mut self, next: &Terms) {
+        self.top = Arc::new(self.top.anchor(next));
+    }
+
     /// The state after `layers`, each a child of the one before, starting on the top layer.
     pub fn view(&self, layers: Vec<Arc<Layer>>) -> View<'_> {
         View { ledger: self, layers }
@@ -91,6 +101,14 @@ pub enum BlockError {
     SharedInput(OutPoint),
     #[error("it releases block {0}, which has no frozen payment")]
     Release(BlockId),
+    #[error("it thaws layer {0}, which is not frozen, or not in the way that its testimonies allow")]
+    Thaw(Height),
+    #[error("it stands on the last layer of its epoch, and is not empty")]
+    Closed,
+    #[error("its round is not of the epoch that its height is in")]
+    Epoch,
+    #[error("its amendment lapsed at height {0}")]
+    Lapsed(Height),
 }
 
 /// The state after some layer, ordered or not.
@@ -122,7 +140,7 @@ impl View<'_> {
     }
 
     /// Checks the rules that tie a block to the state of its parents.
-    pub fn check_block(&self, block: &Verified<Block>) -> Result<(), BlockError> {
+    pub fn check_block(&self, block: &Verified<Block>, chain: &Chain) -> Result<(), BlockError> {
         let (parents, header, body) = (self.top(), block.header(), block.body());
         if block.parents() != parents.ids()
             || header.height != parents.height().next()
@@ -130,8 +148,21 @@ impl View<'_> {
         {
             return Err(BlockError::Header);
         }
-        if let Some(release) = body.releases.iter().find(|release| !parents.frozen().awaits(&release.block)) {
+        if chain.terms_at(header.height).epoch() != header.round.epoch() {
+            return Err(BlockError::Epoch);
+        }
+        if parents.is_closed() && !body.is_empty() {
+            return Err(BlockError::Closed);
+        }
+        let last_height = body.amendment.as_ref().map(|signed| signed.amendment.last_height);
+        if let Some(last) = last_height.filter(|last| header.height > *last) {
+            return Err(BlockError::Lapsed(last));
+        }
+        if let Some(release) = body.releases.iter().find(|release| !parents.frozen().awaits(release)) {
             return Err(BlockError::Release(release.block));
+        }
+        if let Some(thaw) = body.thaws.iter().find(|thaw| !parents.frozen().allows(thaw, chain)) {
+            return Err(BlockError::Thaw(thaw.height));
         }
         let mut spent = HashSet::with_capacity(body.payments.len());
         for payment in &body.payments {

@@ -2,7 +2,7 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::{ChainId, Hash, Round, Seat, SecretKey, Tag, Vote};
+use crate::{EpochId, Hash, Round, Seat, SecretKey, Tag, Vote};
 
 /// A validator's wish to leave a round. It promises nothing, so it is safe to send at any time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -15,8 +15,8 @@ pub struct Timeout {
 
 impl Timeout {
     /// Signs a timeout.
-    pub fn sign(chain: &ChainId, signer: Seat, key: &SecretKey, round: Round) -> Self {
-        Self { round, vote: Vote { signer, signature: key.sign(digest(chain, round)) } }
+    pub fn sign(epoch: &EpochId, signer: Seat, key: &SecretKey, round: Round) -> Self {
+        Self { round, vote: Vote { signer, signature: key.sign(digest(epoch, round)) } }
     }
 }
 
@@ -29,6 +29,6 @@ pub struct TimeoutCertificate {
     pub votes: Vec<Vote>,
 }
 
-pub(crate) fn digest(chain: &ChainId, round: Round) -> Hash {
-    chain.digest(Tag::SIGN_TIMEOUT, &round)
+pub(crate) fn digest(epoch: &EpochId, round: Round) -> Hash {
+    epoch.digest(Tag::SIGN_TIMEOUT, &round)
 }

@@ -7,7 +7,9 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Address, Amount, Chain, ChainId, Coin, Hash, OutPoint, Output, SecretKey, Signature, Tag, Txid};
+use crate::{
+    Address, Amount, Chain, ChainId, Coin, Hash, OutPoint, Output, SecretKey, Signature, Tag, Terms, Txid,
+};
 
 const FORMAT: u8 = 1;
 const FRAME_BYTES: usize = 1 + 4 + 4 + 8 + 4;
@@ -73,18 +75,19 @@ impl Draft {
         owners
     }
 
-    /// Checks every rule that needs neither the signatures nor the ledger.
+    /// Checks every rule that needs neither the signatures nor the ledger, as of the chain's newest epoch.
     pub fn check(&self, chain: &Chain) -> Result<(), TransactionError> {
+        self.check_in(chain.terms())
+    }
+
+    pub(crate) fn check_in(&self, terms: &Terms) -> Result<(), TransactionError> {
         if self.inputs.is_empty() {
             return Err(TransactionError::NoInput);
         }
         if self.outputs.is_empty() {
             return Err(TransactionError::NoOutput);
         }
-        let bytes = Self::bytes_for(self.inputs.len(), self.outputs.len(), self.owners().len());
-        if bytes > chain.max_transaction_bytes() {
-            return Err(TransactionError::TooLarge { bytes, limit: chain.max_transaction_bytes() });
-        }
+        terms.admit_bytes(Self::bytes_for(self.inputs.len(), self.outputs.len(), self.owners().len()))?;
         let mut outpoints: Vec<_> = self.inputs.iter().map(|input| input.outpoint).collect();
         outpoints.sort_unstable();
         if let Some(pair) = outpoints.windows(2).find(|pair| pair[0] == pair[1]) {
@@ -99,10 +102,7 @@ impl Draft {
         if inputs != spent {
             return Err(TransactionError::Unbalanced { inputs, spent });
         }
-        if self.fee < chain.min_fee() {
-            return Err(TransactionError::Fee { fee: self.fee, least: chain.min_fee() });
-        }
-        Ok(())
+        terms.admit_fee(self.fee)
     }
 
     /// Signs with the key of each owner. It does not [`check`](Self::check).

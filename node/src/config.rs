@@ -26,9 +26,9 @@ pub struct Config {
     format: u32,
     /// The genesis file, from the home.
     pub genesis: PathBuf,
-    /// Whether the node follows without a seat in the committee.
+    /// Whether the node follows without a seat in the genesis. It votes if an amendment gives it one.
     pub observer: bool,
-    /// Where peers connect. An observer only dials.
+    /// Where peers connect. An observer listens only once an amendment gives it a seat.
     pub listen: SocketAddr,
     /// Where clients connect.
     pub api: SocketAddr,
@@ -57,7 +57,9 @@ pub struct Config {
     /// Whether a validator sends its permits to all, which saves delays and costs messages. By default a small
     /// committee does.
     pub broadcast_votes: Option<bool>,
-    /// By validator's name: where to dial it, in place of the endpoint in the genesis.
+    /// Whether former validators may connect, as observers do.
+    pub serve_retired: bool,
+    /// By validator's name: where to dial it, in place of the endpoint that its committee gives.
     pub endpoints: BTreeMap<String, String>,
     /// By name: the keys of the observers that may connect.
     pub observers: BTreeMap<String, PublicKey>,
@@ -84,6 +86,7 @@ impl Default for Config {
             observers: BTreeMap::new(),
             index: true,
             broadcast_votes: None,
+            serve_retired: true,
             endpoints: BTreeMap::new(),
         }
     }
@@ -168,7 +171,7 @@ impl Config {
         format!(
             "format = {}\n\n\
              # The genesis file, from this folder.\ngenesis = {}\n\n\
-             # An observer follows the ledger and serves wallets, and has no vote.\nobserver = {}\n\n\
+             # An observer follows the ledger and serves wallets, and has no vote until an amendment gives it a seat.\nobserver = {}\n\n\
              # Where peers connect.\nlisten = \"{}\"\n\n\
              # Where wallets connect. Beyond loopback, you may want to require a token.\napi = \"{}\"\n{}\n\
              client_requests_per_s = {}\n\n\
@@ -180,6 +183,7 @@ impl Config {
              # Index payments by id and address. Wallets need it; a validator that only votes does not.\nindex = {}\n\n\
              # Prune all but this many of the newest blocks. Some node must keep all, for wallets to restore from.\n{}\n\n\
              # Send votes to all validators, rather than to the leader alone. The default depends on their number.\n{}\n\n\
+             # Let former validators connect, as observers do.\n{}\n\n\
              # Settings go above this line. What stands under a [heading] belongs to it.\n\n\
              # Where to dial a validator that has moved, such as: north = \"/dns4/north.example/tcp/26600\"\n\
              [endpoints]\n{endpoints}\n\
@@ -209,6 +213,7 @@ impl Config {
             self.index,
             line("keep_blocks", self.keep_blocks, "100000"),
             line("broadcast_votes", self.broadcast_votes, "true"),
+            line("serve_retired", (!self.serve_retired).then_some(false), "true"),
         )
     }
 }

@@ -25,11 +25,12 @@ pub enum NodeError {
         "{} has a node.toml and no key, and is left as it is. Put its node.key back, or move node.toml away", .0.display()
     )]
     KeyAway(PathBuf),
-    #[error("{}: no validator has this node's key, {key}; if it is to follow without a vote, set observer = true in node.toml", genesis.display())]
+    #[error("{}: no validator has this node's key, {key}; if it is to follow without a vote, or until an amendment gives it a seat, set observer = true in node.toml", genesis.display())]
     NotAValidator { genesis: PathBuf, key: PublicKey },
     #[error(
         "a committee of {0} has no quorum without this validator, so the others cannot show it where it is safe to sign again. \
-         Put back the very journal that it last ran with, or start a new chain"
+         Put back the very journal that it last ran with, or start a new chain. If the committee has grown since the genesis, \
+         name one of its later validators under [endpoints]"
     )]
     TooFewToRejoin(usize),
     #[error("cannot listen for {who} on {address}: {cause}")]

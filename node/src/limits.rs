@@ -35,6 +35,10 @@ pub const PEER_BYTES_PER_S: usize = 32 * MIB;
 pub const PEER_MESSAGES_PER_S: u32 = 20_000;
 /// The observers that a validator lets in.
 pub const OBSERVERS_MAX: usize = 32;
+/// The newest former validators that it lets in.
+pub const FORMER_VALIDATORS_MAX: usize = 100;
+/// The handovers in one handshake. A peer reads no more, so it is part of the wire format.
+pub const INTRODUCTION_BYTES_MAX: usize = 256 * KIB;
 /// Incoming connections that have not proved their key yet.
 pub const HANDSHAKES_MAX: usize = 256;
 /// Those of them from one IP address.
@@ -79,5 +83,7 @@ pub const EVENT_BACKLOG_MAX: usize = 256;
 pub const REJECTIONS_MAX: usize = 4096;
 /// A page of history ends with the payment that takes it past this.
 pub const HISTORY_PAGE_BYTES: usize = 2 * MIB;
+/// A page of handovers, or of proofs that carry them, ends with the one that takes it past this.
+pub const HANDOVER_PAGE_BYTES: usize = MIB;
 /// Submitted payments that are being timed for the metrics.
 pub const TIMED_PAYMENTS_MAX: usize = 1024;

@@ -4,15 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
-use permit_genesis::Genesis;
-use permit_ledger::{Seat, SecretKey, Verifier};
+use permit_ledger::Seat;
 use tokio::sync::watch;
 
 use crate::consensus::{Consensus, Identity, Settings, Voting};
-use crate::net::{Listing, Mesh, Network, Roster};
+use crate::net::{Directory, Mesh, Network, Roster};
 use crate::runtime::{Machine, Runtime, Workers};
 use crate::store::{self, Archive, Files, IfLost, Store};
-use crate::{Home, NodeError, Reloader, http};
+use crate::{Config, Home, NodeError, Reloader, http};
 
 /// How to run a node, beyond its settings.
 #[derive(Debug, Clone, Default)]
@@ -20,7 +19,7 @@ use crate::{Home, NodeError, Reloader, http};
 pub struct Options {
     /// Holds back every message to a peer for this long, to try a wide-area network on one machine.
     pub link_delay: Duration,
-    /// The links to and from this validator take this long in place of that.
+    /// The links to and from this validator of the genesis take this long in place of that.
     pub slow_links: Option<(Seat, Duration)>,
     /// The journal is lost: the validator follows without signing until that is safe again.
     pub rejoin: bool,
@@ -40,20 +39,9 @@ pub struct Node {
     reloader: Reloader,
 }
 
-fn identity(home: &Home, genesis: &Genesis, key: SecretKey, roster: &Roster) -> Result<Identity, NodeError> {
-    let committee = genesis.chain().committee();
-    let seat =
-        committee.seat_of(&key.public()).or(home.config().observer.then_some(Seat(committee.size() as u8)));
-    let seat =
-        seat.ok_or_else(|| NodeError::NotAValidator { genesis: home.genesis_path(), key: key.public() })?;
-    let (verifier, observers) =
-        (Verifier::with_tables(genesis.chain().clone()), roster.len() - committee.size());
-    let mut settings = Settings::new(committee.size());
-    settings.prunes = home.config().keep_blocks.is_some();
-    if let Some(is_on) = home.config().broadcast_votes {
-        settings.voting = if is_on { Voting::AllToAll } else { Voting::ToLeader };
-    }
-    Ok(Identity { verifier, seat, key, delta: genesis.delta(), observers, settings })
+fn settings(config: &Config) -> Settings {
+    let voting = config.broadcast_votes.map(|is_on| if is_on { Voting::AllToAll } else { Voting::ToLeader });
+    Settings { voting, prunes: config.keep_blocks.is_some(), ..Settings::default() }
 }
 
 /// An archive loads no snapshot once it has blocks to lose.
@@ -67,26 +55,29 @@ fn starts_from_snapshot(options: &Options, archive: &Archive) -> bool {
     options.from_snapshot && !would_lose
 }
 
-fn link_delays(options: &Options, me: Seat, roster: &Roster) -> Vec<Duration> {
-    let slow = |peer| options.slow_links.filter(|(slow, _)| [me, peer].contains(slow));
-    (0..)
-        .map(Seat)
-        .take(roster.len())
-        .map(|peer| slow(peer).map_or(options.link_delay, |(_, delay)| delay))
-        .collect()
+fn network(options: &Options, Directory { genesis, me }: &Directory) -> Result<Network, NodeError> {
+    let slow =
+        options.slow_links.and_then(|(seat, delay)| Some((*genesis.chain().committee().key(seat)?, delay)));
+    let delay = slow.filter(|(key, _)| key == me).map_or(options.link_delay, |(_, delay)| delay);
+    Network::new(delay, slow).map_err(|cause| NodeError::System { what: "a thread", cause })
 }
 
-fn open_store(home: &Home, genesis: &Genesis, me: &Identity, options: &Options) -> Result<Store, NodeError> {
-    let (config, committee) = (home.config(), genesis.chain().committee());
+fn open_store(home: &Home, directory: &Directory, options: &Options) -> Result<Store, NodeError> {
+    let (config, Directory { genesis, me }) = (home.config(), directory);
+    let (chain, committee) = (genesis.chain(), genesis.chain().committee());
+    let knows_genesis_only =
+        directory.has_had_seat(chain) && directory.unknown_names(config, chain).is_empty();
     let (files, if_lost) = match options.rejoin {
         _ if config.observer => (Files::create(&home.data_path()), IfLost::StartAfresh),
-        true if committee.faulty() == 0 => return Err(NodeError::TooFewToRejoin(committee.size())),
+        true if committee.faulty() == 0 && knows_genesis_only => {
+            return Err(NodeError::TooFewToRejoin(committee.size()));
+        }
         true => (Files::create(&home.data_path()), IfLost::Rejoin),
         false => (Files::open(&home.data_path()), IfLost::Refuse),
     };
     let settings =
         store::Settings { index: config.index, keep_blocks: config.keep_blocks.map(u64::from), if_lost };
-    Ok(store::open(files?, genesis, &me.key.public(), settings)?)
+    Ok(store::open(files?, genesis, me, settings)?)
 }
 
 impl Node {
@@ -103,48 +94,62 @@ impl Node {
         options: &Options,
         wrap: impl FnOnce(Consensus) -> M,
     ) -> Result<Self, NodeError> {
-        let (genesis, key, config) = (home.genesis()?, home.key()?, home.config());
-        let listings = Listing::all(home, genesis.validators(), config.observer.then_some(key.public()))?;
-        let roster = Arc::new(Roster::new(&genesis, &listings, config.observer));
-        let mut me = identity(home, &genesis, key, &roster)?;
-        let Store { journal, archive, restored } = open_store(home, &genesis, &me, options)?;
-        me.settings.from_snapshot = starts_from_snapshot(options, &archive);
-        let network = Network::new(&link_delays(options, me.seat, &roster));
-        let network = network.map_err(|cause| NodeError::System { what: "a thread", cause })?;
-        let archive = Arc::new(archive);
+        let (genesis, key, config) = (Arc::new(home.genesis()?), home.key()?, home.config());
+        let directory = Directory { genesis: genesis.clone(), me: key.public() };
+        let Store { journal, archive, restored, verifier } = open_store(home, &directory, options)?;
+        let is_rejoining = restored.durable.as_ref().is_some_and(|durable| durable.is_rejoining);
+        directory.check(home, verifier.chain(), is_rejoining)?;
+        if !config.observer && !is_rejoining && !directory.has_had_seat(verifier.chain()) {
+            return Err(NodeError::NotAValidator { genesis: home.genesis_path(), key: directory.me });
+        }
+        let settings =
+            Settings { from_snapshot: starts_from_snapshot(options, &archive), ..settings(config) };
+        let me = Identity::new(verifier, key, genesis.delta(), settings);
+        let (network, archive, roster) =
+            (network(options, &directory)?, Arc::new(archive), Arc::new(Roster::default()));
         let runtime = Runtime::new(&me, archive.clone(), options.dropped_log_lines.clone())?;
-        let listen = (!config.observer).then_some(config.listen);
-        let mesh = Mesh::new(&me, listen, roster.clone(), network.clone(), runtime.receiver())?;
+        let settings = watch::Sender::new(config.clone());
+        let sources = (settings.subscribe(), runtime.committees());
+        let mesh = Mesh::new(
+            &me.key,
+            directory.clone(),
+            sources,
+            roster.clone(),
+            network.clone(),
+            runtime.receiver(),
+        )?;
         let ((views, serve_views), store) =
-            (runtime.views(), http::StoreReader::new(archive, me.verifier.clone()));
+            (runtime.views(), http::StoreReader::new(archive, genesis.clone(), runtime.committees()));
         let monitor =
-            http::Monitor::new(genesis.name(), &me, roster.clone(), store.clone(), runtime.metrics.clone());
+            http::Monitor::new(directory.me, roster.clone(), store.clone(), runtime.metrics.clone());
         let (submitter, events) = (runtime.submitter(), runtime.events.clone());
-        let genesis = Arc::new(genesis);
-        let backend = http::Backend { genesis: genesis.clone(), store, views, submitter, events, monitor };
-        let routes = http::Routes::new(backend, options.faucet.clone());
+        let routes = http::Routes::new(
+            http::Backend { store, views, submitter, events, monitor },
+            options.faucet.clone(),
+        );
         let reloader = Reloader {
             home: home.clone(),
-            key: me.key.public(),
-            validators: genesis.validators().to_vec(),
-            listings: watch::Sender::new(listings),
+            directory,
+            committees: runtime.committees(),
+            was_rejoining: is_rejoining,
+            settings,
             policy: watch::Sender::new(http::Policy::new(home, &routes)?),
             routes,
         };
         let api = http::listen(config, reloader.policy.subscribe())?;
         tracing::info!(
             "{} of {} (chain {}) at height {}: {}API on {}{}",
-            roster[me.seat].name(),
+            roster.name(&me.key.public()),
             genesis.name(),
             genesis.chain().id(),
             restored.ledger.top().height(),
-            listen.map(|address| format!("peers on {address}, ")).unwrap_or_default(),
+            mesh.listens().then(|| format!("peers on {}, ", config.listen)).unwrap_or_default(),
             config.api,
             config.api_tls.map(|address| format!(", with TLS on {address}")).unwrap_or_default(),
         );
 
         let mut workers = runtime.start(me, (journal, restored), (network, roster), wrap)?;
-        workers.task(mesh.run(reloader.listings.subscribe()));
+        workers.task(mesh.run());
         workers.task(serve_views);
         workers.task(api);
         Ok(Self { runtime, workers, reloader })

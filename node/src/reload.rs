@@ -1,11 +1,9 @@
 //! Taking up changed settings while the node runs. All of them are read and checked before any is put in force.
 
-use permit_genesis::Validator;
-use permit_ledger::PublicKey;
 use tokio::sync::watch;
 
 use crate::http::{Policy, Routes};
-use crate::net::Listing;
+use crate::net::{Committees, Directory};
 use crate::{Config, Home, NodeError};
 
 /// Reloads the settings of a running [`Node`](crate::Node). It keeps that node's store open until it is dropped.
@@ -13,10 +11,11 @@ use crate::{Config, Home, NodeError};
 pub struct Reloader {
     /// As it was at the start.
     pub(crate) home: Home,
-    pub(crate) key: PublicKey,
-    pub(crate) validators: Vec<Validator>,
+    pub(crate) directory: Directory,
+    pub(crate) committees: watch::Receiver<Committees>,
+    pub(crate) was_rejoining: bool,
     pub(crate) routes: Routes,
-    pub(crate) listings: watch::Sender<Vec<Listing>>,
+    pub(crate) settings: watch::Sender<Config>,
     pub(crate) policy: watch::Sender<Policy>,
 }
 
@@ -39,10 +38,10 @@ impl Reloader {
     /// Otherwise it gives the names of the changed settings that take a restart.
     pub fn reload(&self) -> Result<Vec<&'static str>, NodeError> {
         let home = Home::open(self.home.path())?;
-        let observer = self.home.config().observer.then_some(self.key);
-        let listings = Listing::all(&home, &self.validators, observer)?;
+        let verifier = self.committees.borrow().verifier.clone();
+        self.directory.check(&home, verifier.chain(), self.was_rejoining)?;
         let policy = Policy::new(&home, &self.routes)?.succeeding(&self.policy.borrow());
-        self.listings.send_replace(listings);
+        self.settings.send_replace(home.config().clone());
         self.policy.send_replace(policy);
         Ok(needing_restart(self.home.config(), home.config()))
     }

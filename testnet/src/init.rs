@@ -41,7 +41,12 @@ impl Setup {
     /// A network named `testnet` with the default params, and a Δ that suits its size.
     pub fn new(validators: usize, base_port: u16) -> Self {
         let params = Params { delta_ms: Self::delta_ms_for(validators), ..Params::default() };
-        let plan = Plan { name: "testnet".to_owned(), params, ..Plan::default() };
+        let plan = Plan {
+            name: "testnet".to_owned(),
+            params,
+            rules: permit_ledger::Rules::NEWEST,
+            ..Plan::default()
+        };
         Self { plan, validators, base_port, indexing: validators, compose: false, broadcast_votes: None }
     }
 

@@ -129,19 +129,19 @@ fn files_of_a_newer_format_are_refused_by_name_and_left_untouched() {
             let database = redb::Database::open(&path).unwrap();
             let writing = database.begin_write().unwrap();
             let meta = redb::TableDefinition::<&str, &[u8]>::new("meta");
-            writing.open_table(meta).unwrap().insert("format", &2_u32.to_le_bytes()[..]).unwrap();
+            writing.open_table(meta).unwrap().insert("format", &3_u32.to_le_bytes()[..]).unwrap();
             writing.commit().unwrap();
         } else if name == "data/format" {
-            std::fs::write(&path, "2\n").unwrap();
+            std::fs::write(&path, "3\n").unwrap();
         } else {
             let text = String::from_utf8(sound.clone()).unwrap();
-            std::fs::write(&path, text.replace("format = 1", "format = 2").replace("key-1:", "key-2:"))
+            std::fs::write(&path, text.replace("format = 1", "format = 3").replace("key-1:", "key-3:"))
                 .unwrap();
         }
         let before = read_all();
         for line in [["node", "run"], ["node", "verify"]] {
             let refusal = permit(line).arg("--home").arg(&home).fails(1);
-            [name, "format 2"].into_iter().for_each(|part| assert_has(&refusal, part));
+            [name, "format 3"].into_iter().for_each(|part| assert_has(&refusal, part));
         }
         assert!(read_all() == before, "a file has changed, with a newer {name}");
         std::fs::write(&path, sound).unwrap();

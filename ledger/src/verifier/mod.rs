@@ -1,13 +1,14 @@
 //! The checks that need no ledger state: form and signatures.
 //!
 //! A [`Verifier`] remembers good signatures, so a payment that arrives alone and again in a block, or a
-//! permit that comes back in a proof, is checked once. Clones share that memory across threads.
+//! permit that comes back in a proof, is checked once. Clones share that memory across threads, and so do the
+//! verifiers of later epochs.
 
 mod memory;
 mod rules;
 
 use std::ops::{Deref, Range};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 pub use rules::Equivocation;
 
@@ -15,8 +16,9 @@ use self::memory::Memory;
 use crate::limits::PREPARED_KEYS_MAX;
 use crate::signature::{KeyCache, PreparedKey};
 use crate::{
-    Block, Chain, EarlyBlock, Hash, Proof, ProvenHeader, PublicKey, Seal, Seat, Signature, Tag, Transaction,
-    TransactionError,
+    AmendmentError, Block, Chain, EarlyBlock, Epoch, Handover, HandoverError, Hash, Proof, ProvenHeader,
+    PublicKey, Round, Seal, Seat, Signature, SignedAmendment, Tag, Terms, Transaction, TransactionError,
+    Vote,
 };
 
 /// Why a delivery is refused. It says nothing about other deliveries of the same block or payment.
@@ -34,6 +36,10 @@ pub enum Invalid {
     Malformed(&'static str),
     #[error(transparent)]
     Payment(#[from] TransactionError),
+    #[error("it is signed in epoch {0}, whose handover is not known here")]
+    UnknownEpoch(Epoch),
+    #[error(transparent)]
+    Amendment(#[from] AmendmentError),
 }
 
 /// A value whose form and signatures are good.
@@ -70,6 +76,11 @@ impl Verified<Block> {
     /// Its releases.
     pub fn releases(&self) -> impl Iterator<Item = Verified<Seal>> + '_ {
         self.body().releases.iter().cloned().map(Verified)
+    }
+
+    /// Its amendment.
+    pub fn amendment(&self) -> Option<Verified<SignedAmendment>> {
+        self.body().amendment.clone().map(Verified)
     }
 }
 
@@ -131,15 +142,21 @@ pub struct Demands<'a> {
     payments: Vec<Range<usize>>,
 }
 
-impl Demands<'_> {
-    fn chain(&self) -> &Chain {
+impl<'a> Demands<'a> {
+    fn chain(&self) -> &'a Chain {
         self.verifier.chain()
     }
 
-    fn by_validator(&mut self, seat: Seat, digest: Hash, signature: Signature) -> Result<(), Invalid> {
-        let key = *self.chain().committee().key(seat).ok_or(Invalid::NoSuchSeat(seat))?;
+    /// A round names the committee that checks it.
+    fn terms(&self, round: Round) -> Result<&'a Terms, Invalid> {
+        self.chain().terms_of(round.epoch()).ok_or(Invalid::UnknownEpoch(round.epoch()))
+    }
+
+    fn by_validator(&mut self, terms: &Terms, digest: Hash, vote: Vote) -> Result<(), Invalid> {
+        let Vote { signer: seat, signature } = vote;
+        let key = *terms.committee().key(seat).ok_or(Invalid::NoSuchSeat(seat))?;
         let name = Tag::REMEMBERED.hash(&(key, digest, signature));
-        match self.verifier.0.prepared.get(seat.index()) {
+        match self.verifier.0.prepared.get(seat.index()).filter(|_| terms.epoch() == self.chain().epoch()) {
             None => self.list.push(Demand { name, key, digest, signature }),
             Some(_) if self.verifier.memory().knows(&name) => {}
             Some(key) if key.verify(digest.as_bytes(), &signature) => self.verifier.memory().learn(name),
@@ -148,13 +165,14 @@ impl Demands<'_> {
         Ok(())
     }
 
-    /// A payment's leaf covers its form, its keys and its signatures, so it names them all.
-    fn payment(&mut self, payment: &Transaction) -> Result<(), Invalid> {
+    /// A payment's leaf covers its form, its keys and its signatures, so it names them all. Its size and its fee may
+    /// have been judged under other terms.
+    fn payment(&mut self, payment: &Transaction, terms: &Terms) -> Result<(), Invalid> {
         let name = payment.leaf();
         if self.verifier.memory().knows(&name) {
-            return Ok(());
+            return Ok(terms.admit(payment)?);
         }
-        payment.draft().check(self.chain())?;
+        payment.draft().check_in(terms)?;
         let (owners, signatures) = (payment.draft().owners(), payment.signatures());
         if owners.len() != signatures.len() {
             return Err(
@@ -175,7 +193,7 @@ impl Demands<'_> {
         let memory = self.verifier.memory();
         self.list.retain(|demand| !memory.knows(&demand.name));
         drop(memory);
-        let all_good = self.verifier.0.keys.verify_all(self.list.iter().map(Demand::parts));
+        let all_good = self.verifier.0.caches.keys.verify_all(self.list.iter().map(Demand::parts));
         if all_good {
             let mut memory = self.verifier.memory();
             self.list.iter().for_each(|demand| memory.learn(demand.name));
@@ -190,7 +208,8 @@ impl Demands<'_> {
             self.list.iter().map(|demand| memory.knows(&demand.name)).collect()
         };
         let new: Vec<usize> = (0..good.len()).filter(|index| !good[*index]).collect();
-        let answers = self.verifier.0.keys.verify_batch(new.iter().map(|index| self.list[*index].parts()));
+        let answers =
+            self.verifier.0.caches.keys.verify_batch(new.iter().map(|index| self.list[*index].parts()));
         new.iter().zip(answers).for_each(|(index, answer)| good[*index] = answer);
         for signatures in self.payments {
             let all_good = good[signatures.clone()].iter().all(|good| *good);
@@ -202,35 +221,72 @@ impl Demands<'_> {
     }
 }
 
-/// Checks values against one chain.
+/// Checks values against one chain: a payment under the newest terms, and what validators sign under those of its round.
 #[derive(Clone)]
 pub struct Verifier(Arc<Shared>);
 
 struct Shared {
     chain: Chain,
-    /// By seat, or empty.
-    prepared: Vec<PreparedKey>,
+    /// By seat in the newest committee, or empty.
+    prepared: Vec<Arc<PreparedKey>>,
+    caches: Arc<Caches>,
+}
+
+#[derive(Default)]
+struct Caches {
     keys: KeyCache,
     memory: Mutex<Memory>,
+    /// Those that some verifier still uses, if it makes any.
+    tables: Option<Mutex<Vec<(PublicKey, Weak<PreparedKey>)>>>,
+}
+
+impl Caches {
+    fn table(&self, key: &PublicKey) -> Option<Arc<PreparedKey>> {
+        let mut tables = self.tables.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner);
+        tables.retain(|(_, table)| table.strong_count() > 0);
+        tables.iter().find(|(owner, _)| owner == key).and_then(|(_, table)| table.upgrade()).or_else(|| {
+            let table = Arc::new(PreparedKey::new(key)?);
+            tables.push((*key, Arc::downgrade(&table)));
+            Some(table)
+        })
+    }
 }
 
 impl Verifier {
     /// A verifier that remembers nothing yet.
     pub fn new(chain: Chain) -> Self {
-        Self(Arc::new(Shared {
-            chain,
-            prepared: Vec::new(),
-            keys: KeyCache::default(),
-            memory: Mutex::default(),
-        }))
+        Self::sharing(chain, Arc::default())
     }
 
     /// The same, for a program that will check many rounds: it makes tables for a small committee's keys.
     pub fn with_tables(chain: Chain) -> Self {
+        Self::sharing(chain, Arc::new(Caches { tables: Some(Mutex::default()), ..Caches::default() }))
+    }
+
+    fn sharing(chain: Chain, caches: Arc<Caches>) -> Self {
         let committee = chain.committee();
         let seats = committee.seats().filter(|_| committee.size() <= PREPARED_KEYS_MAX);
-        let prepared = seats.map_while(|seat| PreparedKey::new(committee.key(seat)?)).collect();
-        Self(Arc::new(Shared { chain, prepared, keys: KeyCache::default(), memory: Mutex::default() }))
+        let prepared = seats.map_while(|seat| caches.table(committee.key(seat)?)).collect();
+        Self(Arc::new(Shared { chain, prepared, caches }))
+    }
+
+    /// The verifier that also knows the epoch which a good handover opens. One to an epoch that is known changes
+    /// nothing, and is refused if it tells another story.
+    pub fn follow(&self, handover: &Handover) -> Result<Self, HandoverError> {
+        self.follow_all([handover])
+    }
+
+    /// The same for handovers in a row.
+    pub fn follow_all<'a>(
+        &self,
+        handovers: impl IntoIterator<Item = &'a Handover>,
+    ) -> Result<Self, HandoverError> {
+        let plain =
+            |chain| Self(Arc::new(Shared { chain, prepared: Vec::new(), caches: self.0.caches.clone() }));
+        let last = handovers
+            .into_iter()
+            .try_fold(self.clone(), |last, handover| handover.extend(&last).map(plain))?;
+        Ok(Self::sharing(last.chain().clone(), self.0.caches.clone()))
     }
 
     /// The chain that it checks against.
@@ -265,7 +321,7 @@ impl Verifier {
     }
 
     fn memory(&self) -> MutexGuard<'_, Memory> {
-        self.0.memory.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0.caches.memory.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -8,8 +8,8 @@ use super::{Demands, Invalid};
 use crate::limits::HEADER_NUMBER_MAX;
 use crate::{
     Attestation, BarePermit, Block, BlockId, EarlyBlock, Header, Permit, Position, Proof, Proposal,
-    ProvenHeader, Round, Seal, Seat, SignedHeader, Tag, Timeout, TimeoutCertificate, Transaction, Vote,
-    permit, proposal, timeout,
+    ProvenHeader, Round, Seal, Seat, SignedAmendment, SignedHeader, Tag, Terms, Testimony, Thaw, Timeout,
+    TimeoutCertificate, Transaction, Vote, permit, proposal, thaw, timeout,
 };
 
 pub trait Rule {
@@ -21,16 +21,19 @@ fn require(holds: bool, otherwise: &'static str) -> Result<(), Invalid> {
     if holds { Ok(()) } else { Err(Invalid::Malformed(otherwise)) }
 }
 
-fn quorum(signers: impl ExactSizeIterator<Item = Seat>, demands: &Demands) -> Result<(), Invalid> {
-    let (found, quorum) = (signers.len(), demands.chain().committee().quorum());
-    require(signers.is_sorted_by(|a, b| a < b), "the signers are repeated or out of order")?;
+fn ascending(signers: impl Iterator<Item = Seat>) -> Result<(), Invalid> {
+    require(signers.is_sorted_by(|a, b| a < b), "the signers are repeated or out of order")
+}
+
+fn quorum(signers: impl ExactSizeIterator<Item = Seat>, terms: &Terms) -> Result<(), Invalid> {
+    let (found, quorum) = (signers.len(), terms.committee().quorum());
+    ascending(signers)?;
     if found < quorum { Err(Invalid::NoQuorum { found, quorum }) } else { Ok(()) }
 }
 
-fn position(position: &Position, demands: &Demands) -> Result<(), Invalid> {
-    let sizes = 1..=demands.chain().committee().size();
+fn position(position: &Position, terms: &Terms) -> Result<(), Invalid> {
     require(
-        sizes.contains(&position.blocks().len()),
+        (1..=terms.committee().size()).contains(&position.blocks().len()),
         "a merge is empty, or has more blocks than there are validators",
     )
 }
@@ -43,34 +46,68 @@ fn permit_vote(
     demands: &mut Demands,
 ) -> Result<(), Invalid> {
     require(!matches!(position, Position::Tip(tip) if *tip != head), "a permit's tip is not its head")?;
-    let digest = permit::digest(demands.chain().id(), round, position, head);
-    demands.by_validator(vote.signer, digest, vote.signature)
+    let terms = demands.terms(round)?;
+    demands.by_validator(terms, permit::digest(terms.id(), round, position, head), vote)
 }
 
 fn body(block: &Block, demands: &mut Demands) -> Result<(), Invalid> {
+    let (body, terms) = (block.body(), demands.terms(block.round())?);
     require(block.tree().root() == block.header().body_root, "a block's body does not match its root")?;
-    require(block.body().bytes() <= demands.chain().max_block_bytes(), "a block's body is too large")?;
-    block.body().releases.iter().try_for_each(|release| release.demand(demands))?;
-    block.body().payments.iter().try_for_each(|payment| payment.demand(demands))
+    require(body.bytes() <= terms.max_block_bytes(), "a block's body is too large")?;
+    body.amendment.iter().try_for_each(|signed| amendment(signed, terms, demands))?;
+    body.releases.iter().try_for_each(|release| release.demand(demands))?;
+    body.thaws.iter().try_for_each(|thaw| thaw.demand(demands))?;
+    body.payments.iter().try_for_each(|payment| demands.payment(payment, terms))
+}
+
+fn amendment(signed: &SignedAmendment, terms: &Terms, demands: &mut Demands) -> Result<(), Invalid> {
+    signed.amendment.check_in(demands.chain(), terms)?;
+    quorum(signed.votes.iter().map(|vote| vote.signer), terms)?;
+    let digest = signed.amendment.digest(terms.id());
+    signed.votes.iter().try_for_each(|vote| demands.by_validator(terms, digest, *vote))
 }
 
 impl Rule for Transaction {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
-        demands.payment(self)
+        demands.payment(self, demands.chain().terms())
+    }
+}
+
+impl Rule for SignedAmendment {
+    fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
+        amendment(self, demands.chain().terms(), demands)
+    }
+}
+
+impl Rule for Testimony {
+    fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
+        let terms = demands.terms(self.round)?;
+        demands.by_validator(terms, thaw::digest(terms.id(), self.round, self.accepted), self.vote)
+    }
+}
+
+impl Rule for Thaw {
+    fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
+        ascending(self.testimonies.iter().map(|testimony| testimony.vote.signer))?;
+        self.testimonies.iter().try_for_each(|testimony| testimony.demand(demands))
     }
 }
 
 impl Rule for Permit {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
-        self.head.header().map_or(Ok(()), |header| position(&header.position, demands))?;
-        require(self.head.round() < Some(self.round), "a permit's head is not older than the permit")?;
-        self.bare(demands.chain().id()).demand(demands)
+        let terms = demands.terms(self.round)?;
+        if let Some(head) = self.head.header() {
+            position(&head.position, terms)?;
+            require(head.round < self.round, "a permit's head is not older than the permit")?;
+            require(head.round.epoch() == terms.epoch(), "a permit's head is of another epoch")?;
+        }
+        self.bare(terms.id()).demand(demands)
     }
 }
 
 impl Rule for BarePermit {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
-        position(&self.position, demands)?;
+        position(&self.position, demands.terms(self.round)?)?;
         permit_vote(self.round, &self.position, self.head, self.vote, demands)
     }
 }
@@ -78,8 +115,9 @@ impl Rule for BarePermit {
 /// A quorum has a correct signer, who has seen to it that the position is well formed and older than the round.
 impl Rule for Proof {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
-        quorum(self.votes.iter().map(|(vote, _)| vote.signer), demands)?;
-        position(&self.position, demands)?;
+        let terms = demands.terms(self.round)?;
+        quorum(self.votes.iter().map(|(vote, _)| vote.signer), terms)?;
+        position(&self.position, terms)?;
         let mut votes = self.votes.iter();
         votes.try_for_each(|(vote, head)| permit_vote(self.round, &self.position, *head, *vote, demands))
     }
@@ -87,9 +125,10 @@ impl Rule for Proof {
 
 impl Rule for Seal {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
-        quorum(self.votes.iter().map(|vote| vote.signer), demands)?;
-        let digest = permit::digest(demands.chain().id(), self.round, &Position::Tip(self.block), self.block);
-        self.votes.iter().try_for_each(|vote| demands.by_validator(vote.signer, digest, vote.signature))
+        let terms = demands.terms(self.round)?;
+        quorum(self.votes.iter().map(|vote| vote.signer), terms)?;
+        let digest = permit::digest(terms.id(), self.round, &Position::Tip(self.block), self.block);
+        self.votes.iter().try_for_each(|vote| demands.by_validator(terms, digest, *vote))
     }
 }
 
@@ -100,9 +139,10 @@ impl Rule for SignedHeader {
             round.0.max(height.0).max(time_ms) <= HEADER_NUMBER_MAX,
             "a number in a header is too large",
         )?;
-        position(&self.header.position, demands)?;
-        let leader = demands.chain().committee().leader(self.header.round);
-        demands.by_validator(leader, self.header.digest(demands.chain().id()), self.signature)
+        let terms = demands.terms(round)?;
+        position(&self.header.position, terms)?;
+        let vote = Vote { signer: terms.committee().leader(round), signature: self.signature };
+        demands.by_validator(terms, self.header.digest(terms.id()), vote)
     }
 }
 
@@ -132,42 +172,37 @@ impl Rule for EarlyBlock {
 
 impl Rule for Proposal {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
-        quorum(self.permits.iter().map(|permit| permit.signer), demands)?;
+        let terms = demands.terms(self.round)?;
+        quorum(self.permits.iter().map(|permit| permit.signer), terms)?;
         require(
             self.permits.iter().all(|permit| permit.round == self.round),
             "a proposal has a permit of another round",
         )?;
         self.permits.iter().try_for_each(|permit| permit.demand(demands))?;
-        let leader = demands.chain().committee().leader(self.round);
-        demands.by_validator(
-            leader,
-            proposal::digest(demands.chain().id(), self.round, &self.permits),
-            self.signature,
-        )
+        let vote = Vote { signer: terms.committee().leader(self.round), signature: self.signature };
+        demands.by_validator(terms, proposal::digest(terms.id(), self.round, &self.permits), vote)
     }
 }
 
 impl Rule for Timeout {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
-        demands.by_validator(
-            self.vote.signer,
-            timeout::digest(demands.chain().id(), self.round),
-            self.vote.signature,
-        )
+        let terms = demands.terms(self.round)?;
+        demands.by_validator(terms, timeout::digest(terms.id(), self.round), self.vote)
     }
 }
 
 impl Rule for TimeoutCertificate {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
-        quorum(self.votes.iter().map(|vote| vote.signer), demands)?;
+        quorum(self.votes.iter().map(|vote| vote.signer), demands.terms(self.round)?)?;
         self.votes.iter().try_for_each(|vote| Timeout { round: self.round, vote: *vote }.demand(demands))
     }
 }
 
+/// Only the newest committee's word counts, since retired keys are the likeliest to leak.
 impl Rule for Attestation {
     fn demand(&self, demands: &mut Demands) -> Result<(), Invalid> {
-        let digest = demands.chain().id().digest(Tag::SIGN_SNAPSHOT, &self.digest);
-        demands.by_validator(self.vote.signer, digest, self.vote.signature)
+        let terms = demands.chain().terms();
+        demands.by_validator(terms, terms.id().digest(Tag::SIGN_SNAPSHOT, &self.digest), self.vote)
     }
 }
 

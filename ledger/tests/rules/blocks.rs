@@ -51,7 +51,7 @@ fn permits_for_a_merge_of_one_block_are_no_seal() {
     let Story { verifier, blocks: [a, ..], .. } = Story::new();
     let position = Position::Merge(vec![a.id()]);
     let permits = [0, 1, 2].map(|seat| permit(seat, 2, position.clone(), head(&a)));
-    let proof = Proof::gather(&CHAIN, Round(2), position, &permits);
+    let proof = Proof::gather(&CHAIN.first_epoch(), Round(2), position, &permits);
     assert!(verifier.verify(proof.clone()).unwrap().seal().is_none());
     let disguised = Proof { position: Position::Tip(a.id()), ..proof }.seal().unwrap();
     assert_eq!(verifier.verify(disguised), Err(Invalid::Signature));
@@ -70,9 +70,12 @@ fn a_permit_is_newer_than_its_head_and_a_tip_is_its_head() {
 #[test]
 fn a_merge_is_the_newest_head_with_its_siblings() {
     let Story { blocks: [a, b, child, _], .. } = Story::new();
-    assert_eq!(merge_of(&CHAIN, &[head(&b), Head::Genesis, head(&a), head(&b)]), [a.id(), b.id()]);
-    assert_eq!(merge_of(&CHAIN, &[head(&a), head(&child), head(&b)]), [child.id()]);
-    assert_eq!(merge_of(&CHAIN, &[Head::Genesis, Head::Genesis]), [CHAIN.genesis_block()]);
+    assert_eq!(
+        merge_of(&CHAIN.first_epoch(), &[head(&b), Head::Anchor, head(&a), head(&b)]),
+        [a.id(), b.id()]
+    );
+    assert_eq!(merge_of(&CHAIN.first_epoch(), &[head(&a), head(&child), head(&b)]), [child.id()]);
+    assert_eq!(merge_of(&CHAIN.first_epoch(), &[Head::Anchor, Head::Anchor]), [CHAIN.genesis_block()]);
 }
 
 #[test]
@@ -80,10 +83,12 @@ fn a_proposal_is_a_quorum_of_one_round_signed_by_its_leader() {
     let Bench { verifier, .. } = Bench::new();
     let is_good = |leader, rounds: &[u64]| {
         let at_genesis = |(seat, round): (u8, &u64)| {
-            permit(seat, *round, Position::Tip(CHAIN.genesis_block()), Head::Genesis)
+            permit(seat, *round, Position::Tip(CHAIN.genesis_block()), Head::Anchor)
         };
         let permits = (0..).zip(rounds).map(at_genesis).collect();
-        verifier.verify(Proposal::sign(&CHAIN, &validator(Seat(leader)), Round(5), permits)).is_ok()
+        verifier
+            .verify(Proposal::sign(&CHAIN.first_epoch(), &validator(Seat(leader)), Round(5), permits))
+            .is_ok()
     };
     assert!(is_good(1, &[5, 5, 5]));
     assert!(!is_good(2, &[5, 5, 5]) && !is_good(1, &[5, 5]) && !is_good(1, &[5, 5, 4]));
@@ -136,7 +141,10 @@ fn a_block_is_checked_against_the_state_of_its_parents() {
     ];
     for (block, error) in cases {
         assert_eq!(
-            bench.ledger.view(Vec::new()).check_block(&bench.verifier.verify(block).unwrap()),
+            bench
+                .ledger
+                .view(Vec::new())
+                .check_block(&bench.verifier.verify(block).unwrap(), bench.verifier.chain()),
             Err(error)
         );
     }

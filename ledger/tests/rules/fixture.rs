@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use permit_ledger::{
-    Amount, Block, BlockId, Body, Certificate, Chain, ChainId, Coin, Committee, Draft, Head, Layer, Ledger,
-    Output, Permit, Position, Proof, Round, Seal, Seat, SecretKey, Transaction, Verifier,
+    Amount, Block, BlockError, BlockId, Body, Certificate, Chain, ChainId, Coin, Committee, Draft, Head,
+    Layer, Ledger, Output, Permit, Position, Proof, Round, Seal, Seat, SecretKey, Transaction, Verifier,
 };
 
 pub const COINS: usize = 12;
@@ -35,13 +35,13 @@ pub fn pay(inputs: &[Coin], fee: u64) -> Transaction {
 }
 
 pub fn permit(seat: u8, round: u64, position: Position, head: Head) -> Permit {
-    Permit::sign(&CHAIN, Seat(seat), &validator(Seat(seat)), Round(round), position, head)
+    Permit::sign(&CHAIN.first_epoch(), Seat(seat), &validator(Seat(seat)), Round(round), position, head)
 }
 
 /// The permits of validators 0 to 2, a quorum of four.
 fn proof(round: u64, position: Position, head: &Head) -> Proof {
     let permits = [0, 1, 2].map(|seat| permit(seat, round, position.clone(), head.clone()));
-    Proof::gather(&CHAIN, Round(round), position, &permits)
+    Proof::gather(&CHAIN.first_epoch(), Round(round), position, &permits)
 }
 
 pub fn seal(block: &Block) -> Seal {
@@ -63,7 +63,7 @@ impl Bench {
         let accounts: Vec<_> = owners().iter().cycle().take(COINS).map(account).collect();
         Self {
             verifier: Verifier::new(chain(4, Amount::ZERO)),
-            ledger: Ledger::genesis(&CHAIN, &accounts).unwrap(),
+            ledger: Ledger::genesis(&CHAIN, permit_ledger::Rules::FIRST, &accounts).unwrap(),
             coins: Coin::made_by(CHAIN.genesis_txid(), &accounts).collect(),
             round: 0,
         }
@@ -72,19 +72,33 @@ impl Bench {
     /// A well-signed block of the next round on the top layer, whatever its body holds.
     pub fn block(&mut self, payments: &[Transaction], releases: &[Seal]) -> Block {
         let top = self.ledger.top();
-        let head = top.blocks().last().map_or(Head::Genesis, |block| Head::Block(block.header().clone()));
+        let head = top.blocks().last().map_or(Head::Anchor, |block| Head::Block(block.header().clone()));
         let ids: &[BlockId] = top.ids();
         let position = if let [only] = ids { Position::Tip(*only) } else { Position::Merge(ids.to_vec()) };
         self.round += 1;
         let leader = validator(self.verifier.chain().committee().leader(Round(self.round)));
-        let body = Body { payments: payments.to_vec(), releases: releases.to_vec() };
-        Block::build(&CHAIN, &leader, proof(self.round, position, &head), top, body, 1000 * self.round)
+        let body = Body { payments: payments.to_vec(), releases: releases.to_vec(), ..Body::default() };
+        Block::build(
+            &CHAIN.first_epoch(),
+            &leader,
+            proof(self.round, position, &head),
+            top,
+            body,
+            1000 * self.round,
+        )
+    }
+
+    /// Judges a well-signed block on the top layer.
+    pub fn check(&self, block: &Block) -> Result<(), BlockError> {
+        self.ledger
+            .view(Vec::new())
+            .check_block(&self.verifier.verify(block.clone()).unwrap(), self.verifier.chain())
     }
 
     /// Checks the blocks, and orders them as one layer.
     pub fn order(&mut self, blocks: &[Block]) -> Arc<Layer> {
         for block in blocks {
-            self.ledger.view(Vec::new()).check_block(&self.verifier.verify(block.clone()).unwrap()).unwrap();
+            self.check(block).unwrap();
         }
         let layer = Arc::new(self.ledger.top().child(blocks.to_vec()));
         self.ledger.order(layer.clone());
@@ -116,7 +130,7 @@ impl Story {
             Certificate::of_entry(
                 &CHAIN,
                 &layer.entries()[index],
-                permit_ledger::Entry::tree(layer.entries()).path(index),
+                permit_ledger::Entry::tree(layer.entries(), None).path(index),
                 headers,
                 seal(&last),
             )

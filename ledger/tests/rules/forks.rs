@@ -71,7 +71,10 @@ fn a_release_is_valid_only_while_its_block_has_a_frozen_payment() {
     bench.order(&[first]);
     for spent in [a, b] {
         let again = bench.block(&[], &[seal(&spent)]);
-        let checked = bench.ledger.view(Vec::new()).check_block(&bench.verifier.verify(again).unwrap());
+        let checked = bench
+            .ledger
+            .view(Vec::new())
+            .check_block(&bench.verifier.verify(again).unwrap(), bench.verifier.chain());
         assert_eq!(checked, Err(BlockError::Release(spent.id())));
     }
 }

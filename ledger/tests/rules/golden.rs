@@ -41,8 +41,11 @@ fn every_binary_format_has_its_pinned_hash() {
         ("block on a merge", encode(&releasing)),
         ("permit", encode(&permit)),
         ("seal", encode(&seal(&a))),
-        ("proposal", encode(&Proposal::sign(&CHAIN, &validator(Seat(2)), Round(2), vec![permit]))),
-        ("timeout", encode(&Timeout::sign(&CHAIN, Seat(1), &validator(Seat(1)), Round(2)))),
+        (
+            "proposal",
+            encode(&Proposal::sign(&CHAIN.first_epoch(), &validator(Seat(2)), Round(2), vec![permit])),
+        ),
+        ("timeout", encode(&Timeout::sign(&CHAIN.first_epoch(), Seat(1), &validator(Seat(1)), Round(2)))),
         ("certificates", encode(&certificates)),
     ];
     let found = formats.map(|(name, bytes)| format!("{} {name}\n", blake3::hash(&bytes))).concat();

@@ -36,7 +36,7 @@ fn play(history: &[LayerSketch], mut check: impl FnMut(&Bench, &Layer, &Layer)) 
     for (sketches, chosen) in history {
         let under = bench.ledger.top().clone();
         let fitting: Vec<_> =
-            sealed.iter().filter(|block| under.frozen().awaits(&block.id())).map(seal).collect();
+            sealed.iter().filter(|block| under.frozen().awaits(&seal(block))).map(seal).collect();
         let build = |(spends, releases): &Sketch| {
             bench.block(&payments(&bench, spends), if *releases { &fitting } else { &[] })
         };

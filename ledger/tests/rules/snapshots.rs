@@ -9,7 +9,7 @@ fn a_large_snapshot_is_cut_into_the_same_chunks() {
     let (mut bench, account) =
         (Bench::new(), Output { owner: owners()[0].address(), amount: Amount::whole(1) });
     let accounts = vec![account; 13_701 + 8];
-    bench.ledger = Ledger::genesis(&CHAIN, &accounts).unwrap();
+    bench.ledger = Ledger::genesis(&CHAIN, permit_ledger::Rules::FIRST, &accounts).unwrap();
     let sides = [1599, 1600].map(|outputs| {
         let wide = |coin| Draft { inputs: vec![coin], outputs: vec![account; outputs], fee: Amount::ZERO };
         let drafts = Coin::made_by(CHAIN.genesis_txid(), &accounts[..8]).map(wide);
@@ -47,7 +47,10 @@ fn a_snapshot_has_its_pinned_digest_refuses_wrong_chunks_and_can_release_what_wa
     let mut restored = restoration.finish().unwrap();
 
     let releasing = bench.block(&[], &[seal(&a)]);
-    restored.view(Vec::new()).check_block(&bench.verifier.verify(releasing.clone()).unwrap()).unwrap();
+    restored
+        .view(Vec::new())
+        .check_block(&bench.verifier.verify(releasing.clone()).unwrap(), bench.verifier.chain())
+        .unwrap();
     restored.order(restored.top().child(vec![releasing.clone()]).into());
     bench.order(&[releasing]);
     assert_eq!(Snapshot::take_whole(restored), Snapshot::take_whole(bench.ledger.clone()));

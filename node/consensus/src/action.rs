@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use permit_ledger::{Block, Equivocation, Ledger, Round, Seal, Seat, Transaction, Verified};
+use permit_ledger::{
+    Amendment, Block, Chain, Equivocation, Handover, Height, Ledger, PublicKey, Round, Seal, SignedAmendment,
+    Transaction, Verified, Verifier,
+};
 
 use crate::wire::Wire;
 use crate::{Answer, Durable, Message, OrderedLayer, Refusal, SnapshotAnswer};
@@ -11,25 +14,31 @@ use crate::{Answer, Durable, Message, OrderedLayer, Refusal, SnapshotAnswer};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Ticket(pub u64);
 
-/// Something that happened to a validator.
+/// Something that happened to a node. A peer is named by its key, since seats change with the epoch.
 #[derive(Debug, Clone)]
 #[expect(clippy::large_enum_variant, reason = "nearly every event is a message")]
 pub enum Event {
     /// A peer spoke.
-    Message(Seat, Message),
+    Message(PublicKey, Message),
     /// The first half of a [`Message::Pending`], for a host that checks signatures on other threads: the payments
     /// as they came. A compact block need not wait for their check.
     PaymentsSeen(Vec<Transaction>),
     /// The second half: the good ones among them, and the message's seals.
-    PaymentsChecked(Seat, Vec<Verified<Transaction>>, Vec<Seal>),
+    PaymentsChecked(PublicKey, Vec<Verified<Transaction>>, Vec<Seal>),
     /// A link is up. What was sent while it was down may be lost.
-    Connected(Seat, Wire),
+    Connected(PublicKey, Wire),
     /// A link is down.
-    Disconnected(Seat),
+    Disconnected(PublicKey),
     /// A client submitted payments.
     Submit(Ticket, Vec<Verified<Transaction>>),
     /// A client submitted a seal.
     Release(Verified<Seal>),
+    /// A client submitted an amendment.
+    Amend(Ticket, Box<SignedAmendment>),
+    /// A client asked for a thaw of the fork at this height.
+    Thaw(Ticket, Height),
+    /// Handovers came from someone who has no link, unchecked.
+    Handovers(Vec<Handover>),
     /// Time passed.
     Tick,
 }
@@ -39,7 +48,9 @@ pub enum Event {
 pub enum Action {
     /// Store a valid block with the next state, and keep it until its height is stored as ordered.
     Keep(Block),
-    /// Make this state, and every kept block, durable before any later effect.
+    /// Store a handover with the next state, for good.
+    KeepHandover(Handover),
+    /// Make this state, and all that is kept, durable before any later effect.
     Persist(Durable),
     /// Let the outside see something.
     Effect(Effect),
@@ -50,18 +61,21 @@ pub enum Action {
 #[expect(clippy::large_enum_variant, reason = "nearly every effect is a message")]
 pub enum Effect {
     /// One message for these peers. It may be lost.
-    Send(Vec<Seat>, Message),
+    Send(Vec<PublicKey>, Message),
     /// [Complete](Answer::complete) an answer to a fetch, and send it.
-    Answer(Seat, Answer),
+    Answer(PublicKey, Answer),
     /// [Complete](SnapshotAnswer::complete) an answer about a snapshot, and send it.
-    SnapshotAnswer(Seat, SnapshotAnswer),
-    /// The next layers of the ledger. They must be stored all or none, and the last has a `child_seal`.
+    SnapshotAnswer(PublicKey, SnapshotAnswer),
+    /// The next layers of the ledger. They must be stored all or none, and the last has its own seal from above.
     Order(Vec<Arc<OrderedLayer>>),
     /// The ledger after one of the layers just ordered. Every node takes a snapshot there.
     Checkpoint(Ledger),
-    /// The ledger goes on from here. Store it in place of all ordered layers, before any later effect.
-    ReplaceLedger(Ledger),
-    /// What became of each payment of an [`Event::Submit`].
+    /// The ledger goes on from here. Store it in place of all ordered layers, with the chain's handovers, before any
+    /// later effect.
+    ReplaceLedger(Ledger, Chain),
+    /// The epoch or the pending amendment has changed. The node needs links to the validators of both.
+    Committees(Verifier, Option<Box<Amendment>>),
+    /// What became of each payment of an [`Event::Submit`], or of an amendment or a request for a thaw.
     Reply(Ticket, Vec<Result<(), Refusal>>),
     /// For clients and operators.
     Notify(Notice),
@@ -99,17 +113,6 @@ impl Actions {
 
     pub(crate) fn effect(&mut self, effect: Effect) {
         self.0.push(Action::Effect(effect));
-    }
-
-    pub(crate) fn send(&mut self, to: Seat, message: Message) {
-        self.send_to_all([to], message);
-    }
-
-    pub(crate) fn send_to_all(&mut self, to: impl IntoIterator<Item = Seat>, message: Message) {
-        let to: Vec<_> = to.into_iter().collect();
-        if !to.is_empty() {
-            self.effect(Effect::Send(to, message));
-        }
     }
 
     pub(crate) fn notify(&mut self, notice: Notice) {

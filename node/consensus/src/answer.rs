@@ -47,7 +47,7 @@ impl Consensus {
             (ids, proof) = (first.parents(), Some(&first.proven().proof));
         }
         unordered.reverse();
-        out.effect(Effect::Answer(from, Answer { fetch, ordered, unordered }));
+        out.effect(Effect::Answer(self.peers[from.index()].key, Answer { fetch, ordered, unordered }));
     }
 }
 
@@ -65,7 +65,7 @@ impl Answer {
             for height in self.first_height(top, history)?.0..=top.0 {
                 let Some(layer) = history.layer(Height(height))? else { return Ok(Message::Blocks(blocks)) };
                 let mut lacking = layer.blocks.iter().filter(|block| !has(&self.fetch, block));
-                if !lacking.all(|block| add(with_proof(block, Some(&layer.child.proof)))) {
+                if !lacking.all(|block| add(with_proof(block, layer.proof()))) {
                     return Ok(Message::Blocks(blocks));
                 }
             }

@@ -21,12 +21,13 @@ impl Consensus {
     /// Adds a block to the tree. Says whether it is valid.
     pub(crate) fn take_block(&mut self, block: &Verified<Block>, out: &mut Actions) -> bool {
         self.take_header(&block.proven_header(), out);
-        match self.tree.insert(block) {
+        match self.tree.insert(block, self.me.verifier.chain()) {
             Ok(true) => {
                 out.push(Action::Keep(Block::clone(block)));
                 out.notify(Notice::Block(Block::clone(block)));
                 block.releases().for_each(|release| _ = self.take_seal(release, out));
                 self.confirm(block.id(), out);
+                self.close_epochs(out);
                 true
             }
             Ok(false) => true,
@@ -48,12 +49,22 @@ impl Consensus {
         is_new
     }
 
-    /// The only commit rule: a block's seal confirms its payments, and orders every layer under it.
+    /// The only commit rule: a block's seal confirms its payments, and orders every layer under it, up to a
+    /// closing one.
     fn confirm(&mut self, id: BlockId, out: &mut Actions) {
         let (Some(block), Some(seal)) = (self.tree.block(&id), self.tree.seal(&id)) else { return };
         let block = Block::clone(block);
         out.notify(Notice::Sealed(block.clone(), seal.clone()));
-        let Ordered { layers, records, checkpoint } = self.tree.order_under(&block);
+        match self.tree.handover_under(&block) {
+            Some(handover) => self.made_handover = Some(handover),
+            None => {
+                let ordered = self.tree.order_under(&block);
+                self.put_out(ordered, out);
+            }
+        }
+    }
+
+    pub(crate) fn put_out(&mut self, Ordered { layers, records, checkpoint }: Ordered, out: &mut Actions) {
         if !records.is_empty() {
             self.loader.note_ordered();
             out.effect(Effect::Order(records));

@@ -11,7 +11,7 @@ use crate::action::Actions;
 use crate::limits::RECENT_PAYMENTS_BYTES;
 use crate::{Consensus, Evidence, Message};
 
-/// A block that names its payments.
+/// A block that names its payments. One with a thaw or an amendment goes whole.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct CompactBlock {
     /// The block but for its body.
@@ -77,20 +77,21 @@ impl RecentPayments {
         }
         let PartialBlock { compact: CompactBlock { proven, releases, .. }, found: payments, .. } =
             place.take()?;
-        Some(Block::new(proven, Body { payments, releases }))
+        Some(Block::new(proven, Body { payments, releases, ..Body::default() }))
     }
 }
 
 impl Consensus {
     /// An observer may have no link to the validators that forwarded the payments, so it gets them again.
     pub(crate) fn send_block(&self, to: impl IntoIterator<Item = Seat>, block: &Block, out: &mut Actions) {
-        let is_large = block.body().payments.len() >= self.me.settings.compact_payments_min;
+        let body = block.body();
+        let is_large = body.payments.len() >= self.me.settings.compact_payments_min && !body.is_extended();
         let (compact, whole): (Vec<_>, Vec<_>) =
             to.into_iter().partition(|seat| is_large && self.is_validator(*seat));
         if !compact.is_empty() {
-            out.send_to_all(compact, Message::Compact(block.into()));
+            self.send_to_all(compact, Message::Compact(block.into()), out);
         }
-        out.send_to_all(whole, Message::Block(block.clone()));
+        self.send_to_all(whole, Message::Block(block.clone()), out);
     }
 
     pub(crate) fn on_compact(&mut self, from: Seat, compact: CompactBlock, out: &mut Actions) {

@@ -3,7 +3,7 @@
 //!
 //! Nothing is accepted, stored, fetched for or passed on until it has a proof. From then on it is an ordinary block.
 
-use permit_ledger::{Block, EarlyBlock, Position, Proof, Round, Seat, Verified};
+use permit_ledger::{Block, EarlyBlock, Position, Proof, Seat, Verified};
 
 use crate::action::Actions;
 use crate::lead::OWN;
@@ -21,8 +21,8 @@ impl Consensus {
             && self.proposed_in.is_none_or(|proposed| round.0 > proposed.0.saturating_add(rotation));
         // Short of a quorum of voters nobody could form the proof, and the body would be cut sooner for nothing.
         let voters = self.peers.iter().filter(|peer| peer.has_voted_since(round.previous())).count();
-        let pays = round > Round(0) && is_calm && voters >= self.quorum();
-        let is_able = self.me.settings.voting == Voting::AllToAll && matches!(position, Position::Tip(_));
+        let pays = round.in_epoch() > 0 && is_calm && voters >= self.quorum();
+        let is_able = self.me.voting() == Voting::AllToAll && matches!(position, Position::Tip(_));
         if !pays || !is_able || !self.has_work() {
             return;
         }
@@ -66,7 +66,7 @@ impl Consensus {
         if leader == self.me.seat {
             // A Byzantine validator may have left some of the others short of a quorum.
             let (served, rest): (Vec<_>, Vec<_>) = self.others().partition(|seat| self.takes_votes(*seat));
-            out.send_to_all(served, Message::Evidence(Some(Evidence::Block(block.proven().clone()))));
+            self.send_to_all(served, Message::Evidence(Some(Evidence::Block(block.proven().clone()))), out);
             self.send_block(rest.into_iter().chain(self.observers()), &block, out);
             self.turn.may_lead = false;
             if self.take_block(&block, out) {

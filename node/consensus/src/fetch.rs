@@ -9,6 +9,7 @@ use permit_ledger::{BlockId, Height, Seat};
 use crate::action::Actions;
 use crate::clock::FETCH_DELTAS;
 use crate::limits::FETCH_HAVE_MAX;
+use crate::wire::Wire;
 use crate::{Consensus, Fetch, FetchedBlock, Message, Time};
 
 /// Blocks this far above all that are at hand take several answers, which peers give in turn.
@@ -35,6 +36,11 @@ impl Fetcher {
 impl Consensus {
     /// The missing blocks that `from` named, and the height that it claims for them.
     fn wanted_from(&self, from: Seat) -> Option<(Vec<BlockId>, Height)> {
+        // Any peer may have what lies under a handover, and nothing above it is of use before that.
+        if let Some(handover) = self.next_handover() {
+            let closing = (self.tree.missing(handover.closing_blocks()), Height(u64::MAX));
+            return (self.peers[from.index()].wire >= Wire::V2).then_some(closing);
+        }
         let awaited = self.peers[from.index()].awaited.as_ref().map(|awaited| awaited.needs());
         let to_lead = self
             .needed_to_lead(from)
@@ -52,7 +58,8 @@ impl Consensus {
     }
 
     pub(crate) fn is_wanted(&self, id: &BlockId) -> bool {
-        self.others().filter_map(|seat| self.wanted_from(seat)).any(|(ids, _)| ids.contains(id))
+        self.next_handover().is_some_and(|handover| handover.closing_blocks().contains(id))
+            || self.others().filter_map(|seat| self.wanted_from(seat)).any(|(ids, _)| ids.contains(id))
     }
 
     /// Whether it is more than a rotation behind. No peer can make it believe so: only ordered layers count.
@@ -64,7 +71,10 @@ impl Consensus {
     /// The highest block that a peer's result needs, by that peer's word.
     pub fn highest_named(&self) -> Option<Height> {
         let named = self.peers.iter().filter_map(|peer| Some(peer.awaited.as_ref()?.needs().1));
-        named.max().filter(|height| *height > self.tree.ordered_height())
+        named
+            .chain([self.chain().terms().anchor_height()])
+            .max()
+            .filter(|height| *height > self.tree.ordered_height())
     }
 
     pub(crate) fn fetch_missing(&mut self, out: &mut Actions) {
@@ -73,7 +83,8 @@ impl Consensus {
             return;
         }
         let mut far = Vec::new();
-        for seat in self.others() {
+        let guests = if self.next_handover().is_some() { self.observers() } else { Vec::new() };
+        for seat in self.others().chain(guests) {
             let Some((want, height)) = self.wanted_from(seat).filter(|_| self.peers[seat.index()].connected)
             else {
                 self.peers[seat.index()].fetch_at = None;
@@ -104,7 +115,7 @@ impl Consensus {
         let mut have: Vec<_> = self.tree.blocks().map(|block| (block.height(), block.id())).collect();
         have.sort_unstable_by(|a, b| b.cmp(a));
         have.truncate(FETCH_HAVE_MAX);
-        out.send(seat, Message::Fetch(Fetch { want, ordered: self.tree.ordered_height(), have }));
+        self.send(seat, Message::Fetch(Fetch { want, ordered: self.tree.ordered_height(), have }), out);
         self.turn.fetches[1] |= seat == self.leader_of(self.state.round);
         let again_at = self.clock.wake_in(self.me.delta * FETCH_DELTAS);
         self.peers[seat.index()].fetch_at = Some(again_at);
@@ -139,6 +150,9 @@ impl Consensus {
             self.peers[from.index()].fetch_at = Some(now);
             self.fetcher.gained_layers += self.tree.ordered_height().0 - ordered_before.0;
             self.fetcher.gained_at = now;
+            if !self.is_validator(self.me.seat) {
+                self.tell_progress(self.others(), out);
+            }
         }
         if let Some((_, until)) = self.fetcher.far.as_mut().filter(|(asked, _)| *asked == from) {
             *until = now;

@@ -51,7 +51,7 @@ impl Consensus {
                 self.proposed_in = self.proposed_in.max(Some(proposal.round));
                 self.note_signers(proposal.round, proposal.permits.iter().map(|permit| permit.signer), out);
                 if in_time {
-                    let merge = proposal.merge(self.chain().id());
+                    let merge = proposal.merge(self.epoch_id());
                     self.peers[from.index()].keep_awaited(Awaited::Proposal(proposal, merge));
                 }
             }
@@ -106,9 +106,10 @@ impl Consensus {
         self.state.position = Position::Tip(block.id());
         self.state.head = Head::Block(block.header().clone());
         self.fetcher.caught_up();
-        self.finish_rejoining(block.round());
+        self.accepted.add(block.round(), block.id());
+        self.finish_rejoining(block);
         self.enter(Evidence::Block(block.proven().clone()), out);
-        self.pool_payments_of(block);
+        self.pool_entries_of(block, out);
     }
 
     /// Adopts a proposal's merge. The head stays: it protects a seal that nobody has shown yet.
@@ -118,6 +119,6 @@ impl Consensus {
         }
         self.state.position = Position::Merge(merge);
         self.enter(Evidence::Proposal(proposal.into_inner()), out);
-        self.pool_unordered_payments();
+        self.pool_unordered_entries(out);
     }
 }

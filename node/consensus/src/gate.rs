@@ -1,6 +1,6 @@
 //! The one place where "durable, then send" is enforced.
 
-use permit_ledger::Block;
+use permit_ledger::{Block, Handover};
 
 use crate::limits::UNSYNCED_BYTES_MAX;
 use crate::{Action, Durable, Effect};
@@ -10,6 +10,8 @@ use crate::{Action, Durable, Effect};
 pub struct JournalWrite {
     /// To be added.
     pub blocks: Vec<Block>,
+    /// To be added.
+    pub handovers: Vec<Handover>,
     /// To replace the record there.
     pub durable: Option<Durable>,
 }
@@ -43,6 +45,7 @@ impl Gate {
                     self.staged_bytes += block.bytes();
                     self.staged.blocks.push(block);
                 }
+                Action::KeepHandover(handover) => self.staged.handovers.push(handover),
                 Action::Persist(durable) => self.staged.durable = Some(durable),
                 Action::Effect(effect) => {
                     self.sync_if_due(host)?;

@@ -6,11 +6,9 @@ use permit_ledger::{Seat, SecretKey, Verifier};
 
 use crate::limits::{ALL_TO_ALL_VALIDATORS_MAX, COMPACT_PAYMENTS_MIN};
 
-/// Who a node is, and on which chain.
-///
-/// Observers have the seats after the committee's. Such a seat is one node's own name for a link: no key of the
-/// chain belongs to it, so nothing that is signed in it counts.
+/// Who a node is, and on which chain, as of that chain's newest epoch.
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Identity {
     /// Knows the chain.
     pub verifier: Verifier,
@@ -20,16 +18,37 @@ pub struct Identity {
     pub key: SecretKey,
     /// Δ, the bound on a message's delay.
     pub delta: Duration,
-    /// How many observers it lets in. An observer counts itself.
-    pub observers: usize,
     /// See [`Settings`].
     pub settings: Settings,
 }
 
 impl Identity {
-    /// The committee's seats and the observers'.
-    pub fn seat_count(&self) -> usize {
-        self.verifier.chain().committee().size() + self.observers
+    /// `first_delta` is that of the genesis.
+    pub fn new(verifier: Verifier, key: SecretKey, first_delta: Duration, settings: Settings) -> Self {
+        let mut me = Self { verifier: verifier.clone(), seat: Seat(0), key, delta: first_delta, settings };
+        me.follow(verifier);
+        me
+    }
+
+    pub(crate) fn follow(&mut self, verifier: Verifier) {
+        let terms = verifier.chain().terms();
+        self.seat =
+            terms.committee().seat_of(&self.key.public()).unwrap_or(Seat(terms.committee().size() as u8));
+        if let Some(handover) = terms.handover() {
+            self.delta = Duration::from_millis(handover.amendment.delta_ms.into());
+        }
+        self.verifier = verifier;
+    }
+
+    /// Where its permits go.
+    pub fn voting(&self) -> Voting {
+        let is_small = self.verifier.chain().committee().size() <= ALL_TO_ALL_VALIDATORS_MAX;
+        self.settings.voting.unwrap_or(if is_small { Voting::AllToAll } else { Voting::ToLeader })
+    }
+
+    /// Each validator has a share of the pool, and so has this node.
+    pub(crate) fn pool_sources(&self) -> usize {
+        self.verifier.chain().committee().size().max(self.seat.index() + 1)
     }
 }
 
@@ -45,8 +64,8 @@ pub enum Voting {
 /// What a node may choose for itself.
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
-    /// See [`Voting`].
-    pub voting: Voting,
+    /// Without one, it depends on the size of the committee.
+    pub voting: Option<Voting>,
     /// It keeps no full history, so it loads a snapshot whenever its peers have pruned what it lacks.
     pub prunes: bool,
     /// It looks for a snapshot before it fetches any block.
@@ -59,11 +78,10 @@ pub struct Settings {
     pub shares_key: bool,
 }
 
-impl Settings {
-    /// The defaults for a committee of this size.
-    pub fn new(validators: usize) -> Self {
+impl Default for Settings {
+    fn default() -> Self {
         Self {
-            voting: if validators <= ALL_TO_ALL_VALIDATORS_MAX { Voting::AllToAll } else { Voting::ToLeader },
+            voting: None,
             prunes: false,
             from_snapshot: false,
             compact_payments_min: COMPACT_PAYMENTS_MIN,

@@ -2,13 +2,20 @@
 
 use std::time::Duration;
 
-use permit_ledger::{Block, BlockId, Height, Ledger, Seal, Seat, Transaction, Txid};
+use permit_ledger::{Amendment, Block, BlockId, Height, Ledger, PublicKey, Seal, Seat, Transaction, Txid};
 
-use crate::{Consensus, Identity, PassedOver, State};
+use crate::wire::Wire;
+use crate::{Consensus, Identity, PassedOver, Progress, State, Thaws};
 
 /// A peer, as this validator sees it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct PeerReport {
+    /// Its key.
+    pub key: PublicKey,
+    /// What it last said of itself on this link, and how many layers it was behind this node then.
+    pub progress: Option<(Progress, u64)>,
+    /// Whether its link is too old for amendments.
+    pub is_old: bool,
     /// Whether the link is up.
     pub connected: bool,
     /// Why this node does not wait for it as a leader, if it does not.
@@ -76,6 +83,16 @@ impl Consensus {
         self.pool.get(txid)
     }
 
+    /// The amendment that waits for a block, or for its layer to be ordered.
+    pub fn amendment(&self) -> Option<&Amendment> {
+        self.amendment.as_ref().map(|signed| &signed.amendment)
+    }
+
+    /// What it has gathered on the ledger's forks.
+    pub fn thaws(&self) -> &Thaws {
+        &self.thaws
+    }
+
     /// How many more bytes of payments its own clients may submit.
     pub fn room_for_clients(&self) -> usize {
         self.pool.room(self.me.seat)
@@ -93,7 +110,8 @@ impl Consensus {
 
     /// How many rounds have begun since that of the highest sealed block.
     pub fn unsealed_rounds(&self) -> u64 {
-        self.state.round.0.saturating_sub(self.tree.ordered_by().map_or(0, |round| round.0))
+        let sealed = self.tree.ordered_by().unwrap_or_default().max(self.chain().epoch().first_round());
+        self.state.round.0.saturating_sub(sealed.0)
     }
 
     /// What it knows of a seat. It counts as connected to itself.
@@ -101,6 +119,9 @@ impl Consensus {
         let peer = self.peers.get(seat.index())?;
         let is_me = seat == self.me.seat;
         Some(PeerReport {
+            key: peer.key,
+            progress: if is_me { Some((self.progress(), 0)) } else { peer.progress },
+            is_old: !is_me && peer.wire < Wire::V2,
             connected: is_me || peer.connected,
             passed_over: self.passed_over(seat),
             missed_turns: peer.missed_turns,
@@ -108,8 +129,8 @@ impl Consensus {
     }
 
     /// How many of a peer's messages were worth their check, though they changed nothing that is stored.
-    pub fn useful_messages(&self, seat: Seat) -> u64 {
-        self.peers.get(seat.index()).map_or(0, |peer| peer.useful_messages)
+    pub fn useful_messages(&self, key: &PublicKey) -> u64 {
+        self.seat_of_peer(key).map_or(0, |seat| self.peers[seat.index()].useful_messages)
     }
 
     /// How much it holds.

@@ -3,7 +3,7 @@
 //! A leader that has sent an early block signs no other. If that gets no proof, it proposes.
 
 use permit_ledger::limits::HEADER_NUMBER_MAX;
-use permit_ledger::{Block, BlockId, Body, Permit, Position, Proof, Proposal, Seal, Seat, Verified};
+use permit_ledger::{Block, BlockId, Body, Permit, Position, Proof, Proposal, Seat, Verified};
 
 use crate::action::Actions;
 use crate::clock::{LEADER_DELTAS, ROUND_DELTAS};
@@ -34,9 +34,9 @@ impl Consensus {
         }
         let Ok(permit) = self.me.verifier.verify(permit).map(Verified::into_inner) else { return };
         if self.is_catching_up() || !self.is_voting() {
-            out.send(from, Message::Decline(permit.round));
+            self.send(from, Message::Decline(permit.round), out);
         }
-        let bare = permit.bare(self.chain().id());
+        let bare = permit.bare(self.epoch_id());
         self.peers[from.index()].permit = Some(Held { permit, bare: bare.clone() });
         self.form_seal(&bare, out);
     }
@@ -137,10 +137,10 @@ impl Consensus {
     }
 
     fn propose(&mut self, permits: Vec<Permit>, out: &mut Actions) {
-        let proposal = Proposal::sign(self.chain().id(), &self.me.key, self.state.round, permits);
+        let proposal = Proposal::sign(self.epoch_id(), &self.me.key, self.state.round, permits);
         self.broadcast(Message::Proposal(proposal.clone()), out);
         (self.turn.may_lead, self.proposed_in) = (false, self.proposed_in.max(Some(proposal.round)));
-        let merge = proposal.merge(self.chain().id());
+        let merge = proposal.merge(self.epoch_id());
         self.adopt(self.me.verifier.verify(proposal).expect(OWN), merge, out);
     }
 
@@ -163,15 +163,19 @@ impl Consensus {
         true
     }
 
-    /// The releases that fit and then the oldest payments, unless the blocks of the position are missing.
+    /// The amendment, the releases and thaws that fit and then the oldest payments, unless the blocks of the position
+    /// are missing. On a closing layer it is empty.
     pub(crate) fn sign_block(&mut self, proof: Proof) -> Option<Block> {
         let path = self.tree.path(proof.position.blocks())?;
         let view = self.tree.ledger().view(path);
-        let mut room = self.chain().max_block_bytes();
-        let fits = |seal: &Seal| room.checked_sub(seal.bytes()).map(|left| room = left).is_some();
-        let releases = self.releases_on(view.top()).into_iter().take_while(fits).collect();
-        let body = Body { payments: self.pool.select(&view, room), releases };
+        let mut room = if view.top().is_closed() { 0 } else { self.chain().max_block_bytes() };
+        let mut fits = |bytes: usize| room.checked_sub(bytes).map(|left| room = left).is_some();
+        let releases =
+            self.releases_on(view.top()).into_iter().take_while(|seal| fits(seal.bytes())).collect();
+        let thaws = self.thaws.on(view.top()).take_while(|thaw| fits(thaw.bytes())).cloned().collect();
+        let amendment = self.amendment_on(view.top()).cloned();
+        let body = Body { payments: self.pool.select(&view, room), releases, thaws, amendment };
         let time_ms = self.clock.now().as_millis().min(HEADER_NUMBER_MAX.into()) as u64;
-        Some(Block::build(self.chain().id(), &self.me.key, proof, view.top(), body, time_ms))
+        Some(Block::build(self.epoch_id(), &self.me.key, proof, view.top(), body, time_ms))
     }
 }

@@ -6,12 +6,15 @@
 //!
 //! This crate is a part of `permit-node`. Its items may change in any release.
 
+mod accepted;
 mod action;
+mod amend;
 mod answer;
 mod clock;
 mod commit;
 mod compact;
 mod early;
+mod epoch;
 mod equivocation;
 mod fetch;
 mod follow;
@@ -20,6 +23,7 @@ mod identity;
 mod inspect;
 mod lead;
 pub mod limits;
+mod links;
 mod mempool;
 mod message;
 mod ordered;
@@ -31,6 +35,7 @@ mod slow;
 mod snapshot;
 mod state;
 mod swap;
+mod thaw;
 mod timeout;
 mod tree;
 mod votes;
@@ -38,6 +43,7 @@ pub mod wire;
 
 use std::time::Duration;
 
+pub use accepted::Accepted;
 pub use action::{Action, Effect, Event, Notice, Ticket};
 pub use answer::Answer;
 pub use clock::{SWAP_DELTAS, Time};
@@ -46,13 +52,14 @@ pub use gate::{Gate, Host, JournalWrite};
 pub use identity::{Identity, Settings, Voting};
 pub use inspect::{Footprint, PeerReport};
 pub use mempool::Refusal;
-pub use message::{Evidence, Fetch, FetchedBlock, Message};
-pub use ordered::{History, OrderedLayer};
-use permit_ledger::{Chain, Round, Seat};
+pub use message::{Evidence, Fetch, FetchedBlock, Message, Progress};
+pub use ordered::{Finality, History, OrderedLayer};
+use permit_ledger::{Chain, Epoch, EpochId, Handover, PublicKey, Round, Seat, SignedAmendment, Verified};
 pub use rejoin::Role;
 pub use slow::PassedOver;
 pub use snapshot::{Offer, SnapshotAnswer, SnapshotReply, SnapshotRequest, SnapshotStore};
 pub use state::{Durable, Restored, State};
+pub use thaw::Thaws;
 
 use self::action::Actions;
 use self::clock::{Clock, Turn};
@@ -88,23 +95,29 @@ pub struct Consensus {
     /// The highest round that it has seen a proposal for.
     proposed_in: Option<Round>,
     oldest: OldestEntries,
+    accepted: Accepted,
+    thaws: Thaws,
+    amendment: Option<Verified<SignedAmendment>>,
+    /// From a seal of this step. Seats change with the epoch, so it waits until no rule is under way.
+    made_handover: Option<Handover>,
 }
 
 impl Consensus {
     /// Starts from what was stored, or from the genesis.
     pub fn start(me: Identity, restored: Restored, now: Time) -> (Self, Vec<Action>) {
         let Restored { ledger, ordered_by, durable, mut blocks } = restored;
-        let chain = me.verifier.chain();
+        let first = me.verifier.chain().terms_of(Epoch(0)).expect("a chain has a genesis");
         let restarted = durable.is_some();
-        let Durable { state, seals, is_rejoining } = durable.unwrap_or_else(|| Durable::first(chain));
+        let Durable { state, seals, is_rejoining, accepted } =
+            durable.unwrap_or_else(|| Durable::first(first));
         let mut this = Self {
             rejoin: is_rejoining.then(RejoinProgress::default),
             state,
             turn: Turn::new(now),
             clock: Clock::new(me.delta, now),
             tree: Tree::new(ledger, ordered_by, me.settings.checkpoint_spacing),
-            pool: Mempool::new(me.seat, chain.committee().size().max(me.seat.index() + 1)),
-            peers: (0..me.seat_count()).map(|_| Peer::default()).collect(),
+            pool: Mempool::new(me.seat, me.pool_sources()),
+            peers: links::first_peers(&me),
             fetcher: Fetcher::default(),
             gossip: Gossip::default(),
             swap_at: now + me.delta * SWAP_DELTAS,
@@ -113,10 +126,19 @@ impl Consensus {
             loader: Loader::new(me.settings.from_snapshot, now),
             proposed_in: None,
             oldest: OldestEntries::default(),
+            accepted,
+            thaws: Thaws::default(),
+            amendment: None,
+            made_handover: None,
             me,
         };
 
         let mut out = Actions::default();
+        // The ledger file may have come from another node, or have outlived the journal.
+        if this.state.round.epoch() < this.chain().epoch() {
+            this.state = this.first_state(&mut out);
+            this.persist(&mut out);
+        }
         blocks.sort_by_key(|block| (block.height(), block.round(), block.id()));
         for block in blocks {
             if let Ok(block) = this.me.verifier.verify(block) {
@@ -127,7 +149,7 @@ impl Consensus {
             this.take_seal(seal, &mut out);
         }
         out.forget_keeps();
-        this.pool_unordered_payments();
+        this.pool_unordered_entries(&mut out);
 
         // Whether it signed a result in this round before it stopped is not on disk, so it signs none.
         this.turn.may_lead = !restarted;
@@ -141,21 +163,35 @@ impl Consensus {
         self.clock.set(now);
         let mut out = Actions::default();
         match event {
-            Event::Message(from, message) if self.is_peer(from) => self.receive(from, message, &mut out),
-            Event::PaymentsSeen(payments) => self.remember(&payments, &mut out),
-            Event::PaymentsChecked(from, payments, releases) if self.is_peer(from) => {
-                self.peers[from.index()].heard(self.clock.now());
-                self.on_pending(from, payments, releases, &mut out);
+            Event::Message(from, message) => {
+                if let Some(from) = self.hear(&from) {
+                    self.receive(from, message, &mut out);
+                }
             }
-            Event::Connected(peer, wire) if self.is_peer(peer) => self.greet(peer, wire, &mut out),
-            Event::Disconnected(peer) if self.is_peer(peer) => self.peers[peer.index()].connected = false,
+            Event::PaymentsSeen(payments) => self.remember(&payments, &mut out),
+            Event::PaymentsChecked(from, payments, releases) => {
+                if let Some(from) = self.hear(&from) {
+                    self.on_pending(from, payments, releases, &mut out);
+                }
+            }
+            Event::Connected(key, wire) => self.greet(key, wire, &mut out),
+            Event::Disconnected(key) => {
+                if let Some(peer) = self.seat_of_peer(&key) {
+                    self.peers[peer.index()].connected = false;
+                }
+            }
             Event::Submit(ticket, payments) => self.submit(ticket, &payments, &mut out),
             Event::Release(seal) => self.submit_release(seal, &mut out),
-            Event::Tick
-            | Event::Message(..)
-            | Event::PaymentsChecked(..)
-            | Event::Connected(..)
-            | Event::Disconnected(_) => {}
+            Event::Amend(ticket, signed) => {
+                let result = self.on_amendment(*signed, &mut out);
+                out.effect(Effect::Reply(ticket, vec![result]));
+            }
+            Event::Thaw(ticket, height) => {
+                let result = self.request_thaw(height, &mut out);
+                out.effect(Effect::Reply(ticket, vec![result]));
+            }
+            Event::Handovers(handovers) => self.on_handovers(&handovers, &mut out),
+            Event::Tick => {}
         }
         self.advance(&mut out);
         out.into()
@@ -166,8 +202,18 @@ impl Consensus {
         self.clock.alarm()
     }
 
+    fn hear(&mut self, key: &PublicKey) -> Option<Seat> {
+        self.seat_of_peer(key).inspect(|seat| self.peers[seat.index()].heard(self.clock.now()))
+    }
+
     fn receive(&mut self, from: Seat, message: Message, out: &mut Actions) {
-        self.peers[from.index()].heard(self.clock.now());
+        if let Some(epoch) = message.round().map(Round::epoch).filter(|epoch| *epoch != self.chain().epoch())
+        {
+            if self.peers[from.index()].allow_reply(self.clock.now(), self.me.delta) {
+                self.bridge_epochs(from, epoch, out);
+            }
+            return;
+        }
         self.note_shown(from, &message);
         match message {
             Message::Pending(payments, releases) => {
@@ -177,6 +223,13 @@ impl Consensus {
             }
             Message::SnapshotRequest(request) => self.on_snapshot_request(from, request, out),
             Message::Fetch(fetch) => self.on_fetch(from, fetch, out),
+            Message::Progress(progress) => self.on_progress(from, progress, out),
+            Message::Handovers(handovers) => self.on_handovers(&handovers, out),
+            Message::Amendment(signed) => _ = self.on_amendment(*signed, out),
+            Message::Testimonies(wanted, given) => self.on_testimonies(from, wanted, given, out),
+            Message::Thaws(thaws) => self.on_thaws(thaws, out),
+            // Only the validators that have left may have the last blocks of their epoch.
+            Message::Blocks(blocks) if self.next_handover().is_some() => self.on_blocks(from, blocks, out),
             _ if !self.is_validator(from) => {}
             Message::Block(block) => self.on_block(from, block, out),
             Message::Compact(compact) => self.on_compact(from, compact, out),
@@ -197,8 +250,12 @@ impl Consensus {
         loop {
             self.clock.clear_alarm();
             self.load_snapshot(out);
-            let moved_on =
-                self.complete_early(out) || self.finish_awaited(out) || self.lead(out) || self.time_out(out);
+            self.gather_testimonies(out);
+            let moved_on = self.hand_over(out)
+                || self.complete_early(out)
+                || self.finish_awaited(out)
+                || self.lead(out)
+                || self.time_out(out);
             if !moved_on {
                 break;
             }
@@ -206,6 +263,7 @@ impl Consensus {
         self.nudge(out);
         self.fetch_missing(out);
         self.swap_if_due(out);
+        self.drop_lapsed_amendment(out);
         self.spread(out);
     }
 
@@ -213,32 +271,12 @@ impl Consensus {
         self.me.verifier.chain()
     }
 
-    fn is_peer(&self, seat: Seat) -> bool {
-        seat != self.me.seat && seat.index() < self.peers.len()
-    }
-
-    fn is_validator(&self, seat: Seat) -> bool {
-        seat.index() < self.committee_size()
+    fn epoch_id(&self) -> &EpochId {
+        self.chain().terms().id()
     }
 
     fn committee_size(&self) -> usize {
         self.chain().committee().size()
-    }
-
-    /// The validators, but for this node.
-    fn others(&self) -> impl Iterator<Item = Seat> + use<> {
-        let me = self.me.seat;
-        self.chain().committee().seats().filter(move |seat| *seat != me)
-    }
-
-    /// The observers that it has a link to.
-    fn observers(&self) -> Vec<Seat> {
-        let guests = (0..).map(Seat).zip(&self.peers).skip(self.committee_size());
-        guests.filter(|(_, peer)| peer.connected).map(|(seat, _)| seat).collect()
-    }
-
-    fn broadcast(&self, message: Message, out: &mut Actions) {
-        out.send_to_all(self.others().chain(self.observers()), message);
     }
 
     fn leader_of(&self, round: Round) -> Seat {

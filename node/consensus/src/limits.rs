@@ -24,6 +24,11 @@ pub const COMPACT_PAYMENTS_MIN: usize = 16;
 /// The newest payments that are kept at least, for such blocks; at most twice as many.
 pub const RECENT_PAYMENTS_BYTES: usize = 8 * MIB;
 
+/// The forks that one message asks about, testifies on or thaws.
+pub const MESSAGE_FORKS_MAX: usize = 16;
+/// The validators and guests that a node keeps track of. A seat is one byte.
+pub const SEATS_MAX: usize = 256;
+
 /// Seals of blocks that this node does not have yet.
 pub const EARLY_SEALS_MAX: usize = 256;
 /// The rounds whose header is remembered, to catch a leader that signs another.

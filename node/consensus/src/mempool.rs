@@ -6,14 +6,16 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use foldhash::{HashMap, HashSet};
-use permit_ledger::{Coin, Layer, Ledger, Misfit, Outcome, Seat, Transaction, Txid, Verified, View};
+use permit_ledger::{
+    Coin, Hash, Height, Layer, Ledger, Misfit, Outcome, Seat, Terms, Transaction, Txid, Verified, View,
+};
 
 use crate::limits::{
     EARLY_PAYMENTS_PER_PEER_MAX, POOL_BYTES_MAX, POOL_CHAINED_PARTS, POOL_ENTRY_OVERHEAD_BYTES,
     POOL_SOURCE_BYTES_MAX,
 };
 
-/// Why a well-formed payment is not, or no longer, in the pool.
+/// Why a well-formed entry is not, or no longer, in the pool.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[allow(missing_docs, reason = "the messages say it")]
 pub enum Refusal {
@@ -23,6 +25,18 @@ pub enum Refusal {
     Misfit(#[from] Misfit),
     #[error("the pool of pending payments has no room for it; try again shortly")]
     Full,
+    #[error(
+        "an amendment has raised the least fee or lowered the size limit, and the payment no longer meets it"
+    )]
+    Outdated,
+    #[error("another amendment, {}, is waiting for a block", .0.short())]
+    RivalAmendment(Hash),
+    #[error("the amendment has lapsed: it had to be in a block by height {0}")]
+    Lapsed(Height),
+    #[error("the amendment is not valid in the epoch that this node is in now")]
+    InvalidAmendment,
+    #[error("nothing that a thaw could end is frozen at height {0}")]
+    NoThaw(Height),
 }
 
 struct Pending {
@@ -186,6 +200,28 @@ impl Mempool {
         lost
     }
 
+    /// Takes up a new committee, in which each old source has the seat that `sources` gives.
+    pub(crate) fn reseat(&mut self, me: Seat, seats: usize, sources: &[Seat]) {
+        let Self { bytes_by_source, chained_bytes_by_source, early, .. } = Self::new(me, seats);
+        (self.me, self.early) = (me, early);
+        (self.bytes_by_source, self.chained_bytes_by_source) = (bytes_by_source, chained_bytes_by_source);
+        for Pending { payment, source, is_chained, .. } in self.queue.values_mut() {
+            *source = sources[source.index()];
+            self.bytes_by_source[source.index()] += weight(payment);
+            self.chained_bytes_by_source[source.index()] += usize::from(*is_chained) * weight(payment);
+        }
+    }
+
+    /// Takes out the payments that new terms do not admit. Gives those that are known not to have been executed.
+    pub(crate) fn remove_outdated(&mut self, terms: &Terms) -> Vec<Transaction> {
+        let outdated = self.queue.iter().filter(|(_, pending)| terms.admit(&pending.payment).is_err());
+        let places: Vec<_> = outdated.map(|(place, _)| *place).collect();
+        places
+            .into_iter()
+            .filter_map(|place| self.remove(place).filter(|_| place >= self.restored_at))
+            .collect()
+    }
+
     /// Notes that some ordered layers will never be [settled](Self::settle).
     pub(crate) fn skip_layers(&mut self) {
         self.restored_at = self.next_place;
@@ -293,14 +329,14 @@ mod tests {
 
     #[test]
     fn a_payment_that_a_snapshot_may_have_executed_is_let_go_and_not_called_rejected() {
-        let before = Ledger::genesis(&CHAIN, &[output(1_000_000); 2]).unwrap();
+        let before = Ledger::genesis(&CHAIN, Default::default(), &[output(1_000_000); 2]).unwrap();
         let payments: Vec<_> = before.live().iter().copied().map(wide).collect();
         let mut pool = Mempool::new(Seat(0), 4);
         pool.admit(&payments[0], Seat(0), &before.view(Vec::new())).unwrap();
         pool.skip_layers();
         pool.admit(&payments[1], Seat(0), &before.view(Vec::new())).unwrap();
 
-        let spent = Ledger::genesis(&CHAIN, &[]).unwrap();
+        let spent = Ledger::genesis(&CHAIN, Default::default(), &[]).unwrap();
         let rejected = (0..3).flat_map(|_| pool.sweep(&spent.view(Vec::new()), &spent, |_| false));
         assert_eq!(rejected.map(|(payment, _)| payment.id()).collect::<Vec<_>>(), [payments[1].id()]);
         assert_eq!(pool.len(), 0);
@@ -308,7 +344,7 @@ mod tests {
 
     #[test]
     fn a_chain_of_payments_cannot_fill_the_clients_share() {
-        let ledger = Ledger::genesis(&CHAIN, &[output(1_000_000); 2]).unwrap();
+        let ledger = Ledger::genesis(&CHAIN, Default::default(), &[output(1_000_000); 2]).unwrap();
         let (coins, view) = (ledger.live().iter().copied().collect::<Vec<_>>(), ledger.view(Vec::new()));
 
         let mut pool = Mempool::new(Seat(0), 4);

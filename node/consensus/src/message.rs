@@ -2,8 +2,8 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{
-    BarePermit, Block, BlockId, Height, Permit, Proof, Proposal, ProvenHeader, Round, Seal, Timeout,
-    TimeoutCertificate, Transaction, Verifier,
+    BarePermit, Block, BlockId, Epoch, Handover, Height, Permit, Proof, Proposal, ProvenHeader, Round, Rules,
+    Seal, SignedAmendment, Testimony, Thaw, Timeout, TimeoutCertificate, Transaction, Verifier,
 };
 
 use crate::{CompactBlock, SnapshotReply, SnapshotRequest};
@@ -17,6 +17,8 @@ pub enum Evidence {
     Proposal(Proposal),
     /// A quorum gave up on it.
     Timeouts(TimeoutCertificate),
+    /// The handover to this epoch ended all rounds before it. The handover itself travels apart, and once.
+    Handover(Epoch),
 }
 
 impl Evidence {
@@ -26,7 +28,13 @@ impl Evidence {
             Self::Block(proven) => proven.signed.header.round,
             Self::Proposal(proposal) => proposal.round,
             Self::Timeouts(certificate) => certificate.round,
+            Self::Handover(epoch) => epoch.first_round().previous(),
         }
+    }
+
+    /// The round that a validator with this evidence is in.
+    pub fn round_after(evidence: Option<&Self>) -> Round {
+        evidence.map_or(Round(0), |evidence| evidence.round().next())
     }
 
     /// Whether its form and signatures are good.
@@ -35,6 +43,7 @@ impl Evidence {
             Self::Block(proven) => verifier.verify(proven).is_ok(),
             Self::Proposal(proposal) => verifier.verify(proposal).is_ok(),
             Self::Timeouts(certificate) => verifier.verify(certificate).is_ok(),
+            Self::Handover(epoch) => (Epoch(1)..=verifier.chain().epoch()).contains(&epoch),
         }
     }
 }
@@ -58,6 +67,19 @@ pub struct FetchedBlock {
     pub block: Block,
     /// For a position that holds the block.
     pub proof: Option<Proof>,
+}
+
+/// What a node says of itself. Only its epoch has any effect; the rest is for operators who plan an amendment.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Progress {
+    /// The epoch that it is in.
+    pub epoch: Epoch,
+    /// The height of its ledger.
+    pub ordered: Height,
+    /// The newest rules that its program knows.
+    pub newest_rules: Rules,
+    /// Whether it would vote in a new committee without rejoining first.
+    pub can_vote: bool,
 }
 
 /// A message. Its bytes on a link are those of a [`Packet`](crate::wire::Packet).
@@ -91,14 +113,44 @@ pub enum Message {
     SnapshotReply(SnapshotReply),
     /// A copy of the sender's permit, to the validators that do not lead its round.
     Vote(BarePermit),
+    /// On connecting, at the slow interval, and to a peer of a later epoch.
+    Progress(Progress),
+    /// Those that the peer may lack, oldest first.
+    Handovers(Vec<Handover>),
+    /// An amendment that waits for a block.
+    Amendment(Box<SignedAmendment>),
+    /// The disputed rounds on which the sender wants testimonies, and some that it has.
+    Testimonies(Vec<Round>, Vec<Testimony>),
+    /// Thaws that wait for a block.
+    Thaws(Vec<Thaw>),
 }
 
 impl Message {
+    /// The round that it is about, if it is about one. It counts only in that round's epoch.
+    pub fn round(&self) -> Option<Round> {
+        Some(match self {
+            Self::Block(block) => block.round(),
+            Self::Compact(compact) => compact.proven.signed.header.round,
+            Self::Proposal(proposal) => proposal.round,
+            Self::Permit(permit, _) => permit.round,
+            Self::Vote(permit) => permit.round,
+            Self::Timeout(timeout, _) => timeout.round,
+            Self::Evidence(evidence) => Evidence::round_after(evidence.as_ref()),
+            Self::Decline(round) | Self::Nudge(round) => *round,
+            _ => return None,
+        })
+    }
+
     /// Whether it can wait. Such messages travel apart, so that a permit never queues behind them.
     pub fn is_bulk(&self) -> bool {
         matches!(
             self,
-            Self::Pending(..) | Self::Blocks(_) | Self::SnapshotRequest(_) | Self::SnapshotReply(_)
+            Self::Pending(..)
+                | Self::Blocks(_)
+                | Self::SnapshotRequest(_)
+                | Self::SnapshotReply(_)
+                | Self::Testimonies(..)
+                | Self::Thaws(_)
         )
     }
 }

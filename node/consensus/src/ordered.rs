@@ -3,8 +3,8 @@
 use std::sync::{Arc, OnceLock};
 
 use permit_ledger::{
-    Block, Certificate, ChainId, Entry, Height, MerkleTree, Outcome, ProvenHeader, Seal, Totals,
-    distinct_payments,
+    Block, Certificate, ChainId, Entry, Handover, Header, Height, MerkleTree, Outcome, Proof, ProvenHeader,
+    Seal, Totals, closing_amendment, distinct_payments,
 };
 
 /// A layer of the ledger, for good.
@@ -18,11 +18,18 @@ pub struct OrderedLayer {
     pub entries: Vec<Entry>,
     /// The seal of one of its blocks, if this node saw one.
     pub seal: Option<Seal>,
-    /// A block of the next layer. Its proof names this layer's blocks, and its header has their outcome root.
-    pub child: ProvenHeader,
-    /// The seal of `child`. Without one, `child` is among the blocks of the next ordered layer.
-    pub child_seal: Option<Seal>,
+    /// What shows that it is ordered.
+    pub finality: Finality,
     outcome_tree: OnceLock<MerkleTree>,
+}
+
+/// What stands on an ordered layer.
+#[derive(Debug, Clone)]
+pub enum Finality {
+    /// A block of the next layer, and its seal. Without one, the block is among those of the next ordered layer.
+    Child(ProvenHeader, Option<Seal>),
+    /// It is the last layer of its epoch.
+    Handover(Handover),
 }
 
 /// The ordered layers, wherever they are kept.
@@ -41,10 +48,33 @@ impl OrderedLayer {
         blocks: Vec<Block>,
         entries: Vec<Entry>,
         seal: Option<Seal>,
-        child: ProvenHeader,
-        child_seal: Option<Seal>,
+        finality: Finality,
     ) -> Self {
-        Self { totals, blocks, entries, seal, child, child_seal, outcome_tree: OnceLock::new() }
+        Self { totals, blocks, entries, seal, finality, outcome_tree: OnceLock::new() }
+    }
+
+    /// The headers that stand on it, from a child up, and the seal of the last. Without a seal they go on in the next
+    /// layer's.
+    pub fn headers_above(&self) -> (&[Header], Option<&Seal>) {
+        match &self.finality {
+            Finality::Child(child, seal) => (std::slice::from_ref(&child.signed.header), seal.as_ref()),
+            Finality::Handover(handover) => (&handover.headers, Some(&handover.seal)),
+        }
+    }
+
+    /// The proof for a position with its blocks. A closing layer needs none, since its handover names them.
+    pub fn proof(&self) -> Option<&Proof> {
+        if let Finality::Child(child, _) = &self.finality { Some(&child.proof) } else { None }
+    }
+
+    /// Its handover, if it is a closing layer.
+    pub fn handover(&self) -> Option<&Handover> {
+        if let Finality::Handover(handover) = &self.finality { Some(handover) } else { None }
+    }
+
+    /// The tree under its children's outcome root.
+    pub fn outcome_tree(&self) -> &MerkleTree {
+        self.outcome_tree.get_or_init(|| Entry::tree(&self.entries, closing_amendment(&self.blocks)))
     }
 
     /// Its height.
@@ -52,9 +82,15 @@ impl OrderedLayer {
         self.totals.height
     }
 
-    /// Whether its blocks are the parents of its `child`.
+    /// The header of a child, which names its blocks and has its outcome root.
+    pub fn child(&self) -> Option<&Header> {
+        self.headers_above().0.first()
+    }
+
+    /// Whether its blocks are the parents of that child.
     pub fn is_named_by_child(&self) -> bool {
-        self.blocks.iter().map(Block::id).eq(self.child.signed.header.position.blocks().iter().copied())
+        let ids = || self.blocks.iter().map(Block::id);
+        self.child().is_some_and(|child| ids().eq(child.position.blocks().iter().copied()))
     }
 
     /// How many entries the layers under it have.
@@ -62,7 +98,7 @@ impl OrderedLayer {
         self.totals.entry_count - self.entries.len() as u64
     }
 
-    /// Its entries in two parts: what its releases did, and what became of its own payments.
+    /// Its entries in two parts: what its releases and thaws did, and what became of its own payments.
     pub fn released_and_own(&self) -> (&[Entry], &[Entry]) {
         self.entries.split_at(self.entries.len().saturating_sub(distinct_payments(&self.blocks).count()))
     }
@@ -83,16 +119,16 @@ impl OrderedLayer {
         history: &H,
     ) -> Result<Option<Certificate>, H::Error> {
         let Some(entry) = self.entries.get(index) else { return Ok(None) };
-        let mut headers = vec![self.child.signed.header.clone()];
-        let (mut height, mut seal) = (self.height(), self.child_seal.clone());
+        let (headers, seal) = self.headers_above();
+        let (mut headers, mut seal, mut height) = (headers.to_vec(), seal.cloned(), self.height());
         loop {
             if let Some(seal) = seal {
-                let path = self.outcome_tree.get_or_init(|| Entry::tree(&self.entries)).path(index);
+                let path = self.outcome_tree().path(index);
                 return Ok(Some(Certificate::of_entry(chain, entry, path, headers, seal)));
             }
             let Some(above) = history.layer(height.next())? else { return Ok(None) };
-            headers.push(above.child.signed.header.clone());
-            (height, seal) = (above.height(), above.child_seal.clone());
+            headers.extend_from_slice(above.headers_above().0);
+            (height, seal) = (above.height(), above.headers_above().1.cloned());
         }
     }
 }

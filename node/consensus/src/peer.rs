@@ -4,14 +4,15 @@
 use std::time::Duration;
 
 use permit_ledger::{
-    BarePermit, Block, BlockId, EarlyBlock, Height, Permit, Proposal, ProvenHeader, Round, Timeout, Verified,
+    BarePermit, Block, BlockId, EarlyBlock, Height, Permit, Proposal, ProvenHeader, PublicKey, Round,
+    Timeout, Verified,
 };
 
-use crate::Time;
 use crate::compact::PartialBlock;
 use crate::limits::ANSWERS_BURST;
 use crate::slow::LeaderRecord;
 use crate::wire::Wire;
+use crate::{Progress, Time};
 
 /// A leader's result that is good so far, and cannot be judged until more blocks are at hand.
 pub(crate) enum Awaited {
@@ -58,8 +59,10 @@ pub(crate) struct Held {
     pub(crate) bare: BarePermit,
 }
 
-#[derive(Default)]
 pub(crate) struct Peer {
+    pub(crate) key: PublicKey,
+    /// What it last said of itself, and how many layers it was behind this node then.
+    pub(crate) progress: Option<(Progress, u64)>,
     pub(crate) connected: bool,
     pub(crate) wire: Wire,
     /// How many of its messages were worth their check, though they changed nothing that is stored.
@@ -89,6 +92,49 @@ pub(crate) struct Peer {
 }
 
 impl Peer {
+    pub(crate) fn new(key: PublicKey) -> Self {
+        Self {
+            key,
+            progress: None,
+            connected: false,
+            wire: Wire::default(),
+            useful_messages: 0,
+            heard_at: None,
+            silent: false,
+            missed_turns: 0,
+            as_leader: LeaderRecord::default(),
+            declined: None,
+            nudged: None,
+            permit: None,
+            votes: [None, None],
+            timeout: None,
+            early: None,
+            early_round: None,
+            partial: None,
+            awaited: None,
+            sealed: None,
+            fetch_at: None,
+            next_reply_at: Time::ZERO,
+            answers_paid_until: Time::ZERO,
+        }
+    }
+
+    /// Keeps what is about the link. It is being sent the handover, so its last messages of the old epoch need no reply.
+    pub(crate) fn into_next_epoch(self, now: Time, delta: Duration) -> Self {
+        let Self { key, progress, connected, wire, useful_messages, heard_at, missed_turns, .. } = self;
+        let next_reply_at = now + delta;
+        Self {
+            progress,
+            connected,
+            wire,
+            useful_messages,
+            heard_at,
+            missed_turns,
+            next_reply_at,
+            ..Self::new(key)
+        }
+    }
+
     pub(crate) fn heard(&mut self, now: Time) {
         (self.heard_at, self.silent) = (Some(now), false);
     }

@@ -1,4 +1,4 @@
-//! Payments and releases that wait for a block: taking them in, passing them on, and whether there is work.
+//! Entries that wait for a block: taking them in, passing them on, and whether there is work.
 
 use std::collections::BTreeSet;
 
@@ -26,8 +26,12 @@ impl Consensus {
         for payment in payments {
             // One that spends from a payment for which there was no room is no more refused than that one.
             let follows = payment.inputs().iter().any(|coin| put_off.contains(&coin.outpoint.txid));
-            let admitted =
-                if follows { Err(Refusal::Full) } else { self.pool.admit(payment, self.me.seat, &view) };
+            let admitted = match self.me.verifier.chain().terms().admit(payment) {
+                // It may have been checked just before a handover.
+                Err(_) => Err(Refusal::Outdated),
+                Ok(()) if follows => Err(Refusal::Full),
+                Ok(()) => self.pool.admit(payment, self.me.seat, &view),
+            };
             put_off.extend((admitted == Err(Refusal::Full)).then(|| payment.id()));
             new.extend((admitted == Ok(true)).then(|| Transaction::clone(payment)));
             results.push(admitted.map(|_| ()));
@@ -75,7 +79,9 @@ impl Consensus {
         let (passes_on, mut new) = (!self.is_validator(from), Vec::new());
         let source = if passes_on { self.me.seat } else { from };
         let view = self.tree.view(self.state.position.blocks());
-        for payment in payments {
+        for payment in
+            payments.into_iter().filter(|payment| self.me.verifier.chain().terms().admit(payment).is_ok())
+        {
             if self.pool.admit_forwarded(&payment, source, &view) && passes_on {
                 new.push(payment.into_inner());
             }
@@ -85,26 +91,32 @@ impl Consensus {
         }
     }
 
-    /// Pools the payments of a block at the new position, and those that were waiting for its outputs.
-    pub(crate) fn pool_payments_of(&mut self, block: &Verified<Block>) {
+    /// Pools what a block at the new position holds, and the payments that were waiting for its outputs.
+    pub(crate) fn pool_entries_of(&mut self, block: &Verified<Block>, out: &mut Actions) {
+        self.pool_amendment_of(block, out);
         let leader = self.leader_of(block.round());
         block.payments().for_each(|payment| self.pool.admit_included(&payment, leader));
         self.pool.retry_early(&self.tree.view(self.state.position.blocks()));
     }
 
     /// The same for every block at or under the position that is not ordered.
-    pub(crate) fn pool_unordered_payments(&mut self) {
+    pub(crate) fn pool_unordered_entries(&mut self, out: &mut Actions) {
         let path = self.tree.path(self.state.position.blocks()).unwrap_or_default();
         for id in path.iter().flat_map(|layer| layer.ids()) {
             if let Some(block) = self.tree.block(id).cloned() {
-                self.pool_payments_of(&block);
+                self.pool_entries_of(&block, out);
             }
         }
     }
 
     /// The seals at hand that a block on `layer` could carry as releases.
     pub(crate) fn releases_on(&self, layer: &Layer) -> Vec<Seal> {
-        self.tree.seals().filter(|seal| layer.frozen().awaits(&seal.block)).cloned().collect()
+        self.tree.seals().filter(|seal| layer.frozen().awaits(seal)).cloned().collect()
+    }
+
+    /// Whether a block on `layer` could carry a thaw or an amendment.
+    pub(crate) fn has_rare_entry_on(&self, layer: &Layer) -> bool {
+        self.thaws.on(layer).next().is_some() || self.amendment_on(layer).is_some()
     }
 
     /// The state that says what still waits. An observer's position says nothing: it can be a block behind when the
@@ -129,6 +141,7 @@ impl Consensus {
         (is_validator && top.totals().unordered.is_some())
             || self.pool.oldest_fitting(&view).is_some()
             || !self.releases_on(&top).is_empty()
+            || self.has_rare_entry_on(&top)
     }
 
     /// As many as one message takes.
@@ -140,8 +153,14 @@ impl Consensus {
     pub(crate) fn send_pending_to(&mut self, peer: Seat, out: &mut Actions) {
         let (payments, seals) = (self.oldest_pending(), self.highest_seal());
         if !payments.is_empty() || !seals.is_empty() {
-            out.send(peer, Message::Pending(payments, seals));
+            self.send(peer, Message::Pending(payments, seals), out);
         }
+        self.send_rare_entries(self.current_links().into_iter().filter(|seat| *seat == peer).collect(), out);
+    }
+
+    fn send_rare_entries(&self, to: Vec<Seat>, out: &mut Actions) {
+        self.send_amendment(to.clone(), out);
+        self.send_thaws(to, out);
     }
 
     /// Says things again at steady intervals, whatever the rounds do: otherwise a Byzantine validator that
@@ -152,7 +171,8 @@ impl Consensus {
         let mut releases = self.releases_on(&top);
         let fitting: Vec<_> = releases.iter().map(|seal| seal.block).collect();
         let sent = std::mem::replace(&mut self.gossip.releases_sent, fitting);
-        if releases.is_empty() && self.pool.len() + self.pool.early_len() == 0 {
+        let has_rare = self.amendment.is_some() || self.thaws.has_pending();
+        if releases.is_empty() && !has_rare && self.pool.len() + self.pool.early_len() == 0 {
             self.gossip.resend_at = None;
             return;
         }
@@ -161,6 +181,7 @@ impl Consensus {
         if self.clock.reached(*self.gossip.resend_at.get_or_insert(self.clock.now() + interval)) {
             self.gossip.resend_at = Some(self.clock.wake_in(interval));
             self.sweep_pool(out);
+            self.send_rare_entries(self.current_links(), out);
             payments = self.oldest_pending();
         } else {
             releases.retain(|seal| !sent.contains(&seal.block));

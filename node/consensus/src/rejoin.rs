@@ -5,15 +5,18 @@
 //! `r - 2` or later. So it has signed nothing in the round of a block a rotation past the newest evidence that
 //! they show. With that block as its head, it is like a validator that was merely away.
 //!
+//! It may also have signed in an epoch that it has not heard of. Then its own epoch is closed, and a block that late
+//! stands on the closing layer. So such a block does not count, and each handover starts the wait anew.
+//!
 //! A journal from a backup is as good as lost, and looks sound. But the peers hold votes that it knows nothing of.
 
 use std::collections::BTreeSet;
 
-use permit_ledger::{Round, Seat};
+use permit_ledger::{Block, Round, Seat};
 
 use crate::action::Actions;
 use crate::clock::ROUND_DELTAS;
-use crate::{Consensus, Message, Notice};
+use crate::{Accepted, Consensus, Evidence, Message, Notice};
 
 /// Whether a node signs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -60,11 +63,12 @@ impl Consensus {
         if !matches!(self.role(), Role::AwaitingEvidence(_)) || !self.is_validator(from) {
             return;
         }
-        let is_true = evidence.as_ref().is_none_or(|shown| shown.is_signed(&self.me.verifier));
+        let round = Evidence::round_after(evidence.as_ref());
+        let is_true = round.epoch() == self.chain().epoch()
+            && evidence.as_ref().is_none_or(|shown| shown.is_signed(&self.me.verifier));
         if let Some(rejoin) = self.rejoin.as_mut().filter(|_| is_true) {
             rejoin.shown_by.insert(from);
-            rejoin.highest =
-                rejoin.highest.max(evidence.as_ref().map_or(Round(0), |shown| shown.round().next()));
+            rejoin.highest = rejoin.highest.max(round);
         }
     }
 
@@ -74,9 +78,9 @@ impl Consensus {
         let vote = peer.newest_vote().filter(|_| self.takes_votes(seat));
         match (vote, &peer.permit) {
             (Some(vote), held) if held.as_ref().is_none_or(|held| held.permit.round <= vote.round) => {
-                out.send(seat, Message::Vote(vote.clone()));
+                self.send(seat, Message::Vote(vote.clone()), out);
             }
-            (_, Some(held)) => out.send(seat, Message::Permit(held.permit.clone(), None)),
+            (_, Some(held)) => self.send(seat, Message::Permit(held.permit.clone(), None), out),
             (_, None) => {}
         }
     }
@@ -90,7 +94,9 @@ impl Consensus {
         signers: impl IntoIterator<Item = Seat>,
         out: &mut Actions,
     ) {
-        if self.me.settings.shares_key || !signers.into_iter().any(|signer| signer == self.me.seat) {
+        let is_own = signed.epoch() == self.chain().epoch()
+            && signers.into_iter().any(|signer| signer == self.me.seat);
+        if self.me.settings.shares_key || !is_own {
             return;
         }
         if let Some(rejoin) = &mut self.rejoin {
@@ -105,10 +111,11 @@ impl Consensus {
         }
     }
 
-    pub(crate) fn finish_rejoining(&mut self, accepted: Round) {
-        if matches!(self.role(), Role::AwaitingBlock(round) if accepted >= round) {
-            tracing::info!("rejoined: this validator signs again from round {}", accepted.next());
-            self.rejoin = None;
+    pub(crate) fn finish_rejoining(&mut self, accepted: &Block) {
+        let is_late_enough = matches!(self.role(), Role::AwaitingBlock(round) if accepted.round() >= round);
+        if is_late_enough && !self.tree.view(accepted.parents()).top().is_closed() {
+            tracing::info!("rejoined: this validator signs again from round {}", accepted.round().next());
+            (self.rejoin, self.accepted) = (None, Accepted::starting_in(accepted.round().next()));
         }
     }
 

@@ -28,36 +28,48 @@ impl Consensus {
     /// Makes the state durable, and only then signs its permit.
     pub(crate) fn announce(&mut self, out: &mut Actions) {
         self.persist(out);
+        self.sign_and_send_permit(out);
+    }
+
+    pub(crate) fn sign_and_send_permit(&mut self, out: &mut Actions) {
         let Some(permit) = self.sign_permit() else { return };
-        let (bare, leader) = (permit.bare(self.chain().id()), self.leader_of(permit.round));
+        let (bare, leader) = (permit.bare(self.epoch_id()), self.leader_of(permit.round));
         let own = &mut self.peers[self.me.seat.index()];
         own.keep_vote(bare.clone());
         if leader == self.me.seat {
             own.permit = Some(Held { permit, bare: bare.clone() });
         } else {
-            out.send(leader, Message::Permit(permit, self.state.evidence.clone()));
+            self.send(leader, Message::Permit(permit, self.state.evidence.clone()), out);
         }
         self.send_vote(self.others(), out);
         self.form_seal(&bare, out);
     }
 
-    pub(crate) fn persist(&self, out: &mut Actions) {
-        let seals = self.tree.seals().filter(|seal| !self.tree.is_early(seal)).cloned().collect();
-        let is_rejoining = self.rejoin.is_some();
-        out.push(Action::Persist(Durable { state: self.state.clone(), seals, is_rejoining }));
+    pub(crate) fn persist(&mut self, out: &mut Actions) {
+        self.accepted.prune(self.tree.ledger().top(), self.state.round);
+        out.push(Action::Persist(Durable {
+            state: self.state.clone(),
+            seals: self.tree.seals().filter(|seal| !self.tree.is_early(seal)).cloned().collect(),
+            is_rejoining: self.rejoin.is_some(),
+            accepted: self.accepted.clone(),
+        }));
     }
 
     /// For a leader that may have missed it.
     pub(crate) fn repeat_permit(&self, out: &mut Actions) {
         if let Some(permit) = self.sign_permit() {
-            out.send(self.leader_of(permit.round), Message::Permit(permit, self.state.evidence.clone()));
+            self.send(
+                self.leader_of(permit.round),
+                Message::Permit(permit, self.state.evidence.clone()),
+                out,
+            );
         }
     }
 
     fn sign_permit(&self) -> Option<Permit> {
-        let (chain, state, me) = (self.chain().id(), &self.state, &self.me);
+        let (epoch, state, me) = (self.epoch_id(), &self.state, &self.me);
         self.is_voting().then(|| {
-            Permit::sign(chain, me.seat, &me.key, state.round, state.position.clone(), state.head.clone())
+            Permit::sign(epoch, me.seat, &me.key, state.round, state.position.clone(), state.head.clone())
         })
     }
 }

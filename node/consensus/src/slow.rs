@@ -66,9 +66,10 @@ struct Penalty {
     was_pardoned: bool,
 }
 
-/// The pending payment and the release that have waited longest, each with the round since which it has.
+/// The pending payment and the release that have waited longest, each with the round since which it has, and the round
+/// since which a thaw or an amendment has been waiting.
 #[derive(Default)]
-pub(crate) struct OldestEntries(Option<(Txid, Round)>, Option<(BlockId, Round)>);
+pub(crate) struct OldestEntries(Option<(Txid, Round)>, Option<(BlockId, Round)>, Option<Round>);
 
 impl LeaderRecord {
     fn usual(&self) -> Option<Duration> {
@@ -119,6 +120,7 @@ impl Consensus {
         self.oldest = OldestEntries(
             self.oldest.0.filter(|(id, _)| payment == Some(*id)).or(payment.map(|id| (id, round))),
             self.oldest.1.filter(|(id, _)| releases.contains(id)).or(releases.first().map(|id| (*id, round))),
+            self.has_rare_entry_on(&top).then(|| self.oldest.2.unwrap_or(round)),
         );
     }
 
@@ -184,7 +186,8 @@ impl Consensus {
     fn penalty(&self, leader: Seat) -> Option<&Penalty> {
         let penalty_of = |seat: Seat| self.peers[seat.index()].as_leader.penalty.as_ref();
         let penalty = penalty_of(leader)?;
-        let waiting_since = [self.oldest.0.map(|(_, since)| since), self.oldest.1.map(|(_, since)| since)];
+        let waiting_since =
+            [self.oldest.0.map(|(_, since)| since), self.oldest.1.map(|(_, since)| since), self.oldest.2];
         let is_overdue = |since: Round| self.state.round.0 - since.0 >= 2 * self.committee_size() as u64;
         if self.doublings() > 0 || waiting_since.into_iter().flatten().any(is_overdue) {
             return None;
@@ -236,7 +239,7 @@ impl Consensus {
                 let permits = proposal.permits.iter().filter(|permit| permit.signer != leader);
                 positions.extend(permits.map(|permit| &permit.position));
             }
-            Some(Evidence::Timeouts(_)) | None => {}
+            Some(Evidence::Timeouts(_) | Evidence::Handover(_)) | None => {}
         }
         let is_split = positions.iter().any(|position| *position != positions[0]);
         if is_split { self.me.delta * SPLIT_DELTAS } else { Duration::ZERO }

@@ -1,9 +1,9 @@
 //! What a validator must not forget.
 
 use borsh::{BorshDeserialize, BorshSerialize};
-use permit_ledger::{Block, Chain, Head, Ledger, Position, Round, Seal};
+use permit_ledger::{Block, Head, Ledger, Position, Round, Seal, Terms};
 
-use crate::Evidence;
+use crate::{Accepted, Evidence};
 
 /// A round's permit follows from this alone, so a restart can only sign the same permit again.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -18,8 +18,20 @@ pub struct State {
     pub evidence: Option<Evidence>,
 }
 
+impl State {
+    /// That of an epoch's first round.
+    pub fn first(terms: &Terms) -> Self {
+        Self {
+            round: terms.epoch().first_round(),
+            position: Position::Tip(terms.anchor()),
+            head: Head::Anchor,
+            evidence: terms.handover().map(|handover| Evidence::Handover(handover.epoch())),
+        }
+    }
+}
+
 /// The record that is replaced on entering a round.
-#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Durable {
     /// The state.
     pub state: State,
@@ -27,18 +39,19 @@ pub struct Durable {
     pub seals: Vec<Seal>,
     /// Whether the validator may have signed more than the state says, and so must not sign yet.
     pub is_rejoining: bool,
+    /// What it testifies from.
+    pub accepted: Accepted,
 }
 
 impl Durable {
     /// The record of a validator that has never run.
-    pub fn first(chain: &Chain) -> Self {
-        let position = Position::Tip(chain.genesis_block());
-        let state = State { round: Round(0), position, head: Head::Genesis, evidence: None };
-        Self { state, seals: Vec::new(), is_rejoining: false }
+    pub fn first(terms: &Terms) -> Self {
+        let state = State::first(terms);
+        Self { accepted: Accepted::starting_in(state.round), state, seals: Vec::new(), is_rejoining: false }
     }
 }
 
-/// What a store gives back at the start.
+/// What a store gives back at the start. The node's verifier must know every handover that the store has.
 #[derive(Debug, Clone)]
 pub struct Restored {
     /// As far as ordered layers were stored.

@@ -1,6 +1,6 @@
 //! Showing peers the newest evidence and seal, so that one that has missed something can catch up.
 
-use permit_ledger::{Seal, Seat};
+use permit_ledger::{PublicKey, Seal, Seat};
 
 use crate::action::Actions;
 use crate::clock::SWAP_DELTAS;
@@ -16,7 +16,7 @@ impl Consensus {
 
     pub(crate) fn show_evidence(&self, peer: Seat, out: &mut Actions) {
         if let Some(evidence) = self.evidence_to_show() {
-            out.send(peer, evidence);
+            self.send(peer, evidence, out);
         }
     }
 
@@ -31,6 +31,7 @@ impl Consensus {
             return;
         }
         self.swap_at = self.clock.wake_in(self.me.delta * SWAP_DELTAS);
+        self.tell_progress(self.seats(), out);
         self.show_evidence_to_all(out);
         let seals = self.highest_seal();
         if !seals.is_empty() {
@@ -38,14 +39,21 @@ impl Consensus {
         }
     }
 
-    /// Says again whatever a peer may have missed while the link was down.
-    pub(crate) fn greet(&mut self, peer: Seat, wire: Wire, out: &mut Actions) {
+    pub(crate) fn greet(&mut self, key: PublicKey, wire: Wire, out: &mut Actions) {
+        let Some(peer) = self.seat_peer(key) else { return };
         let link = &mut self.peers[peer.index()];
-        (link.connected, link.wire, link.fetch_at) = (true, wire, None);
+        (link.connected, link.wire, link.fetch_at, link.progress) = (true, wire, None, None);
         link.heard(self.clock.now());
+        self.repeat_all(peer, out);
+    }
+
+    /// Says again whatever a peer may have missed, while the link was down or it was in an earlier epoch.
+    pub(crate) fn repeat_all(&mut self, peer: Seat, out: &mut Actions) {
+        self.tell_progress([peer], out);
+        self.ask_for_testimonies_soon();
         self.return_votes(peer, out);
         match self.peers[self.me.seat.index()].timeout_for(self.state.round).filter(|_| self.is_voting()) {
-            Some(timeout) => out.send(peer, Message::Timeout(timeout, self.state.evidence.clone())),
+            Some(timeout) => self.send(peer, Message::Timeout(timeout, self.state.evidence.clone()), out),
             None => self.show_evidence(peer, out),
         }
         if peer == self.leader_of(self.state.round) {

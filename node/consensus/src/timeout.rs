@@ -58,19 +58,19 @@ impl Consensus {
             let leader = self.leader_of(round);
             if !has_work && leader != self.me.seat && !std::mem::replace(&mut self.turn.has_told_leader, true)
             {
-                out.send(leader, Message::Nudge(round));
+                self.send(leader, Message::Nudge(round), out);
             }
             return false;
         }
         let collector = self.collector().filter(|_| self.turn.repeat_timeout_at.is_none());
         let deltas = if collector.is_some() { COLLECTOR_DELTAS } else { ROUND_DELTAS };
         self.turn.repeat_timeout_at = Some(self.clock.wake_in(self.me.delta * deltas));
-        let timeout = Timeout::sign(self.chain().id(), self.me.seat, &self.me.key, round);
+        let timeout = Timeout::sign(self.epoch_id(), self.me.seat, &self.me.key, round);
         self.peers[self.me.seat.index()].timeout = Some(timeout);
         let message = Message::Timeout(timeout, self.state.evidence.clone());
         match collector {
             None => self.broadcast(message, out),
-            Some(seat) if seat != self.me.seat => out.send(seat, message),
+            Some(seat) if seat != self.me.seat => self.send(seat, message, out),
             Some(_) => {}
         }
         self.certify(round, out)
@@ -80,7 +80,7 @@ impl Consensus {
     fn collector(&self) -> Option<Seat> {
         let rounds = std::iter::successors(Some(self.state.round), |round| Some(round.next()));
         let mut leaders = rounds.map(|round| self.leader_of(round)).take(self.committee_size());
-        if self.me.settings.voting == Voting::AllToAll || leaders.next() == Some(self.me.seat) {
+        if self.me.voting() == Voting::AllToAll || leaders.next() == Some(self.me.seat) {
             return None;
         }
         leaders.find(|seat| *seat == self.me.seat || !self.peers[seat.index()].is_down())
@@ -133,7 +133,7 @@ impl Consensus {
         leader.silent |=
             was_my_round && self.turn.entered_at <= long_ago && leader.heard_at <= Some(long_ago);
         self.enter(Evidence::Timeouts(certificate), out);
-        if is_own || self.me.settings.voting == Voting::AllToAll {
+        if is_own || self.me.voting() == Voting::AllToAll {
             self.show_evidence_to_all(out);
         }
     }

@@ -6,11 +6,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use permit_ledger::{Block, BlockError, BlockId, Height, Layer, Ledger, Round, Seal, Verified, View};
+use permit_ledger::{
+    Block, BlockError, BlockId, Chain, Entry, Handover, Height, Layer, Ledger, Round, Seal, Terms, Verified,
+    View, closing_amendment,
+};
 
-use crate::OrderedLayer;
 use crate::limits::EARLY_SEALS_MAX;
 use crate::snapshot::checkpoint;
+use crate::{Finality, OrderedLayer};
 
 /// Why a block is not in the tree.
 #[derive(Debug)]
@@ -117,12 +120,12 @@ impl Tree {
     }
 
     /// Adds a block if it is valid on its parents. Says whether it is new.
-    pub(crate) fn insert(&mut self, block: &Verified<Block>) -> Result<bool, Unplaced> {
+    pub(crate) fn insert(&mut self, block: &Verified<Block>, chain: &Chain) -> Result<bool, Unplaced> {
         if self.blocks.contains_key(&block.id()) {
             return Ok(false);
         }
         let path = self.path(block.parents()).ok_or(Unplaced::Orphan)?;
-        self.ledger.view(path).check_block(block).map_err(Unplaced::Invalid)?;
+        self.ledger.view(path).check_block(block, chain).map_err(Unplaced::Invalid)?;
         self.blocks.insert(block.id(), block.clone());
         Ok(true)
     }
@@ -130,12 +133,12 @@ impl Tree {
     /// A seal in a round after the highest sealed block's is for that block or one above it. An older one is
     /// for an ordered block, and matters only as a release.
     fn matters(&self, seal: &Seal) -> bool {
-        Some(seal.round) > self.ordered_by || self.ledger.top().frozen().awaits(&seal.block)
+        Some(seal.round) > self.ordered_by || self.ledger.top().frozen().awaits(seal)
     }
 
     /// Whether the seal is for a block that has not come yet.
     pub(crate) fn is_early(&self, seal: &Seal) -> bool {
-        !self.blocks.contains_key(&seal.block) && !self.ledger.top().frozen().awaits(&seal.block)
+        !self.blocks.contains_key(&seal.block) && !self.ledger.top().frozen().awaits(seal)
     }
 
     /// Whether [`keep_seal`](Self::keep_seal) would keep it.
@@ -149,34 +152,61 @@ impl Tree {
         self.wants_seal(&seal) && self.seals.insert(seal.block, seal).is_none()
     }
 
-    /// Orders every layer under a sealed block of the tree.
+    /// The block that proves a layer among its children: a sealed one, if there is one.
+    fn witness<'a>(&self, children: &'a [Block]) -> &'a Block {
+        children.iter().find(|block| self.seals.contains_key(&block.id())).unwrap_or(&children[0])
+    }
+
+    /// The handover that a sealed block of the tree makes, if it stands on a closing layer.
+    pub(crate) fn handover_under(&mut self, sealed: &Block) -> Option<Handover> {
+        let path = self.path(sealed.parents())?;
+        let (closing, above) = path[path.iter().position(|layer| layer.is_closed())?..].split_first()?;
+        let amendment = closing_amendment(closing.blocks())?;
+        let path = Entry::tree(closing.entries(), Some(amendment)).path(closing.entries().len());
+        let blocks = above.iter().map(|layer| &layer.blocks()[0]).chain([sealed]);
+        let headers = blocks.map(|block| block.header().clone()).collect();
+        Some(Handover { amendment: amendment.clone(), path, headers, seal: self.seal(&sealed.id())?.clone() })
+    }
+
+    /// Orders every layer under a sealed block of the tree, which stands on no closing layer.
     pub(crate) fn order_under(&mut self, sealed: &Block) -> Ordered {
         let path = self.path(sealed.parents()).expect("the tree holds the ancestors of its blocks");
-        let sealed_among =
-            |blocks: &[Block]| blocks.iter().find(|block| self.seals.contains_key(&block.id())).cloned();
-        let mut records = Vec::with_capacity(path.len());
-        for (index, layer) in path.iter().enumerate() {
-            let above = path.get(index + 1).map_or(std::slice::from_ref(sealed), |above| above.blocks());
-            let child = sealed_among(above).unwrap_or_else(|| above[0].clone());
-            let record = OrderedLayer::new(
-                *layer.totals(),
-                layer.blocks().to_vec(),
-                layer.entries().to_vec(),
-                layer.ids().iter().find_map(|id| self.seal(id)).cloned(),
-                child.proven().clone(),
-                self.seal(&child.id()).cloned(),
-            );
-            records.push(Arc::new(record));
-        }
+        self.ordered_by = self.ordered_by.max(Some(sealed.round()));
+        self.order(path, self.finality(sealed), None)
+    }
+
+    /// Orders the layer that the handover of `next` names and all under it, unless blocks are missing.
+    pub(crate) fn close_epoch(&mut self, next: &Terms) -> Option<Ordered> {
+        let handover = next.handover()?;
+        let path = self.path(handover.closing_blocks())?;
+        self.ordered_by = self.ordered_by.max(Some(next.epoch().first_round().previous()));
+        Some(self.order(path, Finality::Handover(handover.clone()), Some(next)))
+    }
+
+    fn finality(&self, child: &Block) -> Finality {
+        Finality::Child(child.proven().clone(), self.seal(&child.id()).cloned())
+    }
+
+    fn order(&mut self, path: Vec<Arc<Layer>>, last: Finality, next: Option<&Terms>) -> Ordered {
+        let finalities =
+            path.iter().skip(1).map(|above| self.finality(self.witness(above.blocks()))).chain([last]);
+        let record = |(layer, finality): (&Arc<Layer>, _)| {
+            let seal = layer.ids().iter().find_map(|id| self.seal(id)).cloned();
+            let (blocks, entries) = (layer.blocks().to_vec(), layer.entries().to_vec());
+            Arc::new(OrderedLayer::new(*layer.totals(), blocks, entries, seal, finality))
+        };
+        let records = path.iter().zip(finalities).map(record).collect();
         let mut checkpoint = None;
         for layer in &path {
             let before = *self.ledger.top().totals();
             self.ledger.order(layer.clone());
+            if let Some(next) = next.filter(|_| layer.is_closed()) {
+                self.ledger.open_epoch(next);
+            }
             if checkpoint::is_reached(&before, &self.ledger, self.checkpoint_spacing) {
                 checkpoint = Some(self.ledger.clone());
             }
         }
-        self.ordered_by = self.ordered_by.max(Some(sealed.round()));
         self.prune();
         Ordered { layers: path, records, checkpoint }
     }

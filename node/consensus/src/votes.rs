@@ -19,11 +19,11 @@ impl Consensus {
     pub(crate) fn send_vote(&self, to: impl IntoIterator<Item = Seat>, out: &mut Actions) {
         let (own, leader) = (&self.peers[self.me.seat.index()], self.leader_of(self.state.round));
         if let Some(permit) = own.vote_for(self.state.round)
-            && self.me.settings.voting == Voting::AllToAll
+            && self.me.voting() == Voting::AllToAll
             && self.is_voting()
         {
             let to = to.into_iter().filter(|seat| *seat != leader && self.takes_votes(*seat));
-            out.send_to_all(to, Message::Vote(permit.clone()));
+            self.send_to_all(to, Message::Vote(permit.clone()), out);
         }
     }
 
@@ -58,7 +58,7 @@ impl Consensus {
         let seal = self.proof(permit.round, &permit.position).and_then(|proof| proof.seal());
         let Some(seal) = seal.filter(|seal| self.tree.wants_seal(seal)) else { return };
         let seal = self.me.verifier.verify(seal).expect("checked permits make a valid seal");
-        out.send_to_all(self.observers(), Message::Pending(Vec::new(), vec![Seal::clone(&seal)]));
+        self.send_to_all(self.observers(), Message::Pending(Vec::new(), vec![Seal::clone(&seal)]), out);
         self.take_seal(seal, out);
     }
 }

@@ -102,7 +102,7 @@ pub(super) async fn activity(
             let next = next.filter(|next| *next < totals.entry_count);
             let mut unordered = Vec::new();
             if next.is_none() {
-                unordered = describe::unordered(store.verifier.chain(), &blocks, chosen);
+                unordered = describe::unordered(&store.chain(), &blocks, chosen);
                 let in_blocks: HashSet<_> = unordered.iter().map(|info| info.txid).collect();
                 unordered.extend(
                     pool.iter().filter(|payment| !in_blocks.contains(&payment.id())).map(describe::pending),

@@ -1,40 +1,15 @@
-//! Blocks, layers, and what forks leave behind.
+//! Blocks, layers, and proofs of equivocation.
 
 use axum::Json;
 use axum::extract::State;
-use permit_api::{BlockInfo, EquivocationInfo, FrozenOutput, LayerInfo, Page};
+use permit_api::{BlockInfo, EquivocationInfo, LayerInfo, Page};
 use permit_ledger::{Block, BlockId, Height, Round};
 
 use super::request::{self, Paging, Parameters, Segment};
-use super::{Failure, StoreReader, describe};
+use super::{Failure, StoreReader, describe, epochs};
 use crate::consensus::History;
 use crate::limits::BLOCK_PAGE_BYTES;
 use crate::runtime::{Detail, Views};
-
-/// The locked coins of the whole network, oldest fork first.
-#[utoipa::path(get, path = "/v1/frozen", params(Paging),
-    responses((status = 200, description = "A page of locked coins", body = Page<FrozenOutput, String>)))]
-pub(super) async fn frozen(
-    State((store, views)): State<(StoreReader, Views)>,
-    Parameters(paging): Parameters<Paging>,
-) -> Result<Json<Page<FrozenOutput, String>>, Failure> {
-    let from = paging.start::<String>()?.unwrap_or_else(|| "0-0".to_owned());
-    let (height, place) = from.split_once('-').unwrap_or((&from, "0"));
-    let (from, limit) =
-        ((Height(request::parse("from", height)?), request::parse::<usize>("from", place)?), paging.limit()?);
-    let frozen = views.get(Detail::None).await?.top.frozen().clone();
-    store
-        .read(move |_| {
-            let forks = frozen.forks().filter(|fork| fork.height >= from.0);
-            let outputs = forks.flat_map(|fork| describe::frozen_outputs(fork).into_iter().enumerate());
-            let outputs = outputs.filter(|(place, output)| (output.height, *place) >= from);
-            Ok(Json(Page::take(
-                outputs.map(|(place, output)| (format!("{}-{place}", output.height), output)),
-                limit,
-            )))
-        })
-        .await
-}
 
 /// An ordered layer.
 #[utoipa::path(get, path = "/v1/layers/{height}", params(("height" = u64, Path)),
@@ -53,11 +28,12 @@ pub(super) async fn layer(
             frozen: none(),
             released: none(),
             dropped: none(),
+            anchor: None,
             _more: (),
         }));
     }
     let found = store.read(move |store| {
-        Ok(store.archive.kept_layer(height)?.map(|layer| describe::layer(store.verifier.chain(), &layer)))
+        Ok(store.archive.kept_layer(height)?.map(|layer| describe::layer(&store.chain(), &layer)))
     });
     found.await?.map(Json).ok_or_else(|| Failure::not_found(format_args!("ordered layer at height {height}")))
 }
@@ -74,7 +50,7 @@ pub(super) async fn blocks(
         views.get(Detail::None).await.map(|view| (view.unordered.clone(), view.top.height()))?;
     store
         .read(move |store| {
-            let chain = store.verifier.chain();
+            let chain = &store.chain();
             let top = unordered.last().map_or(ordered, |(block, _)| block.height()).0.min(from);
             let base = store.archive.base().height;
             store.archive.require_layer(Height(from))?;
@@ -109,7 +85,7 @@ pub(super) async fn block(
     let id: BlockId = request::parse("id", &id)?;
     let unordered = views.get(Detail::None).await?.unordered.clone();
     let found = store.read(move |store| {
-        let chain = store.verifier.chain();
+        let chain = &store.chain();
         if let Some((block, seal)) = unordered.iter().find(|(block, _)| block.id() == id) {
             return Ok(Some(describe::block(chain, block, seal.as_ref(), true)));
         }
@@ -132,8 +108,8 @@ pub(super) async fn equivocations(
     store
         .read(move |store| {
             let proofs = store.archive.equivocations(from, limit + 1)?.into_iter();
-            let infos = proofs.map(|proof| EquivocationInfo::new(store.verifier.chain(), proof));
-            Ok(Json(Page::take(infos.map(|info| (info.round, info)), limit)))
+            let infos = proofs.map(|proof| EquivocationInfo::new(&store.chain(), proof));
+            Ok(Json(epochs::page(infos.map(|info| (info.round, info)), limit, |info| &info.handovers)))
         })
         .await
 }

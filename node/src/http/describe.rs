@@ -1,7 +1,9 @@
 //! From the node's own types to the API's.
 
 use permit_api::{BlockInfo, FrozenOutput, LayerInfo, PaymentInfo, PaymentStatus, Rival};
-use permit_ledger::{Block, Certificate, Chain, Fork, FrozenPayment, Outcome, Seal, Transaction, Txid};
+use permit_ledger::{
+    Block, Certificate, Chain, Fork, FrozenPayment, Outcome, Rules, Seal, Seat, Terms, Transaction, Txid,
+};
 
 use super::{Failure, StoreReader};
 use crate::Refusal;
@@ -58,13 +60,13 @@ pub(super) fn outcome(store: &StoreReader, located: &Located) -> Result<PaymentI
     let (entry, layer) = (located.entry(), &located.layer);
     let holds =
         |block: &&Block| block.body().payments.iter().any(|payment| payment.id() == entry.transaction.id());
-    let is_plain = matches!(&layer.blocks[..], [only] if only.body().releases.is_empty());
+    let is_plain = matches!(&layer.blocks[..], [only] if only.body().releases.is_empty() && only.body().thaws.is_empty());
     let block = if is_plain { layer.blocks.first() } else { layer.blocks.iter().find(holds) };
     Ok(PaymentInfo {
         block: block.map(Block::id),
         height: Some(layer.height()),
         number: if let Outcome::Ordered(number) = entry.outcome { Some(number) } else { None },
-        certificate: layer.certificate(store.verifier.chain().id(), located.index, &*store.archive)?,
+        certificate: layer.certificate(store.chain().id(), located.index, &*store.archive)?,
         ..PaymentInfo::new(entry.transaction.id(), status_of(entry.outcome))
     })
 }
@@ -74,10 +76,12 @@ pub(super) fn block(chain: &Chain, block: &Block, seal: Option<&Seal>, with_txid
     BlockInfo {
         id: block.id(),
         header: block.header().clone(),
-        leader: chain.committee().leader(block.round()),
+        leader: chain.leader(block.round()).unwrap_or(Seat(0)),
         payments: body.payments.len(),
         txids: with_txids.then(|| body.payments.iter().map(Transaction::id).collect()),
         releases: body.releases.iter().map(|release| release.block).collect(),
+        thaws: body.thaws.iter().map(|thaw| thaw.height).collect(),
+        amends: body.amendment.as_ref().map(|signed| signed.amendment.epoch),
         seal: seal.filter(|seal| seal.block == block.id()).cloned(),
         ordered: false,
         _more: (),
@@ -105,14 +109,15 @@ pub(super) fn layer(chain: &Chain, layer: &OrderedLayer) -> LayerInfo {
         frozen: ids(&layer.entries, PaymentStatus::Frozen),
         released: ids(released, PaymentStatus::Ordered),
         dropped: ids(released, PaymentStatus::Dropped),
+        anchor: layer.handover().and_then(|handover| chain.terms_of(handover.epoch())).map(Terms::anchor),
         _more: (),
     }
 }
 
-/// What a layer froze, whether or not it has been released since.
+/// What a layer froze, whether or not that has ended since. It says nothing of thaws.
 pub(super) fn fork_of(layer: &OrderedLayer) -> Fork {
     let frozen = layer.entries.iter().filter(|entry| entry.outcome == Outcome::Frozen);
-    Fork::new(layer.height(), frozen.map(|entry| entry.transaction.clone()), &layer.blocks)
+    Fork::new(layer.height(), Rules::FIRST, frozen.map(|entry| entry.transaction.clone()), &layer.blocks)
 }
 
 pub(super) fn frozen_outputs(fork: &Fork) -> Vec<FrozenOutput> {
@@ -127,6 +132,7 @@ pub(super) fn frozen_outputs(fork: &Fork) -> Vec<FrozenOutput> {
                 txids: Vec::new(),
                 rivals: Vec::new(),
                 height: fork.height,
+                thaw: None,
                 _more: (),
             };
             let output = outputs.entry(outpoint).or_insert_with(blank);

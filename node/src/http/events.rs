@@ -133,7 +133,7 @@ struct Subscriber {
 
 impl Subscriber {
     async fn serve(&self, mut next: Option<Height>) -> Result<Infallible, Failure> {
-        let (store, chain) = (&self.streams.store, self.streams.store.verifier.chain());
+        let store = &self.streams.store;
         loop {
             let mut updates = self.streams.events.subscribe();
             let view = self.streams.views.get(Detail::None).await?;
@@ -144,10 +144,7 @@ impl Subscriber {
             while *next <= ordered_height {
                 let (filter, height) = (self.filter.clone(), *next);
                 let parts = store.read(move |store| {
-                    Ok(store
-                        .archive
-                        .kept_layer(height)?
-                        .map(|layer| filter.replayed(store.verifier.chain(), &layer)))
+                    Ok(store.archive.kept_layer(height)?.map(|layer| filter.replayed(&store.chain(), &layer)))
                 });
                 self.send(parts.await?.unwrap_or_default()).await?;
                 *next = height.next();
@@ -155,7 +152,7 @@ impl Subscriber {
             for (block, seal) in blocks.iter().cloned() {
                 let sealed = seal.map(|seal| Notice::Sealed(block.clone(), seal));
                 for notice in [Notice::Block(block)].into_iter().chain(sealed) {
-                    self.send(self.filter.notice(chain, notice)).await?;
+                    self.send(self.filter.notice(&store.chain(), notice)).await?;
                 }
             }
             self.send(vec![Part::Ready(vec![Event::Live { round, ordered_height, _more: () }])]).await?;
@@ -164,13 +161,13 @@ impl Subscriber {
                 match tokio::time::timeout(QUIET_MAX, updates.recv()).await {
                     Ok(Ok((number, _))) if number < first_new => {}
                     Ok(Ok((_, Update::Notice(notice)))) => {
-                        self.send(self.filter.notice(chain, notice)).await?
+                        self.send(self.filter.notice(&store.chain(), notice)).await?
                     }
                     Ok(Ok((_, Update::Ordered(layer)))) if layer.height() < *next => {}
                     // The node has gone on from a snapshot. The replay ends the stream, rather than leave a gap in it.
                     Ok(Ok((_, Update::Ordered(layer)))) if layer.height() > *next => break,
                     Ok(Ok((_, Update::Ordered(layer)))) => {
-                        self.send(self.filter.ordered(chain, &layer)).await?;
+                        self.send(self.filter.ordered(&store.chain(), &layer)).await?;
                         *next = layer.height().next();
                     }
                     Ok(Err(_fell_behind)) => break,
@@ -185,7 +182,7 @@ impl Subscriber {
     async fn send(&self, parts: Vec<Part>) -> Result<(), Failure> {
         for part in parts {
             let events = match &part {
-                Part::InLayer(layer, _) if layer.child_seal.is_none() => {
+                Part::InLayer(layer, _) if layer.headers_above().1.is_none() => {
                     self.streams.store.read(|store| part.events(store)).await?
                 }
                 _ => part.events(&self.streams.store)?,

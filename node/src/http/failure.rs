@@ -73,6 +73,9 @@ impl From<Refusal> for Failure {
             Refusal::Misfit(Misfit::Locked(_)) => code::INPUT_FROZEN,
             Refusal::Misfit(Misfit::NotLive(_)) => code::INPUT_NOT_LIVE,
             Refusal::Full => code::BUSY,
+            Refusal::Outdated | Refusal::Lapsed(_) | Refusal::InvalidAmendment => code::INVALID,
+            Refusal::RivalAmendment(_) => code::RIVAL_AMENDMENT,
+            Refusal::NoThaw(_) => code::NOT_FOUND,
         };
         Self::new(code, refusal)
     }

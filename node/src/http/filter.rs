@@ -39,8 +39,7 @@ impl Part {
         match self {
             Self::Ready(events) => Ok(events),
             Self::InBlock(block, seal, places) => {
-                let describe =
-                    |place| describe::payment_in(store.verifier.chain(), &block, seal.as_ref(), place);
+                let describe = |place| describe::payment_in(&store.chain(), &block, seal.as_ref(), place);
                 Ok(places.into_iter().map(describe).map(event).collect())
             }
             Self::InLayer(layer, places) => {

@@ -12,16 +12,17 @@ const STUCK_DELTAS: u32 = 32;
 
 impl Monitor {
     pub(super) fn diagnose(&self, view: &View) -> (Health, String) {
-        if let Some(warning) = self.roster[self.seat].problems.duplicate() {
+        if let Some(warning) = self.roster.get(&self.key).and_then(|me| me.problems.duplicate()) {
             return (Health::Stuck, warning);
         }
         let (health, summary) = self.progress(view);
-        let duplicates = self.roster.iter().filter_map(|(_, member)| member.problems.duplicate());
+        let duplicates = self.roster.all().into_iter().filter_map(|(_, member)| member.problems.duplicate());
         (health, duplicates.chain([summary]).collect::<Vec<_>>().join(". "))
     }
 
-    fn in_words(&self, seats: &[Seat]) -> String {
-        match &seats.iter().map(|seat| self.roster[*seat].name()).collect::<Vec<_>>()[..] {
+    fn in_words(&self, view: &View, seats: &[Seat]) -> String {
+        match &seats.iter().map(|seat| self.roster.name(&view.peers[seat.index()].key)).collect::<Vec<_>>()[..]
+        {
             [only] => format!("{only} is"),
             [most @ .., last] => format!("{} and {last} are", most.join(", ")),
             [] => "none is".to_owned(),
@@ -29,7 +30,7 @@ impl Monitor {
     }
 
     fn progress(&self, view: &View) -> (Health, String) {
-        let committee = self.store.verifier.chain().committee();
+        let committee = view.chain.committee();
         let (size, quorum) = (committee.size(), committee.quorum());
         let missing: Vec<_> = committee.seats().filter(|seat| !view.peers[seat.index()].connected).collect();
         let reached = size - missing.len();
@@ -43,7 +44,7 @@ impl Monitor {
         if reached < needed {
             return (
                 Health::Stuck,
-                format!("{reachable}, {needed} needed{why}: {} missing", self.in_words(&missing)),
+                format!("{reachable}, {needed} needed{why}: {} missing", self.in_words(view, &missing)),
             );
         }
         let (health, doing) = match reached - view.not_voting.len() < needed {
@@ -52,12 +53,12 @@ impl Monitor {
         };
         match missing.is_empty() {
             true => (health, format!("{doing}; {reachable}")),
-            false => (health, format!("{doing}; {reachable}: {} missing", self.in_words(&missing))),
+            false => (health, format!("{doing}; {reachable}: {} missing", self.in_words(view, &missing))),
         }
     }
 
     fn too_few_vote(&self, view: &View) -> String {
-        let (committee, others) = (self.store.verifier.chain().committee(), self.in_words(&view.not_voting));
+        let (committee, others) = (view.chain.committee(), self.in_words(view, &view.not_voting));
         let (quorum, faulty) = (committee.quorum(), committee.faulty());
         let is_rejoining = matches!(view.role, Role::AwaitingEvidence(_) | Role::AwaitingBlock(_));
         let cause = match is_rejoining {
@@ -75,8 +76,8 @@ impl Monitor {
     }
 
     fn activity(&self, view: &View, reached: usize) -> (Health, String) {
-        let (round, activity, height) = (view.round, &view.activity, view.top.height());
-        let (committee, archive) = (self.store.verifier.chain().committee(), &self.store.archive);
+        let (round, activity, height) = (view.round.in_epoch(), &view.activity, view.top.height());
+        let (committee, archive) = (view.chain.committee(), &self.store.archive);
         if activity.is_loading_snapshot {
             return (Health::CatchingUp, "loading a snapshot".to_owned());
         }
@@ -104,6 +105,12 @@ impl Monitor {
             };
             return (Health::Stuck, format!("{cause}: {way_out}"));
         }
+        if let Some(closing) = Some(view.chain.terms().anchor_height()).filter(|closing| height < *closing) {
+            let cause = format!(
+                "it is at height {height}, and needs the blocks up to {closing} from the earlier epochs"
+            );
+            return (Health::CatchingUp, cause);
+        }
         let unsealed = activity.unsealed_rounds;
         match (view.role, activity.working_for) {
             (Role::AwaitingEvidence(_) | Role::AwaitingBlock(_), _)
@@ -125,10 +132,13 @@ impl Monitor {
             }
             (Role::AwaitingBlock(goal), _) => (
                 Health::CatchingUp,
-                format!("rejoining: in round {round}, it signs again after a block of round {goal}"),
+                format!(
+                    "rejoining: in round {round}, it signs again after a block of round {}",
+                    goal.in_epoch()
+                ),
             ),
             (_, None) => (Health::AtRest, "at rest".to_owned()),
-            (_, Some(span)) if span > self.delta * STUCK_DELTAS => (
+            (_, Some(span)) if span > view.delta * STUCK_DELTAS => (
                 Health::Stuck,
                 format!("round {round} has had no result and too few timeouts for {} s", span.as_secs()),
             ),

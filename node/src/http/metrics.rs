@@ -25,6 +25,9 @@ pub(super) async fn metrics(
     let mut registry = Registry::with_prefix("permit");
     for (name, help, value) in [
         ("round", "The round that the node is in", now.round.0),
+        ("epoch", "The epoch that the node is in", now.epoch.0),
+        ("round_in_epoch", "The round, counted from the start of that epoch", now.round.in_epoch()),
+        ("rules", "The version of the ledger's rules", now.rules.0.into()),
         ("height", "The height of the node's position", now.height.0),
         ("ordered_height", "The height of the highest ordered layer", now.ordered_height.0),
         ("pending_payments", "Payments in the pool", now.pending as u64),
@@ -36,6 +39,14 @@ pub(super) async fn metrics(
     ] {
         registry.register(name, help, ConstGauge::new(value));
     }
+    let committee = Family::<[(&str, String); 2], Gauge>::default();
+    for validator in &now.validators {
+        let key = validator.key.map(|key| key.to_string()).unwrap_or_default();
+        committee
+            .get_or_create(&[("validator", validator.name.clone()), ("key", key)])
+            .set(validator.seat.0.into());
+    }
+    registry.register("seat", "Each validator's seat in the present committee", committee);
     registry.register("payments", "Ordered payments", ConstCounter::new(now.log_length));
     let timeouts = now.validators.iter().map(|validator| validator.missed_turns).sum::<u64>();
     registry.register("timeouts", "Rounds that ended in a timeout certificate", ConstCounter::new(timeouts));
@@ -59,16 +70,19 @@ pub(super) async fn metrics(
         }
     }
     registry.register("passed_over", "1 while the node does not wait for a leader's blocks", passed_over);
-    let equivocations = by_validator(&|validator| monitor.metrics.equivocations(validator.seat));
+    let equivocations =
+        by_validator(&|validator| validator.key.map_or(0, |key| monitor.metrics.equivocations(&key)));
     registry.register("equivocations", "Rounds with two blocks, by their leader", equivocations);
     let pauses = Family::<[(&str, String); 1], Counter>::default();
-    for (_, member) in monitor.roster.iter().filter(|(seat, _)| *seat != monitor.seat) {
-        pauses.get_or_create(&[("peer", member.name())]).inc_by(member.pauses());
+    for (_, member) in monitor.roster.all().into_iter().filter(|(key, _)| *key != monitor.key) {
+        pauses.get_or_create(&[("peer", member.listing.name.clone())]).inc_by(member.pauses());
     }
     registry.register("peer_pauses", "Times that a peer was past its rate, and was not read from", pauses);
     let duplicates = Family::<[(&str, String); 1], Counter>::default();
-    for (_, member) in monitor.roster.iter() {
-        duplicates.get_or_create(&[("node", member.name())]).inc_by(member.problems.duplicate_signs());
+    for (_, member) in monitor.roster.all() {
+        duplicates
+            .get_or_create(&[("node", member.listing.name.clone())])
+            .inc_by(member.problems.duplicate_signs());
     }
     registry.register("duplicate_signs", "Signs that two nodes are running with one key", duplicates);
     let dropped = ConstCounter::new(monitor.metrics.dropped_log_lines.load(Relaxed));

@@ -5,11 +5,13 @@ mod addresses;
 mod blocks;
 mod clients;
 mod describe;
+mod epochs;
 mod events;
 mod explorer;
 mod failure;
 mod faucet;
 mod filter;
+mod frozen;
 mod genesis;
 mod health;
 mod metrics;
@@ -30,7 +32,6 @@ use axum::routing::{get, post};
 use axum::{Json, Router};
 use permit_api::code;
 use permit_api::limits::REQUEST_BYTES_MAX;
-use permit_genesis::Genesis;
 pub(crate) use policy::Policy;
 pub(crate) use server::listen;
 pub(crate) use status::Monitor;
@@ -49,7 +50,6 @@ const HEALTH_PATH: &str = "/healthz";
 
 /// What the API serves from.
 pub(crate) struct Backend {
-    pub(crate) genesis: Arc<Genesis>,
     pub(crate) store: StoreReader,
     pub(crate) views: Views,
     pub(crate) submitter: Submitter,
@@ -72,7 +72,7 @@ impl Routes {
     }
 }
 
-fn router(Backend { genesis, store, views, submitter, events, monitor }: Backend) -> Router {
+fn router(Backend { store, views, submitter, events, monitor }: Backend) -> Router {
     let places = |count| Arc::new(Semaphore::new(count));
     let (ledger, monitor) = ((store.clone(), views.clone()), (Arc::new(monitor), views.clone()));
     let payments = Payments { store: store.clone(), views: views.clone(), events: events.clone() };
@@ -80,11 +80,14 @@ fn router(Backend { genesis, store, views, submitter, events, monitor }: Backend
         Streams { store: store.clone(), views: views.clone(), events, places: places(SUBSCRIBERS_MAX) };
     Router::new()
         .route("/v1/status", get(status::status).with_state(monitor.clone()))
-        .route("/v1/genesis", get(genesis::genesis).with_state((genesis, store.clone())))
+        .route("/v1/genesis", get(genesis::genesis).with_state(store.clone()))
         .route("/v1/faucet", get(faucet::terms).post(faucet::ask))
         .route("/v1/transactions", post(payments::submit).with_state((payments.clone(), submitter.clone())))
         .route("/v1/transactions/{txid}", get(payments::payment).with_state(payments))
-        .route("/v1/releases", post(payments::release).with_state((store.clone(), submitter)))
+        .route("/v1/releases", post(payments::release).with_state((store.clone(), submitter.clone())))
+        .route("/v1/thaws", post(frozen::thaw).with_state((ledger.clone(), submitter.clone())))
+        .route("/v1/amendments", post(epochs::amend).with_state((store.clone(), submitter)))
+        .route("/v1/handovers", get(epochs::handovers).with_state(store.clone()))
         .route("/v1/log", get(payments::log).with_state(store.clone()))
         .route("/v1/addresses/{address}/coins", get(addresses::coins).with_state(ledger.clone()))
         .route("/v1/addresses/{address}/history", get(addresses::history).with_state(store.clone()))
@@ -92,7 +95,7 @@ fn router(Backend { genesis, store, views, submitter, events, monitor }: Backend
             "/v1/activity",
             post(addresses::activity).with_state((store.clone(), views, places(POOL_READERS_MAX))),
         )
-        .route("/v1/frozen", get(blocks::frozen).with_state(ledger.clone()))
+        .route("/v1/frozen", get(frozen::frozen).with_state(ledger.clone()))
         .route("/v1/layers/{height}", get(blocks::layer).with_state(store.clone()))
         .route("/v1/blocks", get(blocks::blocks).with_state(ledger.clone()))
         .route("/v1/blocks/{id}", get(blocks::block).with_state(ledger))

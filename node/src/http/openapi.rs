@@ -4,7 +4,7 @@ use permit_api::ErrorBody;
 use serde_json::{Value, json};
 use utoipa::OpenApi;
 
-use super::{addresses, blocks, events, faucet, genesis, metrics, payments, status};
+use super::{addresses, blocks, epochs, events, faucet, frozen, genesis, metrics, payments, status};
 
 #[derive(OpenApi)]
 #[openapi(
@@ -26,7 +26,10 @@ use super::{addresses, blocks, events, faucet, genesis, metrics, payments, statu
         addresses::coins,
         addresses::history,
         addresses::activity,
-        blocks::frozen,
+        frozen::frozen,
+        frozen::thaw,
+        epochs::amend,
+        epochs::handovers,
         blocks::layer,
         blocks::blocks,
         blocks::block,
@@ -55,6 +58,11 @@ pub(super) fn document() -> Value {
     components["securitySchemes"] = json!({
         "token": {"type": "http", "scheme": "bearer", "description": "The node's `api_token`, if it has one."},
         "token_in_url": {"type": "http", "scheme": "basic", "description": "The same as the user's name, or the password."},
+    });
+    components["schemas"]["Certificate"]["properties"]["handovers"] = json!({
+        "description": "Those from the genesis to its epoch. Only `GET /v1/transactions/{txid}` gives them.",
+        "type": "array",
+        "items": {"$ref": "#/components/schemas/Handover"},
     });
     // utoipa loses the `Option` around a type parameter.
     for (_, page) in members(&mut components["schemas"]).filter(|(name, _)| name.starts_with("Page_")) {

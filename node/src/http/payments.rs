@@ -8,9 +8,10 @@ use axum::response::{IntoResponse, Response};
 use foldhash::{HashMap, HashSet};
 use permit_api::limits::BATCH_PAYMENTS_MAX;
 use permit_api::{BatchAnswer, LogEntry, Page, PaymentInfo, PaymentStatus, Submitted, code};
-use permit_ledger::{BlockId, Seal, Transaction, Txid};
-use serde::Serialize;
-use utoipa::ToSchema;
+use permit_ledger::{BlockId, Receipt, Seal, Transaction, Txid};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use utoipa::{IntoParams, ToSchema};
 
 use super::request::{self, Paging, Parameters, Payload, Segment};
 use super::{Failure, StoreReader, describe};
@@ -116,7 +117,7 @@ async fn statuses(
     store
         .read(move |store| {
             let in_blocks =
-                describe::unordered(store.verifier.chain(), &blocks, |payment| txids.contains(&payment.id()));
+                describe::unordered(&store.chain(), &blocks, |payment| txids.contains(&payment.id()));
             let mut statuses: HashMap<_, _> =
                 in_blocks.into_iter().map(|info| (info.txid, info.status)).collect();
             for (txid, located) in store.archive.outcomes(&txids)? {
@@ -139,19 +140,27 @@ pub(super) async fn release(
     payload: Payload,
 ) -> Result<Json<Released>, Failure> {
     let seal: Seal = payload.json()?;
-    let seal = store.read(move |store| Ok(store.verifier.verify(seal))).await??;
+    let seal = store.read(move |store| Ok(store.verifier().verify(seal))).await??;
     let block = seal.block;
     submitter.release(seal).await?;
     Ok(Json(Released { block }))
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(super) struct PaymentQuery {
+    /// Whether the certificate carries the handovers to its epoch. It does unless said.
+    handovers: Option<bool>,
+}
+
 /// What became of a payment, with the certificate that proves it.
-#[utoipa::path(get, path = "/v1/transactions/{txid}", params(("txid" = String, Path)),
+#[utoipa::path(get, path = "/v1/transactions/{txid}", params(("txid" = String, Path), PaymentQuery),
     responses((status = 200, description = "What the node knows of it", body = PaymentInfo)))]
 pub(super) async fn payment(
     State(Payments { store, views, events }): State<Payments>,
     Segment(txid): Segment,
-) -> Result<Json<PaymentInfo>, Failure> {
+    Parameters(query): Parameters<PaymentQuery>,
+) -> Result<Response, Failure> {
     let txid: Txid = request::parse("txid", &txid)?;
     let parts =
         |view: Arc<View>| (view.unordered.clone(), view.pending.get(&txid).cloned(), view.top.height());
@@ -166,19 +175,28 @@ pub(super) async fn payment(
         {
             return Ok(outcome);
         }
-        let in_block =
-            describe::unordered(store.verifier.chain(), &blocks, |payment| payment.id() == txid).pop();
+        let in_block = describe::unordered(&store.chain(), &blocks, |payment| payment.id() == txid).pop();
         let rejected = || events.rejection(&txid).map(|refusal| describe::rejected(txid, refusal));
         Ok(in_block.or(pending.as_ref().map(describe::pending)).or(outcome).or_else(rejected))
     });
     match found.await? {
-        Some(info) => Ok(Json(info)),
+        Some(info) if query.handovers == Some(false) || store.chain().epoch().0 == 0 => {
+            Ok(Json(info).into_response())
+        }
+        Some(info) => store.read(|store| Ok(Json(with_handovers(info, store)).into_response())).await,
         None if store.archive.is_indexed() => Err(Failure::not_found(format_args!("payment {txid}"))),
         None => Err(Failure::new(
             code::NO_INDEX,
             "this node keeps no index, and that payment is not a recent one",
         )),
     }
+}
+
+fn with_handovers(mut info: PaymentInfo, store: &StoreReader) -> Value {
+    let receipt = info.certificate.take().map(|certificate| Receipt::new(certificate, &store.chain()));
+    let mut answer = json!(info);
+    answer["certificate"] = json!(receipt);
+    answer
 }
 
 /// The ordered payments, by number.

@@ -1,20 +1,20 @@
 //! How the node is doing.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use permit_api::{Health, ObserverStatus, PassReason, Slowness, Status, ValidatorStatus};
+use permit_api::{Health, ObserverStatus, PassReason, PeerProgress, Slowness, Status, ValidatorStatus};
+use permit_genesis::Validator;
 use permit_ledger::{PublicKey, Seat};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Failure, StoreReader};
-use crate::consensus::{Identity, PassedOver, PeerReport, Role};
-use crate::net::Roster;
+use crate::consensus::{PassedOver, PeerReport, Role};
+use crate::net::{Member, Roster};
 use crate::runtime::{Detail, Metrics, View, Views};
 
 #[derive(Serialize, ToSchema)]
@@ -27,29 +27,36 @@ struct HealthAnswer {
 
 /// Makes a status from a view.
 pub(crate) struct Monitor {
-    network_name: String,
-    key: PublicKey,
-    pub(super) seat: Seat,
-    pub(super) delta: Duration,
+    pub(super) key: PublicKey,
     pub(super) roster: Arc<Roster>,
     pub(super) store: StoreReader,
     pub(super) metrics: Arc<Metrics>,
 }
 
+/// The first release says nothing of itself.
+fn progress(peer: &PeerReport) -> Option<PeerProgress> {
+    let said = peer.progress.map(|(said, behind)| PeerProgress {
+        newest_rules: Some(said.newest_rules),
+        behind,
+        can_vote: said.can_vote,
+        _more: (),
+    });
+    let old = PeerProgress { newest_rules: None, behind: 0, can_vote: false, _more: () };
+    said.or(peer.is_old.then_some(old)).filter(|_| peer.connected)
+}
+
 impl Monitor {
     pub(crate) fn new(
-        network_name: &str,
-        me: &Identity,
+        key: PublicKey,
         roster: Arc<Roster>,
         store: StoreReader,
         metrics: Arc<Metrics>,
     ) -> Self {
-        let (network_name, key) = (network_name.to_owned(), me.key.public());
-        Self { network_name, key, seat: me.seat, delta: me.delta, roster, store, metrics }
+        Self { key, roster, store, metrics }
     }
 
-    fn validator(&self, seat: Seat, peer: &PeerReport) -> ValidatorStatus {
-        let member = &self.roster[seat];
+    fn validator(&self, seat: Seat, validator: Validator, peer: &PeerReport) -> ValidatorStatus {
+        let problems = self.roster.get(&peer.key).map(|member| member.problems).unwrap_or_default();
         let (passed_over, slowness) = match peer.passed_over {
             None => (None, None),
             Some(PassedOver::Unreachable) => (Some(PassReason::Unreachable), None),
@@ -63,47 +70,64 @@ impl Monitor {
             passed_over,
             slowness,
             seat,
-            name: member.name(),
-            key: self.store.verifier.chain().committee().key(seat).copied(),
+            name: validator.name,
+            key: Some(peer.key),
+            endpoint: validator.endpoint,
+            progress: progress(peer),
             connected: peer.connected,
             missed_turns: peer.missed_turns,
-            equivocated: self.metrics.equivocations(seat) > 0,
-            duplicated: member.problems.duplicate().is_some(),
-            link_error: member.problems.last_failure().filter(|_| !peer.connected),
+            equivocated: self.metrics.equivocations(&peer.key) > 0,
+            duplicated: problems.duplicate().is_some(),
+            link_error: problems.last_failure().filter(|_| !peer.connected),
             _more: (),
         }
     }
 
-    fn observer(&self, seat: Seat, peer: &PeerReport) -> ObserverStatus {
-        let member = &self.roster[seat];
-        ObserverStatus {
-            name: member.name(),
-            connected: peer.connected,
+    /// An observer of the settings is listed with or without a link.
+    fn observer(&self, view: &View, key: PublicKey, member: Member) -> Option<ObserverStatus> {
+        let link = view.peers.iter().find(|peer| peer.key == key && peer.connected);
+        let is_guest = key != self.key && view.chain.committee().seat_of(&key).is_none();
+        (is_guest && (member.listing.is_invited || link.is_some())).then(|| ObserverStatus {
+            name: member.listing.name,
+            key: Some(key),
+            progress: link.and_then(progress),
+            connected: link.is_some(),
             duplicated: member.problems.duplicate().is_some(),
-            link_error: member.problems.last_failure().filter(|_| !peer.connected),
+            link_error: member.problems.last_failure().filter(|_| link.is_none()),
             _more: (),
-        }
+        })
     }
 
     pub(super) fn status(&self, view: &View) -> Status {
-        let (chain, totals) = (self.store.verifier.chain(), view.top.totals());
-        let (peers, size) = (|| (0..).map(Seat).zip(&view.peers), chain.committee().size());
-        let validators: Vec<_> = peers().take(size).map(|(seat, peer)| self.validator(seat, peer)).collect();
-        let guests = self.roster.iter().skip(size).filter(|(seat, _)| *seat != self.seat);
-        let mut observers: Vec<_> =
-            guests.map(|(seat, _)| self.observer(seat, &view.peers[seat.index()])).collect();
-        observers.sort_by(|one, other| one.name.cmp(&other.name));
+        let (chain, totals, genesis) = (&view.chain, view.top.totals(), &self.store.genesis);
+        let seated = chain.committee().seats().zip(genesis.validators_in(chain.terms())).zip(&view.peers);
+        let validators: Vec<_> =
+            seated.map(|((seat, each), peer)| self.validator(seat, each, peer)).collect();
+        let observers = self
+            .roster
+            .all()
+            .into_iter()
+            .filter_map(|(key, member)| self.observer(view, key, member))
+            .collect();
+        let params = genesis.params_in(chain.terms());
         let (health, summary) = self.diagnose(view);
         Status {
             chain_id: *chain.id(),
-            network: self.network_name.clone(),
+            network: genesis.name().to_owned(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
-            seat: (view.role != Role::Observer).then_some(self.seat),
+            seat: (view.role != Role::Observer).then_some(view.seat),
             key: Some(self.key),
             voting: view.role == Role::Voter,
             first_height: self.store.archive.base().height.next(),
             observers,
+            epoch: chain.epoch(),
+            rules: chain.terms().rules(),
+            delta_ms: Some(params.delta_ms),
+            min_fee: Some(params.min_fee),
+            max_block_bytes: Some(params.max_block_bytes),
+            amendment: view.amendment.clone(),
             round: view.round,
+            round_in_epoch: Some(view.round.in_epoch()),
             leader: chain.committee().leader(view.round),
             height: view.height,
             ordered_height: totals.height,
@@ -111,7 +135,7 @@ impl Monitor {
             pending: view.pending_count,
             peers: validators
                 .iter()
-                .filter(|validator| validator.connected && validator.seat != self.seat)
+                .filter(|validator| validator.connected && validator.seat != view.seat)
                 .count(),
             supply: totals.supply,
             health,
@@ -122,7 +146,7 @@ impl Monitor {
     }
 }
 
-/// The chain, the round, the heights, the supply, and each validator as this node sees it.
+/// The chain, the epoch, the round, the heights, the supply, and each validator as this node sees it.
 #[utoipa::path(get, path = "/v1/status",
     responses((status = 200, description = "The status", body = Status)))]
 pub(super) async fn status(

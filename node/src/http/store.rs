@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use permit_api::code;
-use permit_ledger::Verifier;
-use tokio::sync::Semaphore;
+use permit_genesis::Genesis;
+use permit_ledger::{Chain, Verifier};
+use tokio::sync::{Semaphore, watch};
 
 use super::Failure;
 use crate::limits::API_READERS_MAX;
+use crate::net::Committees;
 use crate::runtime::Stopped;
 use crate::store::{Archive, StoreError};
 
@@ -15,13 +17,27 @@ use crate::store::{Archive, StoreError};
 #[derive(Clone)]
 pub(crate) struct StoreReader {
     pub(super) archive: Arc<Archive>,
-    pub(super) verifier: Verifier,
+    pub(super) genesis: Arc<Genesis>,
+    committees: watch::Receiver<Committees>,
     turns: Arc<Semaphore>,
 }
 
 impl StoreReader {
-    pub(crate) fn new(archive: Arc<Archive>, verifier: Verifier) -> Self {
-        Self { archive, verifier, turns: Arc::new(Semaphore::new(API_READERS_MAX)) }
+    pub(crate) fn new(
+        archive: Arc<Archive>,
+        genesis: Arc<Genesis>,
+        committees: watch::Receiver<Committees>,
+    ) -> Self {
+        Self { archive, genesis, committees, turns: Arc::new(Semaphore::new(API_READERS_MAX)) }
+    }
+
+    /// It knows the epoch of whatever has been read before this call.
+    pub(super) fn verifier(&self) -> Verifier {
+        self.committees.borrow().verifier.clone()
+    }
+
+    pub(super) fn chain(&self) -> Chain {
+        self.verifier().chain().clone()
     }
 
     /// Runs work that may wait for the disk, or take long.

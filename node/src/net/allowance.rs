@@ -5,7 +5,7 @@
 //! use, at a price that leaves `f` such peers a small part of the machine. A peer in debt is not read from.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -20,7 +20,7 @@ const LINK_PRICE: Duration = Duration::from_millis(50);
 
 #[derive(Debug)]
 pub(super) struct Allowance {
-    pub(super) frame_bytes_max: usize,
+    frame_bytes_max: AtomicUsize,
     /// The bytes that may wait for consensus.
     room: Arc<Semaphore>,
     meter: Meter,
@@ -39,12 +39,23 @@ pub(crate) struct Receipt {
 impl Allowance {
     pub(super) fn new(frame_bytes_max: usize, seats: usize) -> Arc<Self> {
         Arc::new(Self {
-            frame_bytes_max,
+            frame_bytes_max: frame_bytes_max.into(),
             room: Arc::new(Semaphore::new(frame_bytes_max)),
             meter: Meter::default(),
             waste_price: 2 * (seats.min(24) as u32 + 1),
             pauses: AtomicU64::new(0),
         })
+    }
+
+    pub(super) fn frame_bytes_max(&self) -> usize {
+        self.frame_bytes_max.load(Relaxed)
+    }
+
+    /// The limit never shrinks, since the blocks of an old epoch can still be fetched.
+    pub(super) fn grow(&self, frame_bytes_max: usize) {
+        self.room.add_permits(
+            frame_bytes_max.saturating_sub(self.frame_bytes_max.fetch_max(frame_bytes_max, Relaxed)),
+        );
     }
 
     /// Charges for a new link, unless the peer is in debt and may not have one.
@@ -70,7 +81,7 @@ impl Allowance {
 
     /// Waits until there is room for a frame that is within the limit.
     pub(super) async fn admit(self: &Arc<Self>, bytes: usize) -> Receipt {
-        let charge = bytes.max(self.frame_bytes_max / RECEIVE_QUEUE_MESSAGES) as u32;
+        let charge = bytes.max(self.frame_bytes_max() / RECEIVE_QUEUE_MESSAGES) as u32;
         let room = self.room.clone().acquire_many_owned(charge).await.expect("it is never closed");
         Receipt { allowance: self.clone(), cpu_time: Duration::ZERO, room: Arc::new(room) }
     }

@@ -12,9 +12,10 @@ use libp2p::core::upgrade::Version;
 use libp2p::identity::Keypair;
 use libp2p::{PeerId, Transport, noise, tcp, yamux};
 use multistream_select::{Negotiated, dialer_select_proto, listener_select_proto};
-use permit_ledger::{ChainId, Seat, SecretKey, encode, printable};
+use permit_ledger::{ChainId, Epoch, PublicKey, SecretKey, encode, printable};
+use tokio::sync::watch;
 
-use super::Roster;
+use super::{Arrival, Committees, Receiver, Roster, introduction};
 use crate::limits::LINK_WINDOW_BYTES;
 use crate::wire::Wire;
 
@@ -32,11 +33,11 @@ pub(super) type Secured = (PeerId, StreamMuxerBox);
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub(super) enum Failure {
     #[error(
-        "its key is not that of another validator in this node's genesis, or of an observer in its settings"
+        "its key is not that of another validator that this node knows, or of an observer in its settings"
     )]
     Stranger,
     #[error("it is on chain {theirs}, and this node on chain {ours}; compare the genesis files")]
-    Chain { seat: Seat, theirs: ChainId, ours: ChainId },
+    Chain { key: PublicKey, theirs: ChainId, ours: ChainId },
     #[error("it is this very node")]
     Itself,
     #[error("it is another node with this node's key")]
@@ -44,7 +45,7 @@ pub(super) enum Failure {
     #[error("the name {} does not resolve ({cause})", printable(name))]
     Unresolved { name: String, cause: String },
     #[error(
-        "it hung up once it had seen this node's key, which its genesis or its [observers] may lack ({0})"
+        "it hung up once it had seen this node's key, which its committee or its [observers] may lack ({0})"
     )]
     HungUp(String),
     #[error("it speaks no version of the wire that this node does; one of the two needs a newer permit")]
@@ -62,7 +63,7 @@ impl Failure {
     }
 }
 
-/// The first bytes on the urgent stream, from both sides.
+/// The first bytes on the urgent stream, from both sides. From version 2 on, the sender's epoch follows.
 #[derive(Debug, Clone, Copy, BorshSerialize, BorshDeserialize)]
 pub(super) struct Hello {
     pub(super) chain: ChainId,
@@ -72,8 +73,7 @@ pub(super) struct Hello {
 
 /// A link that is ready for messages.
 pub(super) struct Opened {
-    pub(super) peer: PeerId,
-    pub(super) seat: Seat,
+    pub(super) key: PublicKey,
     pub(super) run: u64,
     pub(super) wire: Wire,
     pub(super) dialled: bool,
@@ -83,9 +83,17 @@ pub(super) struct Opened {
 
 /// Opens links, with the members of the roster only.
 pub(super) struct Handshaker {
-    hello: Hello,
-    me: Seat,
-    roster: Arc<Roster>,
+    pub(super) hello: Hello,
+    pub(super) me: PublicKey,
+    pub(super) roster: Arc<Roster>,
+    pub(super) committees: watch::Receiver<Committees>,
+    pub(super) receiver: Receiver,
+}
+
+/// An Ed25519 key is short enough to stand in its peer id whole.
+fn key_of(peer: PeerId) -> Option<PublicKey> {
+    let key = libp2p::identity::PublicKey::try_decode_protobuf(peer.as_ref().digest()).ok()?;
+    Some(PublicKey::from_bytes(key.try_into_ed25519().ok()?.to_bytes()))
 }
 
 fn multiplexer() -> yamux::Config {
@@ -118,56 +126,82 @@ async fn drive(muxer: &mut StreamMuxerBox) -> Failure {
 }
 
 impl Handshaker {
-    pub(super) fn new(chain: ChainId, roster: Arc<Roster>, me: Seat, run: u64) -> Self {
-        Self { hello: Hello { chain, run }, me, roster }
-    }
-
     pub(super) async fn open(&self, (peer, mut muxer): Secured, dialled: bool) -> Result<Opened, Failure> {
-        let listed = self.roster.iter().find(|(_, member)| member.peer() == Some(peer));
-        let (seat, _) = listed.ok_or(Failure::Stranger)?;
+        let key = key_of(peer).ok_or(Failure::Stranger)?;
+        let is_listed = self.roster.get(&key).is_some();
         let open = async {
-            let urgent = stream(&mut muxer, &PROTOCOLS.map(|(_, [urgent, _])| urgent), dialled).await;
-            let (agreed, mut urgent) = urgent.map_err(|failure| match failure {
+            let hung_up = |failure| match failure {
                 Failure::Transport(cause) if dialled => Failure::HungUp(cause),
                 other => other,
-            })?;
+            };
+            let urgent = stream(&mut muxer, &PROTOCOLS.map(|(_, [urgent, _])| urgent), dialled).await;
+            let (agreed, mut urgent) = urgent.map_err(hung_up)?;
+            let version = PROTOCOLS.into_iter().find(|(_, [urgent, _])| *urgent == agreed);
+            let (wire, [_, bulk]) = version.ok_or(Failure::Version)?;
             let hello = tokio::select! {
                 biased;
-                hello = self.greet(&mut urgent) => hello.map_err(|error| Failure::transport(&error))?,
-                failure = drive(&mut muxer) => return Err(failure),
+                hello = self.greet(&mut urgent, wire, is_listed, dialled) => hello.map_err(|error| Failure::transport(&error)),
+                failure = drive(&mut muxer) => Err(failure),
             };
-            if let Some(refusal) = self.refusal(seat, hello) {
+            let hello = Some(hello.map_err(hung_up)?).filter(|_| is_listed).ok_or(Failure::Stranger)?;
+            if let Some(refusal) = self.refusal(key, hello) {
                 // The peer needs this node's hello to say the same in its own log.
                 let _ = tokio::time::timeout(Duration::from_millis(200), drive(&mut muxer)).await;
                 return Err(refusal);
             }
-            let version = PROTOCOLS.into_iter().find(|(_, [urgent, _])| *urgent == agreed);
-            let (wire, [_, bulk]) = version.ok_or(Failure::Version)?;
             Ok((hello.run, wire, [urgent, stream(&mut muxer, &[bulk], dialled).await?.1]))
         };
-        let (run, wire, streams) = tokio::time::timeout(HANDSHAKE_TIMEOUT, open)
-            .await
-            .map_err(|error| Failure::transport(&error))??;
-        Ok(Opened { peer, seat, run, wire, dialled, muxer, streams })
+        match tokio::time::timeout(HANDSHAKE_TIMEOUT, open).await {
+            Ok(Ok((run, wire, streams))) => Ok(Opened { key, run, wire, dialled, muxer, streams }),
+            _ if !is_listed => Err(Failure::Stranger),
+            Ok(Err(failure)) => Err(failure),
+            Err(elapsed) => Err(Failure::transport(&elapsed)),
+        }
     }
 
-    fn refusal(&self, seat: Seat, hello: Hello) -> Option<Failure> {
+    fn refusal(&self, key: PublicKey, hello: Hello) -> Option<Failure> {
         if hello.chain != self.hello.chain {
-            return Some(Failure::Chain { seat, theirs: hello.chain, ours: self.hello.chain });
+            return Some(Failure::Chain { key, theirs: hello.chain, ours: self.hello.chain });
         }
-        (seat == self.me).then_some(if hello.run == self.hello.run {
+        (key == self.me).then_some(if hello.run == self.hello.run {
             Failure::Itself
         } else {
             Failure::Duplicate
         })
     }
 
-    async fn greet(&self, stream: &mut Stream) -> std::io::Result<Hello> {
-        let mut bytes = encode(&self.hello);
-        stream.write_all(&bytes).await?;
-        stream.flush().await?;
-        stream.read_exact(&mut bytes).await?;
-        borsh::from_slice(&bytes)
+    /// A stranger that dials is told nothing, unless it claims a later epoch of this chain. It is never given handovers.
+    async fn greet(
+        &self,
+        stream: &mut Stream,
+        wire: Wire,
+        is_listed: bool,
+        dialled: bool,
+    ) -> std::io::Result<Hello> {
+        let verifier = self.committees.borrow().verifier.clone();
+        let (chain, speaks_first) = (verifier.chain(), is_listed || dialled);
+        let ours = if wire == Wire::V1 { encode(&self.hello) } else { encode(&(self.hello, chain.epoch())) };
+        let say = async |stream: &mut Stream| {
+            stream.write_all(&ours).await?;
+            stream.flush().await
+        };
+        if speaks_first {
+            say(stream).await?;
+        }
+        let mut theirs = encode(&(self.hello, chain.epoch()));
+        stream.read_exact(&mut theirs[..ours.len()]).await?;
+        let (hello, epoch): (Hello, Epoch) = borsh::from_slice(&theirs)?;
+        if hello.chain == self.hello.chain && epoch > chain.epoch() {
+            if !speaks_first {
+                say(stream).await?;
+            }
+            if let Some(handovers) = introduction::take(stream, &verifier).await? {
+                (self.receiver)(Arrival::Handovers(handovers));
+            }
+        } else if hello.chain == self.hello.chain && epoch < chain.epoch() && is_listed {
+            introduction::give(stream, chain, epoch).await?;
+        }
+        Ok(hello)
     }
 }
 

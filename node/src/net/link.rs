@@ -8,7 +8,7 @@ use std::time::Duration;
 use futures::future::poll_fn;
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use libp2p::core::muxing::StreamMuxerExt;
-use permit_ledger::Seat;
+use permit_ledger::PublicKey;
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
@@ -30,16 +30,16 @@ pub(super) fn start(
     [urgent_allowance, bulk_allowance]: [Arc<Allowance>; 2],
     receiver: Receiver,
 ) -> (Outbox, impl Future<Output = Failure>) {
-    let Opened { seat, wire, mut muxer, streams: [urgent, bulk], .. } = opened;
+    let Opened { key, wire, mut muxer, streams: [urgent, bulk], .. } = opened;
     let lane = |stream: Stream, allowance: Arc<Allowance>| {
-        let (lane, queue) = Lane::new(allowance.frame_bytes_max);
+        let (lane, queue) = Lane::new(allowance.frame_bytes_max());
         let (reader, writer) = stream.split();
         let receiver = receiver.clone();
         let run = async move {
             tokio::select! {
                 biased;
                 ended = write_frames(writer, queue) => ended,
-                ended = read_frames(reader, seat, allowance, receiver) => ended,
+                ended = read_frames(reader, key, allowance, receiver) => ended,
             }
         };
         (lane, run)
@@ -80,7 +80,7 @@ async fn write_frames(
 
 async fn read_frames(
     mut reader: impl AsyncRead + Unpin,
-    seat: Seat,
+    key: PublicKey,
     allowance: Arc<Allowance>,
     receiver: Receiver,
 ) -> io::Result<()> {
@@ -88,7 +88,7 @@ async fn read_frames(
     loop {
         let mut length = [0; 4];
         timeout(SILENCE_MAX, reader.read_exact(&mut length)).await.map_err(silent)??;
-        let (length, limit) = (u32::from_le_bytes(length) as usize, allowance.frame_bytes_max);
+        let (length, limit) = (u32::from_le_bytes(length) as usize, allowance.frame_bytes_max());
         if length > limit {
             return Err(io::Error::other(format!(
                 "it sent {length} bytes in one message; the limit is {limit}"
@@ -104,7 +104,7 @@ async fn read_frames(
         let (packet, cpu_time) = timed(|| borsh::from_slice(&bytes));
         receipt.add(cpu_time);
         match packet {
-            Ok(Packet(message)) => receiver(Arrival::Message(seat, message, receipt)),
+            Ok(Packet(message)) => receiver(Arrival::Message(key, message, receipt)),
             Err(error) => {
                 receipt.waste();
                 return Err(io::Error::other(format!("it sent a message that cannot be read: {error}")));
@@ -134,7 +134,12 @@ mod tests {
     fn read(bytes: &[u8], allowance: &Arc<Allowance>, held: &Arc<Mutex<Vec<Arrival>>>) -> Option<String> {
         let held = held.clone();
         let receiver = Arc::new(move |arrival| held.lock().unwrap().push(arrival));
-        let reading = tokio::task::unconstrained(read_frames(bytes, Seat(1), allowance.clone(), receiver));
+        let reading = tokio::task::unconstrained(read_frames(
+            bytes,
+            PublicKey::from_bytes([1; 32]),
+            allowance.clone(),
+            receiver,
+        ));
         reading.now_or_never().map(|ended| ended.unwrap_err().to_string())
     }
 

@@ -1,6 +1,7 @@
 //! Keeps one link to every peer: listens, dials, redials, and chooses when both ends dialled. It dials this node's
 //! own endpoint too, where a second copy of the node would answer.
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
@@ -14,18 +15,19 @@ use tokio::sync::watch;
 use tokio::task::{AbortHandle, JoinError, JoinSet};
 use tokio::time::Instant;
 
-use permit_ledger::{Seat, printable};
+use permit_ledger::{PublicKey, SecretKey, printable};
 
 use super::duplicates::LinkHistory;
-use super::handshake::{self, Failure, Handshaker, Opened, Secured};
+use super::handshake::{self, Failure, Handshaker, Hello, Opened, Secured};
 use super::problems::Throttle;
-use super::{Arrival, Listing, Network, Receiver, Roster, dial, link};
-use crate::NodeError;
-use crate::consensus::Identity;
+use super::{Arrival, Committees, Directory, Network, Receiver, Roster, dial, link};
 use crate::limits::{HANDSHAKES_MAX, HANDSHAKES_PER_ADDRESS_MAX};
+use crate::{Config, NodeError};
 
 /// A link that fails sooner does not reset the backoff.
 const STABLE_AFTER: Duration = Duration::from_secs(1);
+/// How often it tries the seeds, and a port that it could not listen on.
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 struct Link {
     number: u64,
@@ -39,30 +41,39 @@ struct Link {
 struct Peer {
     link: Option<Link>,
     is_dialling: bool,
+    /// The pause before the dial.
+    waiting: Option<AbortHandle>,
     failures: u32,
     history: LinkHistory,
     warnings: Throttle,
 }
 
 enum Step {
-    Resolved(Seat, Result<Multiaddr, Failure>),
-    Dialled(Seat, Result<Opened, Failure>),
+    /// Without a key, it is a seed.
+    Resolved(Option<PublicKey>, Result<Multiaddr, Failure>),
+    Dialled(Option<PublicKey>, Result<Opened, Failure>),
     Accepted(Multiaddr, Result<Opened, Failure>),
-    Ended(Seat, u64, Failure),
+    Ended(PublicKey, u64, Failure),
 }
 
 pub(crate) struct Mesh {
-    me: Seat,
+    directory: Directory,
+    settings: watch::Receiver<Config>,
+    committees: watch::Receiver<Committees>,
     transport: Boxed<Secured>,
+    /// Where to listen once it has a seat, until it does.
+    unbound: Option<SocketAddr>,
+    listens: bool,
     handshaker: Arc<Handshaker>,
-    peers: Vec<Peer>,
+    peers: BTreeMap<PublicKey, Peer>,
+    seeds: Vec<Multiaddr>,
+    /// How many dials of seeds there have been, and whether one is under way.
+    seeding: (usize, bool),
     tasks: JoinSet<Step>,
     /// Where each one under way comes from.
     handshakes: Vec<Multiaddr>,
     links_made: u64,
-    stranger_warnings: Throttle,
-    /// So many peers cannot all be lying.
-    reporters_min: usize,
+    warnings: Throttle,
     roster: Arc<Roster>,
     network: Network,
     receiver: Receiver,
@@ -75,53 +86,82 @@ async fn contained<T>(handshake: impl Future<Output = Result<T, Failure>>) -> Re
 }
 
 impl Mesh {
-    /// Without an address to listen on, it only dials.
     pub(crate) fn new(
-        me: &Identity,
-        listen: Option<SocketAddr>,
+        key: &SecretKey,
+        directory: Directory,
+        (settings, committees): (watch::Receiver<Config>, watch::Receiver<Committees>),
         roster: Arc<Roster>,
         network: Network,
         receiver: Receiver,
     ) -> Result<Self, NodeError> {
-        let mut transport = handshake::transport(&me.key);
-        if let Some(address) = listen {
-            let failed =
-                |cause: String| NodeError::Listen { who: "peers", address: address.to_string(), cause };
-            // libp2p would share a port that is taken, without a word.
-            drop(std::net::TcpListener::bind(address).map_err(|error| failed(error.to_string()))?);
-            let listening = transport.listen_on(ListenerId::next(), dial::tcp_address(address));
-            listening.map_err(|error| failed(Failure::transport(&error).to_string()))?;
-        }
-        let run = u64::from_le_bytes(crate::home::random()?);
-        let committee = me.verifier.chain().committee();
-        for (_, member) in
-            roster.iter().take(committee.size()).filter(|(_, member)| member.endpoint().is_none())
-        {
-            member.problems.failed("it has no endpoint to dial, and has not dialled this node");
-        }
-        Ok(Self {
-            me: me.seat,
-            transport,
-            handshaker: Arc::new(Handshaker::new(*me.verifier.chain().id(), roster.clone(), me.seat, run)),
-            peers: (0..roster.len()).map(|_| Peer::default()).collect(),
+        let hello =
+            Hello { chain: *directory.genesis.chain().id(), run: u64::from_le_bytes(crate::home::random()?) };
+        let handshaker = Handshaker {
+            hello,
+            me: directory.me,
+            roster: roster.clone(),
+            committees: committees.clone(),
+            receiver: receiver.clone(),
+        };
+        let unbound = Some(settings.borrow().listen);
+        let mut mesh = Self {
+            directory,
+            settings,
+            committees,
+            transport: handshake::transport(key),
+            unbound,
+            listens: false,
+            handshaker: Arc::new(handshaker),
+            peers: BTreeMap::new(),
+            seeds: Vec::new(),
+            seeding: (0, false),
             tasks: JoinSet::new(),
             handshakes: Vec::new(),
             links_made: 0,
-            stranger_warnings: Throttle::default(),
-            reporters_min: if me.seat.index() < committee.size() { committee.faulty() + 1 } else { 1 },
+            warnings: Throttle::default(),
             roster,
             network,
             receiver,
-        })
+        };
+        mesh.relist();
+        mesh.listen().map(|()| mesh)
+    }
+
+    /// An observer only dials, until an amendment gives it a seat.
+    pub(crate) fn listens(&self) -> bool {
+        self.listens
+    }
+
+    fn listen(&mut self) -> Result<(), NodeError> {
+        let Some(address) = self.unbound.filter(|_| self.listens) else { return Ok(()) };
+        let failed = |cause: String| NodeError::Listen { who: "peers", address: address.to_string(), cause };
+        // libp2p would share a port that is taken, without a word.
+        drop(std::net::TcpListener::bind(address).map_err(|error| failed(error.to_string()))?);
+        let listening = self.transport.listen_on(ListenerId::next(), dial::tcp_address(address));
+        listening.map_err(|error| failed(Failure::transport(&error).to_string()))?;
+        self.unbound = None;
+        Ok(())
     }
 
     /// Runs until it is dropped, which closes every link.
-    pub(crate) async fn run(mut self, mut listings: watch::Receiver<Vec<Listing>>) {
-        (0..).map(Seat).take(self.peers.len()).for_each(|seat| self.redial(seat));
+    pub(crate) async fn run(mut self) {
+        let mut retry_at = Instant::now();
         loop {
+            let has_chores = !self.seeds.is_empty() || (self.listens && self.unbound.is_some());
             tokio::select! {
                 Some(event) = self.transport.next() => self.on_transport(event),
-                Ok(()) = listings.changed() => self.relist(listings.borrow_and_update().clone()),
+                Ok(()) = self.settings.changed() => self.relist(),
+                Ok(()) = self.committees.changed() => {
+                    self.relist();
+                    retry_at = Instant::now();
+                }
+                () = tokio::time::sleep_until(retry_at), if has_chores => {
+                    retry_at = Instant::now() + RETRY_INTERVAL;
+                    if let Err(error) = self.listen() && self.warnings.allows(&error.to_string()) {
+                        tracing::error!("{error}");
+                    }
+                    self.dial_seed();
+                }
                 Some(joined) = self.tasks.join_next() => match joined.map_err(JoinError::try_into_panic) {
                     Ok(step) => self.on_step(step),
                     // The node must stop, or that peer would never be dialled again.
@@ -132,20 +172,32 @@ impl Mesh {
         }
     }
 
-    /// A link that is open stays so, wherever its validator is now said to be.
-    fn relist(&mut self, listings: Vec<Listing>) {
-        for seat in self.roster.update(listings) {
-            if let Some(link) = std::mem::take(&mut self.peers[seat.index()]).link {
-                link.task.abort();
-                self.disconnect(seat);
-            }
+    /// A link that is open stays so, wherever its validator is now said to be. Whoever has none is dialled at once,
+    /// since it may now let this node in.
+    fn relist(&mut self) {
+        let committees = self.committees.borrow_and_update().clone();
+        let listings = self.directory.list(&self.settings.borrow_and_update(), &committees);
+        self.roster.update(&listings);
+        let left: Vec<_> = self.peers.extract_if(.., |key, _| !listings.peers.contains_key(key)).collect();
+        for (key, link) in left.into_iter().filter_map(|(key, peer)| Some((key, peer.link?))) {
+            link.task.abort();
+            self.disconnect(key);
         }
-        (0..).map(Seat).take(self.peers.len()).for_each(|seat| self.redial(seat));
+        for key in listings.peers.into_keys() {
+            let peer = self.peers.entry(key).or_default();
+            if let Some(waiting) = peer.waiting.take() {
+                waiting.abort();
+                peer.is_dialling = false;
+            }
+            peer.failures = 0;
+            self.redial(key);
+        }
+        (self.seeds, self.listens) = (listings.seeds, listings.listens);
     }
 
-    fn disconnect(&self, seat: Seat) {
-        self.network.outboxes()[seat.index()] = None;
-        (self.receiver)(Arrival::Disconnected(seat));
+    fn disconnect(&self, key: PublicKey) {
+        self.network.outboxes().remove(&key);
+        (self.receiver)(Arrival::Disconnected(key));
     }
 
     fn on_transport(
@@ -182,62 +234,83 @@ impl Mesh {
 
     fn on_step(&mut self, step: Step) {
         match step {
-            Step::Resolved(seat, _) if self.peers[seat.index()].link.is_some() => {
-                self.peers[seat.index()].is_dialling = false
-            }
-            Step::Resolved(seat, address) => {
+            Step::Resolved(key, address) => {
+                if let Some(peer) = key.and_then(|key| self.peers.get_mut(&key)) {
+                    (peer.waiting, peer.is_dialling) = (None, peer.link.is_none());
+                    if peer.link.is_some() {
+                        return;
+                    }
+                }
                 let options = DialOpts { role: Endpoint::Dialer, port_use: PortUse::New };
                 let dial = address.and_then(|to| {
                     self.transport.dial(to, options).map_err(|error| Failure::transport(&error))
                 });
                 let opened = dial.map(|dial| self.open(dial, true));
-                self.tasks.spawn(async move { Step::Dialled(seat, async { opened?.await }.await) });
+                self.tasks.spawn(async move { Step::Dialled(key, async { opened?.await }.await) });
             }
-            Step::Dialled(seat, opened) => {
+            Step::Dialled(None, opened) => {
+                self.seeding.1 = false;
                 match opened {
-                    Ok(opened) if opened.seat == seat => self.adopt(opened),
-                    Ok(other) => {
-                        let cause = format!("{} answers there", self.roster[other.seat].name());
-                        self.dial_failed(seat, &Failure::Transport(cause))
+                    Ok(opened) => self.adopt(opened),
+                    // That is how a seed ends that has given its handovers.
+                    Err(Failure::Stranger) => {}
+                    Err(failure) if self.warnings.allows(&failure.to_string()) => {
+                        tracing::warn!(
+                            "cannot ask an unknown name under [endpoints] for handovers: {failure}"
+                        );
                     }
-                    Err(failure) => self.dial_failed(seat, &failure),
+                    Err(_) => {}
                 }
-                self.peers[seat.index()].is_dialling = false;
-                self.redial(seat);
+            }
+            Step::Dialled(Some(key), opened) => {
+                match opened {
+                    Ok(opened) if opened.key == key => self.adopt(opened),
+                    Ok(other) => {
+                        let cause = format!("{} answers there", self.roster.name(&other.key));
+                        self.dial_failed(key, &Failure::Transport(cause))
+                    }
+                    Err(failure) => self.dial_failed(key, &failure),
+                }
+                self.peers.entry(key).and_modify(|peer| peer.is_dialling = false);
+                self.redial(key);
             }
             Step::Accepted(from, opened) => {
                 self.handshakes.retain(|other| *other != from);
+                let may_link =
+                    |key| self.roster.get(key).is_some_and(|member| member.allowances[0].allows_link());
                 match opened {
-                    Ok(opened) if self.roster[opened.seat].allowances[0].allows_link() => self.adopt(opened),
+                    Ok(opened) if may_link(&opened.key) => self.adopt(opened),
                     Ok(_) => tracing::debug!("refused {from}, which is past its rate"),
                     Err(failure) => self.accept_failed(&from, &failure),
                 }
             }
-            Step::Ended(seat, number, failure) => {
-                let peer = &mut self.peers[seat.index()];
+            Step::Ended(key, number, failure) => {
+                let Some((peer, member)) = self.peers.get_mut(&key).zip(self.roster.get(&key)) else {
+                    return;
+                };
                 let Some(link) = peer.link.take_if(|link| link.number == number) else { return };
                 peer.failures =
                     if link.since.elapsed() < STABLE_AFTER { peer.failures.saturating_add(1) } else { 0 };
                 peer.history.ended(link.since, Instant::now());
-                tracing::info!("lost {}: {failure}", self.roster[seat].name());
-                self.roster[seat].problems.failed(&format!("the link ended: {failure}"));
+                tracing::info!("lost {}: {failure}", member.listing.name);
+                member.problems.failed(&format!("the link ended: {failure}"));
                 self.suspect_duplicate();
-                self.disconnect(seat);
-                self.redial(seat);
+                self.disconnect(key);
+                self.redial(key);
             }
         }
     }
 
-    fn dial_failed(&mut self, seat: Seat, failure: &Failure) {
-        let (peer, member) = (&mut self.peers[seat.index()], &self.roster[seat]);
+    fn dial_failed(&mut self, key: PublicKey, failure: &Failure) {
+        let Some((peer, member)) = self.peers.get_mut(&key).zip(self.roster.get(&key)) else { return };
         peer.failures = peer.failures.saturating_add(1);
-        let endpoint = member.endpoint().map(|endpoint| printable(&endpoint.to_string()));
-        let endpoint = endpoint.unwrap_or_default();
-        if seat != self.me && peer.link.is_none() {
+        let endpoint =
+            member.listing.endpoint.map(|endpoint| printable(&endpoint.to_string())).unwrap_or_default();
+        if key != self.directory.me && peer.link.is_none() {
             let cause = format!("{endpoint}: {failure}");
             member.problems.failed(&cause);
             if peer.warnings.allows(&cause) {
-                tracing::warn!("cannot reach {} at {cause}", member.name());
+                tracing::warn!("cannot reach {} at {cause}", member.listing.name);
             }
         }
         if *failure == Failure::Duplicate {
@@ -254,72 +327,87 @@ impl Mesh {
                 let host: Multiaddr = from.iter().take(1).collect();
                 return self.saw_own_duplicate(&format!("it dialled from {host}"));
             }
-            Failure::Chain { seat, .. } => self.roster[*seat].problems.failed(&failure.to_string()),
+            Failure::Chain { key, .. } => {
+                self.roster.get(key).iter().for_each(|member| member.problems.failed(&failure.to_string()))
+            }
             _ => {}
         }
-        if self.stranger_warnings.allows(&failure.to_string()) {
+        if self.warnings.allows(&failure.to_string()) {
             tracing::warn!("refused {from}: {failure}");
         }
     }
 
-    /// Where neither copy answers at the endpoint, what the peers do is the only sign.
+    /// Where neither copy answers at the endpoint, what the peers do is the only sign. More than `f` cannot all be lying.
     fn suspect_duplicate(&self) {
-        let cutting = self.peers.iter().filter(|peer| peer.history.keeps_cutting(Instant::now()));
-        if cutting.count() >= self.reporters_min {
+        let committee = self.committees.borrow().verifier.chain().committee().clone();
+        let has_seat = |key: &PublicKey| committee.seat_of(key).is_some();
+        let cutting = self
+            .peers
+            .iter()
+            .filter(|(key, peer)| has_seat(key) && peer.history.keeps_cutting(Instant::now()));
+        if cutting.count() > if has_seat(&self.directory.me) { committee.faulty() } else { 0 } {
             self.saw_own_duplicate("so it seems, for peers that stay up keep closing this node's links");
         }
     }
 
     fn saw_own_duplicate(&self, sign: &str) {
-        self.roster[self.me].problems.saw_duplicate(format!(
-            "another node is running with this node's key ({sign}). Stop one of them at once"
-        ));
+        let warning =
+            format!("another node is running with this node's key ({sign}). Stop one of them at once");
+        self.roster
+            .get(&self.directory.me)
+            .into_iter()
+            .for_each(|me| me.problems.saw_duplicate(warning.clone()));
     }
 
-    fn redial(&mut self, seat: Seat) {
-        let peer = &mut self.peers[seat.index()];
-        let Some(endpoint) =
-            self.roster[seat].endpoint().filter(|_| peer.link.is_none() && !peer.is_dialling)
+    fn redial(&mut self, key: PublicKey) {
+        let peer = self.peers.get_mut(&key).filter(|peer| peer.link.is_none() && !peer.is_dialling);
+        let Some((peer, endpoint)) =
+            peer.zip(self.roster.get(&key).and_then(|member| member.listing.endpoint))
         else {
             return;
         };
+        let (attempt, is_me) = (peer.failures, key == self.directory.me);
+        let pause = if is_me && attempt > 0 { dial::SELF_CHECK_INTERVAL } else { dial::backoff(attempt) };
         peer.is_dialling = true;
-        let attempt = peer.failures;
-        let pause =
-            if seat == self.me && attempt > 0 { dial::SELF_CHECK_INTERVAL } else { dial::backoff(attempt) };
-        self.tasks.spawn(async move {
+        peer.waiting = Some(self.tasks.spawn(async move {
             tokio::time::sleep(pause).await;
-            Step::Resolved(seat, dial::resolve(&endpoint, attempt as usize).await)
-        });
+            Step::Resolved(Some(key), dial::resolve(&endpoint, attempt as usize).await)
+        }));
     }
 
-    /// A new link replaces the old one, unless both ends dialled: then both keep the lower seat's.
-    fn adopt(&mut self, opened: Opened) {
-        let (seat, run, dialled) = (opened.seat, opened.run, opened.dialled);
-        // A reload may have taken its seat during the handshake.
-        if self.roster[seat].peer() != Some(opened.peer) {
-            return;
+    /// The next in turn, while it has no link at all.
+    fn dial_seed(&mut self) {
+        let (dials, is_busy) = self.seeding;
+        if !is_busy && !self.seeds.is_empty() && self.peers.values().all(|peer| peer.link.is_none()) {
+            let (seed, attempt) = (self.seeds[dials % self.seeds.len()].clone(), dials / self.seeds.len());
+            self.tasks.spawn(async move { Step::Resolved(None, dial::resolve(&seed, attempt).await) });
+            self.seeding = (dials + 1, true);
         }
-        let peer = &mut self.peers[seat.index()];
-        let by_lower = |dialled: bool| dialled == (self.me < seat);
+    }
+
+    /// A new link replaces the old one, unless both ends dialled: then both keep that of the lower rank.
+    fn adopt(&mut self, opened: Opened) {
+        let (key, run, dialled) = (opened.key, opened.run, opened.dialled);
+        // A reload may have taken it off the roster during the handshake.
+        let Some((peer, member)) = self.peers.get_mut(&key).zip(self.roster.get(&key)) else { return };
+        let (name, is_lower) =
+            (&member.listing.name, self.directory.rank(&self.directory.me) < self.directory.rank(&key));
         match &peer.link {
-            Some(old) if old.run == run && by_lower(old.dialled) && !by_lower(dialled) => return,
+            Some(old) if old.run == run && old.dialled == is_lower && dialled != is_lower => return,
             Some(old) => old.task.abort(),
-            None => tracing::info!("connected to {}", self.roster[seat].name()),
+            None => tracing::info!("connected to {name}"),
         }
         if peer.history.opened(run) {
-            let name = self.roster[seat].name();
-            let warning = format!("two nodes are running with {name}'s key; its operator must stop one");
-            self.roster[seat].problems.saw_duplicate(warning);
+            member.problems.saw_duplicate(format!(
+                "two nodes are running with {name}'s key; its operator must stop one"
+            ));
         }
         self.links_made += 1;
-        let number = self.links_made;
-        let wire = opened.wire;
-        let (outbox, running) =
-            link::start(opened, self.roster[seat].allowances.clone(), self.receiver.clone());
-        self.network.outboxes()[seat.index()] = Some(outbox);
-        (self.receiver)(Arrival::Connected(seat, wire));
-        let task = self.tasks.spawn(async move { Step::Ended(seat, number, running.await) });
+        let (number, wire) = (self.links_made, opened.wire);
+        let (outbox, running) = link::start(opened, member.allowances, self.receiver.clone());
+        self.network.outboxes().insert(key, outbox);
+        (self.receiver)(Arrival::Connected(key, wire));
+        let task = self.tasks.spawn(async move { Step::Ended(key, number, running.await) });
         peer.link = Some(Link { number, run, dialled, since: Instant::now(), task });
     }
 }

@@ -1,4 +1,4 @@
-//! The mesh of validators and their observers, on libp2p: TCP, Noise and Yamux. Only the keys in the genesis or in
+//! The mesh of validators and their observers, on libp2p: TCP, Noise and Yamux. Only the keys of a committee or in
 //! the node's settings get in.
 //!
 //! Each pair has one connection with two long-lived streams, so that a permit never queues behind payments or
@@ -9,7 +9,9 @@ mod allowance;
 mod dial;
 mod duplicates;
 mod handshake;
+mod introduction;
 mod link;
+mod listing;
 mod mesh;
 mod outbox;
 mod problems;
@@ -18,10 +20,11 @@ mod roster;
 use std::sync::Arc;
 
 pub(crate) use allowance::Receipt;
+pub(crate) use listing::{Committees, Directory};
 pub(crate) use mesh::Mesh;
 pub(crate) use outbox::Network;
-use permit_ledger::Seat;
-pub(crate) use roster::{Listing, Roster};
+use permit_ledger::{Handover, PublicKey};
+pub(crate) use roster::{Member, Roster};
 
 use crate::consensus::Message;
 use crate::wire::Wire;
@@ -29,9 +32,11 @@ use crate::wire::Wire;
 /// What the network tells the node.
 #[expect(clippy::large_enum_variant, reason = "nearly all of them are messages")]
 pub(crate) enum Arrival {
-    Connected(Seat, Wire),
-    Disconnected(Seat),
-    Message(Seat, Message, Receipt),
+    Connected(PublicKey, Wire),
+    Disconnected(PublicKey),
+    Message(PublicKey, Message, Receipt),
+    /// From a handshake. They lead to a later epoch.
+    Handovers(Vec<Handover>),
 }
 
 /// Takes arrivals, without waiting.

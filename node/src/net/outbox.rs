@@ -1,16 +1,17 @@
 //! The sending side: a bounded queue for each stream, and the delay that tries a wide-area network on one machine.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use borsh::BorshSerialize;
 use bytes::Bytes;
-use permit_ledger::Seat;
+use permit_ledger::PublicKey;
+use permit_ledger::limits::BLOCK_BYTES_MAX;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use crate::consensus::Message;
-use crate::limits::SEND_QUEUE_FRAMES;
+use crate::limits::{FRAME_EXTRA_BYTES, SEND_QUEUE_FRAMES};
 use crate::wire::{Packet, Wire};
 
 /// What a queued frame is charged on top of its size.
@@ -28,7 +29,10 @@ pub(super) struct Lane(mpsc::UnboundedSender<Queued>, Arc<Semaphore>);
 impl Lane {
     pub(super) fn new(frame_bytes_max: usize) -> (Self, mpsc::UnboundedReceiver<Queued>) {
         let (sender, queue) = mpsc::unbounded_channel();
-        (Self(sender, Arc::new(Semaphore::new(SEND_QUEUE_FRAMES * frame_bytes_max))), queue)
+        // An amendment may raise the block size while the link is up.
+        let room = (SEND_QUEUE_FRAMES * frame_bytes_max)
+            .max(BLOCK_BYTES_MAX + FRAME_EXTRA_BYTES + QUEUED_OVERHEAD_BYTES);
+        (Self(sender, Arc::new(Semaphore::new(room))), queue)
     }
 }
 
@@ -44,9 +48,10 @@ type DelayLine = std::sync::mpsc::Sender<(Instant, mpsc::UnboundedSender<Queued>
 /// Clones share the queues.
 #[derive(Clone)]
 pub(crate) struct Network {
-    outboxes: Arc<Mutex<Vec<Option<Outbox>>>>,
-    /// By seat. Whatever waits in one has its room in a lane.
-    delay_lines: Arc<[Option<DelayLine>]>,
+    outboxes: Arc<Mutex<BTreeMap<PublicKey, Outbox>>>,
+    /// Whatever waits in one has its room in a lane.
+    delay_line: Option<DelayLine>,
+    slow_peer: Option<(PublicKey, Option<DelayLine>)>,
 }
 
 fn frame(packet: &Packet) -> Bytes {
@@ -58,7 +63,10 @@ fn frame(packet: &Packet) -> Bytes {
 }
 
 /// It has a thread, since tokio's timers round up to a millisecond.
-fn delay_line(delay: Duration) -> std::io::Result<DelayLine> {
+fn delay_line(delay: Duration) -> std::io::Result<Option<DelayLine>> {
+    if delay.is_zero() {
+        return Ok(None);
+    }
     let (line, delayed): (DelayLine, _) = std::sync::mpsc::channel();
     std::thread::Builder::new().name("delay".to_owned()).spawn(move || {
         for (sent_at, queue, queued) in delayed {
@@ -66,28 +74,25 @@ fn delay_line(delay: Duration) -> std::io::Result<DelayLine> {
             let _ = queue.send(queued);
         }
     })?;
-    Ok(line)
+    Ok(Some(line))
 }
 
 impl Network {
-    /// Takes, for each seat, how long to hold back what is sent there.
-    pub(crate) fn new(delays: &[Duration]) -> std::io::Result<Self> {
-        let distinct: BTreeSet<_> = delays.iter().filter(|delay| !delay.is_zero()).collect();
-        let lines = distinct.into_iter().map(|delay| Ok((delay, delay_line(*delay)?)));
-        let lines = lines.collect::<std::io::Result<BTreeMap<_, _>>>()?;
-        Ok(Self {
-            outboxes: Arc::new(Mutex::new(delays.iter().map(|_| None).collect())),
-            delay_lines: delays.iter().map(|delay| lines.get(delay).cloned()).collect(),
-        })
+    /// Takes how long to hold back what it sends, and perhaps one peer that has a delay of its own.
+    pub(crate) fn new(delay: Duration, slow_peer: Option<(PublicKey, Duration)>) -> std::io::Result<Self> {
+        let slow_peer =
+            slow_peer.map(|(key, delay)| delay_line(delay).map(|line| (key, line))).transpose()?;
+        Ok(Self { outboxes: Arc::default(), delay_line: delay_line(delay)?, slow_peer })
     }
 
     /// Never waits. A peer does not get it if it has no link, a full queue, or a version of the wire without it.
-    pub(crate) fn send(&self, to: &[Seat], message: Message) {
+    pub(crate) fn send(&self, to: &[PublicKey], message: Message) {
         let (needed, lane) = (Wire::needed_for(&message), usize::from(message.is_bulk()));
         let outboxes = self.outboxes();
-        let lane_to = |seat: &Seat| {
-            let outbox = outboxes.get(seat.index())?.as_ref().filter(|outbox| outbox.wire >= needed)?;
-            Some((&self.delay_lines[seat.index()], outbox.lanes[lane].clone()))
+        let lane_to = |key: &PublicKey| {
+            let outbox = outboxes.get(key).filter(|outbox| outbox.wire >= needed)?;
+            let slow = self.slow_peer.as_ref().filter(|(slow, _)| slow == key);
+            Some((slow.map_or(&self.delay_line, |(_, line)| line), outbox.lanes[lane].clone()))
         };
         let lanes: Vec<_> = to.iter().filter_map(lane_to).collect();
         drop(outboxes);
@@ -106,7 +111,7 @@ impl Network {
         }
     }
 
-    pub(super) fn outboxes(&self) -> MutexGuard<'_, Vec<Option<Outbox>>> {
+    pub(super) fn outboxes(&self) -> MutexGuard<'_, BTreeMap<PublicKey, Outbox>> {
         self.outboxes.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

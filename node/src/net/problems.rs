@@ -50,11 +50,6 @@ impl PeerProblems {
         self.recorded().last_failure = Some(cause.to_owned());
     }
 
-    /// The seat goes to another node.
-    pub(super) fn forget(&self) {
-        *self.recorded() = Default::default();
-    }
-
     /// A warning, while two nodes run with the member's key.
     pub(crate) fn duplicate(&self) -> Option<String> {
         self.recorded()

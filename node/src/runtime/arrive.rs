@@ -1,6 +1,6 @@
 //! Where each message from a peer goes.
 
-use permit_ledger::{Seal, Seat, Transaction};
+use permit_ledger::{PublicKey, Seal, Transaction};
 
 use super::Inputs;
 use super::checker::Job;
@@ -12,8 +12,9 @@ use crate::net::{Arrival, Receipt};
 impl Inputs {
     pub(super) fn arrive(&self, arrival: Arrival) {
         let (event, receipt) = match arrival {
-            Arrival::Connected(seat, wire) => (Event::Connected(seat, wire), None),
-            Arrival::Disconnected(seat) => (Event::Disconnected(seat), None),
+            Arrival::Connected(key, wire) => (Event::Connected(key, wire), None),
+            Arrival::Disconnected(key) => (Event::Disconnected(key), None),
+            Arrival::Handovers(handovers) => (Event::Handovers(handovers), None),
             Arrival::Message(from, Message::Pending(payments, releases), receipt) if !payments.is_empty() => {
                 return self.check_forwarded(from, payments, releases, receipt);
             }
@@ -24,7 +25,7 @@ impl Inputs {
 
     fn check_forwarded(
         &self,
-        from: Seat,
+        from: PublicKey,
         payments: Vec<Transaction>,
         releases: Vec<Seal>,
         mut receipt: Receipt,

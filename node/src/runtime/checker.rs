@@ -5,11 +5,12 @@ use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError, RwLock, RwLockWriteGuard};
 
 use permit_ledger::limits::BATCH_SIGNATURES_MAX;
-use permit_ledger::{Invalid, Transaction, Verified, Verifier};
+use permit_ledger::{Invalid, Transaction, TransactionError, Verified};
+use tokio::sync::watch;
 
 use crate::limits::CHECK_BATCH_PAYMENTS;
 use crate::meter::timed;
-use crate::net::Receipt;
+use crate::net::{Committees, Receipt};
 
 pub(super) type Checked = Vec<Result<Verified<Transaction>, Invalid>>;
 
@@ -32,7 +33,7 @@ impl Job {
 }
 
 pub(super) struct Checker {
-    verifier: Verifier,
+    committees: watch::Receiver<Committees>,
     /// `None` once it is closed. Each job holds a part of its sender's allowance.
     jobs: Mutex<Option<VecDeque<Job>>>,
     filled: Condvar,
@@ -47,9 +48,9 @@ pub(super) fn workers() -> usize {
 }
 
 impl Checker {
-    pub(super) fn new(verifier: Verifier) -> Self {
+    pub(super) fn new(committees: watch::Receiver<Committees>) -> Self {
         Self {
-            verifier,
+            committees,
             jobs: Mutex::new(Some(VecDeque::new())),
             filled: Condvar::new(),
             working: RwLock::new(()),
@@ -83,8 +84,17 @@ impl Checker {
                 let own: Checked = checked.by_ref().take(size).collect();
                 if let Some(receipt) = &mut receipt {
                     receipt.add(each * size as u32);
-                    // One bad signature makes a whole batch dear, and no correct peer sends one.
-                    if own.iter().any(Result::is_err) {
+                    // One bad signature makes a whole batch dear, and no correct peer sends one. Around a handover
+                    // it may send a payment that is too large or too cheap.
+                    let is_outdated = |error: &_| {
+                        matches!(
+                            error,
+                            Invalid::Payment(
+                                TransactionError::Fee { .. } | TransactionError::TooLarge { .. }
+                            )
+                        )
+                    };
+                    if own.iter().any(|checked| checked.as_ref().is_err_and(|error| !is_outdated(error))) {
                         receipt.add(cpu_time);
                         receipt.waste();
                     }
@@ -97,6 +107,7 @@ impl Checker {
     /// However large a job is, a [`pause`](Self::pause) waits for one batch of signatures at most.
     fn verify_in_parts(&self, payments: impl Iterator<Item = Transaction>) -> Checked {
         let (mut payments, mut checked) = (payments.peekable(), Vec::new());
+        let verifier = self.committees.borrow().verifier.clone();
         while payments.peek().is_some() {
             let (mut part, mut signatures) = (Vec::new(), 0);
             while let Some(payment) = payments.next_if(|_| signatures < BATCH_SIGNATURES_MAX) {
@@ -104,7 +115,7 @@ impl Checker {
                 part.push(payment);
             }
             let _working = self.working.read().unwrap_or_else(PoisonError::into_inner);
-            checked.extend(self.verifier.verify_each(part));
+            checked.extend(verifier.verify_each(part));
         }
         checked
     }

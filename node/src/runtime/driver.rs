@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
-use permit_ledger::{ProvenHeader, Seat};
+use permit_ledger::{ProvenHeader, PublicKey};
 
 use super::host::NodeHost;
 use super::inbox::Input;
@@ -55,7 +55,7 @@ impl<M: Machine> Driver<M> {
             gate.pass(std::mem::take(&mut actions), &mut self.host)?;
             let (consensus, now) = (self.machine.consensus(), self.clock.now());
             self.inputs.gauges.look_at(consensus);
-            self.participation.note_round(consensus.state().round, now);
+            self.participation.look_at(consensus, now);
             if now >= tell_at && consensus.is_catching_up() {
                 tell_at = now + PROGRESS_INTERVAL;
                 tell_progress(consensus);
@@ -83,6 +83,9 @@ impl<M: Machine> Driver<M> {
                     let event = Event::Submit(self.host.ticket_for(reply), payments);
                     actions = self.machine.handle(event, now);
                 }
+                Some(Input::Request(event, reply)) => {
+                    actions = self.machine.handle(event(self.host.ticket_for(reply)), now);
+                }
                 Some(Input::Event(event, Some(receipt))) => actions = self.hear(event, receipt),
                 Some(Input::Event(event, None)) => actions = self.machine.handle(event, now),
             }
@@ -93,7 +96,7 @@ impl<M: Machine> Driver<M> {
     fn hear(&mut self, event: Event, mut receipt: Receipt) -> Vec<Action> {
         let (from, txids) = match &event {
             Event::Message(from, message) => {
-                if matches!(message, Message::Blocks(_)) && self.host.expects_answer(*from) {
+                if matches!(message, Message::Blocks(_)) && self.host.expects_answer(from) {
                     receipt.forgive();
                 }
                 (Some(*from), Vec::new())
@@ -109,7 +112,7 @@ impl<M: Machine> Driver<M> {
             receipt.add(started.elapsed());
             paused
         });
-        let useful = |machine: &M| from.map(|from| machine.consensus().useful_messages(from));
+        let useful = |machine: &M| from.map(|from| machine.consensus().useful_messages(&from));
         let useful_before = useful(&self.machine);
         let (actions, cpu_time) = timed(|| self.machine.handle(event, self.clock.now()));
         drop(paused);
@@ -131,10 +134,10 @@ impl<M: Machine> Driver<M> {
     /// Whether the event may bring a leader's block whose payments are with the checker.
     fn may_check_block(&self, event: &Event) -> bool {
         let consensus = self.machine.consensus();
-        let is_due = |from: &Seat, proven: &ProvenHeader| {
+        let committee = consensus.identity().verifier.chain().committee();
+        let is_due = |from: &PublicKey, proven: &ProvenHeader| {
             let round = proven.signed.header.round;
-            round >= consensus.state().round
-                && *from == consensus.identity().verifier.chain().committee().leader(round)
+            round >= consensus.state().round && committee.key(committee.leader(round)) == Some(from)
         };
         match event {
             Event::Message(from, Message::Block(block)) => {

@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use permit_ledger::{Seat, Verifier};
-use tokio::sync::{Semaphore, mpsc};
+use permit_ledger::{Chain, PublicKey, Round};
+use tokio::sync::{Semaphore, mpsc, watch};
 
 use super::inbox::Reply;
 use super::{EventBus, Metrics, Update};
 use crate::consensus::{Answer, Effect, Host, JournalWrite, Message, Notice, SnapshotAnswer, Ticket};
 use crate::limits::ANSWERS_AT_ONCE;
 use crate::meter::{Meter, timed};
-use crate::net::{Network, Roster};
+use crate::net::{Committees, Network, Roster};
 use crate::store::{Archive, Journal, StoreError};
 
 /// Where effects go.
@@ -20,7 +20,8 @@ pub(super) struct Outputs {
     pub(super) archive: Arc<Archive>,
     pub(super) network: Network,
     pub(super) roster: Arc<Roster>,
-    pub(super) verifier: Verifier,
+    pub(super) committees: watch::Sender<Committees>,
+    pub(super) supplier: mpsc::Sender<(PublicKey, SnapshotAnswer)>,
     pub(super) events: Arc<EventBus>,
     pub(super) metrics: Arc<Metrics>,
 }
@@ -31,24 +32,24 @@ pub(super) struct NodeHost {
     tokio: tokio::runtime::Handle,
     replies: BTreeMap<Ticket, Reply>,
     tickets_issued: u64,
-    /// By peer.
-    answering: Vec<(Arc<Semaphore>, Arc<Meter>)>,
-    /// By peer: whether it has been sent a fetch, and has not answered.
-    asked: Vec<bool>,
-    /// By peer.
-    suppliers: Vec<mpsc::Sender<SnapshotAnswer>>,
+    fetches: BTreeMap<PublicKey, Fetches>,
+}
+
+/// Those between this node and one peer.
+struct Fetches {
+    answering: Arc<Semaphore>,
+    meter: Arc<Meter>,
+    /// Whether the peer has been sent one, and has not answered.
+    is_asked: bool,
+}
+
+/// The key that leads a round of a known epoch.
+pub(super) fn leader_key(chain: &Chain, round: Round) -> Option<PublicKey> {
+    chain.terms_of(round.epoch())?.committee().key(chain.leader(round)?).copied()
 }
 
 impl NodeHost {
-    pub(super) fn new(
-        outputs: Outputs,
-        journal: Journal,
-        suppliers: Vec<mpsc::Sender<SnapshotAnswer>>,
-    ) -> Self {
-        let answering = (0..outputs.roster.len())
-            .map(|_| (Arc::new(Semaphore::new(ANSWERS_AT_ONCE)), Arc::default()))
-            .collect();
-        let asked = vec![false; outputs.roster.len()];
+    pub(super) fn new(outputs: Outputs, journal: Journal) -> Self {
         let tokio = tokio::runtime::Handle::current();
         Self {
             outputs,
@@ -56,15 +57,24 @@ impl NodeHost {
             tokio,
             replies: BTreeMap::new(),
             tickets_issued: 0,
-            answering,
-            asked,
-            suppliers,
+            fetches: BTreeMap::new(),
         }
     }
 
+    fn fetches(&mut self, peer: PublicKey) -> &mut Fetches {
+        if !self.fetches.contains_key(&peer) {
+            self.fetches.retain(|key, _| self.outputs.roster.get(key).is_some());
+        }
+        self.fetches.entry(peer).or_insert_with(|| Fetches {
+            answering: Arc::new(Semaphore::new(ANSWERS_AT_ONCE)),
+            meter: Arc::default(),
+            is_asked: false,
+        })
+    }
+
     /// Says whether an answer from this peer is due. After this it is not.
-    pub(super) fn expects_answer(&mut self, peer: Seat) -> bool {
-        std::mem::take(&mut self.asked[peer.index()])
+    pub(super) fn expects_answer(&mut self, peer: &PublicKey) -> bool {
+        std::mem::take(&mut self.fetches(*peer).is_asked)
     }
 
     pub(super) fn ticket_for(&mut self, reply: Reply) -> Ticket {
@@ -74,8 +84,9 @@ impl NodeHost {
     }
 
     /// One peer's answers take half a core at most.
-    fn answer(&self, peer: Seat, answer: Answer) {
-        let (turns, meter) = self.answering[peer.index()].clone();
+    fn answer(&mut self, peer: PublicKey, answer: Answer) {
+        let Fetches { answering, meter, .. } = self.fetches(peer);
+        let (turns, meter) = (answering.clone(), meter.clone());
         let Ok(turn) = turns.try_acquire_owned() else { return };
         let (archive, network) = (self.outputs.archive.clone(), self.outputs.network.clone());
         self.tokio.spawn_blocking(move || {
@@ -98,7 +109,7 @@ impl NodeHost {
             Notice::Sealed(block, _) => outputs.metrics.sealed(block),
             Notice::Rejected(payment, refusal) => outputs.events.rejected(payment.id(), *refusal),
             Notice::StaleJournal { stored, signed } => {
-                let remedy = match outputs.verifier.chain().committee().faulty() {
+                let remedy = match outputs.committees.borrow().verifier.chain().committee().faulty() {
                     0 => "A committee this small cannot do without it, so it signs on",
                     _ => "It stops signing, and rejoins",
                 };
@@ -112,9 +123,10 @@ impl NodeHost {
             }
             Notice::Equivocation(proof) => {
                 let round = proof.first.header.round;
-                let leader = outputs.verifier.chain().committee().leader(round);
-                tracing::warn!("{} signed two blocks in round {round}", outputs.roster[leader].name());
-                outputs.metrics.equivocated(leader);
+                if let Some(leader) = leader_key(outputs.committees.borrow().verifier.chain(), round) {
+                    tracing::warn!("{} signed two blocks in round {round}", outputs.roster.name(&leader));
+                    outputs.metrics.equivocated(leader);
+                }
             }
         }
         outputs.events.publish(Update::Notice(notice));
@@ -136,18 +148,30 @@ impl Host for NodeHost {
         let outputs = &self.outputs;
         match effect {
             Effect::Send(to, message) => {
-                to.iter().for_each(|to| self.asked[to.index()] |= matches!(message, Message::Fetch(_)));
-                outputs.network.send(&to, message);
+                if matches!(message, Message::Fetch(_)) {
+                    to.iter().for_each(|to| self.fetches(*to).is_asked = true);
+                }
+                self.outputs.network.send(&to, message);
             }
-            Effect::SnapshotAnswer(peer, answer) => _ = self.suppliers[peer.index()].try_send(answer),
+            Effect::SnapshotAnswer(peer, answer) => _ = outputs.supplier.try_send((peer, answer)),
+            Effect::Committees(verifier, next) => {
+                let chain = verifier.chain().clone();
+                if outputs.committees.send_replace(Committees { verifier, next }).verifier.chain().epoch()
+                    < chain.epoch()
+                {
+                    let (epoch, size, rules) =
+                        (chain.epoch(), chain.committee().size(), chain.terms().rules());
+                    tracing::info!("entered epoch {epoch}: {size} validators, rules {rules}");
+                }
+            }
             Effect::Answer(peer, answer) => self.answer(peer, answer),
             Effect::Order(layers) => {
                 outputs.archive.push(&layers);
                 layers.into_iter().for_each(|layer| outputs.events.ordered(layer));
             }
             Effect::Checkpoint(ledger) => outputs.archive.checkpoint(ledger),
-            Effect::ReplaceLedger(ledger) => {
-                outputs.archive.replace_ledger(ledger)?;
+            Effect::ReplaceLedger(ledger, chain) => {
+                outputs.archive.replace_ledger(ledger, &chain)?;
                 tracing::info!("going on from the snapshot of height {}", outputs.archive.height());
             }
             Effect::Reply(ticket, results) => self.replies.remove(&ticket).map_or((), |reply| reply(results)),

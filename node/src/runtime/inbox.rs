@@ -10,7 +10,7 @@ use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 use super::{Detail, View};
 use crate::Refusal;
-use crate::consensus::Event;
+use crate::consensus::{Event, Ticket};
 use crate::net::Receipt;
 
 /// Takes what became of each payment of a submission.
@@ -20,6 +20,8 @@ pub(super) type Reply = Box<dyn FnOnce(Vec<Result<(), Refusal>>) + Send>;
 pub(super) enum Input {
     Event(Event, Option<Receipt>),
     Submit(Vec<Verified<Transaction>>, Reply),
+    /// A client's request that has one answer, as its event.
+    Request(Box<dyn FnOnce(Ticket) -> Event + Send>, Reply),
     /// The sender is told once consensus has the seal.
     Release(Verified<Seal>, oneshot::Sender<()>, OwnedSemaphorePermit),
     /// The sender gets the view, and the CPU time that it took.
@@ -69,7 +71,7 @@ impl Inbox {
             Input::Event(event, _) => {
                 matches!(event, Event::PaymentsSeen(_) | Event::Connected(..) | Event::Disconnected(_))
             }
-            Input::Submit(..) | Input::Release(..) | Input::View(..) => false,
+            Input::Submit(..) | Input::Request(..) | Input::Release(..) | Input::View(..) => false,
         };
         let mut queues = self.queues();
         if !queues.closed {

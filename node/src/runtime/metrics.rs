@@ -1,11 +1,11 @@
 //! The measurements that must be taken as things happen. The rest are read when they are scraped.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use permit_ledger::{Block, Seat, Txid};
+use permit_ledger::{Block, PublicKey, Txid};
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 
 use crate::limits::TIMED_PAYMENTS_MAX;
@@ -14,34 +14,32 @@ pub(crate) struct Metrics {
     pub(crate) confirmation_seconds: Histogram,
     pub(crate) sync_seconds: Histogram,
     pub(crate) dropped_log_lines: Arc<AtomicU64>,
-    /// By seat.
-    equivocations: Vec<AtomicU64>,
+    equivocations: Mutex<HashMap<PublicKey, u64>>,
     submitted_at: Mutex<HashMap<Txid, Instant>>,
 }
 
 impl Metrics {
     pub(super) fn new(
-        validators: usize,
-        equivocators: impl Iterator<Item = Seat>,
+        equivocators: impl Iterator<Item = PublicKey>,
         dropped_log_lines: Arc<AtomicU64>,
     ) -> Self {
         let metrics = Self {
             confirmation_seconds: Histogram::new(exponential_buckets(0.001, 2.0, 16)),
             sync_seconds: Histogram::new(exponential_buckets(0.000_125, 2.0, 16)),
             dropped_log_lines,
-            equivocations: (0..validators).map(|_| AtomicU64::new(0)).collect(),
+            equivocations: Mutex::default(),
             submitted_at: Mutex::default(),
         };
-        equivocators.for_each(|seat| metrics.equivocated(seat));
+        equivocators.for_each(|key| metrics.equivocated(key));
         metrics
     }
 
-    pub(super) fn equivocated(&self, seat: Seat) {
-        self.equivocations[seat.index()].fetch_add(1, Relaxed);
+    pub(super) fn equivocated(&self, key: PublicKey) {
+        *self.equivocations.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_default() += 1;
     }
 
-    pub(crate) fn equivocations(&self, seat: Seat) -> u64 {
-        self.equivocations[seat.index()].load(Relaxed)
+    pub(crate) fn equivocations(&self, key: &PublicKey) -> u64 {
+        self.equivocations.lock().unwrap_or_else(PoisonError::into_inner).get(key).copied().unwrap_or(0)
     }
 
     fn submitted_at(&self) -> MutexGuard<'_, HashMap<Txid, Instant>> {

@@ -25,9 +25,8 @@ use std::sync::atomic::AtomicU64;
 pub(crate) use events::{EventBus, Update};
 pub use machine::Machine;
 pub(crate) use metrics::Metrics;
-use permit_ledger::Seat;
 pub(crate) use submit::Submitter;
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 pub(crate) use view::{Detail, Unordered, View, Views};
 pub(crate) use workers::Workers;
 
@@ -39,7 +38,8 @@ use self::inbox::Inbox;
 use self::participation::Participation;
 use crate::NodeError;
 use crate::consensus::{Consensus, Identity, Restored};
-use crate::net::{Network, Receiver, Roster};
+use crate::limits::SEATS_MAX;
+use crate::net::{Committees, Network, Receiver, Roster};
 use crate::store::{Archive, Journal, StoreError};
 
 /// The node is stopping.
@@ -58,6 +58,7 @@ struct Inputs {
 pub(crate) struct Runtime {
     inputs: Inputs,
     archive: Arc<Archive>,
+    committees: watch::Sender<Committees>,
     pub(crate) events: Arc<EventBus>,
     pub(crate) metrics: Arc<Metrics>,
 }
@@ -75,12 +76,18 @@ impl Runtime {
         archive: Arc<Archive>,
         dropped_log_lines: Arc<AtomicU64>,
     ) -> Result<Self, StoreError> {
-        let committee = me.verifier.chain().committee();
-        let equivocators = archive.equivocated_rounds()?.into_iter().map(|round| committee.leader(round));
-        let metrics = Arc::new(Metrics::new(committee.size(), equivocators, dropped_log_lines));
-        let (checker, gauges) = (Arc::new(Checker::new(me.verifier.clone())), Arc::new(Gauges::new()));
+        let rounds = archive.equivocated_rounds()?.into_iter();
+        let equivocators = rounds.filter_map(|round| host::leader_key(me.verifier.chain(), round));
+        let metrics = Arc::new(Metrics::new(equivocators, dropped_log_lines));
+        let committees = watch::Sender::new(Committees { verifier: me.verifier.clone(), next: None });
+        let (checker, gauges) = (Arc::new(Checker::new(committees.subscribe())), Arc::new(Gauges::new()));
         let inputs = Inputs { inbox: Arc::default(), checker, gauges };
-        Ok(Self { inputs, archive, events: Arc::new(EventBus::new()), metrics })
+        Ok(Self { inputs, archive, committees, events: Arc::new(EventBus::new()), metrics })
+    }
+
+    /// Follows consensus from epoch to epoch.
+    pub(crate) fn committees(&self) -> watch::Receiver<Committees> {
+        self.committees.subscribe()
     }
 
     /// Takes what comes from peers.
@@ -106,18 +113,17 @@ impl Runtime {
         wrap: impl FnOnce(Consensus) -> M,
     ) -> Result<Workers, NodeError> {
         let mut workers = Workers::new();
-        let (suppliers, answers): (_, Vec<_>) = (0..roster.len()).map(|_| mpsc::channel(2)).unzip();
-        for (peer, answers) in (0..).map(Seat).zip(answers) {
-            workers.task(supplier::serve(self.archive.clone(), network.clone(), peer, answers));
-        }
+        let (supplier, answers) = mpsc::channel(2 * SEATS_MAX);
+        workers.task(supplier::serve(self.archive.clone(), network.clone(), answers));
         let (archive, events, metrics) = (self.archive.clone(), self.events.clone(), self.metrics.clone());
-        let outputs = Outputs { archive, network, roster, verifier: me.verifier.clone(), events, metrics };
-        let (clock, participation) = (WallClock::start(), Participation::new(&me));
+        let committees = self.committees.clone();
+        let outputs = Outputs { archive, network, roster, committees, supplier, events, metrics };
+        let (clock, participation) = (WallClock::start(), Participation::default());
         let (consensus, first_actions) = Consensus::start(me, restored, clock.now());
         let driver = Driver {
             inputs: self.inputs.clone(),
             machine: wrap(consensus),
-            host: NodeHost::new(outputs, journal, suppliers),
+            host: NodeHost::new(outputs, journal),
             events: self.events.clone(),
             participation,
             clock,

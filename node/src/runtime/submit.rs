@@ -1,4 +1,4 @@
-//! The way in for clients' payments and seals.
+//! The way in for clients' payments, seals, amendments and requests for thaws.
 
 use std::sync::Arc;
 
@@ -9,6 +9,7 @@ use super::checker::Job;
 use super::inbox::Input;
 use super::{Inputs, Metrics, Stopped};
 use crate::Refusal;
+use crate::consensus::{Event, Ticket};
 use crate::limits::{API_CONNECTIONS_MAX, UNCHECKED_PAYMENTS_MAX};
 
 /// What became of a submitted payment: it is invalid, refused, or in the pool.
@@ -20,14 +21,14 @@ pub(crate) struct Submitter {
     inputs: Inputs,
     metrics: Arc<Metrics>,
     unchecked: Arc<Semaphore>,
-    releases: Arc<Semaphore>,
+    requests: Arc<Semaphore>,
 }
 
 impl Submitter {
     pub(super) fn new(inputs: Inputs, metrics: Arc<Metrics>) -> Self {
-        let [unchecked, releases] =
+        let [unchecked, requests] =
             [UNCHECKED_PAYMENTS_MAX, API_CONNECTIONS_MAX].map(Semaphore::new).map(Arc::new);
-        Self { inputs, metrics, unchecked, releases }
+        Self { inputs, metrics, unchecked, requests }
     }
 
     /// Checks payments and offers them to the pool. Gives `None`, with no work done, if the node is full.
@@ -64,8 +65,20 @@ impl Submitter {
         answer.await.map(Some).map_err(|_| Stopped)
     }
 
+    /// Gives consensus an event that it answers with one result.
+    pub(crate) async fn request(
+        &self,
+        event: impl FnOnce(Ticket) -> Event + Send + 'static,
+    ) -> Result<Result<(), Refusal>, Stopped> {
+        let place = self.requests.clone().acquire_owned().await.map_err(|_| Stopped)?;
+        let (sender, answer) = oneshot::channel();
+        let reply = move |results: Vec<_>| drop((sender.send(results.into_iter().collect()), place));
+        self.inputs.inbox.push(Input::Request(Box::new(event), Box::new(reply)));
+        answer.await.map_err(|_| Stopped)
+    }
+
     pub(crate) async fn release(&self, seal: Verified<Seal>) -> Result<(), Stopped> {
-        let place = self.releases.clone().acquire_owned().await.map_err(|_| Stopped)?;
+        let place = self.requests.clone().acquire_owned().await.map_err(|_| Stopped)?;
         let (sender, taken) = oneshot::channel();
         self.inputs.inbox.push(Input::Release(seal, sender, place));
         taken.await.map_err(|_| Stopped)

@@ -1,9 +1,12 @@
-//! Giving one peer a snapshot. What is offered stays readable while the peer keeps asking, chunk after chunk.
+//! Giving peers a snapshot. What is offered stays readable while a peer keeps asking, chunk after chunk.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use permit_ledger::{Hash, Height, Seat, Snapshot};
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use permit_ledger::{Hash, Height, PublicKey, Snapshot};
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
@@ -48,21 +51,39 @@ impl SnapshotStore for Transfer<'_> {
     }
 }
 
-/// Runs until the node stops.
+/// Runs until the node stops. Each peer has a short queue of its own, for as long as it keeps asking.
 pub(super) async fn serve(
     archive: Arc<Archive>,
     network: Network,
-    peer: Seat,
+    mut answers: mpsc::Receiver<(PublicKey, SnapshotAnswer)>,
+) {
+    let (mut queues, mut transfers) = (BTreeMap::<_, mpsc::Sender<_>>::new(), FuturesUnordered::new());
+    loop {
+        tokio::select! {
+            Some((peer, answer)) = answers.recv() => {
+                queues.retain(|_, queue| !queue.is_closed());
+                let queue = queues.entry(peer).or_insert_with(|| {
+                    let (queue, answers) = mpsc::channel(2);
+                    transfers.push(serve_peer(archive.clone(), network.clone(), peer, answers));
+                    queue
+                });
+                let _ = queue.try_send(answer);
+            }
+            Some(()) = transfers.next() => {}
+            // Consensus has stopped, and says why itself.
+            else => std::future::pending().await,
+        }
+    }
+}
+
+async fn serve_peer(
+    archive: Arc<Archive>,
+    network: Network,
+    peer: PublicKey,
     mut answers: mpsc::Receiver<SnapshotAnswer>,
 ) {
     let mut held = None;
-    loop {
-        let Ok(answer) = timeout(HOLD_MAX, answers.recv()).await else {
-            held = None;
-            continue;
-        };
-        // Consensus has stopped, and says why itself.
-        let Some(answer) = answer else { return std::future::pending().await };
+    while let Ok(Some(answer)) = timeout(HOLD_MAX, answers.recv()).await {
         let (archive, network) = (archive.clone(), network.clone());
         let work = move || {
             let mut transfer = Transfer { archive: &archive, held };

@@ -8,14 +8,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::HashMap;
-use permit_ledger::{Block, Height, Layer, LiveSet, Round, Seal, Seat, Transaction, Txid};
+use permit_api::PendingAmendment;
+use permit_ledger::{Block, Chain, Height, Layer, LiveSet, Round, Seal, Seat, Transaction, Txid};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
 use super::Stopped;
 use super::inbox::{Inbox, Input};
 use super::participation::Participation;
-use crate::consensus::{Consensus, PeerReport, Role, Time};
+use crate::consensus::{Consensus, PeerReport, Role, Thaws, Time};
 use crate::limits::{API_CONNECTIONS_MAX, VIEW_PAUSE_FACTOR};
 
 /// What a reader needs beyond the part of a [`View`] that is always there.
@@ -25,6 +26,7 @@ pub(crate) enum Detail {
     Payment(Txid),
     Pool,
     Coins,
+    Thaws,
 }
 
 /// Blocks above the ordered ledger, lowest first, with their seals.
@@ -32,6 +34,10 @@ pub(crate) type Unordered = Arc<[(Block, Option<Seal>)]>;
 
 /// A reader takes what it needs and lets go of this before it waits for anything: it may have others' details too.
 pub(crate) struct View {
+    pub(crate) chain: Chain,
+    pub(crate) seat: Seat,
+    pub(crate) delta: Duration,
+    pub(crate) amendment: Option<PendingAmendment>,
     pub(crate) role: Role,
     pub(crate) round: Round,
     /// Of its position.
@@ -40,7 +46,7 @@ pub(crate) struct View {
     pub(crate) top: Arc<Layer>,
     pub(crate) unordered: Unordered,
     pub(crate) pending_count: usize,
-    /// By seat.
+    /// The committee by seat, and then the guests.
     pub(crate) peers: Vec<PeerReport>,
     /// The other validators that have a link and do not vote.
     pub(crate) not_voting: Vec<Seat>,
@@ -53,6 +59,8 @@ pub(crate) struct View {
     pub(crate) pool: Vec<Transaction>,
     /// With [`Detail::Coins`]. The ledger works harder while it is held.
     pub(crate) coins: Option<LiveSet>,
+    /// With [`Detail::Thaws`].
+    pub(crate) thaws: Thaws,
 }
 
 /// What consensus is busy with.
@@ -81,13 +89,19 @@ impl View {
         };
         let peers: Vec<_> = (0..=u8::MAX).map_while(|seat| consensus.peer(Seat(seat))).collect();
         let is_silent = |seat: &Seat| {
-            *seat != me.seat && peers[seat.index()].connected && !participation.votes(*seat, now)
+            *seat != me.seat
+                && peers[seat.index()].connected
+                && !participation.votes(&peers[seat.index()].key, now)
         };
         let pending = details.iter().filter_map(|detail| match detail {
             Detail::Payment(txid) => Some((*txid, consensus.pending_payment(txid)?.clone())),
             _ => None,
         });
         Self {
+            chain: me.verifier.chain().clone(),
+            seat: me.seat,
+            delta: me.delta,
+            amendment: consensus.amendment().map(PendingAmendment::from),
             role: consensus.role(),
             round: consensus.state().round,
             height: consensus.height(),
@@ -113,6 +127,11 @@ impl View {
                 Vec::new()
             },
             coins: details.contains(&Detail::Coins).then(|| ledger.live().clone()),
+            thaws: if details.contains(&Detail::Thaws) {
+                consensus.thaws().clone()
+            } else {
+                Thaws::default()
+            },
         }
     }
 }

@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use permit_genesis::Genesis;
-use permit_ledger::{Equivocation, Height, Ledger, Round, Totals};
+use permit_ledger::{Equivocation, Height, Ledger, Round, Totals, Verifier};
 use redb::{Builder, ReadTransaction, ReadableTable, StorageBackend, TableDefinition};
 
 use super::file::{self, Db};
 use super::paced::Paced;
 use super::rollback::{self, JournalRound};
-use super::{FORMAT, Fault, Settings, StoreError, index, record, replay, snapshot};
+use super::{FORMAT, Fault, Settings, StoreError, handovers, index, record, replay, snapshot};
 use crate::consensus::{History, OrderedLayer};
 use crate::limits::{CACHED_ENTRIES_MAX, FLUSH_ENTRIES, LEDGER_CACHE_BYTES};
 
@@ -105,20 +105,23 @@ pub(super) fn top(transaction: &ReadTransaction) -> Result<Height, Fault> {
 }
 
 impl Archive {
-    /// Gives the ledger that the file holds, and the round of the block that ordered it.
+    /// Gives the ledger that the file holds, the round of the block that ordered it, and the verifier that also knows
+    /// the file's handovers.
     pub(super) fn open(
         (path, file): (PathBuf, impl StorageBackend),
         genesis: &Genesis,
+        verifier: &Verifier,
         settings: Settings,
         journal_round: JournalRound,
-    ) -> Result<(Self, Ledger, Option<Round>), StoreError> {
+    ) -> Result<(Self, Ledger, Option<Round>, Verifier), StoreError> {
         let db = open_db((path, Paced::new(file)), genesis, false)?;
+        let verifier = db.read(|transaction| handovers::follow(transaction, verifier))?;
         let (ledger, buffer, ordered_by) = db.read(|transaction| {
             let (base, stored) = (base(transaction)?, top(transaction)?);
             let mut ledger = snapshot::read(transaction, genesis)?;
             let snapshot_height = ledger.top().height();
-            replay::replay(transaction, &mut ledger, stored)?;
-            let ordered_by = record::read(transaction, stored)?.map(|layer| layer.child.proof.round);
+            replay::replay(transaction, &mut ledger, stored, verifier.chain())?;
+            let ordered_by = record::read(transaction, stored)?.and_then(|layer| Some(layer.proof()?.round));
             let ordered_by = ordered_by.or(ledger.top().round());
             let recorded = rollback::recorded(transaction)?.filter(|(key, _)| *key == journal_round.key);
             let journal_round = recorded.map(|(_, round)| round);
@@ -132,7 +135,7 @@ impl Archive {
         let archive =
             Self { db, settings, journal_round, buffer: Mutex::new(buffer), writing, changed, cache };
         archive.complete_index()?;
-        Ok((archive, ledger, ordered_by))
+        Ok((archive, ledger, ordered_by, verifier))
     }
 
     pub(super) fn writing(&self) -> MutexGuard<'_, ()> {

@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use permit_genesis::Genesis;
-use permit_ledger::{Block, Entry, Height, Ledger, PublicKey, Round, Snapshot, Verifier, Verify};
+use permit_ledger::{Block, Epoch, Height, Ledger, PublicKey, Round, Snapshot, Verifier, Verify};
 use redb::{ReadTransaction, ReadableTable, StorageBackend};
 
 use super::archive::{self, BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS};
 use super::folder::{self, JOURNAL, LEDGER};
 use super::overlay::Overlay;
-use super::{Fault, Journal, StoreError, file, index, record, replay, rollback, snapshot};
-use crate::consensus::{Durable, OrderedLayer};
+use super::{Fault, Journal, StoreError, file, handovers, index, record, replay, rollback, snapshot};
+use crate::consensus::{Durable, Finality, OrderedLayer};
 
 /// What a check of a store found.
 #[derive(Debug, Default)]
@@ -18,6 +18,8 @@ use crate::consensus::{Durable, OrderedLayer};
 pub struct Audit {
     /// The round in the journal, if it can be read and the node has run.
     pub round: Option<Round>,
+    /// The newest epoch that the store has a good handover to.
+    pub epoch: Epoch,
     /// The lowest layer in the ledger file. Those under it are pruned.
     pub first_height: Height,
     /// The highest layer that is sound, with all under it.
@@ -58,6 +60,8 @@ pub(crate) fn audit(
     };
     let outcome = archive::open_db(ledger_file, genesis, true).and_then(|db| {
         db.read(|ledger| {
+            auditor.follow(handovers::follow(ledger, &auditor.verifier)?);
+            let chain = &auditor.verifier.chain().clone();
             if let Some((journal, state)) = &state {
                 let beyond = rollback::round_beyond(ledger, chain, &journal.round.key, state.as_ref())?;
                 auditor.found.damage.extend(beyond.map(|round| journal.error(Fault::Outdated(round))));
@@ -101,6 +105,10 @@ impl Auditor<'_> {
         }
     }
 
+    fn follow(&mut self, verifier: Verifier) {
+        (self.found.epoch, self.verifier) = (verifier.chain().epoch(), verifier);
+    }
+
     fn signed<T: Verify + Clone>(
         &self,
         value: &T,
@@ -112,6 +120,7 @@ impl Auditor<'_> {
     /// Gives its state. What it holds of a chain that it is about to leave does not count.
     fn journal(&mut self, journal: &Journal) -> Result<Option<Durable>, StoreError> {
         let (durable, blocks) = journal.read(Height(0))?;
+        self.follow(journal.follow_handovers(&self.verifier)?);
         if journal.is_of(self.genesis.chain())? {
             self.journal_signatures(durable.as_ref(), &blocks).map_err(|fault| journal.error(fault))?;
         }
@@ -151,7 +160,9 @@ impl Auditor<'_> {
         for height in (base.height.next().0..=top.0).map(Height) {
             let layer = record::require(transaction, height)?;
             self.layer(&layer, &mut ledger)?;
-            require(height < top || layer.child_seal.is_some(), || format!("no seal orders layer {height}"))?;
+            require(height < top || layer.headers_above().1.is_some(), || {
+                format!("no seal orders layer {height}")
+            })?;
             require(is_findable(transaction, &layer, height <= indexed)?, || {
                 format!("the tables that lead to layer {height} are wrong")
             })?;
@@ -177,19 +188,29 @@ impl Auditor<'_> {
         let is_next = height == ledger.top().height().next();
         for block in &layer.blocks {
             let block = self.signed(block, &what)?;
-            let fits = if is_next { ledger.view(Vec::new()).check_block(&block) } else { Ok(()) };
+            let fits = if is_next {
+                ledger.view(Vec::new()).check_block(&block, self.verifier.chain())
+            } else {
+                Ok(())
+            };
             fits.map_err(|error| Fault::Damaged(format!("{what}: {error}")))?;
         }
-        let child = &self.signed(&layer.child, &what)?.signed.header.clone();
-        for seal in layer.seal.iter().chain(&layer.child_seal) {
+        match &layer.finality {
+            Finality::Child(child, _) => drop(self.signed(child, &what)?),
+            Finality::Handover(handover) => {
+                self.verifier.follow(handover).map_err(|error| Fault::Damaged(format!("{what}: {error}")))?;
+            }
+        }
+        let (above, seal_above) = layer.headers_above();
+        for seal in layer.seal.iter().chain(seal_above) {
             self.signed(seal, &what)?;
         }
         // These are the outcomes as they are stored and served. A replay checks those that it works out itself.
         let is_proven = layer.is_named_by_child()
-            && Entry::tree(&layer.entries).root() == child.outcome_root
-            && layer.child_seal.as_ref().is_none_or(|seal| seal.block == child.id());
+            && layer.child().is_some_and(|child| child.outcome_root == layer.outcome_tree().root())
+            && seal_above.is_none_or(|seal| above.last().is_some_and(|last| last.id() == seal.block));
         require(is_proven, || format!("{what} is not the one that its child names"))?;
-        if is_next { replay::apply(ledger, layer) } else { Ok(()) }
+        if is_next { replay::apply(ledger, layer, self.verifier.chain()) } else { Ok(()) }
     }
 }
 

@@ -76,7 +76,7 @@ pub(super) enum Fault {
         "a node has run with this journal. Put its node.key back, or make the new home in another folder"
     )]
     Used,
-    #[error("it has format {0}, and this version reads format {FORMAT}; use a newer permit")]
+    #[error("it has format {0}, which this version does not read; use a newer permit")]
     Format(u32),
     #[error("it must hold the number of the store's format, which is {FORMAT} for this version")]
     NoFormat,

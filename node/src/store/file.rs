@@ -12,7 +12,7 @@ use redb::{
 };
 
 use super::folder::JOURNAL;
-use super::{FORMAT, Fault, StoreError};
+use super::{AMENDED_FORMAT, FORMAT, Fault, StoreError};
 
 const META: TableDefinition<&str, &[u8]> = TableDefinition::new("meta");
 
@@ -106,7 +106,7 @@ impl Db {
     /// Whether it has been given a format. One that this version does not know is an error.
     pub(super) fn has_format(&self) -> Result<bool, StoreError> {
         self.read(|transaction| match get(transaction, "format")? {
-            Some(FORMAT) => Ok(true),
+            Some(FORMAT | AMENDED_FORMAT) => Ok(true),
             Some(other) => Err(Fault::Format(other)),
             None => Ok(false),
         })

@@ -7,7 +7,7 @@ use permit_ledger::{Height, encode};
 use redb::WriteTransaction;
 
 use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS, WriteBuffer, weight};
-use super::{Archive, Fault, StoreError, file, index, prune, record, rollback, snapshot};
+use super::{Archive, Fault, StoreError, file, handovers, index, prune, record, rollback, snapshot};
 use crate::consensus::OrderedLayer;
 use crate::limits::FLUSH_ENTRIES;
 
@@ -43,6 +43,7 @@ fn write_layers(transaction: &WriteTransaction, layers: &[Arc<OrderedLayer>]) ->
         (transaction.open_table(BY_ENTRY)?, transaction.open_table(BY_NUMBER)?);
     for layer in layers {
         let height = layer.height().0;
+        handovers::write(transaction, layer.handover())?;
         records.insert(height, record::to_bytes(layer).as_slice())?;
         for block in &layer.blocks {
             heights.insert(block.id().as_bytes(), height)?;

@@ -8,7 +8,7 @@ use permit_genesis::text;
 use redb::backends::FileBackend;
 use redb::{Builder, ReadableDatabase, StorageBackend};
 
-use super::{FORMAT, Fault, StoreError, file};
+use super::{AMENDED_FORMAT, FORMAT, Fault, StoreError, file};
 use crate::disk;
 
 pub(super) const JOURNAL: &str = "journal.redb";
@@ -86,7 +86,9 @@ pub(super) fn has_format_file(folder: &Path) -> Result<bool, StoreError> {
 /// Opening a file to write changes its header. One that cannot be opened to read is judged after its repair.
 fn refuse_if_newer(path: PathBuf) -> Result<(), StoreError> {
     match file::guarded(|| file::get(&Builder::new().open_read_only(&path)?.begin_read()?, "format")) {
-        Ok(Some(format)) if format != FORMAT => Err(Fault::Format(format).at(path)),
+        Ok(Some(format)) if !(FORMAT..=AMENDED_FORMAT).contains(&format) => {
+            Err(Fault::Format(format).at(path))
+        }
         Ok(_) | Err(_) => Ok(()),
     }
 }

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use permit_ledger::{Block, Chain, ChainId, Height, PublicKey, Round, encode};
-use redb::{Builder, ReadableTable, StorageBackend, TableDefinition, WriteTransaction};
+use permit_ledger::{Block, Chain, ChainId, Height, PublicKey, Round, Verifier, encode};
+use redb::{Builder, ReadTransaction, ReadableTable, StorageBackend, TableDefinition, WriteTransaction};
 
 use super::file::{self, Db};
 use super::rollback::JournalRound;
-use super::{FORMAT, Fault, StoreError};
-use crate::consensus::{Durable, JournalWrite};
+use super::{AMENDED_FORMAT, FORMAT, Fault, StoreError, handovers};
+use crate::consensus::{Accepted, Durable, JournalWrite, State};
 use crate::limits::JOURNAL_CACHE_BYTES;
 
 /// By height and id.
@@ -30,11 +30,30 @@ pub enum IfLost {
     /// It gets one that says that votes may be missing. If it has a voting validator's newest state after all, it does
     /// not start: a flag that is left in a script could otherwise take `f + 1` validators out for good.
     Rejoin,
-    /// An observer signs nothing, so it has lost nothing.
+    /// An observer gets such a one unasked. It matters only if an amendment gives it a seat.
     StartAfresh,
 }
 
+/// Says that a gap in the journal would show as rejoining. The first release left none to show on an observer.
+const MARKS_GAPS: &str = "marks gaps";
+
+fn write_state(transaction: &WriteTransaction, durable: &Durable) -> Result<(), Fault> {
+    file::put(transaction, "state", &(&durable.state, &durable.seals, durable.is_rejoining))?;
+    file::put(transaction, "accepted", &(durable.state.round, &durable.accepted))
+}
+
+/// The first release moves the state on and leaves the record of accepted blocks behind, which then starts anew.
+fn read_state(transaction: &ReadTransaction) -> Result<Option<Durable>, Fault> {
+    let Some((state, seals, is_rejoining)) = file::get::<(State, _, _)>(transaction, "state")? else {
+        return Ok(None);
+    };
+    let stored = file::get::<(Round, _)>(transaction, "accepted")?.filter(|(round, _)| *round == state.round);
+    let accepted = stored.map_or_else(|| Accepted::starting_in(state.round), |(_, accepted)| accepted);
+    Ok(Some(Durable { state, seals, is_rejoining, accepted }))
+}
+
 fn lay_out(transaction: &WriteTransaction, key: &PublicKey) -> Result<(), Fault> {
+    file::put(transaction, MARKS_GAPS, &())?;
     file::put(transaction, "key", key)?;
     transaction.open_table(BLOCKS)?;
     file::put(transaction, "format", &FORMAT)
@@ -79,7 +98,7 @@ impl Journal {
             db.write(|transaction| {
                 lay_out(transaction, key)?;
                 file::put(transaction, "chain", chain.id())?;
-                file::put(transaction, "state", &Durable { is_rejoining: true, ..Durable::first(chain) })
+                write_state(transaction, &Durable { is_rejoining: true, ..Durable::first(chain.terms()) })
             })?;
         }
         Self::check(db, chain, Some(key))
@@ -108,17 +127,22 @@ impl Journal {
     /// round 0. So it signs nothing twice on either chain, however often it goes back and forth.
     pub(super) fn bind(&self, chain: &Chain, rejoins: bool) -> Result<(), StoreError> {
         let (left, stored) = (self.db.other_chain(chain.id())?, self.state()?);
+        let marks_gaps = self.db.read(|transaction| file::get::<()>(transaction, MARKS_GAPS))?.is_some();
+        let has_observed =
+            stored.is_some() && left.is_none() && chain.committee().seat_of(&self.round.key).is_none();
+        let rejoins = rejoins || (has_observed && !marks_gaps);
         let was_rejoining = stored.as_ref().is_some_and(|durable| durable.is_rejoining);
-        if left.is_none() && (was_rejoining || !rejoins) {
+        if left.is_none() && !rejoins {
             return self.db.bind(chain.id());
         }
-        let kept = stored.filter(|_| left.is_none()).unwrap_or_else(|| Durable::first(chain));
+        let kept = stored.filter(|_| left.is_none()).unwrap_or_else(|| Durable::first(chain.terms()));
         self.db.write(|transaction| {
             if left.is_some() {
                 transaction.open_table(BLOCKS)?.retain(|_, _| false)?;
             }
             file::put(transaction, "chain", chain.id())?;
-            file::put(transaction, "state", &Durable { is_rejoining: was_rejoining || rejoins, ..kept })
+            file::put(transaction, MARKS_GAPS, &())?;
+            write_state(transaction, &Durable { is_rejoining: was_rejoining || rejoins, ..kept })
         })?;
         if let Some(left) = left {
             tracing::warn!(
@@ -130,7 +154,11 @@ impl Journal {
     }
 
     pub(super) fn state(&self) -> Result<Option<Durable>, StoreError> {
-        self.db.read(|transaction| file::get(transaction, "state"))
+        self.db.read(read_state)
+    }
+
+    pub(super) fn follow_handovers(&self, verifier: &Verifier) -> Result<Verifier, StoreError> {
+        self.db.read(|transaction| handovers::follow(transaction, verifier))
     }
 
     /// Whether all that it holds is of this chain.
@@ -151,7 +179,7 @@ impl Journal {
                 blocks
                     .push(file::decode(bytes.value(), format_args!("a block of height {}", key.value().0))?);
             }
-            Ok((file::get(transaction, "state")?, blocks))
+            Ok((read_state(transaction)?, blocks))
         })
     }
 
@@ -159,7 +187,11 @@ impl Journal {
     pub fn sync(&mut self, write: &JournalWrite, archived: Height) -> Result<(), StoreError> {
         self.db.write(|transaction| {
             if let Some(durable) = &write.durable {
-                file::put(transaction, "state", durable)?;
+                write_state(transaction, durable)?;
+            }
+            handovers::write(transaction, &write.handovers)?;
+            if write.blocks.iter().any(|block| block.body().amendment.is_some()) {
+                file::put(transaction, "format", &AMENDED_FORMAT)?;
             }
             let mut blocks = transaction.open_table(BLOCKS)?;
             for block in write.blocks.iter().filter(|block| block.height() > archived) {

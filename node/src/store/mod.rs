@@ -11,6 +11,7 @@ mod error;
 mod file;
 mod flush;
 mod folder;
+mod handovers;
 mod index;
 mod journal;
 mod overlay;
@@ -30,15 +31,17 @@ pub use folder::Files;
 pub(crate) use folder::is_in_use;
 pub use journal::{IfLost, Journal};
 use permit_genesis::Genesis;
-use permit_ledger::PublicKey;
+use permit_ledger::{PublicKey, Verifier};
 pub(crate) use query::Located;
 pub(crate) use snapshot::Pinned;
 
 use self::error::Fault;
 use crate::consensus::Restored;
 
-/// The format of both files, which this version writes and reads.
+/// The format of the folder, and of a file that the first release can read.
 const FORMAT: u32 = 1;
+/// The format of a file from its first amendment on.
+const AMENDED_FORMAT: u32 = 2;
 
 /// How to keep a store.
 #[derive(Debug, Clone, Copy, Default)]
@@ -59,6 +62,8 @@ pub struct Store {
     pub archive: Archive,
     /// What consensus starts from.
     pub restored: Restored,
+    /// It knows the handovers of both files.
+    pub verifier: Verifier,
 }
 
 /// Makes the journal of a key that has never signed. It belongs to the first chain on which it leaves round 0.
@@ -75,16 +80,18 @@ pub fn open<B: redb::StorageBackend>(
 ) -> Result<Store, StoreError> {
     let chain = genesis.chain();
     let journal = Journal::open_or_make(files.journal, chain, key, settings.if_lost)?;
-    let (archive, ledger, ordered_by) =
-        Archive::open(files.ledger, genesis, settings, journal.round.clone())?;
+    let verifier = journal.follow_handovers(&Verifier::with_tables(chain.clone()))?;
+    let (archive, ledger, ordered_by, verifier) =
+        Archive::open(files.ledger, genesis, &verifier, settings, journal.round.clone())?;
     let state = journal.state()?;
-    let beyond = archive.db.read(|ledger| rollback::round_beyond(ledger, chain, key, state.as_ref()))?;
+    let beyond =
+        archive.db.read(|ledger| rollback::round_beyond(ledger, verifier.chain(), key, state.as_ref()))?;
     let has_state = state.is_some_and(|durable| !durable.is_rejoining);
-    match (beyond, settings.if_lost == IfLost::Rejoin) {
-        (Some(round), false) => return Err(journal.error(Fault::Outdated(round))),
-        (None, true) if has_state => return Err(journal.error(Fault::NotLost)),
-        (_, rejoins) => journal.bind(chain, rejoins)?,
+    match (beyond, settings.if_lost) {
+        (Some(round), IfLost::Refuse) => return Err(journal.error(Fault::Outdated(round))),
+        (None, IfLost::Rejoin) if has_state => return Err(journal.error(Fault::NotLost)),
+        (beyond, if_lost) => journal.bind(chain, beyond.is_some() || if_lost == IfLost::Rejoin)?,
     }
     let (durable, blocks) = journal.read(ledger.top().height())?;
-    Ok(Store { journal, archive, restored: Restored { ledger, ordered_by, durable, blocks } })
+    Ok(Store { journal, archive, restored: Restored { ledger, ordered_by, durable, blocks }, verifier })
 }

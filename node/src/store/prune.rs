@@ -1,10 +1,10 @@
 //! Letting go of old layers: a few at each flush, or all of them for a snapshot from peers.
 
-use permit_ledger::{Height, Ledger, Totals};
+use permit_ledger::{Chain, Epoch, Height, Ledger, Totals};
 use redb::WriteTransaction;
 
 use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, WriteBuffer};
-use super::{Archive, Fault, StoreError, file, index, record, snapshot};
+use super::{Archive, Fault, StoreError, file, handovers, index, record, snapshot};
 use crate::limits::PRUNED_LAYERS_MAX;
 
 /// Removes the layers up to the one with the totals `base`.
@@ -40,12 +40,13 @@ impl Archive {
     }
 
     /// Carries out an [`Effect::ReplaceLedger`](crate::consensus::Effect::ReplaceLedger).
-    pub fn replace_ledger(&self, ledger: Ledger) -> Result<(), StoreError> {
+    pub fn replace_ledger(&self, ledger: Ledger, chain: &Chain) -> Result<(), StoreError> {
         let _writing = self.writing();
         let base = *ledger.top().totals();
         self.buffer().base = base;
         self.db.write_quickly_repaired(|transaction| {
             remove(transaction, &base)?;
+            handovers::write(transaction, chain.handovers_after(Epoch(0)))?;
             snapshot::write(transaction, ledger).map(drop)
         })?;
         let mut buffer = self.buffer();

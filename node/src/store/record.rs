@@ -4,41 +4,50 @@ use std::sync::Arc;
 
 use borsh::BorshDeserialize;
 use permit_ledger::{
-    Block, BlockId, Entry, Height, Outcome, ProvenHeader, Seal, Totals, distinct_payments, encode,
+    Block, BlockId, Entry, Height, Outcome, Seal, Totals, closing_amendment, distinct_payments, encode,
 };
 use redb::{ReadTransaction, ReadableTable, TableDefinition};
 
 use super::Fault;
-use super::file::decode;
-use crate::consensus::OrderedLayer;
+use crate::consensus::{Finality, OrderedLayer};
 
 /// By height.
 pub(super) const LAYERS: TableDefinition<u64, &[u8]> = TableDefinition::new("layers");
 
 /// The totals and the blocks' ids. It comes first, so that pruning need not read on.
 type Summary = (Totals, Vec<BlockId>);
-/// The blocks, the entries that releases made, the outcomes of the blocks' payments, and the proofs.
-type Content = (Vec<Block>, Vec<Entry>, Vec<Outcome>, Option<Seal>, ProvenHeader, Option<Seal>);
+/// The blocks, the entries that releases made, the outcomes of the blocks' payments, and its seal. After that
+/// comes the handover if a block has an amendment, and otherwise the child and its seal.
+type Content = (Vec<Block>, Vec<Entry>, Vec<Outcome>, Option<Seal>);
 
 pub(super) fn to_bytes(layer: &OrderedLayer) -> Vec<u8> {
     let (released, own) = layer.released_and_own();
     let ids: Vec<_> = layer.blocks.iter().map(Block::id).collect();
     let outcomes: Vec<_> = own.iter().map(|entry| entry.outcome).collect();
-    encode(&(
-        layer.totals,
-        ids,
-        &layer.blocks,
-        released,
-        outcomes,
-        &layer.seal,
-        &layer.child,
-        &layer.child_seal,
-    ))
+    let content = (layer.totals, ids, &layer.blocks, released, outcomes, &layer.seal);
+    match &layer.finality {
+        Finality::Child(child, seal) => encode(&(content, child, seal)),
+        Finality::Handover(handover) => encode(&(content, handover)),
+    }
+}
+
+fn from_bytes(mut bytes: &[u8]) -> std::io::Result<OrderedLayer> {
+    let ((totals, _), (blocks, mut entries, outcomes, seal)) = <(Summary, Content)>::deserialize(&mut bytes)?;
+    let finality = match closing_amendment(&blocks) {
+        None => borsh::from_slice(bytes).map(|(child, seal)| Finality::Child(child, seal))?,
+        Some(_) => Finality::Handover(borsh::from_slice(bytes)?),
+    };
+    let own = distinct_payments(&blocks).zip(outcomes);
+    entries.extend(own.map(|(payment, outcome)| Entry { transaction: payment.clone(), outcome }));
+    Ok(OrderedLayer::new(totals, blocks, entries, seal, finality))
+}
+
+fn unreadable(height: Height, error: &std::io::Error) -> Fault {
+    Fault::Damaged(format!("layer {height} cannot be read: {error}"))
 }
 
 pub(super) fn summary(mut bytes: &[u8], height: Height) -> Result<Summary, Fault> {
-    Summary::deserialize(&mut bytes)
-        .map_err(|error| Fault::Damaged(format!("layer {height} cannot be read: {error}")))
+    Summary::deserialize(&mut bytes).map_err(|error| unreadable(height, &error))
 }
 
 fn missing(height: Height) -> Fault {
@@ -56,14 +65,8 @@ pub(super) fn read(
 ) -> Result<Option<Arc<OrderedLayer>>, Fault> {
     let table = transaction.open_table(LAYERS)?;
     let Some(bytes) = table.get(height.0)? else { return Ok(None) };
-    let record: (Summary, Content) = decode(bytes.value(), format_args!("layer {height}"))?;
-    let ((totals, _), (blocks, mut entries, outcomes, seal, child, child_seal)) = record;
-    if totals.height != height {
-        return Err(missing(height));
-    }
-    let own = distinct_payments(&blocks).zip(outcomes);
-    entries.extend(own.map(|(payment, outcome)| Entry { transaction: payment.clone(), outcome }));
-    Ok(Some(Arc::new(OrderedLayer::new(totals, blocks, entries, seal, child, child_seal))))
+    let layer = from_bytes(bytes.value()).map_err(|error| unreadable(height, &error))?;
+    if layer.height() == height { Ok(Some(Arc::new(layer))) } else { Err(missing(height)) }
 }
 
 /// A layer that must be there.

@@ -6,7 +6,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use permit_ledger::{Block, Chain, Height, ProvenHeader, PublicKey, Round, Seat};
+use permit_ledger::{Chain, Height, Proof, PublicKey, Round};
 use redb::{ReadTransaction, WriteTransaction};
 
 use super::{Fault, archive, file, record};
@@ -43,15 +43,17 @@ pub(super) fn recorded(transaction: &ReadTransaction) -> Result<Option<(PublicKe
     file::get(transaction, RECORD)
 }
 
-/// The last round in which a layer shows that `seat` signed.
-fn last_signed(chain: &Chain, layer: &OrderedLayer, seat: Seat) -> Option<Round> {
-    let is_signed = |proven: &&ProvenHeader| {
-        chain.committee().leader(proven.proof.round) == seat
-            || proven.proof.votes.iter().any(|(vote, _)| vote.signer == seat)
+/// The last round in which a layer shows that `key` signed.
+fn last_signed(chain: &Chain, layer: &OrderedLayer, key: &PublicKey) -> Option<Round> {
+    let committee = chain.terms_at(layer.height()).committee();
+    let seat = committee.seat_of(key)?;
+    let is_signed = |proof: &&Proof| {
+        committee.leader(proof.round) == seat || proof.votes.iter().any(|(vote, _)| vote.signer == seat)
     };
-    let headers = layer.blocks.iter().map(Block::proven).chain([&layer.child]).filter(is_signed);
-    let seals = layer.child_seal.iter().filter(|seal| seal.signers().any(|signer| signer == seat));
-    headers.map(|proven| proven.proof.round).chain(seals.map(|seal| seal.round)).max()
+    let proofs =
+        layer.blocks.iter().map(|block| &block.proven().proof).chain(layer.proof()).filter(is_signed);
+    let seal = layer.headers_above().1.filter(|seal| seal.signers().any(|signer| signer == seat));
+    proofs.map(|proof| proof.round).chain(seal.map(|seal| seal.round)).max()
 }
 
 /// A round that the validator has been in by the ledger file, and has not reached by `journal`. A node that does not
@@ -62,13 +64,15 @@ pub(super) fn round_beyond(
     key: &PublicKey,
     journal: Option<&Durable>,
 ) -> Result<Option<Round>, Fault> {
-    let seat = chain.committee().seat_of(key).filter(|_| !journal.is_some_and(|state| state.is_rejoining));
-    let Some(seat) = seat else { return Ok(None) };
+    let has_had_seat = chain.all_terms().any(|terms| terms.committee().seat_of(key).is_some());
+    if !has_had_seat || journal.is_some_and(|state| state.is_rejoining) {
+        return Ok(None);
+    }
     let mut reached = recorded(ledger)?.filter(|(owner, _)| owner == key).map(|(_, round)| round);
     if reached.is_none() {
         for height in (1..=archive::top(ledger)?.0).rev().take(2 * chain.committee().size()) {
             let layer = record::read(ledger, Height(height))?;
-            reached = reached.max(layer.and_then(|layer| last_signed(chain, &layer, seat)));
+            reached = reached.max(layer.and_then(|layer| last_signed(chain, &layer, key)));
         }
     }
     Ok(reached.filter(|round| Some(*round) > journal.map(|durable| durable.state.round)))

@@ -105,12 +105,18 @@ fn wire(bytes: &[u8]) -> bool {
         }
         Message::Timeout(_, evidence) | Message::Evidence(evidence) => (Vec::new(), evidence),
         Message::Pending(..) | Message::Decline(_) | Message::Nudge(_) | Message::Fetch(_) => return true,
+        Message::Progress(_)
+        | Message::Handovers(_)
+        | Message::Amendment(_)
+        | Message::Testimonies(..)
+        | Message::Thaws(_) => return true,
     };
     assert!(verifier.verify_each(blocks).into_iter().flatten().all(|block| is_real(&block)));
     let ended = evidence.and_then(|evidence| match evidence {
         Evidence::Block(proven) => Some(verifier.verify(proven).ok()?.proof.round),
         Evidence::Proposal(proposal) => Some(verifier.verify(proposal).ok()?.round),
         Evidence::Timeouts(certificate) => Some(verifier.verify(certificate).ok()?.round),
+        Evidence::Handover(_) => evidence.is_signed(verifier).then(|| evidence.round()),
     });
     assert!(ended <= Some(Round(4)));
     true
@@ -118,7 +124,7 @@ fn wire(bytes: &[u8]) -> bool {
 
 fn snapshot() -> (Snapshot, Vec<Vec<u8>>) {
     let accounts = [Output { owner: owners()[0].address(), amount: Amount::whole(10) }; 2];
-    Snapshot::take_whole(Ledger::genesis(&CHAIN, &accounts).unwrap())
+    Snapshot::take_whole(Ledger::genesis(&CHAIN, permit_ledger::Rules::FIRST, &accounts).unwrap())
 }
 
 /// One of each kind that a version of the wire has.
@@ -126,8 +132,9 @@ pub fn messages(wire: Wire) -> Vec<Vec<u8>> {
     let [a, b, releasing, last] = STORY.blocks.clone();
     let permits = [(0, &a), (1, &a), (2, &b)]
         .map(|(seat, block)| permit(seat, 3, Position::Tip(block.id()), Head::Block(block.header().clone())));
-    let proposal = Proposal::sign(&CHAIN, &validator(Seat(3)), Round(3), permits.to_vec());
-    let timeouts = [0, 1, 2].map(|seat| Timeout::sign(&CHAIN, Seat(seat), &validator(Seat(seat)), Round(3)));
+    let proposal = Proposal::sign(&CHAIN.first_epoch(), &validator(Seat(3)), Round(3), permits.to_vec());
+    let timeouts = [0, 1, 2]
+        .map(|seat| Timeout::sign(&CHAIN.first_epoch(), Seat(seat), &validator(Seat(seat)), Round(3)));
     let certificate =
         TimeoutCertificate { round: Round(3), votes: timeouts.map(|timeout| timeout.vote).to_vec() };
     let messages = [
@@ -143,7 +150,8 @@ pub fn messages(wire: Wire) -> Vec<Vec<u8>> {
         Message::Blocks(vec![FetchedBlock { block: releasing, proof: Some(last.proven().proof.clone()) }]),
     ];
     let (snapshot, mut chunks) = snapshot();
-    let attestations = vec![Attestation::sign(&CHAIN, Seat(1), &validator(Seat(1)), snapshot.digest())];
+    let attestations =
+        vec![Attestation::sign(&CHAIN.first_epoch(), Seat(1), &validator(Seat(1)), snapshot.digest())];
     let early = a.with_proof(Proof { votes: Vec::new(), ..a.proven().proof.clone() });
     let others = [
         Message::Compact(CompactBlock::from(&a)),
@@ -156,7 +164,7 @@ pub fn messages(wire: Wire) -> Vec<Vec<u8>> {
             attestations,
         })),
         Message::SnapshotReply(SnapshotReply::Chunk(0, chunks.remove(0))),
-        Message::Vote(permits[0].bare(&CHAIN)),
+        Message::Vote(permits[0].bare(&CHAIN.first_epoch())),
         Message::Compact(CompactBlock::from(&early)),
         Message::Block(early),
     ];

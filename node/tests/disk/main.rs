@@ -30,9 +30,9 @@ impl Bench {
     fn play(&self, validator: &mut Validator) -> Result<(), StoreError> {
         let payment = self.story.verifier.verify(self.story.own_payment()).unwrap();
         validator.handle(Event::Submit(Ticket(0), vec![payment]))?;
-        validator.handle(Event::Message(Seat(0), self.story.timeouts(Round(0))))?;
+        validator.handle(Event::Message(story::key(Seat(0)).public(), self.story.timeouts(Round(0))))?;
         for (from, message) in self.first_permits.iter().chain(&self.later_rounds) {
-            validator.handle(Event::Message(*from, message.clone()))?;
+            validator.handle(Event::Message(story::key(*from).public(), message.clone()))?;
             if validator.archive().height() == Height(1) && validator.archive().stored_height() == Height(0) {
                 validator.archive().checkpoint(validator.consensus.ledger().clone());
             }
@@ -52,7 +52,9 @@ impl Bench {
         assert!(validator.archive().stored_height() >= stored);
         let round = validator.consensus.state().round;
         if let Some(last) = last.filter(|last| last.0 > 0) {
-            validator.handle(Event::Message(Seat(0), self.story.timeouts(last.previous()))).unwrap();
+            validator
+                .handle(Event::Message(story::key(Seat(0)).public(), self.story.timeouts(last.previous())))
+                .unwrap();
         }
         assert!(Some(round) >= last);
         self.assert_whole(validator);
@@ -109,7 +111,9 @@ fn the_journal_does_not_grow_with_the_rounds() {
     let mut validator = Validator::start(&bench.story, &drive, &mut observed).unwrap();
     let mut size_after = |rounds: std::ops::Range<u64>| {
         for round in rounds {
-            validator.handle(Event::Message(Seat(0), bench.story.timeouts(Round(round)))).unwrap();
+            validator
+                .handle(Event::Message(story::key(Seat(0)).public(), bench.story.timeouts(Round(round))))
+                .unwrap();
         }
         redb::StorageBackend::len(&drive.files().journal.1).unwrap()
     };
@@ -137,7 +141,7 @@ fn pruning_that_a_stop_put_off_is_done_after_the_next_start() {
     bench.live(&drive, &mut Observed::default()).unwrap();
     let (settings, key) = (Settings { keep_blocks: Some(0), ..Settings::default() }, story::key(story::ME));
     let open = || store::open(drive.files(), &bench.story.genesis, &key.public(), settings).unwrap();
-    let Store { archive, restored, journal } = open();
+    let Store { archive, restored, journal, .. } = open();
     archive.checkpoint(restored.ledger);
     archive.flush().unwrap();
     assert!(archive.layer(Height(2)).unwrap().is_some());

@@ -44,27 +44,28 @@ impl Story {
     }
 
     fn permits(&self, round: u64, position: &Position, head: &Head) -> [Permit; 3] {
-        let chain = self.genesis.chain().id();
-        OTHERS.map(|seat| Permit::sign(chain, seat, &key(seat), Round(round), position.clone(), head.clone()))
+        let epoch = self.genesis.chain().terms().id();
+        OTHERS.map(|seat| Permit::sign(epoch, seat, &key(seat), Round(round), position.clone(), head.clone()))
     }
 
     fn block(&self, permits: &[Permit], parents: &Layer, payments: Vec<Transaction>) -> Block {
         let (chain, Permit { round, position, .. }) = (self.genesis.chain(), permits[0].clone());
-        let proof = Proof::gather(chain.id(), round, position, permits);
-        let (leader, body) = (key(chain.committee().leader(round)), Body { payments, releases: Vec::new() });
-        Block::build(chain.id(), &leader, proof, parents, body, 0)
+        let proof = Proof::gather(chain.terms().id(), round, position, permits);
+        let (leader, body) = (key(chain.committee().leader(round)), Body::from(payments));
+        Block::build(chain.terms().id(), &leader, proof, parents, body, 0)
     }
 
     /// Ends a round and leaves the validator where it stands.
     pub fn timeouts(&self, round: Round) -> Message {
-        let votes = OTHERS.map(|seat| Timeout::sign(self.genesis.chain().id(), seat, &key(seat), round).vote);
+        let votes =
+            OTHERS.map(|seat| Timeout::sign(self.genesis.chain().terms().id(), seat, &key(seat), round).vote);
         Message::Evidence(Some(Evidence::Timeouts(TimeoutCertificate { round, votes: votes.to_vec() })))
     }
 
     /// The permits that let the validator lead round 1 on the genesis.
     pub fn first_permits(&self) -> [(Seat, Message); 3] {
         let genesis = Position::Tip(self.genesis.chain().genesis_block());
-        self.permits(1, &genesis, &Head::Genesis).map(|permit| (permit.signer, Message::Permit(permit, None)))
+        self.permits(1, &genesis, &Head::Anchor).map(|permit| (permit.signer, Message::Permit(permit, None)))
     }
 
     /// What the validator submits itself, and so puts in its block of round 1.
@@ -76,18 +77,18 @@ impl Story {
     pub fn later_rounds(&self) -> Vec<(Seat, Message)> {
         let (chain, genesis) = (self.genesis.chain(), self.genesis.ledger().top().clone());
         let head = |block: &Block| Head::Block(block.header().clone());
-        let permits = self.permits(2, &Position::Tip(chain.genesis_block()), &Head::Genesis);
+        let permits = self.permits(2, &Position::Tip(chain.genesis_block()), &Head::Anchor);
         let [a, b] = [10, 11]
             .map(|payee| self.block(&permits, &genesis, vec![self.pay(0, payee), self.own_payment()]));
         let [at_a, at_b] = [&a, &b].map(|block| self.permits(3, &Position::Tip(block.id()), &head(block)));
         let mixed = vec![at_a[0].clone(), at_b[1].clone(), at_b[2].clone()];
-        let proposal = Proposal::sign(chain.id(), &key(Seat(3)), Round(3), mixed);
+        let proposal = Proposal::sign(chain.terms().id(), &key(Seat(3)), Round(3), mixed);
         let mut said = vec![
             (Seat(2), Message::Block(a.clone())),
             (Seat(3), Message::Proposal(proposal.clone())),
             (Seat(3), Message::Block(b.clone())),
         ];
-        let (mut position, mut last) = (Position::Merge(proposal.merge(chain.id())), a.clone());
+        let (mut position, mut last) = (Position::Merge(proposal.merge(chain.terms().id())), a.clone());
         let mut layer = Arc::new(genesis.child(vec![a, b]));
         for (round, payments) in [(4, vec![self.pay(1, 10)]), (6, Vec::new()), (7, Vec::new())] {
             last = self.block(&self.permits(round, &position, &head(&last)), &layer, payments);

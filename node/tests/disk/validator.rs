@@ -60,20 +60,14 @@ impl Host for Machine<'_> {
 
 impl<'a> Validator<'a> {
     pub fn start(story: &Story, drive: &Drive, observed: &'a mut Observed) -> Result<Self, StoreError> {
-        let Store { journal, archive, restored } = store::open(
+        let Store { journal, archive, restored, verifier } = store::open(
             drive.files(),
             &story.genesis,
             &key(ME).public(),
             Settings { index: true, ..Settings::default() },
         )?;
-        let me = Identity {
-            verifier: story.verifier.clone(),
-            seat: ME,
-            key: key(ME),
-            delta: story.genesis.delta(),
-            observers: 0,
-            settings: permit_consensus::Settings::new(story.verifier.chain().committee().size()),
-        };
+        let me =
+            Identity::new(verifier, key(ME), story.genesis.delta(), permit_consensus::Settings::default());
         let (consensus, actions) = Consensus::start(me, restored, observed.now);
         let mut this =
             Self { consensus, gate: Gate::default(), host: Machine { journal, archive, observed } };

@@ -2,7 +2,7 @@
 
 use permit_consensus::limits::PENDING_MESSAGE_BYTES_MAX;
 use permit_consensus::{Action, Consensus, Message};
-use permit_ledger::{Amount, BlockId, Coin, Draft, OutPoint, Output, Round, Seal, Transaction, Txid, Vote};
+use permit_ledger::{Amount, BlockId, Coin, Draft, OutPoint, Output, Seal, Transaction, Txid, Vote};
 
 const SEALS: u8 = 250;
 
@@ -20,7 +20,7 @@ pub(super) fn forgeries(core: &Consensus) -> Vec<Action> {
     let votes: Vec<_> =
         me.verifier.chain().committee().seats().map(|signer| Vote { signer, signature }).collect();
     let seal = |number| Seal {
-        round: Round(u64::MAX),
+        round: me.verifier.chain().epoch().next().first_round().previous(),
         block: BlockId::from_bytes([number; 32]),
         votes: votes.clone(),
     };

@@ -10,6 +10,7 @@ use permit_ledger::{
 };
 
 use super::mailbox::{Plot, Report};
+use super::send;
 
 /// The runtime counts its own tickets up from 1.
 const OWN_TICKET: Ticket = Ticket(u64::MAX);
@@ -24,10 +25,6 @@ pub(super) struct Forker {
     fork: Option<[Block; 2]>,
     /// From the hidden seal.
     certificate: Option<Certificate>,
-}
-
-fn send(to: permit_ledger::Seat, message: Message) -> Action {
-    Action::Effect(Effect::Send(vec![to], message))
 }
 
 impl Forker {
@@ -93,10 +90,10 @@ impl Forker {
             let payments = me.verifier.verify(self.plot.favoured.clone()).into_iter().collect();
             return core.handle(Event::Submit(OWN_TICKET, payments), now);
         }
-        let timeout = Timeout::sign(me.verifier.chain().id(), me.seat, &me.key, round);
+        let timeout = Timeout::sign(me.verifier.chain().terms().id(), me.seat, &me.key, round);
         let message = Message::Timeout(timeout, core.state().evidence.clone());
         let is_reachable = since.is_none() && core.peer(leader).is_some_and(|peer| peer.connected);
-        vec![if is_reachable { send(leader, message) } else { super::to_others(&me, message) }]
+        vec![if is_reachable { send(&me, [leader], message) } else { super::to_others(&me, message) }]
     }
 
     /// The core's own block with the favoured payment, once that has its proof.
@@ -131,16 +128,16 @@ impl Forker {
     fn equivocate(&mut self, me: &Identity, a: Block) -> Vec<Action> {
         let chain = me.verifier.chain();
         let swap = |payment| if payment == self.plot.favoured { self.plot.rival.clone() } else { payment };
-        let body = Body {
-            payments: a.body().payments.iter().cloned().map(swap).collect(),
-            releases: a.body().releases.clone(),
-        };
-        let signed = Header { body_root: body.tree().root(), ..a.header().clone() }.sign(chain.id(), &me.key);
+        let body =
+            Body { payments: a.body().payments.iter().cloned().map(swap).collect(), ..a.body().clone() };
+        let signed = Header { body_root: body.tree().root(), ..a.header().clone() }
+            .sign_in(chain.terms().id(), &me.key);
         let b = Block::new(ProvenHeader { signed, proof: a.proven().proof.clone() }, body);
 
         let others = chain.committee().seats().filter(|seat| *seat != me.seat).enumerate();
         let side = |place| if place + 1 < chain.committee().quorum() { &a } else { &b };
-        let actions = others.map(|(place, seat)| send(seat, Message::Block(side(place).clone()))).collect();
+        let actions =
+            others.map(|(place, seat)| send(me, [seat], Message::Block(side(place).clone()))).collect();
         tracing::warn!("drill: signed blocks {:?} and {:?} in round {}", a.id(), b.id(), a.round());
         self.fork = Some([a, b]);
         actions
@@ -151,12 +148,12 @@ impl Forker {
         let (Event::Message(_, Message::Proposal(proposal)), Some([a, _])) = (event, &self.fork) else {
             return None;
         };
-        let (chain, position) = (me.verifier.chain().id(), Position::Tip(a.id()));
+        let (epoch, position) = (me.verifier.chain().terms().id(), Position::Tip(a.id()));
         let head = Head::Block(a.header().clone());
-        let own = Permit::sign(chain, me.seat, &me.key, proposal.round, position.clone(), head);
-        let proof = Proof::gather(chain, proposal.round, position, proposal.permits.iter().chain([&own]));
+        let own = Permit::sign(epoch, me.seat, &me.key, proposal.round, position.clone(), head);
+        let proof = Proof::gather(epoch, proposal.round, position, proposal.permits.iter().chain([&own]));
         let seal = me.verifier.verify(proof.seal()?).ok()?.into_inner();
         let index = a.body().payments.iter().position(|payment| *payment == self.plot.favoured)?;
-        Certificate::confirmed(chain, a, index, seal)
+        Certificate::confirmed(me.verifier.chain().id(), a, index, seal)
     }
 }

@@ -11,7 +11,7 @@ mod stall;
 use std::time::Duration;
 
 use permit_consensus::{Action, Consensus, Effect, Event, Identity, Message, Time};
-use permit_ledger::{BlockId, Head, Permit, Position};
+use permit_ledger::{BlockId, Head, Permit, Position, Seat};
 use permit_node::{Home, Machine};
 
 use self::fork::Forker;
@@ -69,8 +69,12 @@ pub struct Byzantine {
 }
 
 fn to_others(me: &Identity, message: Message) -> Action {
-    let others = me.verifier.chain().committee().seats().filter(|seat| *seat != me.seat);
-    Action::Effect(Effect::Send(others.collect(), message))
+    send(me, me.verifier.chain().committee().seats().filter(|seat| *seat != me.seat), message)
+}
+
+fn send(me: &Identity, to: impl IntoIterator<Item = Seat>, message: Message) -> Action {
+    let keys = to.into_iter().filter_map(|seat| me.verifier.chain().committee().key(seat).copied());
+    Action::Effect(Effect::Send(keys.collect(), message))
 }
 
 impl Byzantine {
@@ -93,16 +97,16 @@ impl Byzantine {
 
     fn spoil(&self, action: &mut Action) {
         let me = self.core.identity();
-        let (chain, nowhere) = (me.verifier.chain().id(), BlockId::from_bytes([me.seat.0; 32]));
+        let (epoch, nowhere) = (me.verifier.chain().terms().id(), BlockId::from_bytes([me.seat.0; 32]));
         let lie = |round| {
-            Permit::sign(chain, me.seat, &me.key, round, Position::Merge(vec![nowhere]), Head::Genesis)
+            Permit::sign(epoch, me.seat, &me.key, round, Position::Merge(vec![nowhere]), Head::Anchor)
         };
         match action {
             Action::Effect(Effect::Send(_, Message::Permit(permit, _))) if permit.signer == me.seat => {
                 *permit = lie(permit.round)
             }
             Action::Effect(Effect::Send(_, Message::Vote(permit))) if permit.vote.signer == me.seat => {
-                *permit = lie(permit.round).bare(chain);
+                *permit = lie(permit.round).bare(epoch);
             }
             _ => {}
         }

@@ -1,19 +1,27 @@
-//! Who takes part: the validators' keys, the payers and their first coins.
+//! Who takes part: the nodes' keys, the payers and their first coins.
+//!
+//! A node goes by its seat in the genesis, or by a number after those, whatever seat a later committee gives it.
 
+use std::cell::OnceCell;
 use std::time::Duration;
 
 use permit_consensus::wire::Wire;
 use permit_consensus::{Identity, Settings};
 use permit_ledger::{
-    Amount, Chain, ChainId, Coin, Committee, Draft, Head, Ledger, Output, Permit, Position, Round, Seat,
-    SecretKey, Timeout, Transaction, Verifier,
+    Amendment, Amount, BlockId, Chain, ChainId, Coin, Committee, Draft, Epoch, EpochId, Handover,
+    HandoverError, Head, Height, Ledger, Member, Output, Permit, Position, PublicKey, Round, Rules, Seat,
+    SecretKey, SignedAmendment, Terms, Testimony, Timeout, Transaction, Verifier,
 };
 
 /// Δ on every simulated chain.
 pub const DELTA: Duration = Duration::from_millis(100);
 
 const COINS_EACH: usize = 32;
+/// The least fee in the genesis, and all that the double spender pays.
 const FEE: Amount = Amount::from_units(1);
+/// What the other payers pay, and what an amendment may raise the least fee to.
+const FULL_FEE: Amount = Amount::from_units(2);
+const EPOCHS_MAX: usize = 8;
 
 /// An owner of genesis coins.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,14 +37,16 @@ pub enum Payer {
 /// A chain, with every secret key.
 #[derive(Debug)]
 pub struct Cast {
-    verifier: Verifier,
-    validators: Vec<SecretKey>,
+    /// By epoch, from the moment that anyone could make its handover.
+    verifiers: [OnceCell<Verifier>; EPOCHS_MAX],
+    /// By node.
+    keys: Vec<SecretKey>,
     byzantine: Vec<Seat>,
     payers: [SecretKey; 3],
     merchant: SecretKey,
     genesis: Ledger,
     coins: Vec<Coin>,
-    /// By seat, the observer's last.
+    /// By node.
     programs: Vec<Program>,
 }
 
@@ -49,6 +59,21 @@ pub struct Program {
     pub settings: Settings,
 }
 
+/// The terms that an amendment would bring.
+#[derive(Debug, Clone)]
+pub struct Change {
+    /// The nodes of the next committee, in leader order.
+    pub members: Vec<Seat>,
+    /// Whether the double spender's payments become too cheap.
+    pub raises_fee: bool,
+    /// The cap on a block's body.
+    pub block_bytes: usize,
+    /// The version of the rules.
+    pub rules: Rules,
+    /// The highest block that may hold it, if it can lapse.
+    pub last_height: Option<Height>,
+}
+
 fn key(role: u8, index: u8) -> SecretKey {
     let mut seed = [role; 32];
     seed[0] = index;
@@ -56,8 +81,8 @@ fn key(role: u8, index: u8) -> SecretKey {
 }
 
 impl Cast {
-    /// A committee of `validators`, whose `byzantine` seats are the adversary's. There is a program for each of them,
-    /// and perhaps one more, which an observer runs.
+    /// A committee of `validators`, with a program for each. Any further programs are those of guests, which start as
+    /// observers. The `byzantine` nodes are the adversary's.
     ///
     /// # Panics
     ///
@@ -67,20 +92,25 @@ impl Cast {
         programs: Vec<Program>,
         byzantine: &[Seat],
         max_block_bytes: usize,
+        rules: Rules,
     ) -> Self {
-        let validators: Vec<_> = (0..validators).map(|index| key(1, index as u8)).collect();
-        let committee = Committee::new(validators.iter().map(SecretKey::public).collect());
+        let keys: Vec<_> = (0..programs.len()).map(|index| key(1, index as u8)).collect();
+        let committee = Committee::new(keys[..validators].iter().map(SecretKey::public).collect());
         let chain = committee
-            .and_then(|committee| Chain::new(ChainId::from_bytes([7; 32]), committee, FEE, max_block_bytes))
+            .and_then(|committee| {
+                Chain::with_rules(ChainId::from_bytes([7; 32]), committee, FEE, max_block_bytes, rules)
+            })
             .expect("the sizes are within the ledger's limits");
         let payers = [0, 1, 2].map(|index| key(2, index));
         let accounts = payers.iter().map(|key| Output { owner: key.address(), amount: Amount::whole(10) });
         let accounts: Vec<_> = accounts.flat_map(|account| [account; COINS_EACH]).collect();
         Self {
-            genesis: Ledger::genesis(chain.id(), &accounts).expect("the supply is small"),
+            genesis: Ledger::genesis(chain.id(), rules, &accounts).expect("the supply is small"),
             coins: Coin::made_by(chain.id().genesis_txid(), &accounts).collect(),
-            verifier: Verifier::with_tables(chain),
-            validators,
+            verifiers: std::array::from_fn(|epoch| {
+                if epoch == 0 { Verifier::with_tables(chain.clone()).into() } else { OnceCell::new() }
+            }),
+            keys,
             byzantine: byzantine.to_vec(),
             payers,
             programs,
@@ -88,14 +118,27 @@ impl Cast {
         }
     }
 
-    /// The one verifier of a run, so that each signature is checked once for all nodes.
+    /// The verifier of the newest epoch. All of a run share their memory, so each signature is checked once for all nodes.
     pub fn verifier(&self) -> &Verifier {
-        &self.verifier
+        self.verifier_of(Epoch(u64::MAX))
     }
 
-    /// The chain.
+    /// That of an epoch, or of the newest if it has not begun.
+    pub fn verifier_of(&self, epoch: Epoch) -> &Verifier {
+        let begun =
+            self.verifiers.iter().take((epoch.0 as usize).saturating_add(1)).rev().find_map(OnceCell::get);
+        begun.expect("epoch 0 has begun")
+    }
+
+    pub(super) fn learn(&self, handover: &Handover) -> Result<(), HandoverError> {
+        let next = self.verifier().follow(handover)?;
+        self.verifiers[handover.epoch().0 as usize].get_or_init(|| next);
+        Ok(())
+    }
+
+    /// The chain, with every handover that could be made so far.
     pub fn chain(&self) -> &Chain {
-        self.verifier.chain()
+        self.verifier().chain()
     }
 
     /// The chain's id.
@@ -103,9 +146,19 @@ impl Cast {
         self.chain().id()
     }
 
-    /// The validators.
+    /// The terms of a round's epoch, or of the newest if it has not begun.
+    pub fn terms(&self, round: Round) -> &Terms {
+        self.verifier_of(round.epoch()).chain().terms()
+    }
+
+    /// What validators sign under in a round.
+    pub fn epoch_id(&self, round: Round) -> &EpochId {
+        self.terms(round).id()
+    }
+
+    /// The validators of the genesis.
     pub fn committee(&self) -> &Committee {
-        self.chain().committee()
+        self.terms(Round(0)).committee()
     }
 
     /// The ledger at height 0.
@@ -113,56 +166,125 @@ impl Cast {
         &self.genesis
     }
 
-    /// The adversary's seats.
+    /// Every node.
+    pub fn nodes(&self) -> impl Iterator<Item = Seat> + use<> {
+        (0..self.keys.len() as u8).map(Seat)
+    }
+
+    /// Those without a seat in the genesis.
+    pub fn guests(&self) -> impl Iterator<Item = Seat> + use<> {
+        self.nodes().skip(self.committee().size())
+    }
+
+    /// The node with a key.
+    ///
+    /// # Panics
+    ///
+    /// If there is none.
+    pub fn node_of(&self, key: &PublicKey) -> Seat {
+        self.nodes().find(|node| self.public(*node) == *key).expect("the key is a node's")
+    }
+
+    /// The nodes of a round's committee, by seat.
+    pub fn members(&self, round: Round) -> impl Iterator<Item = Seat> + '_ {
+        let committee = self.terms(round).committee();
+        committee.seats().filter_map(|seat| committee.key(seat)).map(|key| self.node_of(key))
+    }
+
+    /// A node's seat in a round's committee.
+    pub fn seat_in(&self, round: Round, node: Seat) -> Option<Seat> {
+        self.terms(round).committee().seat_of(&self.public(node))
+    }
+
+    /// The node that leads a round.
+    pub fn leader(&self, round: Round) -> Seat {
+        self.members(round).nth(self.terms(round).committee().leader(round).index()).unwrap_or(Seat(0))
+    }
+
+    /// The adversary's nodes.
     pub fn byzantine(&self) -> &[Seat] {
         &self.byzantine
     }
 
-    /// Whether a seat follows the protocol.
-    pub fn is_correct(&self, seat: Seat) -> bool {
-        !self.byzantine.contains(&seat)
+    /// Those of them with a seat in a round.
+    pub fn byzantine_in(&self, round: Round) -> Vec<Seat> {
+        self.byzantine.iter().copied().filter(|node| self.seat_in(round, *node).is_some()).collect()
     }
 
-    /// The seats that do.
+    /// Whether a node follows the protocol.
+    pub fn is_correct(&self, node: Seat) -> bool {
+        !self.byzantine.contains(&node)
+    }
+
+    /// The validators of the genesis that do.
     pub fn correct(&self) -> impl Iterator<Item = Seat> + '_ {
         self.committee().seats().filter(|seat| self.is_correct(*seat))
     }
 
-    /// The observer's seat, if there is one.
-    pub fn observer(&self) -> Option<Seat> {
-        (self.programs.len() > self.validators.len()).then_some(Seat(self.validators.len() as u8))
-    }
-
-    /// The version of the wire on the link between two seats.
+    /// The version of the wire on the link between two nodes.
     pub fn wire(&self, one: Seat, other: Seat) -> Wire {
         self.programs[one.index()].wire.min(self.programs[other.index()].wire)
     }
 
-    /// A validator's key.
-    pub fn key(&self, seat: Seat) -> &SecretKey {
-        &self.validators[seat.index()]
+    /// A node's key.
+    pub fn key(&self, node: Seat) -> &SecretKey {
+        &self.keys[node.index()]
     }
 
-    /// What a node starts with.
-    pub fn identity(&self, seat: Seat) -> Identity {
-        Identity {
-            verifier: self.verifier.clone(),
-            seat,
-            key: key(1, seat.0),
-            delta: DELTA,
-            observers: self.observer().iter().count(),
-            settings: self.programs[seat.index()].settings,
-        }
+    /// Its public half.
+    pub fn public(&self, node: Seat) -> PublicKey {
+        self.key(node).public()
     }
 
-    /// Any permit, signed in a seat.
-    pub fn permit(&self, seat: Seat, round: Round, position: Position, head: Head) -> Permit {
-        Permit::sign(self.id(), seat, self.key(seat), round, position, head)
+    /// What a node starts with, if it has the handovers that `verifier` knows.
+    pub fn identity(&self, node: Seat, verifier: Verifier) -> Identity {
+        Identity::new(verifier, self.key(node).clone(), DELTA, self.programs[node.index()].settings)
     }
 
-    /// Any timeout, signed in a seat.
-    pub fn timeout(&self, seat: Seat, round: Round) -> Timeout {
-        Timeout::sign(self.id(), seat, self.key(seat), round)
+    /// Where a node signs in a round. One without a seat there takes the first, and so forges.
+    fn signer(&self, node: Seat, round: Round) -> (&EpochId, Seat, &SecretKey) {
+        (self.epoch_id(round), self.seat_in(round, node).unwrap_or(Seat(0)), self.key(node))
+    }
+
+    /// Any permit of a node.
+    pub fn permit(&self, node: Seat, round: Round, position: Position, head: Head) -> Permit {
+        let (epoch, seat, key) = self.signer(node, round);
+        Permit::sign(epoch, seat, key, round, position, head)
+    }
+
+    /// Any timeout of a node.
+    pub fn timeout(&self, node: Seat, round: Round) -> Timeout {
+        let (epoch, seat, key) = self.signer(node, round);
+        Timeout::sign(epoch, seat, key, round)
+    }
+
+    /// Any testimony of a node.
+    pub fn testimony(&self, node: Seat, round: Round, accepted: Option<BlockId>) -> Testimony {
+        let (epoch, seat, key) = self.signer(node, round);
+        Testimony::sign(epoch, seat, key, round, accepted)
+    }
+
+    /// The amendment that ends the newest epoch with this change, signed by a quorum.
+    pub fn amendment(&self, change: &Change) -> SignedAmendment {
+        let (present, round) = (self.chain().terms(), self.chain().epoch().first_round());
+        let member = |node: &Seat| {
+            let (name, key) = (format!("node {node}"), self.public(*node));
+            Member { name, key, endpoint: None, signature: None }.signed(self.key(*node))
+        };
+        let amendment = Amendment {
+            format: Amendment::FORMAT,
+            chain_id: *self.id(),
+            epoch: present.epoch().next(),
+            validators: change.members.iter().map(member).collect(),
+            delta_ms: DELTA.as_millis() as u32,
+            min_fee: if change.raises_fee { FULL_FEE } else { FEE },
+            max_block_bytes: change.block_bytes as u32,
+            rules: change.rules,
+            last_height: change.last_height.unwrap_or(Height(u32::MAX.into())),
+        };
+        let signers = self.members(round).take(present.committee().quorum());
+        let votes = signers.filter_map(|node| amendment.sign(present, self.key(node))).collect();
+        SignedAmendment { amendment, votes }
     }
 
     /// A payer's genesis coins.
@@ -182,14 +304,19 @@ impl Cast {
     /// If the inputs are not a payer's, or hold too little.
     pub fn pay(&self, inputs: &[Coin], units: u64) -> Transaction {
         let amount = Amount::from_units(units);
+        let fee = if inputs[0].owner == self.payers[Payer::DoubleSpender as usize].address() {
+            FEE
+        } else {
+            FULL_FEE
+        };
         let change = Amount::checked_sum(inputs.iter().map(|coin| coin.amount))
-            .and_then(|sum| sum.checked_sub(amount)?.checked_sub(FEE))
+            .and_then(|sum| sum.checked_sub(amount)?.checked_sub(fee))
             .expect("the inputs cover the payment");
         let outputs = vec![
             Output { owner: inputs[0].owner, amount: change },
             Output { owner: self.merchant.address(), amount },
         ];
-        self.sign(Draft { inputs: inputs.to_vec(), outputs, fee: FEE })
+        self.sign(Draft { inputs: inputs.to_vec(), outputs, fee })
     }
 
     /// Signs any payment.

@@ -1,4 +1,4 @@
-//! Payers and merchants.
+//! Payers, merchants and operators.
 //!
 //! A client hands its task to one correct validator, and goes to another only if that one refuses, gives up
 //! or crashes. So a validator that silently loses a task stalls the run.
@@ -6,11 +6,11 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use permit_consensus::{Event, Notice, Ticket, Time};
-use permit_ledger::{Seal, Seat, Transaction, Txid};
+use permit_consensus::{Consensus, Event, Notice, Ticket, Time};
+use permit_ledger::{Epoch, Height, Seal, Seat, SignedAmendment, Transaction};
 
 use super::dice::{Dice, Stream};
-use super::{Cast, Checker, DELTA, Output, Payer, Scenario};
+use super::{Cast, Change, Checker, DELTA, Output, Payer, Scenario};
 
 const MADE_HERE: &str = "clients and the checker sign properly";
 
@@ -21,6 +21,10 @@ enum Task {
     Cheat(Transaction),
     /// A seal, and the payments that it confirms.
     Show(Seal, Vec<Transaction>),
+    /// It, or a rival, must end the epoch.
+    Amend(SignedAmendment),
+    /// The fork at this height.
+    Thaw(Height),
 }
 
 struct Client {
@@ -36,13 +40,18 @@ pub(super) struct Clients {
     /// When clients next go to a validator, for the world to put on its agenda.
     visits: Vec<(Time, usize)>,
     seals_seen: usize,
+    forks_seen: usize,
+    amendments: Vec<Vec<Change>>,
+    /// How many of those are under way or done.
+    epochs_asked: usize,
+    storm: Duration,
 }
 
 impl Task {
     fn owed(&self) -> &[Transaction] {
         match self {
             Self::Pay(payments) | Self::Show(_, payments) => payments,
-            Self::Cheat(_) => &[],
+            Self::Cheat(_) | Self::Amend(_) | Self::Thaw(_) => &[],
         }
     }
 }
@@ -50,8 +59,17 @@ impl Task {
 impl Clients {
     pub(super) fn new(cast: Rc<Cast>, scenario: &Scenario) -> Self {
         let dice = Dice::new(scenario.seed, Stream::Clients);
-        let mut this =
-            Self { cast: cast.clone(), dice, clients: Vec::new(), visits: Vec::new(), seals_seen: 0 };
+        let mut this = Self {
+            cast: cast.clone(),
+            dice,
+            clients: Vec::new(),
+            visits: Vec::new(),
+            seals_seen: 0,
+            forks_seen: 0,
+            amendments: scenario.amendments.clone(),
+            epochs_asked: 0,
+            storm: scenario.storm,
+        };
         // Some runs have no payment after the storm, which would wake whoever was left behind.
         let last = this.dice.one_of(&[scenario.storm / 3, scenario.storm, scenario.storm + DELTA * 30]);
         for coin in &cast.coins(Payer::Honest)[..1 + this.dice.below(10)] {
@@ -87,6 +105,7 @@ impl Clients {
     }
 
     /// The adversary shows most seals of a cheat's payments to the merchant, who submits them sooner or later.
+    /// Somebody asks for most thaws, and the operators bring each amendment once the last has gone through.
     pub(super) fn watch(&mut self, checker: &Checker, now: Time) {
         let transcript = checker.transcript();
         for seal in &transcript.seals()[std::mem::replace(&mut self.seals_seen, transcript.seals().len())..] {
@@ -96,6 +115,23 @@ impl Clients {
                 let at = now + self.dice.deltas(patience);
                 self.add(at, Task::Show(seal.clone(), payments.to_vec()));
             }
+        }
+        for fork in &checker.forks()[std::mem::replace(&mut self.forks_seen, checker.forks().len())..] {
+            if fork.newest.is_some() && self.dice.percent(75) {
+                let patience = self.dice.one_of(&[2, 40, 100]);
+                let at = now + self.dice.deltas(patience);
+                self.add(at, Task::Thaw(fork.height));
+            }
+        }
+        if self.epochs_asked < self.amendments.len()
+            && self.cast.chain().epoch().0 == self.epochs_asked as u64
+        {
+            let at = now + self.dice.span(self.storm / self.amendments.len() as u32);
+            for change in self.amendments[self.epochs_asked].clone() {
+                let at = at + self.dice.deltas(1);
+                self.add(at, Task::Amend(self.cast.amendment(&change)));
+            }
+            self.epochs_asked += 1;
         }
     }
 
@@ -107,8 +143,11 @@ impl Clients {
         is_up: impl Fn(Seat) -> bool,
         now: Time,
     ) -> Option<(Seat, Event)> {
-        let seat = self.dice.pick(self.cast.correct())?;
-        let (client, verifier) = (&mut self.clients[index], self.cast.verifier());
+        let cast = self.cast.clone();
+        let present = cast.members(cast.chain().epoch().first_round()).filter(|node| cast.is_correct(*node));
+        let seat = self.dice.pick(present.chain(cast.correct()))?;
+        // A node's checker may not have heard of the newest fee.
+        let (client, verifier) = (&mut self.clients[index], cast.verifier_of(Epoch(0)));
         let submit = |payments: &[Transaction]| {
             let open = payments.iter().filter(|payment| checker.number(&payment.id()).is_none());
             let open: Vec<_> =
@@ -118,7 +157,12 @@ impl Clients {
         let event = match &client.task {
             Task::Pay(payments) => submit(payments)?,
             Task::Cheat(payment) => submit(std::slice::from_ref(payment))?,
-            Task::Show(seal, _) => Event::Release(verifier.verify(seal.clone()).expect(MADE_HERE)),
+            Task::Show(seal, _) => Event::Release(cast.verifier().verify(seal.clone()).expect(MADE_HERE)),
+            Task::Amend(signed) if signed.amendment.epoch > cast.chain().epoch() => {
+                Event::Amend(Ticket(index as u64), Box::new(signed.clone()))
+            }
+            Task::Thaw(height) if checker.is_frozen(*height) => Event::Thaw(Ticket(index as u64), *height),
+            Task::Amend(_) | Task::Thaw(_) => return None,
         };
         client.with = Some(seat);
         if !is_up(seat) {
@@ -144,16 +188,32 @@ impl Clients {
     fn try_again(&mut self, seat: Seat, now: Time, is_hit: impl Fn(usize, &Task) -> bool) {
         const PAUSE: Duration = DELTA.saturating_mul(6);
         for (index, client) in self.clients.iter_mut().enumerate() {
-            if client.with == Some(seat) && !client.task.owed().is_empty() && is_hit(index, &client.task) {
+            if client.with == Some(seat)
+                && !matches!(client.task, Task::Cheat(_))
+                && is_hit(index, &client.task)
+            {
                 client.with = None;
                 self.visits.push((now + PAUSE, index));
             }
         }
     }
 
-    /// A payment that is owed a number under `log_length` and has none.
-    pub(super) fn unpaid(&self, checker: &Checker, log_length: u64) -> Option<Txid> {
-        let mut owed = self.clients.iter().flat_map(|client| client.task.owed()).map(Transaction::id);
-        owed.find(|txid| checker.number(txid).is_none_or(|number| number >= log_length))
+    /// Something that is owed, and that a node's ledger lacks.
+    pub(super) fn unserved(&self, checker: &Checker, consensus: &Consensus) -> Option<String> {
+        let (top, chain) = (consensus.ledger().top(), consensus.identity().verifier.chain());
+        if chain.terms_at(top.height().next()).epoch().0 < self.amendments.len() as u64 {
+            return Some("the last amendment".to_owned());
+        }
+        self.clients.iter().find_map(|client| match &client.task {
+            Task::Thaw(height) if top.height() < *height || top.frozen().at(*height).is_some() => {
+                checker.can_thaw(*height).then(|| format!("a thaw of layer {height}"))
+            }
+            task => {
+                let is_open = |payment: &&Transaction| {
+                    checker.number(&payment.id()).is_none_or(|number| number >= top.totals().log_length)
+                };
+                task.owed().iter().find(is_open).map(|payment| format!("{payment:?}"))
+            }
+        })
     }
 }

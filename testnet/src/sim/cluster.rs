@@ -1,11 +1,11 @@
 //! The validators of a run and the checker that watches them. Whoever drives it carries the messages.
 //!
-//! Nodes are numbered by seat, the observer's too. A twin, a second node with a Byzantine seat's key, comes after them all.
+//! Nodes are numbered as the cast has them. A twin, a second node with a Byzantine one's key, comes after them all.
 
 use std::rc::Rc;
 
 use permit_consensus::{Action, Consensus, Event, Gate, Time};
-use permit_ledger::Seat;
+use permit_ledger::{Epoch, Height, Round, Seat};
 
 use super::disk::Disk;
 use super::model::Model;
@@ -27,13 +27,15 @@ pub struct Cluster {
 impl Cluster {
     /// One node for each seat and for each of `twins`, none of them started.
     pub fn new(cast: Rc<Cast>, twins: &[Seat], trace: bool) -> Self {
-        let seats = cast.committee().seats().chain(cast.observer()).chain(twins.iter().copied());
+        let seats = cast.nodes().chain(twins.iter().copied());
         Self {
-            nodes: seats.map(Node::new).collect(),
+            nodes: seats.map(|seat| Node::new(seat, cast.clone())).collect(),
             checker: Checker::new(cast.clone()),
-            model: Some(Model::new(cast.clone())),
+            model: (cast.guests().count() <= 1
+                && cast.byzantine().iter().all(|node| node.index() < cast.committee().size()))
+            .then(|| Model::new(cast.clone())),
             now: Time::ZERO,
-            trace: Trace::new(trace),
+            trace: Trace::new(trace, cast.clone()),
             cast,
         }
     }
@@ -76,14 +78,14 @@ impl Cluster {
     /// Starts a node from its disk.
     pub fn start(&mut self, node: usize) -> Result<Vec<Output>, Violation> {
         let Node { seat, running, machine } = &mut self.nodes[node];
-        let restored = machine.disk.restore(self.cast.genesis());
+        let (restored, verifier) = machine.disk.restore(self.cast.genesis(), self.cast.verifier_of(Epoch(0)));
         let height = restored.ledger.top().height();
         self.trace.say(self.now, || format!("node {node} starts with its ledger at height {height}"));
         self.checker.on_start(*seat, height);
         if let Some(model) = self.model.as_mut().filter(|_| self.cast.is_correct(*seat)) {
             model.on_start(*seat, &restored)?;
         }
-        let (consensus, actions) = Consensus::start(self.cast.identity(*seat), restored, self.now);
+        let (consensus, actions) = Consensus::start(self.cast.identity(*seat, verifier), restored, self.now);
         *running = Some((consensus, Gate::default()));
         self.carry_out(node, actions)
     }
@@ -112,7 +114,15 @@ impl Cluster {
 
     /// Takes a node's disk away. It will start as a validator that is told to rejoin.
     pub fn wipe(&mut self, node: usize) {
-        self.swap_disk(node, Disk::replaced(self.cast.chain()));
+        self.lose_journal(node, false);
+    }
+
+    /// The same, perhaps leaving it the ordered layers that it has stored.
+    pub fn lose_journal(&mut self, node: usize, keeps_ledger: bool) {
+        self.swap_disk(
+            node,
+            self.nodes[node].machine.disk.without_journal(self.cast.terms(Round(0)), keeps_ledger),
+        );
         if let Some(model) = &mut self.model {
             model.on_wipe(self.nodes[node].seat);
         }
@@ -143,8 +153,17 @@ impl Cluster {
 
     /// Lets a node's ledger on disk catch up with the one in its memory.
     pub fn store_ordered(&mut self, node: usize) {
+        self.store_and_prune(node, true);
+    }
+
+    /// The height of a node's ledger on disk.
+    pub(super) fn stored_height(&self, node: usize) -> Height {
+        self.nodes[node].machine.disk.stored_height()
+    }
+
+    pub(super) fn store_and_prune(&mut self, node: usize, may_prune: bool) {
         if let Node { running: Some((consensus, _)), machine, .. } = &mut self.nodes[node] {
-            machine.disk.store_ordered(consensus.identity().settings.prunes);
+            machine.disk.store_ordered(consensus.identity().settings.prunes && may_prune);
         }
     }
 
@@ -162,7 +181,12 @@ impl Cluster {
         for action in &actions {
             self.trace.action(self.now, index, action);
             if let Action::Keep(block) = action {
-                self.checker.on_valid_block(block);
+                self.checker.on_valid_block(block)?;
+                // The model does not have these yet.
+                self.model.take_if(|_| block.body().is_extended());
+            }
+            if matches!(action, Action::KeepHandover(_)) {
+                self.model = None;
             }
         }
         let node = &mut self.nodes[index];
@@ -176,7 +200,7 @@ impl Cluster {
             if let Some(model) = model {
                 model.on_step(consensus, &outputs, &node.machine.syncs, self.checker.transcript())?;
             }
-            self.checker.on_step(consensus, &outputs, &node.machine.disk, self.now)?;
+            self.checker.on_step(node.seat, consensus, &outputs, &node.machine.disk, self.now)?;
         }
         if matches!(outputs.last(), Some(Output::Crash)) {
             self.crash(index);

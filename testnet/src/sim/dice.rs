@@ -14,6 +14,7 @@ pub(super) enum Stream {
     Faults,
     Clients,
     Adversary,
+    Amendments,
 }
 
 pub(super) struct Dice(ChaCha8Rng);

@@ -5,13 +5,17 @@ use std::sync::Arc;
 
 use permit_consensus::limits::ATTESTED_SNAPSHOTS_MAX;
 use permit_consensus::{Durable, History, JournalWrite, OrderedLayer, Restored, SnapshotStore};
-use permit_ledger::{Block, Chain, Hash, Height, Ledger, Restoration, Snapshot};
+use permit_ledger::{
+    Block, Chain, Epoch, Handover, Hash, Height, Ledger, Restoration, Snapshot, Terms, Verifier,
+};
 
 /// What a node has stored.
 #[derive(Default, Clone)]
 pub struct Disk {
     durable: Option<Durable>,
     kept: Vec<Block>,
+    /// Those of the journal, and those of the ledger.
+    handovers: [Vec<Handover>; 2],
     /// The ledger that it went on from, if that is not the genesis.
     base: Option<Ledger>,
     /// Those above the base. Those beyond `stored` are in memory only.
@@ -27,6 +31,7 @@ pub struct Disk {
 impl Disk {
     pub(super) fn sync(&mut self, write: JournalWrite) {
         self.kept.extend(write.blocks);
+        self.handovers[0].extend(write.handovers);
         self.durable = write.durable.or(self.durable.take());
     }
 
@@ -40,6 +45,8 @@ impl Disk {
 
     /// Stores the layers ordered so far and their snapshot, and lets the journal forget the blocks of their heights.
     pub(super) fn store_ordered(&mut self, prunes: bool) {
+        self.handovers[1]
+            .extend(self.layers[self.stored..].iter().filter_map(|layer| layer.handover().cloned()));
         if let Some(ledger) = self.checkpoint.take() {
             let snapshot = self.snapshot.insert(Snapshot::take_whole(ledger.clone()));
             self.digests.insert(0, snapshot.0.digest());
@@ -50,18 +57,26 @@ impl Disk {
             }
         }
         self.stored = self.layers.len();
-        let top = self.base_height().0 + self.stored as u64;
-        self.kept.retain(|block| block.height().0 > top);
+        let top = self.stored_height();
+        self.kept.retain(|block| block.height() > top);
     }
 
-    pub(super) fn replace_ledger(&mut self, ledger: Ledger) {
+    pub(super) fn replace_ledger(&mut self, ledger: Ledger, chain: &Chain) {
+        self.handovers[1].extend(chain.handovers_after(Epoch(0)).cloned());
         self.checkpoint(ledger);
         self.store_ordered(true);
     }
 
-    /// What a validator has that lost everything, and is told to rejoin.
-    pub(super) fn replaced(chain: &Chain) -> Self {
-        Self { durable: Some(Durable { is_rejoining: true, ..Durable::first(chain) }), ..Self::default() }
+    /// What a validator has that lost its journal, perhaps with all else, and is told to rejoin.
+    pub(super) fn without_journal(&self, first: &Terms, keeps_ledger: bool) -> Self {
+        let mut disk = if keeps_ledger { self.clone() } else { Self::default() };
+        disk.durable = Some(Durable { is_rejoining: true, ..Durable::first(first) });
+        (disk.kept, disk.handovers[0]) = Default::default();
+        disk
+    }
+
+    pub(super) fn stored_height(&self) -> Height {
+        Height(self.base_height().0 + self.stored as u64)
     }
 
     fn base_height(&self) -> Height {
@@ -69,23 +84,30 @@ impl Disk {
     }
 
     /// Loses what was in memory only, and gives the rest.
-    pub(super) fn restore(&mut self, genesis: &Ledger) -> Restored {
+    pub(super) fn restore(&mut self, genesis: &Ledger, first: &Verifier) -> (Restored, Verifier) {
+        let verifier = first.follow_all(self.handovers.iter().flatten()).expect("stored handovers are good");
         self.layers.truncate(self.stored);
         self.checkpoint = None;
         let mut ledger = self.base.as_ref().unwrap_or(genesis).clone();
         for layer in &self.layers {
             ledger.order(Arc::new(ledger.top().child(layer.blocks.clone())));
+            if let Some(next) =
+                layer.handover().and_then(|handover| verifier.chain().terms_of(handover.epoch()))
+            {
+                ledger.open_epoch(next);
+            }
         }
-        Restored {
+        let restored = Restored {
             ordered_by: self
                 .layers
                 .last()
-                .map(|layer| layer.child.signed.header.round)
+                .and_then(|layer| Some(layer.proof()?.round))
                 .or(ledger.top().round()),
             ledger: through_snapshot(ledger),
             durable: self.durable.clone(),
             blocks: self.kept.clone(),
-        }
+        };
+        (restored, verifier)
     }
 }
 

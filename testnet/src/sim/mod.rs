@@ -25,7 +25,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::sync_channel;
 use std::thread::available_parallelism;
 
-pub use cast::{Cast, DELTA, Payer, Program};
+pub use cast::{Cast, Change, DELTA, Payer, Program};
 pub use check::{Checker, Counts, Property, Transcript, Violation};
 pub use cluster::Cluster;
 pub use disk::Disk;

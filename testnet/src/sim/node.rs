@@ -1,5 +1,6 @@
 //! A simulated validator: the production core and gate, on a machine that can lose power at any point.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use permit_consensus::Refusal;
@@ -8,13 +9,14 @@ use permit_consensus::{
 };
 use permit_ledger::{Height, Seat};
 
+use super::Cast;
 use super::disk::Disk;
 
 /// What came out of a validator in a step.
 #[derive(Debug, Clone)]
 #[expect(clippy::large_enum_variant, reason = "nearly every output is a message")]
 pub enum Output {
-    /// One message for these peers.
+    /// One message for these nodes.
     Send(Vec<Seat>, Message),
     /// The next layers of its ledger.
     Order(Vec<Arc<OrderedLayer>>),
@@ -37,6 +39,7 @@ pub(super) struct Node {
 }
 
 pub(super) struct SimHost {
+    cast: Rc<Cast>,
     pub(super) disk: Disk,
     /// How many more syncs and effects it carries out. Each copy of a broadcast counts.
     pub(super) fuse: Option<usize>,
@@ -48,8 +51,9 @@ pub(super) struct SimHost {
 pub(super) struct PowerLoss;
 
 impl Node {
-    pub(super) fn new(seat: Seat) -> Self {
-        let machine = SimHost { disk: Disk::default(), fuse: None, outputs: Vec::new(), syncs: Vec::new() };
+    pub(super) fn new(seat: Seat, cast: Rc<Cast>) -> Self {
+        let machine =
+            SimHost { cast, disk: Disk::default(), fuse: None, outputs: Vec::new(), syncs: Vec::new() };
         Self { seat, running: None, machine }
     }
 
@@ -89,14 +93,17 @@ impl Host for SimHost {
     fn perform(&mut self, effect: Effect) -> Result<(), PowerLoss> {
         self.burn()?;
         let output = match effect {
-            Effect::Send(to, message) => return self.send(to, message),
+            Effect::Send(to, message) => {
+                return self.send(to.iter().map(|key| self.cast.node_of(key)).collect(), message);
+            }
+            Effect::Committees(..) => return Ok(()),
             Effect::SnapshotAnswer(to, answer) => {
                 let Ok(message) = answer.complete(&mut self.disk);
-                Output::Send(vec![to], message)
+                Output::Send(vec![self.cast.node_of(&to)], message)
             }
             Effect::Answer(to, answer) => {
                 let Ok(message) = answer.complete(&self.disk);
-                Output::Send(vec![to], message)
+                Output::Send(vec![self.cast.node_of(&to)], message)
             }
             Effect::Order(layers) => {
                 self.disk.append(&layers);
@@ -106,9 +113,9 @@ impl Host for SimHost {
                 self.disk.checkpoint(ledger);
                 Output::Checkpoint
             }
-            Effect::ReplaceLedger(ledger) => {
+            Effect::ReplaceLedger(ledger, chain) => {
                 let height = ledger.top().height();
-                self.disk.replace_ledger(ledger);
+                self.disk.replace_ledger(ledger, &chain);
                 Output::ReplaceLedger(height)
             }
             Effect::Reply(ticket, results) => Output::Reply(ticket, results),

@@ -6,6 +6,7 @@
 use std::time::Duration;
 
 use permit_consensus::{Consensus, Role};
+use permit_ledger::Seat;
 
 use super::world::{Scheduled, World};
 use super::{DELTA, Property, Violation};
@@ -67,37 +68,35 @@ impl World {
         goal(self)
     }
 
-    fn correct(&self) -> impl Iterator<Item = &Consensus> {
-        let up = |seat: permit_ledger::Seat| self.cluster.consensus(seat.index());
-        self.cast
-            .correct()
-            .chain(self.cast.observer())
-            .map(move |seat| up(seat).expect("nothing crashes after the storm"))
+    fn correct(&self) -> impl Iterator<Item = (Seat, &Consensus)> {
+        let up = |node: Seat| {
+            (node, self.cluster.consensus(node.index()).expect("nothing crashes after the storm"))
+        };
+        self.cast.nodes().filter(|node| self.cast.is_correct(*node)).map(up)
     }
 
     fn clients_are_served(&self) -> Result<(), Violation> {
-        self.correct().try_for_each(|consensus| {
-            let (seat, round) = (consensus.identity().seat, consensus.state().round);
-            let unpaid = self.clients.unpaid(self.cluster.checker(), log_length(consensus));
-            unpaid.map_or(Ok(()), |txid| {
+        self.correct().try_for_each(|(node, consensus)| {
+            let round = consensus.state().round;
+            self.clients.unserved(self.cluster.checker(), consensus).map_or(Ok(()), |task| {
                 Err(Property::Liveness
-                    .broken(format!("validator {seat}, in round {round}, has not ordered payment {txid:?}")))
+                    .broken(format!("validator {node}, in round {round}, has not ordered {task}")))
             })
         })
     }
 
     fn is_at_rest(&self) -> Result<(), Violation> {
-        let longest = self.correct().map(log_length).max();
-        self.correct().try_for_each(|consensus| {
-            let (seat, held) = (consensus.identity().seat, consensus.footprint());
+        let longest = self.correct().map(|(_, consensus)| entries(consensus)).max();
+        self.correct().try_for_each(|(node, consensus)| {
+            let held = consensus.footprint();
             let has_work = consensus.working_for().is_some() || held.pending + held.early > 0;
             Property::Rest
-                .require(!has_work, || format!("validator {seat} still has work, and holds {held:?}"))?;
+                .require(!has_work, || format!("validator {node} still has work, and holds {held:?}"))?;
             Property::Liveness.require(matches!(consensus.role(), Role::Voter | Role::Observer), || {
-                format!("validator {seat} has not rejoined")
+                format!("validator {node} has not rejoined")
             })?;
-            Property::Rest.require(Some(log_length(consensus)) == longest, || {
-                format!("validator {seat} stays behind the others' log")
+            Property::Rest.require(Some(entries(consensus)) == longest, || {
+                format!("validator {node} stays behind the others' log")
             })
         })?;
         Property::Rest.require(self.cluster.now() >= self.busy_at + STILLNESS, || {
@@ -106,6 +105,6 @@ impl World {
     }
 }
 
-fn log_length(consensus: &Consensus) -> u64 {
-    consensus.ledger().top().totals().log_length
+fn entries(consensus: &Consensus) -> u64 {
+    consensus.ledger().top().totals().entry_count
 }

@@ -80,6 +80,8 @@ impl fmt::Display for Summary {
             merges,
             freezes,
             releases,
+            thaws,
+            handovers,
             crashes,
             rejoins,
             snapshots,
@@ -91,7 +93,7 @@ impl fmt::Display for Summary {
         write!(
             f,
             "rounds: {rounds}, payments: {payments}, merges: {merges}, freezes: {freezes}, \
-             releases: {releases}, crashes: {crashes}, rejoins: {rejoins}, snapshots: {snapshots}, \
+             releases: {releases}, thaws: {thaws}, handovers: {handovers}, crashes: {crashes}, rejoins: {rejoins}, snapshots: {snapshots}, \
              early blocks: {early_blocks}, compact blocks: {compact_blocks}, slow leaders passed over: {passed_over}"
         )
     }

@@ -1,16 +1,18 @@
 //! A run, told line by line.
 
-use permit_consensus::{Action, CompactBlock, Event, Evidence, Message, Notice, SnapshotReply, Time};
-use permit_ledger::{ProvenHeader, Seal, Transaction};
+use std::rc::Rc;
 
-use super::Output;
+use permit_consensus::{Action, CompactBlock, Event, Evidence, Message, Notice, SnapshotReply, Time};
+use permit_ledger::{Handover, ProvenHeader, Round, Seal, Transaction};
+
+use super::{Cast, Output};
 
 /// The lines so far, or `None` if nobody will read them.
-pub(super) struct Trace(Option<Vec<String>>);
+pub(super) struct Trace(Option<Vec<String>>, Rc<Cast>);
 
 impl Trace {
-    pub(super) fn new(is_on: bool) -> Self {
-        Self(is_on.then(Vec::new))
+    pub(super) fn new(is_on: bool, cast: Rc<Cast>) -> Self {
+        Self(is_on.then(Vec::new), cast)
     }
 
     pub(super) fn take(&mut self) -> Vec<String> {
@@ -27,18 +29,29 @@ impl Trace {
         if matches!(event, Event::Tick) {
             return;
         }
+        let cast = self.1.clone();
+        let name = |key| cast.node_of(key);
         self.say(now, || match event {
-            Event::Message(from, said) => format!("node {node} gets from {from}: {}", message(said)),
-            Event::Connected(peer, _) => format!("node {node} has a link to {peer}"),
-            Event::Disconnected(peer) => format!("node {node} loses its link to {peer}"),
+            Event::Message(from, said) => format!("node {node} gets from {}: {}", name(from), message(said)),
+            Event::Connected(peer, _) => format!("node {node} has a link to {}", name(peer)),
+            Event::Disconnected(peer) => format!("node {node} loses its link to {}", name(peer)),
             Event::Submit(_, payments) => {
                 format!("node {node} gets from a client: {}", ids(payments.iter().map(|payment| &**payment)))
             }
             Event::Release(seal) => format!("node {node} gets from a client: seal of {:?}", seal.block),
             Event::PaymentsSeen(payments) => format!("node {node} sees {}", ids(payments)),
             Event::PaymentsChecked(from, payments, _) => {
-                format!("node {node} gets from {from}: {}", ids(payments.iter().map(|payment| &**payment)))
+                format!(
+                    "node {node} gets from {}: {}",
+                    name(from),
+                    ids(payments.iter().map(|payment| &**payment))
+                )
             }
+            Event::Amend(_, signed) => {
+                format!("node {node} gets from a client: amendment {:?}", signed.amendment.id())
+            }
+            Event::Thaw(_, height) => format!("node {node} is asked to thaw layer {height}"),
+            Event::Handovers(list) => format!("node {node} gets {}", handovers(list)),
             Event::Tick => format!("node {node} wakes"),
         });
     }
@@ -46,7 +59,9 @@ impl Trace {
     pub(super) fn action(&mut self, now: Time, node: usize, action: &Action) {
         if let Action::Persist(durable) = action {
             let state = &durable.state;
-            self.say(now, || format!("  node {node} is in round {} at {:?}", state.round, state.position));
+            self.say(now, || {
+                format!("  node {node} is in round {} at {:?}", round(state.round), state.position)
+            });
         }
     }
 
@@ -93,14 +108,31 @@ fn load(payments: &[Transaction], seals: &[Seal]) -> String {
     if sealed.is_empty() { ids(payments) } else { format!("{}, seals of {sealed:?}", ids(payments)) }
 }
 
+fn round(round: Round) -> String {
+    if round.epoch().0 == 0 {
+        round.to_string()
+    } else {
+        format!("{} of epoch {}", round.in_epoch(), round.epoch())
+    }
+}
+
+fn handovers(handovers: &[Handover]) -> String {
+    format!(
+        "handovers to epochs {:?}",
+        handovers.iter().map(|handover| handover.epoch().0).collect::<Vec<_>>()
+    )
+}
+
 fn message(message: &Message) -> String {
     let early = |proven: &ProvenHeader| if proven.is_early() { "early " } else { "" };
     match message {
         Message::Block(block) => {
             format!(
-                "{}{block:?}, {}",
+                "{}{block:?}, {}{}{}",
                 early(block.proven()),
-                load(&block.body().payments, &block.body().releases)
+                load(&block.body().payments, &block.body().releases),
+                if block.body().thaws.is_empty() { "" } else { ", thaws" },
+                if block.body().amendment.is_none() { "" } else { ", an amendment" },
             )
         }
         Message::Compact(CompactBlock { proven, .. }) => {
@@ -111,7 +143,7 @@ fn message(message: &Message) -> String {
                 proven.proof.round
             )
         }
-        Message::Vote(permit) => format!("vote for round {} at {:?}", permit.round, permit.position),
+        Message::Vote(permit) => format!("vote for round {} at {:?}", round(permit.round), permit.position),
         Message::SnapshotRequest(request) => format!("asks for a snapshot's {request:?}"),
         Message::SnapshotReply(SnapshotReply::Offer(offer)) => {
             let height = offer.snapshot.as_ref().map(|snapshot| snapshot.totals().height.0);
@@ -123,16 +155,32 @@ fn message(message: &Message) -> String {
             let heads = proposal.permits.iter().map(|permit| permit.head.header().map(|header| header.id()));
             format!("proposal of round {}, heads {:?}", proposal.round, heads.flatten().collect::<Vec<_>>())
         }
-        Message::Permit(permit, _) => format!("permit for round {} at {:?}", permit.round, permit.position),
-        Message::Timeout(timeout, _) => format!("timeout of round {}", timeout.round),
+        Message::Permit(permit, _) => {
+            format!("permit for round {} at {:?}", round(permit.round), permit.position)
+        }
+        Message::Timeout(timeout, _) => format!("timeout of round {}", round(timeout.round)),
         Message::Evidence(None) => "no round has ended".to_owned(),
         Message::Evidence(Some(evidence)) => {
             let end = match evidence {
                 Evidence::Block(proven) => format!("block {:?}", proven.signed.header.id()),
                 Evidence::Proposal(_) => "a proposal".to_owned(),
                 Evidence::Timeouts(_) => "timeouts".to_owned(),
+                Evidence::Handover(epoch) => return format!("epoch {epoch} has begun"),
             };
-            format!("round {} ended with {end}", evidence.round())
+            format!("round {} ended with {end}", round(evidence.round()))
+        }
+        Message::Progress(progress) => {
+            format!("is in epoch {}, at height {}", progress.epoch, progress.ordered)
+        }
+        Message::Handovers(list) => handovers(list),
+        Message::Amendment(signed) => format!("amendment {:?}", signed.amendment.id()),
+        Message::Testimonies(wanted, given) => {
+            let given: Vec<_> =
+                given.iter().map(|each| (each.vote.signer.0, each.round.0, each.accepted)).collect();
+            format!("testimonies {given:?}, wanted on {wanted:?}")
+        }
+        Message::Thaws(thaws) => {
+            format!("thaws {:?}", thaws.iter().map(|thaw| (thaw.height.0, thaw.block)).collect::<Vec<_>>())
         }
         Message::Decline(round) => format!("declines round {round}"),
         Message::Nudge(round) => format!("needs round {round} to end"),

@@ -61,6 +61,7 @@ impl World {
             scenario.programs.clone(),
             &scenario.byzantine,
             scenario.block_bytes,
+            scenario.rules,
         ));
         let twins = if scenario.tactics.contains(&Tactic::Twins) { &scenario.byzantine[..] } else { &[] };
         let cluster = Cluster::new(cast.clone(), twins, trace);
@@ -122,7 +123,7 @@ impl World {
                 if !self.cast.is_correct(self.seats[node]) {
                     self.adversary.hear(from, &message);
                 }
-                self.step(node, Event::Message(from, *message))?;
+                self.step(node, Event::Message(self.cast.public(from), *message))?;
             }
             Scheduled::Post(node, to, message) if !self.is_quiet => self.post(node, to, &message),
             Scheduled::Visit(client) => {
@@ -145,7 +146,7 @@ impl World {
                 let outputs = self.cluster.start(node)?;
                 self.route(node, outputs);
             }
-            Scheduled::Flush(node) => self.cluster.store_ordered(node),
+            Scheduled::Flush(node) => self.flush(node),
             Scheduled::Relink => self.relink()?,
             Scheduled::Conditions if is_storm => {
                 let lasts = self.network.storm();
@@ -164,7 +165,8 @@ impl World {
         let node = self.dice.below(self.seats.len());
         if self.scenario.forgetful == Some(self.seats[node]) && self.dice.percent(50) {
             self.crash(node);
-            self.cluster.wipe(node);
+            let keeps_ledger = self.dice.percent(30);
+            self.cluster.lose_journal(node, keeps_ledger);
         } else if self.dice.percent(20) {
             self.crash(node);
         } else {
@@ -183,7 +185,23 @@ impl World {
     }
 
     fn are_peers(&self, one: Seat, other: Seat) -> bool {
-        Some(one.max(other)) != self.cast.observer() || self.scenario.observed.contains(&one.min(other))
+        let is_observer =
+            one.max(other).index() >= self.scenario.validators && self.scenario.amendments.is_empty();
+        !is_observer || self.scenario.observed.contains(&one.min(other))
+    }
+
+    /// Only the newest committee attests snapshots. So operators must not prune what all but `f` of a coming one lack.
+    fn flush(&mut self, node: usize) {
+        let height = self.cluster.consensus(node).map(|consensus| consensus.ledger().top().height());
+        let has_it = |member: &&Seat| {
+            let is_sound = self.cast.is_correct(**member) && self.scenario.forgetful != Some(**member);
+            is_sound && Some(self.cluster.stored_height(member.index())) >= height
+        };
+        let coming = self.scenario.amendments.iter().skip(self.cast.chain().epoch().previous().0 as usize);
+        let may_prune = coming
+            .flatten()
+            .all(|next| next.members.iter().filter(has_it).count() > (next.members.len() - 1) / 3);
+        self.cluster.store_and_prune(node, may_prune);
     }
 
     fn relink(&mut self) -> Result<(), Violation> {
@@ -199,9 +217,9 @@ impl World {
                     news.push((
                         node,
                         if works {
-                            Event::Connected(*peer_seat, self.cast.wire(*seat, *peer_seat))
+                            Event::Connected(self.cast.public(*peer_seat), self.cast.wire(*seat, *peer_seat))
                         } else {
-                            Event::Disconnected(*peer_seat)
+                            Event::Disconnected(self.cast.public(*peer_seat))
                         },
                     ));
                 }
@@ -223,7 +241,7 @@ impl World {
             self.clients.hear(seat, &output, now);
             match output {
                 Output::Send(to, message) => said.push((to, message)),
-                Output::Order(_) if self.dice.percent(30) => self.cluster.store_ordered(node),
+                Output::Order(_) if self.dice.percent(30) => self.flush(node),
                 Output::Checkpoint => {
                     let delay = self.dice.deltas(2);
                     self.plan(delay, Scheduled::Flush(node));
@@ -245,17 +263,19 @@ impl World {
             }
         } else if let Some(consensus) = self.cluster.consensus(node).filter(|_| !self.is_quiet) {
             let transcript = self.cluster.checker().transcript();
-            for outgoing in self.adversary.act(node, consensus, transcript, said) {
+            for outgoing in self.adversary.act((node, seat), consensus, transcript, said) {
                 self.plan(outgoing.delay, Scheduled::Post(node, outgoing.to, Box::new(outgoing.message)));
             }
         }
     }
 
     /// At rest, peers still swap evidence and a seal, which a leader's peers answer with their permits. A validator also
-    /// goes on asking a Byzantine peer for what that one named.
+    /// goes on asking a Byzantine peer for what that one named, and for its testimony.
     fn note_activity(&mut self, to: &[Seat], message: &Message) {
         let is_idle = match message {
-            Message::Evidence(_) | Message::Permit(..) => true,
+            Message::Evidence(_) | Message::Permit(..) | Message::Progress(_) | Message::Testimonies(..) => {
+                true
+            }
             Message::Pending(payments, _) => payments.is_empty(),
             Message::Fetch(_) => to.iter().all(|seat| !self.cast.is_correct(*seat)),
             _ => false,

@@ -64,7 +64,7 @@ fn siblings_minted_from_one_proof_are_not_kept() {
 #[test]
 fn a_block_whose_round_passes_during_the_fetch_is_not_accepted() {
     let mut script = Script::new(4, &[1]);
-    script.permit(1, 0, Position::Tip(script.cast.chain().genesis_block()), Head::Genesis);
+    script.permit(1, 0, Position::Tip(script.cast.chain().genesis_block()), Head::Anchor);
     script.submit_privately(0, &script.honest_payment(0));
     script.deliver(|letter| letter.is_permit(0));
     script.time_out(0, &[3]);

@@ -1,7 +1,7 @@
 //! A validator that was away.
 
 use permit_consensus::limits::ANSWER_BYTES;
-use permit_consensus::{Event, Evidence, Message, SnapshotReply, Voting};
+use permit_consensus::{Evidence, Message, SnapshotReply, Voting};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::{Amount, Draft, Head, Position, Seat, Transaction};
 use permit_testnet::sim::{Output, Payer};
@@ -12,7 +12,7 @@ use crate::script::{Letter, Script, program};
 fn leave_behind(payments: impl Fn(&Script) -> Vec<Transaction>) -> Script {
     let mut script = Script::new(7, &[]);
     script.cluster.crash(6);
-    (0..6).for_each(|seat| script.step(seat, Event::Disconnected(Seat(6))));
+    (0..6).for_each(|seat| script.disconnect(seat, Seat(6)));
     for payment in payments(&script) {
         script.submit(0, &payment);
         let is_idle = |script: &Script| (0..6).all(|seat| script.node(seat).working_for().is_none());
@@ -75,7 +75,7 @@ fn a_long_gap_is_fetched_once_from_several_peers_and_its_turns_are_declined_mean
     script.start(6);
     script.until(|script| script.node(6).is_catching_up(), Script::hop);
     let turn = script.round(0).next_multiple_of(7) + 6;
-    script.permit(0, turn, Position::Tip(script.cast.chain().genesis_block()), Head::Genesis);
+    script.permit(0, turn, Position::Tip(script.cast.chain().genesis_block()), Head::Anchor);
     assert!(
         script.mail.iter().any(|letter| matches!(letter.message, Message::Decline(round) if round.0 == turn))
     );

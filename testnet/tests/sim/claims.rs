@@ -1,7 +1,7 @@
 //! The paper's claims and ours, measured. Every message takes exactly one hop. Add `--nocapture` to see the figures.
 
 use permit_consensus::wire::Packet;
-use permit_consensus::{Event, Message, Notice, Voting};
+use permit_consensus::{Message, Notice, Voting};
 use permit_ledger::{Head, Position, Round, Seat, encode};
 use permit_testnet::sim::{DELTA, Output};
 
@@ -43,7 +43,7 @@ fn a_payment_is_sealed_in_two_delays_and_numbered_in_two_more() {
             script.submit(0, &payment);
             let liars = if backups == Backups::Lying { &byzantine[..] } else { &[] };
             for (liar, round) in liars.iter().flat_map(|liar| [(*liar, 1), (*liar, 2)]) {
-                script.permit(liar, round, Position::Tip(script.cast.chain().genesis_block()), Head::Genesis);
+                script.permit(liar, round, Position::Tip(script.cast.chain().genesis_block()), Head::Anchor);
                 let timeout = Message::Timeout(script.cast.timeout(Seat(liar), Round(round)), None);
                 script.say(liar, &script.correct(), &timeout);
             }
@@ -82,7 +82,7 @@ fn passing_over(validators: usize, dead: u8, voting: Voting) -> (usize, usize) {
     script.settle();
     let (since, live) = (script.outputs.len(), script.correct());
     for (seat, gone) in live.iter().flat_map(|seat| dead.iter().map(move |gone| (*seat, Seat(*gone)))) {
-        script.step(seat, Event::Disconnected(gone));
+        script.disconnect(seat, gone);
     }
     script.submit(live[0], &script.honest_payment(0));
     let has_left = |script: &Script| live.iter().all(|seat| script.round(*seat) >= dead.len() as u64);
@@ -116,7 +116,7 @@ fn f_dead_leaders_in_a_row_cost_no_timer() {
 #[test]
 fn a_collector_that_keeps_the_timeouts_costs_two_deltas() {
     let mut script = at_rest(7, &[0, 1]);
-    script.correct().into_iter().for_each(|seat| script.step(seat, Event::Disconnected(Seat(0))));
+    script.correct().into_iter().for_each(|seat| script.disconnect(seat, Seat(0)));
     script.submit(2, &script.honest_payment(0));
     let hops =
         script.until(|script| script.correct().iter().all(|seat| script.round(*seat) == 1), Script::hop);

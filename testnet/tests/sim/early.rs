@@ -27,7 +27,7 @@ fn mint_early(script: &Script, round: u64, parent: &Block, time_ms: u64) -> Bloc
     let proof = Proof { round: Round(round), position: tip(parent), votes: Vec::new() };
     let key = script.cast.key(script.cast.committee().leader(proof.round));
     Block::build(
-        script.cast.id(),
+        script.cast.epoch_id(Round(0)),
         key,
         proof,
         &script.transcript().layer(&[parent.id()]),
@@ -135,7 +135,7 @@ fn a_leader_that_has_proposed_adds_no_proof_to_its_early_block() {
     script.wait_fetching(2);
     assert_eq!(script.node(1).ledger().top().height(), Height(1));
 
-    script.permit(0, 1, Position::Tip(script.cast.chain().genesis_block()), Head::Genesis);
+    script.permit(0, 1, Position::Tip(script.cast.chain().genesis_block()), Head::Anchor);
     permits.iter().for_each(|letter| script.say(letter.from, &[1], &letter.message));
     assert_eq!((early_blocks(&script, 1, 0).len(), has_proposed(&script, 1), script.round(1)), (1, true, 1));
     let is_proof =
@@ -156,11 +156,11 @@ fn a_leader_that_finds_its_journal_stale_repeats_nothing_and_adds_no_proof_to_it
     script.wait(DELTA * 9);
     assert!(script.mail.iter().any(|letter| letter.from == 1 && letter.is_timeout(1)));
     let forgotten = script.cast.permit(Seat(1), Round(6), tip(&first), head(&first));
-    script.say(0, &[1], &Message::Vote(forgotten.bare(script.cast.id())));
+    script.say(0, &[1], &Message::Vote(forgotten.bare(script.cast.epoch_id(Round(0)))));
     assert_eq!(script.node(1).role(), Role::AwaitingEvidence(0));
 
     let since = script.outputs.len();
-    script.step(1, Event::Connected(Seat(2), Wire::V2));
+    script.step(1, Event::Connected(script.cast.public(Seat(2)), Wire::V2));
     script.deliver(|letter| letter.is_permit(1));
     let is_its_word = |message: &&Message| match message {
         Message::Vote(permit) => permit.vote.signer == Seat(1),
@@ -222,7 +222,7 @@ fn leaders_go_the_papers_way_for_a_rotation_after_a_proposal_even_a_late_one() {
     let (late, since) = (script.round(0) - 1, script.outputs.len());
     let permits = script.transcript().permits(Round(late)).cloned().collect();
     let key = script.cast.key(script.cast.committee().leader(Round(late)));
-    let proposal = permit_ledger::Proposal::sign(script.cast.id(), key, Round(late), permits);
+    let proposal = permit_ledger::Proposal::sign(script.cast.epoch_id(Round(0)), key, Round(late), permits);
     (0..4).for_each(|seat| script.say((seat + 1) % 4, &[seat], &Message::Proposal(proposal.clone())));
     load.run(&mut script, 20, |_| 1);
     let rounds = (0..4).flat_map(|seat| early_blocks(&script, seat, since)).map(|block| block.round().0);

@@ -29,21 +29,21 @@ fn the_papers_seven_rounds_commit_one_spend_only() {
     // Validator 1 must leave round 2 without its block, so the timeouts are signed before that is made.
     script.time_out(2, &[1]);
     script.deliver(|letter| letter.is_permit(2) && letter.from == 0);
-    script.permit(3, 2, genesis(&script), Head::Genesis);
+    script.permit(3, 2, genesis(&script), Head::Anchor);
     let a2 = script.accepted(2);
     script.deliver(|letter| letter.is_result(2) && letter.to == 0);
     assert_eq!([0, 1, 2].map(|seat| script.position(seat)), [tip(&a2), tip(&a1), tip(&a2)]);
 
     let hidden = script.mint(3, &[], 0);
     script.time_out(3, &[0]);
-    script.say(3, &[1, 2], &script.proposal(3, &[1, 2], Head::Genesis));
+    script.say(3, &[1, 2], &script.proposal(3, &[1, 2], Head::Anchor));
     script.wait_fetching(1);
     script.say(3, &[1], &Message::Block(a2.clone()));
     script.say(3, &[2], &Message::Block(a1.clone()));
     let both = merge(&[&a1, &a2]);
     assert_eq!([0, 1, 2].map(|seat| script.position(seat)), [tip(&a2), both.clone(), both.clone()]);
 
-    script.permit(3, 4, both.clone(), Head::Genesis);
+    script.permit(3, 4, both.clone(), Head::Anchor);
     script.deliver(|letter| letter.is_permit(4));
     script.wait_fetching(1);
     let a4 = script.accepted(0);
@@ -59,7 +59,7 @@ fn the_papers_seven_rounds_commit_one_spend_only() {
     let above = merge(&[&hidden]);
     assert_eq!([0, 1, 2].map(|seat| script.position(seat)), [tip(&a4), above.clone(), above.clone()]);
 
-    script.permit(3, 6, above.clone(), Head::Genesis);
+    script.permit(3, 6, above.clone(), Head::Anchor);
     script.deliver(|letter| letter.is_permit(6));
     assert_eq!(script.accepted(2).header().position, above);
 

@@ -8,7 +8,8 @@ use crate::script::Script;
 
 #[track_caller]
 fn assert_refused(script: &mut Script, from: u8, to: usize, message: Message, guard: &str) {
-    let Err(violation) = script.cluster.step(to, Event::Message(Seat(from), message)) else {
+    let Err(violation) = script.cluster.step(to, Event::Message(script.cast.public(Seat(from)), message))
+    else {
         panic!("the model allows the step");
     };
     assert!(violation.property == Property::Model && violation.detail.ends_with(guard), "{violation}");
@@ -38,7 +39,12 @@ fn a_permit_that_a_correct_validator_never_sent_is_refused() {
     let mut script = Script::new(4, &[3]);
     let (cast, round) = (script.cast.clone(), Round(3));
     let genesis = Position::Tip(cast.chain().genesis_block());
-    let permits = [1, 2, 3].map(|seat| cast.permit(Seat(seat), round, genesis.clone(), Head::Genesis));
-    let forged = Message::Proposal(Proposal::sign(cast.id(), cast.key(Seat(3)), round, permits.to_vec()));
+    let permits = [1, 2, 3].map(|seat| cast.permit(Seat(seat), round, genesis.clone(), Head::Anchor));
+    let forged = Message::Proposal(Proposal::sign(
+        cast.epoch_id(Round(0)),
+        cast.key(Seat(3)),
+        round,
+        permits.to_vec(),
+    ));
     assert_refused(&mut script, 3, 0, forged, "`adopt` needs that it has a quorum of its round's permits");
 }

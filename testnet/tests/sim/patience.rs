@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use permit_consensus::{Event, Message, Voting};
+use permit_consensus::{Message, Voting};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::Seat;
 use permit_testnet::sim::{DELTA, Output};
@@ -37,7 +37,7 @@ fn two_of_four_return_after_an_hour_and_nobody_was_flooded_meanwhile() {
     let mut script = Script::new(4, &[]);
     for gone in [2, 3] {
         script.cluster.crash(gone.into());
-        (0..2).for_each(|seat| script.step(seat, Event::Disconnected(Seat(gone))));
+        (0..2).for_each(|seat| script.disconnect(seat, Seat(gone)));
     }
     script.mail.clear();
     script.submit(0, &script.honest_payment(0));

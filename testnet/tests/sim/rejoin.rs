@@ -1,6 +1,6 @@
 //! A validator that has lost its disk, or has an old copy of it.
 
-use permit_consensus::{Event, Evidence, Message, Role, Voting};
+use permit_consensus::{Evidence, Message, Role, Voting};
 use permit_ledger::Outcome::Ordered;
 use permit_ledger::{Round, Seat, TimeoutCertificate};
 use permit_testnet::sim::{Disk, Output};
@@ -54,7 +54,7 @@ fn it_signs_nothing_until_a_rotation_has_passed_even_at_rest_and_then_counts_aga
     assert!(script.accepted(3).round().0 >= round + 4);
 
     script.cluster.crash(0);
-    (1..4).for_each(|seat| script.step(seat, Event::Disconnected(Seat(0))));
+    (1..4).for_each(|seat| script.disconnect(seat, Seat(0)));
     script.submit(1, &script.honest_payment(2));
     script.run_for(60);
     assert_eq!(script.outcomes(3, &script.honest_payment(2)), [Ordered(2)]);

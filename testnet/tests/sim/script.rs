@@ -7,7 +7,7 @@ use std::time::Duration;
 use permit_consensus::wire::Wire;
 use permit_consensus::{Consensus, Event, Evidence, Message, Notice, Settings, Ticket, Time, Voting};
 use permit_ledger::{
-    Block, Body, Head, Outcome, Permit, Position, Proof, Proposal, Round, Seal, Seat, Transaction,
+    Block, Body, Head, Outcome, Permit, Position, Proof, Proposal, Round, Rules, Seal, Seat, Transaction,
 };
 use permit_testnet::sim::{Cast, Cluster, DELTA, Output, Payer, Program, Transcript};
 
@@ -32,7 +32,7 @@ pub struct Script {
 }
 
 pub fn program(voting: Voting) -> Program {
-    Program { wire: Wire::V2, settings: Settings { voting, ..Settings::new(1) } }
+    Program { wire: Wire::V2, settings: Settings { voting: Some(voting), ..Settings::default() } }
 }
 
 /// As the first release: it knows no votes and no early blocks.
@@ -86,14 +86,23 @@ impl Script {
         Self::of(validators, vec![program(voting); validators], byzantine)
     }
 
-    /// A program more than there are validators is an observer's.
+    /// The programs beyond the validators' are those of guests.
     pub fn of(validators: usize, programs: Vec<Program>, byzantine: &[u8]) -> Self {
+        Self::under(Rules::FIRST, validators, programs, byzantine)
+    }
+
+    pub fn under(rules: Rules, validators: usize, programs: Vec<Program>, byzantine: &[u8]) -> Self {
         let byzantine: Vec<_> = byzantine.iter().copied().map(Seat).collect();
-        let cast = Rc::new(Cast::new(validators, programs, &byzantine, 64 * 1024));
+        let cast = Rc::new(Cast::new(validators, programs, &byzantine, 64 * 1024, rules));
         let cluster = Cluster::new(cast.clone(), &[], false);
         let mut script = Self { cast, cluster, mail: Vec::new(), outputs: Vec::new() };
         script.correct().into_iter().for_each(|seat| script.start(seat));
-        script.cast.observer().into_iter().for_each(|seat| script.start(seat.0));
+        script
+            .cast
+            .clone()
+            .guests()
+            .filter(|seat| !byzantine.contains(seat))
+            .for_each(|seat| script.start(seat.0));
         script.mail.retain(|letter| letter.is_permit(0) || matches!(letter.message, Message::Vote(_)));
         script
     }
@@ -120,7 +129,8 @@ impl Script {
 
     /// The block that a validator last accepted.
     pub fn accepted(&self, seat: u8) -> Block {
-        let id = self.node(seat).state().head.id(self.cast.id());
+        let state = self.node(seat).state();
+        let id = state.head.id(self.cast.epoch_id(state.round));
         self.transcript().block(&id).expect("it has accepted a block").clone()
     }
 
@@ -175,12 +185,15 @@ impl Script {
 
     /// A Byzantine leader's block, on the proof that it can assemble for its round.
     pub fn mint(&self, round: u64, payments: &[Transaction], time_ms: u64) -> Block {
+        self.mint_body(round, payments.to_vec().into(), time_ms)
+    }
+
+    pub fn mint_body(&self, round: u64, body: Body, time_ms: u64) -> Block {
         let proof: &Proof = self.transcript().proofs(Round(round)).next().expect("the round has a proof");
         assert_eq!(proof.round.0, round);
-        let key = self.cast.key(self.cast.committee().leader(proof.round));
-        let body = Body { payments: payments.to_vec(), releases: Vec::new() };
+        let key = self.cast.key(self.cast.leader(proof.round));
         Block::build(
-            self.cast.id(),
+            self.cast.epoch_id(proof.round),
             key,
             proof.clone(),
             &self.transcript().layer(proof.position.blocks()),
@@ -191,11 +204,11 @@ impl Script {
 
     /// A Byzantine leader's proposal, from the permits of `heard` and its own with this head.
     pub fn proposal(&self, round: u64, heard: &[u8], head: Head) -> Message {
-        let (round, leader) = (Round(round), self.cast.committee().leader(Round(round)));
+        let (round, leader) = (Round(round), self.cast.leader(Round(round)));
         let heard = self.transcript().permits(round).filter(|permit| heard.contains(&permit.signer.0));
-        let own = self.cast.permit(leader, round, Position::Tip(head.id(self.cast.id())), head);
+        let own = self.cast.permit(leader, round, Position::Tip(head.id(self.cast.epoch_id(round))), head);
         let permits: Vec<Permit> = heard.cloned().chain([own]).collect();
-        Message::Proposal(Proposal::sign(self.cast.id(), self.cast.key(leader), round, permits))
+        Message::Proposal(Proposal::sign(self.cast.epoch_id(round), self.cast.key(leader), round, permits))
     }
 
     pub fn step(&mut self, seat: u8, event: Event) {
@@ -206,10 +219,10 @@ impl Script {
     pub fn start(&mut self, seat: u8) {
         let outputs = self.cluster.start(seat.into());
         self.collect(seat, outputs.unwrap_or_else(|violation| panic!("{violation}")));
-        for peer in self.cast.committee().seats().filter(|peer| peer.0 != seat) {
+        for peer in self.cast.nodes().filter(|peer| peer.0 != seat) {
             let wire = self.cast.wire(Seat(seat), peer);
-            self.step(seat, Event::Connected(peer, wire));
-            self.step(peer.0, Event::Connected(Seat(seat), wire));
+            self.step(seat, Event::Connected(self.cast.public(peer), wire));
+            self.step(peer.0, Event::Connected(self.cast.public(Seat(seat)), wire));
         }
     }
 
@@ -250,25 +263,31 @@ impl Script {
 
     /// Delivers a message at once.
     pub fn say(&mut self, from: u8, to: &[u8], message: &Message) {
-        to.iter().for_each(|to| self.step(*to, Event::Message(Seat(from), message.clone())));
+        to.iter()
+            .for_each(|to| self.step(*to, Event::Message(self.cast.public(Seat(from)), message.clone())));
     }
 
     /// A Byzantine validator's permit, straight to the round's leader.
     pub fn permit(&mut self, from: u8, round: u64, position: Position, head: Head) {
         let permit = self.cast.permit(Seat(from), Round(round), position, head);
-        self.say(from, &[self.cast.committee().leader(Round(round)).0], &Message::Permit(permit, None));
+        self.say(from, &[self.cast.leader(Round(round)).0], &Message::Permit(permit, None));
     }
 
     /// A Byzantine validator's vote for the tip of a block.
     pub fn vote(&mut self, from: u8, to: &[u8], round: u64, block: &Block) {
         let permit = self.cast.permit(Seat(from), Round(round), tip(block), head(block));
-        self.say(from, to, &Message::Vote(permit.bare(self.cast.id())));
+        self.say(from, to, &Message::Vote(permit.bare(self.cast.epoch_id(permit.round))));
     }
 
     /// Stops a validator, and tells the others.
     pub fn kill(&mut self, seat: u8) {
         self.cluster.crash(seat.into());
-        self.correct().into_iter().for_each(|peer| self.step(peer, Event::Disconnected(Seat(seat))));
+        self.correct().into_iter().for_each(|peer| self.disconnect(peer, Seat(seat)));
+    }
+
+    /// Tells a node that its link to a peer is down.
+    pub fn disconnect(&mut self, seat: u8, peer: Seat) {
+        self.step(seat, Event::Disconnected(self.cast.public(peer)));
     }
 
     /// Delivers the letters that match, and those that follow from them and match.

@@ -146,7 +146,8 @@ fn is_found_slow(hops: u32, has_accomplice: bool) -> bool {
             match &mut letter.message {
                 Message::Vote(vote) if has_accomplice && letter.from == 5 && vote.round.0 % 7 == 3 => {
                     let nowhere = Position::Merge(vec![BlockId::from_bytes([1; 32])]);
-                    *vote = cast.permit(Seat(5), vote.round, nowhere, Head::Genesis).bare(cast.id());
+                    *vote =
+                        cast.permit(Seat(5), vote.round, nowhere, Head::Anchor).bare(cast.epoch_id(Round(0)));
                 }
                 _ => {}
             }

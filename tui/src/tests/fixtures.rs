@@ -189,6 +189,8 @@ pub fn frozen(statuses: [Status; 2]) -> FrozenCoin {
 /// Blocks 3 and 4 are a fork, which block 5 merges.
 pub fn network() -> Survey {
     let block = |(seed, height, round, parents, payments): (u8, u64, u64, &[u8], usize)| BlockInfo {
+        thaws: Vec::new(),
+        amends: None,
         id: block_id(seed),
         header: Header {
             round: Round(round),
@@ -215,6 +217,8 @@ pub fn network() -> Survey {
         (6, 5, 6, &[5], 0),
     ];
     let validator = |(seat, name): (u8, &str)| ValidatorStatus {
+        endpoint: None,
+        progress: None,
         seat: Seat(seat),
         name: name.into(),
         key: None,
@@ -228,6 +232,13 @@ pub fn network() -> Survey {
         _more: (),
     };
     let status = permit_api::Status {
+        epoch: Default::default(),
+        rules: Default::default(),
+        delta_ms: None,
+        min_fee: None,
+        max_block_bytes: None,
+        amendment: None,
+        round_in_epoch: None,
         version: String::new(),
         chain_id: ChainId::from_bytes([1; 32]),
         network: "testnet".into(),

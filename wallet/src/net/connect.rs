@@ -9,7 +9,7 @@ use permit_ledger::{ChainId, printable};
 use super::node::{check_chain, clients};
 use crate::limits::GAP_MAX;
 use crate::lock;
-use crate::store::{Record, StoredGenesis};
+use crate::store::Record;
 use crate::{Error, Wallet};
 
 /// Asks each node whether it is on this chain. One on another is an error; of the silent ones it gives the causes.
@@ -62,7 +62,7 @@ impl Wallet {
                 Ok(network) if !state.all_tracked().is_empty() => {
                     return Err(Error::Bound(printable(network.genesis.name())));
                 }
-                _ => records.push(Record::Genesis(StoredGenesis::new(genesis))),
+                _ => records.push(Record::genesis(genesis)),
             }
             Ok(records)
         })?;

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use permit_api::Roots;
 use permit_genesis::Genesis;
-use permit_ledger::{Address, Certificate, Claim, Coin, OutPoint, Transaction, Txid, Verifier};
+use permit_ledger::{Address, Certificate, Claim, Coin, OutPoint, Rules, Transaction, Txid, Verifier};
 
 use self::addresses::Addresses;
 use self::tracked::Unproven;
@@ -163,7 +163,8 @@ impl State {
             }
             Record::Issued(count) => self.addresses.issued = count,
             Record::Gap(gap) => self.addresses.gap = gap,
-            Record::Genesis(stored) => self.bind(stored.check(path)?),
+            Record::Genesis(stored) => self.bind(stored.check(Rules::FIRST, path)?),
+            Record::GenesisWithRules(stored, rules) => self.bind(stored.check(rules, path)?),
             Record::Nodes(nodes) => self.nodes = nodes,
             Record::Roots(certificates) => self.roots = Roots::from_der(certificates),
             Record::Held { transaction, stage, at_ms } => self.hold(transaction, stage, at_ms),

@@ -17,7 +17,7 @@ use zeroize::Zeroizing;
 
 use self::file::{open_file, sync_name, write_whole};
 use self::header::{HEADER_BYTES, Header, Key, OVERHEAD_BYTES, TAG_BYTES};
-pub(crate) use self::record::{Cursor, ListenerCursor, Record, Secret, Stage, StoredGenesis, StoredInvoice};
+pub(crate) use self::record::{Cursor, ListenerCursor, Record, Secret, Stage, StoredInvoice};
 use crate::Error;
 
 const MARK_AT: u64 = HEADER_BYTES as u64;

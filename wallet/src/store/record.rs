@@ -4,7 +4,7 @@ use std::path::Path;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_genesis::{Genesis, Params, Plan, Validator};
-use permit_ledger::{Address, Amount, Certificate, OutPoint, Output, PublicKey, Transaction, Txid};
+use permit_ledger::{Address, Amount, Certificate, OutPoint, Output, PublicKey, Rules, Transaction, Txid};
 use zeroize::Zeroize;
 
 use crate::{Branch, Error, Subject, now_ms};
@@ -60,9 +60,18 @@ pub(crate) enum Record {
     Missing(String, Option<Txid>),
     /// The certificate authorities for its nodes, in DER. With none, they are the system's.
     Roots(Vec<Vec<u8>>),
+    /// A genesis with later rules than the first.
+    GenesisWithRules(StoredGenesis, Rules),
 }
 
 impl Record {
+    pub fn genesis(genesis: &Genesis) -> Self {
+        match genesis.plan().rules {
+            Rules::FIRST => Self::Genesis(StoredGenesis::new(genesis)),
+            rules => Self::GenesisWithRules(StoredGenesis::new(genesis), rules),
+        }
+    }
+
     /// A payment that holds its inputs from now on.
     pub fn held(transaction: &Transaction, stage: Stage) -> Self {
         Self::Held { transaction: transaction.clone(), stage, at_ms: now_ms() }
@@ -133,7 +142,7 @@ pub(crate) struct StoredGenesis {
 
 impl StoredGenesis {
     pub fn new(genesis: &Genesis) -> Self {
-        let Plan { name, params, validators, accounts, _more } = genesis.plan().clone();
+        let Plan { name, params, validators, accounts, .. } = genesis.plan().clone();
         Self {
             name,
             params: (params.delta_ms, params.min_fee, params.max_block_bytes),
@@ -142,10 +151,11 @@ impl StoredGenesis {
         }
     }
 
-    pub fn check(self, path: &Path) -> Result<Genesis, Error> {
+    pub fn check(self, rules: Rules, path: &Path) -> Result<Genesis, Error> {
         let Self { name, params: (delta_ms, min_fee, max_block_bytes), validators, accounts } = self;
         let validators = validators.into_iter().map(|(name, key)| Validator::new(name, key, None));
         let params = Params { delta_ms, min_fee, max_block_bytes, _more: () };
-        Ok(Plan { name, params, validators: validators.collect(), accounts, _more: () }.finish(path)?)
+        Ok(Plan { name, params, validators: validators.collect(), accounts, rules, _more: () }
+            .finish(path)?)
     }
 }

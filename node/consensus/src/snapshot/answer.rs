@@ -32,7 +32,10 @@ pub struct SnapshotAnswer {
 impl Consensus {
     pub(crate) fn on_snapshot_request(&mut self, from: Seat, request: SnapshotRequest, out: &mut Actions) {
         let attester = self.is_voting().then(|| Box::new(self.me.clone()));
-        out.effect(Effect::SnapshotAnswer(from, SnapshotAnswer { request, attester }));
+        out.effect(Effect::SnapshotAnswer(
+            self.peers[from.index()].key,
+            SnapshotAnswer { request, attester },
+        ));
     }
 }
 
@@ -44,7 +47,7 @@ impl SnapshotAnswer {
                 let (snapshot, digests) = store.newest()?.unzip();
                 let attest = |digest| {
                     let me = self.attester.as_ref()?;
-                    Some(Attestation::sign(me.verifier.chain().id(), me.seat, &me.key, digest))
+                    Some(Attestation::sign(me.verifier.chain().terms().id(), me.seat, &me.key, digest))
                 };
                 let attestations = digests.into_iter().flatten().filter_map(attest).collect();
                 SnapshotReply::Offer(Offer { first_height: store.first_height(), snapshot, attestations })

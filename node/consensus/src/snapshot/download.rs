@@ -134,7 +134,8 @@ mod tests {
     #[test]
     fn a_slow_source_is_replaced_and_if_all_are_slow_the_quickest_is_kept() {
         let coin = Output { owner: SecretKey::from_seed(&[1; 32]).address(), amount: Amount::whole(1) };
-        let ledger = Ledger::genesis(&ChainId::from_bytes([1; 32]), &vec![coin; 60_000]).unwrap();
+        let ledger =
+            Ledger::genesis(&ChainId::from_bytes([1; 32]), Default::default(), &vec![coin; 60_000]).unwrap();
         let (snapshot, chunks) = Snapshot::take_whole(ledger);
         for (millis, expected) in [([9900, 50, 10], [0, 1, 1, 1, 1]), ([9900, 2000, 3000], [0, 1, 2, 1, 1])] {
             let answer = |source: Seat, place: usize| {

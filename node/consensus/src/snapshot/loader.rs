@@ -60,6 +60,12 @@ impl Loader {
         }
     }
 
+    /// The offers and the sources were those of the last committee.
+    pub(crate) fn start_over(&mut self, now: Time) {
+        self.phase = if self.search_until.is_some() { Phase::asking(now) } else { Phase::Idle };
+        self.chunk_times.clear();
+    }
+
     pub(crate) fn note_ordered(&mut self) {
         self.first_at_peers = Height(0);
         self.is_told &= self.search_until.is_some();
@@ -113,7 +119,7 @@ impl Consensus {
                     } else {
                         if self.clock.reached(ask_at) {
                             ask_at = self.clock.wake_in(ASK_AGAIN_AFTER);
-                            out.send_to_all(unheard, Message::SnapshotRequest(SnapshotRequest::Offer));
+                            self.send_to_all(unheard, Message::SnapshotRequest(SnapshotRequest::Offer), out);
                         }
                         (Phase::Asking { offers, ask_at, until }, true)
                     }
@@ -178,7 +184,7 @@ impl Consensus {
         download.drop_source(&mut self.loader.chunk_times);
         let fair = self.me.delta * FETCH_DELTAS;
         if let Some((source, request)) = download.ask(&self.loader.chunk_times, fair, self.clock.now()) {
-            out.send(source, Message::SnapshotRequest(request));
+            self.send(source, Message::SnapshotRequest(request), out);
             return (Phase::Downloading(download), false);
         }
         match download.restoration.finish() {
@@ -194,10 +200,12 @@ impl Consensus {
     /// Round, position and head stay. They are what the validator has signed, and the ledger does not change that.
     fn install(&mut self, ledger: Ledger, out: &mut Actions) {
         if ledger.top().height() > self.tree.ordered_height() {
-            out.effect(Effect::ReplaceLedger(ledger.clone()));
+            out.effect(Effect::ReplaceLedger(ledger.clone(), self.chain().clone()));
             self.tree.replace_ledger(ledger);
             self.pool.skip_layers();
             self.peers.iter_mut().for_each(|peer| peer.fetch_at = None);
+            self.pool.remove_outdated(self.me.verifier.chain().terms());
+            self.close_epochs(out);
         }
     }
 }

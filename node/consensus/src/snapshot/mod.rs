@@ -17,13 +17,15 @@ pub use message::{Offer, SnapshotReply, SnapshotRequest};
 /// Of a ledger of height 1 with one coin.
 #[cfg(test)]
 fn sample(amount: u32) -> (permit_ledger::Snapshot, Vec<Vec<u8>>) {
-    use permit_ledger::{Amount, Block, Body, ChainId, Ledger, Output, Position, Proof, Round, SecretKey};
+    use permit_ledger::{
+        Amount, Block, Body, ChainId, Ledger, Output, Position, Proof, Round, Rules, SecretKey,
+    };
 
     let (chain, key) = (ChainId::from_bytes([1; 32]), SecretKey::from_seed(&[1; 32]));
     let coin = Output { owner: key.address(), amount: Amount::whole(amount) };
-    let mut ledger = Ledger::genesis(&chain, &[coin]).unwrap();
+    let mut ledger = Ledger::genesis(&chain, Rules::FIRST, &[coin]).unwrap();
     let proof = Proof { round: Round(0), position: Position::Tip(chain.genesis_block()), votes: Vec::new() };
-    let block = Block::build(&chain, &key, proof, ledger.top(), Body::default(), 0);
+    let block = Block::build(&chain.first_epoch(), &key, proof, ledger.top(), Body::default(), 0);
     ledger.order(ledger.top().child(vec![block]).into());
     permit_ledger::Snapshot::take_whole(ledger)
 }

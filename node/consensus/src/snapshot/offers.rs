@@ -68,7 +68,8 @@ mod tests {
         let (id, key) = (ChainId::from_bytes([1; 32]), |seat| SecretKey::from_seed(&[seat; 32]));
         let committee = Committee::new((0..4).map(|seat| key(seat).public()).collect()).unwrap();
         let verifier = Verifier::new(Chain::new(id, committee, Amount::ZERO, 1024).unwrap());
-        let attest = |signer: &u8| Attestation::sign(&id, Seat(*signer), &key(from), snapshot.digest());
+        let attest =
+            |signer: &u8| Attestation::sign(&id.first_epoch(), Seat(*signer), &key(from), snapshot.digest());
         let (first_height, attestations) = (Height(first_height), signers.iter().map(attest).collect());
         offers.add(
             Seat(from),

@@ -1,7 +1,7 @@
 //! What a Byzantine leader sends in place of its core's result.
 
 use permit_consensus::{Evidence, Message};
-use permit_ledger::{Proof, Round};
+use permit_ledger::{Body, Proof, Round};
 
 use super::{Actor, Adversary};
 use crate::sim::{DELTA, Tactic};
@@ -40,7 +40,7 @@ impl Adversary {
             (Some(Tactic::PartialResults), _) => (vec![result], Vec::new()),
             (Some(Tactic::Stalling), _) => return self.send_in(DELTA * 7, &[some, rest].concat(), &result),
             (Some(Tactic::Framing), _) => {
-                let next = self.cast.committee().leader(round.next());
+                let next = self.cast.leader(round.next());
                 let (victim, others): (Vec<_>, Vec<_>) =
                     self.peers(actor).into_iter().partition(|seat| *seat == next);
                 self.send(&others, &result);
@@ -87,7 +87,10 @@ impl Adversary {
         match tactic {
             Tactic::Equivocation => self
                 .rivals()
-                .map(|payments| vec![Message::Block(self.mint(transcript, proof, payments))])
+                .map(|payments| {
+                    let body = Body { amendment: self.pick_amendment(proof.round), ..payments.into() };
+                    vec![Message::Block(self.mint(transcript, proof, body))]
+                })
                 .into(),
             Tactic::BlockAndProposal => {
                 let [payments, _] = self.rivals();

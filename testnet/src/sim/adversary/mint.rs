@@ -17,30 +17,24 @@ impl Adversary {
         &mut self,
         transcript: &Transcript,
         proof: &Proof,
-        payments: Vec<Transaction>,
+        body: impl Into<Body>,
     ) -> Block {
-        let key = self.cast.key(self.cast.committee().leader(proof.round));
-        let (parents, body) =
-            (transcript.layer(proof.position.blocks()), Body { payments, releases: Vec::new() });
+        let key = self.cast.key(self.cast.leader(proof.round));
+        let parents = transcript.layer(proof.position.blocks());
         self.serial += 1;
-        Block::build(self.cast.id(), key, proof.clone(), &parents, body, self.serial)
+        Block::build(self.cast.epoch_id(proof.round), key, proof.clone(), &parents, body.into(), self.serial)
     }
 
     /// The same, kept for those who ask for it.
-    pub(super) fn mint(
-        &mut self,
-        transcript: &Transcript,
-        proof: &Proof,
-        payments: Vec<Transaction>,
-    ) -> Block {
-        let block = self.sign_block(transcript, proof, payments);
+    pub(super) fn mint(&mut self, transcript: &Transcript, proof: &Proof, body: impl Into<Body>) -> Block {
+        let block = self.sign_block(transcript, proof, body);
         self.minted.push(block.clone());
         block
     }
 
     /// A block on a recent proof, whether or not its round is over.
     pub(super) fn mint_late(&mut self, transcript: &Transcript) -> Option<Block> {
-        let is_ours = |proof: &&Proof| !self.cast.is_correct(self.cast.committee().leader(proof.round));
+        let is_ours = |proof: &&Proof| !self.cast.is_correct(self.cast.leader(proof.round));
         let proof = self.dice.pick(transcript.proofs(Round(0)).rev().take(RECENT).filter(is_ours))?;
         Some(self.mint(transcript, proof, Vec::new()))
     }
@@ -62,13 +56,15 @@ impl Adversary {
 
     /// The same id over a body that misses its root.
     pub(super) fn with_wrong_body(&self, block: &Block) -> Block {
-        Block::new(block.proven().clone(), Body { payments: vec![self.unfunded()], releases: Vec::new() })
+        Block::new(block.proven().clone(), vec![self.unfunded()].into())
     }
 
     /// A block whose body matches its root and breaks a rule of the ledger.
     pub(super) fn mint_invalid(&mut self, transcript: &Transcript, proof: &Proof) -> Block {
         let victim = self.cast.coins(Payer::Honest)[0];
-        let payments = match self.dice.below(3) {
+        let payments = match self.dice.below(4) {
+            // It is valid only until an amendment raises the fee.
+            3 => vec![self.cast.pay(&self.cast.coins(Payer::DoubleSpender)[..1], 1)],
             0 => vec![self.unfunded()],
             1 => [3, 4].map(|units| self.cast.pay(&self.cast.coins(Payer::Insider)[..1], units)).to_vec(),
             _ => {
@@ -96,12 +92,12 @@ impl Adversary {
                 Head::Block(Header { round: round.previous(), height, body_root, ..real.clone() })
             }),
         };
-        head.filter(|head| head.round() < Some(round)).unwrap_or(Head::Genesis)
+        head.filter(|head| head.round() < Some(round)).unwrap_or(Head::Anchor)
     }
 
     pub(super) fn false_permit(&mut self, transcript: &Transcript, seat: Seat, round: Round) -> Permit {
         let head = self.false_head(transcript, round);
-        let id = head.id(self.cast.id());
+        let id = head.id(self.cast.epoch_id(round));
         let position = match self.dice.pick(transcript.permits(round)).map(|permit| &permit.position) {
             Some(merge @ Position::Merge(_)) if self.dice.percent(50) => merge.clone(),
             _ if self.dice.percent(70) => Position::Tip(id),
@@ -113,13 +109,14 @@ impl Adversary {
     /// A proposal from as few correct permits as will do, and lies for the rest.
     pub(super) fn false_proposal(&mut self, transcript: &Transcript, round: Round) -> Option<Proposal> {
         let cast = self.cast.clone();
-        let needed = cast.committee().quorum() - cast.byzantine().len();
+        let byzantine = cast.byzantine_in(round);
+        let needed = cast.terms(round).committee().quorum() - byzantine.len();
         let mut permits = self.dice.shuffled(transcript.permits(round).cloned());
         permits.truncate(needed);
         if permits.len() < needed {
             return None;
         }
-        permits.extend(cast.byzantine().iter().map(|seat| self.false_permit(transcript, *seat, round)));
-        Some(Proposal::sign(cast.id(), cast.key(cast.committee().leader(round)), round, permits))
+        permits.extend(byzantine.iter().map(|seat| self.false_permit(transcript, *seat, round)));
+        Some(Proposal::sign(cast.epoch_id(round), cast.key(cast.leader(round)), round, permits))
     }
 }

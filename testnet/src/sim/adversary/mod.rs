@@ -2,6 +2,7 @@
 //!
 //! The adversary holds all their keys and has seen every permit of every correct validator.
 
+mod epochs;
 mod lead;
 mod mint;
 mod noise;
@@ -11,7 +12,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use permit_consensus::{Consensus, Evidence, FetchedBlock, Message, SnapshotReply, State};
-use permit_ledger::{Block, BlockId, Height, Round, Seat};
+use permit_ledger::{Block, BlockId, Height, Round, Seat, SignedAmendment};
 
 use super::dice::{Dice, Stream};
 use super::{Cast, Scenario, Tactic, Transcript};
@@ -38,6 +39,8 @@ pub(super) struct Adversary {
     serial: u64,
     coins_used: usize,
     heard: VecDeque<Message>,
+    /// All that have reached it.
+    amendments: Vec<SignedAmendment>,
     /// What the node that now takes a step was just asked for.
     asked: Option<(Seat, Vec<BlockId>)>,
     outgoing: Vec<Outgoing>,
@@ -63,6 +66,7 @@ impl Adversary {
             serial: 0,
             coins_used: 0,
             heard: VecDeque::new(),
+            amendments: Vec::new(),
             asked: None,
             outgoing: Vec::new(),
         }
@@ -73,6 +77,11 @@ impl Adversary {
         self.asked =
             if let Message::Fetch(fetch) = message { Some((from, fetch.want.clone())) } else { None };
         if self.cast.is_correct(from) {
+            if let Message::Amendment(signed) = message
+                && !self.amendments.contains(signed)
+            {
+                self.amendments.push(SignedAmendment::clone(signed));
+            }
             self.heard.truncate(HEARD_MAX - 1);
             self.heard.push_front(message.clone());
         }
@@ -81,12 +90,12 @@ impl Adversary {
     /// Turns what a core `said` in a step into what is sent.
     pub(super) fn act(
         &mut self,
-        node: usize,
+        (node, seat): (usize, Seat),
         core: &Consensus,
         transcript: &Transcript,
         said: Vec<(Vec<Seat>, Message)>,
     ) -> Vec<Outgoing> {
-        let actor = Actor { seat: core.identity().seat, state: core.state(), transcript };
+        let actor = Actor { seat, state: core.state(), transcript };
         let asked = self.asked.take();
         let is_new_round = self.rounds.get(&node).is_none_or(|(round, _)| *round != actor.state.round);
         if is_new_round {
@@ -102,6 +111,7 @@ impl Adversary {
         }
         if is_new_round {
             self.make_noise(actor);
+            self.abuse_epochs(actor, core);
         }
         std::mem::take(&mut self.outgoing)
     }
@@ -113,14 +123,23 @@ impl Adversary {
             Message::Vote(_) if self.tries(Tactic::PartialVotes) => {}
             Message::Vote(permit) if self.tries(Tactic::FalseHeads) => {
                 let lie = self.false_permit(actor.transcript, actor.seat, permit.round);
-                self.send(to, &Message::Vote(lie.bare(self.cast.id())));
+                self.send(to, &Message::Vote(lie.bare(self.cast.epoch_id(permit.round))));
             }
             Message::SnapshotReply(reply) if self.tries(Tactic::FalseSnapshots) => self.spoil(to, reply),
             Message::Permit(permit, evidence) if self.tries(Tactic::FalseHeads) => {
                 let lie = self.false_permit(actor.transcript, actor.seat, permit.round);
                 self.send(to, &Message::Permit(lie, evidence));
             }
-            Message::Pending(..) if self.tactics.contains(&Tactic::Censorship) => {}
+            Message::Testimonies(wanted, given) if self.tactics.contains(&Tactic::FalseTestimony) => {
+                let lies = given
+                    .iter()
+                    .map(|true_one| self.cast.testimony(actor.seat, true_one.round, None))
+                    .collect();
+                self.send(to, &Message::Testimonies(wanted, lies));
+            }
+            Message::Handovers(_) if self.tries(Tactic::HiddenSeals) => {}
+            Message::Pending(..) | Message::Amendment(_) | Message::Thaws(_)
+                if self.tactics.contains(&Tactic::Censorship) => {}
             Message::Blocks(_) if self.tries(Tactic::WithheldBodies) => {}
             Message::Blocks(mut blocks) if self.tries(Tactic::InvalidBodies) => {
                 blocks.iter_mut().for_each(|fetched| fetched.block = self.with_wrong_body(&fetched.block));
@@ -154,9 +173,11 @@ impl Adversary {
         self.tactics.contains(&tactic) && self.dice.percent(self.zeal)
     }
 
-    /// The others, in a random order.
+    /// The other validators in a random order, or all other nodes if those are too few to split.
     fn peers(&mut self, actor: Actor) -> Vec<Seat> {
-        self.dice.shuffled(self.cast.committee().seats().filter(|seat| *seat != actor.seat))
+        let members: Vec<_> = self.cast.members(actor.state.round).collect();
+        let peers = if members.len() > 2 { members } else { self.cast.nodes().collect() };
+        self.dice.shuffled(peers.into_iter().filter(|seat| *seat != actor.seat))
     }
 
     /// The others, in two groups that are not empty.
@@ -172,7 +193,9 @@ impl Adversary {
 
     fn send_in(&mut self, delay: Duration, to: &[Seat], message: &Message) {
         let message = match message {
-            Message::Block(block) if self.dice.percent(20) => &Message::Compact(block.into()),
+            Message::Block(block) if !block.body().is_extended() && self.dice.percent(20) => {
+                &Message::Compact(block.into())
+            }
             _ => message,
         };
         self.outgoing.extend(to.iter().map(|to| Outgoing { to: *to, message: message.clone(), delay }));

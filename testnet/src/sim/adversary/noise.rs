@@ -4,7 +4,8 @@ use permit_consensus::limits::{ANSWERS_BURST, EARLY_PAYMENTS_PER_PEER_MAX};
 use permit_consensus::wire::Packet;
 use permit_consensus::{Evidence, Fetch, Message, State};
 use permit_ledger::{
-    Head, Height, Permit, Position, Proof, Proposal, Round, Timeout, TimeoutCertificate, Vote, encode,
+    Block, Body, Head, Height, Permit, Position, Proof, Proposal, Round, Seat, Timeout, TimeoutCertificate,
+    Vote, encode,
 };
 
 use super::{Actor, Adversary};
@@ -17,7 +18,7 @@ impl Adversary {
             let peers = self.peers(actor);
             self.send(&peers, &Message::Timeout(timeout, actor.state.evidence.clone()));
         }
-        let (round, leader) = (actor.state.round, self.cast.committee().leader(actor.state.round));
+        let (round, leader) = (actor.state.round, self.cast.leader(actor.state.round));
         if self.tries(Tactic::Framing) {
             let backups: Vec<_> = self.peers(actor).into_iter().filter(|seat| *seat != leader).collect();
             self.send(&backups, &Message::Timeout(self.cast.timeout(actor.seat, round), None));
@@ -25,13 +26,14 @@ impl Adversary {
         let mut noise = Vec::new();
         if self.tries(Tactic::PartialVotes) {
             let cast = self.cast.clone();
+            let epoch = cast.epoch_id(round);
             let like = |permit: &Permit| {
                 cast.permit(actor.seat, round, permit.position.clone(), permit.head.clone())
             };
             let permits = self.dice.shuffled(actor.transcript.permits(round)).into_iter().take(2);
-            noise.extend(permits.map(|permit| Message::Vote(like(permit).bare(cast.id()))));
+            noise.extend(permits.map(|permit| Message::Vote(like(permit).bare(epoch))));
         }
-        if self.cast.committee().leader(round.next()) == actor.seat && self.tries(Tactic::UnprovenBlocks) {
+        if self.cast.leader(round.next()) == actor.seat && self.tries(Tactic::UnprovenBlocks) {
             noise.extend(self.unproven(actor, round.next()));
         }
         if self.tries(Tactic::HiddenSeals) {
@@ -75,36 +77,39 @@ impl Adversary {
     fn forged(&mut self, actor: Actor) -> Message {
         let cast = self.cast.clone();
         let (key, repeats) = (cast.key(actor.seat), self.dice.percent(50));
-        let mut round = actor.state.round;
-        while cast.committee().leader(round) != actor.seat {
+        let (terms, mut round) = (cast.terms(actor.state.round), actor.state.round);
+        let (epoch, own) = (terms.id(), cast.seat_in(round, actor.seat).unwrap_or(Seat(0)));
+        while terms.committee().leader(round) != own {
             round = round.next();
         }
-        let signers = cast.committee().seats().map(|seat| if repeats { actor.seat } else { seat });
-        let genesis = Position::Tip(cast.chain().genesis_block());
-        let permit = |seat| Permit::sign(cast.id(), seat, key, round, genesis.clone(), Head::Genesis);
+        let signers = terms.committee().seats().map(|seat| if repeats { own } else { seat });
+        let genesis = Position::Tip(terms.anchor());
+        let permit = |seat| Permit::sign(epoch, seat, key, round, genesis.clone(), Head::Anchor);
         match self.dice.below(4) {
             3 => {
                 let State { round, position, head, .. } = actor.state.clone();
-                let mut vote = cast.permit(actor.seat, round.next(), position, head).bare(cast.id());
+                let mut vote = cast.permit(actor.seat, round.next(), position, head).bare(epoch);
                 vote.round = self.dice.one_of(&[round, round.next().next()]);
                 Message::Vote(vote)
             }
             0 => {
                 let votes: Vec<Vote> =
-                    signers.map(|seat| Timeout::sign(cast.id(), seat, key, round).vote).collect();
+                    signers.map(|seat| Timeout::sign(epoch, seat, key, round).vote).collect();
                 Message::Evidence(Some(Evidence::Timeouts(TimeoutCertificate { round, votes })))
             }
-            1 => Message::Proposal(Proposal::sign(cast.id(), key, round, signers.map(permit).collect())),
+            1 => Message::Proposal(Proposal::sign(epoch, key, round, signers.map(permit).collect())),
             _ => {
                 let permits: Vec<_> = signers.map(permit).collect();
-                let proof = Proof::gather(cast.id(), round, genesis, &permits);
-                Message::Block(self.sign_block(actor.transcript, &proof, Vec::new()))
+                let proof = Proof::gather(epoch, round, genesis, &permits);
+                let parents = actor.transcript.layer(proof.position.blocks());
+                Message::Block(Block::build(epoch, key, proof, &parents, Body::default(), 0))
             }
         }
     }
 
     fn flood(&mut self, actor: Actor) -> Vec<Message> {
         let cast = self.cast.clone();
+        let epoch = cast.epoch_id(actor.state.round);
         match self.dice.below(3) {
             0 => {
                 let near = (1..=cast.committee().size() as u64).map(|ahead| actor.state.round.0 + ahead);
@@ -113,7 +118,7 @@ impl Adversary {
                 let say = |round| {
                     let permit = cast.permit(actor.seat, round, position.clone(), head.clone());
                     [
-                        Message::Vote(permit.bare(cast.id())),
+                        Message::Vote(permit.bare(epoch)),
                         Message::Permit(permit, None),
                         Message::Timeout(cast.timeout(actor.seat, round), None),
                     ]

@@ -5,22 +5,24 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use permit_ledger::{
-    Block, Certificate, Claim, Header, Height, Layer, OutPoint, Outcome, Proof, Round, Seal, Transaction,
-    Txid,
+    Block, Certificate, Claim, Entry, Epoch, Handover, Header, Height, Layer, OutPoint, Outcome, Proof,
+    Round, Seal, Transaction, Txid, closing_amendment,
 };
 
+use super::forks::Forks;
 use super::{Counts, Property, Transcript, Violation};
 use crate::sim::Cast;
 
 #[derive(Default)]
 pub(super) struct Commits {
-    /// By height.
-    sealed: BTreeMap<Height, Block>,
+    /// The empty blocks above a closing layer share their heights with the next epoch's.
+    sealed: BTreeMap<(Epoch, Height), Block>,
     ordered: BTreeMap<Height, Arc<Layer>>,
     spenders: BTreeMap<OutPoint, Txid>,
     numbers: BTreeMap<Txid, u64>,
     frozen: BTreeSet<Txid>,
     fee_units: u64,
+    pub(super) forks: Forks,
     pub(super) counts: Counts,
 }
 
@@ -29,24 +31,34 @@ impl Commits {
         self.ordered.get(&height)
     }
 
+    pub(super) fn top(&self) -> Option<&Arc<Layer>> {
+        self.ordered.values().next_back()
+    }
+
     pub(super) fn number(&self, txid: &Txid) -> Option<u64> {
         self.numbers.get(txid).copied()
     }
 
     pub(super) fn is_sealed(&self, block: &Block) -> bool {
-        self.sealed.get(&block.height()).is_some_and(|sealed| sealed.id() == block.id())
+        self.sealed
+            .get(&(block.round().epoch(), block.height()))
+            .is_some_and(|sealed| sealed.id() == block.id())
     }
 
     /// The induction of the safety argument: a proof stands on every sealed block of an earlier round.
     pub(super) fn check_proof(&self, transcript: &Transcript, proof: &Proof) -> Result<(), Violation> {
-        let newest = self.sealed.values().rev().find(|block| block.round() < proof.round);
+        let newest = self
+            .sealed
+            .values()
+            .rev()
+            .find(|block| block.round() < proof.round && binds(transcript, block, proof));
         newest.map_or(Ok(()), |block| stands_on(transcript, proof, block))
     }
 
     pub(super) fn add_seal(
         &mut self,
         cast: &Cast,
-        transcript: &Transcript,
+        transcript: &mut Transcript,
         block: &Block,
         seal: &Seal,
     ) -> Result<(), Violation> {
@@ -54,25 +66,42 @@ impl Commits {
             let certificate = Certificate::confirmed(cast.id(), block, index, seal.clone());
             self.commit(cast, &certificate.expect("the index is in the body"))?;
         }
-        if let Some(rival) = self.sealed.insert(block.height(), block.clone()) {
+        if let Some(rival) = self.sealed.insert((block.round().epoch(), block.height()), block.clone()) {
             return Err(Property::Agreement.broken(format!("{rival:?} and {block:?} are both sealed")));
         }
         let next: Round = block.round().next();
-        transcript.proofs(next).try_for_each(|proof| stands_on(transcript, proof, block))?;
+        let mut later = transcript.proofs(next).filter(|proof| binds(transcript, block, proof));
+        later.try_for_each(|proof| stands_on(transcript, proof, block))?;
+        drop(later);
+        self.forks.add_seal(block)?;
 
         let (mut child, mut headers, mut new) = (block, Vec::new(), Vec::new());
         while let Some(parent) = transcript.block(&child.parents()[0]) {
-            if let Some(layer) = self.layer(parent.height()) {
-                Property::Agreement.require(layer.ids() == child.parents(), || {
-                    format!("seals order both {:?} and {:?}", layer.ids(), child.parents())
-                })?;
-                break;
-            }
             headers.insert(0, child.header().clone());
-            new.push((transcript.layer(child.parents()), headers.clone()));
+            match self.layer(parent.height()) {
+                _ if is_void(transcript, parent) => {}
+                None => new.push((transcript.layer(child.parents()), headers.clone())),
+                Some(layer) => {
+                    Property::Agreement.require(layer.ids() == child.parents(), || {
+                        format!("seals order both {:?} and {:?}", layer.ids(), child.parents())
+                    })?;
+                    break;
+                }
+            }
             child = parent;
         }
-        new.into_iter().rev().try_for_each(|(layer, headers)| self.order(cast, layer, &headers, seal))
+        for (layer, headers) in new.into_iter().rev() {
+            self.order(cast, layer.clone(), &headers, seal)?;
+            if let Some(amendment) = closing_amendment(layer.blocks()).cloned() {
+                let path = Entry::tree(layer.entries(), Some(&amendment)).path(layer.entries().len());
+                cast.learn(&Handover { amendment, path, headers, seal: seal.clone() }).map_err(|error| {
+                    Property::Epochs.broken(format!("a closing layer has no handover: {error}"))
+                })?;
+                transcript.add_anchor(&layer, cast.chain().terms());
+                self.counts.handovers += 1;
+            }
+        }
+        Ok(())
     }
 
     fn order(
@@ -82,11 +111,15 @@ impl Commits {
         headers: &[Header],
         seal: &Seal,
     ) -> Result<(), Violation> {
+        let thaws = || layer.blocks().iter().flat_map(|block| &block.body().thaws);
+        thaws().try_for_each(|thaw| self.forks.add_thaw(thaw.height, thaw.block))?;
+        self.counts.thaws += thaws().map(|thaw| thaw.height).collect::<BTreeSet<_>>().len() as u64;
+        layer.frozen().at(layer.height()).map_or(Ok(()), |fork| self.forks.add_fork(cast, fork.clone()))?;
+        let tree = Entry::tree(layer.entries(), closing_amendment(layer.blocks()));
         for (index, entry) in layer.entries().iter().enumerate() {
-            let path = permit_ledger::Entry::tree(layer.entries()).path(index);
             self.commit(
                 cast,
-                &Certificate::of_entry(cast.id(), entry, path, headers.to_vec(), seal.clone()),
+                &Certificate::of_entry(cast.id(), entry, tree.path(index), headers.to_vec(), seal.clone()),
             )?;
         }
         let executed = layer.entries().iter().filter(|entry| matches!(entry.outcome, Outcome::Ordered(_)));
@@ -136,8 +169,9 @@ impl Commits {
 
     /// A dropped payment can run again, and that block's seal may be known before the drop is ordered.
     fn is_in_unordered_seal(&self, payment: &Transaction) -> bool {
-        let mut above = self.sealed.range(Height(self.ordered.len() as u64 + 2)..);
-        above.any(|(_, block)| block.body().payments.contains(payment))
+        let mut above =
+            self.sealed.values().filter(|block| block.height().0 >= self.ordered.len() as u64 + 2);
+        above.any(|block| block.body().payments.contains(payment))
     }
 
     fn spend(&mut self, payment: &Transaction) -> Result<(), Violation> {
@@ -154,6 +188,22 @@ pub(super) fn verify(cast: &Cast, certificate: &Certificate) -> Result<(), Viola
     certificate.verify(cast.verifier()).map(drop).map_err(|error| {
         Property::Finality.broken(format!("the certificate of {:?} fails: {error}", certificate.transaction))
     })
+}
+
+/// Whether a block stands on a closing layer, and so is no part of the ledger.
+pub(super) fn is_void(transcript: &Transcript, block: &Block) -> bool {
+    let mut ids = block.parents();
+    while let Some(parent) = transcript.block(&ids[0]) {
+        if ids.iter().filter_map(|id| transcript.block(id)).any(|block| block.body().amendment.is_some()) {
+            return true;
+        }
+        ids = parent.parents();
+    }
+    false
+}
+
+fn binds(transcript: &Transcript, sealed: &Block, proof: &Proof) -> bool {
+    sealed.round().epoch() == proof.round.epoch() || !is_void(transcript, sealed)
 }
 
 fn stands_on(transcript: &Transcript, proof: &Proof, sealed: &Block) -> Result<(), Violation> {

@@ -2,9 +2,9 @@
 
 use permit_consensus::Consensus;
 use permit_consensus::limits::EARLY_PAYMENTS_PER_PEER_MAX;
-use permit_ledger::{Amount, Ledger, Round, Supply};
+use permit_ledger::{Amount, Ledger, Supply};
 
-use super::{Property, Transcript, Violation};
+use super::{Property, Violation};
 
 /// Counts the coins themselves, and holds the ledger's own counters to that. The fees are counted with the commits.
 pub(super) fn supply(ledger: &Ledger, genesis: &Ledger) -> Result<(), Violation> {
@@ -26,13 +26,12 @@ pub(super) fn supply(ledger: &Ledger, genesis: &Ledger) -> Result<(), Violation>
 
 /// In a round each peer can name one result and one head. So what a validator holds may grow with the rounds
 /// that are not ordered yet, and never with the number of messages.
-pub(super) fn memory(consensus: &Consensus, transcript: &Transcript, newest: Round) -> Result<(), Violation> {
+pub(super) fn memory(consensus: &Consensus, rounds: usize) -> Result<(), Violation> {
     let (held, top) = (consensus.footprint(), consensus.ledger().top());
-    let validators = consensus.identity().verifier.chain().committee().size();
-    let ordered = transcript.block(&top.ids()[0]).map_or(0, |block| block.round().0);
-    let rounds = newest.0.saturating_sub(ordered) as usize + 1;
-    // All its observers share one source.
-    let sources = validators - 1 + consensus.identity().observers.min(1);
+    let sizes = consensus.identity().verifier.chain().all_terms().map(|terms| terms.committee().size());
+    // All its guests share one source with it.
+    let (validators, sources) =
+        (sizes.max().unwrap_or(1), consensus.identity().verifier.chain().committee().size() + 1);
     let is_bounded = held.blocks.max(held.layers) <= 2 * validators * rounds
         && held.seals <= rounds + top.frozen().forks().count()
         && held.early <= EARLY_PAYMENTS_PER_PEER_MAX * sources;

@@ -1,6 +1,7 @@
 //! The checker. It sees every step of every correct validator, and takes it that the adversary does too.
 
 mod commits;
+mod forks;
 mod holdings;
 mod property;
 mod transcript;
@@ -8,11 +9,13 @@ mod transcript;
 use std::collections::BTreeMap;
 use std::ops::AddAssign;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use permit_consensus::wire::Wire;
 use permit_consensus::{Consensus, Evidence, Message, Notice, OrderedLayer, PassedOver, Time};
 use permit_ledger::{
-    Block, BlockId, Height, Permit, Position, Proof, ProvenHeader, Round, Seal, Seat, Signature, Txid, Vote,
+    Block, BlockId, Epoch, Fork, Height, Permit, Position, Proof, ProvenHeader, Round, Seal, Seat, Signature,
+    Txid, Vote,
 };
 pub use property::{Property, Violation};
 use serde::Serialize;
@@ -25,7 +28,7 @@ use super::{Cast, Output};
 /// How far a run went down the hard paths.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 pub struct Counts {
-    /// The highest round that a correct validator entered.
+    /// The rounds that correct validators went through.
     pub rounds: u64,
     /// Payments ordered.
     pub payments: u64,
@@ -33,8 +36,12 @@ pub struct Counts {
     pub merges: u64,
     /// Payments frozen.
     pub freezes: u64,
-    /// Frozen payments that a release executed.
+    /// Frozen payments that a release or a thaw executed.
     pub releases: u64,
+    /// Thaws ordered.
+    pub thaws: u64,
+    /// Epochs that ended.
+    pub handovers: u64,
     /// Crashes of correct validators.
     pub crashes: u64,
     /// Disks that they lost.
@@ -56,6 +63,8 @@ impl AddAssign for Counts {
         self.merges += other.merges;
         self.freezes += other.freezes;
         self.releases += other.releases;
+        self.thaws += other.thaws;
+        self.handovers += other.handovers;
         self.crashes += other.crashes;
         self.rejoins += other.rejoins;
         self.snapshots += other.snapshots;
@@ -79,10 +88,12 @@ pub struct Checker {
     transcript: Transcript,
     commits: Commits,
     results: BTreeMap<Round, Results>,
-    /// By seat: the height of the last layer that it put out.
+    /// By epoch: the highest round within it that a correct node entered.
+    rounds: BTreeMap<Epoch, u64>,
+    /// By node: the height of the last layer that it put out.
     heights: Vec<Height>,
-    /// The seat that has lost its disk.
-    wiped: Option<Seat>,
+    /// The nodes that have lost their journal.
+    wiped: Vec<Seat>,
 }
 
 impl Checker {
@@ -91,8 +102,9 @@ impl Checker {
             transcript: Transcript::new(cast.genesis().top().clone()),
             commits: Commits::default(),
             results: BTreeMap::new(),
-            heights: vec![Height(0); cast.committee().size() + 1],
-            wiped: None,
+            heights: vec![Height(0); cast.nodes().count()],
+            rounds: BTreeMap::new(),
+            wiped: Vec::new(),
             cast,
         }
     }
@@ -112,6 +124,30 @@ impl Checker {
         self.commits.number(txid)
     }
 
+    /// The forks that seals have ordered, oldest first.
+    pub(super) fn forks(&self) -> &[Arc<Fork>] {
+        &self.commits.forks.all
+    }
+
+    /// Whether the fork at a height is still frozen, as far as seals have ordered.
+    pub(super) fn is_frozen(&self, height: Height) -> bool {
+        self.commits.top().is_some_and(|top| top.frozen().at(height).is_some())
+    }
+
+    /// Whether the correct validators' testimonies on it are bound to suffice.
+    pub(super) fn can_thaw(&self, height: Height) -> bool {
+        let disputed = self.commits.forks.at(height).and_then(|fork| fork.disputed_round());
+        disputed.is_none_or(|round| {
+            let committee = self.cast.terms(round).committee();
+            committee.size() + 1 >= 5 * committee.faulty() && self.wiped.is_empty()
+        })
+    }
+
+    /// How many rounds came before this one, in all epochs.
+    fn count_rounds(&self, round: Round) -> u64 {
+        self.rounds.range(..round.epoch()).map(|(_, last)| last + 1).sum::<u64>() + round.in_epoch()
+    }
+
     pub(super) fn on_start(&mut self, seat: Seat, stored: Height) {
         self.heights[seat.index()] = stored;
     }
@@ -121,32 +157,41 @@ impl Checker {
     }
 
     pub(super) fn on_wipe(&mut self, seat: Seat) {
-        self.wiped = Some(seat);
+        self.wiped.push(seat);
         self.commits.counts.rejoins += 1;
     }
 
-    pub(super) fn on_valid_block(&mut self, block: &Block) {
+    pub(super) fn on_valid_block(&mut self, block: &Block) -> Result<(), Violation> {
+        if self.transcript.block(&block.id()).is_some() {
+            return Ok(());
+        }
         self.transcript.add_block(block);
+        let (body, least) = (block.body(), self.cast.terms(block.round()).min_fee());
+        let holds = (body.is_empty() || !commits::is_void(&self.transcript, block))
+            && body.payments.iter().all(|payment| payment.fee() >= least)
+            && body.amendment.iter().all(|signed| block.height() <= signed.amendment.last_height);
+        Property::Epochs
+            .require(holds, || format!("{block:?} is taken for valid, and breaks the terms of its epoch"))
     }
 
-    /// Checks one step of a correct validator.
+    /// Checks one step of a correct node.
     pub(super) fn on_step(
         &mut self,
+        seat: Seat,
         consensus: &Consensus,
         outputs: &[Output],
         disk: &Disk,
         now: Time,
     ) -> Result<(), Violation> {
-        let seat = consensus.identity().seat;
         for output in outputs {
             match output {
-                Output::Send(to, message) => self.on_message(consensus, to, message)?,
+                Output::Send(to, message) => self.on_message(seat, consensus, to, message)?,
                 Output::Notice(Notice::Block(block)) => {
                     let has_proof = self.cast.verifier().verify(block.proven().clone()).is_ok();
                     Property::Finality
                         .require(has_proof, || format!("validator {seat} keeps {block:?} with no proof"))?;
                 }
-                Output::Notice(Notice::StaleJournal { .. }) if self.wiped != Some(seat) => {
+                Output::Notice(Notice::StaleJournal { .. }) if !self.wiped.contains(&seat) => {
                     return Err(Property::SingleSigning
                         .broken(format!("validator {seat} signed ahead of its journal")));
                 }
@@ -162,19 +207,43 @@ impl Checker {
                 Output::Checkpoint | Output::Reply(..) | Output::Notice(_) | Output::Crash => {}
             }
         }
-        let rounds = &mut self.commits.counts.rounds;
-        *rounds = consensus.state().round.0.max(*rounds);
-        holdings::memory(consensus, &self.transcript, Round(*rounds))?;
+        let round = consensus.state().round;
+        let last = self.rounds.entry(round.epoch()).or_default();
+        *last = round.in_epoch().max(*last);
+        self.commits.counts.rounds = self.rounds.values().map(|last| last + 1).sum::<u64>() - 1;
+        // An anchor has the last round of the epoch before it.
+        let first_open = consensus.ledger().top().round().map_or(0, |round| self.count_rounds(round.next()));
+        holdings::memory(
+            consensus,
+            (self.commits.counts.rounds + 2).saturating_sub(first_open.max(1)) as usize,
+        )?;
         Property::Rest
             .require(consensus.deadline() > now, || format!("validator {seat} spins on a past deadline"))
     }
 
     /// A leader's own permit may leave it inside its result alone.
-    fn on_message(&mut self, consensus: &Consensus, to: &[Seat], message: &Message) -> Result<(), Violation> {
-        let seat = consensus.identity().seat;
-        let is_known = to.iter().all(|to| self.cast.wire(seat, *to) >= Wire::needed_for(message));
+    fn on_message(
+        &mut self,
+        node: Seat,
+        consensus: &Consensus,
+        to: &[Seat],
+        message: &Message,
+    ) -> Result<(), Violation> {
+        let is_known = to.iter().all(|to| self.cast.wire(node, *to) >= Wire::needed_for(message));
         Property::Liveness
-            .require(is_known, || format!("validator {seat} sends what a peer's wire lacks"))?;
+            .require(is_known, || format!("validator {node} sends what a peer's wire lacks"))?;
+        let testimonies: Vec<_> = match message {
+            Message::Testimonies(_, given) => given.iter().collect(),
+            Message::Thaws(thaws) => thaws.iter().flat_map(|thaw| &thaw.testimonies).collect(),
+            _ => Vec::new(),
+        };
+        let cast = self.cast.clone();
+        let mut own =
+            testimonies.into_iter().filter(|each| cast.seat_in(each.round, node) == Some(each.vote.signer));
+        own.try_for_each(|testimony| self.commits.forks.add_testimony(&cast, *testimony))?;
+        let Some(seat) = message.round().and_then(|round| self.cast.seat_in(round, node)) else {
+            return Ok(());
+        };
         match message {
             Message::Permit(permit, _) if permit.signer == seat => self.on_permit(permit),
             Message::Vote(permit) if permit.vote.signer == seat => {
@@ -192,7 +261,7 @@ impl Checker {
             }
             Message::Evidence(Some(Evidence::Block(proven))) => self.on_own_vote(seat, &proven.proof),
             Message::Timeout(timeout, _) => {
-                let leader = consensus.peer(self.cast.committee().leader(timeout.round));
+                let leader = consensus.peer(self.cast.terms(timeout.round).committee().leader(timeout.round));
                 let is_slow =
                     matches!(leader.and_then(|leader| leader.passed_over), Some(PassedOver::Slow { .. }));
                 self.commits.counts.passed_over += u64::from(is_slow);
@@ -251,11 +320,12 @@ impl Checker {
     }
 
     fn on_seal(&mut self, seal: &Seal) -> Result<(), Violation> {
-        let Some(block) = self.transcript.block(&seal.block).filter(|block| !self.commits.is_sealed(block))
+        let Some(block) =
+            self.transcript.block(&seal.block).filter(|block| !self.commits.is_sealed(block)).cloned()
         else {
             return Ok(());
         };
-        self.commits.add_seal(&self.cast, &self.transcript, block, seal)?;
+        self.commits.add_seal(&self.cast, &mut self.transcript, &block, seal)?;
         self.transcript.add_seal(seal.clone());
         Ok(())
     }

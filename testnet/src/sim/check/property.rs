@@ -16,7 +16,12 @@ pub enum Property {
     Finality,
     /// No two payments that share an input both have a certificate of commit.
     Inviolability,
-    /// Once the network is calm, every honest payment is ordered and every submitted seal pays.
+    /// No thaw that anyone could assemble rules out a block whose seal anyone could assemble.
+    Thaw,
+    /// An epoch has one closing layer, all above that is empty, and every block meets the terms of its epoch.
+    Epochs,
+    /// Once the network is calm, every honest payment and amendment is ordered, every submitted seal pays, and every
+    /// thaw that must be possible is made.
     Liveness,
     /// Once nobody misbehaves, the validators hold the same log and stop.
     Rest,
@@ -69,6 +74,8 @@ impl fmt::Display for Violation {
             Property::Agreement => "agreement",
             Property::Finality => "finality",
             Property::Inviolability => "inviolability",
+            Property::Thaw => "thaw",
+            Property::Epochs => "epochs",
             Property::Liveness => "liveness",
             Property::Rest => "rest",
             Property::Supply => "supply",

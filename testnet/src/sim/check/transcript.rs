@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use permit_ledger::{Block, BlockId, Head, Layer, Permit, Position, Proof, Round, Seal, Seat};
+use permit_ledger::{Block, BlockId, Head, Layer, Permit, Position, Proof, Round, Seal, Seat, Terms};
 
 use super::{Property, Violation};
 use crate::sim::Cast;
@@ -14,6 +14,8 @@ use crate::sim::Cast;
 pub struct Transcript {
     blocks: BTreeMap<BlockId, Block>,
     layers: RefCell<BTreeMap<Vec<BlockId>, Arc<Layer>>>,
+    /// The closing layer that each stands for.
+    anchors: BTreeMap<BlockId, Vec<BlockId>>,
     permits: BTreeMap<Round, BTreeMap<Seat, Permit>>,
     proofs: BTreeMap<Round, Vec<Proof>>,
     /// One for each sealed block, in the order in which they became possible.
@@ -25,6 +27,7 @@ impl Transcript {
         Self {
             blocks: BTreeMap::new(),
             layers: RefCell::new(BTreeMap::from([(genesis.ids().to_vec(), genesis)])),
+            anchors: BTreeMap::new(),
             permits: BTreeMap::new(),
             proofs: BTreeMap::new(),
             seals: Vec::new(),
@@ -36,9 +39,9 @@ impl Transcript {
         self.blocks.get(id)
     }
 
-    /// Such a block as a head. Any other id stands for the genesis.
+    /// Such a block as a head. Any other id stands for an anchor.
     pub fn head(&self, id: &BlockId) -> Head {
-        self.block(id).map_or(Head::Genesis, |block| Head::Block(block.header().clone()))
+        self.block(id).map_or(Head::Anchor, |block| Head::Block(block.header().clone()))
     }
 
     /// The layer of these blocks.
@@ -74,10 +77,18 @@ impl Transcript {
     /// Whether a position holds `block` or stands above it.
     pub(super) fn covers(&self, position: &Position, block: &Block) -> bool {
         let mut ids = position.blocks();
-        while let Some(above) = self.block(&ids[0]).filter(|above| above.height() > block.height()) {
-            ids = above.parents();
+        loop {
+            ids = match (self.anchors.get(&ids[0]), self.block(&ids[0])) {
+                (Some(closing), _) => closing,
+                (_, Some(above)) if above.height() > block.height() => above.parents(),
+                _ => return ids.contains(&block.id()),
+            };
         }
-        ids.contains(&block.id())
+    }
+
+    pub(super) fn add_anchor(&mut self, closing: &Layer, next: &Terms) {
+        self.anchors.insert(next.anchor(), closing.ids().to_vec());
+        self.layers.borrow_mut().insert(vec![next.anchor()], Arc::new(closing.anchor(next)));
     }
 
     pub(super) fn add_block(&mut self, block: &Block) {
@@ -101,12 +112,14 @@ impl Transcript {
         }
         signed.insert(permit.signer, permit.clone());
         let votes = signed.values().filter(|other| other.position == *position).count();
-        if votes + cast.byzantine().len() != cast.committee().quorum() {
+        let byzantine = cast.byzantine_in(round);
+        if votes + byzantine.len() != cast.terms(round).committee().quorum() {
             return Ok(None);
         }
         let lie = |seat: &Seat| cast.permit(*seat, round, position.clone(), permit.head.clone());
-        let lies: Vec<_> = cast.byzantine().iter().map(lie).collect();
-        let proof = Proof::gather(cast.id(), round, position.clone(), signed.values().chain(&lies));
+        let lies: Vec<_> = byzantine.iter().map(lie).collect();
+        let proof =
+            Proof::gather(cast.epoch_id(round), round, position.clone(), signed.values().chain(&lies));
         self.proofs.entry(round).or_default().push(proof.clone());
         Ok(Some(proof))
     }

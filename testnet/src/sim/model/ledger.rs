@@ -19,7 +19,8 @@ impl Model {
     }
 
     pub(super) fn order(&mut self, layers: &[Arc<OrderedLayer>]) -> Checked {
-        let Some((seal, last)) = layers.last().and_then(|last| Some((last.child_seal.as_ref()?, last)))
+        let Some((seal, last)) =
+            layers.last().and_then(|last| Some((last.headers_above().1?, last.child()?)))
         else {
             return self.require(false, "it orders layers without a seal");
         };
@@ -29,7 +30,7 @@ impl Model {
             layer.blocks.iter().for_each(|block| _ = self.things.header(block.header()));
             values.push(self.things.layer(&layer.blocks.iter().map(Block::id).collect::<Vec<_>>()));
         }
-        let sealed = self.things.header(&last.child.signed.header);
+        let sealed = self.things.header(last);
         for (layer, value) in layers.iter().zip(values) {
             if !self.outcomes.contains_key(&value) {
                 self.apply(layer, value)?;

@@ -59,14 +59,14 @@ impl Model {
 
     /// Comes before the node takes the event.
     pub(super) fn on_event(&mut self, consensus: &Consensus, event: &Event) -> Checked {
-        self.seat = consensus.identity().seat;
+        self.seat = self.cast.node_of(&consensus.identity().key.public());
         if let Event::Message(from, Message::Evidence(evidence) | Message::Timeout(_, evidence)) = event
             && matches!(consensus.role(), Role::AwaitingEvidence(_))
-            && self.cast.committee().key(*from).is_some()
+            && let Some(from) = self.cast.committee().seat_of(from)
             && evidence.as_ref().is_none_or(|evidence| evidence.is_signed(self.cast.verifier()))
         {
-            let round = self.things.round(round_after(evidence.as_ref()));
-            self.act("hear", &[validator(*from), round])?;
+            let round = self.things.round(Evidence::round_after(evidence.as_ref()));
+            self.act("hear", &[validator(from), round])?;
         }
         Ok(())
     }
@@ -80,10 +80,10 @@ impl Model {
             match action {
                 Action::Persist(durable) => self.entered.push_back(durable.clone()),
                 Action::Keep(block) => self.kept.push(block.clone()),
-                Action::Effect(Effect::ReplaceLedger(ledger)) => {
+                Action::Effect(Effect::ReplaceLedger(ledger, _)) => {
                     self.snapshots.push_back(ledger.top().ids().to_vec())
                 }
-                Action::Effect(_) => {}
+                Action::KeepHandover(_) | Action::Effect(_) => {}
             }
         }
     }
@@ -215,6 +215,7 @@ impl Model {
                 let position = self.things.position(&state.position);
                 self.act("adopt", &[value, position])
             }
+            Evidence::Handover(_) => self.require(false, "the model has no handovers"),
             Evidence::Timeouts(certificate) => {
                 let signers = || certificate.votes.iter().map(|vote| vote.signer);
                 if signers().any(|signer| signer == self.seat)
@@ -238,7 +239,7 @@ impl Model {
         if self.cast.committee().leader(*round) != self.seat || durable.is_rejoining {
             return Ok(());
         }
-        self.permit(*round, position, head.id(self.cast.id()))
+        self.permit(*round, position, head.id(self.cast.epoch_id(Round(0))))
     }
 
     fn send(&mut self, message: &Message, transcript: &Transcript) -> Checked {
@@ -253,7 +254,7 @@ impl Model {
         self.follow(states, transcript)?;
         match message {
             Message::Permit(permit, _) if permit.signer == self.seat => {
-                self.permit(permit.round, &permit.position, permit.head.id(self.cast.id()))
+                self.permit(permit.round, &permit.position, permit.head.id(self.cast.epoch_id(Round(0))))
             }
             Message::Vote(bare) if bare.vote.signer == self.seat => {
                 self.permit(bare.round, &bare.position, bare.head)
@@ -273,6 +274,11 @@ impl Model {
             // These have no new signature that the model knows of, and count as no answer.
             Message::Permit(..)
             | Message::Vote(_)
+            | Message::Progress(_)
+            | Message::Handovers(_)
+            | Message::Amendment(_)
+            | Message::Testimonies(..)
+            | Message::Thaws(_)
             | Message::Decline(_)
             | Message::Nudge(_)
             | Message::Pending(..)
@@ -300,7 +306,7 @@ impl Model {
 
     /// The evidence for the end of a round that the node is still in is the proof for its early block.
     fn show(&mut self, evidence: Option<&Evidence>) -> Checked {
-        let round = self.things.round(round_after(evidence));
+        let round = self.things.round(Evidence::round_after(evidence));
         if let Some(Evidence::Block(proven)) = evidence.filter(|_| round > self.own("round")) {
             self.send_block(proven)?;
         }
@@ -331,9 +337,4 @@ impl Model {
         let arguments = [self.things.group(heard), self.things.round(goal)];
         self.act("set-goal", &arguments)
     }
-}
-
-/// The round that a validator with this evidence is in.
-fn round_after(evidence: Option<&Evidence>) -> Round {
-    evidence.map_or(Round(0), |evidence| evidence.round().next())
 }

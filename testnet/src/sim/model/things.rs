@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 use permit_ledger::{
-    Block, BlockId, ChainId, Head, Header, OutPoint, Position, Proposal, Round, Seat, Signature, Transaction,
+    Block, BlockId, EpochId, Head, Header, OutPoint, Position, Proposal, Round, Seat, Signature, Transaction,
     Txid,
 };
 
@@ -12,7 +12,7 @@ use crate::sim::Cast;
 
 pub(super) struct Things {
     pub(super) machine: Machine,
-    chain: ChainId,
+    chain: EpochId,
     validators: u64,
     groups: HashMap<u128, Value>,
     blocks: HashMap<BlockId, Value>,
@@ -35,7 +35,7 @@ impl Things {
     pub(super) fn new(cast: &Cast) -> Self {
         let mut this = Self {
             machine: Machine::new(),
-            chain: *cast.id(),
+            chain: *cast.epoch_id(Round(0)),
             validators: cast.committee().size() as u64,
             groups: HashMap::default(),
             blocks: HashMap::default(),
@@ -102,7 +102,7 @@ impl Things {
 
     pub(super) fn head(&mut self, head: &Head) -> Value {
         match head {
-            Head::Genesis => self.block(head.id(&self.chain)),
+            Head::Anchor => self.block(head.id(&self.chain)),
             Head::Block(header) => self.header(header),
         }
     }

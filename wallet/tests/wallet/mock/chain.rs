@@ -28,6 +28,7 @@ impl Chain {
         let validator =
             |(seat, key): (usize, &SecretKey)| Validator::new(format!("v{seat}"), key.public(), None);
         let plan = Plan {
+            rules: Default::default(),
             name: name.into(),
             params,
             validators: keys.iter().enumerate().map(validator).collect(),
@@ -53,7 +54,7 @@ impl Chain {
     /// A block on the ordered layers.
     pub fn block(&mut self, payments: Vec<Transaction>, releases: Vec<Seal>) -> Block {
         let top = self.ledger.top().clone();
-        self.block_on(&top, Body { payments, releases })
+        self.block_on(&top, Body { payments, releases, ..Body::default() })
     }
 
     fn block_on(&mut self, parents: &Layer, body: Body) -> Block {
@@ -64,12 +65,12 @@ impl Chain {
         };
         let (chain, proof) = (self.genesis.chain(), Proof { round: self.round, position, votes: Vec::new() });
         let key = &self.keys[chain.committee().leader(self.round).index()];
-        Block::build(chain.id(), key, proof, parents, body, self.start_ms + self.round.0)
+        Block::build(chain.terms().id(), key, proof, parents, body, self.start_ms + self.round.0)
     }
 
     fn seal(&self, block: &Block) -> Seal {
         let (id, round, position) =
-            (self.genesis.chain().id(), block.round().next(), Position::Tip(block.id()));
+            (self.genesis.chain().terms().id(), block.round().next(), Position::Tip(block.id()));
         let permit = |(seat, key)| {
             Permit::sign(id, Seat(seat), key, round, position.clone(), Head::Block(block.header().clone()))
         };
@@ -91,7 +92,7 @@ impl Chain {
         let (id, seal) = (self.genesis.chain().id(), self.seal(&child));
         for (index, entry) in layer.entries().iter().enumerate() {
             let (path, headers) =
-                (permit_ledger::Entry::tree(layer.entries()).path(index), vec![child.header().clone()]);
+                (permit_ledger::Entry::tree(layer.entries(), None).path(index), vec![child.header().clone()]);
             self.outcomes.push(Certificate::of_entry(id, entry, path, headers, seal.clone()));
         }
         self.ledger.order(layer.clone());

@@ -129,6 +129,13 @@ async fn status(State(node): State<Node>) -> Json<Status> {
     let (world, conduct) = node.world();
     let (id, totals) = (*world.chain.genesis.chain().id(), *world.chain.ledger.top().totals());
     Json(Status {
+        epoch: Default::default(),
+        rules: Default::default(),
+        delta_ms: None,
+        min_fee: None,
+        max_block_bytes: None,
+        amendment: None,
+        round_in_epoch: None,
         version: String::new(),
         chain_id: if conduct == Conduct::OtherChain { ChainId::from_bytes([7; 32]) } else { id },
         network: "mock".into(),
@@ -183,6 +190,8 @@ async fn block(State(node): State<Node>, Path(id): Path<BlockId>) -> Json<BlockI
     let header = node.world().0.chain.headers.iter().find(|header| header.id() == id).unwrap().clone();
     let (txids, releases, seal) = (None, Vec::new(), None);
     Json(BlockInfo {
+        thaws: Vec::new(),
+        amends: None,
         id,
         header,
         leader: Seat(0),
@@ -197,7 +206,7 @@ async fn block(State(node): State<Node>, Path(id): Path<BlockId>) -> Json<BlockI
 
 async fn release(State(node): State<Node>, Json(seal): Json<Seal>) -> Json<()> {
     let (mut world, conduct) = node.world();
-    if conduct != Conduct::Withholds && world.chain.ledger.top().frozen().awaits(&seal.block) {
+    if conduct != Conduct::Withholds && world.chain.ledger.top().frozen().awaits(&seal) {
         let block = world.chain.block(Vec::new(), vec![seal]);
         world.chain.order(vec![block]);
     }
@@ -278,6 +287,7 @@ async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>
             let released = world.chain.outcomes.iter().map(|outcome| outcome.txid).collect();
             let [frozen, dropped] = [Vec::new(), Vec::new()];
             let layer = LayerInfo {
+                anchor: None,
                 height: top.height(),
                 blocks: Vec::new(),
                 log_length: 0,
@@ -310,6 +320,7 @@ async fn frozen(
 ) -> Json<Page<FrozenOutput, String>> {
     let (world, conduct) = node.world();
     let output = |Coin { owner, outpoint, amount }: Coin, height, rivals: Vec<Rival>| FrozenOutput {
+        thaw: None,
         outpoint,
         owner,
         amount,

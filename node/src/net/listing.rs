@@ -1,0 +1,147 @@
+//! Who may have a link with this node, and whom it dials: what the committees and its settings say.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use libp2p::Multiaddr;
+use permit_genesis::{FileError, Genesis, Validator};
+use permit_ledger::{Amendment, Chain, Epoch, PublicKey, Verifier, signature};
+
+use crate::limits::{FORMER_VALIDATORS_MAX, FRAME_EXTRA_BYTES, OBSERVERS_MAX};
+use crate::{Config, Home};
+
+/// The chain as consensus knows it now, and the amendment that waits to change it.
+#[derive(Clone)]
+pub(crate) struct Committees {
+    pub(crate) verifier: Verifier,
+    pub(crate) next: Option<Box<Amendment>>,
+}
+
+/// One node that may have a link.
+#[derive(Clone)]
+pub(crate) struct Listing {
+    pub(crate) name: String,
+    /// Where this node dials it, if it does.
+    pub(super) endpoint: Option<Multiaddr>,
+    /// Whether it has a seat now.
+    pub(super) is_validator: bool,
+    /// Whether the settings name it as an observer.
+    pub(crate) is_invited: bool,
+}
+
+/// All that the mesh is to do.
+pub(super) struct Listings {
+    pub(super) peers: BTreeMap<PublicKey, Listing>,
+    /// Endpoints under names that no known committee has. Whoever answers there may have the handovers that do.
+    pub(super) seeds: Vec<Multiaddr>,
+    pub(super) listens: bool,
+    pub(super) frame_bytes_max: usize,
+}
+
+/// What does not change while the node runs.
+#[derive(Clone)]
+pub(crate) struct Directory {
+    pub(crate) genesis: Arc<Genesis>,
+    pub(crate) me: PublicKey,
+}
+
+impl Directory {
+    /// The validators of every epoch, the newest first.
+    fn all_validators(&self, chain: &Chain) -> impl Iterator<Item = Validator> {
+        chain.all_terms().rev().flat_map(|terms| self.genesis.validators_in(terms))
+    }
+
+    pub(crate) fn has_had_seat(&self, chain: &Chain) -> bool {
+        chain.all_terms().any(|terms| terms.committee().seat_of(&self.me).is_some())
+    }
+
+    /// The names under `[endpoints]` that no committee of `chain` has.
+    pub(crate) fn unknown_names<'a>(&self, config: &'a Config, chain: &Chain) -> Vec<&'a String> {
+        let is_known = |name: &str| self.all_validators(chain).any(|validator| validator.name == name);
+        config.endpoints.keys().filter(|name| !is_known(name)).collect()
+    }
+
+    /// Checks a home's `[endpoints]` and `[observers]`. A node that `is_rejoining` may have forgotten whole epochs.
+    pub(crate) fn check(&self, home: &Home, chain: &Chain, is_rejoining: bool) -> Result<(), FileError> {
+        let (config, path) = (home.config(), home.config_path());
+        let refuse = |cause: String| Err(FileError::new(&path, cause));
+        for (name, endpoint) in &config.endpoints {
+            Validator::new(name, self.me, Some(endpoint.trim().to_owned())).check(&path)?;
+        }
+        let is_first_epoch = chain.epoch() == Epoch(0) && (config.observer || !is_rejoining);
+        match self.unknown_names(config, chain).first().filter(|_| !config.observer && !is_rejoining) {
+            Some(name) if is_first_epoch => {
+                return refuse(format!("the genesis has no validator \"{name}\""));
+            }
+            Some(name) => return refuse(format!("no committee so far has a validator \"{name}\"")),
+            None => {}
+        }
+        if config.observer && !config.observers.is_empty() && !self.has_had_seat(chain) {
+            let cause =
+                "an observer cannot let in observers of its own; once it has a seat, set observer = false";
+            return refuse(cause.to_owned());
+        }
+        if config.observers.len() > OBSERVERS_MAX {
+            return refuse(format!(
+                "it has {} observers, and the limit is {OBSERVERS_MAX}",
+                config.observers.len()
+            ));
+        }
+        // After an amendment, an observer may rightly be a validator too.
+        let mut listed = if is_first_epoch { self.genesis.validators().to_vec() } else { Vec::new() };
+        let itself = (config.observer && is_first_epoch).then(|| ("this observer".to_owned(), self.me));
+        for (name, key) in config.observers.clone().into_iter().chain(itself) {
+            if let Some(other) = listed.iter().find(|other| other.key == key || other.name == name) {
+                let part = if other.key == key { "key" } else { "name" };
+                return refuse(format!("\"{name}\" has the same {part} as \"{}\"", other.name));
+            }
+            if !signature::is_usable(&key) {
+                return refuse(format!("the key of observer \"{name}\" is not a usable Ed25519 public key"));
+            }
+            let observer = Validator::new(name, key, None);
+            observer.check(&path)?;
+            listed.push(observer);
+        }
+        Ok(())
+    }
+
+    /// It dials the present validators and those of a pending amendment. Its observers and the former validators dial it.
+    pub(super) fn list(&self, config: &Config, Committees { verifier, next }: &Committees) -> Listings {
+        let (chain, mut peers) = (verifier.chain(), BTreeMap::new());
+        let coming = next.iter().flat_map(|amendment| &amendment.validators).map(Validator::from);
+        for Validator { name, key, endpoint, .. } in
+            self.genesis.validators_in(chain.terms()).into_iter().chain(coming)
+        {
+            let endpoint =
+                config.endpoints.get(&name).or(endpoint.as_ref()).and_then(|text| text.trim().parse().ok());
+            let is_validator = chain.committee().seat_of(&key).is_some();
+            peers.entry(key).or_insert(Listing { name, endpoint, is_validator, is_invited: false });
+        }
+        let listens = !config.observer || peers.contains_key(&self.me) || self.has_had_seat(chain);
+        let guest = |name, is_invited| Listing { name, endpoint: None, is_validator: false, is_invited };
+        for (name, key) in &config.observers {
+            peers.entry(*key).or_insert_with(|| guest(name.clone(), true)).is_invited = true;
+        }
+        let room = peers.len() + FORMER_VALIDATORS_MAX;
+        for Validator { name, key, .. } in self.all_validators(chain).take_while(|_| config.serve_retired) {
+            if peers.len() < room {
+                peers.entry(key).or_insert_with(|| guest(name, false));
+            }
+        }
+        peers.entry(self.me).or_insert_with(|| guest("this observer".to_owned(), false));
+        let seeds = self.unknown_names(config, chain).into_iter();
+        let sizes = chain.all_terms().map(|terms| terms.max_block_bytes());
+        let next_size = next.as_ref().map_or(0, |amendment| amendment.max_block_bytes as usize);
+        Listings {
+            peers,
+            seeds: seeds.filter_map(|name| config.endpoints[name].trim().parse().ok()).collect(),
+            listens,
+            frame_bytes_max: sizes.fold(next_size, usize::max) + FRAME_EXTRA_BYTES,
+        }
+    }
+
+    /// When both ends dial, both keep the link of the lower one. The first release goes by the seats of the genesis.
+    pub(super) fn rank(&self, key: &PublicKey) -> impl Ord + use<> {
+        (self.genesis.chain().committee().seat_of(key).map_or(usize::MAX, |seat| seat.index()), *key)
+    }
+}

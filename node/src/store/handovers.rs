@@ -1,0 +1,27 @@
+//! The handovers, which both files keep for good: the journal for its state, and the archive for its layers.
+
+use permit_ledger::{Handover, Verifier};
+use redb::{ReadTransaction, WriteTransaction};
+
+use super::{AMENDED_FORMAT, Fault, file};
+
+fn name(epoch: u64) -> String {
+    format!("handover {epoch}")
+}
+
+pub(super) fn write<'a>(
+    transaction: &WriteTransaction,
+    handovers: impl IntoIterator<Item = &'a Handover>,
+) -> Result<(), Fault> {
+    handovers.into_iter().try_for_each(|handover| {
+        file::put(transaction, &name(handover.epoch().0), handover)?;
+        file::put(transaction, "format", &AMENDED_FORMAT)
+    })
+}
+
+/// The verifier that has checked and followed those of a file.
+pub(super) fn follow(transaction: &ReadTransaction, verifier: &Verifier) -> Result<Verifier, Fault> {
+    let stored = (1..).map_while(|epoch| file::get(transaction, &name(epoch)).transpose());
+    let stored: Vec<Handover> = stored.collect::<Result<_, _>>()?;
+    verifier.follow_all(&stored).map_err(|error| Fault::Damaged(error.to_string()))
+}
