@@ -17,6 +17,7 @@ import time
 import tomllib
 import unicodedata
 import urllib.request
+from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
@@ -71,9 +72,16 @@ def listed(items: list[bytes]) -> bytes:
     return u32(len(items)) + b"".join(items)
 
 
+def optional(item: bytes | None) -> bytes:
+    return b"\0" if item is None else b"\1" + item
+
+
+def string(value: str) -> bytes:
+    return u32(len(value.encode())) + value.encode()
+
+
 def text(value: str) -> bytes:
-    encoded = unicodedata.normalize("NFC", value.strip()).encode()
-    return u32(len(encoded)) + encoded
+    return string(unicodedata.normalize("NFC", value.strip()))
 
 
 def amount(value: str | int) -> bytes:
@@ -85,7 +93,7 @@ def chain_id(genesis: Json) -> bytes:
     limits = u32(params["delta_ms"]) + amount(params["min_fee"]) + u32(params["max_block_bytes"])
     validators = [text(each["name"]) + bytes.fromhex(each["key"]) for each in genesis["validators"]]
     accounts = [to_key(each["address"]) + amount(each["amount"]) for each in genesis.get("accounts", [])]
-    return tagged("chain", u32(1), text(genesis["name"]), limits, listed(validators), listed(accounts))
+    return tagged("chain", u32(genesis["format"]), text(genesis["name"]), limits, listed(validators), listed(accounts))
 
 
 def txid(payment: Json) -> bytes:
@@ -109,32 +117,73 @@ def block_id(header: Json) -> bytes:
     return tagged("header", u64(header["round"]), u64(header["height"]), position, roots, u64(header["time_ms"]))
 
 
-def verify(genesis: Json, certificate: Json) -> None:
-    chain, payment, claim = chain_id(genesis), certificate["transaction"], certificate["claim"]
-    headers, seal = certificate["headers"], certificate["seal"]
-    require(certificate["chain_id"] == chain.hex(), "it is for another chain")
-    require(certificate["txid"] == txid(payment).hex(), "it names another payment")
+def amendment_id(amendment: Json) -> bytes:
+    def member(each: Json) -> bytes:
+        endpoint, signature = each["endpoint"], each["signature"]
+        known = optional(endpoint and string(endpoint)) + optional(signature and bytes.fromhex(signature))
+        return string(each["name"]) + bytes.fromhex(each["key"]) + known
 
-    node = tagged("leaf/payment", txid(payment), listed([bytes.fromhex(each) for each in payment["signatures"]]))
-    if claim == "confirmed":
-        require(len(headers) == 1, "a confirmed payment is in the sealed block itself")
-    else:
-        outcome = b"\0" + u64(claim["ordered"]) if "ordered" in claim else {"frozen": b"\1", "dropped": b"\2"}[claim]
-        node = tagged("leaf/outcome", node, outcome)
-    for step in certificate["path"]:
+    place = bytes([amendment["format"]]) + bytes.fromhex(amendment["chain_id"]) + u64(amendment["epoch"])
+    params = u32(amendment["delta_ms"]) + amount(amendment["min_fee"]) + u32(amendment["max_block_bytes"])
+    members = listed([member(each) for each in amendment["validators"]])
+    return tagged("amendment", place, members, params, u32(amendment["rules"]), u64(amendment["last_height"]))
+
+
+@dataclass
+class Epoch:
+    number: int
+    id: bytes
+    validators: list[Json]
+    min_fee: str
+    anchor_height: int
+
+
+def check_proof(epoch: Epoch, leaf: bytes, root: str, proof: Json) -> None:
+    """Checks the path from a leaf to that root of the first header, the headers, and the epoch's seal of the last."""
+    node, headers, seal = leaf, proof["headers"], proof["seal"]
+    for step in proof["path"]:
         pair = [bytes.fromhex(step["left"]), node] if "left" in step else [node, bytes.fromhex(step["right"])]
         node = tagged("merkle/node", *pair)
-    require(node.hex() == headers[0]["body_root" if claim == "confirmed" else "outcome_root"], "its path is wrong")
+    require(node.hex() == headers[0][root], "its path is wrong")
     require(all(block_id(low) in parents(high) for low, high in pairwise(headers)), "its headers have a gap")
+    require(seal["round"] >> 40 == epoch.number, "its handovers do not lead to its seal's epoch")
+    require(headers[0]["height"] > epoch.anchor_height, "its height is of an earlier epoch")
 
-    sealed, keys = block_id(headers[-1]), [bytes.fromhex(each["key"]) for each in genesis["validators"]]
-    permit = tagged("sign/permit", chain, u64(seal["round"]), b"\0", sealed, sealed)
+    sealed, keys = block_id(headers[-1]), [bytes.fromhex(each["key"]) for each in epoch.validators]
+    permit = tagged("sign/permit", epoch.id, u64(seal["round"]), b"\0", sealed, sealed)
     for vote in seal["votes"]:
         require(0 <= vote["signer"] < len(keys), "a signer is no validator")
         VerifyKey(keys[vote["signer"]]).verify(permit, bytes.fromhex(vote["signature"]))
     signers = [vote["signer"] for vote in seal["votes"]]
     require(signers == sorted(set(signers)), "its signers are repeated or out of order")
     require(len(signers) >= len(keys) - (len(keys) - 1) // 3, "its seal has no quorum")
+
+
+def last_epoch(genesis: Json, handovers: list[Json]) -> Epoch:
+    """Each committee proves the next."""
+    chain = chain_id(genesis)
+    epoch = Epoch(0, chain, genesis["validators"], genesis.get("params", {}).get("min_fee", "0"), 0)
+    for handover in handovers:
+        amendment, child = handover["amendment"], handover["headers"][0]
+        require((amendment["chain_id"], amendment["epoch"]) == (chain.hex(), epoch.number + 1), "a handover is misplaced")
+        check_proof(epoch, tagged("leaf/handover", amendment_id(amendment)), "outcome_root", handover)
+        next_id = tagged("epoch", epoch.id, amendment_id(amendment), listed(parents(child)))
+        epoch = Epoch(amendment["epoch"], next_id, amendment["validators"], amendment["min_fee"], child["height"] - 1)
+    return epoch
+
+
+def verify(genesis: Json, certificate: Json) -> None:
+    payment, claim = certificate["transaction"], certificate["claim"]
+    require(certificate["chain_id"] == chain_id(genesis).hex(), "it is for another chain")
+    require(certificate["txid"] == txid(payment).hex(), "it names another payment")
+    epoch = last_epoch(genesis, certificate.get("handovers", []))
+    leaf = tagged("leaf/payment", txid(payment), listed([bytes.fromhex(each) for each in payment["signatures"]]))
+    if claim == "confirmed":
+        require(len(certificate["headers"]) == 1, "a confirmed payment is in the sealed block itself")
+        check_proof(epoch, leaf, "body_root", certificate)
+    else:
+        outcome = b"\0" + u64(claim["ordered"]) if "ordered" in claim else {"frozen": b"\1", "dropped": b"\2"}[claim]
+        check_proof(epoch, tagged("leaf/outcome", leaf, outcome), "outcome_root", certificate)
 
 
 def call(url: str, body: Json | None = None) -> Json:
@@ -144,8 +193,16 @@ def call(url: str, body: Json | None = None) -> Json:
         return result
 
 
+def handovers(node: str) -> list[Json]:
+    found: list[Json] = []
+    while page := call(f"{node}/v1/handovers?from={len(found) + 1}")["entries"]:
+        found += page
+        require(len(found) < 1 << 13, "the node's handovers never end")
+    return found
+
+
 def pay(key: SigningKey, genesis: Json, node: str, payee: str, value: str) -> Json:
-    me, fee = to_address(bytes(key.verify_key)), Decimal(genesis.get("params", {}).get("min_fee", 0))
+    me, fee = to_address(bytes(key.verify_key)), Decimal(last_epoch(genesis, handovers(node)).min_fee)
     coin = max(call(f"{node}/v1/addresses/{me}/coins")["entries"], key=lambda each: Decimal(each["amount"]))
     coin = {field: coin[field] for field in ("owner", "outpoint", "amount")}
     change = Decimal(coin["amount"]) - Decimal(value) - fee

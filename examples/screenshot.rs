@@ -39,7 +39,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let mut demo = Terminal::start(&program, &["demo"], root, &[]);
     demo.see("online, 4 of 4").press("s\t12.5\tLunch\r").see("Press y").press("y").see("ordered as number 0");
-    let frozen = at_rest(demo.press("d").see("100 of mallory").see("✓ mallory"));
+    let frozen = at_rest(demo.press("d").see("100 of mallory").see("✓ mallory").see("A thaw would run"));
     demo.press("s\t25\tConcert tickets\r").see("Press y").press("y").see("ordered as number 1");
     let overview = at_rest(&mut demo);
     demo.press("q").ends();

@@ -13,6 +13,8 @@ use redb::{
 };
 
 const FORMAT: u32 = 1;
+/// Tells the faucet's payments from others of its wallet.
+pub(crate) const PAYMENT_ID_PREFIX: &str = "faucet-";
 const CACHE_BYTES: usize = 8 * 1024 * 1024;
 
 const FORMATS: TableDefinition<(), u32> = TableDefinition::new("format");
@@ -57,7 +59,7 @@ impl Grant {
 impl Batch {
     /// Its id in the wallet. With the time in it, a new file repeats no id of an old one.
     pub(crate) fn payment_id(&self) -> String {
-        format!("faucet-{}-{}", self.at_ms, self.number)
+        format!("{PAYMENT_ID_PREFIX}{}-{}", self.at_ms, self.number)
     }
 }
 

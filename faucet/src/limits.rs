@@ -18,3 +18,6 @@ pub(crate) const PAY_TIME_MAX: Duration = Duration::from_secs(12);
 pub(crate) const REQUEST_BYTES_MAX: usize = 4096;
 /// How long a paid request counts against the limits.
 pub(crate) const WINDOW_MS: u64 = 24 * 60 * 60 * 1000;
+
+/// How often an idle faucet looks for payments of its own that an amendment has outdated.
+pub(crate) const REPLACE_INTERVAL: Duration = Duration::from_secs(2);

@@ -7,9 +7,10 @@ use permit_api::{ApiError, FaucetInfo, FaucetPayment, code};
 use permit_ledger::{Draft, Output};
 use permit_wallet::{Error, Order, Wallet, now_ms};
 use tokio::sync::mpsc;
+use tokio::time::timeout;
 
-use crate::book::{Batch, Book, Grant};
-use crate::limits::{BATCH_INPUTS, BATCH_MAX, GATHER_TIME, PAY_TIME_MAX, WINDOW_MS};
+use crate::book::{Batch, Book, Grant, PAYMENT_ID_PREFIX};
+use crate::limits::{BATCH_INPUTS, BATCH_MAX, GATHER_TIME, PAY_TIME_MAX, REPLACE_INTERVAL, WINDOW_MS};
 use crate::queue::{Answer, Waiting};
 use crate::quota::Quota;
 
@@ -18,11 +19,14 @@ pub(crate) struct Payer {
     book: Arc<Book>,
     quota: Quota,
     terms: FaucetInfo,
-    batch_max: usize,
 }
 
-fn payment_of(batch: &Batch) -> Option<FaucetPayment> {
-    batch.txid.map(|txid| FaucetPayment { txid, amount: batch.amount, _more: () })
+fn payment_of(wallet: &Wallet, batch: &Batch) -> Option<FaucetPayment> {
+    batch.txid.map(|txid| FaucetPayment {
+        txid: wallet.current_version(&txid),
+        amount: batch.amount,
+        _more: (),
+    })
 }
 
 /// Asks the wallet whether it has signed a batch. If so the batch is paid, and if not it never will be.
@@ -30,37 +34,73 @@ fn settle(wallet: &Wallet, book: &Book, mut batch: Batch) -> Result<Option<Fauce
     wallet.refresh()?;
     batch.txid = wallet.payment_with_id(&batch.payment_id());
     if batch.txid.is_some() { book.put(&batch) } else { book.remove(&batch) }?;
-    Ok(payment_of(&batch))
+    Ok(payment_of(wallet, &batch))
 }
 
 impl Payer {
     pub(crate) fn new(wallet: Wallet, state: &Path, terms: FaucetInfo) -> Result<Self, Error> {
-        let bytes_max = wallet.genesis()?.chain().max_transaction_bytes();
-        let fits = |payees: &usize| Draft::bytes_for(BATCH_INPUTS, payees + 1, BATCH_INPUTS) <= bytes_max;
         let book = Arc::new(Book::open(state)?);
         if let Some(interrupted) = book.last()?.filter(|batch| batch.txid.is_none()) {
             settle(&wallet, &book, interrupted)?;
         }
         let quota = Quota::new(terms.clone(), book.since(now_ms().saturating_sub(WINDOW_MS))?);
-        Ok(Self { wallet, book, quota, terms, batch_max: (1..=BATCH_MAX).rfind(fits).unwrap_or(1) })
+        Ok(Self { wallet, book, quota, terms })
+    }
+
+    /// How many payees fit a payment in the newest epoch.
+    fn batch_max(&self) -> Result<usize, Error> {
+        let bytes_max = self.wallet.chain()?.max_transaction_bytes();
+        let fits = |payees: &usize| Draft::bytes_for(BATCH_INPUTS, payees + 1, BATCH_INPUTS) <= bytes_max;
+        Ok((1..=BATCH_MAX).rfind(fits).unwrap_or(1))
     }
 
     pub(crate) async fn run(mut self, mut requests: mpsc::Receiver<Waiting>) -> Result<(), Error> {
         // This sends each payment until it has a certificate, and those of an earlier run too.
         let _following = self.wallet.follow()?;
-        while let Some(first) = requests.recv().await {
+        loop {
+            self.replace_outdated().await;
+            let Ok(next) = timeout(REPLACE_INTERVAL, requests.recv()).await else { continue };
+            let Some(first) = next else { return Ok(()) };
             tokio::time::sleep(GATHER_TIME).await;
             let others = std::iter::from_fn(|| requests.try_recv().ok());
-            self.answer([first].into_iter().chain(others).take(self.batch_max).collect()).await?;
+            self.answer([first].into_iter().chain(others).take(self.batch_max()?).collect()).await?;
         }
-        Ok(())
+    }
+
+    /// Pays again the batches that an amendment has outdated, and cancels one that no longer fits a payment. Says
+    /// whether it signed anything.
+    async fn replace_outdated(&self) -> bool {
+        let (wallet, mut has_signed) = (&self.wallet, false);
+        let pay = async |order: Result<Order, Error>| wallet.pay(&order?, PAY_TIME_MAX).await;
+        for old in wallet.outdated() {
+            if !old.send_id.is_some_and(|id| id.starts_with(PAYMENT_ID_PREFIX)) {
+                continue;
+            }
+            let (signed, verb) = match pay(wallet.replacement(&old.txid)).await {
+                Err(Error::TooManyPayees { .. } | Error::TooManyCoins { .. }) => {
+                    (pay(wallet.cancellation(&old.txid)).await, "cancels")
+                }
+                signed => (signed, "replaces"),
+            };
+            match &signed {
+                Ok(new) => tracing::info!(
+                    "payment {} {verb} {}, which an amendment has outdated",
+                    new.txid,
+                    old.txid
+                ),
+                Err(error) => tracing::warn!("cannot replace the outdated payment {}: {error}", old.txid),
+            }
+            has_signed |= signed.is_ok();
+        }
+        has_signed
     }
 
     async fn answer(&mut self, waiting: Vec<Waiting>) -> Result<(), Error> {
         let (at_ms, mut grants, mut replies) = (now_ms(), Vec::<Grant>::new(), Vec::new());
         for (grant, reply) in waiting {
             let is_repeat = grant.id.is_some() && grants.iter().any(|other| other.key() == grant.key());
-            if let Some(payment) = self.book.paid(&grant)?.as_ref().and_then(payment_of) {
+            if let Some(payment) = self.book.paid(&grant)?.and_then(|batch| payment_of(&self.wallet, &batch))
+            {
                 reply.send(Ok(payment));
             } else if is_repeat {
                 replies.push(reply);
@@ -87,7 +127,11 @@ impl Payer {
         order.id = Some(batch.payment_id());
         let (book, stored) = (self.book.clone(), batch.clone());
         self.wallet.blocking(move |_| book.put(&stored)).await?;
-        let (failure, book) = (self.wallet.pay(&order, PAY_TIME_MAX).await.err(), self.book.clone());
+        let (mut failure, book) = (self.wallet.pay(&order, PAY_TIME_MAX).await.err(), self.book.clone());
+        // An outdated payment may hold all the coins.
+        if failure.is_some() && self.replace_outdated().await {
+            failure = self.wallet.pay(&order, PAY_TIME_MAX).await.err();
+        }
         if let Some(payment) = self.wallet.blocking(move |wallet| settle(wallet, &book, batch)).await? {
             tracing::info!("payment {} pays {} to each of {count}", payment.txid, payment.amount);
             return Ok(Ok(payment));

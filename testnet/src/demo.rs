@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use permit_ledger::{Amount, Seat};
-use permit_wallet::{Balance, Order, Payment, Status, Until};
+use permit_wallet::{Balance, FrozenCoin, Order, Payment, Status, Until};
 use serde::Serialize;
 use tempfile::TempDir;
 
@@ -34,6 +34,8 @@ pub struct Story {
     payment: Payment,
     freeze: drill::Outcome,
     release: drill::Outcome,
+    /// The coin of `freeze`, in the end. A chain under the first rules leaves it frozen.
+    thaw: FrozenCoin,
     balances: BTreeMap<&'static str, Balance>,
 }
 
@@ -70,7 +72,7 @@ impl Demo {
         })
     }
 
-    /// Makes a payment, a freeze and a release, and gives `tell` each step in words.
+    /// Makes a payment, a freeze, a release and a thaw, and gives `tell` each step in words.
     pub async fn narrate(&self, tell: impl Fn(String)) -> anyhow::Result<Story> {
         let (alice, bob) = (self.testnet.wallet("alice")?, self.testnet.wallet("bob")?);
         let step = |text: String| tell(format!("   {text}"));
@@ -97,6 +99,25 @@ impl Demo {
         let release = drill::double_spend(&self.testnet, true, step).await?;
 
         tell("\nBalances".to_owned());
+        self.balances(step).await?;
+
+        tell("\n4. A thaw: nobody holds a seal for the coin that is still frozen".to_owned());
+        let mut thaw = alice.find_frozen(&freeze.outpoint.to_string()).await?;
+        if thaw.may_thaw() {
+            step(
+                "the validators testify which of the two blocks each accepted, and alice asks for a thaw"
+                    .to_owned(),
+            );
+            thaw = alice.thaw(thaw.outpoint, PAYMENT_TIME_MAX).await?;
+            ensure!(thaw.is_released(), "mallory's coin is still frozen. {}", thaw.prospect());
+        }
+        step(thaw.prospect());
+
+        tell("\nBalances".to_owned());
+        Ok(Story { payment, freeze, release, thaw, balances: self.balances(step).await? })
+    }
+
+    async fn balances(&self, step: impl Fn(String)) -> anyhow::Result<BTreeMap<&'static str, Balance>> {
         let mut balances = BTreeMap::new();
         for name in crate::WALLETS {
             let wallet = self.testnet.wallet(name)?;
@@ -106,6 +127,6 @@ impl Demo {
             step(format!("{name:<8} {}{}", balance.confirmed, frozen.unwrap_or_default()));
             balances.insert(name, balance);
         }
-        Ok(Story { payment, freeze, release, balances })
+        Ok(balances)
     }
 }

@@ -7,7 +7,7 @@ use permit_api::{Client, PaymentStatus};
 use permit_ledger::{
     Amount, BlockId, Coin, Draft, OutPoint, Output, Round, Seat, SecretKey, Transaction, Txid,
 };
-use permit_wallet::{Branch, CoinState, Status, Until, Wallet};
+use permit_wallet::{Branch, CoinState, Status, Until, Wallet, format_round};
 use serde::Serialize;
 use tokio::time::{Instant, sleep};
 
@@ -30,6 +30,8 @@ pub struct Outcome {
     pub amount: Amount,
     /// The validator that equivocated.
     pub byzantine: Seat,
+    /// Its name.
+    pub validator: String,
     /// The round in which it did.
     pub round: Round,
     /// The blocks of the two spends, in the same order.
@@ -81,8 +83,7 @@ async fn lagging(node: &Client, txids: &[Txid], wanted: PaymentStatus) -> anyhow
 }
 
 /// A wallet never signs two spends of a coin, so the drill takes the key and signs them itself.
-async fn pick_coin(mallory: &Wallet, fee: Amount) -> anyhow::Result<(Coin, SecretKey)> {
-    mallory.sync().await?;
+fn pick_coin(mallory: &Wallet, fee: Amount) -> anyhow::Result<(Coin, SecretKey)> {
     let coins = mallory.coins().into_iter();
     let coin = coins
         .filter(|own| own.state == CoinState::Spendable)
@@ -107,7 +108,7 @@ pub async fn double_spend(
     tell: impl Fn(String),
 ) -> anyhow::Result<Outcome> {
     let (genesis, dir) = (testnet.genesis(), testnet.dir().display());
-    let (chain, size) = (genesis.chain(), genesis.validators().len());
+    let size = genesis.validators().len();
     ensure!(
         size >= 4,
         "a drill needs a Byzantine validator, and a committee of {size} tolerates none; it takes four or more"
@@ -125,7 +126,10 @@ pub async fn double_spend(
         nodes.extend(testnet.home(seat)?.config().index.then_some(node));
     }
 
-    let (coin, key) = pick_coin(&testnet.wallet("mallory")?, chain.min_fee()).await?;
+    let mallory = testnet.wallet("mallory")?;
+    mallory.sync().await?;
+    let chain = mallory.chain()?;
+    let (coin, key) = pick_coin(&mallory, chain.min_fee())?;
     let amount = coin.amount.checked_sub(chain.min_fee()).context("the coin does not cover the fee")?;
     let spend = |payee: &Wallet| -> anyhow::Result<Transaction> {
         let outputs = vec![Output { owner: payee.addresses()[0].address, amount }];
@@ -148,7 +152,7 @@ pub async fn double_spend(
     let [for_bob, for_alice] = report.blocks;
     tell(format!(
         "{name} leads round {} and signs two blocks, each for a part of the validators: {} pays alice, {} pays bob",
-        report.round,
+        format_round(report.round),
         for_alice.short(),
         for_bob.short()
     ));
@@ -183,6 +187,7 @@ pub async fn double_spend(
         outpoint,
         amount: coin.amount,
         byzantine,
+        validator: name.to_owned(),
         round,
         blocks: [for_alice, for_bob],
         released: release,

@@ -162,7 +162,7 @@ fn operators_assemble_a_genesis_from_signed_descriptors() {
 }
 
 #[test]
-fn without_a_terminal_the_demo_tells_a_payment_a_freeze_and_a_release() {
+fn without_a_terminal_the_demo_tells_a_payment_a_freeze_a_release_and_a_thaw() {
     let story = permit(Page::open("docs/testnet.md").arguments("permit demo")).succeeds();
     for part in [
         "is confirmed",
@@ -171,6 +171,9 @@ fn without_a_terminal_the_demo_tells_a_payment_a_freeze_and_a_release() {
         "bob is paid 100",
         "bob      1125",
         "800, and 100 frozen",
+        "went through (100 to bob)",
+        "bob      1225",
+        "mallory  800\n",
     ] {
         assert_has(&story, part);
     }

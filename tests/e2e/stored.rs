@@ -100,9 +100,9 @@ async fn a_testnet_of_format_1_opens_whole_and_goes_on() {
         command
     };
     assert_eq!(verify(&proof).json()["validator"], "west");
-    let newer = std::fs::read_to_string(&proof).unwrap().replace("\"format\": 1", "\"format\": 2");
+    let newer = std::fs::read_to_string(&proof).unwrap().replace("\"format\": 1", "\"format\": 3");
     std::fs::write(net.path("newer.json"), newer).unwrap();
-    assert_has(&verify(&net.path("newer.json")).fails(1), "has format 2");
+    assert_has(&verify(&net.path("newer.json")).fails(1), "has format 3");
     std::fs::write(net.path("cut.json"), &std::fs::read(&proof).unwrap()[..200]).unwrap();
     assert_has(&verify(&net.path("cut.json")).fails(1), "cannot be read as \"equivocation\"");
 

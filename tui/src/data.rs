@@ -1,7 +1,9 @@
 //! All that the screens show of a wallet, at one moment.
 
-use permit_ledger::{Seat, Txid, printable};
-use permit_wallet::{Balance, Contact, Invoice, Link, LinkState, OwnAddress, OwnCoin, Payment, Wallet};
+use permit_ledger::{Txid, printable};
+use permit_wallet::{
+    Balance, Committees, Contact, Invoice, Link, LinkState, OwnAddress, OwnCoin, Payment, Wallet,
+};
 
 #[derive(Debug, Clone, Default)]
 pub struct Data {
@@ -11,7 +13,7 @@ pub struct Data {
     pub has_password: bool,
     /// None until the wallet is connected.
     pub network: Option<String>,
-    pub validators: Vec<String>,
+    pub committees: Committees,
     pub links: Vec<Link>,
     /// Why the wallet has no balance, coins or history to show.
     pub partial: Option<String>,
@@ -27,7 +29,6 @@ pub struct Data {
 impl Data {
     pub fn of(wallet: &Wallet) -> Self {
         let (genesis, links) = (wallet.genesis().ok(), wallet.links());
-        let validators = genesis.iter().flat_map(|genesis| genesis.validators());
         let synced = links.iter().any(|link| link.state == LinkState::Live);
         let mut data = Self {
             name: printable(&wallet.path().file_name().unwrap_or_default().to_string_lossy()),
@@ -35,7 +36,7 @@ impl Data {
             watch_only: wallet.is_watch_only(),
             has_password: Wallet::has_password(wallet.path()).unwrap_or(true),
             network: genesis.as_ref().map(|genesis| printable(genesis.name())),
-            validators: validators.map(|validator| printable(&validator.name)).collect(),
+            committees: wallet.committees(),
             links,
             partial: wallet.check_whole().err().map(|error| error.to_string()),
             addresses: wallet.addresses(),
@@ -51,10 +52,6 @@ impl Data {
             (data.balance, data.history, data.coins) = (wallet.balance(), wallet.history(), wallet.coins());
         }
         data
-    }
-
-    pub fn validator(&self, seat: Seat) -> String {
-        self.validators.get(seat.index()).cloned().unwrap_or_else(|| format!("validator {seat}"))
     }
 
     pub fn invoice_at(&self, own: &OwnAddress) -> Option<&Invoice> {

@@ -8,8 +8,8 @@ use permit_genesis::{FileError, text};
 use permit_ledger::{Address, Amount, OutPoint, Txid, printable};
 use permit_wallet::limits::EXPORTED_AHEAD;
 use permit_wallet::{
-    AddressList, Document, Error, Language, Order, PaymentFile, Phrase, Preview, SignedMessage, Subject,
-    Wallet, certificate_json, history_csv, read_certificate,
+    AddressList, Document, Error, Language, Order, PaymentFile, PaymentWithHandovers, Phrase, Preview,
+    SignedMessage, Subject, Wallet, history_csv, read_receipt, receipt_json,
 };
 
 use crate::data::Data;
@@ -50,6 +50,8 @@ pub enum Job {
     Sign(PaymentFile),
     Submit(PaymentFile),
     Abandon(Txid),
+    PreviewReplacement { txid: Txid, cancels: bool },
+    Thaw(OutPoint),
     Accept(PathBuf),
     NewAddress,
     NewInvoice { amount: Amount, label: Option<String>, lifetime: Option<Duration> },
@@ -105,12 +107,14 @@ fn save(path: &Path, content: &str) -> Result<Outcome, Error> {
     notice(format!("Saved {}", printable(&whole.display().to_string())))
 }
 
-fn save_payment(file: &PaymentFile, kind: &str) -> Result<Outcome, Error> {
+fn save_payment(wallet: &Wallet, file: PaymentFile, kind: &str) -> Result<Outcome, Error> {
     let txid = file.transaction.id().short();
-    save(Path::new(&format!("{kind}-{txid}.json")), &file.to_json()).or_else(|error| {
-        let way_out = format!("It holds its coins. Get its file with `permit wallet export {txid}`.");
-        Ok(Outcome::Report("The payment is stored, but not exported", format!("{error}\n\n{way_out}")))
-    })
+    save(Path::new(&format!("{kind}-{txid}.json")), &wallet.attach_handovers(file)?.to_json()).or_else(
+        |error| {
+            let way_out = format!("It holds its coins. Get its file with `permit wallet export {txid}`.");
+            Ok(Outcome::Report("The payment is stored, but not exported", format!("{error}\n\n{way_out}")))
+        },
+    )
 }
 
 /// A path as a user types it where no shell expands it.
@@ -138,7 +142,11 @@ fn preview(wallet: &Wallet, SendInput { payees, label, coins }: SendInput) -> Re
             order.add(wallet.resolve(&payee)?, &amount)?;
         }
     }
-    let preview = wallet.preview(&order)?;
+    review(wallet, &order)
+}
+
+fn review(wallet: &Wallet, order: &Order) -> Result<Outcome, Error> {
+    let preview = wallet.preview(order)?;
     let job = if wallet.is_watch_only() { Job::Build } else { Job::Pay }(preview.order.clone());
     Ok(Outcome::Review(Box::new((preview, job))))
 }
@@ -159,6 +167,13 @@ pub async fn run(job: Job, wallet: Option<Wallet>, path: PathBuf) -> Result<Outc
         Job::Faucet => {
             let promised = wallet.ask_faucet().await?;
             notice(format!("The faucet sends {} in payment {}.", promised.amount, promised.txid.short()))
+        }
+        Job::Thaw(coin) => {
+            let coin = wallet.thaw(coin, PATIENCE).await?;
+            match coin.is_released() {
+                true => notice("The coin is thawed."),
+                false => Ok(Outcome::Report("The coin is still frozen", coin.prospect())),
+            }
         }
         Job::SetGap(gap) => {
             wallet.blocking(move |wallet| wallet.set_gap(gap)).await?;
@@ -206,18 +221,20 @@ fn work(job: Job, wallet: &Wallet) -> Result<Outcome, Error> {
             notice(if new.is_some() { "The password is set." } else { "The wallet has no password now." })
         }
         Job::Preview(typed) => preview(wallet, typed),
-        Job::Build(order) => save_payment(&wallet.build(&order)?, "unsigned"),
+        Job::Build(order) => save_payment(wallet, wallet.build(&order)?, "unsigned"),
+        Job::PreviewReplacement { txid, cancels: false } => review(wallet, &wallet.replacement(&txid)?),
+        Job::PreviewReplacement { txid, cancels: true } => review(wallet, &wallet.cancellation(&txid)?),
         Job::PreviewMerge => wallet.preview_consolidation().map(Outcome::ReviewMerge),
         Job::OpenPayment(path) => {
-            let file = PaymentFile::read(&path)?;
+            let file = wallet.detach_handovers(PaymentWithHandovers::read(&path)?)?;
             let preview = wallet.review(&file)?;
             let job = if file.transaction.signatures().is_empty() { Job::Sign } else { Job::Submit }(file);
             Ok(Outcome::Review(Box::new((preview, job))))
         }
-        Job::Sign(file) => save_payment(&wallet.sign(&file)?, "signed"),
+        Job::Sign(file) => save_payment(wallet, wallet.sign(&file)?, "signed"),
         Job::Abandon(txid) => wallet.abandon(&txid).and(notice("Abandoned. Its coins can be spent again.")),
         Job::Accept(path) => {
-            let payment = wallet.accept_receipt(&read_certificate(&path)?)?;
+            let payment = wallet.import_receipt(&read_receipt(&path)?)?;
             notice(format!(
                 "The receipt is good: {} {}, {}.",
                 payment.amount,
@@ -240,7 +257,7 @@ fn work(job: Job, wallet: &Wallet) -> Result<Outcome, Error> {
             wallet.add_contact(&name, address).and(notice("The contact is saved."))
         }
         Job::RemoveContact(name) => wallet.remove_contact(&name).and(notice("The contact is removed.")),
-        Job::SaveReceipt(txid, path) => save(&path, &certificate_json(&wallet.receipt(&txid)?)),
+        Job::SaveReceipt(txid, path) => save(&path, &receipt_json(&wallet.export_receipt(&txid)?)),
         Job::SaveHistory(query, path) => {
             wallet.check_whole()?;
             let found: Vec<_> =

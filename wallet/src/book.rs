@@ -52,6 +52,20 @@ pub(crate) fn only<T>(
     }
 }
 
+/// The one coin that `TXID:INDEX` names, where the first digits of the id are enough.
+pub(crate) fn named_coin(
+    coins: impl Iterator<Item = OutPoint>,
+    name: &str,
+    unknown: fn(String) -> Error,
+) -> Result<OutPoint, Error> {
+    let name = name.trim().to_lowercase();
+    let (digits, index) = name.split_once(':').map_or((&*name, None), |(id, index)| (id, Some(index)));
+    let named = |coin: &OutPoint| {
+        coin.txid.to_string().starts_with(digits) && index.is_none_or(|index| index == coin.index.to_string())
+    };
+    only(coins.filter(named), &name, unknown)
+}
+
 impl Wallet {
     /// The first receiving address that has been neither paid nor reserved.
     pub fn address(&self) -> Result<OwnAddress, Error> {
@@ -193,19 +207,13 @@ impl Wallet {
 
     /// The coin `TXID:INDEX`, where the first digits of the id are enough.
     pub fn find_coin(&self, name: &str) -> Result<OutPoint, Error> {
-        let name = name.trim().to_lowercase();
-        let (digits, index) = name.split_once(':').map_or((&*name, None), |(id, index)| (id, Some(index)));
-        let named = |coin: &OutPoint| {
-            coin.txid.to_string().starts_with(digits)
-                && index.is_none_or(|index| index == coin.index.to_string())
-        };
-        only(self.coins().into_iter().map(|own| own.coin.outpoint).filter(named), &name, Error::UnknownCoin)
+        named_coin(self.coins().into_iter().map(|own| own.coin.outpoint), name, Error::UnknownCoin)
     }
 
     /// Signs a text with the key of one of its addresses, or else of its first.
     pub fn sign_message(&self, address: Option<Address>, message: &str) -> Result<SignedMessage, Error> {
         let state = self.state();
-        let (keys, chain_id) = (state.keys()?, *state.network()?.genesis.chain().id());
+        let (keys, chain_id) = (state.keys()?, *state.chain()?.id());
         let (branch, index) = match address {
             Some(address) => state.addresses.path(&address).ok_or(Error::NotOurAddress(address))?,
             None => (Branch::Receive, 0),

@@ -3,7 +3,7 @@
 use permit_ledger::{Amount, Coin, Draft, OutPoint, Output, TransactionError, Txid, signature};
 
 use crate::label::identifier;
-use crate::state::State;
+use crate::state::{State, Tracked};
 use crate::{CoinState, Error, Order, select, total};
 
 fn sum(coins: &[Coin]) -> Amount {
@@ -22,6 +22,26 @@ fn chosen(state: &State, outpoints: &[OutPoint]) -> Result<Vec<Coin>, Error> {
     Ok(coins)
 }
 
+/// The payment, if it is outdated and nothing stands in for it yet.
+pub(crate) fn replaceable<'a>(state: &'a State, txid: &Txid) -> Result<&'a Tracked, Error> {
+    let tracked = state.tracked(txid).ok_or_else(|| Error::UnknownPayment(txid.to_string()))?;
+    if state.needs_replacement(tracked) {
+        Ok(tracked)
+    } else {
+        Err(Error::NotReplaceable(state.status(tracked)))
+    }
+}
+
+/// The first coin of `old`, and as few more as it takes. If all are too little, it gives them all.
+fn replacing(state: &State, old: &Tracked, needs: Amount) -> Vec<Coin> {
+    let Some((first, held)) = old.transaction.inputs().split_first() else { return Vec::new() };
+    let held = held.iter().filter_map(|coin| state.coin(&coin.outpoint));
+    let others: Vec<_> = held.chain(state.spendable()).collect();
+    let lacking = needs.checked_sub(first.amount).filter(|lacking| *lacking != Amount::ZERO);
+    let more = lacking.map(|lacking| select::cover(others.clone(), lacking).unwrap_or(others));
+    std::iter::once(*first).chain(more.into_iter().flatten()).collect()
+}
+
 fn short_of(state: &State, needs: Amount) -> Error {
     let balance = state.balance();
     let held = total([balance.locked, balance.reserved, balance.frozen]);
@@ -31,13 +51,13 @@ fn short_of(state: &State, needs: Amount) -> Error {
 /// Chooses coins and change. The payees' outputs come first, in order.
 pub(crate) fn payment(state: &State, order: &Order) -> Result<Draft, Error> {
     state.check_whole()?;
-    let chain = state.network()?.genesis.chain();
+    let chain = state.chain()?;
     let (fee, bytes_max) = (chain.min_fee(), chain.max_transaction_bytes());
     let mut owners = order.payees.iter().map(|payee| payee.owner).chain(order.rest_to);
     if let Some(owner) = owners.find(|owner| !signature::is_usable(owner.key())) {
         return Err(Error::Unspendable(owner));
     }
-    if order.payees.is_empty() && order.rest_to.is_none() {
+    if order.payees.is_empty() && order.rest_to.is_none() && order.replaces.is_none() {
         return Err(TransactionError::NoOutput.into());
     }
     let fit = (1..).take_while(|payees| Draft::bytes_for(1, payees + 1, 1) <= bytes_max).count();
@@ -46,15 +66,19 @@ pub(crate) fn payment(state: &State, order: &Order) -> Result<Draft, Error> {
     }
     let owed = Amount::checked_sum(order.payees.iter().map(|payee| payee.amount).chain([fee]));
     let owed = owed.ok_or(TransactionError::Overflow)?;
-    let needs = total([owed, Amount::from_units(order.rest_to.is_some().into())]);
+    let needs =
+        total([owed, Amount::from_units((order.rest_to.is_some() || order.payees.is_empty()).into())]);
     let inputs = match (&order.coins[..], order.rest_to) {
+        _ if let Some(old) = &order.replaces => replacing(state, replaceable(state, old)?, needs),
         ([], None) => select::cover(state.spendable(), needs).unwrap_or_default(),
         ([], Some(_)) => state.spendable(),
         (outpoints, _) => chosen(state, outpoints)?,
     };
     let has = sum(&inputs);
     if has < needs {
-        return Err(if order.coins.is_empty() {
+        return Err(if order.replaces.is_some() {
+            Error::ReplacementFunds { needs, has }
+        } else if order.coins.is_empty() {
             short_of(state, needs)
         } else {
             Error::ChosenFunds { needs, has }
@@ -84,13 +108,13 @@ pub(crate) fn existing(state: &State, order: &Order) -> Result<Option<Txid>, Err
         Some((txid, _)) if state.tracked(&txid).is_some_and(|tracked| tracked.abandoned) => {
             Err(Error::IdAbandoned { id, txid })
         }
-        found => Ok(found.map(|(txid, _)| txid)),
+        found => Ok(found.map(|(txid, _)| state.current_version(&txid))),
     }
 }
 
 /// As few payments as merge all spendable coins, each into one coin.
 pub(crate) fn merges(state: &State) -> Result<Vec<Draft>, Error> {
-    let chain = state.network()?.genesis.chain();
+    let chain = state.chain()?;
     let merge = |(place, inputs): (u32, Vec<Coin>)| {
         let amount = sum(&inputs).checked_sub(chain.min_fee()).filter(|amount| *amount != Amount::ZERO)?;
         let outputs = vec![Output { owner: state.addresses.change(place), amount }];

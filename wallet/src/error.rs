@@ -5,7 +5,8 @@ use std::path::Path;
 use permit_api::ClientError;
 use permit_genesis::FileError;
 use permit_ledger::{
-    Address, AddressError, Amount, AmountError, CertificateError, ChainId, OutPoint, TransactionError, Txid,
+    Address, AddressError, Amount, AmountError, CertificateError, ChainId, HandoverError, OutPoint,
+    TransactionError, Txid,
 };
 
 use crate::limits::{GAP_MAX, LABEL_CHARS_MAX, NODES_MAX};
@@ -30,6 +31,8 @@ pub enum Error {
     Node(#[from] ClientError),
     #[error("the certificate proves nothing: {0}")]
     Certificate(#[from] CertificateError),
+    #[error(transparent)]
+    Handover(#[from] HandoverError),
     #[error("the system gives no random numbers: {0}")]
     Random(String),
 
@@ -83,6 +86,10 @@ pub enum Error {
     #[error("the payment needs {needs}, and the chosen coins hold {has}")]
     ChosenFunds { needs: Amount, has: Amount },
     #[error(
+        "the replacement needs {needs}, and the wallet has {has}; cancel the payment with `replace --cancel`, or add money"
+    )]
+    ReplacementFunds { needs: Amount, has: Amount },
+    #[error(
         "the payment needs {needs} coins, and only {fit} fit in one; merge them first with `permit wallet consolidate`"
     )]
     TooManyCoins { needs: usize, fit: usize },
@@ -112,6 +119,10 @@ pub enum Error {
     Unspendable(Address),
     #[error("the wallet has no coin {0}")]
     UnknownCoin(String),
+    #[error("no node lists a frozen coin {0}; `frozen` lists them")]
+    NotFrozen(String),
+    #[error("no node takes the request for a thaw: {}", .0.join("; "))]
+    NoThaw(Vec<String>),
     #[error("coin {0} is {1}")]
     CoinBusy(OutPoint, CoinState),
     #[error("coin {coin} is already spent by payment {by}, and a second spend could freeze it for good")]
@@ -137,6 +148,8 @@ pub enum Error {
         "only a payment that was exported and never submitted can be abandoned, and this one's status is {0}"
     )]
     NotAbandonable(Status),
+    #[error("only a payment that an amendment has outdated can be replaced, and this one's status is {0}")]
+    NotReplaceable(Status),
     #[error("\"{name}\" is neither a contact nor a Permit address, which starts with pmt1{}", hint(.nearest))]
     UnknownPayee { name: String, nearest: Option<String> },
     #[error("there is no contact \"{0}\"")]

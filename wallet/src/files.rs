@@ -6,7 +6,7 @@ use std::path::Path;
 use permit_api::EquivocationInfo;
 use permit_genesis::limits::DOCUMENT;
 use permit_genesis::{FileError, text};
-use permit_ledger::{Address, Certificate, ChainId, Signature, Transaction, printable};
+use permit_ledger::{Address, Certificate, ChainId, Handover, Receipt, Signature, Transaction, printable};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -14,6 +14,8 @@ use crate::Error;
 use crate::error::excerpt;
 
 const FORMAT: u64 = 1;
+/// The newest format of what validators sign.
+const PROOF_FORMAT: u64 = Certificate::LATER_FORMAT as u64;
 
 /// What every file starts with. It is read first, so that a newer file is refused by name.
 #[derive(Deserialize)]
@@ -25,7 +27,7 @@ struct Head {
 /// The one kind of file that does not name its kind.
 const CERTIFICATE: &str = "certificate";
 
-fn parse<T: DeserializeOwned>(json: &str, path: &Path, kind: &str, format: u64) -> Result<T, Error> {
+fn parse<T: DeserializeOwned>(json: &str, path: &Path, kind: &str, newest: u64) -> Result<T, Error> {
     let json = json.trim_end();
     if json.is_empty() {
         return Err(Error::file(path, "the file is empty"));
@@ -47,25 +49,30 @@ fn parse<T: DeserializeOwned>(json: &str, path: &Path, kind: &str, format: u64) 
         return Err(Error::file(path, cause));
     }
     match head.format {
-        Some(found) if found == format => Ok(serde_json::from_str(json).map_err(locate)?),
-        Some(found) => Err(Error::file(
-            path,
-            format!("the file has format {found}, and this version reads format {format}"),
-        )),
+        Some(found) if (1..=newest).contains(&found) => Ok(serde_json::from_str(json).map_err(locate)?),
+        Some(found) => {
+            let known = if newest == 1 { "format 1".to_owned() } else { format!("formats 1 to {newest}") };
+            Err(Error::file(path, format!("the file has format {found}, and this version reads {known}")))
+        }
         None => Err(Error::file(path, format!("this cannot be read as \"{kind}\": it names no format"))),
     }
 }
 
-/// Reads a certificate, however it was saved. It does not check it.
+/// Reads a certificate with the handovers that it carries, however it was saved. It does not check it.
+pub fn read_receipt(path: &Path) -> Result<Receipt, Error> {
+    parse(&text::read_limited(path, DOCUMENT)?, path, CERTIFICATE, PROOF_FORMAT)
+}
+
+/// [`read_receipt`], without the handovers.
 pub fn read_certificate(path: &Path) -> Result<Certificate, Error> {
-    parse(&text::read_limited(path, DOCUMENT)?, path, CERTIFICATE, Certificate::FORMAT.into())
+    Ok(read_receipt(path)?.certificate)
 }
 
 /// A file that can be checked against the genesis alone.
 #[doc(hidden)]
 pub enum ProofFile {
     /// What became of a payment.
-    Certificate(Box<Certificate>),
+    Receipt(Box<Receipt>),
     /// That a validator signed two blocks in a round.
     Equivocation(Box<EquivocationInfo>),
 }
@@ -76,14 +83,19 @@ impl ProofFile {
         let (json, kind) = (text::read_limited(path, DOCUMENT)?, EquivocationInfo::KIND);
         // By the text, so that the error of a broken file names the kind that it was meant to be.
         if json.contains(&format!("\"{kind}\"")) {
-            parse(&json, path, kind, EquivocationInfo::FORMAT.into()).map(Self::Equivocation)
+            parse(&json, path, kind, PROOF_FORMAT).map(Self::Equivocation)
         } else {
-            parse(&json, path, CERTIFICATE, Certificate::FORMAT.into()).map(Self::Certificate)
+            parse(&json, path, CERTIFICATE, PROOF_FORMAT).map(Self::Receipt)
         }
     }
 }
 
-/// The text of a certificate's file.
+/// The text of a receipt's file.
+pub fn receipt_json(receipt: &Receipt) -> String {
+    serde_json::to_string_pretty(receipt).expect("a receipt has only text for keys")
+}
+
+/// The same without handovers, which after epoch 0 only a checker that has them can use.
 pub fn certificate_json(certificate: &Certificate) -> String {
     serde_json::to_string_pretty(certificate).expect("a certificate has only text for keys")
 }
@@ -91,6 +103,7 @@ pub fn certificate_json(certificate: &Certificate) -> String {
 mod sealed {
     pub trait Sealed {}
     impl Sealed for super::PaymentFile {}
+    impl Sealed for super::PaymentWithHandovers {}
     impl Sealed for super::AddressList {}
     impl Sealed for super::SignedMessage {}
 }
@@ -130,6 +143,23 @@ pub struct PaymentFile {
 
 impl Document for PaymentFile {
     const KIND: &'static str = "payment";
+}
+
+/// A [`PaymentFile`] that also tells a signer without nodes the newest terms. In epoch 0 the two have the same text.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PaymentWithHandovers {
+    /// The chain that it is for.
+    pub chain_id: ChainId,
+    /// The payment.
+    pub transaction: Transaction,
+    /// From the genesis on, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub handovers: Vec<Handover>,
+}
+
+impl Document for PaymentWithHandovers {
+    const KIND: &'static str = PaymentFile::KIND;
 }
 
 /// A wallet's addresses, from which another can watch it.

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use permit_ledger::Amount;
+use permit_ledger::{Amount, Epoch, Round};
 
 use crate::{Branch, Direction, Party, Payment, Status};
 
@@ -12,6 +12,14 @@ const CSV_FORMAT: &str = "1";
 pub fn format_time(time_ms: u64, zone: &TimeZone) -> String {
     let zoned = timestamp(time_ms).map(|time| zone.to_datetime(time));
     zoned.map_or_else(|| "?".to_owned(), |time| time.strftime("%Y-%m-%d %H:%M:%S").to_string())
+}
+
+/// A round as people count it: `7`, and after an amendment `7 of epoch 2`.
+pub fn format_round(round: Round) -> String {
+    match round.epoch() {
+        Epoch(0) => round.to_string(),
+        epoch => format!("{} of epoch {epoch}", round.in_epoch()),
+    }
 }
 
 fn timestamp(time_ms: u64) -> Option<Timestamp> {
@@ -71,10 +79,30 @@ impl Payment {
     /// What its status means for its owner, where the word alone does not say it.
     pub fn advice(&self) -> Option<String> {
         let text = match self.status {
+            _ if self.superseded_by.is_some() && self.superseded_by == self.replaces => {
+                "The payment that it was to replace has gone through after all. Do not pay again."
+            }
+            _ if self.superseded_by.is_some() && self.superseded_by == self.replaced_by => {
+                let next = self.replaced_by?.short();
+                return Some(format!("Payment {next} has taken its place, so it can never go through."));
+            }
             _ if self.superseded_by.is_some() => {
                 let rival = self.superseded_by?.short();
                 return Some(format!(
                     "Payment {rival} spent one of its coins first, so it can never go through."
+                ));
+            }
+            _ if self.replaced_by.is_some() => {
+                let next = self.replaced_by?.short();
+                return Some(format!(
+                    "Payment {next} stands in for it, and only one of the two can go through."
+                ));
+            }
+            _ if self.outdated_by.is_some() => {
+                return Some(format!(
+                    "The chain was amended, and now {}. Do not pay again, but replace or cancel it: permit wallet replace {}",
+                    self.outdated_by.as_ref()?,
+                    self.txid.short()
                 ));
             }
             Status::Confirmed if self.awaits_release => {
@@ -87,7 +115,7 @@ impl Payment {
             }
             Status::Unknown => "It may still go through, so do not pay again. The wallet keeps sending it.",
             Status::Frozen => {
-                "A rival payment spends the same coin. Only the seal of its block can release it."
+                "A rival payment spends the same coin. A thaw, or the seal of its block, can release it."
             }
             Status::Dropped => "It was not released, but it can run again until one of its coins is spent.",
             _ => return None,

@@ -1,6 +1,6 @@
 //! What a wallet holds: its coins, its payments and their receipts.
 
-use permit_ledger::{Certificate, Txid};
+use permit_ledger::{Certificate, Receipt, Txid};
 
 use crate::{Balance, Error, OwnCoin, Payment, Wallet};
 
@@ -52,15 +52,29 @@ impl Wallet {
             .ok_or(Error::NoCertificate(status))
     }
 
+    /// That certificate with the handovers to its epoch, so that the genesis file is enough to check it.
+    pub fn export_receipt(&self, txid: &Txid) -> Result<Receipt, Error> {
+        Ok(Receipt::new(self.receipt(txid)?, &self.chain()?))
+    }
+
     /// Checks and keeps a certificate that the payer handed over. If it says confirmed, every sync submits its
     /// seal until the payment is ordered.
     pub fn accept_receipt(&self, certificate: &Certificate) -> Result<Payment, Error> {
-        let verifier = self.state().network()?.verifier.clone();
-        certificate.verify(&verifier)?;
-        self.write(|state| match state.concerns(&certificate.transaction) {
-            true if state.wants(certificate) => Ok(vec![state.certify(certificate.clone(), false, 0)]),
-            true => Ok(Vec::new()),
-            false => Err(Error::NotOurPayment),
+        self.import_receipt(&Receipt { certificate: certificate.clone(), handovers: Vec::new() })
+    }
+
+    /// The same for a receipt, whose epoch the wallet need not know yet. It keeps the handovers too.
+    pub fn import_receipt(&self, receipt: &Receipt) -> Result<Payment, Error> {
+        let Receipt { certificate, handovers } = receipt;
+        self.write(|state| {
+            let network = state.network()?;
+            receipt.verify(&network.verifier)?;
+            if !state.concerns(&certificate.transaction) {
+                return Err(Error::NotOurPayment);
+            }
+            let mut records = network.handover_records(handovers)?;
+            records.extend(state.wants(certificate).then(|| state.certify(certificate.clone(), false, 0)));
+            Ok(records)
         })?;
         self.payment(&certificate.txid)
     }

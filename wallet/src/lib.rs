@@ -2,7 +2,8 @@
 //!
 //! It keeps three promises. Nothing signed leaves it before the record that reserves the inputs is on disk.
 //! It never signs a payment that shares an input with one that could still run. And it counts a coin, or
-//! calls a payment confirmed or frozen, only on a certificate that it has checked against the genesis.
+//! calls a payment confirmed or frozen, only on a certificate that it has checked against the genesis
+//! and the handovers since.
 //!
 //! ```no_run
 //! # use std::{path::Path, time::Duration};
@@ -15,6 +16,7 @@
 //! # Ok(()) }
 //! ```
 
+mod amendments;
 mod book;
 mod draft;
 mod error;
@@ -44,12 +46,16 @@ mod uri;
 mod view;
 mod wallet;
 
+pub use amendments::Committees;
 pub use error::Error;
 #[doc(hidden)]
 pub use files::ProofFile;
-pub use files::{AddressList, Document, PaymentFile, SignedMessage, certificate_json, read_certificate};
+pub use files::{
+    AddressList, Document, PaymentFile, PaymentWithHandovers, SignedMessage, certificate_json,
+    read_certificate, read_receipt, receipt_json,
+};
 pub use fork::{ForkBlock, FrozenCoin, RivalPayment};
-pub use history::{format_time, history_csv};
+pub use history::{format_round, format_time, history_csv};
 pub use jiff::tz::TimeZone;
 /// For the published test vectors, and no part of the interface.
 #[doc(hidden)]

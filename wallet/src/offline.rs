@@ -2,12 +2,14 @@
 
 use std::collections::HashSet;
 
-use permit_ledger::{Coin, Draft, Transaction, Txid};
+use permit_ledger::{Coin, Draft, Epoch, Transaction, Txid};
 
 use crate::limits::{GAP, SIGNER_SEARCH};
 use crate::state::State;
 use crate::store::{Record, Stage};
-use crate::{Branch, Error, Order, PaymentFile, Preview, Wallet, draft, preview, spend};
+use crate::{
+    Branch, Error, Order, PaymentFile, PaymentWithHandovers, Preview, Wallet, draft, preview, spend,
+};
 
 /// What the user must be told before [`Wallet::abandon`].
 pub const ABANDON_WARNING: &str = "Abandoning does not cancel a payment. Whoever holds a signed copy can still submit it. \
@@ -15,11 +17,11 @@ pub const ABANDON_WARNING: &str = "Abandoning does not cancel a payment. Whoever
     Go on only if no signed copy is left.";
 
 fn file(state: &State, transaction: Transaction) -> Result<PaymentFile, Error> {
-    Ok(PaymentFile { chain_id: *state.network()?.genesis.chain().id(), transaction })
+    Ok(PaymentFile { chain_id: *state.chain()?.id(), transaction })
 }
 
 fn check<'a>(state: &State, file: &'a PaymentFile) -> Result<&'a Draft, Error> {
-    let chain = state.network()?.genesis.chain();
+    let chain = state.chain()?;
     if file.chain_id != *chain.id() {
         return Err(Error::OtherChain {
             what: "the payment".into(),
@@ -78,19 +80,35 @@ impl Wallet {
                 ));
             }
             let draft = draft::payment(state, order)?;
-            draft.check(state.network()?.genesis.chain())?;
+            draft.check(state.chain()?)?;
             let transaction = Transaction::new(draft, Vec::new());
             Ok((order.records(&transaction, Stage::Drafted)?, file(state, transaction)?))
         })
+    }
+
+    /// Adds the handovers that the wallet knows, for the next wallet on the payment's way.
+    pub fn attach_handovers(&self, file: PaymentFile) -> Result<PaymentWithHandovers, Error> {
+        let handovers = self.chain()?.handovers_after(Epoch(0)).cloned().collect();
+        Ok(PaymentWithHandovers { chain_id: file.chain_id, transaction: file.transaction, handovers })
+    }
+
+    /// Checks and stores the handovers that came with a payment, and gives the payment.
+    pub fn detach_handovers(&self, file: PaymentWithHandovers) -> Result<PaymentFile, Error> {
+        let PaymentWithHandovers { chain_id, transaction, handovers } = file;
+        // A payment of another chain is refused as that, wherever it is used.
+        if chain_id == *self.chain()?.id() {
+            self.accept_handovers(&handovers)?;
+        }
+        Ok(PaymentFile { chain_id, transaction })
     }
 
     /// What [`sign`](Self::sign) would sign. Only outputs to this wallet's own change addresses count as change.
     pub fn review(&self, file: &PaymentFile) -> Result<Preview, Error> {
         self.write(|state| find_owners(state, check(state, file)?))?;
         let (state, draft) = (self.state(), file.transaction.draft());
-        let is_change = |owner| matches!(state.addresses.path(owner), Some((Branch::Change, _)));
-        let payees = draft.outputs.iter().filter(|output| !is_change(&output.owner)).copied().collect();
-        Ok(preview::of(&state, &Order { payees, ..Order::default() }, Some(draft), draft.fee))
+        let replaced = state.open_payments().find(|old| state.is_replacement(draft, old));
+        let (payees, replaces) = (state.payees_of(draft), replaced.map(|old| old.transaction.id()));
+        Ok(preview::of(&state, &Order { payees, replaces, ..Order::default() }, Some(draft), draft.fee))
     }
 
     /// Signs a payment and reserves its inputs, unless this wallet knows a rival. It sends nothing.

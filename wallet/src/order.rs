@@ -29,6 +29,8 @@ pub struct Order {
     pub table_summaries: Vec<String>,
     /// Whether the last payee stands for `rest_to`, with the amount that a preview showed.
     pub(crate) is_rest_pinned: bool,
+    /// The outdated payment that it stands in for. With no payees, it cancels that.
+    pub(crate) replaces: Option<Txid>,
 }
 
 fn means_all(typed: &str) -> bool {

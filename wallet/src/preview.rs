@@ -24,7 +24,10 @@ pub(crate) fn of(state: &State, asked: &Order, draft: Option<&Draft>, fee: Amoun
     let order =
         draft.filter(|_| asked.rest_to.is_some()).map_or_else(|| asked.clone(), |draft| pinned(asked, draft));
     let (inputs, txid) = (draft.map_or(&[][..], |draft| &draft.inputs), draft.map(Draft::id));
-    let others = state.equal_payments(&order.payees).filter(|tracked| Some(tracked.transaction.id()) != txid);
+    let own = [txid, order.replaces].map(|txid| txid.map(|txid| state.current_version(&txid)));
+    let is_other =
+        |tracked: &&Tracked| !own.contains(&Some(state.current_version(&tracked.transaction.id())));
+    let others = state.equal_payments(&order.payees).filter(is_other);
     let (done, undecided): (Vec<_>, Vec<_>) = others.partition(|tracked| tracked.is_final());
     let is_recent = |tracked: &&Tracked| now_ms().saturating_sub(tracked.time_ms) < RECENT_PAYMENT_MS;
     let warnings = [

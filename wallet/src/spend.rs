@@ -32,7 +32,7 @@ impl Signed {
 
 /// The only place where a payment is signed. The caller must store it before it lets it out.
 pub(crate) fn sign(state: &State, draft: Draft) -> Result<Transaction, Error> {
-    let (keychain, chain) = (state.keys()?, state.network()?.genesis.chain());
+    let (keychain, chain) = (state.keys()?, state.chain()?);
     draft.check(chain)?;
     state.check_no_rival(&draft)?;
     let key = |owner: Address| {
@@ -47,7 +47,7 @@ impl Wallet {
     /// What an order would do now. It signs and reserves nothing.
     pub fn preview(&self, order: &Order) -> Result<Preview, Error> {
         let state = self.state();
-        let fee = state.network()?.genesis.chain().min_fee();
+        let fee = state.chain()?.min_fee();
         order.label.as_deref().map(clean).transpose()?;
         match draft::payment(&state, order) {
             Ok(draft) => Ok(preview::of(&state, order, Some(&draft), fee)),
@@ -58,9 +58,10 @@ impl Wallet {
         }
     }
 
-    /// The payment that was sent or built with this [id](Order::id).
+    /// The payment that was sent or built with this [id](Order::id), or the one that pays the same in its place.
     pub fn payment_with_id(&self, id: &str) -> Option<Txid> {
-        self.state().payment_ids.get(id).map(|(txid, _)| *txid)
+        let state = self.state();
+        state.payment_ids.get(id).map(|(txid, _)| state.current_version(txid))
     }
 
     /// The payment that has this order's [id](Order::id). It fails if that has other payees or amounts.

@@ -1,7 +1,7 @@
 //! Keys and pastes on the screens themselves.
 
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
-use permit_wallet::{ABANDON_WARNING, CoinState, Payment, Subject};
+use permit_wallet::{ABANDON_WARNING, CoinState, Payment, Status, Subject};
 
 use super::dialog::DialogKind;
 use super::{App, Field, Kind, Origin, Overlay, Question, Severity, Tab, step};
@@ -115,10 +115,24 @@ impl App {
             }
             Tab::Coins => return self.coins_key(code),
             Tab::Frozen if moves => self.marked = step(self.marked, code, self.network.frozen.len()),
+            Tab::Frozen if code == KeyCode::Char('t') => self.ask_to_thaw(),
             Tab::Network if moves => self.scroll = step(self.scroll, code, self.scroll_end.get() + 1),
             _ => return false,
         }
         true
+    }
+
+    fn ask_to_thaw(&mut self) {
+        match self.marked_frozen() {
+            Some(coin) if coin.may_thaw() => {
+                let text =
+                    format!("{}\n\nAny other coin of its fork thaws too. It costs nothing.", coin.prospect());
+                let question = Question::new("Thaw this coin?", text, "thaw", Job::Thaw(coin.outpoint));
+                self.show(Overlay::Question(question));
+            }
+            Some(coin) if !coin.is_released() => self.notify(Severity::Bad, "This coin cannot thaw."),
+            _ => {}
+        }
     }
 
     fn receive_key(&mut self, code: KeyCode, moves: bool) -> bool {
@@ -161,6 +175,11 @@ impl App {
             (KeyCode::Char('w'), Some(payment)) => {
                 self.overlay = Some(DialogKind::SaveReceipt(payment.txid).ask())
             }
+            (KeyCode::Char(key @ ('p' | 'x')), Some(payment)) if payment.status == Status::Outdated => self
+                .start(
+                    Origin::Background,
+                    Job::PreviewReplacement { txid: payment.txid, cancels: key == 'x' },
+                ),
             (KeyCode::Char('a'), Some(payment)) if payment.status.can_be_abandoned() => {
                 let question = Question::new(
                     "Abandon this payment?",

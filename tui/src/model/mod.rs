@@ -12,7 +12,7 @@ use std::cell::Cell;
 
 use crossterm::event::{Event, KeyCode};
 use permit_ledger::{Address, Amount, Txid, printable};
-use permit_wallet::{OwnAddress, Payment, Survey, TimeZone};
+use permit_wallet::{FrozenCoin, OwnAddress, Payment, Survey, TimeZone};
 
 pub use self::dialog::{DialogKind, Question};
 pub use self::form::{Field, Form, Kind};
@@ -41,6 +41,7 @@ pub enum Origin {
     SendForm,
     Payment,
     Drill,
+    Thaw,
     Background,
 }
 
@@ -187,6 +188,10 @@ impl App {
 
     pub fn detailed(&self) -> Option<&Payment> {
         self.data.as_ref()?.payment(&self.detail?)
+    }
+
+    pub fn marked_frozen(&self) -> Option<&FrozenCoin> {
+        self.network.frozen.get(self.marked).or(self.network.frozen.last())
     }
 
     /// The history, as far as it matches the search.

@@ -182,7 +182,10 @@ impl App {
             self.start(Origin::Dialog, job);
             return Some(Overlay::Dialog(dialog));
         }
-        if !matches!(job, Job::Pay(_) | Job::Build(_) | Job::Merge | Job::Submit(_)) {
+        if let Job::Thaw(_) = job {
+            self.notify(Severity::Busy, "Waiting for the thaw…");
+            self.start(Origin::Thaw, job);
+        } else if !matches!(job, Job::Pay(_) | Job::Build(_) | Job::Merge | Job::Submit(_)) {
             self.start(Origin::Background, job);
         } else if self.is_preparing {
             self.notify(Severity::Bad, super::STILL_PREPARING);

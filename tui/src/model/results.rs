@@ -29,7 +29,7 @@ impl App {
     }
 
     pub(super) fn finish(&mut self, origin: Origin, outcome: Result<Outcome, String>) {
-        if matches!(origin, Origin::Payment | Origin::Drill) {
+        if matches!(origin, Origin::Payment | Origin::Drill | Origin::Thaw) {
             self.notice.take_if(|notice| notice.severity == Severity::Busy);
         }
         self.drilling &= origin != Origin::Drill;

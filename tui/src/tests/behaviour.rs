@@ -166,3 +166,22 @@ fn a_pasted_address_loses_the_invisible_characters_around_it() {
     let app = opened(fresh()).press("s").paste(&format!("\u{200e}{}\u{200b}\n", address(9))).press("\t5\n");
     assert_eq!(app.asked(), preview_of(&address(9).to_string(), "5", ""));
 }
+
+#[test]
+fn a_thaw_is_asked_for_only_after_a_yes_and_only_where_it_can_help() {
+    let (coin, split) = (frozen([Status::Frozen; 2]), frozen_with(permit_api::ThawVerdict::Split));
+    let asked = |keys| {
+        changed(opened(fresh()), |app| app.network.frozen = vec![split.clone(), coin.clone()])
+            .press(keys)
+            .asked()
+    };
+    assert_eq!(asked("f↓ty"), [Job::Thaw(coin.outpoint)]);
+    assert_eq!([asked("f↓t"), asked("f↓tny"), asked("fty")], [[], [], []]);
+}
+
+#[test]
+fn only_an_outdated_payment_can_be_replaced_or_cancelled() {
+    let jobs = [false, true].map(|cancels| Job::PreviewReplacement { txid: txid(1), cancels });
+    assert_eq!(opened(outdated()).press("hpx").asked(), jobs);
+    assert_eq!(opened(busy()).press("hpx").asked(), []);
+}

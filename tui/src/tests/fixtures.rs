@@ -1,12 +1,13 @@
 //! A wallet and a network with a bit of everything.
 
-use permit_api::{BlockInfo, Health, PassReason, ValidatorStatus};
+use permit_api::{BlockInfo, Health, PassReason, ThawVerdict, ValidatorStatus};
 use permit_ledger::{
-    Address, Amount, BlockId, ChainId, Hash, Header, Height, OutPoint, Position, Round, Seat, SecretKey, Txid,
+    Address, Amount, BlockId, ChainId, Epoch, Hash, Header, Height, OutPoint, Position, Round, Rules, Seat,
+    SecretKey, Txid,
 };
 use permit_wallet::{
-    Balance, Branch, CoinState, Direction, Error, FrozenCoin, Link, LinkState, Order, Party, Payment, Phrase,
-    Preview, Status, Survey, Timeline,
+    Balance, Branch, CoinState, Committees, Direction, Error, FrozenCoin, Link, LinkState, Order, Party,
+    Payment, Phrase, Preview, Status, Survey, Timeline,
 };
 use serde_json::{Value, json};
 
@@ -15,6 +16,7 @@ use crate::jobs::{Job, Outcome};
 
 pub const NOW_MS: u64 = 1_800_000_000_000;
 const VALIDATORS: [&str; 4] = ["north", "east", "south", "west"];
+const NEXT_VALIDATORS: [&str; 3] = ["west", "oslo", "lima"];
 
 /// The wallet's types cannot be built outside it, but they can be read.
 macro_rules! read {
@@ -95,7 +97,10 @@ pub fn fresh() -> Data {
         name: "alice".into(),
         fingerprint: "5f3c9a01".into(),
         network: Some("testnet".into()),
-        validators: VALIDATORS.map(str::to_owned).into(),
+        committees: Committees(vec![
+            VALIDATORS.map(str::to_owned).into(),
+            NEXT_VALIDATORS.map(str::to_owned).into(),
+        ]),
         links: (0..4).map(link).collect(),
         balance: changed(Balance::default(), |balance| balance.confirmed = Amount::whole(1000)),
         addresses: vec![own(0), own(1)],
@@ -183,14 +188,45 @@ pub fn frozen(statuses: [Status; 2]) -> FrozenCoin {
         "txids": [txid(60), txid(61)],
         "rivals": [rival(0), rival(1)],
         "equivocator": 3,
+        "rules": 2,
+        "thaw": {"verdict": "runs", "block": block_id(3), "txids": [txid(60)], "missing": [], "requested": false},
+    })
+}
+
+pub fn frozen_with(verdict: ThawVerdict) -> FrozenCoin {
+    changed(frozen([Status::Frozen; 2]), |coin| {
+        coin.thaw =
+            read!({"verdict": verdict, "txids": [], "missing": ["east", "south"], "requested": false});
+    })
+}
+
+pub fn outdated() -> Data {
+    let cause = "the payment's fee is 0, and this chain's least is 0.5".to_owned();
+    Data {
+        history: vec![changed(payment(1, Status::Outdated), |payment| payment.outdated_by = Some(cause))],
+        ..fresh()
+    }
+}
+
+/// The fork of [`network`] closes epoch 0, and the blocks after it are of epoch 1.
+pub fn amended() -> Survey {
+    changed(network(), |network| {
+        let round = |number| Round(Epoch(1).first_round().0 + number);
+        network.blocks[3].amends = Some(Epoch(1));
+        network.blocks[4].header.position = Position::Tip(block_id(9));
+        network.blocks[5].thaws = vec![Height(3)];
+        for (number, block) in (0..).zip(&mut network.blocks[4..]) {
+            (block.header.round, block.leader) = (round(number), Seat(number as u8 + 1));
+        }
+        let status = network.status.as_mut().unwrap();
+        (status.epoch, status.round, status.leader) = (Epoch(1), round(2), Seat(0));
+        status.validators.truncate(NEXT_VALIDATORS.len());
     })
 }
 
 /// Blocks 3 and 4 are a fork, which block 5 merges.
 pub fn network() -> Survey {
     let block = |(seed, height, round, parents, payments): (u8, u64, u64, &[u8], usize)| BlockInfo {
-        thaws: Vec::new(),
-        amends: None,
         id: block_id(seed),
         header: Header {
             round: Round(round),
@@ -204,6 +240,8 @@ pub fn network() -> Survey {
         payments,
         txids: None,
         releases: Vec::new(),
+        thaws: Vec::new(),
+        amends: None,
         seal: None,
         ordered: height < 5,
         _more: (),
@@ -217,11 +255,11 @@ pub fn network() -> Survey {
         (6, 5, 6, &[5], 0),
     ];
     let validator = |(seat, name): (u8, &str)| ValidatorStatus {
-        endpoint: None,
-        progress: None,
         seat: Seat(seat),
         name: name.into(),
         key: None,
+        endpoint: None,
+        progress: None,
         connected: seat != 1,
         missed_turns: (seat == 1).into(),
         equivocated: seat == 3,
@@ -232,13 +270,6 @@ pub fn network() -> Survey {
         _more: (),
     };
     let status = permit_api::Status {
-        epoch: Default::default(),
-        rules: Default::default(),
-        delta_ms: None,
-        min_fee: None,
-        max_block_bytes: None,
-        amendment: None,
-        round_in_epoch: None,
         version: String::new(),
         chain_id: ChainId::from_bytes([1; 32]),
         network: "testnet".into(),
@@ -247,7 +278,14 @@ pub fn network() -> Survey {
         voting: true,
         first_height: Height(1),
         observers: Vec::new(),
+        epoch: Epoch(0),
+        rules: Rules(2),
+        delta_ms: None,
+        min_fee: None,
+        max_block_bytes: None,
+        amendment: None,
         round: Round(7),
+        round_in_epoch: None,
         leader: Seat(3),
         height: Height(5),
         ordered_height: Height(4),

@@ -1,3 +1,5 @@
+use permit_api::ThawVerdict;
+use permit_ledger::Rules;
 use permit_wallet::{FrozenCoin, Status, Survey};
 use ratatui::style::Color;
 
@@ -84,6 +86,17 @@ fn screens() -> Vec<(&'static str, App)> {
         ("frozen", with_frozen(vec![frozen([Status::Frozen; 2])])),
         ("frozen_released", with_frozen(vec![frozen([Status::Ordered, Status::Dropped])])),
         ("frozen_own_unproven", with_frozen(vec![unproven, frozen([Status::Frozen; 2])])),
+        ("frozen_thaw", with_frozen(vec![frozen([Status::Frozen; 2])]).press("t")),
+        ("frozen_returns", with_frozen(vec![frozen_with(ThawVerdict::Returns)])),
+        ("frozen_awaits_testimony", with_frozen(vec![frozen_with(ThawVerdict::AwaitsTestimony)]).press("ty")),
+        ("frozen_split", with_frozen(vec![frozen_with(ThawVerdict::Split)]).press("t")),
+        (
+            "frozen_old_rules",
+            with_frozen(vec![changed(frozen([Status::Frozen; 2]), |coin| coin.rules = Rules::FIRST)]),
+        ),
+        ("network_amended", changed(opened(fresh()), |app| app.network = amended()).press("n")),
+        ("overview_amended", changed(opened(outdated()), |app| app.network = amended())),
+        ("payment_outdated", opened(outdated()).press("h\n")),
         ("network", opened(fresh()).press("n")),
         ("network_offline", cut_off().press("n")),
         ("menu", opened(fresh()).press("m↓")),

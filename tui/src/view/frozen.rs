@@ -1,6 +1,6 @@
 //! The frozen coins of the whole network, each with its rival payments side by side.
 
-use permit_wallet::{FrozenCoin, RivalPayment, Status};
+use permit_wallet::{FrozenCoin, RivalPayment, Status, format_round};
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::Style;
@@ -17,8 +17,8 @@ const RIVAL_ROWS: u16 = 5;
 const PAYEES_SHOWN: usize = 2;
 
 const EXPLANATION: &str = "Spend a coin twice on a healthy network, and the first payment wins. But if the two \
-    payments land on both sides of a fork, either might have been confirmed, so neither runs: the coin is frozen. \
-    Nobody else's money is touched.";
+    payments land on both sides of a fork, either might have been confirmed, so neither runs: the coin is frozen \
+    until a seal or a thaw ends that. Nobody else's money is touched.";
 
 /// How many coins certificates show to be frozen now.
 pub fn proven(app: &App) -> usize {
@@ -34,7 +34,7 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
         "Frozen outputs",
         &format!("{} frozen now, on the whole network", count(frozen, "coin")),
     );
-    let Some(coin) = coins.get(app.marked).or(coins.last()) else {
+    let Some(coin) = app.marked_frozen() else {
         let state = match &app.network.status {
             _ if app.drilling => "Waiting for the fork…",
             Some(_) => "Nothing is frozen.",
@@ -48,7 +48,7 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
         ];
         return put(frame, area, lines.concat());
     };
-    let cause = wrap(&coin.cause(|seat| data.validator(seat)), area.width, BOLD);
+    let cause = wrap(&coin.cause(|seat| data.committees.name(coin.epoch, seat)), area.width, BOLD);
     let listed = coins.len().min(LISTED_MAX) as u16;
     let heights = [listed, 1, cause.len() as u16, RIVAL_ROWS + 2, 0];
     let rows = heights.map(|rows| if rows == 0 { Constraint::Fill(1) } else { Constraint::Length(rows) });
@@ -125,7 +125,8 @@ fn rival(rival: &RivalPayment, data: &Data, frame: &mut Frame, area: Rect) {
     lines.resize(PAYEES_SHOWN + 1, Line::default());
     for side in &rival.blocks {
         lines.push(Line::raw(format!("in block {}", side.id.short())));
-        lines.push(Line::styled(format!("round {}, by {}", side.round, data.validator(side.leader)), FAINT));
+        let leader = data.committees.name(side.round.epoch(), side.leader);
+        lines.push(Line::styled(format!("round {}, by {leader}", format_round(side.round)), FAINT));
     }
     put(frame, block.inner(area), lines);
     frame.render_widget(block, area);

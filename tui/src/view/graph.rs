@@ -1,7 +1,8 @@
-//! Recent blocks as a graph: a column for each height, and a lane for each side of a fork.
+//! Recent blocks as a graph: a column for each height, and a lane for each side of a fork. The genesis and
+//! each later epoch's anchor have a column too.
 
 use permit_api::BlockInfo;
-use permit_ledger::BlockId;
+use permit_ledger::Epoch;
 use ratatui::text::{Line, Span};
 
 use super::style::{FAINT, FROZEN, GOOD, PLAIN, fit};
@@ -19,26 +20,52 @@ pub struct BlockStyle<'a> {
 }
 
 struct Column<'a> {
-    /// Those that the next height builds on come first. The genesis has none.
+    /// Those that the next height builds on come first. An anchor has none.
     blocks: Vec<&'a BlockInfo>,
     /// How many the next height builds on.
     continued: usize,
+    /// The epoch that it is the anchor of.
+    opens: Option<Epoch>,
+}
+
+impl Column<'_> {
+    fn anchor(epoch: Epoch) -> Self {
+        Self { blocks: Vec::new(), continued: 1, opens: Some(epoch) }
+    }
 }
 
 fn columns(blocks: &[BlockInfo]) -> Vec<Column<'_>> {
     let layers: Vec<_> = blocks.chunk_by(|a, b| a.header.height == b.header.height).collect();
     let from_genesis = blocks.first().is_none_or(|block| block.header.height.0 <= 1);
-    let genesis = from_genesis.then(|| Column { blocks: Vec::new(), continued: 1 });
-    let column = |(at, layer): (usize, &&'_ [BlockInfo])| {
+    let mut columns = Vec::from_iter(from_genesis.then(|| Column::anchor(Epoch(0))));
+    for (at, layer) in layers.iter().enumerate() {
         let children = layers.get(at + 1).copied().unwrap_or_default();
-        let is_parent =
-            |id: &BlockId| children.iter().any(|child| child.header.position.blocks().contains(id));
-        let mut order: Vec<_> = (0..layer.len()).collect();
-        order.sort_by_key(|place| !is_parent(&layer[*place].id));
-        let continued = layer.iter().filter(|block| is_parent(&block.id)).count();
-        Column { blocks: order.into_iter().map(|place| &layers[at][place]).collect(), continued }
-    };
-    genesis.into_iter().chain(layers.iter().enumerate().map(column)).collect()
+        // An anchor stands on all of an ordered layer that holds an amendment.
+        let opens = layer.iter().filter(|block| block.ordered).find_map(|block| block.amends);
+        let is_parent = |block: &BlockInfo| match opens {
+            Some(_) => block.ordered,
+            None => children.iter().any(|child| child.header.position.blocks().contains(&block.id)),
+        };
+        let mut blocks = Vec::from_iter(*layer);
+        blocks.sort_by_key(|block| !is_parent(block));
+        columns.push(Column {
+            blocks,
+            continued: layer.iter().filter(|block| is_parent(block)).count(),
+            opens: None,
+        });
+        columns.extend(opens.map(Column::anchor));
+    }
+    columns
+}
+
+/// What a block holds besides payments, in a word.
+fn entry(block: &BlockInfo) -> Option<&'static str> {
+    let entries = [
+        (block.amends.is_some(), "amend"),
+        (!block.releases.is_empty(), "release"),
+        (!block.thaws.is_empty(), "thaw"),
+    ];
+    entries.into_iter().find_map(|(holds, word)| holds.then_some(word))
 }
 
 /// The link into a column, on a lane or on a caption row under it: `joining` lanes come in, `leaving` go on.
@@ -81,14 +108,21 @@ pub fn lines(blocks: &[BlockInfo], look: &BlockStyle, width: u16) -> Vec<Line<'s
                     let face = fit(&(look.face)(block), look.width);
                     let style = if forked {
                         FROZEN.bold()
-                    } else if block.payments > 0 || !block.releases.is_empty() {
+                    } else if block.payments > 0 || entry(block).is_some() {
                         GOOD.bold()
                     } else {
                         PLAIN
                     };
                     Span::styled(if block.ordered { format!("[{face}]") } else { format!("({face})") }, style)
                 }
-                (None, None) if lane == 0 => Span::styled(format!("[{:^1$}]", "G", look.width), PLAIN),
+                (None, None) if lane == 0 => {
+                    let face = column
+                        .opens
+                        .filter(|epoch| *epoch > Epoch(0))
+                        .map_or("G".to_owned(), |epoch| format!("E{epoch}"));
+                    let face = if face.len() > look.width { &face[..1] } else { &face };
+                    Span::styled(format!("[{face:^0$}]", look.width), PLAIN)
+                }
                 (None, _) => Span::raw(" ".repeat(cell)),
             });
         }
@@ -100,9 +134,12 @@ pub fn lines(blocks: &[BlockInfo], look: &BlockStyle, width: u16) -> Vec<Line<'s
     let name = |(at, column): (usize, &Column)| {
         let merges = at > 0 && columns[at - 1].continued > 1;
         let (text, style) = match column.blocks[..] {
-            [] => ("genesis".to_owned(), FAINT),
+            [] => match column.opens {
+                Some(epoch @ Epoch(1..)) => (format!("epoch {epoch}"), GOOD),
+                _ => ("genesis".to_owned(), FAINT),
+            },
             [_] if merges => ("merge".to_owned(), FROZEN),
-            [block] if !block.releases.is_empty() => ("release".to_owned(), GOOD),
+            [block] if let Some(word) = entry(block) => (word.to_owned(), GOOD),
             [block] => (format!(" {}", block.header.height), FAINT),
             _ if column.blocks.len() > lanes => (format!("fork×{}", column.blocks.len()), FROZEN),
             _ => ("fork".to_owned(), FROZEN),

@@ -1,5 +1,6 @@
 //! The keys: a line that is always there, and the whole list.
 
+use permit_wallet::Status;
 use ratatui::text::{Line, Span};
 
 use super::style::{FAINT, KEY, PLAIN, wrap};
@@ -55,6 +56,9 @@ fn screen_keys(app: &App) -> Keys {
             Some(payment) if payment.status.can_be_abandoned() => {
                 vec![("Esc", "back"), ("a", "abandon"), ("l", "label")]
             }
+            Some(payment) if payment.status == Status::Outdated => {
+                vec![("Esc", "back"), ("p", "replace"), ("x", "cancel"), ("l", "label")]
+            }
             Some(payment) if payment.sealing.is_none() => vec![("Esc", "back"), ("l", "label")],
             Some(_) => vec![("Esc", "back"), ("w", "write receipt"), ("l", "label"), ("s", "send")],
             None => {
@@ -73,7 +77,13 @@ fn screen_keys(app: &App) -> Keys {
             .chain([("f", "frozen"), ("m", "more")])
             .collect(),
         Tab::Frozen => {
-            [("↑↓", "choose")].into_iter().chain(drill).chain([("o", "overview"), ("n", "network")]).collect()
+            let thaw = app.marked_frozen().filter(|coin| coin.may_thaw()).map(|_| ("t", "thaw"));
+            [("↑↓", "choose")]
+                .into_iter()
+                .chain(thaw)
+                .chain(drill)
+                .chain([("o", "overview"), ("n", "network")])
+                .collect()
         }
         Tab::Network => {
             [("↑↓", "scroll")].into_iter().chain(drill).chain([("o", "overview"), ("s", "send")]).collect()

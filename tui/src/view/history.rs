@@ -1,6 +1,6 @@
 //! The list of payments, and one payment in detail.
 
-use permit_wallet::{Direction, Party, Payment, format_time};
+use permit_wallet::{Direction, Party, Payment, format_round, format_time};
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::text::{Line, Span};
@@ -110,7 +110,8 @@ fn detail(app: &App, data: &Data, payment: &Payment, width: u16) -> Vec<Line<'st
         (None, block) => lines.extend(block.map(|id| entry("Block", [id.short().into()]))),
     }
     if let Some(seal) = &payment.sealing {
-        let names: Vec<_> = seal.signers.iter().map(|seat| data.validator(*seat)).collect();
+        let names: Vec<_> =
+            seal.signers.iter().map(|seat| data.committees.name(seal.round.epoch(), *seat)).collect();
         let later = if Some(seal.block) == payment.block {
             String::new()
         } else {
@@ -120,8 +121,8 @@ fn detail(app: &App, data: &Data, payment: &Payment, width: u16) -> Vec<Line<'st
             "{}: {} of {} permits{later}, in round {}",
             names.join(", "),
             names.len(),
-            data.validators.len(),
-            seal.round
+            data.committees.of(seal.round.epoch()).len(),
+            format_round(seal.round)
         );
         // For a frozen payment it is no seal of its own block, which would release it.
         lines.extend(paragraph(

@@ -40,11 +40,11 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let round = |block: &BlockInfo| {
         format!(
             "r{} {}",
-            block.header.round,
+            block.header.round.in_epoch(),
             if block.payments > 0 { format!("+{}", block.payments) } else { String::new() }
         )
     };
-    let leader = |block: &BlockInfo| data.validator(block.leader);
+    let leader = |block: &BlockInfo| data.committees.name(block.header.round.epoch(), block.leader);
     let face = |block: &BlockInfo| block.id.short()[..6].to_owned();
     let lanes = if area.height >= TALL_ROWS { 4 } else { 2 };
     let look = graph::BlockStyle { width: 6, face: &face, captions: &[&round, &leader], lanes };
@@ -53,15 +53,24 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
         [Constraint::Length(4), Constraint::Length(graph.len().max(7) as u16 + 2), Constraint::Fill(1)];
     let [top, middle, bottom] = Layout::vertical(rows).areas(area);
 
-    let top = section(frame, top, "Network", &format!("as {} tells it", app.network.teller));
+    let top = section(
+        frame,
+        top,
+        &format!("Network, epoch {}", status.epoch),
+        &format!("as {} tells it", app.network.teller),
+    );
     put(frame, top, summary(status, data));
     let middle = section(frame, middle, "Blocks", "r round   + payments   [ ] ordered   ( ) not yet");
     put(frame, middle, graph);
 
     let [left, right] =
         Layout::horizontal([Constraint::Fill(3), Constraint::Fill(2)]).spacing(2).areas(bottom);
+    let terms = match &status.amendment {
+        Some(pending) => format!("changing to epoch {}", pending.epoch),
+        None => format!("epoch {}, rules {}", status.epoch, status.rules),
+    };
     let (left, right) =
-        (section(frame, left, "Validators", ""), section(frame, right, "This wallet's nodes", ""));
+        (section(frame, left, "Validators", &terms), section(frame, right, "This wallet's nodes", ""));
     let validators: Vec<_> = status.validators.iter().map(|one| validator(one, status, data)).collect();
     let nodes: Vec<_> = data.links.iter().map(|link| node(link, right.width)).collect();
     let end = validators.len().max(nodes.len()).saturating_sub(left.height.into());
@@ -72,8 +81,8 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
 
 fn summary(status: &Status, data: &Data) -> [Line<'static>; 2] {
     let figures = [
-        ("round ", status.round.to_string()),
-        ("   leader ", data.validator(status.leader)),
+        ("round ", status.round.in_epoch().to_string()),
+        ("   leader ", data.committees.name(status.epoch, status.leader)),
         ("   height ", status.height.to_string()),
         ("   ordered ", count(status.log_length as usize, "payment")),
         ("   pending ", status.pending.to_string()),
@@ -91,7 +100,7 @@ fn summary(status: &Status, data: &Data) -> [Line<'static>; 2] {
 
 fn validator(validator: &ValidatorStatus, status: &Status, data: &Data) -> Line<'static> {
     let mut spans = vec![
-        Span::styled(fit(&data.validator(validator.seat), 10) + " ", PLAIN),
+        Span::styled(fit(&data.committees.name(status.epoch, validator.seat), 10) + " ", PLAIN),
         if validator.connected { Span::styled("● up  ", GOOD) } else { Span::styled("○ down", BAD) },
     ];
     let leads = if validator.equivocated { " leads," } else { " leads" };

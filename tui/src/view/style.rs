@@ -140,6 +140,7 @@ pub fn status(payment: &Payment, now_ms: u64) -> (String, Style) {
         }
         (Status::Unknown, ..) => ("? outcome unknown".to_owned(), BAD),
         (status @ (Status::Pending | Status::Included), ..) => (format!("… {status}"), ACCENT),
+        (status @ Status::Outdated, ..) => (format!("! {status}"), BAD),
         (status @ Status::Frozen, ..) => (format!("* {status}"), FROZEN),
         (status @ (Status::Dropped | Status::Superseded), ..) => (format!("✗ {status}"), BAD),
         (status, ..) => (format!("· {status}"), PLAIN),

@@ -40,11 +40,12 @@ fn agrees(claim: Claim, info: &PaymentInfo) -> bool {
 }
 
 impl Node {
-    /// Checks that the node is on the wallet's chain, and notes whether its log has the wallet's payments.
+    /// Checks that the node is on the wallet's chain, follows it to its epoch, and notes whether its log has the wallet's payments.
     pub(super) async fn audit(&self) -> Result<(), Error> {
         // Chosen first, so that it is no payment that another node tells of while this one is asked.
         let probe = probe(&self.wallet.state(), self.url());
         let status = self.check_chain().await?;
+        self.compare_handovers(status.epoch).await?;
         let can_know = |height: Height| {
             status.health != Health::CatchingUp && status.first_height < height.max(Height(2))
         };

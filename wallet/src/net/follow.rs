@@ -65,8 +65,8 @@ impl Wallet {
         Ok(Following(tasks))
     }
 
-    /// Follows the nodes until a payment has come so far, or is proven frozen or superseded, or the time is up.
-    /// It gives the payment as it then stands. One that is confirmed and frozen is waited for through its release.
+    /// Follows the nodes until a payment has come so far, or is proven frozen, superseded or outdated, or the time is
+    /// up. It gives its [current version](Self::current_version) as that then stands. One that is confirmed and frozen is waited for through its release.
     pub async fn wait(&self, txid: &Txid, until: Until, timeout: Duration) -> Result<Payment, Error> {
         let (deadline, mut changes) = (deadline(timeout), self.changes());
         let _following = self.follow()?;
@@ -74,9 +74,11 @@ impl Wallet {
             until.is_met_by(payment.status)
                 || payment.status == Status::Frozen
                 || payment.superseded_by.is_some()
+                // It may have been ordered just before the handover.
+                || (payment.status == Status::Outdated && self.state().is_told_up_to_epoch())
         };
         loop {
-            let payment = self.payment(txid);
+            let payment = self.payment(&self.current_version(txid));
             if payment.as_ref().is_ok_and(over) || Instant::now() >= deadline {
                 return payment;
             }
@@ -211,7 +213,14 @@ impl Node {
                     freeze_events.push_front(output);
                     thaws_or_freezes = true;
                 }
-                Some(Event::Layer(layer)) if !layer.released.is_empty() => thaws_or_freezes = true,
+                Some(Event::Layer(layer)) => {
+                    self.note_told(layer.height);
+                    if layer.anchor.is_some() {
+                        self.fetch_handovers().await?;
+                    }
+                    thaws_or_freezes = !layer.released.is_empty() || !layer.dropped.is_empty();
+                    event_ticks.send_modify(|_| ());
+                }
                 Some(Event::Equivocation(_)) => thaws_or_freezes = true,
                 Some(_) => event_ticks.send_modify(|_| ()),
                 None => {}

@@ -6,16 +6,19 @@ use futures::future::join_all;
 use futures::{StreamExt, stream};
 use permit_api::{FrozenOutput, Rival};
 use permit_ledger::limits::VALIDATORS_MAX;
-use permit_ledger::{BlockId, Certificate, Claim, Coin, OutPoint, Seat, Txid};
+use permit_ledger::{BlockId, Certificate, Claim, Coin, Epoch, OutPoint, Seat, Terms, Txid, Verifier};
+use tokio::time::timeout;
 
 use super::node::{Node, with_timeout};
-use crate::limits::FROZEN_LISTED_MAX;
+use super::thaw::best_outlook;
+use crate::book::named_coin;
+use crate::limits::{FROZEN_LISTED_MAX, QUESTION_TIMEOUT};
 use crate::state::{State, rank};
 use crate::{Error, ForkBlock, FrozenCoin, RivalPayment, Status, Wallet};
 
 const EXAMINED_AT_ONCE: usize = 8;
 
-/// A frozen output, with the first node that listed it and how many did.
+/// A frozen output, with the first node that listed it and how many did. Its `thaw` is the best that any node sees.
 pub(super) struct Listing {
     pub output: FrozenOutput,
     pub source: String,
@@ -25,13 +28,26 @@ pub(super) struct Listing {
 impl Wallet {
     /// The coins that are frozen now, on the whole network, newest fork first. Sync first.
     pub async fn frozen(&self) -> Result<Vec<FrozenCoin>, Error> {
-        let mut nodes = self.nodes()?;
-        nodes.retain(Node::is_live);
-        let listings = list(&mut nodes).await?;
+        let (nodes, listings) = self.list_frozen().await?;
         let mut coins = examine_all(&nodes, listings.values()).await;
         coins.retain(|coin| !coin.is_released());
         coins.sort_by_key(|coin| std::cmp::Reverse(coin.height));
         Ok(coins)
+    }
+
+    /// The frozen coin `TXID:INDEX`, whoever owns it. The first digits of the id are enough. Sync first.
+    pub async fn find_frozen(&self, name: &str) -> Result<FrozenCoin, Error> {
+        let (nodes, listings) = self.list_frozen().await?;
+        let outpoint = named_coin(listings.keys().copied(), name, Error::NotFrozen)?;
+        Ok(examine_one(&nodes, &listings[&outpoint]).await)
+    }
+
+    /// The nodes that answer, and what they list.
+    pub(super) async fn list_frozen(&self) -> Result<(Vec<Node>, BTreeMap<OutPoint, Listing>), Error> {
+        let mut nodes = self.nodes()?;
+        nodes.retain(Node::is_live);
+        let listings = list(&mut nodes).await?;
+        Ok((nodes, listings))
     }
 }
 
@@ -42,9 +58,11 @@ pub(super) async fn list(nodes: &mut Vec<Node>) -> Result<BTreeMap<OutPoint, Lis
     for (node, outputs) in std::mem::take(nodes).into_iter().zip(lists) {
         match outputs {
             Ok(outputs) => {
-                for (outpoint, output) in outputs {
-                    let source = node.url().to_owned();
-                    listings.entry(outpoint).or_insert(Listing { output, source, votes: 0 }).votes += 1;
+                for (outpoint, mut output) in outputs {
+                    let (source, thaw) = (node.url().to_owned(), output.thaw.take());
+                    let listing = listings.entry(outpoint).or_insert(Listing { output, source, votes: 0 });
+                    listing.output.thaw = best_outlook(listing.output.thaw.take().into_iter().chain(thaw));
+                    listing.votes += 1;
                 }
                 nodes.push(node);
             }
@@ -55,6 +73,17 @@ pub(super) async fn list(nodes: &mut Vec<Node>) -> Result<BTreeMap<OutPoint, Lis
 }
 
 impl Node {
+    /// The wallet's verifier, once this node has had its chance to prove an epoch.
+    async fn verifier_of(&self, epoch: Epoch) -> Option<Verifier> {
+        timeout(QUESTION_TIMEOUT, self.reach(epoch)).await.ok()?.and_then(|()| self.verifier()).ok()
+    }
+
+    async fn good_certificate(&self, txid: Txid) -> Option<Certificate> {
+        let certificate = with_timeout(&self.client, self.client.payment(&txid)).await.ok()??.certificate?;
+        let verifier = self.verifier_of(certificate.epoch()).await?;
+        (certificate.txid == txid && certificate.verify(&verifier).is_ok()).then_some(certificate)
+    }
+
     /// Every page of its list.
     async fn frozen_outputs(&self) -> Result<BTreeMap<OutPoint, FrozenOutput>, Error> {
         let (mut outputs, mut from) = (BTreeMap::new(), None);
@@ -98,6 +127,11 @@ pub(super) async fn examine_all(nodes: &[Node], listings: impl Iterator<Item = &
     coins
 }
 
+pub(super) async fn examine_one(nodes: &[Node], listing: &Listing) -> FrozenCoin {
+    examine(nodes, &[listing]).await.swap_remove(0)
+}
+
+/// One coin for each listing of a group that has the same rivals.
 async fn examine(nodes: &[Node], group: &[&Listing]) -> Vec<FrozenCoin> {
     let mut rivals = Vec::new();
     for Rival { txid, blocks, .. } in group[0].output.rivals.iter().take(VALIDATORS_MAX) {
@@ -136,6 +170,10 @@ fn describe(state: &State, listing: &Listing, rivals: &[Evidence], equivocator: 
     let mut spends = rivals.iter().filter_map(|rival| rival.spending(outpoint));
     let proven = spends.find(|(certificate, _)| matches!(certificate.claim, Claim::Frozen | Claim::Dropped));
     let (owner, amount) = proven.map_or((owner, amount), |(_, coin)| (coin.owner, coin.amount));
+    let freeze = proven.filter(|(certificate, _)| certificate.claim == Claim::Frozen);
+    let child = freeze.and_then(|(certificate, _)| certificate.headers.first());
+    let height = child.map_or(height, |child| child.height.previous());
+    let terms = state.chain().ok().map(|chain| chain.terms_at(height));
     FrozenCoin {
         outpoint,
         owner,
@@ -143,6 +181,9 @@ fn describe(state: &State, listing: &Listing, rivals: &[Evidence], equivocator: 
         own: state.addresses.owns(&owner),
         amount,
         height,
+        epoch: terms.map(Terms::epoch).unwrap_or_default(),
+        rules: terms.map(Terms::rules).unwrap_or_default(),
+        thaw: listing.output.thaw.clone(),
         txids: rivals.iter().map(|rival| rival.txid).collect(),
         rivals: rivals.iter().map(|rival| rival.as_rival(state, outpoint)).collect(),
         equivocator,
@@ -151,13 +192,11 @@ fn describe(state: &State, listing: &Listing, rivals: &[Evidence], equivocator: 
 }
 
 async fn newest_certificate(nodes: &[Node], txid: Txid) -> Option<Certificate> {
-    let answers =
-        join_all(nodes.iter().map(|node| with_timeout(&node.client, node.client.payment(&txid)))).await;
-    let certificates = answers.into_iter().filter_map(|answer| answer.ok()??.certificate);
-    let good = |certificate: &Certificate| {
-        certificate.txid == txid && certificate.verify(&nodes[0].verifier).is_ok()
-    };
-    certificates.filter(good).max_by_key(rank)
+    join_all(nodes.iter().map(|node| node.good_certificate(txid)))
+        .await
+        .into_iter()
+        .flatten()
+        .max_by_key(rank)
 }
 
 /// Those of the blocks whose headers a node can show.
@@ -167,13 +206,10 @@ async fn fork_blocks(nodes: &[Node], ids: &[BlockId]) -> Vec<ForkBlock> {
         for node in nodes {
             if let Ok(Some(block)) = with_timeout(&node.client, node.client.block(id)).await
                 && block.header.id() == *id
+                && let Some(verifier) = node.verifier_of(block.header.round.epoch()).await
+                && let Some(leader) = verifier.chain().leader(block.header.round)
             {
-                let round = block.header.round;
-                blocks.push(ForkBlock {
-                    id: *id,
-                    round,
-                    leader: node.verifier.chain().committee().leader(round),
-                });
+                blocks.push(ForkBlock { id: *id, round: block.header.round, leader });
                 break;
             }
         }
@@ -189,7 +225,9 @@ async fn equivocator(nodes: &[Node], rivals: &[Evidence]) -> Option<Seat> {
             continue;
         };
         let proof = page.entries.into_iter().find(|entry| entry.proof.first.header.round == twin.round);
-        if proof.is_some_and(|entry| node.verifier.verify(entry.proof).is_ok()) {
+        if proof
+            .is_some_and(|entry| node.verifier().is_ok_and(|verifier| verifier.verify(entry.proof).is_ok()))
+        {
             return Some(twin.leader);
         }
     }

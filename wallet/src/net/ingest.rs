@@ -1,7 +1,7 @@
 //! Taking in what a node says of payments: proof goes to disk, and the rest is noted as that node's word.
 
 use permit_api::{PaymentInfo, PaymentStatus};
-use permit_ledger::Transaction;
+use permit_ledger::{Certificate, Invalid, Transaction, TransactionError, Verifier};
 
 use super::node::Node;
 use crate::error::excerpt;
@@ -36,21 +36,28 @@ impl Node {
         if infos.is_empty() {
             return Ok(());
         }
+        let certificates = infos.iter().filter_map(|info| info.certificate.as_ref());
+        self.reach(certificates.map(Certificate::epoch).max().unwrap_or_default()).await?;
+        let verifier = self.verifier()?;
+        let mut shown = infos.iter().filter_map(|info| info.transaction.as_ref());
+        if shown.any(|payment| verifier.chain().terms().admit(payment).is_err()) {
+            self.fetch_handovers().await?;
+        }
         self.wallet.blocking(move |_| node.check_and_store(infos, live, at_ms)).await
     }
 
     fn check_and_store(&self, infos: Vec<PaymentInfo>, live: bool, at_ms: u64) -> Result<(), Error> {
-        let (mut certificates, mut reports) = (Vec::new(), Vec::new());
+        let (verifier, mut certificates, mut reports) = (self.verifier()?, Vec::new(), Vec::new());
         for mut info in infos {
             if let Some(certificate) = info.certificate.take() {
                 if self.wallet.state().wants(&certificate) {
-                    let checked = certificate.verify(&self.verifier);
+                    let checked = certificate.verify(&verifier);
                     checked.map_err(|error| {
                         self.invalid_answer(format!("a certificate proves nothing: {error}"))
                     })?;
                     certificates.push(certificate);
                 }
-            } else if let Some(transaction) = self.signed_payment(&info)? {
+            } else if let Some(transaction) = self.signed_payment(&info, &verifier)? {
                 reports.push((transaction, report(info.status, Some(&info)), info.transaction.is_some()));
             }
         }
@@ -73,17 +80,19 @@ impl Node {
 
     /// The payment that the node speaks of, if it is the wallet's. A spend of the wallet's coins counts only
     /// with the wallet's own signatures, so no node can tie up a coin.
-    fn signed_payment(&self, info: &PaymentInfo) -> Result<Option<Transaction>, Error> {
+    fn signed_payment(&self, info: &PaymentInfo, verifier: &Verifier) -> Result<Option<Transaction>, Error> {
         let Some(transaction) = &info.transaction else { return Ok(self.wallet.state().known(&info.txid)) };
         if !self.wallet.state().concerns(transaction) {
             return Ok(None);
         }
-        let checked = self.verifier.verify(transaction.clone());
-        Ok(Some(
-            checked
-                .map_err(|error| self.invalid_answer(format!("a payment is not valid: {error}")))?
-                .into_inner(),
-        ))
+        match verifier.verify(transaction.clone()) {
+            Ok(checked) => Ok(Some(checked.into_inner())),
+            // The node may be in an earlier epoch, with other terms.
+            Err(Invalid::Payment(TransactionError::Fee { .. } | TransactionError::TooLarge { .. })) => {
+                Ok(None)
+            }
+            Err(error) => Err(self.invalid_answer(format!("a payment is not valid: {error}"))),
+        }
     }
 
     pub(super) fn record_report(&self, transaction: &Transaction, report: Report, at_ms: u64) {

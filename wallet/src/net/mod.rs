@@ -8,12 +8,14 @@ mod connect;
 mod faucet;
 mod follow;
 mod frozen;
+mod handovers;
 mod ingest;
 mod invitation;
 mod monitor;
 mod node;
 mod push;
 mod scan;
+mod thaw;
 
 pub use self::connect::probe;
 pub use self::follow::{Following, Until};

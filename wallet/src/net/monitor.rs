@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use futures::future::join_all;
-use permit_api::BlockInfo;
+use permit_api::{BlockInfo, FrozenOutput};
 use permit_ledger::OutPoint;
 use permit_ledger::limits::VALIDATORS_MAX;
 use tokio::sync::watch;
@@ -85,9 +85,17 @@ async fn watch_blocks(nodes: Vec<Node>, updates: watch::Sender<Survey>) {
         answers.sort_by_key(|(_, status)| status.height);
         let median = answers.get(answers.len() / 2).map(|(_, status)| status.height);
         if let Some((node, status)) = answers.into_iter().find(|(_, status)| Some(status.height) == median) {
+            // Without the handovers, validators are only shown by their seats.
+            let _ = timeout(SILENT_NODE_GRACE, node.reach(status.epoch)).await;
             let blocks = with_timeout(&node.client, node.client.recent_blocks(MONITORED_HEIGHTS)).await;
             let blocks = blocks.ok().map(|mut blocks| {
                 blocks.truncate(MONITORED_HEIGHTS * VALIDATORS_MAX);
+                // Those above a closing layer are no part of the ledger.
+                if let Ok(chain) = node.wallet.chain() {
+                    blocks.retain(|block| {
+                        block.header.round.epoch() >= chain.terms_at(block.header.height).epoch()
+                    });
+                }
                 blocks.sort_by_key(|block| (block.header.height, block.header.round, block.id));
                 blocks
             });
@@ -152,9 +160,13 @@ async fn refresh_frozen(
         .filter(|(_, coin)| coin.claimed_by.is_none())
         .map(|(listing, _)| listing.output.clone());
     for output in freeze_events.into_iter().chain(earlier) {
+        let output = FrozenOutput { thaw: None, ..output };
         listings.entry(output.outpoint).or_insert(Listing { output, source: String::new(), votes: 0 });
     }
     known.retain(|outpoint, _| listings.contains_key(outpoint));
+    for (outpoint, (_, coin)) in known.iter_mut() {
+        coin.thaw = listings[outpoint].output.thaw.clone();
+    }
     listings.retain(|outpoint, listing| {
         !known.get(outpoint).is_some_and(|(_, coin)| is_settled(coin, listing, nodes.len()))
     });
@@ -165,5 +177,7 @@ async fn refresh_frozen(
             known.insert(coin.outpoint, (listing, coin));
         }
     }
-    Ok(known.values().all(|(listing, coin)| is_settled(coin, listing, nodes.len())))
+    // No event tells of a testimony.
+    let has_testimonies = |coin: &FrozenCoin| coin.thaw.as_ref().is_none_or(|thaw| thaw.missing.is_empty());
+    Ok(known.values().all(|(listing, coin)| is_settled(coin, listing, nodes.len()) && has_testimonies(coin)))
 }

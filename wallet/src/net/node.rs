@@ -7,7 +7,7 @@ use permit_ledger::{ChainId, Verifier};
 use tokio::time::Instant;
 
 use crate::limits::{BUSY_RETRIES_MAX, NODES_MAX, QUESTION_TIMEOUT, RETRY_PAUSES};
-use crate::state::State;
+use crate::state::{Network, State};
 use crate::store::Record;
 use crate::{Error, Link, LinkState, Wallet, lock};
 
@@ -16,7 +16,8 @@ use crate::{Error, Link, LinkState, Wallet, lock};
 pub(super) struct Node {
     pub wallet: Wallet,
     pub client: Client,
-    pub verifier: Verifier,
+    /// The wallet's chain when this was made.
+    chain_id: ChainId,
 }
 
 /// Clients for the URLs, each node once.
@@ -97,9 +98,9 @@ impl Wallet {
     }
 
     pub(super) fn nodes(&self) -> Result<Vec<Node>, Error> {
-        let (verifier, roots) = {
+        let (chain_id, roots) = {
             let state = self.state();
-            (state.network()?.verifier.clone(), state.roots.clone())
+            (*state.chain()?.id(), state.roots.clone())
         };
         let urls = self.urls();
         let mut cached = lock(&self.net().clients);
@@ -109,11 +110,7 @@ impl Wallet {
             let link = |client: &Client| Link { url: client.url().to_owned(), state: LinkState::Connecting };
             *lock(&self.net().states) = cached.2.iter().map(link).collect();
         }
-        let node = |client: &Client| Node {
-            wallet: self.clone(),
-            client: client.clone(),
-            verifier: verifier.clone(),
-        };
+        let node = |client: &Client| Node { wallet: self.clone(), client: client.clone(), chain_id };
         if urls.is_empty() { Err(Error::NoNodes) } else { Ok(cached.2.iter().map(node).collect()) }
     }
 }
@@ -124,7 +121,21 @@ impl Node {
     }
 
     pub(super) async fn check_chain(&self) -> Result<permit_api::Status, Error> {
-        check_chain(&self.client, *self.verifier.chain().id()).await
+        check_chain(&self.client, self.chain_id).await
+    }
+
+    /// The wallet's network, unless it has moved to another chain meanwhile.
+    pub(super) fn network<'a>(&self, state: &'a State) -> Result<&'a Network, Error> {
+        let (found, expected) = (self.chain_id, *state.chain()?.id());
+        if found != expected {
+            return Err(Error::OtherChain { what: self.url().to_owned(), found, expected });
+        }
+        state.network()
+    }
+
+    /// It knows the epochs that the wallet knows now.
+    pub(super) fn verifier(&self) -> Result<Verifier, Error> {
+        Ok(self.network(&self.wallet.state())?.verifier.clone())
     }
 
     pub(super) fn invalid_answer(&self, cause: impl ToString) -> Error {
@@ -143,13 +154,7 @@ impl Node {
 
     /// Stores what follows from this node's answers, unless the wallet has moved to another chain meanwhile.
     pub(super) fn write(&self, change: impl FnOnce(&State) -> Vec<Record>) -> Result<(), Error> {
-        self.wallet.write(|state| {
-            let (found, expected) = (*self.verifier.chain().id(), *state.network()?.genesis.chain().id());
-            if found != expected {
-                return Err(Error::OtherChain { what: self.url().to_owned(), found, expected });
-            }
-            Ok(change(state))
-        })
+        self.wallet.write(|state| self.network(state).map(|_| change(state)))
     }
 
     /// [`write`](Self::write) off the async threads, if `record` gives one.

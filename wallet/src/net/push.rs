@@ -2,14 +2,14 @@
 
 use std::collections::HashMap;
 
-use permit_api::{ClientError, PaymentStatus};
+use permit_api::{ClientError, PaymentStatus, code};
 use permit_ledger::{Seal, Transaction, Txid};
-use tokio::time::Instant;
+use tokio::time::{Instant, timeout};
 
 use super::ingest::report;
 use super::node::{Node, with_timeout};
 use crate::error::excerpt;
-use crate::limits::{PUSHED_MAX, RESEND_INTERVAL, RETRY_PAUSES};
+use crate::limits::{PUSHED_MAX, QUESTION_TIMEOUT, RESEND_INTERVAL, RETRY_PAUSES};
 use crate::now_ms;
 use crate::state::reports::Report;
 
@@ -55,6 +55,10 @@ impl Node {
                     false => report(answer.status, None),
                 },
                 Err(ClientError::Refused(refusal)) => {
+                    if refusal.code == code::INVALID {
+                        // An amendment may have outdated it. The next audit meets whatever fails here.
+                        let _ = timeout(QUESTION_TIMEOUT, self.fetch_handovers()).await;
+                    }
                     // A node that lags refuses fresh change, and takes it a moment later.
                     *due = Instant::now() + RESEND_INTERVAL.min(RETRY_PAUSES.0 * (1 << (*refusals).min(8)));
                     *refusals = refusals.saturating_add(1);

@@ -139,8 +139,20 @@ impl Node {
                 let listed = ends.iter().flat_map(|end| &end.unordered).copied().collect();
                 self.wallet.state().forget_unlisted(self.url(), &listed);
                 self.write_if(move |state| state.synced_record(count)).await?;
-                return Ok((ends.iter().map(|end| end.ordered_height).min().unwrap_or_default(), count));
+                let ordered_height = ends.iter().map(|end| end.ordered_height).min().unwrap_or_default();
+                self.note_told(ordered_height);
+                return Ok((ordered_height, count));
             }
+        }
+    }
+
+    /// Notes that the node has told the history up to a height.
+    pub(super) fn note_told(&self, height: Height) {
+        let mut state = self.wallet.state();
+        let had_reached_epoch = state.is_told_up_to_epoch();
+        state.told_height = state.told_height.max(height);
+        if state.is_told_up_to_epoch() != had_reached_epoch {
+            self.wallet.notify();
         }
     }
 

@@ -21,9 +21,10 @@ impl State {
         self.rivals_of(tracked).find(|rival| rival.is_ordered()).map(|rival| rival.transaction.id())
     }
 
-    /// A payment holds its inputs until a certificate shows that it can never run, or its owner abandons it.
+    /// A payment holds its inputs until a certificate shows that it can never run, or its owner abandons or
+    /// replaces it.
     fn holds_inputs(&self, tracked: &Tracked) -> bool {
-        !tracked.abandoned && self.superseded_by(tracked).is_none()
+        !tracked.abandoned && self.superseded_by(tracked).is_none() && self.replacement_of(tracked).is_none()
     }
 
     /// Every payment passes here before it is signed, exported or submitted.
@@ -31,7 +32,9 @@ impl State {
         let txid = draft.id();
         for coin in draft.inputs.iter().map(|coin| coin.outpoint) {
             let mut others = self.spenders_of(&coin).filter(|other| other.transaction.id() != txid);
-            if let Some(rival) = others.find(|other| self.holds_inputs(other)) {
+            if let Some(rival) =
+                others.find(|other| self.holds_inputs(other) && !self.is_replacement(draft, other))
+            {
                 return Err(Error::Rival { coin, by: rival.transaction.id() });
             }
         }
@@ -42,7 +45,7 @@ impl State {
         let holders: Vec<_> = self.spenders_of(coin).filter(|tracked| self.holds_inputs(tracked)).collect();
         if holders.iter().any(|tracked| tracked.claim() == Some(Claim::Frozen)) {
             CoinState::Frozen
-        } else if holders.iter().any(|tracked| is_out(tracked)) {
+        } else if holders.iter().any(|tracked| is_out(tracked) && self.outdated_by(tracked).is_none()) {
             CoinState::Spending
         } else if !holders.is_empty() {
             CoinState::Reserved
@@ -83,7 +86,7 @@ impl State {
         coins
     }
 
-    fn open_payments(&self) -> impl Iterator<Item = &Tracked> {
+    pub fn open_payments(&self) -> impl Iterator<Item = &Tracked> {
         self.open.iter().map(|place| &self.payments[*place])
     }
 
@@ -92,6 +95,7 @@ impl State {
             && !tracked.is_final()
             && tracked.claim() != Some(Claim::Frozen)
             && self.holds_inputs(tracked)
+            && self.outdated_by(tracked).is_none()
     }
 
     /// The wallet's payments that are out and have no final certificate, oldest first. Of rivals, which only
@@ -150,6 +154,6 @@ impl State {
 }
 
 /// Whether a node may have the payment, as far as the wallet knows.
-fn is_out(tracked: &Tracked) -> bool {
+pub(super) fn is_out(tracked: &Tracked) -> bool {
     tracked.stage >= Some(Stage::Found) || tracked.outcome.is_some()
 }

@@ -4,6 +4,7 @@ mod addresses;
 mod coins;
 mod invoices;
 mod payments;
+mod replacements;
 pub(crate) mod reports;
 mod tracked;
 
@@ -13,7 +14,10 @@ use std::sync::Arc;
 
 use permit_api::Roots;
 use permit_genesis::Genesis;
-use permit_ledger::{Address, Certificate, Claim, Coin, OutPoint, Rules, Transaction, Txid, Verifier};
+use permit_ledger::{
+    Address, Certificate, Chain, Claim, Coin, Handover, HandoverError, Height, OutPoint, Rules, Transaction,
+    Txid, Verifier,
+};
 
 use self::addresses::Addresses;
 use self::tracked::Unproven;
@@ -24,7 +28,17 @@ use crate::{Error, Keychain, Subject};
 #[derive(Clone)]
 pub(crate) struct Network {
     pub genesis: Arc<Genesis>,
+    /// It knows every stored handover.
     pub verifier: Verifier,
+}
+
+impl Network {
+    /// The records of those handovers that are new. One that does not hold, or is a rival of a known one, fails all.
+    pub fn handover_records(&self, handovers: &[Handover]) -> Result<Vec<Record>, HandoverError> {
+        let followed = self.verifier.follow_all(handovers)?;
+        let new = followed.chain().handovers_after(self.verifier.chain().epoch());
+        Ok(new.map(|handover| Record::Handover(Box::new(handover.clone()))).collect())
+    }
 }
 
 #[derive(Default)]
@@ -39,6 +53,8 @@ pub(crate) struct State {
     /// For how many addresses a node has told the history to its end.
     synced_addresses: u64,
     partial: bool,
+    /// The highest layer up to which a node has told this program the history.
+    pub told_height: Height,
     pub labels: HashMap<Subject, String>,
     pub contacts: BTreeMap<String, Address>,
     locked: HashSet<OutPoint>,
@@ -71,6 +87,11 @@ pub(crate) struct State {
 impl State {
     pub fn network(&self) -> Result<&Network, Error> {
         self.network.as_ref().ok_or(Error::NotConnected)
+    }
+
+    /// With every epoch that the wallet knows.
+    pub fn chain(&self) -> Result<&Chain, Error> {
+        Ok(self.network()?.verifier.chain())
     }
 
     pub fn keys(&self) -> Result<&Keychain, Error> {
@@ -126,6 +147,11 @@ impl State {
         self.synced_addresses > 0
     }
 
+    /// Whether a node has told this program the history of all epochs before the newest.
+    pub fn is_told_up_to_epoch(&self) -> bool {
+        self.chain().is_ok_and(|chain| self.told_height >= chain.terms().anchor_height())
+    }
+
     pub fn concerns(&self, transaction: &Transaction) -> bool {
         transaction.addresses().any(|address| self.addresses.owns(&address))
     }
@@ -165,6 +191,10 @@ impl State {
             Record::Gap(gap) => self.addresses.gap = gap,
             Record::Genesis(stored) => self.bind(stored.check(Rules::FIRST, path)?),
             Record::GenesisWithRules(stored, rules) => self.bind(stored.check(rules, path)?),
+            Record::Handover(handover) => {
+                let verifier = &mut self.network.as_mut().ok_or(Error::NotConnected)?.verifier;
+                *verifier = verifier.follow(&handover).map_err(|error| Error::file(path, error))?;
+            }
             Record::Nodes(nodes) => self.nodes = nodes,
             Record::Roots(certificates) => self.roots = Roots::from_der(certificates),
             Record::Held { transaction, stage, at_ms } => self.hold(transaction, stage, at_ms),
@@ -212,7 +242,7 @@ impl State {
         self.cursors.clear();
         self.listeners.clear();
         self.unproven.clear();
-        (self.synced_addresses, self.partial) = (0, false);
+        (self.synced_addresses, self.partial, self.told_height) = (0, false, Height(0));
         self.addresses.clear_marks();
         genesis.coins().for_each(|coin| self.credit(coin));
         let verifier = Verifier::new(genesis.chain().clone());
@@ -249,6 +279,7 @@ impl State {
 
     fn hold(&mut self, transaction: Transaction, stage: Stage, at_ms: u64) {
         let place = self.track(&transaction, at_ms);
+        self.link_replacement(place);
         let tracked = &mut self.payments[place];
         if tracked.transaction.signatures().is_empty() {
             tracked.transaction = transaction;

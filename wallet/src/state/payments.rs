@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use permit_ledger::{Address, Amount, Claim, Draft, Output, Txid};
 
+use super::coins::is_out;
 use super::{State, Tracked};
 use crate::store::Stage;
 use crate::{Branch, Direction, Party, Payment, Sealing, Status, Subject, Timeline, total};
@@ -14,9 +15,11 @@ impl State {
         match (tracked.claim(), tracked.stage) {
             (Some(Claim::Ordered(_)), _) => Status::Ordered,
             _ if tracked.is_final() => Status::Confirmed,
+            _ if is_out(tracked) && self.needs_replacement(tracked) => Status::Outdated,
             (Some(Claim::Dropped), _) => Status::Dropped,
             _ if tracked.abandoned => Status::Abandoned,
             _ if self.superseded_by(tracked).is_some() => Status::Superseded,
+            _ if self.replacement_of(tracked).is_some() => Status::Replaced,
             (Some(_), _) => Status::Frozen,
             (None, Some(Stage::Drafted)) => Status::Unsigned,
             (None, Some(Stage::Exported)) => Status::Exported,
@@ -114,6 +117,9 @@ impl State {
             }),
             awaits_release: tracked.is_final() && tracked.claim() == Some(Claim::Frozen),
             superseded_by: self.superseded_by(tracked),
+            outdated_by: self.outdated_by(tracked).map(|cause| cause.to_string()),
+            replaces: tracked.replaces,
+            replaced_by: self.replacement_of(tracked).map(|next| next.transaction.id()),
             node_says: unproven.and_then(|unproven| unproven.claim.clone()),
         }
     }

@@ -1,6 +1,6 @@
 //! What the wallet knows of one payment: what it signed, what was proven, and what nodes only say.
 
-use permit_ledger::{BlockId, Certificate, Claim, Header, Height, Transaction};
+use permit_ledger::{BlockId, Certificate, Claim, Header, Height, Transaction, Txid};
 
 use crate::store::Stage;
 
@@ -11,6 +11,9 @@ pub(crate) struct Tracked {
     pub abandoned: bool,
     /// The id that its sender gave it.
     pub user_id: Option<String>,
+    /// The outdated payment that it stands in for.
+    pub replaces: Option<Txid>,
+    pub replaced_by: Option<Txid>,
     /// When the wallet made it, or else when its block was made.
     pub time_ms: u64,
     pub confirmed: Option<Box<Certificate>>,
@@ -35,6 +38,8 @@ impl Tracked {
             stage: None,
             abandoned: false,
             user_id: None,
+            replaces: None,
+            replaced_by: None,
             time_ms,
             confirmed: None,
             outcome: None,

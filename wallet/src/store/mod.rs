@@ -245,4 +245,17 @@ mod tests {
         assert!(error.contains("a record that this version does not know; use a newer permit"), "{error}");
         assert_eq!(fs::read(&path).unwrap(), bytes);
     }
+
+    #[test]
+    fn only_a_genesis_under_later_rules_has_a_record_that_the_first_release_does_not_know() {
+        use permit_genesis::{Plan, Validator};
+        use permit_ledger::{Rules, SecretKey};
+
+        let validators = vec![Validator::new("north", SecretKey::from_seed(&[1; 32]).public(), None)];
+        let kind = |rules| {
+            let plan = Plan { name: "net".into(), validators: validators.clone(), rules, ..Plan::default() };
+            permit_ledger::encode(&Record::genesis(&plan.finish(Path::new("genesis.toml")).unwrap()))[0]
+        };
+        assert_eq!([Rules::FIRST, Rules(2)].map(kind), [4, 23]);
+    }
 }

@@ -4,7 +4,9 @@ use std::path::Path;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_genesis::{Genesis, Params, Plan, Validator};
-use permit_ledger::{Address, Amount, Certificate, OutPoint, Output, PublicKey, Rules, Transaction, Txid};
+use permit_ledger::{
+    Address, Amount, Certificate, Handover, OutPoint, Output, PublicKey, Rules, Transaction, Txid,
+};
 use zeroize::Zeroize;
 
 use crate::{Branch, Error, Subject, now_ms};
@@ -60,15 +62,18 @@ pub(crate) enum Record {
     Missing(String, Option<Txid>),
     /// The certificate authorities for its nodes, in DER. With none, they are the system's.
     Roots(Vec<Vec<u8>>),
-    /// A genesis with later rules than the first.
+    /// In place of `Genesis`, for a chain that starts under later rules than the first.
     GenesisWithRules(StoredGenesis, Rules),
+    /// It opens the next epoch, and comes before every certificate of that epoch.
+    Handover(Box<Handover>),
 }
 
 impl Record {
+    /// Under the first rules it is the record that the first release reads.
     pub fn genesis(genesis: &Genesis) -> Self {
-        match genesis.plan().rules {
-            Rules::FIRST => Self::Genesis(StoredGenesis::new(genesis)),
-            rules => Self::GenesisWithRules(StoredGenesis::new(genesis), rules),
+        match (genesis.plan().rules, StoredGenesis::new(genesis)) {
+            (Rules::FIRST, stored) => Self::Genesis(stored),
+            (rules, stored) => Self::GenesisWithRules(stored, rules),
         }
     }
 
@@ -131,7 +136,7 @@ pub(crate) struct StoredInvoice {
     pub expires_ms: Option<u64>,
 }
 
-/// All of a genesis that its chain id covers.
+/// All of a genesis that its chain id covers, but for its rules.
 #[derive(BorshSerialize, BorshDeserialize)]
 pub(crate) struct StoredGenesis {
     name: String,
@@ -141,8 +146,8 @@ pub(crate) struct StoredGenesis {
 }
 
 impl StoredGenesis {
-    pub fn new(genesis: &Genesis) -> Self {
-        let Plan { name, params, validators, accounts, .. } = genesis.plan().clone();
+    fn new(genesis: &Genesis) -> Self {
+        let Plan { name, params, validators, accounts, rules: _, _more } = genesis.plan().clone();
         Self {
             name,
             params: (params.delta_ms, params.min_fee, params.max_block_bytes),

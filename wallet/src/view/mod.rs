@@ -38,7 +38,7 @@ pub struct Balance {
     pub pending: Amount,
     /// In the wallet's coins that a fork has frozen.
     pub frozen: Amount,
-    /// In coins that exported payments hold.
+    /// In coins that exported or outdated payments hold.
     pub reserved: Amount,
     /// The part of `confirmed` that its owner has locked.
     pub locked: Amount,
@@ -53,7 +53,7 @@ pub enum CoinState {
     Spendable,
     /// Its owner has set it aside.
     Locked,
-    /// An exported payment holds it.
+    /// An exported or outdated payment holds it.
     Reserved,
     /// A payment in flight holds it.
     Spending,
@@ -140,10 +140,15 @@ pub enum Status {
     Ordered,
     /// A rival landed on the other side of a fork.
     Frozen,
-    /// It was frozen, and another payment was released. It can run again until one of its inputs is spent.
+    /// It was frozen, and a release or a thaw did not run it. It can run again until one of its inputs is spent.
     Dropped,
     /// Another payment with one of its inputs is ordered, so it can never run.
     Superseded,
+    /// An amendment has raised the fee or lowered the size limit, so that no block can take it now. It may have
+    /// gone through before that. [Replace](crate::Wallet::replacement) it.
+    Outdated,
+    /// It was outdated, and another payment of its first coin stands in for it.
+    Replaced,
 }
 
 impl Status {
@@ -172,6 +177,8 @@ impl fmt::Display for Status {
             Self::Frozen => "frozen",
             Self::Dropped => "dropped",
             Self::Superseded => "superseded",
+            Self::Outdated => "outdated",
+            Self::Replaced => "replaced",
         })
     }
 }
@@ -247,7 +254,7 @@ pub struct Sealing {
     pub block: BlockId,
     /// The round of the permits.
     pub round: Round,
-    /// Who gave them.
+    /// Who gave them, as seats in the committee of that round's epoch.
     pub signers: Vec<Seat>,
 }
 
@@ -292,6 +299,15 @@ pub struct Payment {
     pub awaits_release: bool,
     /// The ordered payment that took one of its inputs.
     pub superseded_by: Option<Txid>,
+    /// The rule of the newest epoch that it breaks, in words.
+    #[serde(default)]
+    pub outdated_by: Option<String>,
+    /// The outdated payment that it stands in for. Only one of the two can go through.
+    #[serde(default)]
+    pub replaces: Option<Txid>,
+    /// The payment that stands in for it.
+    #[serde(default)]
+    pub replaced_by: Option<Txid>,
     /// What a node says against it without proof, with that node's URL.
     pub node_says: Option<String>,
 }

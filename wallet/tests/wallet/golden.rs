@@ -6,10 +6,11 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use permit_ledger::{Claim, Output, Verifier};
+use permit_genesis::Plan;
+use permit_ledger::{Claim, Epoch, Output, Rules, Verifier};
 use permit_wallet::{
-    AddressList, Branch, Document, Error, PaymentFile, SignedMessage, Status, Subject, Until, Wallet,
-    certificate_json, history_csv, read_certificate,
+    AddressList, Branch, Document, Error, PaymentFile, PaymentWithHandovers, SignedMessage, Status, Subject,
+    Until, Wallet, certificate_json, history_csv, read_certificate, read_receipt, receipt_json,
 };
 use serde_json::{Value, json};
 
@@ -200,6 +201,35 @@ async fn the_files_that_wallets_exchange_are_written_the_same_and_still_work() {
     refuses(&list, |path| AddressList::read(path).err());
     refuses(&unsigned, |path| PaymentFile::read(path).err());
     refuses(&signed, |path| PaymentFile::read(path).err());
-    refuses(&receipt, |path| read_certificate(path).err());
     refuses(&message, |path| SignedMessage::read(path).err());
+    let text =
+        fs::read_to_string(&receipt).unwrap().replacen("\"format\": 1,", "\"format\": 3, \"new\": [],", 1);
+    fs::write(&newer, text).unwrap();
+    let error = read_certificate(&newer).unwrap_err().to_string();
+    assert!(error.ends_with("the file has format 3, and this version reads formats 1 to 2"), "{error}");
+}
+
+#[tokio::test]
+async fn a_stored_wallet_and_its_files_keep_their_rules_and_handovers() {
+    let accounts = COINS.map(|text| alice_gets(Branch::Receive, 0, text)).into();
+    let (net, written) =
+        Net::of(Plan { name: "mock".into(), accounts, rules: Rules(2), ..Plan::default() }).await;
+    let old = sign(&written, &to_bob("1")).await;
+    net.world().chain.amend(Vec::new(), 11..=11, |next| next.min_fee = amount("0.5"));
+    written.sync().await.unwrap();
+    let new = sign(&written, &written.replacement(&old).unwrap()).await;
+    written.sync().await.unwrap();
+    let path = net.path("stored");
+    fs::copy(golden("amended.wallet", &fs::read(written.path()).unwrap()), &path).unwrap();
+
+    let alice = Wallet::open(&path, None).unwrap();
+    assert_eq!((alice.genesis().unwrap().plan().rules, alice.chain()), (Rules(2), written.chain()));
+    assert_eq!((alice.current_version(&old), alice.balance().confirmed), (new, amount("178.5")));
+    let receipt = pinned("receipt-2.json", &receipt_json(&alice.export_receipt(&new).unwrap()));
+    let first = Verifier::new(alice.genesis().unwrap().chain().clone());
+    let (verdict, verifier) = read_receipt(&receipt).unwrap().verify(&first).unwrap();
+    assert_eq!((verdict.claim, verifier.chain().epoch()), (Claim::Ordered(0), Epoch(1)));
+    let file = alice.attach_handovers(alice.export(&new).unwrap()).unwrap();
+    let path = pinned("signed-with-handovers.json", &file.to_json());
+    assert_eq!((PaymentWithHandovers::read(&path), PaymentFile::read(&path)), (Ok(file), alice.export(&new)));
 }

@@ -7,8 +7,8 @@ use std::path::PathBuf;
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 use std::time::Duration;
 
-use permit_api::{PaymentInfo, PaymentStatus, code};
-use permit_genesis::Params;
+use permit_api::{PaymentInfo, PaymentStatus, ThawVerdict, code};
+use permit_genesis::{Params, Plan};
 use permit_ledger::{Address, Amount, Block, Certificate, Coin, Draft, Output, SecretKey, Transaction, Txid};
 use permit_wallet::{Branch, Keychain, Order, Payment, Phrase, Until, Wallet};
 use tempfile::TempDir;
@@ -81,6 +81,8 @@ pub struct World {
     pub streams_given_up: usize,
     /// Asked for this payment, nodes give its first outcome and not its newest.
     pub stale: Option<Txid>,
+    /// What the nodes say of every thaw, in place of what the fork allows.
+    pub thaw_verdict: Option<ThawVerdict>,
 }
 
 impl World {
@@ -95,6 +97,9 @@ impl World {
         match self.certificate(&payment.id()).map(|certificate| certificate.claim.into()) {
             Some(PaymentStatus::Dropped) | None => {}
             Some(status) => return Ok(status),
+        }
+        if self.chain.terms().admit(payment).is_err() {
+            return Err(code::INVALID);
         }
         if !self.pool.contains(payment) {
             if !self.chain.fits(payment) {
@@ -138,8 +143,7 @@ impl World {
 
     /// Puts the network back to its genesis.
     pub fn reset(&mut self) {
-        let plan = self.chain.genesis.plan().clone();
-        self.chain = Chain::new(&plan.name, plan.params, plan.accounts);
+        self.chain = Chain::of(self.chain.genesis.plan().clone());
         (self.pool, self.confirmed, self.sealed) = Default::default();
     }
 
@@ -167,10 +171,14 @@ impl Net {
             .await
     }
 
-    pub async fn with(params: Params, mut accounts: Vec<Output>) -> (Self, Wallet) {
-        accounts.push(Output { owner: bob(), amount: amount("1000") });
+    pub async fn with(params: Params, accounts: Vec<Output>) -> (Self, Wallet) {
+        Self::of(Plan { name: "mock".into(), params, accounts, ..Plan::default() }).await
+    }
+
+    pub async fn of(mut plan: Plan) -> (Self, Wallet) {
+        plan.accounts.push(Output { owner: bob(), amount: amount("1000") });
         let world = Arc::new(Mutex::new(World {
-            chain: Chain::new("mock", params, accounts),
+            chain: Chain::of(plan),
             conducts: [Conduct::Honest; 2],
             running: true,
             pool: Vec::new(),
@@ -182,6 +190,7 @@ impl Net {
             requests: [0; 2],
             streams_given_up: 0,
             stale: None,
+            thaw_verdict: None,
         }));
         let (mut urls, mut servers) = (Vec::new(), JoinSet::new());
         for index in 0..2 {

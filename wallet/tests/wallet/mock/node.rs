@@ -14,13 +14,17 @@ use axum::routing::{get, post};
 use axum::{Json, Router};
 use permit_api::{
     Activity, ActivityQuery, ApiError, BlockInfo, ErrorBody, Event, FrozenOutput, Health, LayerInfo, Page,
-    PaymentInfo, PaymentStatus, Rival, Status, Submitted, Subscription, code,
+    PaymentInfo, PaymentStatus, Rival, Status, Submitted, Subscription, ThawInfo, ThawRequest, ThawVerdict,
+    code,
 };
-use permit_ledger::{Address, BlockId, Certificate, ChainId, Coin, Round, Seal, Seat, Transaction, Txid};
+use permit_ledger::{
+    Address, BlockId, Certificate, ChainId, Coin, Epoch, Fork, Handover, Round, Seal, Seat, Transaction, Txid,
+};
 
 use super::World;
 
 const PAGE_ENTRIES: usize = 7;
+const HANDOVER_PAGE_ENTRIES: usize = 2;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Conduct {
@@ -54,6 +58,8 @@ pub enum Conduct {
     Buffered(bool),
     /// Has no room for another stream.
     NoStreams,
+    /// Says that it is in epoch 0, as it was when it was asked just before the handovers.
+    StaleStatus,
 }
 
 #[derive(Clone)]
@@ -100,6 +106,8 @@ impl Node {
             .route("/v1/events", post(events))
             .route("/v1/blocks/{id}", get(block))
             .route("/v1/frozen", get(frozen))
+            .route("/v1/handovers", get(handovers))
+            .route("/v1/thaws", post(thaw))
             .layer(from_fn_with_state(self.clone(), gate))
             .with_state(self)
     }
@@ -129,13 +137,6 @@ async fn status(State(node): State<Node>) -> Json<Status> {
     let (world, conduct) = node.world();
     let (id, totals) = (*world.chain.genesis.chain().id(), *world.chain.ledger.top().totals());
     Json(Status {
-        epoch: Default::default(),
-        rules: Default::default(),
-        delta_ms: None,
-        min_fee: None,
-        max_block_bytes: None,
-        amendment: None,
-        round_in_epoch: None,
         version: String::new(),
         chain_id: if conduct == Conduct::OtherChain { ChainId::from_bytes([7; 32]) } else { id },
         network: "mock".into(),
@@ -144,7 +145,14 @@ async fn status(State(node): State<Node>) -> Json<Status> {
         voting: false,
         first_height: permit_ledger::Height(1),
         observers: Vec::new(),
+        epoch: if conduct == Conduct::StaleStatus { Epoch(0) } else { world.chain.terms().epoch() },
+        rules: world.chain.terms().rules(),
+        delta_ms: None,
+        min_fee: None,
+        max_block_bytes: None,
+        amendment: None,
         round: Round(0),
+        round_in_epoch: None,
         leader: Seat(0),
         height: totals.height,
         ordered_height: totals.height,
@@ -190,14 +198,14 @@ async fn block(State(node): State<Node>, Path(id): Path<BlockId>) -> Json<BlockI
     let header = node.world().0.chain.headers.iter().find(|header| header.id() == id).unwrap().clone();
     let (txids, releases, seal) = (None, Vec::new(), None);
     Json(BlockInfo {
-        thaws: Vec::new(),
-        amends: None,
         id,
         header,
         leader: Seat(0),
         payments: 1,
         txids,
         releases,
+        thaws: Vec::new(),
+        amends: None,
         seal,
         ordered: true,
         _more: (),
@@ -211,6 +219,55 @@ async fn release(State(node): State<Node>, Json(seal): Json<Seal>) -> Json<()> {
         world.chain.order(vec![block]);
     }
     Json(())
+}
+
+async fn handovers(
+    State(node): State<Node>,
+    Query(query): Query<HashMap<String, u64>>,
+) -> Json<Page<Handover, Epoch>> {
+    let (world, _) = node.world();
+    let later = world.chain.verifier.chain().handovers_after(Epoch(query["from"]).previous());
+    Json(Page::take(later.map(|handover| (handover.epoch(), handover.clone())), HANDOVER_PAGE_ENTRIES))
+}
+
+/// The blocks of a fork here are of different rounds, so a thaw needs no testimony.
+fn outlook(world: &World, fork: &Fork, coin: Option<&Coin>) -> ThawInfo {
+    let thaw = fork.thaw(world.chain.terms().committee(), &[]);
+    let block = thaw.as_ref().and_then(|thaw| thaw.block);
+    let verdict = world.thaw_verdict.unwrap_or(match (thaw, block) {
+        (None, _) => ThawVerdict::OldRules,
+        (_, None) => ThawVerdict::Returns,
+        _ => ThawVerdict::Runs,
+    });
+    let run =
+        fork.payments.iter().filter(|payment| block.is_some_and(|block| payment.blocks.contains(&block)));
+    let run = run.filter(|payment| coin.is_none_or(|coin| payment.transaction.inputs().contains(coin)));
+    let missing = Vec::from_iter((verdict == ThawVerdict::AwaitsTestimony).then(|| "v1\x1b[2J".to_owned()));
+    ThawInfo {
+        verdict,
+        block,
+        txids: run.map(|payment| payment.transaction.id()).collect(),
+        missing,
+        requested: false,
+        _more: (),
+    }
+}
+
+async fn thaw(State(node): State<Node>, Json(request): Json<ThawRequest>) -> Response {
+    let (mut world, conduct) = node.world();
+    let fork = world.chain.ledger.top().frozen().at(request.height).cloned();
+    let Some(fork) = fork.filter(|_| conduct != Conduct::Withholds) else { return refusal(code::NOT_FOUND) };
+    let outlook = ThawInfo { requested: true, ..outlook(&world, &fork, None) };
+    match outlook.verdict {
+        ThawVerdict::OldRules | ThawVerdict::Split => return refusal(code::CANNOT_THAW),
+        ThawVerdict::AwaitsTestimony => {}
+        _ => {
+            let thaws = Vec::from_iter(fork.thaw(world.chain.terms().committee(), &[]));
+            let block = world.chain.block_of(permit_ledger::Body { thaws, ..Default::default() });
+            world.chain.order(vec![block]);
+        }
+    }
+    Json(outlook).into_response()
 }
 
 async fn activity(State(node): State<Node>, Json(query): Json<ActivityQuery>) -> Response {
@@ -287,13 +344,13 @@ async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>
             let released = world.chain.outcomes.iter().map(|outcome| outcome.txid).collect();
             let [frozen, dropped] = [Vec::new(), Vec::new()];
             let layer = LayerInfo {
-                anchor: None,
                 height: top.height(),
                 blocks: Vec::new(),
                 log_length: 0,
                 frozen,
                 released,
                 dropped,
+                anchor: None,
                 _more: (),
             };
             text += &format!("data: {}\n\n", serde_json::json!(Event::Layer(layer)));
@@ -319,14 +376,14 @@ async fn frozen(
     Query(query): Query<HashMap<String, String>>,
 ) -> Json<Page<FrozenOutput, String>> {
     let (world, conduct) = node.world();
-    let output = |Coin { owner, outpoint, amount }: Coin, height, rivals: Vec<Rival>| FrozenOutput {
-        thaw: None,
+    let output = |Coin { owner, outpoint, amount }: Coin, height, rivals: Vec<Rival>, thaw| FrozenOutput {
         outpoint,
         owner,
         amount,
         txids: rivals.iter().map(|rival| rival.txid).collect(),
         rivals,
         height,
+        thaw,
         _more: (),
     };
     let mut entries = Vec::new();
@@ -339,12 +396,17 @@ async fn frozen(
                 blocks: payment.blocks.clone(),
                 _more: (),
             });
-            entries.push(output(coin, fork.height, rivals.collect()));
+            entries.push(output(
+                coin,
+                fork.height,
+                rivals.collect(),
+                Some(outlook(&world, fork, Some(&coin))),
+            ));
         }
     }
     for payment in world.seen.iter().filter(|_| conduct == Conduct::Claims(PaymentStatus::Frozen)) {
         let rivals = vec![Rival { txid: payment.id(), blocks: Vec::new(), _more: () }];
-        entries.push(output(payment.inputs()[0], Default::default(), rivals));
+        entries.push(output(payment.inputs()[0], Default::default(), rivals, None));
     }
     let from = query.get("from").map_or(0, |from| from.parse().unwrap());
     let mut page = Page::take((0..).map(|at: usize| at.to_string()).zip(entries).skip(from), PAGE_ENTRIES);
