@@ -91,3 +91,15 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations: {summary: "The disk of a takes over 50 ms for a sync, and every round waits for one."}
+
+  # b was amended before the first scrape.
+  - interval: 1m
+    input_series:
+      - {series: 'permit_epoch{instance="a"}', values: 1 1 2}
+      - {series: 'permit_epoch{instance="b"}', values: 2 2 2}
+    alert_rule_test:
+      - alertname: PermitEpochChanged
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: info, instance: a}
+            exp_annotations: {summary: a is now in epoch 2. `permit committee show` has its validators.}

@@ -37,6 +37,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is missing {{ $value }} of the validators."
 
+      - alert: PermitEpochChanged
+        expr: permit_epoch > min_over_time(permit_epoch[1h])
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.instance }} is now in epoch {{ $value }}. `permit committee show` has its validators."
+
       - alert: PermitMissedTurns
         expr: increase(permit_missed_turns_total[10m]) > 5
         for: 5m
@@ -44,7 +50,7 @@ groups:
         annotations:
           summary: "Rounds that {{ $labels.validator }} leads keep timing out."
 
-      # Coins can stay frozen for good, so it is a rise that counts.
+      # Coins stay frozen until someone thaws them, so it is a rise that counts.
       - alert: PermitValueFrozen
         expr: (permit_frozen_units - min_over_time(permit_frozen_units[1h])) / 1e8 > 0
         for: 1m

@@ -6,11 +6,13 @@ use std::process::ExitCode;
 use anyhow::ensure;
 use clap::Subcommand;
 use permit_genesis::{Genesis, Params, Plan, Validator, text};
-use permit_ledger::{Address, Amount, Output as Account, PublicKey};
+use permit_ledger::{Address, Amount, Output as Account, PublicKey, Rules};
 use serde_json::json;
 
 use crate::output::Output;
 use crate::table::TableArguments;
+
+const PROPOSE: &str = "permit committee propose FILE";
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -85,7 +87,7 @@ pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
             let toml = Plan {
                 name,
                 params: Params { delta_ms, min_fee, max_block_bytes, _more: () },
-                rules: permit_ledger::Rules::NEWEST,
+                rules: Rules::NEWEST,
                 ..Plan::default()
             }
             .to_toml();
@@ -111,11 +113,12 @@ pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
             let genesis = Genesis::read(&file)?;
             let (chain, name, supply) = (genesis.chain(), genesis.name(), genesis.supply());
             let (committee, accounts) = (chain.committee(), genesis.accounts().len());
-            let (size, faulty) = (committee.size(), committee.faulty());
+            let (size, faulty, rules) = (committee.size(), committee.faulty(), genesis.plan().rules);
+            tell_how_to_get_thaws(&file, genesis.plan(), PROPOSE);
             output.result(
-                &json!({"chain_id": chain.id(), "name": name, "supply": supply, "validators": size, "accounts": accounts}),
+                &json!({"chain_id": chain.id(), "name": name, "rules": rules, "supply": supply, "validators": size, "accounts": accounts}),
                 format_args!(
-                    "name       {name}\nchain id   {}\nvalidators {size}, of which {faulty} may fail\naccounts   {accounts}\nsupply     {supply}",
+                    "name       {name}\nchain id   {}\nrules      {rules}\nvalidators {size}, of which {faulty} may fail\naccounts   {accounts}\nsupply     {supply}",
                     chain.id()
                 ),
             )?;
@@ -124,7 +127,21 @@ pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
+/// A file of the first format keeps its meaning. `amend` is the command that amends its chain.
+pub fn tell_how_to_get_thaws(file: &Path, plan: &Plan, amend: &str) {
+    if !plan.rules.has_thaws() {
+        eprintln!(
+            "note: {} has format = {}, so its chain starts without a way to thaw frozen coins. For a new chain, write \
+             format = {newest}, which changes the chain id. A running one gets thawing with `{amend} --rules {newest}`",
+            file.display(),
+            plan.rules,
+            newest = Rules::NEWEST,
+        );
+    }
+}
+
 fn summarise(file: &Path, plan: &Plan, output: Output) -> anyhow::Result<()> {
+    tell_how_to_get_thaws(file, plan, PROPOSE);
     let (validators, accounts) = (plan.validators.len(), plan.accounts.len());
     let supply =
         Amount::checked_sum(plan.accounts.iter().map(|account| account.amount)).unwrap_or(Amount::MAX);

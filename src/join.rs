@@ -1,7 +1,7 @@
-//! Taking the genesis from a node, for `wallet connect` and `node init --observer`.
+//! Taking the genesis from a node, for `wallet connect` and `node init`.
 
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
@@ -34,6 +34,14 @@ impl Trust {
         self.ca_file.iter().try_for_each(|file| invitation.trust(file))?;
         Ok(invitation)
     }
+}
+
+/// A client for a node that the user named.
+pub fn client(url: &str, ca_file: Option<&Path>) -> Result<Client> {
+    let invitation =
+        Trust { chain_id: None, ca_file: ca_file.map(Path::to_owned) }.invitation(vec![url.to_owned()])?;
+    warn_of_cleartext(&invitation.nodes);
+    Ok(Client::with_roots(url, &invitation.roots)?)
 }
 
 pub fn warn_of_cleartext(nodes: &[String]) {

@@ -4,6 +4,7 @@
 mod output;
 
 mod bench;
+mod committee;
 mod demo;
 mod drill;
 mod faucet;
@@ -67,6 +68,9 @@ enum Command {
     /// Set up and run one validator or observer
     #[command(subcommand, after_help = "Example:\n  permit node run --home net/node0")]
     Node(node::Command),
+    /// Change the validators, the params or the rules of a running chain
+    #[command(subcommand, after_help = "Example:\n  permit committee show --home net/node0")]
+    Committee(committee::Command),
     /// Build and check a genesis file
     #[command(subcommand, after_help = "Example:\n  permit genesis check genesis.toml")]
     Genesis(genesis::Command),
@@ -93,6 +97,7 @@ async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCod
         Command::Faucet(arguments) => faucet::run(arguments, output).await,
         Command::Verify(arguments) => verify::run(arguments, output),
         Command::Node(command) => node::run(command, output).await,
+        Command::Committee(command) => committee::run(command, output).await,
         Command::Genesis(command) => genesis::run(command, output),
         Command::Wallet(arguments) => wallet::run(*arguments, output).await,
         Command::Tui(arguments) => tui::run(arguments).await,

@@ -8,7 +8,7 @@ use anyhow::{Context, ensure};
 use clap::Args;
 use permit_api::{EquivocationInfo, PaymentStatus};
 use permit_genesis::Genesis;
-use permit_ledger::{Claim, Epoch, Receipt, Terms, Verifier, printable};
+use permit_ledger::{Certificate, Claim, Verifier};
 use permit_wallet::ProofFile;
 use serde_json::{Value, json};
 
@@ -22,9 +22,6 @@ pub struct Arguments {
     /// Exit with 1 unless it proves a payment confirmed or ordered. A frozen one has a valid certificate too
     #[arg(long = "final")]
     must_be_final: bool,
-    /// Refuse what was signed before this epoch, as by a committee that has retired since
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    min_epoch: u64,
     /// A certificate from `permit wallet receipt`, or an entry of /v1/equivocations
     certificate: PathBuf,
 }
@@ -32,8 +29,6 @@ pub struct Arguments {
 /// What a good file proves.
 struct Finding {
     is_final: bool,
-    /// Of the epoch in which it was signed.
-    terms: Terms,
     fields: Value,
     text: String,
 }
@@ -41,37 +36,19 @@ struct Finding {
 pub fn run(arguments: Arguments, output: Output) -> anyhow::Result<ExitCode> {
     let (genesis, path) = (Genesis::read(&arguments.genesis)?, &arguments.certificate);
     let checked = match ProofFile::read(path)? {
-        ProofFile::Receipt(receipt) => check_receipt(&genesis, &receipt),
+        ProofFile::Certificate(certificate) => check_certificate(&genesis, &certificate),
         ProofFile::Equivocation(equivocation) => check_equivocation(&genesis, *equivocation),
     };
-    let Finding { is_final, terms, mut fields, text } =
+    let Finding { is_final, mut fields, text } =
         checked.with_context(|| format!("{} proves nothing", path.display()))?;
-    let (epoch, least) = (terms.epoch(), Epoch(arguments.min_epoch));
-    ensure!(
-        epoch >= least,
-        "{} was signed in epoch {epoch}, and --min-epoch asks for {least} or later",
-        path.display()
-    );
-    (fields["epoch"], fields["epoch_id"]) = (json!(epoch), json!(terms.id()));
     (fields["valid"], fields["final"]) = (true.into(), is_final.into());
-    output.result(&fields, format_args!("{text}\nin epoch {epoch}, whose id is {}", terms.id()))?;
+    output.result(&fields, text)?;
     ensure!(is_final || !arguments.must_be_final, "{} does not prove that anybody was paid", path.display());
     Ok(ExitCode::SUCCESS)
 }
 
-/// An epoch's terms, and the names of its validators by seat.
-fn committee(genesis: &Genesis, verifier: &Verifier, epoch: Epoch) -> anyhow::Result<(Terms, Vec<String>)> {
-    let terms = verifier.chain().terms_of(epoch).context("its epoch is not known")?;
-    Ok((
-        terms.clone(),
-        genesis.validators_in(terms).iter().map(|validator| printable(&validator.name)).collect(),
-    ))
-}
-
-fn check_receipt(genesis: &Genesis, receipt: &Receipt) -> anyhow::Result<Finding> {
-    let (certificate, (verdict, verifier)) =
-        (&receipt.certificate, receipt.verify(&Verifier::new(genesis.chain().clone()))?);
-    let (terms, validators) = committee(genesis, &verifier, certificate.epoch())?;
+fn check_certificate(genesis: &Genesis, certificate: &Certificate) -> anyhow::Result<Finding> {
+    let verdict = certificate.verify(&Verifier::new(genesis.chain().clone()))?;
     let (txid, height) = (verdict.txid, verdict.height);
     let (number, meaning) = match verdict.claim {
         Claim::Confirmed => (None, "is confirmed, which is final".to_owned()),
@@ -85,7 +62,7 @@ fn check_receipt(genesis: &Genesis, receipt: &Receipt) -> anyhow::Result<Finding
         ),
     };
     let signers: Vec<_> = certificate.seal.signers().collect();
-    let names: Vec<_> = signers.iter().map(|seat| &*validators[seat.index()]).collect();
+    let names: Vec<_> = signers.iter().map(|seat| genesis.validator_name(*seat)).collect();
     let (status, outputs) = (PaymentStatus::from(verdict.claim), certificate.transaction.outputs());
     let mut text = format!("valid: payment {txid} {meaning}\n");
     for paid in outputs {
@@ -96,24 +73,21 @@ fn check_receipt(genesis: &Genesis, receipt: &Receipt) -> anyhow::Result<Finding
         "kind": "certificate", "txid": txid, "status": status, "number": number, "height": height,
         "outputs": outputs, "signers": signers, "signer_names": names,
     });
-    Ok(Finding { is_final: verdict.claim.is_final(), terms, fields, text })
+    Ok(Finding { is_final: verdict.claim.is_final(), fields, text })
 }
 
 fn check_equivocation(genesis: &Genesis, said: EquivocationInfo) -> anyhow::Result<Finding> {
     let chain = genesis.chain();
     ensure!(said.chain_id == *chain.id(), "it is for chain {}, not {}", said.chain_id, chain.id());
-    let verifier = Verifier::new(chain.clone()).follow_all(&said.handovers)?;
-    let proof = verifier.verify(said.proof.clone())?.into_inner();
+    let proof = Verifier::new(chain.clone()).verify(said.proof.clone())?.into_inner();
     ensure!(
-        said == EquivocationInfo::new(verifier.chain(), proof),
+        said == EquivocationInfo::new(chain, proof),
         "its headers are not of the round and the seat that it names"
     );
-    let (terms, validators) = committee(genesis, &verifier, said.round.epoch())?;
-    let (name, round) = (&validators[said.seat.index()], said.round.in_epoch());
+    let (name, round) = (genesis.validator_name(said.seat), said.round);
     Ok(Finding {
         is_final: false,
-        terms,
-        fields: json!({"kind": said.kind, "seat": said.seat, "validator": name, "round": said.round, "round_in_epoch": round}),
+        fields: json!({"kind": said.kind, "seat": said.seat, "validator": name, "round": round}),
         text: format!("valid: {name} signed two blocks in round {round} of {}", genesis.name()),
     })
 }

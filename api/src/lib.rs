@@ -13,6 +13,7 @@ mod epoch;
 mod error;
 mod event;
 mod faucet;
+mod hazard;
 pub mod limits;
 mod page;
 mod payment;
@@ -27,6 +28,8 @@ pub use epoch::{PendingAmendment, ThawInfo, ThawRequest, ThawVerdict};
 pub use error::{ApiError, ErrorBody, code};
 pub use event::{Event, Subscription};
 pub use faucet::{FaucetInfo, FaucetPayment, FaucetRequest};
+#[doc(hidden)]
+pub use hazard::Hazard;
 pub use page::{LogEntry, Page};
 pub use payment::{Activity, ActivityQuery, BatchAnswer, PaymentInfo, PaymentStatus, Refusal, Submitted};
 pub use status::{Health, ObserverStatus, PassReason, PeerProgress, Slowness, Status, ValidatorStatus};

@@ -5,7 +5,7 @@ use permit_ledger::limits::{BLOCK_BYTES_MAX, BLOCK_BYTES_MIN, DELTA_MS_MAX, VALI
 use permit_ledger::{Amount, ChainError, Rules, printable, signature};
 use unicode_normalization::char::is_public_assigned;
 
-use crate::plan::{Plan, normalized};
+use crate::plan::{Plan, Validator, normalized};
 
 const NAME_CHARS_MAX: usize = 64;
 
@@ -52,10 +52,10 @@ fn is_endpoint(text: &str) -> bool {
     })
 }
 
-fn validators(plan: &Plan) -> Result<(), Problem> {
-    for (index, this) in plan.validators.iter().enumerate() {
+pub(crate) fn validators(validators: &[Validator]) -> Result<(), Problem> {
+    for (index, this) in validators.iter().enumerate() {
         require(index < VALIDATORS_MAX, Field::ValidatorName(index), || {
-            ChainError::CommitteeSize(plan.validators.len()).to_string()
+            ChainError::CommitteeSize(validators.len()).to_string()
         })?;
         name(&this.name, Field::ValidatorName(index))?;
         require(signature::is_usable(&this.key), Field::Key(index), || {
@@ -68,7 +68,7 @@ fn validators(plan: &Plan) -> Result<(), Problem> {
                 )
             })?;
         }
-        for earlier in &plan.validators[..index] {
+        for earlier in &validators[..index] {
             require(earlier.key != this.key, Field::Key(index), || {
                 format!("validators \"{}\" and \"{}\" have the same key", earlier.name, this.name)
             })?;
@@ -95,7 +95,7 @@ pub(crate) fn partial(plan: &Plan) -> Result<Amount, Problem> {
     require((BLOCK_BYTES_MIN..=BLOCK_BYTES_MAX).contains(&block_bytes), Field::BlockBytes, || {
         format!("max_block_bytes is {block_bytes}; it must be from {BLOCK_BYTES_MIN} to {BLOCK_BYTES_MAX}")
     })?;
-    validators(plan)?;
+    validators(&plan.validators)?;
     plan.accounts.iter().enumerate().try_fold(Amount::ZERO, |supply, (index, account)| {
         let field = Field::Amount(index);
         require(account.amount > Amount::ZERO, field, || {

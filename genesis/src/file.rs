@@ -62,7 +62,7 @@ struct AccountTable {
 }
 
 /// An amount in quotes, or a whole number without. A TOML float has already lost digits.
-struct Money(Amount);
+pub(crate) struct Money(pub(crate) Amount);
 
 impl<'de> Deserialize<'de> for Money {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -5,6 +5,7 @@
 //!
 //! Later versions may add fields to a [`Plan`] and its [`Params`], so make them with `..Default::default()`.
 
+pub mod amendment;
 mod check;
 mod descriptor;
 mod edit;
@@ -14,6 +15,7 @@ mod genesis;
 #[doc(hidden)]
 pub mod limits;
 mod plan;
+mod seeds;
 pub mod table;
 #[doc(hidden)]
 pub mod text;

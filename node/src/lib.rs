@@ -18,6 +18,7 @@ pub mod limits;
 mod meter;
 mod net;
 mod node;
+mod process;
 mod reload;
 mod runtime;
 #[doc(hidden)]

@@ -18,9 +18,9 @@ use crate::output::Output;
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Make a home with a new key, and the descriptor to hand to whoever assembles the genesis
+    /// Make a home with a new key, and the descriptor to hand to whoever assembles the genesis or an amendment
     #[command(
-        after_help = "Example:\n  permit node init --home north --name north --endpoint /dns4/north.example/tcp/26600\n  permit node init --home shop --observer --node https://testnet.example"
+        after_help = "Example:\n  permit node init --home north --name north --endpoint /dns4/north.example/tcp/26600\n  permit node init --home fifth --join --endpoint /dns4/fifth.example/tcp/26600 --node https://testnet.example\n  permit node init --home shop --observer --node https://testnet.example"
     )]
     Init(Init),
     /// Run the node until Ctrl-C or SIGTERM
@@ -42,7 +42,7 @@ pub struct HomeOption {
 }
 
 impl HomeOption {
-    fn path(&self) -> anyhow::Result<PathBuf> {
+    pub fn path(&self) -> anyhow::Result<PathBuf> {
         self.home.clone().map_or_else(folders::node_home, Ok)
     }
 }

@@ -126,10 +126,11 @@ impl Run {
         options.slow_links = self.slow_links;
         let starting = tokio::task::spawn_blocking(move || {
             let home = open_home(&path)?;
-            anyhow::Ok(Node::start_wrapped(&home, &options, wrapper(&home)?)?)
+            let mark = home.mark_as_running();
+            anyhow::Ok((Node::start_wrapped(&home, &options, wrapper(&home)?)?, mark))
         });
         let mut signalled = std::pin::pin!(signalled);
-        let node = tokio::select! {
+        let (node, _mark) = tokio::select! {
             started = starting => started??,
             // A start can take long. The store outlasts a crash at any moment, so the process may just end.
             () = &mut signalled => {

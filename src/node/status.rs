@@ -51,19 +51,26 @@ fn passed_over(validator: &ValidatorStatus) -> Option<String> {
     let detail = validator.slowness.map(|slow| {
         format!(
             " until round {} (a turn took {} ms, others take {})",
-            slow.until_round, slow.turn_ms, slow.usual_ms
+            slow.until_round.in_epoch(),
+            slow.turn_ms,
+            slow.usual_ms
         )
     });
     Some(format!("passed over as {}{}", validator.passed_over?.word(), detail.unwrap_or_default()))
 }
 
 fn describe(status: &Status) -> String {
+    let amending = status.amendment.as_ref().map(|pending| format!("; amendment {} is pending", pending.id));
     let mut text = format!(
-        "{}: {}\nchain    {}\nround    {}\nheight   {} ({} ordered)\npayments {} ordered, {} pending\nsupply   {} live, {} frozen, {} burned\n",
+        "{}: {}\nchain    {}\nepoch    {}, under rules {}, with {} validators{}\nround    {}\nheight   {} ({} ordered)\npayments {} ordered, {} pending\nsupply   {} live, {} frozen, {} burned\n",
         printable(&status.network),
         printable(&status.summary),
         status.chain_id,
-        status.round,
+        status.epoch,
+        status.rules,
+        status.validators.len(),
+        amending.unwrap_or_default(),
+        status.round.in_epoch(),
         status.height,
         status.ordered_height,
         status.log_length,
@@ -82,6 +89,10 @@ fn describe(status: &Status) -> String {
             (validator.seat == status.leader).then(|| "leads this round".to_owned()),
             passed_over(validator),
             (validator.missed_turns > 0).then(|| format!("missed turns: {}", validator.missed_turns)),
+            validator
+                .progress
+                .filter(|peer| peer.newest_rules.is_none())
+                .map(|_| "too old for amendments".to_owned()),
             validator.equivocated.then(|| "has equivocated".to_owned()),
             validator.duplicated.then(|| "RUNS TWICE".to_owned()),
         ];

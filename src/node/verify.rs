@@ -21,9 +21,11 @@ pub fn verify(home: &Path, output: Output) -> anyhow::Result<ExitCode> {
     let damage: Vec<_> = audit.damage.iter().map(|error| printable(&error.to_string())).collect();
     let (first, height, payments) = (audit.first_height, audit.height, audit.payments);
     let pruned = if first.0 > 1 { format!(" The layers under {first} are pruned.") } else { String::new() };
-    let sound = format!("The store is sound: {payments} payments, up to height {height}.{pruned}");
+    let epoch = audit.epoch;
+    let epochs = if epoch.0 > 0 { format!(", and the handovers to epoch {epoch}") } else { String::new() };
+    let sound = format!("The store is sound: {payments} payments, up to height {height}{epochs}.{pruned}");
     output.result(
-        &json!({"sound": damage.is_empty(), "damage": damage, "round": audit.round, "first_height": first, "height": height, "payments": payments}),
+        &json!({"sound": damage.is_empty(), "damage": damage, "epoch": epoch, "round": audit.round, "first_height": first, "height": height, "payments": payments}),
         if damage.is_empty() { sound } else { damage.join("\n") },
     )?;
     Ok(if damage.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })

@@ -1,9 +1,8 @@
 //! Results for people.
 
-use permit_ledger::{Amount, OutPoint};
-use permit_wallet::{
-    Committees, Direction, FrozenCoin, Party, Payment, Preview, TimeZone, format_round, format_time,
-};
+use permit_genesis::Genesis;
+use permit_ledger::{Amount, OutPoint, printable};
+use permit_wallet::{Direction, FrozenCoin, Party, Payment, Preview, TimeZone, format_time};
 use unicode_width::UnicodeWidthStr;
 
 /// Columns two blanks apart. The one at `right` is set flush right.
@@ -87,7 +86,7 @@ pub fn preview(preview: &Preview) -> String {
     [&preview.order.table_summaries[..], &[table(&rows, Some(1))]].concat().join("\n")
 }
 
-pub fn payment(payment: &Payment, committees: &Committees) -> String {
+pub fn payment(payment: &Payment, genesis: &Genesis) -> String {
     let mut rows = Vec::new();
     let mut row =
         |name: &str, value: Option<String>| rows.extend(value.map(|value| [name.to_owned(), value]));
@@ -97,7 +96,6 @@ pub fn payment(payment: &Payment, committees: &Committees) -> String {
     row("", payment.node_says.clone());
     row("time", Some(format_time(payment.time_ms, &TimeZone::system())));
     row("label", payment.label.clone());
-    row("replaces", payment.replaces.map(|txid| txid.to_string()));
     row("id", payment.send_id.clone());
     payment.invoices.iter().for_each(|invoice| row("invoice", Some(invoice.clone())));
     for (name, parties) in [("from", &payment.payers), ("to", &payment.payees)] {
@@ -116,20 +114,20 @@ pub fn payment(payment: &Payment, committees: &Committees) -> String {
         "seal",
         payment.sealing.as_ref().map(|sealing| {
             let names: Vec<_> =
-                sealing.signers.iter().map(|seat| committees.name(sealing.round.epoch(), *seat)).collect();
+                sealing.signers.iter().map(|seat| printable(genesis.validator_name(*seat))).collect();
             format!(
                 "of block {}, by the permits of {} in round {}",
                 sealing.block.short(),
                 names.join(", "),
-                format_round(sealing.round)
+                sealing.round
             )
         }),
     );
     table(&rows, None)
 }
 
-pub fn frozen(frozen: &FrozenCoin, committees: &Committees) -> String {
-    let name = |seat| committees.name(frozen.epoch, seat);
+pub fn frozen(frozen: &FrozenCoin, genesis: &Genesis) -> String {
+    let name = |seat| printable(genesis.validator_name(seat));
     let whose = if frozen.own { Some("yours") } else { frozen.name.as_deref() };
     let whose = whose.map(|name| format!(" ({name})")).unwrap_or_default();
     let mut rows = vec![

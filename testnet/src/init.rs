@@ -17,7 +17,7 @@ use crate::layout::{self, Testnet, WALLETS};
 const COINS_PER_WALLET: usize = 10;
 const COIN: Amount = Amount::whole(100);
 /// How many nodes a wallet is told of. It asks each of them.
-const WALLET_NODES_MAX: usize = 4;
+pub(crate) const WALLET_NODES_MAX: usize = 4;
 
 /// What to make.
 #[derive(Debug, Clone)]
@@ -57,7 +57,7 @@ impl Setup {
         Params::default().delta_ms.max(validators * validators / 5)
     }
 
-    fn config(&self, seat: Seat) -> Config {
+    pub(crate) fn config(&self, seat: Seat) -> Config {
         let port = self.base_port + 2 * u16::from(seat.0);
         let ip = if self.compose { Ipv4Addr::UNSPECIFIED } else { Ipv4Addr::LOCALHOST };
         let mut config = Config::default();
@@ -68,15 +68,14 @@ impl Setup {
         config
     }
 
-    fn validator(&self, seat: Seat, key: &SecretKey) -> Validator {
-        let name = ["north", "east", "south", "west"].get(seat.index()).map(|name| (*name).to_owned());
+    pub(crate) fn validator(&self, seat: Seat, key: &SecretKey) -> Validator {
         let host = if self.compose {
             format!("/dns4/{}", layout::home_name(seat))
         } else {
             "/ip4/127.0.0.1".to_owned()
         };
         Validator::new(
-            name.unwrap_or_else(|| format!("node{seat}")),
+            layout::validator_name(seat),
             key.public(),
             Some(format!("{host}/tcp/{}", self.config(seat).listen.port())),
         )

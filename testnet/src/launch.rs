@@ -3,20 +3,24 @@
 //! Each child reads a pipe from its launcher and stops when that closes, so none outlives the launcher,
 //! however it ends.
 
-use std::fs::OpenOptions;
+use std::io;
 use std::path::PathBuf;
-use std::process::Stdio;
+use std::process::{ExitStatus, Stdio};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
-use futures::future::{join_all, select_all};
-use permit_ledger::Seat;
+use futures::future::join_all;
+use permit_api::{Client, Status};
+use permit_ledger::{ChainId, Seat};
 use tokio::process::{Child, ChildStdin, Command};
+use tokio::runtime::Handle;
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::byzantine::Conduct;
-use crate::{Testnet, compose_up, ports};
+use crate::{Testnet, compose_up, ports, requests};
 
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 const READY_TIME_MAX: Duration = Duration::from_secs(300);
 const STOP_TIME_MAX: Duration = Duration::from_secs(10);
 
@@ -72,70 +76,16 @@ impl Process {
     }
 }
 
-/// A testnet's processes. Dropping it kills them.
-pub struct Running {
+/// What a launcher shares with the thread that takes its [requests](crate::requests).
+struct Processes {
     testnet: Testnet,
     launch: Launch,
-    processes: Vec<Process>,
+    list: Vec<Process>,
 }
 
-impl Running {
-    /// Starts the validators. They are not [`ready`](Self::ready) yet.
-    pub fn start(testnet: &Testnet, launch: Launch) -> anyhow::Result<Self> {
-        if let Some(file) = testnet.compose_path() {
-            bail!(
-                "{} was made for containers; start it with `{}`",
-                testnet.dir().display(),
-                compose_up(&file)
-            );
-        }
-        let committee = testnet.genesis().chain().committee();
-        let (size, faulty) = (committee.size(), committee.faulty());
-        if let Some(seat) = launch.byzantine.iter().chain(&launch.down).find(|seat| seat.index() >= size) {
-            bail!("there is no validator {seat}: this testnet has validators 0 to {}", size - 1);
-        }
-        let byzantine = testnet.seats().filter(|seat| launch.byzantine.contains(seat)).count();
-        ensure!(
-            byzantine <= faulty,
-            "a committee of {size} tolerates {faulty} Byzantine validators, not {byzantine}"
-        );
-        let seats: Vec<_> = testnet.seats().filter(|seat| !launch.down.contains(seat)).collect();
-        for seat in &seats {
-            let home = testnet.home(*seat)?;
-            if let Some(port) = [home.config().listen.port(), home.config().api.port()]
-                .into_iter()
-                .find(|port| !ports::is_free(*port))
-            {
-                bail!(
-                    "port {port} of {} is taken; is this testnet, or another on the same ports, running already?",
-                    home.path().display()
-                );
-            }
-        }
-        let mut running = Self { testnet: testnet.clone(), launch, processes: Vec::new() };
-        seats.into_iter().try_for_each(|seat| running.spawn(seat))?;
-        Ok(running)
-    }
-
-    /// Where a validator's log goes.
-    pub fn log_path(&self, seat: Seat) -> PathBuf {
-        self.testnet.home_path(seat).join("node.log")
-    }
-
-    /// Has the validators that start from now on run this program, as for an upgrade.
-    pub fn set_program(&mut self, program: PathBuf) {
-        self.launch.program = program;
-    }
-
-    /// Starts a validator that is not running.
-    pub fn spawn(&mut self, seat: Seat) -> anyhow::Result<()> {
-        self.spawn_with(seat, &[])
-    }
-
-    /// The same, with more flags for `permit node run`.
-    pub fn spawn_with(&mut self, seat: Seat, flags: &[&str]) -> anyhow::Result<()> {
-        let log = OpenOptions::new().create(true).append(true).open(self.log_path(seat));
-        let log = log.with_context(|| format!("cannot write {}", self.log_path(seat).display()))?;
+impl Processes {
+    fn spawn(&mut self, seat: Seat, flags: &[&str]) -> anyhow::Result<()> {
+        let log = self.testnet.open_log(seat)?;
         let mut command = Command::new(&self.launch.program);
         if self.launch.byzantine.contains(&seat) {
             command.args(["testnet", "byzantine", "--conduct", self.launch.conduct.name()]);
@@ -154,37 +104,119 @@ impl Running {
         command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log).process_group(0).kill_on_drop(true);
         let mut child =
             command.spawn().with_context(|| format!("cannot start {}", self.launch.program.display()))?;
-        self.processes.push(Process { seat, leash: child.stdin.take(), child });
+        self.list.push(Process { seat, leash: child.stdin.take(), child });
         Ok(())
+    }
+
+    fn take_ended(&mut self) -> Option<(Seat, io::Result<ExitStatus>)> {
+        let mut processes = self.list.iter_mut().enumerate();
+        let (place, status) =
+            processes.find_map(|(place, process)| Some((place, process.child.try_wait().transpose()?)))?;
+        Some((self.list.remove(place).seat, status))
+    }
+}
+
+fn lock(processes: &Mutex<Processes>) -> MutexGuard<'_, Processes> {
+    processes.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A testnet's processes, with those that an amendment adds meanwhile. Dropping it kills them.
+pub struct Running {
+    testnet: Testnet,
+    _requests: Option<requests::Server>,
+    processes: Arc<Mutex<Processes>>,
+}
+
+impl Running {
+    /// Starts the validators. They are not [`ready`](Self::ready) yet.
+    pub fn start(testnet: &Testnet, launch: Launch) -> anyhow::Result<Self> {
+        if let Some(file) = testnet.compose_path() {
+            bail!(
+                "{} was made for containers; start it with `{}`",
+                testnet.dir().display(),
+                compose_up(&file)
+            );
+        }
+        let mut seats = testnet.nodes();
+        if let Some(seat) = launch.byzantine.iter().chain(&launch.down).find(|seat| !seats.contains(seat)) {
+            let (first, last) = (seats.first().unwrap_or(seat), seats.last().unwrap_or(seat));
+            bail!("there is no validator {seat}: this testnet has validators {first} to {last}");
+        }
+        // Only running nodes know the present committee. It is no larger than this.
+        let size = seats.len().max(testnet.genesis().validators().len());
+        let (faulty, byzantine) =
+            ((size - 1) / 3, seats.iter().filter(|seat| launch.byzantine.contains(seat)).count());
+        ensure!(
+            byzantine <= faulty,
+            "a committee of {size} tolerates {faulty} Byzantine validators, not {byzantine}"
+        );
+        seats.retain(|seat| !launch.down.contains(seat));
+        for seat in &seats {
+            let home = testnet.home(*seat)?;
+            if let Some(port) = [home.config().listen.port(), home.config().api.port()]
+                .into_iter()
+                .find(|port| !ports::is_free(*port))
+            {
+                bail!(
+                    "port {port} of {} is taken; is this testnet, or another on the same ports, running already?",
+                    home.path().display()
+                );
+            }
+        }
+        let mut processes = Processes { testnet: testnet.clone(), launch, list: Vec::new() };
+        seats.into_iter().try_for_each(|seat| processes.spawn(seat, &[]))?;
+        let processes = Arc::new(Mutex::new(processes));
+        let (shared, runtime) = (processes.clone(), Handle::current());
+        let requests = requests::Server::start(testnet, move |seat| {
+            let _runtime = runtime.enter();
+            lock(&shared).spawn(seat, &[])
+        });
+        Ok(Self { testnet: testnet.clone(), _requests: requests, processes })
+    }
+
+    /// Where a validator's log goes.
+    pub fn log_path(&self, seat: Seat) -> PathBuf {
+        self.testnet.log_path(seat)
+    }
+
+    /// Has the validators that start from now on run this program, as for an upgrade.
+    pub fn set_program(&mut self, program: PathBuf) {
+        lock(&self.processes).launch.program = program;
+    }
+
+    /// Starts a validator that is not running.
+    pub fn spawn(&mut self, seat: Seat) -> anyhow::Result<()> {
+        self.spawn_with(seat, &[])
+    }
+
+    /// The same, with more flags for `permit node run`.
+    pub fn spawn_with(&mut self, seat: Seat, flags: &[&str]) -> anyhow::Result<()> {
+        lock(&self.processes).spawn(seat, flags)
     }
 
     /// The running validators' seats and process ids.
     pub fn pids(&self) -> Vec<(Seat, u32)> {
-        self.processes.iter().filter_map(|process| Some((process.seat, process.child.id()?))).collect()
+        lock(&self.processes)
+            .list
+            .iter()
+            .filter_map(|process| Some((process.seat, process.child.id()?)))
+            .collect()
     }
 
-    /// Waits until every running validator is connected to every other. It fails if one stops.
+    /// Waits until the running nodes are in one epoch, and its validators are connected to each other. It fails if one
+    /// stops.
     pub async fn ready(&mut self) -> anyhow::Result<()> {
-        let clients: Vec<_> = self
-            .processes
-            .iter()
-            .map(|process| self.testnet.client(process.seat))
-            .collect::<Result<_, _>>()?;
+        let clients: Vec<_> =
+            self.pids().into_iter().map(|(seat, _)| self.testnet.client(seat)).collect::<Result<_, _>>()?;
         let (chain, deadline) = (*self.testnet.genesis().chain().id(), Instant::now() + READY_TIME_MAX);
         let connected = async {
-            for client in &clients {
-                while !client
-                    .status()
-                    .await
-                    .is_ok_and(|status| status.chain_id == chain && status.peers + 1 >= clients.len())
-                {
-                    ensure!(
-                        Instant::now() < deadline,
-                        "the validator at {} has not reached all the others",
-                        client.url()
-                    );
-                    sleep(Duration::from_millis(20)).await;
-                }
+            while let Some(client) = first_unready(&clients, chain).await {
+                ensure!(
+                    Instant::now() < deadline,
+                    "the validator at {} has not reached all the others",
+                    client.url()
+                );
+                sleep(POLL_INTERVAL).await;
             }
             Ok(())
         };
@@ -196,19 +228,15 @@ impl Running {
 
     /// Waits for a validator to stop, and says why it did. Gives `None` if none is running.
     pub async fn next_exit(&mut self) -> Option<String> {
-        if self.processes.is_empty() {
-            return None;
+        while !lock(&self.processes).list.is_empty() {
+            if let Some((seat, status)) = lock(&self.processes).take_ended() {
+                let status = status.map_or_else(|error| error.to_string(), |status| status.to_string());
+                let cause = self.testnet.last_error(seat).unwrap_or(status);
+                return Some(format!("validator {seat} ({}) stopped: {cause}", self.testnet.name(seat)));
+            }
+            sleep(POLL_INTERVAL).await;
         }
-        let (status, place, _) =
-            select_all(self.processes.iter_mut().map(|process| Box::pin(process.child.wait()))).await;
-        let seat = self.processes.remove(place).seat;
-        let log = std::fs::read_to_string(self.log_path(seat)).unwrap_or_default();
-        let error = log.lines().last().and_then(|line| line.strip_prefix("error: "));
-        let cause = error.map_or_else(
-            || status.map_or_else(|error| error.to_string(), |status| status.to_string()),
-            str::to_owned,
-        );
-        Some(format!("validator {seat} ({}) stopped: {cause}", self.testnet.genesis().validator_name(seat)))
+        None
     }
 
     /// Kills a validator as a crash would, and waits until it is gone.
@@ -223,12 +251,32 @@ impl Running {
     }
 
     fn take(&mut self, seat: Seat) -> anyhow::Result<Process> {
-        let place = self.processes.iter().position(|process| process.seat == seat);
-        Ok(self.processes.remove(place.with_context(|| format!("validator {seat} is not running"))?))
+        let list = &mut lock(&self.processes).list;
+        let place = list.iter().position(|process| process.seat == seat);
+        Ok(list.remove(place.with_context(|| format!("validator {seat} is not running"))?))
     }
 
     /// Asks every validator to stop, and waits until all have.
     pub async fn stop(&mut self) {
-        join_all(self.processes.drain(..).map(Process::stop)).await;
+        let list = std::mem::take(&mut lock(&self.processes).list);
+        join_all(list.into_iter().map(Process::stop)).await;
     }
+}
+
+/// A node without a seat needs no link: the validators that let it in may be gone.
+async fn first_unready(clients: &[Client], chain: ChainId) -> Option<&Client> {
+    let mut statuses = Vec::new();
+    for client in clients {
+        match client.status().await {
+            Ok(status) if status.chain_id == chain => statuses.push(status),
+            _ => return Some(client),
+        }
+    }
+    let newest = statuses.iter().max_by_key(|status| status.epoch)?;
+    let is_member = |status: &Status| {
+        status.seat.is_some() || newest.validators.iter().any(|validator| validator.key == status.key)
+    };
+    let members: Vec<_> = clients.iter().zip(&statuses).filter(|(_, status)| is_member(status)).collect();
+    let is_unready = |status: &Status| status.epoch < newest.epoch || status.peers + 1 < members.len();
+    members.iter().find(|(_, status)| is_unready(status)).map(|(client, _)| *client)
 }

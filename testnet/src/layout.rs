@@ -1,5 +1,8 @@
 //! A testnet's folder: `genesis.toml`, the homes `node0`, `node1`…, `wallets/`, and perhaps `compose.yaml`.
+//!
+//! A node is known by the number of its home. For the validators of the genesis, that is their seat in it.
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
@@ -32,6 +35,16 @@ pub(crate) fn home_name(seat: Seat) -> String {
     format!("node{seat}")
 }
 
+/// The name that the validator of a home is given.
+pub(crate) fn validator_name(seat: Seat) -> String {
+    let name = ["north", "east", "south", "west"].get(seat.index());
+    name.map_or_else(|| home_name(seat), |name| (*name).to_owned())
+}
+
+fn homes(dir: &Path) -> Vec<Seat> {
+    (0..=u8::MAX).map(Seat).filter(|seat| home_path(dir, *seat).is_dir()).collect()
+}
+
 pub(crate) fn home_path(dir: &Path, seat: Seat) -> PathBuf {
     dir.join(home_name(seat))
 }
@@ -43,7 +56,7 @@ pub(crate) fn wallet_path(dir: &Path, name: &str) -> PathBuf {
 impl Testnet {
     /// Whether [`init`](crate::init) has been run in `dir`.
     pub fn exists(dir: &Path) -> bool {
-        genesis_path(dir).exists() && home_path(dir, Seat(0)).exists()
+        genesis_path(dir).exists() && !homes(dir).is_empty()
     }
 
     /// Reads the testnet in `dir`.
@@ -74,13 +87,42 @@ impl Testnet {
 
     /// Its Compose file, if it was made for containers. Those, unlike processes, listen beyond loopback.
     pub fn compose_path(&self) -> Option<PathBuf> {
-        let is_local = self.home(Seat(0)).ok()?.config().listen.ip().is_loopback();
+        let is_local = self.home(*self.nodes().first()?).ok()?.config().listen.ip().is_loopback();
         Some(compose_path(&self.dir)).filter(|path| !is_local && path.exists())
     }
 
-    /// Its validators' seats.
+    /// The seats of its genesis.
     pub fn seats(&self) -> impl Iterator<Item = Seat> + use<> {
         self.genesis.chain().committee().seats()
+    }
+
+    /// The numbers of the homes that it has now, with those that amendments added. A retired validator's stays
+    /// until someone deletes it.
+    pub fn nodes(&self) -> Vec<Seat> {
+        homes(&self.dir)
+    }
+
+    /// The name of a home's validator.
+    pub fn name(&self, seat: Seat) -> String {
+        let first = self.genesis.validators().get(seat.index());
+        first.map_or_else(|| validator_name(seat), |validator| validator.name.clone())
+    }
+
+    /// Where a node's log goes.
+    pub(crate) fn log_path(&self, seat: Seat) -> PathBuf {
+        self.home_path(seat).join("node.log")
+    }
+
+    /// That log, to append to.
+    pub(crate) fn open_log(&self, seat: Seat) -> anyhow::Result<File> {
+        let log = File::options().create(true).append(true).open(self.log_path(seat));
+        log.with_context(|| format!("cannot write {}", self.log_path(seat).display()))
+    }
+
+    /// The error that a node's log ends with, if it does.
+    pub(crate) fn last_error(&self, seat: Seat) -> Option<String> {
+        let log = std::fs::read_to_string(self.log_path(seat)).ok()?;
+        Some(log.lines().last()?.strip_prefix("error: ")?.to_owned())
     }
 
     /// A validator's folder.

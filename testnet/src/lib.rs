@@ -4,6 +4,7 @@
 //!
 //! What this documentation hides is public only for the `permit` program and the tests, and may change in any release.
 
+mod amend;
 #[doc(hidden)]
 pub mod bench;
 #[doc(hidden)]
@@ -16,10 +17,14 @@ mod faucet;
 mod init;
 mod launch;
 mod layout;
+mod newcomers;
 mod ports;
+mod requests;
 #[doc(hidden)]
 pub mod sim;
 
+#[doc(hidden)]
+pub use amend::{Amended, Amending};
 #[doc(hidden)]
 pub use compose::compose_up;
 #[doc(hidden)]

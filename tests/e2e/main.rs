@@ -11,6 +11,7 @@ mod api;
 mod bench;
 mod by_hand;
 mod chaos;
+mod committee;
 mod faucet;
 mod joining;
 mod limits;

@@ -29,7 +29,11 @@ impl Payer {
         let Some(info) = node.payment(&payment.id()).await.ok()?.filter(|info| info.reason.is_none()) else {
             return node.submit(payment).await.ok().and(None);
         };
-        let verdict = info.certificate?.verify(&self.verifier).unwrap();
+        let (certificate, mut verifier) = (info.certificate?, self.verifier.clone());
+        if certificate.epoch() > verifier.chain().epoch() {
+            verifier = node.follow(&verifier).await.ok()?;
+        }
+        let verdict = certificate.verify(&verifier).unwrap();
         assert!(verdict.txid == payment.id() && verdict.claim.is_final());
         Some(())
     }

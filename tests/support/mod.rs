@@ -169,6 +169,13 @@ impl Net {
         command
     }
 
+    /// `permit testnet amend`. Its newcomers join [`running`](Self::running), under the next numbers.
+    pub fn amend(&self, flags: &str) -> Command {
+        let mut command = permit(["testnet", "amend", "--dir"]);
+        command.arg(self.testnet.dir()).args(flags.split_whitespace());
+        command
+    }
+
     /// One of the [`payer`]'s genesis coins.
     pub fn coin(&self, index: usize) -> Coin {
         self.testnet.genesis().coins().nth(index).unwrap()

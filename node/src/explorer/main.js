@@ -129,8 +129,7 @@ function draw() {
   if (!status) return;
   document.title = `${status.network} · Permit explorer`;
   show(find("#network"), status.network);
-  const speaker =
-    status.seat === null ? "an observer" : ["validator ", html("bdi", {}, validatorName(status.seat, status.epoch))];
+  const speaker = status.seat === null ? "an observer" : ["validator ", html("bdi", {}, validatorName(status.seat))];
   show(find("#speaker"), [": that of ", speaker]);
   current.view.draw?.(status);
   if (!trouble) load(status);

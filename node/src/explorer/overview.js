@@ -4,8 +4,8 @@ import * as api from "./api.js";
 import { html, show } from "./dom.js";
 import { forkCard, forkHeights } from "./forks.js";
 import { columnsThatFit, Graph, legend } from "./graph.js";
-import { chain, roundInEpoch } from "./live.js";
-import { badge, card, conduct, heightLink, link, note, number, path, sentence, table, validatorLink } from "./parts.js";
+import { chain } from "./live.js";
+import { badge, card, conduct, heightLink, link, number, path, sentence, table, validatorLink } from "./parts.js";
 import { plots } from "./plots.js";
 
 const PAYMENTS_SHOWN = 6;
@@ -18,8 +18,7 @@ function figures(status) {
     html("div", { "data-figure": name }, html("dt", {}, name), html("dd", {}, value));
   return [
     figure("Height", number(status.height)),
-    figure("Epoch", number(status.epoch)),
-    figure("Round", number(roundInEpoch(status.round))),
+    figure("Round", number(status.round)),
     figure("Payments", number(status.log_length)),
     figure("Pending", number(status.pending)),
     figure("Live value", status.supply.live),
@@ -28,19 +27,13 @@ function figures(status) {
 }
 
 /** @param {Status} status */
-function committee({ validators, leader, epoch, rules, amendment }) {
+function committee({ validators, leader }) {
   const row = (/** @type {Validator} */ validator) => [
-    [validatorLink(validator.seat, epoch), validator.seat === leader && html("span.note", {}, " leads")],
+    [validatorLink(validator.seat), validator.seat === leader && html("span.note", {}, " leads")],
     conduct(validator),
     number(validator.missed_turns),
   ];
-  return [
-    table(["Validator", "State", "Missed turns"], validators.map(row)),
-    note(
-      `Epoch ${epoch}, under rules ${rules}.`,
-      amendment && ` An amendment is about to open epoch ${amendment.epoch}.`,
-    ),
-  ];
+  return table(["Validator", "State", "Missed turns"], validators.map(row));
 }
 
 /** @param {Status} status */

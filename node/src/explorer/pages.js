@@ -4,23 +4,20 @@ import * as api from "./api.js";
 import { html } from "./dom.js";
 import { forkCard } from "./forks.js";
 import { columnsThatFit, stillGraph } from "./graph.js";
-import { chain, epochOf } from "./live.js";
+import { chain } from "./live.js";
 import {
   badge,
   blockTable,
   card,
-  committeeOf,
   conduct,
   facts,
   heading,
   heightLink,
-  leaderLink,
   link,
   note,
   number,
   path,
   plural,
-  roundName,
   sentence,
   spaced,
   stateOf,
@@ -40,7 +37,7 @@ const MEANINGS = {
   confirmed: "Its block is sealed. That is final.",
   ordered: "It has its place in the log. That is final.",
   frozen: "A rival landed on the other side of a fork.",
-  dropped: "It was frozen, and a release or a thaw did not run it.",
+  dropped: "It was frozen, and a rival was released.",
   rejected: "This node refused it. Another may still order it.",
 };
 
@@ -54,7 +51,7 @@ const longTable = (columns, rows) => [
 ];
 
 /** @param {Seal | null | undefined} seal */
-const signers = (seal) => seal && spaced(seal.votes.map((vote) => validatorLink(vote.signer, epochOf(seal.round))));
+const signers = (seal) => seal && spaced(seal.votes.map((vote) => validatorLink(vote.signer)));
 
 /** @param {string} name @param {string} label @param {() => Promise<string>} fetchText */
 function download(name, label, fetchText) {
@@ -190,9 +187,6 @@ export async function blockPage(id) {
   const block = await api.block(id);
   const { height, round, position, time_ms } = block.header;
   const blockLinks = (/** @type {string[]} */ ids) => ids.length > 0 && spaced(ids.map((each) => link("block", each)));
-  const epoch = epochOf(round);
-  const isFirst = chain.epochs[epoch]?.anchorHeight === height - 1;
-  const anchor = epoch === 0 ? "the genesis" : [`the anchor of epoch ${epoch}, on height `, heightLink(height - 1)];
   const around = await surroundings(height);
   around.card.querySelector(`a[href="${path("block", block.id)}"]`)?.setAttribute("aria-current", "true");
   return [
@@ -205,17 +199,15 @@ export async function blockPage(id) {
         "Header",
         facts([
           ["Height", heightLink(height)],
-          ["Round", roundName(round)],
-          ["Leader", leaderLink(block)],
+          ["Round", number(round)],
+          ["Leader", validatorLink(block.leader)],
           ["Leader’s clock", time(time_ms)],
           [
             position.merge ? "Merges" : "Builds on",
-            isFirst ? anchor : blockLinks(position.merge ?? [position.tip ?? ""]),
+            height === 1 ? "the genesis" : blockLinks(position.merge ?? [position.tip ?? ""]),
           ],
           ["Sealed by", signers(block.seal) ?? "This node has no seal of it."],
           ["Releases", blockLinks(block.releases)],
-          ["Thaws the fork at height", block.thaws.length > 0 && spaced(block.thaws.map(heightLink))],
-          ["Amendment", block.amends !== null && `It opens epoch ${block.amends}.`],
         ]),
       ),
       card(
@@ -248,43 +240,33 @@ export async function heightPage(typed) {
   ];
 }
 
-/**
- * A validator may have another seat in each epoch, so it is known by its key.
- * @param {string} seat @param {string} [epoch]
- */
-export async function validatorPage(seat, epoch = String(chain.status?.epoch)) {
-  const member = committeeOf(Number(epoch)).find((_, each) => String(each) === seat);
-  if (!member) throw new Error(`there is no validator “${seat}”`);
-  const validator = chain.status?.validators.find(({ key }) => key === member.key);
-  const isIt = (/** @type {number} */ other, /** @type {number} */ round) =>
-    committeeOf(epochOf(round))[other]?.key === member.key;
-  const epochs = chain.epochs.flatMap(({ validators }, at) =>
-    validators.some(({ key }) => key === member.key) ? at : [],
-  );
-  const proofs = (await api.equivocations()).entries.filter((proof) => isIt(proof.seat, proof.round)).reverse();
+/** @param {string} seat */
+export async function validatorPage(seat) {
+  const validator = chain.status?.validators.find((each) => String(each.seat) === seat);
+  if (!validator) throw new Error(`there is no validator “${seat}”`);
+  const proofs = (await api.equivocations()).entries.filter((proof) => proof.seat === validator.seat).reverse();
   const recent = [...chain.blocks.values()].sort((a, b) => b.header.height - a.header.height);
   const seals = recent.flatMap((block) => block.seal ?? []);
-  const signed = seals.filter((seal) => seal.votes.some((vote) => isIt(vote.signer, seal.round)));
+  const signed = seals.filter((seal) => seal.votes.some((vote) => vote.signer === validator.seat));
   return [
-    heading(["Validator ", html("bdi", {}, member.name)], member.key),
+    heading(["Validator ", html("bdi", {}, validator.name)], validator.key),
     html(
       "div.pair",
       {},
       card(
         "As this node sees it",
         facts([
-          ["Seat", validator?.seat],
-          ["State", validator ? conduct(validator) : badge("retired")],
-          ["Epochs", epochs.join(", ")],
-          ["Last error", validator?.link_error],
-          ["Missed turns", validator && `${number(validator.missed_turns)}, since this node started`],
+          ["Seat", validator.seat],
+          ["State", conduct(validator)],
+          ["Last error", validator.link_error],
+          ["Missed turns", `${number(validator.missed_turns)}, since this node started`],
           ["Permits", `in ${signed.length} of the last ${plural(seals.length, "seal")}; a seal needs only a quorum`],
         ]),
       ),
       card(
         "Its newest blocks",
         blockTable(
-          recent.filter((block) => isIt(block.leader, block.header.round)),
+          recent.filter((block) => block.leader === validator.seat),
           "None of late.",
         ),
       ),
@@ -294,7 +276,7 @@ export async function validatorPage(seat, epoch = String(chain.status?.epoch)) {
         "Rounds in which it signed two blocks",
         longTable(
           ["Round", "Height"],
-          proofs.map(({ round, proof }) => [roundName(round), heightLink(proof.first.header.height)]),
+          proofs.map(({ round, proof }) => [number(round), heightLink(proof.first.header.height)]),
         ),
       ),
   ];

@@ -1,5 +1,7 @@
 //! `permit testnet`
 
+mod amend;
+
 use std::fmt::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -26,6 +28,11 @@ pub enum Command {
     /// Run one process for each validator, until Ctrl-C or SIGTERM
     #[command(after_help = "Example:\n  permit testnet up --dir net --byzantine 3 --link-delay 50ms")]
     Up(Up),
+    /// Change the validators, the params or the rules of a testnet that is up, and wait for the new epoch
+    #[command(
+        after_help = "Examples:\n  permit testnet amend --dir net --add 3\n  permit testnet amend --dir net --add 1 --remove north\n  permit testnet amend --dir net --rules 2"
+    )]
+    Amend(amend::Amend),
     /// Run one Byzantine validator. `up --byzantine` starts this
     #[command(hide = true)]
     Byzantine {
@@ -86,6 +93,7 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
     match command {
         Command::Init(arguments) => init(arguments, output)?,
         Command::Up(arguments) => up(arguments, output).await?,
+        Command::Amend(arguments) => amend::amend(arguments, output).await?,
         Command::Byzantine { run, conduct } => {
             return run.serve(output, move |home| Byzantine::wrapper(home, conduct)).await;
         }
@@ -101,6 +109,7 @@ fn init(
     setup.compose = compose;
     if let Some(path) = genesis {
         setup.plan = Plan::read(&path)?;
+        crate::genesis::tell_how_to_get_thaws(&path, &setup.plan, "permit testnet amend --dir DIR");
         if !setup.plan.validators.is_empty() {
             eprintln!(
                 "note: the validators in {} are left out, since a testnet needs their secret keys",
@@ -158,7 +167,8 @@ async fn up(Up { dir, byzantine, link_delay, faucet, public_url }: Up, output: O
         None => None,
     };
     launch.faucet = faucet.as_ref().map(|faucet| faucet.url.clone());
-    let url = public_url.unwrap_or(testnet.home(Seat(0))?.config().api_url());
+    let first = testnet.nodes().first().copied().unwrap_or(Seat(0));
+    let url = public_url.unwrap_or(testnet.home(first)?.config().api_url());
     let explorer = format!("{}/", permit_api::Client::new(&url)?.url());
     let join = format!("permit wallet connect --node {url} --chain-id {}", testnet.genesis().chain().id());
     let mut running = Running::start(&testnet, launch.clone())?;
@@ -167,12 +177,14 @@ async fn up(Up { dir, byzantine, link_delay, faucet, public_url }: Up, output: O
         let mut text = format!("ready: {} is taking payments. Ctrl-C stops it.", testnet.genesis().name());
         let mut nodes = Vec::new();
         for (seat, pid) in running.pids() {
-            let (name, client) = (testnet.genesis().validator_name(seat), testnet.client(seat)?);
+            let (name, client) = (testnet.name(seat), testnet.client(seat)?);
             let (url, log) = (client.url(), running.log_path(seat).display().to_string());
             let byzantine = launch.byzantine.contains(&seat);
             let mark = if byzantine { "  Byzantine" } else { "" };
-            write!(text, "\n  {name:<7} {url}  pid {pid}  log {log}{mark}")?;
-            nodes.push(json!({"name": name, "url": url, "pid": pid, "log": log, "byzantine": byzantine}));
+            let observer = client.status().await.is_ok_and(|status| status.seat.is_none());
+            let role = if observer { "  observer" } else { "" };
+            write!(text, "\n  {name:<7} {url}  pid {pid}  log {log}{role}{mark}")?;
+            nodes.push(json!({"name": name, "url": url, "pid": pid, "log": log, "byzantine": byzantine, "observer": observer}));
         }
         let faucet = faucet
             .as_ref()

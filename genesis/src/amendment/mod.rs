@@ -1,0 +1,7 @@
+//! Writing an amendment, and the file in which operators pass it round and sign it.
+
+mod change;
+mod file;
+
+pub use change::{Change, ChangeError};
+pub use file::{parse, read, to_toml};
