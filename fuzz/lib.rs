@@ -1,5 +1,7 @@
 //! The decoders' checks, shared with their property tests.
 
+#[path = "../ledger/tests/rules/amended.rs"]
+mod amended;
 #[path = "../node/tests/decoders/checks.rs"]
 pub mod checks;
 #[path = "../ledger/tests/rules/fixture.rs"]

@@ -94,11 +94,9 @@ fn a_newer_genesis_or_descriptor_is_refused_by_name_and_left_untouched() {
             Plan::append(&path, &[validator(5, "west", None)], &[]).unwrap_err(),
             Validator::read_descriptor(&path).unwrap_err(),
         ];
-        for error in errors.map(|error| error.to_string()) {
-            assert!(
-                error.ends_with("line 1: the file has format 3, and this version reads format 1"),
-                "{error}"
-            );
+        for (error, known) in errors.iter().zip(["formats 1 to 2", "formats 1 to 2", "format 1"]) {
+            let cause = format!("line 1: the file has format 3, and this version reads {known}");
+            assert!(error.to_string().ends_with(&cause), "{error}");
         }
         assert_eq!(fs::read_to_string(&path).unwrap(), newer);
     }

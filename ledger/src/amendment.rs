@@ -1,6 +1,7 @@
 //! Changing a running chain: the next epoch's terms, and the present committee's consent.
 
 use std::collections::BTreeSet;
+use std::io::{self, Read};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
@@ -21,13 +22,26 @@ const NO_CHAIN: ChainId = ChainId::from_bytes([0; 32]);
 #[serde(deny_unknown_fields)]
 pub struct Member {
     /// For people.
+    #[borsh(deserialize_with = "read_text")]
     pub name: String,
     /// Signs its permits and proves it to its peers.
     pub key: PublicKey,
     /// Where peers dial it.
+    #[borsh(deserialize_with = "read_optional_text")]
     pub endpoint: Option<String>,
     /// The signature of its descriptor, which shows that someone has the key. Only a newcomer needs one.
     pub signature: Option<Signature>,
+}
+
+/// Borsh would set aside up to a mebibyte for a length that is only claimed.
+fn read_text(reader: &mut impl Read) -> io::Result<String> {
+    let (length, mut text) = (u32::deserialize_reader(reader)?, String::new());
+    let is_whole = reader.take(length.into()).read_to_string(&mut text)? == length as usize;
+    if is_whole { Ok(text) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
+}
+
+fn read_optional_text(reader: &mut impl Read) -> io::Result<Option<String>> {
+    bool::deserialize_reader(reader)?.then(|| read_text(reader)).transpose()
 }
 
 impl Member {

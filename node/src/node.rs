@@ -143,7 +143,7 @@ impl Node {
             genesis.name(),
             genesis.chain().id(),
             restored.ledger.top().height(),
-            mesh.listens().then(|| format!("peers on {}, ", config.listen)).unwrap_or_default(),
+            if mesh.listens() { format!("peers on {}, ", config.listen) } else { String::new() },
             config.api,
             config.api_tls.map(|address| format!(", with TLS on {address}")).unwrap_or_default(),
         );

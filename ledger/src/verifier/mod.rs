@@ -7,6 +7,7 @@
 mod memory;
 mod rules;
 
+use std::collections::BTreeMap;
 use std::ops::{Deref, Range};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
@@ -237,16 +238,16 @@ struct Caches {
     keys: KeyCache,
     memory: Mutex<Memory>,
     /// Those that some verifier still uses, if it makes any.
-    tables: Option<Mutex<Vec<(PublicKey, Weak<PreparedKey>)>>>,
+    tables: Option<Mutex<BTreeMap<PublicKey, Weak<PreparedKey>>>>,
 }
 
 impl Caches {
     fn table(&self, key: &PublicKey) -> Option<Arc<PreparedKey>> {
         let mut tables = self.tables.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner);
-        tables.retain(|(_, table)| table.strong_count() > 0);
-        tables.iter().find(|(owner, _)| owner == key).and_then(|(_, table)| table.upgrade()).or_else(|| {
+        tables.retain(|_, table| table.strong_count() > 0);
+        tables.get(key).and_then(Weak::upgrade).or_else(|| {
             let table = Arc::new(PreparedKey::new(key)?);
-            tables.push((*key, Arc::downgrade(&table)));
+            tables.insert(*key, Arc::downgrade(&table));
             Some(table)
         })
     }

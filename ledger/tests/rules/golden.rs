@@ -1,8 +1,11 @@
 //! The formats, pinned. If one of these fails, stored ledgers and old receipts no longer read: give the format a
 //! new version instead of changing the value here.
 
-use permit_ledger::{Certificate, Claim, Head, Position, Proposal, Round, Seat, Timeout, Verifier, encode};
+use permit_ledger::{
+    Certificate, Claim, Head, Position, Proposal, Receipt, Round, Seat, Snapshot, Timeout, Verifier, encode,
+};
 
+use crate::amended::Amended;
 use crate::fixture::{Bench, CHAIN, Story, chain, pay, permit, seal, validator};
 
 #[test]
@@ -59,4 +62,25 @@ fn a_stored_receipt_still_reads_verifies_and_is_written_the_same() {
     let verdict = certificate.verify(&Verifier::new(chain(4, permit_ledger::Amount::ZERO))).unwrap();
     assert_eq!(verdict.claim, Claim::Ordered(2));
     assert_eq!(serde_json::to_string_pretty(&certificate).unwrap(), text.trim_end());
+}
+
+#[test]
+fn the_formats_of_epochs_and_thaws_have_their_pinned_hashes() {
+    let Amended { handover, frozen, blocks: [amending, _, _, thawing], .. } = Amended::new();
+    let formats = [
+        ("block with an amendment", encode(&amending)),
+        ("handover", encode(&handover)),
+        ("block with a thaw", encode(&thawing)),
+        ("snapshot under rules 2", encode(&Snapshot::take_whole(frozen))),
+    ];
+    let found = formats.map(|(name, bytes)| format!("{} {name}\n", blake3::hash(&bytes))).concat();
+    assert_eq!(found, include_str!("golden/hashes-2.txt"));
+}
+
+#[test]
+fn a_stored_receipt_of_a_later_epoch_still_reads_verifies_and_is_written_the_same() {
+    let text = include_str!("golden/certificate-2.json");
+    let receipt: Receipt = serde_json::from_str(text).unwrap();
+    assert_eq!(receipt.verify(&Bench::new().verifier).unwrap().0.claim, Claim::Ordered(1));
+    assert_eq!(serde_json::to_string_pretty(&receipt).unwrap(), text.trim_end());
 }

@@ -1,7 +1,9 @@
 //! The ledger's rules, through its public interface.
 
+mod amended;
 mod blocks;
 mod certificates;
+mod epochs;
 mod fixture;
 mod forks;
 mod golden;

@@ -207,3 +207,50 @@ impl Journal {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use permit_ledger::{Amount, Committee, SecretKey};
+    use redb::backends::InMemoryBackend;
+
+    use super::*;
+
+    /// The journal of key 1, on a chain whose validator has key `validator`.
+    fn journal(validator: u8) -> (Journal, Chain) {
+        let key = |seed| SecretKey::from_seed(&[seed; 32]).public();
+        let committee = Committee::new(vec![key(validator)]).unwrap();
+        let chain = Chain::new(ChainId::from_bytes([1; 32]), committee, Amount::ZERO, 1024).unwrap();
+        let db = open_db((PathBuf::new(), InMemoryBackend::new())).unwrap();
+        db.write(|transaction| lay_out(transaction, &key(1))).unwrap();
+        let mut journal = Journal::check(db, &chain, None).unwrap();
+        journal.bind(&chain, false).unwrap();
+        let write = JournalWrite { durable: Some(Durable::first(chain.terms())), ..JournalWrite::default() };
+        journal.sync(&write, Height(0)).unwrap();
+        (journal, chain)
+    }
+
+    #[test]
+    fn the_record_of_accepted_blocks_starts_anew_after_the_first_release_has_run() {
+        let (journal, chain) = journal(1);
+        assert_eq!(journal.state().unwrap().unwrap().accepted, Accepted::starting_in(Round(0)));
+        let state = State { round: Round(9), ..State::first(chain.terms()) };
+        journal.db.write(|transaction| file::put(transaction, "state", &(state, 0u32, false))).unwrap();
+        assert_eq!(journal.state().unwrap().unwrap().accepted, Accepted::starting_in(Round(9)));
+    }
+
+    #[test]
+    fn of_the_first_releases_journals_only_a_validators_is_taken_to_be_whole() {
+        for (validator, is_old, must_rejoin) in [(1, true, false), (2, true, true), (2, false, false)] {
+            let (journal, chain) = journal(validator);
+            let meta = TableDefinition::<&str, &[u8]>::new("meta");
+            let forget = |transaction: &mut WriteTransaction| {
+                Ok(transaction.open_table(meta)?.remove(MARKS_GAPS).map(drop)?)
+            };
+            if is_old {
+                journal.db.write(forget).unwrap();
+            }
+            journal.bind(&chain, false).unwrap();
+            assert_eq!(journal.state().unwrap().unwrap().is_rejoining, must_rejoin);
+        }
+    }
+}

@@ -6,19 +6,22 @@ use std::sync::LazyLock;
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_consensus::wire::{Packet, Wire};
 use permit_consensus::{
-    CompactBlock, Evidence, Fetch, FetchedBlock, Message, Offer, SnapshotReply, SnapshotRequest,
+    CompactBlock, Evidence, Fetch, FetchedBlock, Message, Offer, Progress, SnapshotReply, SnapshotRequest,
 };
 use permit_genesis::{Genesis, Plan, Validator, text};
 use permit_ledger::{
-    Address, Amount, Attestation, Block, Certificate, EarlyBlock, Head, Height, Ledger, Output, Position,
-    Proof, Proposal, Restoration, Round, Seat, Snapshot, Timeout, TimeoutCertificate, Transaction, encode,
+    Address, Amount, Attestation, Block, Certificate, EarlyBlock, Epoch, Handover, Head, Height, Ledger,
+    Output, Position, Proof, Proposal, Receipt, Restoration, Round, Rules, Seat, SignedAmendment, Snapshot,
+    Timeout, TimeoutCertificate, Transaction, encode,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::amended::Amended;
 use crate::fixture::{CHAIN, Story, owners, permit, seal, validator};
 
 static STORY: LazyLock<Story> = LazyLock::new(Story::new);
+static AMENDED: LazyLock<Amended> = LazyLock::new(Amended::new);
 
 /// A decoder's check, and good inputs to start from.
 pub struct Decoder {
@@ -33,6 +36,10 @@ pub const TRANSACTION: Decoder = Decoder {
 };
 pub const CERTIFICATE: Decoder =
     Decoder { check: certificate, samples: || STORY.certificates.iter().flat_map(both_forms).collect() };
+pub const AMENDMENT: Decoder =
+    Decoder { check: amendment, samples: || both_forms(signed_amendment()).to_vec() };
+pub const RECEIPT: Decoder =
+    Decoder { check: receipt, samples: || vec![serde_json::to_vec(&AMENDED.receipt).unwrap()] };
 pub const GENESIS: Decoder = Decoder { check: genesis, samples: genesis_files };
 pub const ADDRESS: Decoder = Decoder {
     check: address,
@@ -72,14 +79,18 @@ fn both_forms<T: BorshSerialize + Serialize>(value: &T) -> [Vec<u8>; 2] {
 /// Nobody has the keys, so whatever block passes the verifier is one of the story's.
 fn wire(bytes: &[u8]) -> bool {
     let Some(Packet(message)) = binary(bytes) else { return false };
-    let verifier = &STORY.verifier;
+    let verifier = &AMENDED.verifier;
     let is_real = |block: &Block| {
-        STORY.blocks.iter().any(|real| real.id() == block.id() && real.body() == block.body())
+        STORY
+            .blocks
+            .iter()
+            .chain(&AMENDED.blocks)
+            .any(|real| real.id() == block.id() && real.body() == block.body())
     };
     let (blocks, evidence) = match message {
         Message::Compact(compact) => (Vec::new(), Some(Evidence::Block(compact.proven))),
         Message::SnapshotReply(SnapshotReply::Offer(offer)) => {
-            let mut attested = verifier.verify_each(offer.attestations).into_iter().flatten();
+            let mut attested = STORY.verifier.verify_each(offer.attestations).into_iter().flatten();
             assert!(attested.all(|attestation| attestation.digest == snapshot().0.digest()));
             return true;
         }
@@ -105,26 +116,73 @@ fn wire(bytes: &[u8]) -> bool {
         }
         Message::Timeout(_, evidence) | Message::Evidence(evidence) => (Vec::new(), evidence),
         Message::Pending(..) | Message::Decline(_) | Message::Nudge(_) | Message::Fetch(_) => return true,
-        Message::Progress(_)
-        | Message::Handovers(_)
-        | Message::Amendment(_)
-        | Message::Testimonies(..)
-        | Message::Thaws(_) => return true,
+        Message::Progress(_) => return true,
+        Message::Handovers(handovers) => return handovers.iter().all(follows_only_if_real),
+        Message::Amendment(signed) => return passes_only_if_real(*signed),
+        Message::Testimonies(_, given) => {
+            assert!(
+                verifier
+                    .verify_each(given)
+                    .into_iter()
+                    .flatten()
+                    .all(|good| AMENDED.thaw.testimonies.contains(&good))
+            );
+            return true;
+        }
+        Message::Thaws(thaws) => {
+            let mut good = verifier.verify_each(thaws).into_iter().flatten();
+            assert!(good.all(|thaw| !AMENDED.frozen.top().frozen().allows(&thaw, verifier.chain())
+                || *thaw == AMENDED.thaw));
+            return true;
+        }
     };
     assert!(verifier.verify_each(blocks).into_iter().flatten().all(|block| is_real(&block)));
     let ended = evidence.and_then(|evidence| match evidence {
         Evidence::Block(proven) => Some(verifier.verify(proven).ok()?.proof.round),
         Evidence::Proposal(proposal) => Some(verifier.verify(proposal).ok()?.round),
         Evidence::Timeouts(certificate) => Some(verifier.verify(certificate).ok()?.round),
-        Evidence::Handover(_) => evidence.is_signed(verifier).then(|| evidence.round()),
+        Evidence::Handover(_) => evidence.is_signed(&STORY.verifier).then(|| evidence.round()),
     });
     assert!(ended <= Some(Round(4)));
     true
 }
 
+fn signed_amendment() -> &'static SignedAmendment {
+    AMENDED.blocks[0].body().amendment.as_ref().unwrap()
+}
+
+fn passes_only_if_real(signed: SignedAmendment) -> bool {
+    match AMENDED.first.verify(signed) {
+        Ok(good) => assert_eq!(*good, *signed_amendment()),
+        Err(error) => _ = refused(error),
+    }
+    true
+}
+
+fn follows_only_if_real(handover: &Handover) -> bool {
+    assert_eq!(AMENDED.first.follow(handover).is_ok(), *handover == AMENDED.handover);
+    true
+}
+
+fn amendment(bytes: &[u8]) -> bool {
+    binary(bytes).or_else(|| json(bytes)).is_some_and(passes_only_if_real)
+}
+
+fn receipt(bytes: &[u8]) -> bool {
+    let Some(receipt) = json::<Receipt>(bytes) else { return false };
+    if let Ok((verdict, verifier)) = receipt.verify(&AMENDED.first) {
+        let real = &AMENDED.receipt.certificate;
+        assert_eq!(
+            (verdict.txid, verdict.claim, verifier.chain()),
+            (real.txid, real.claim, AMENDED.verifier.chain())
+        );
+    }
+    true
+}
+
 fn snapshot() -> (Snapshot, Vec<Vec<u8>>) {
     let accounts = [Output { owner: owners()[0].address(), amount: Amount::whole(10) }; 2];
-    Snapshot::take_whole(Ledger::genesis(&CHAIN, permit_ledger::Rules::FIRST, &accounts).unwrap())
+    Snapshot::take_whole(Ledger::genesis(&CHAIN, Rules::FIRST, &accounts).unwrap())
 }
 
 /// One of each kind that a version of the wire has.
@@ -167,6 +225,19 @@ pub fn messages(wire: Wire) -> Vec<Vec<u8>> {
         Message::Vote(permits[0].bare(&CHAIN.first_epoch())),
         Message::Compact(CompactBlock::from(&early)),
         Message::Block(early),
+        Message::Block(AMENDED.blocks[0].clone()),
+        Message::Block(AMENDED.blocks[3].clone()),
+        Message::Evidence(Some(Evidence::Handover(Epoch(1)))),
+        Message::Progress(Progress {
+            epoch: Epoch(1),
+            ordered: Height(2),
+            newest_rules: Rules(2),
+            can_vote: true,
+        }),
+        Message::Handovers(vec![AMENDED.handover.clone()]),
+        Message::Amendment(Box::new(signed_amendment().clone())),
+        Message::Testimonies(vec![AMENDED.blocks[1].round()], AMENDED.thaw.testimonies.clone()),
+        Message::Thaws(vec![AMENDED.thaw.clone()]),
     ];
     let known = messages.into_iter().chain(others).filter(|message| Wire::needed_for(message) <= wire);
     known.map(|message| encode(&Packet(message))).collect()

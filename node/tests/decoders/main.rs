@@ -1,5 +1,7 @@
 //! Every decoder on damaged input: no panic, one form for one value, and no memory for a declared length.
 
+#[path = "../../../ledger/tests/rules/amended.rs"]
+mod amended;
 mod checks;
 #[path = "../../../ledger/tests/rules/fixture.rs"]
 mod fixture;
@@ -47,11 +49,11 @@ macro_rules! exercise_each {
     )*};
 }
 
-exercise_each!(packet: WIRE, transaction: TRANSACTION, certificate: CERTIFICATE, genesis: GENESIS, address: ADDRESS, amount: AMOUNT);
+exercise_each!(packet: WIRE, transaction: TRANSACTION, certificate: CERTIFICATE, amendment: AMENDMENT, receipt: RECEIPT, genesis: GENESIS, address: ADDRESS, amount: AMOUNT);
 
 #[test]
 fn a_huge_length_at_any_place_allocates_nothing() {
-    for decoder in [checks::WIRE, checks::TRANSACTION, checks::CERTIFICATE] {
+    for decoder in [checks::WIRE, checks::TRANSACTION, checks::CERTIFICATE, checks::AMENDMENT] {
         for sample in (decoder.samples)().into_iter().filter(|sample| sample[0] != b'{' && sample.len() >= 4)
         {
             let refusals = (0..sample.len() - 3).filter(|place| {
@@ -71,7 +73,7 @@ fn the_wire_format_is_pinned() {
         [Wire::V1, Wire::V2].map(|wire| Tag::CHAIN.hash(&checks::messages(wire)).to_string()),
         [
             "fb38fd10069a35ed951aae42cd1ccf3ce550413450d7c74a3dbde6f66e08f065",
-            "74f6484dd82a6be42ddf412592d727131f3196c32ffa783dd887642926eabdd9"
+            "b25ba014b9c70ebf85d4fc2f93d8edde6d7c20904921c1d888ee3b5788fcf14d"
         ]
     );
 }

@@ -111,14 +111,14 @@ impl Clients {
         for seal in &transcript.seals()[std::mem::replace(&mut self.seals_seen, transcript.seals().len())..] {
             let payments = transcript.block(&seal.block).map_or(&[][..], |block| &block.body().payments);
             if payments.iter().any(|payment| !self.cast.is_honest(payment)) && self.dice.percent(75) {
-                let patience = self.dice.one_of(&[2, 40]);
+                let patience = self.dice.one_of(&[2, 40, 100]);
                 let at = now + self.dice.deltas(patience);
                 self.add(at, Task::Show(seal.clone(), payments.to_vec()));
             }
         }
         for fork in &checker.forks()[std::mem::replace(&mut self.forks_seen, checker.forks().len())..] {
             if fork.newest.is_some() && self.dice.percent(75) {
-                let patience = self.dice.one_of(&[2, 40, 100]);
+                let patience = self.dice.one_of(&[1, 2, 40]);
                 let at = now + self.dice.deltas(patience);
                 self.add(at, Task::Thaw(fork.height));
             }

@@ -5,11 +5,13 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use permit_consensus::wire::Wire;
-use permit_consensus::{Consensus, Event, Evidence, Message, Notice, Settings, Ticket, Time, Voting};
+use permit_consensus::{
+    Consensus, Event, Evidence, Message, Notice, Refusal, Settings, Ticket, Time, Voting,
+};
 use permit_ledger::{
     Block, Body, Head, Outcome, Permit, Position, Proof, Proposal, Round, Rules, Seal, Seat, Transaction,
 };
-use permit_testnet::sim::{Cast, Cluster, DELTA, Output, Payer, Program, Transcript};
+use permit_testnet::sim::{Cast, Change, Cluster, DELTA, Output, Payer, Program, Transcript};
 
 /// The delay of every message in a [`Script::hop`].
 pub const HOP: Duration = Duration::from_millis(10);
@@ -38,6 +40,12 @@ pub fn program(voting: Voting) -> Program {
 /// As the first release: it knows no votes and no early blocks.
 pub fn old_program() -> Program {
     Program { wire: Wire::V1, ..program(Voting::ToLeader) }
+}
+
+/// An amendment to these nodes and the newest rules.
+pub fn committee(nodes: &[u8]) -> Change {
+    let members = nodes.iter().copied().map(Seat).collect();
+    Change { members, raises_fee: false, block_bytes: 64 * 1024, rules: Rules::NEWEST, last_height: None }
 }
 
 pub fn tip(block: &Block) -> Position {
@@ -257,6 +265,31 @@ impl Script {
         self.mail.retain(|letter| !matches!(letter.message, Message::Pending(..)));
     }
 
+    /// Gives a node a client's event, and says how it answered.
+    pub fn ask(&mut self, seat: u8, event: Event) -> Result<(), Refusal> {
+        let since = self.outputs.len();
+        self.step(seat, event);
+        let reply = |(_, output): &(u8, Output)| {
+            if let Output::Reply(_, results) = output { Some(results[0]) } else { None }
+        };
+        self.outputs[since..].iter().find_map(reply).expect("it answers at once")
+    }
+
+    pub fn amend(&mut self, seat: u8, change: &Change) -> Result<(), Refusal> {
+        self.ask(seat, Event::Amend(Ticket(0), Box::new(self.cast.amendment(change))))
+    }
+
+    pub fn epoch(&self, seat: u8) -> u64 {
+        self.node(seat).state().round.epoch().0
+    }
+
+    /// Byzantine validator 0 signs two blocks in round 0, each with one of the rivals, and shows each to one side.
+    pub fn fork(&mut self, sides: [&[u8]; 2]) -> [Block; 2] {
+        let blocks = self.rivals().map(|payment| self.mint(0, &[payment], 0));
+        (0..2).for_each(|side| self.say(0, sides[side], &Message::Block(blocks[side].clone())));
+        blocks
+    }
+
     pub fn show(&mut self, seat: u8, seal: Seal) {
         self.step(seat, Event::Release(self.cast.verifier().verify(seal).unwrap()));
     }
@@ -369,9 +402,11 @@ impl Script {
     /// Delivers everything, with the Byzantine validators silent, until nobody has work.
     #[track_caller]
     pub fn settle(&mut self) {
-        let is_idle = |script: &Self, seat| script.node(seat).working_for().is_none();
+        let is_idle = |script: &Self, seat: Seat| {
+            script.cluster.consensus(seat.index()).is_none_or(|node| node.working_for().is_none())
+        };
         self.until(
-            |script| script.mail.is_empty() && script.correct().into_iter().all(|seat| is_idle(script, seat)),
+            |script| script.mail.is_empty() && script.cast.nodes().all(|seat| is_idle(script, seat)),
             Self::hop,
         );
     }

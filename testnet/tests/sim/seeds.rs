@@ -20,6 +20,7 @@ fn the_quick_seeds_pass_and_reach_the_hard_paths() {
         counts.merges > 0 && counts.freezes > 0 && counts.releases > 0 && counts.crashes > 0,
         "{counts:?}"
     );
+    assert!(counts.handovers > 0 && counts.thaws > 0, "{counts:?}");
     assert!(counts.rejoins > 0 && counts.snapshots > 0, "{counts:?}");
     assert!(counts.early_blocks > 0 && counts.compact_blocks > 0 && counts.passed_over > 0, "{counts:?}");
 }

@@ -143,6 +143,12 @@ impl Checker {
         })
     }
 
+    fn note_round(&mut self, round: Round) {
+        let last = self.rounds.entry(round.epoch()).or_default();
+        *last = round.in_epoch().max(*last);
+        self.commits.counts.rounds = self.rounds.values().map(|last| last + 1).sum::<u64>() - 1;
+    }
+
     /// How many rounds came before this one, in all epochs.
     fn count_rounds(&self, round: Round) -> u64 {
         self.rounds.range(..round.epoch()).map(|(_, last)| last + 1).sum::<u64>() + round.in_epoch()
@@ -207,10 +213,7 @@ impl Checker {
                 Output::Checkpoint | Output::Reply(..) | Output::Notice(_) | Output::Crash => {}
             }
         }
-        let round = consensus.state().round;
-        let last = self.rounds.entry(round.epoch()).or_default();
-        *last = round.in_epoch().max(*last);
-        self.commits.counts.rounds = self.rounds.values().map(|last| last + 1).sum::<u64>() - 1;
+        self.note_round(consensus.state().round);
         // An anchor has the last round of the epoch before it.
         let first_open = consensus.ledger().top().round().map_or(0, |round| self.count_rounds(round.next()));
         holdings::memory(
@@ -320,6 +323,7 @@ impl Checker {
     }
 
     fn on_seal(&mut self, seal: &Seal) -> Result<(), Violation> {
+        self.note_round(seal.round);
         let Some(block) =
             self.transcript.block(&seal.block).filter(|block| !self.commits.is_sealed(block)).cloned()
         else {
