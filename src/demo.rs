@@ -43,6 +43,6 @@ async fn show(demo: &mut Demo, output: Output) -> anyhow::Result<()> {
 
 async fn freeze(testnet: Testnet) -> Result<String, String> {
     let outcome = drill::double_spend(&testnet, false, drop).await.map_err(|error| format!("{error:#}"))?;
-    let helper = testnet.genesis().validator_name(outcome.byzantine);
+    let helper = outcome.validator;
     Ok(format!("mallory spent {} twice and {helper} signed both: the coin is frozen", outcome.amount))
 }

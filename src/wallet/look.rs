@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Subcommand;
 use permit_ledger::Amount;
-use permit_wallet::{LinkState, TimeZone, certificate_json, format_time, history_csv};
+use permit_wallet::{LinkState, TimeZone, format_time, history_csv, receipt_json};
 use serde_json::json;
 
 use super::{Context, Usage, text};
@@ -38,9 +38,6 @@ pub enum Command {
         /// The payment's id, or its first digits
         txid: String,
     },
-    /// List the frozen coins of the whole network
-    #[command(after_help = examples!("frozen"))]
-    Frozen,
     /// Ask every node what is new, and say how each did
     #[command(after_help = examples!("sync --gap 200"))]
     Sync {
@@ -57,7 +54,6 @@ pub async fn run(context: &Context, command: Command) -> Result<()> {
         Command::History { search, csv } => history(context, search, csv).await,
         Command::Show { txid } => show(context, &txid).await,
         Command::Receipt { txid } => receipt(context, &txid).await,
-        Command::Frozen => frozen(context).await,
         Command::Sync { rescan } => sync(context, rescan).await,
     }
 }
@@ -147,20 +143,10 @@ async fn history(context: &Context, search: Option<String>, csv: bool) -> Result
 async fn show(context: &Context, txid: &str) -> Result<()> {
     let wallet = context.open_synced().await?;
     let payment = wallet.payment(&wallet.find_payment(txid)?)?;
-    context.output.result(&payment, text::payment(&payment, &*wallet.genesis()?))
-}
-
-async fn frozen(context: &Context) -> Result<()> {
-    context.need_network()?;
-    let wallet = context.open()?;
-    context.sync(&wallet).await?;
-    let (coins, genesis) = (wallet.frozen().await?, wallet.genesis()?);
-    let parts: Vec<_> = coins.iter().map(|coin| text::frozen(coin, &genesis)).collect();
-    let text = if parts.is_empty() { "Nothing is frozen.".to_owned() } else { parts.join("\n\n") };
-    context.output.result(&json!({ "entries": coins }), text)
+    context.output.result(&payment, text::payment(&payment, &wallet.committees()))
 }
 
 async fn receipt(context: &Context, txid: &str) -> Result<()> {
     let wallet = context.open_synced_if_possible().await?;
-    context.output.line(certificate_json(&wallet.receipt(&wallet.find_payment(txid)?)?))
+    context.output.line(receipt_json(&wallet.export_receipt(&wallet.find_payment(txid)?)?))
 }

@@ -8,6 +8,7 @@ macro_rules! examples {
 
 mod book;
 mod context;
+mod frozen;
 mod invoice;
 mod listen;
 mod look;
@@ -53,6 +54,8 @@ enum Command {
     Pay(pay::Command),
     #[command(flatten)]
     Look(look::Command),
+    #[command(flatten)]
+    Frozen(frozen::Command),
     /// Print each incoming payment as soon as it is confirmed, until Ctrl-C; with --json, one object a line
     #[command(after_help = examples!("listen --count 1", "listen --name shop --exec ./deliver"))]
     Listen(listen::Arguments),
@@ -72,6 +75,7 @@ pub async fn run(Arguments { common, command }: Arguments, output: Output) -> Re
         Command::Setup(command) => setup::run(&context, command).await.map(done),
         Command::Pay(command) => pay::run(&context, command).await,
         Command::Look(command) => look::run(&context, command).await.map(done),
+        Command::Frozen(command) => frozen::run(&context, command).await,
         Command::Listen(arguments) => listen::run(&context, arguments).await.map(done),
         Command::Invoice(command) => invoice::run(&context, command).await,
         Command::Book(command) => book::run(&context, command).await.map(done),

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use clap::Subcommand;
 use permit_wallet::limits::EXPORTED_AHEAD;
-use permit_wallet::{ABANDON_WARNING, Document, Order, PaymentFile, Wallet};
+use permit_wallet::{ABANDON_WARNING, Document, Order, PaymentFile, PaymentWithHandovers, Wallet};
 
 use super::order::OrderArguments;
 use super::{Context, prompt, text, warn};
@@ -83,7 +83,12 @@ async fn build(context: &Context, arguments: OrderArguments) -> Result<()> {
             wallet.build(&order)?
         }
     };
-    context.output.line(file.to_json())
+    print(context, &wallet, file)
+}
+
+/// Prints a payment's file, with the handovers that its next wallet may lack.
+pub fn print(context: &Context, wallet: &Wallet, file: PaymentFile) -> Result<()> {
+    context.output.line(wallet.attach_handovers(file)?.to_json())
 }
 
 async fn build_new(
@@ -106,19 +111,20 @@ async fn build_new(
 }
 
 fn sign(context: &Context, file: &Path, yes: bool) -> Result<()> {
-    let (file, wallet) = (PaymentFile::read(file)?, context.open()?);
+    let (file, wallet) = (PaymentWithHandovers::read(file)?, context.open()?);
     wallet.keychain()?;
+    let file = wallet.detach_handovers(file)?;
     let preview = wallet.review(&file)?;
     let network = permit_ledger::printable(wallet.genesis()?.name());
     eprintln!("Payment {} on {network}\n{}", file.transaction.id(), text::preview(&preview));
     warn(&preview.warnings);
     prompt::confirm("Sign?", yes)?;
-    context.output.line(wallet.sign(&file)?.to_json())
+    print(context, &wallet, wallet.sign(&file)?)
 }
 
 fn export(context: &Context, txid: &str) -> Result<()> {
     let wallet = context.open()?;
-    context.output.line(wallet.export(&wallet.find_payment(txid)?)?.to_json())
+    print(context, &wallet, wallet.export(&wallet.find_payment(txid)?)?)
 }
 
 async fn abandon(context: &Context, txid: &str, yes: bool) -> Result<()> {

@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::Subcommand;
-use permit_wallet::{Document, Order, PaymentFile, Wallet, read_certificate};
+use permit_wallet::{Document, Order, PaymentWithHandovers, Wallet, read_receipt};
 use serde_json::json;
 
 use super::order::OrderArguments;
 use super::waiting::{Waiting, conclude, follow, report};
-use super::{Context, prompt, text, warn, with_progress};
+use super::{Context, offline, prompt, text, warn, with_progress};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -41,6 +41,23 @@ pub enum Command {
     Wait {
         /// The payment's id, or its first digits
         txid: String,
+        #[command(flatten)]
+        waiting: Waiting,
+    },
+    /// Pay an outdated payment again under the chain's new terms, so that only one of the two can go through
+    ///
+    /// A payment is outdated if an amendment raised the fee or lowered the size limit before it was in a block.
+    /// A wallet that only watches prints the replacement unsigned, as `build` does.
+    #[command(after_help = examples!("replace 3fa85f64", "replace 3fa85f64 --cancel"))]
+    Replace {
+        /// The payment's id, or its first digits
+        txid: String,
+        /// Pay nobody, and take the money back for a fee
+        #[arg(long)]
+        cancel: bool,
+        /// Do not ask first
+        #[arg(long, short)]
+        yes: bool,
         #[command(flatten)]
         waiting: Waiting,
     },
@@ -76,6 +93,9 @@ pub async fn run(context: &Context, command: Command) -> Result<ExitCode> {
         Command::Send { order, yes, waiting } => send(context, *order, yes, waiting).await,
         Command::Faucet { waiting } => faucet(context, waiting).await,
         Command::Wait { txid, waiting } => wait(context, &txid, waiting).await,
+        Command::Replace { txid, cancel, yes, waiting } => {
+            replace(context, &txid, cancel, yes, waiting).await
+        }
         Command::Consolidate { yes, waiting } => consolidate(context, yes, waiting).await,
         Command::Accept { file, waiting } => accept(context, &file, waiting).await,
         Command::Submit { file, waiting } => submit(context, &file, waiting).await,
@@ -138,13 +158,34 @@ async fn wait(context: &Context, txid: &str, waiting: Waiting) -> Result<ExitCod
     report(context, &wallet, &wallet.find_payment(txid)?, waiting).await
 }
 
+async fn replace(
+    context: &Context,
+    txid: &str,
+    cancel: bool,
+    yes: bool,
+    waiting: Waiting,
+) -> Result<ExitCode> {
+    context.need_network()?;
+    let wallet = context.open_synced().await?;
+    let txid = wallet.find_payment(txid)?;
+    let order = if cancel { wallet.cancellation(&txid) } else { wallet.replacement(&txid) }?;
+    let preview = wallet.preview(&order)?;
+    eprintln!("In place of payment {txid}\n{}", text::preview(&preview));
+    warn(&preview.warnings);
+    if wallet.is_watch_only() {
+        return offline::print(context, &wallet, wallet.build(&order)?).map(|()| ExitCode::SUCCESS);
+    }
+    prompt::confirm("Send?", yes)?;
+    report(context, &wallet, &wallet.pay(&order, waiting.timeout).await?.txid, waiting).await
+}
+
 async fn accept(context: &Context, file: &Path, waiting: Waiting) -> Result<ExitCode> {
-    let (certificate, wallet) = (read_certificate(file)?, context.open()?);
-    wallet.accept_receipt(&certificate)?;
+    let (receipt, wallet) = (read_receipt(file)?, context.open()?);
+    wallet.import_receipt(&receipt)?;
     if let Err(error) = context.sync(&wallet).await {
         eprintln!("warning: the receipt is good and kept, but {error}");
     }
-    let payment = wallet.payment(&certificate.txid)?;
+    let payment = wallet.payment(&receipt.certificate.txid)?;
     if context.common.offline {
         return Ok(conclude(context, &payment, std::slice::from_ref(&payment), waiting));
     }
@@ -163,7 +204,8 @@ async fn consolidate(context: &Context, yes: bool, waiting: Waiting) -> Result<E
 
 async fn submit(context: &Context, file: &Path, waiting: Waiting) -> Result<ExitCode> {
     context.need_network()?;
-    let (file, wallet) = (PaymentFile::read(file)?, context.open()?);
+    let (file, wallet) = (PaymentWithHandovers::read(file)?, context.open()?);
+    let file = wallet.detach_handovers(file)?;
     let txid = file.transaction.id();
     // It is on its way whatever the nodes say now, so exit status 1 would be untrue.
     if wallet.payment(&txid).is_ok_and(|payment| payment.timeline.sent) {

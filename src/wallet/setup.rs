@@ -213,10 +213,13 @@ fn describe(context: &Context, wallet: &Wallet) -> Result<()> {
         ["network".into(), network.map_or("none yet".into(), printable)],
     ];
     rows.extend(chain_id.map(|id| ["chain id".into(), id.to_string()]));
+    let epoch = wallet.chain().ok().map(|chain| chain.epoch());
+    rows.extend(epoch.map(|epoch| ["epoch".into(), epoch.to_string()]));
     rows.extend(nodes.iter().map(|url| ["node".into(), url.clone()]));
     let value = json!({
         "wallet": rows[0][1], "fingerprint": rows[1][1], "watch_only": !has_keys, "has_password": has_password,
-        "network": network, "chain_id": chain_id, "nodes": nodes.iter().map(|url| json!({ "url": url })).collect::<Vec<_>>(),
+        "network": network, "chain_id": chain_id, "epoch": epoch,
+        "nodes": nodes.iter().map(|url| json!({ "url": url })).collect::<Vec<_>>(),
     });
     context.output.result(&value, text::table(&rows, None))
 }

@@ -1,8 +1,9 @@
 //! Results for people.
 
-use permit_genesis::Genesis;
-use permit_ledger::{Amount, OutPoint, printable};
-use permit_wallet::{Direction, FrozenCoin, Party, Payment, Preview, TimeZone, format_time};
+use permit_ledger::{Amount, OutPoint};
+use permit_wallet::{
+    Committees, Direction, FrozenCoin, Party, Payment, Preview, TimeZone, format_round, format_time,
+};
 use unicode_width::UnicodeWidthStr;
 
 /// Columns two blanks apart. The one at `right` is set flush right.
@@ -86,7 +87,7 @@ pub fn preview(preview: &Preview) -> String {
     [&preview.order.table_summaries[..], &[table(&rows, Some(1))]].concat().join("\n")
 }
 
-pub fn payment(payment: &Payment, genesis: &Genesis) -> String {
+pub fn payment(payment: &Payment, committees: &Committees) -> String {
     let mut rows = Vec::new();
     let mut row =
         |name: &str, value: Option<String>| rows.extend(value.map(|value| [name.to_owned(), value]));
@@ -96,6 +97,7 @@ pub fn payment(payment: &Payment, genesis: &Genesis) -> String {
     row("", payment.node_says.clone());
     row("time", Some(format_time(payment.time_ms, &TimeZone::system())));
     row("label", payment.label.clone());
+    row("replaces", payment.replaces.map(|txid| txid.to_string()));
     row("id", payment.send_id.clone());
     payment.invoices.iter().for_each(|invoice| row("invoice", Some(invoice.clone())));
     for (name, parties) in [("from", &payment.payers), ("to", &payment.payees)] {
@@ -114,20 +116,20 @@ pub fn payment(payment: &Payment, genesis: &Genesis) -> String {
         "seal",
         payment.sealing.as_ref().map(|sealing| {
             let names: Vec<_> =
-                sealing.signers.iter().map(|seat| printable(genesis.validator_name(*seat))).collect();
+                sealing.signers.iter().map(|seat| committees.name(sealing.round.epoch(), *seat)).collect();
             format!(
                 "of block {}, by the permits of {} in round {}",
                 sealing.block.short(),
                 names.join(", "),
-                sealing.round
+                format_round(sealing.round)
             )
         }),
     );
     table(&rows, None)
 }
 
-pub fn frozen(frozen: &FrozenCoin, genesis: &Genesis) -> String {
-    let name = |seat| printable(genesis.validator_name(seat));
+pub fn frozen(frozen: &FrozenCoin, committees: &Committees) -> String {
+    let name = |seat| committees.name(frozen.epoch, seat);
     let whose = if frozen.own { Some("yours") } else { frozen.name.as_deref() };
     let whose = whose.map(|name| format!(" ({name})")).unwrap_or_default();
     let mut rows = vec![

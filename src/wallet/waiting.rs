@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 use permit_ledger::Txid;
-use permit_wallet::{Payment, Until, Wallet};
+use permit_wallet::{Payment, Status, Until, Wallet};
 use serde::Serialize;
 
 use super::{Context, text};
@@ -49,7 +49,7 @@ pub async fn follow(wallet: &Wallet, txids: &[Txid], waiting: Waiting) -> Result
         }
     };
     tokio::select! { () = all => {}, Ok(()) = tokio::signal::ctrl_c() => {} }
-    Ok(txids.iter().map(|txid| wallet.payment(txid)).collect::<Result<_, _>>()?)
+    Ok(txids.iter().map(|txid| wallet.payment(&wallet.current_version(txid))).collect::<Result<_, _>>()?)
 }
 
 fn verdict(payments: &[Payment], until: Until) -> ExitCode {
@@ -59,6 +59,9 @@ fn verdict(payments: &[Payment], until: Until) -> ExitCode {
     short.node_says.iter().cloned().chain(short.advice()).for_each(|line| eprintln!("{line}"));
     if short.superseded_by.is_some() {
         return ExitCode::FAILURE;
+    }
+    if short.status == Status::Outdated {
+        return ExitCode::from(OUTCOME_UNKNOWN);
     }
     let known = if short.status.is_final() {
         "It is irrevocable, and not ordered yet."

@@ -90,6 +90,8 @@ export const log = (from, limit) => get(`log?from=${from}&limit=${limit}`);
 export const frozen = () => get("frozen?limit=1000");
 /** @type {() => Promise<Page<Equivocation>>} */
 export const equivocations = () => get("equivocations?limit=1000");
+/** @type {(from: number) => Promise<Page<Handover>>} */
+export const handovers = (from) => get(`handovers?from=${from}`);
 /** @type {(address: string) => Promise<Page<Coin>>} */
 export const coins = (address) => get(`addresses/${part(address)}/coins?limit=1000`);
 /** @type {(address: string, from: string) => Promise<Page<Payment>>} */
@@ -100,6 +102,23 @@ export const faucet = () => get("faucet");
 /** @type {(address: string, id: string) => Promise<{txid: string, amount: string}>} */
 export const askFaucet = async (address, id) =>
   (await request("v1/faucet", { method: "POST", body: JSON.stringify({ address, id }) })).json();
+
+/**
+ * The validators of epoch 0. They stand before the accounts, of which there may be millions.
+ * @returns {Promise<Member[]>}
+ */
+export async function firstValidators() {
+  const reader = (await request("v1/genesis")).body?.pipeThrough(new TextDecoderStream()).getReader();
+  let head = "";
+  while (reader && !head.includes("\n[[accounts]]")) {
+    const { value } = await reader.read();
+    if (value === undefined) break;
+    head += value;
+  }
+  await reader?.cancel();
+  const found = head.matchAll(/\n\[\[validators]]\nname = ("[^\n]*")\nkey = "(\w+)"/g);
+  return [...found].map(([, name, key]) => ({ name: JSON.parse(name), key }));
+}
 
 /**
  * A payment's certificate, as `permit verify` reads it. A leader may sign a time that a JavaScript number cannot hold,

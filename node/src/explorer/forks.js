@@ -4,7 +4,7 @@ import * as api from "./api.js";
 import { html } from "./dom.js";
 import { columnsThatFit, stillGraph } from "./graph.js";
 import { chain } from "./live.js";
-import { badge, card, heading, heightLink, link, note, plural, spaced, transactionOf, validatorLink } from "./parts.js";
+import { badge, card, heading, heightLink, leaderLink, link, note, plural, spaced, transactionOf } from "./parts.js";
 
 const FORKS_SHOWN = 8;
 /** For one fork, each of which takes a request. */
@@ -12,7 +12,7 @@ const PAYMENTS_SHOWN = 16;
 const PAYEES_SHOWN = 4;
 
 /** @typedef {{txid: string, blocks: string[], payment: Payment | null}} Rival */
-/** @typedef {{coin: Coin, rivals: Rival[]}} Contest */
+/** @typedef {{coin: Coin, rivals: Rival[], thaw?: Thaw | null}} Contest */
 
 /** The heights of forks, newest first. The node lists frozen coins, and a released one is found by its fork. */
 export async function forkHeights() {
@@ -47,6 +47,7 @@ async function contests(layer, stillFrozen) {
     const paymentOf = (/** @type {string} */ txid) => payments.find((payment) => payment?.txid === txid) ?? null;
     found.set(coin.outpoint, {
       coin,
+      thaw: coin.thaw,
       rivals: coin.rivals.map((rival) => ({ ...rival, payment: paymentOf(rival.txid) })),
     });
   }
@@ -68,18 +69,52 @@ function rivalCard({ txid, blocks, payment }) {
   );
 }
 
+/**
+ * What a thaw would do, or why there can be none.
+ * @param {Contest} contest @returns {Content}
+ */
+function outlook({ coin, thaw }) {
+  const seal = "It stays frozen until someone shows a seal for one of the blocks.";
+  const command = html("code", {}, `permit wallet thaw ${coin.outpoint.replace(/(?<=^.{8}).*(?=:)/, "")}`);
+  const request = thaw?.requested ? " It has been asked for." : [" Anyone may ask for it: ", command];
+  const returns = "None of these payments can have a seal. A thaw would drop them, and the coin would come back.";
+  switch (thaw?.verdict) {
+    case "runs":
+    case "returns":
+      if (thaw.txids.length === 0) return [returns, request];
+      return [
+        "A thaw would run payment ",
+        link("payment", thaw.txids[0]),
+        ", since only its block can have a seal.",
+        request,
+      ];
+    case "awaits_testimony":
+      chain.awaitsTestimony = true;
+      return [
+        "A thaw must wait for the testimony of ",
+        spaced(thaw.missing.map((name) => html("bdi", {}, name))),
+        ".",
+        request,
+      ];
+    case "split":
+      return `It cannot thaw: the validators split too evenly to rule out a seal of either block. ${seal}`;
+    case "old_rules":
+      return `It cannot thaw: it froze under rules 1. ${seal} An amendment to rules 2 lets later forks thaw.`;
+    default:
+      return `The validators cannot tell whether one of these was confirmed. ${seal}`;
+  }
+}
+
 /** @param {Contest} contest */
-function coinCard({ coin, rivals }) {
+function coinCard(contest) {
+  const { coin, rivals } = contest;
   const winner = rivals.find(({ payment }) => payment?.status === "ordered")?.payment;
   const isFrozen = !winner && rivals.some(({ payment }) => !payment || payment.status === "frozen");
-  let fate = note("Its payments were dropped, so its owner can spend it again.");
-  if (isFrozen)
-    fate = note(
-      "The validators cannot tell whether one of these was confirmed. The coin stays frozen until someone shows a seal for one of the blocks.",
-    );
+  let fate = note("Its payments were dropped, so the coin came back to its owner.");
+  if (isFrozen) fate = note(outlook(contest));
   if (winner)
     fate = note(
-      "A seal turned up, and at height ",
+      "A seal or a thaw ended the freeze, and at height ",
       heightLink(winner.height ?? 0),
       " payment ",
       link("payment", winner.txid),
@@ -112,14 +147,14 @@ export async function forkCard(height, frozen, hasGraph) {
   if (found.length === 0) return null;
   const columns = Math.min(6, columnsThatFit());
   const around = hasGraph && layer && (await api.ifKept(api.blocks(columns + 1, height + columns - 2)));
-  const leaders = [...new Set(layer?.blocks.map((block) => block.leader))];
+  const leaders = new Map(layer?.blocks.map((block) => [block.leader, leaderLink(block)]));
   return card(
     ["The fork at height ", heightLink(height)],
     note(
       layer
         ? [
             `${plural(layer.blocks.length, "block")} by `,
-            spaced(leaders.map(validatorLink)),
+            spaced([...leaders.values()]),
             ` froze ${plural(layer.frozen.length, "payment")}.`,
           ]
         : "This node has pruned its blocks.",
@@ -143,7 +178,7 @@ export async function frozenPage() {
     html(
       "p.lead",
       {},
-      "A coin freezes if its owner spends it twice, and the two payments land on different sides of a fork. One of them may have been confirmed in secret, so the validators pick neither.",
+      "A coin freezes if its owner spends it twice, and the two payments land on different sides of a fork. One of them may have been confirmed in secret, so the validators pick neither, until a seal turns up or a thaw shows which cannot have one.",
     ),
     cards.some(Boolean)
       ? cards

@@ -1,8 +1,8 @@
 // The block graph. Heights run from left to right, and the blocks of a fork stand above each other.
 
 import { html, svg } from "./dom.js";
-import { chain } from "./live.js";
-import { coloured, number, path, plural, stateOf, validatorName } from "./parts.js";
+import { chain, epochOf, isAboveItsEpoch } from "./live.js";
+import { coloured, committeeOf, number, path, plural, stateOf, validatorName } from "./parts.js";
 
 const COLUMN = 104;
 const LANE = 108;
@@ -18,13 +18,13 @@ const NAME_CHARS_MAX = 11;
 
 /**
  * A segment for each validator, lit if its permit is in the seal.
- * @param {Seal | null} seal
+ * @param {Seal["votes"]} votes @param {number} epoch
  */
-function ring(seal) {
-  const size = chain.status?.validators.length ?? 1;
+function ring(votes, epoch) {
+  const size = committeeOf(epoch).length || 1;
   const [share, gap] = [360 / size, Math.min(16, 120 / size)];
   return Array.from({ length: size }, (_, seat) =>
-    svg(seal?.votes.some((vote) => vote.signer === seat) ? "circle.permit.given" : "circle.permit", {
+    svg(votes.some((vote) => vote.signer === seat) ? "circle.permit.given" : "circle.permit", {
       r: RING,
       pathLength: 360,
       "stroke-dasharray": `${share - gap} 360`,
@@ -35,7 +35,8 @@ function ring(seal) {
 
 /** @param {Block} block @param {Point} at */
 function disc(block, { x, y }) {
-  const name = validatorName(block.leader);
+  const epoch = epochOf(block.header.round);
+  const name = validatorName(block.leader, epoch);
   const letters = [...name];
   const label = `Block ${block.id.slice(0, 8)} at height ${block.header.height}, by ${name}: ${plural(block.payments, "payment")}, ${stateOf(block)}`;
   const count = block.payments < 1000 ? block.payments : `${(block.payments / 1000).toFixed(1)}k`;
@@ -44,7 +45,7 @@ function disc(block, { x, y }) {
     { href: path("block", block.id), "aria-label": label, "data-state": stateOf(block) },
     svg("title", {}, label),
     svg("circle.halo", { r: RING + 6 }),
-    ring(block.seal),
+    ring(block.seal?.votes ?? [], epoch),
     svg("circle.disc", { r: block.payments > 0 ? DISC : EMPTY_DISC }),
     block.payments > 0 && svg("text.count", { y: 5.5 }, count),
     svg(
@@ -53,7 +54,7 @@ function disc(block, { x, y }) {
       letters.length > NAME_CHARS_MAX ? `${letters.slice(0, NAME_CHARS_MAX - 1).join("")}…` : name,
     ),
   );
-  return svg("g", { transform: `translate(${x} ${y})` }, coloured(shape, block.leader));
+  return svg("g", { transform: `translate(${x} ${y})` }, coloured(shape, block.leader, epoch));
 }
 
 /** @param {string} kind @param {Point} from @param {Point} to */
@@ -64,10 +65,10 @@ function edge(kind, from, to) {
 }
 
 /**
- * From a block that holds a seal, back to the block that it releases.
- * @param {Point} from @param {Point} to
+ * From a block that holds a seal or a thaw, back to the fork that it ends.
+ * @param {string} caption @param {Point} from @param {Point} to
  */
-function release(from, to) {
+function release(caption, from, to) {
   const side = to.y > 0 ? 1 : -1;
   const [start, tip] = [from.y + side * (side > 0 ? RING + 26 : RING + 6), { x: to.x + RING + 6, y: to.y + side * 14 }];
   const bend = to.y + side * 44;
@@ -76,7 +77,22 @@ function release(from, to) {
     {},
     svg("path", { d: `M${from.x} ${start} C${from.x} ${bend} ${tip.x + 70} ${bend} ${tip.x} ${tip.y}` }),
     svg("circle", { cx: tip.x, cy: tip.y, r: 3.5 }),
-    svg("text.caption", { x: (from.x + tip.x) / 2 + 14, y: bend + side * 6 + 4 }, "release"),
+    svg("text.caption", { x: (from.x + tip.x) / 2 + 14, y: bend + side * 6 + 4 }, caption),
+  );
+}
+
+/**
+ * An anchor has no height, so it stands between two.
+ * @param {number} epoch @param {number} x @param {number} lanes
+ */
+function anchor(epoch, x, lanes) {
+  const half = (lanes * LANE) / 2;
+  return svg(
+    "g.anchor",
+    { transform: `translate(${x} 0)` },
+    svg("line", { y1: -half + 6, y2: half }),
+    svg("rect", { x: -6, y: -6, width: 12, height: 12, rx: 3, transform: "rotate(45)" }),
+    svg("text.caption", { y: -half - 22 }, `epoch ${epoch}`),
   );
 }
 
@@ -133,18 +149,25 @@ function layOut(blocks, origin) {
       svg("text.height", { x, y: (lanes * LANE) / 2 + FOOT - 8 }, number(height)),
     );
     if (layer.length > 1) add(0, ["fork", height, layer.length], () => forkBand(layer, x));
+    const opens = chain.epochs.findIndex(({ anchorHeight }) => anchorHeight === height);
+    if (opens > 0) add(2, ["anchor", opens, lanes], () => anchor(opens, x + COLUMN / 2, lanes));
     for (const block of layer) {
-      const [at, { tip, merge }] = [place(block), block.header.position];
-      for (const parent of merge ?? [tip ?? ""]) {
+      const [at, { tip, merge }, epoch] = [place(block), block.header.position, epochOf(block.header.round)];
+      const closing = chain.epochs[epoch]?.anchorHeight === height - 1 ? layers.get(height - 1) : undefined;
+      for (const parent of closing?.map(({ id }) => id) ?? merge ?? [tip ?? ""]) {
         const from = placeOf(parent) ?? { x: x - COLUMN, y: 0 };
         add(1, [parent, block.id, from, at], () => edge(merge ? "merge" : "tip", from, at));
       }
       if (merge) add(1, ["merge", block.id, at], () => svg("text.caption.merged", { x, y: at.y - RING - 11 }, "merge"));
       for (const released of block.releases) {
         const to = placeOf(released) ?? { x: x - 2 * COLUMN, y: -LANE / 2 };
-        add(1, ["release", released, block.id, at, to], () => release(at, to));
+        add(1, ["release", released, block.id, at, to], () => release("release", at, to));
       }
-      add(2, [block.id, at, !!block.seal, block.ordered, validatorName(block.leader)], () => disc(block, at));
+      for (const thawed of block.thaws) {
+        const to = layers.get(thawed)?.map(place).at(0) ?? { x: x - 2 * COLUMN, y: -LANE / 2 };
+        add(1, ["thaw", thawed, block.id, at, to], () => release("thaw", at, to));
+      }
+      add(2, [block.id, at, !!block.seal, block.ordered, validatorName(block.leader, epoch)], () => disc(block, at));
     }
   }
   return { shapes, lanes };
@@ -167,7 +190,9 @@ export class Graph {
     const first = Math.max(0, top - columns + 1);
     // Browsers draw far coordinates coarsely.
     if (!(Math.abs(first - this.#origin) < 10_000)) this.#origin = first;
-    const shown = blocks.filter(({ header }) => header.height >= first - 1 && header.height <= top);
+    const shown = blocks.filter(
+      ({ header }) => header.height >= first - 1 && header.height <= top && !isAboveItsEpoch(header),
+    );
     const { shapes, lanes } = layOut(shown, this.#origin);
     const focused = this.element.querySelector(":focus")?.getAttribute("href");
     const before = this.#drawn;
@@ -210,13 +235,14 @@ export function legend() {
   const item = (/** @type {Content} */ mark, /** @type {string} */ text) =>
     html("li", {}, svg("svg", { viewBox: "-36 -36 72 72", "aria-hidden": "true" }, mark), text);
   const block = (/** @type {string} */ state) =>
-    coloured(svg("g.block", { "data-state": state }, svg("circle.disc", { r: 27 })), 0);
-  const votes = chain.status?.validators.slice(Math.floor((chain.status.validators.length - 1) / 3)) ?? [];
+    coloured(svg("g.block", { "data-state": state }, svg("circle.disc", { r: 27 })), 0, 0);
+  const epoch = chain.status?.epoch ?? 0;
+  const everyone = committeeOf(epoch).map((_, signer) => ({ signer }));
   return html(
     "ul.legend",
     {},
     item(block("not sealed"), "A block, in its leader’s colour; small if empty"),
-    item(ring({ block: "", votes: votes.map(({ seat }) => ({ signer: seat })) }), "Sealed by a quorum: confirmed"),
+    item(ring(everyone.slice(Math.floor((everyone.length - 1) / 3)), epoch), "Sealed by a quorum: confirmed"),
     item(block("ordered"), "Ordered in the log"),
     item(
       svg("path.edge.merge", { d: "M-34 -20 C0 -20 0 0 34 0 M-34 20 C0 20 0 0 34 0" }),

@@ -12,20 +12,27 @@ const HEIGHTS_KEPT = 24;
 const WATCHABLE_HEIGHTS_PER_S = 15;
 const FORKS_KEPT = 1000;
 export const PLOTTED_MS = 120_000;
+const EPOCH_ROUNDS = 2 ** 40;
 
 /** @typedef {{atMs: number, height: number, payments: number, timed: number, seconds: number}} Sample the node's counters at one time */
+
+/** @typedef {{validators: Member[], anchorHeight: number}} Epoch its committee, and the last height before it */
 
 export const chain = {
   /** @type {Status | null} */
   status: null,
   /** Why the last poll failed. */
   trouble: /** @type {api.Refusal | null} */ (null),
+  /** @type {Epoch[]} */
+  epochs: [],
   /** @type {Map<string, Block>} */
   blocks: new Map(),
   /** The heights at which this page has seen a fork. */
   forks: /** @type {Set<number>} */ (new Set()),
   /** Counts the signs that a coin froze or was released. */
   freezes: 0,
+  /** Set by a page that shows a thaw which waits for testimony. No event tells of that. */
+  awaitsTestimony: false,
   /** @type {Sample[]} */
   samples: [],
 };
@@ -37,9 +44,37 @@ let changed = () => {};
 /** Ends the pause before the next poll. */
 export let pollSoon = () => {};
 
+/** @param {number} round */
+export const epochOf = (round) => Math.floor(round / EPOCH_ROUNDS);
+
+/** @param {number} round */
+export const roundInEpoch = (round) => round % EPOCH_ROUNDS;
+
+/**
+ * The empty blocks above an epoch's last layer are no part of the ledger.
+ * @param {Header} header
+ */
+export const isAboveItsEpoch = ({ round, height }) =>
+  height > (chain.epochs[epochOf(round) + 1]?.anchorHeight ?? height);
+
+/** @param {Status} status */
+async function followEpochs({ epoch, validators }) {
+  if (chain.epochs.length === 0) {
+    chain.epochs.push({ validators: epoch === 0 ? validators : await api.firstValidators(), anchorHeight: 0 });
+  }
+  while (chain.epochs.length <= epoch) {
+    const { entries } = await api.handovers(chain.epochs.length);
+    if (entries.length === 0) return;
+    for (const { amendment, headers } of entries) {
+      chain.epochs.push({ validators: amendment.validators, anchorHeight: headers[0].height - 1 });
+    }
+    for (const { id, header } of chain.blocks.values()) if (isAboveItsEpoch(header)) chain.blocks.delete(id);
+  }
+}
+
 /** @param {Block[]} blocks */
 function addBlocks(blocks) {
-  for (const block of blocks) {
+  for (const block of blocks.filter(({ header }) => !isAboveItsEpoch(header))) {
     const known = chain.blocks.get(block.id);
     chain.blocks.set(block.id, {
       ...block,
@@ -63,7 +98,8 @@ function takeEvent(event) {
   if (event.type === "seal" && sealed) addBlocks([{ ...sealed, seal: event.seal }]);
   if (event.type === "block") addBlocks([event]);
   if (event.type === "layer") addBlocks(event.blocks);
-  if (event.type === "freeze" || (event.type === "layer" && event.released.length > 0)) chain.freezes += 1;
+  const endsFreeze = event.type === "layer" && event.released.length + event.dropped.length > 0;
+  if (event.type === "freeze" || endsFreeze) chain.freezes += 1;
   pollSoon();
   changed();
 }
@@ -99,8 +135,9 @@ async function sample(status) {
 async function poll() {
   const [status, before] = [await api.status(), chain.status];
   if (before && (status.chain_id !== before.chain_id || status.ordered_height < before.ordered_height)) {
-    Object.assign(chain, { blocks: new Map(), forks: new Set(), samples: [] });
+    Object.assign(chain, { epochs: [], blocks: new Map(), forks: new Set(), samples: [] });
   }
+  await followEpochs(status);
   const known = [...chain.blocks.values()];
   const has = (/** @type {number} */ height, /** @type {boolean} */ ordered) =>
     height < status.first_height ||
@@ -108,7 +145,8 @@ async function poll() {
   const lacksSome = !has(status.height, false) || !has(status.ordered_height, true);
   if (lacksSome || (!stream && status.round !== before?.round)) addBlocks((await api.blocks(HEIGHTS_KEPT)).entries);
   await sample(status);
-  if (status.supply.locked !== before?.supply.locked) chain.freezes += 1;
+  if (status.supply.locked !== before?.supply.locked || chain.awaitsTestimony) chain.freezes += 1;
+  chain.awaitsTestimony = false;
   chain.status = status;
 
   const [earlier, latest] = chain.samples.slice(-2);

@@ -129,7 +129,8 @@ function draw() {
   if (!status) return;
   document.title = `${status.network} · Permit explorer`;
   show(find("#network"), status.network);
-  const speaker = status.seat === null ? "an observer" : ["validator ", html("bdi", {}, validatorName(status.seat))];
+  const speaker =
+    status.seat === null ? "an observer" : ["validator ", html("bdi", {}, validatorName(status.seat, status.epoch))];
   show(find("#speaker"), [": that of ", speaker]);
   current.view.draw?.(status);
   if (!trouble) load(status);

@@ -4,8 +4,8 @@ import * as api from "./api.js";
 import { html, show } from "./dom.js";
 import { forkCard, forkHeights } from "./forks.js";
 import { columnsThatFit, Graph, legend } from "./graph.js";
-import { chain } from "./live.js";
-import { badge, card, conduct, heightLink, link, number, path, sentence, table, validatorLink } from "./parts.js";
+import { chain, roundInEpoch } from "./live.js";
+import { badge, card, conduct, heightLink, link, note, number, path, sentence, table, validatorLink } from "./parts.js";
 import { plots } from "./plots.js";
 
 const PAYMENTS_SHOWN = 6;
@@ -18,7 +18,8 @@ function figures(status) {
     html("div", { "data-figure": name }, html("dt", {}, name), html("dd", {}, value));
   return [
     figure("Height", number(status.height)),
-    figure("Round", number(status.round)),
+    figure("Epoch", number(status.epoch)),
+    figure("Round", number(roundInEpoch(status.round))),
     figure("Payments", number(status.log_length)),
     figure("Pending", number(status.pending)),
     figure("Live value", status.supply.live),
@@ -27,13 +28,19 @@ function figures(status) {
 }
 
 /** @param {Status} status */
-function committee({ validators, leader }) {
+function committee({ validators, leader, epoch, rules, amendment }) {
   const row = (/** @type {Validator} */ validator) => [
-    [validatorLink(validator.seat), validator.seat === leader && html("span.note", {}, " leads")],
+    [validatorLink(validator.seat, epoch), validator.seat === leader && html("span.note", {}, " leads")],
     conduct(validator),
     number(validator.missed_turns),
   ];
-  return table(["Validator", "State", "Missed turns"], validators.map(row));
+  return [
+    table(["Validator", "State", "Missed turns"], validators.map(row)),
+    note(
+      `Epoch ${epoch}, under rules ${rules}.`,
+      amendment && ` An amendment is about to open epoch ${amendment.epoch}.`,
+    ),
+  ];
 }
 
 /** @param {Status} status */

@@ -4,20 +4,23 @@ import * as api from "./api.js";
 import { html } from "./dom.js";
 import { forkCard } from "./forks.js";
 import { columnsThatFit, stillGraph } from "./graph.js";
-import { chain } from "./live.js";
+import { chain, epochOf } from "./live.js";
 import {
   badge,
   blockTable,
   card,
+  committeeOf,
   conduct,
   facts,
   heading,
   heightLink,
+  leaderLink,
   link,
   note,
   number,
   path,
   plural,
+  roundName,
   sentence,
   spaced,
   stateOf,
@@ -37,7 +40,7 @@ const MEANINGS = {
   confirmed: "Its block is sealed. That is final.",
   ordered: "It has its place in the log. That is final.",
   frozen: "A rival landed on the other side of a fork.",
-  dropped: "It was frozen, and a rival was released.",
+  dropped: "It was frozen, and a release or a thaw did not run it.",
   rejected: "This node refused it. Another may still order it.",
 };
 
@@ -51,7 +54,7 @@ const longTable = (columns, rows) => [
 ];
 
 /** @param {Seal | null | undefined} seal */
-const signers = (seal) => seal && spaced(seal.votes.map((vote) => validatorLink(vote.signer)));
+const signers = (seal) => seal && spaced(seal.votes.map((vote) => validatorLink(vote.signer, epochOf(seal.round))));
 
 /** @param {string} name @param {string} label @param {() => Promise<string>} fetchText */
 function download(name, label, fetchText) {
@@ -187,6 +190,9 @@ export async function blockPage(id) {
   const block = await api.block(id);
   const { height, round, position, time_ms } = block.header;
   const blockLinks = (/** @type {string[]} */ ids) => ids.length > 0 && spaced(ids.map((each) => link("block", each)));
+  const epoch = epochOf(round);
+  const isFirst = chain.epochs[epoch]?.anchorHeight === height - 1;
+  const anchor = epoch === 0 ? "the genesis" : [`the anchor of epoch ${epoch}, on height `, heightLink(height - 1)];
   const around = await surroundings(height);
   around.card.querySelector(`a[href="${path("block", block.id)}"]`)?.setAttribute("aria-current", "true");
   return [
@@ -199,15 +205,17 @@ export async function blockPage(id) {
         "Header",
         facts([
           ["Height", heightLink(height)],
-          ["Round", number(round)],
-          ["Leader", validatorLink(block.leader)],
+          ["Round", roundName(round)],
+          ["Leader", leaderLink(block)],
           ["Leader’s clock", time(time_ms)],
           [
             position.merge ? "Merges" : "Builds on",
-            height === 1 ? "the genesis" : blockLinks(position.merge ?? [position.tip ?? ""]),
+            isFirst ? anchor : blockLinks(position.merge ?? [position.tip ?? ""]),
           ],
           ["Sealed by", signers(block.seal) ?? "This node has no seal of it."],
           ["Releases", blockLinks(block.releases)],
+          ["Thaws the fork at height", block.thaws.length > 0 && spaced(block.thaws.map(heightLink))],
+          ["Amendment", block.amends !== null && `It opens epoch ${block.amends}.`],
         ]),
       ),
       card(
@@ -240,33 +248,43 @@ export async function heightPage(typed) {
   ];
 }
 
-/** @param {string} seat */
-export async function validatorPage(seat) {
-  const validator = chain.status?.validators.find((each) => String(each.seat) === seat);
-  if (!validator) throw new Error(`there is no validator “${seat}”`);
-  const proofs = (await api.equivocations()).entries.filter((proof) => proof.seat === validator.seat).reverse();
+/**
+ * A validator may have another seat in each epoch, so it is known by its key.
+ * @param {string} seat @param {string} [epoch]
+ */
+export async function validatorPage(seat, epoch = String(chain.status?.epoch)) {
+  const member = committeeOf(Number(epoch)).find((_, each) => String(each) === seat);
+  if (!member) throw new Error(`there is no validator “${seat}”`);
+  const validator = chain.status?.validators.find(({ key }) => key === member.key);
+  const isIt = (/** @type {number} */ other, /** @type {number} */ round) =>
+    committeeOf(epochOf(round))[other]?.key === member.key;
+  const epochs = chain.epochs.flatMap(({ validators }, at) =>
+    validators.some(({ key }) => key === member.key) ? at : [],
+  );
+  const proofs = (await api.equivocations()).entries.filter((proof) => isIt(proof.seat, proof.round)).reverse();
   const recent = [...chain.blocks.values()].sort((a, b) => b.header.height - a.header.height);
   const seals = recent.flatMap((block) => block.seal ?? []);
-  const signed = seals.filter((seal) => seal.votes.some((vote) => vote.signer === validator.seat));
+  const signed = seals.filter((seal) => seal.votes.some((vote) => isIt(vote.signer, seal.round)));
   return [
-    heading(["Validator ", html("bdi", {}, validator.name)], validator.key),
+    heading(["Validator ", html("bdi", {}, member.name)], member.key),
     html(
       "div.pair",
       {},
       card(
         "As this node sees it",
         facts([
-          ["Seat", validator.seat],
-          ["State", conduct(validator)],
-          ["Last error", validator.link_error],
-          ["Missed turns", `${number(validator.missed_turns)}, since this node started`],
+          ["Seat", validator?.seat],
+          ["State", validator ? conduct(validator) : badge("retired")],
+          ["Epochs", epochs.join(", ")],
+          ["Last error", validator?.link_error],
+          ["Missed turns", validator && `${number(validator.missed_turns)}, since this node started`],
           ["Permits", `in ${signed.length} of the last ${plural(seals.length, "seal")}; a seal needs only a quorum`],
         ]),
       ),
       card(
         "Its newest blocks",
         blockTable(
-          recent.filter((block) => block.leader === validator.seat),
+          recent.filter((block) => isIt(block.leader, block.header.round)),
           "None of late.",
         ),
       ),
@@ -276,7 +294,7 @@ export async function validatorPage(seat) {
         "Rounds in which it signed two blocks",
         longTable(
           ["Round", "Height"],
-          proofs.map(({ round, proof }) => [number(round), heightLink(proof.first.header.height)]),
+          proofs.map(({ round, proof }) => [roundName(round), heightLink(proof.first.header.height)]),
         ),
       ),
   ];

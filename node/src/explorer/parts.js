@@ -1,7 +1,7 @@
 // The small pieces that pages are made of.
 
 import { html } from "./dom.js";
-import { chain } from "./live.js";
+import { chain, epochOf, roundInEpoch } from "./live.js";
 
 const DECIMALS = 8;
 
@@ -50,22 +50,35 @@ export function link(kind, id) {
 /** @param {number} height */
 export const heightLink = (height) => html("a", { href: path("height", height) }, number(height));
 
-/** @param {number} seat */
-export const validatorName = (seat) => chain.status?.validators[seat]?.name ?? `validator ${seat}`;
+/**
+ * A round as people count it.
+ * @param {number} round
+ */
+export const roundName = (round) => number(roundInEpoch(round)) + (epochOf(round) ? ` of epoch ${epochOf(round)}` : "");
+
+/** @param {number} epoch */
+export const committeeOf = (epoch) => chain.epochs[epoch]?.validators ?? [];
+
+/** @param {number} seat @param {number} epoch */
+export const validatorName = (seat, epoch) => committeeOf(epoch)[seat]?.name ?? `validator ${seat}`;
 
 /**
  * Gives an element the colour of a validator.
- * @template {HTMLElement | SVGElement} E @param {E} element @param {number} seat
+ * @template {HTMLElement | SVGElement} E @param {E} element @param {number} seat @param {number} epoch
  */
-export function coloured(element, seat) {
-  element.style.setProperty("--hue", String(Math.round(228 + (190 * seat) / (chain.status?.validators.length ?? 1))));
+export function coloured(element, seat, epoch) {
+  element.style.setProperty("--hue", String(Math.round(228 + (190 * seat) / (committeeOf(epoch).length || 1))));
   return element;
 }
 
-/** @param {number} seat */
-export function validatorLink(seat) {
-  return coloured(html("a.validator", { href: path("validator", seat) }, html("bdi", {}, validatorName(seat))), seat);
+/** @param {number} seat @param {number} epoch */
+export function validatorLink(seat, epoch) {
+  const name = html("bdi", {}, validatorName(seat, epoch));
+  return coloured(html("a.validator", { href: path("validator", seat, epoch) }, name), seat, epoch);
 }
+
+/** @param {Block} block */
+export const leaderLink = (block) => validatorLink(block.leader, epochOf(block.header.round));
 
 /** @param {Content[]} items */
 export const spaced = (items) => html("span.spaced", {}, items);
@@ -144,7 +157,7 @@ export function blockTable(blocks, otherwise) {
   const row = (/** @type {Block} */ block) => [
     link("block", block.id),
     heightLink(block.header.height),
-    validatorLink(block.leader),
+    leaderLink(block),
     number(block.payments),
   ];
   return table(["Block", "Height", "Leader", "Payments"], blocks.map(row), otherwise);

@@ -26,8 +26,10 @@ async function byPrefix(digits) {
 /** @param {string} query @returns {Promise<string>} */
 export async function resolve(query) {
   const word = query.toLowerCase();
-  const validator = chain.status?.validators.find(({ name }) => name.toLowerCase() === word);
-  if (validator) return path("validator", validator.seat);
+  for (const [epoch, { validators }] of [...chain.epochs.entries()].reverse()) {
+    const seat = validators.findIndex(({ name }) => name.toLowerCase() === word);
+    if (seat >= 0) return path("validator", seat, epoch);
+  }
   const address = word.match(/^(?:permit:)?(pmt1\w+)/)?.[1];
   if (address) return path("address", address);
   // A coin is named by its payment and its place there.

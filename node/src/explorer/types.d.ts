@@ -1,9 +1,12 @@
 // The parts of the API's answers that the explorer reads. /openapi.json describes them all.
 
-interface Validator {
-  seat: number;
+interface Member {
   name: string;
   key: string;
+}
+
+interface Validator extends Member {
+  seat: number;
   connected: boolean;
   missed_turns: number;
   equivocated: boolean;
@@ -17,6 +20,9 @@ interface Status {
   network: string;
   version: string;
   seat: number | null;
+  epoch: number;
+  rules: number;
+  amendment: { epoch: number } | null;
   round: number;
   leader: number;
   height: number;
@@ -38,8 +44,14 @@ interface Header {
 }
 
 interface Seal {
+  round: number;
   block: string;
   votes: { signer: number }[];
+}
+
+interface Handover {
+  amendment: { epoch: number; validators: Member[] };
+  headers: Header[];
 }
 
 interface Block {
@@ -49,6 +61,8 @@ interface Block {
   payments: number;
   txids?: string[];
   releases: string[];
+  thaws: number[];
+  amends: number | null;
   seal: Seal | null;
   ordered: boolean;
 }
@@ -87,7 +101,15 @@ interface Payment {
   certificate: { transaction: Transaction; seal: Seal } | null;
 }
 
+interface Thaw {
+  verdict: string;
+  txids: string[];
+  missing: string[];
+  requested: boolean;
+}
+
 interface FrozenCoin extends Coin {
+  thaw: Thaw | null;
   height: number;
   rivals: { txid: string; blocks: string[] }[];
 }
