@@ -43,26 +43,31 @@ impl Until {
 impl Wallet {
     /// Starts to follow the nodes, unless it already does. It must be called within a tokio runtime.
     pub fn follow(&self) -> Result<Following, Error> {
-        let nodes = self.nodes()?;
+        self.nodes()?;
         let mut running = lock(&self.net().tasks);
         if let Some(tasks) = running.upgrade() {
             return Ok(Following(tasks));
         }
         let mut tasks = JoinSet::new();
-        for node in nodes {
-            tasks.spawn(node.follow());
-        }
-        let wallet = self.clone();
-        tasks.spawn(async move {
-            loop {
-                sleep(REFRESH_INTERVAL).await;
-                // The next write meets the same error, and has someone to tell it to.
-                let _ = wallet.blocking(Self::refresh).await;
-            }
-        });
+        tasks.spawn(self.clone().keep_following());
         let tasks = Arc::new(tasks);
         *running = Arc::downgrade(&tasks);
         Ok(Following(tasks))
+    }
+
+    /// Another program may connect the wallet to other nodes, as when its old ones retire.
+    async fn keep_following(self) {
+        loop {
+            let (followed, mut sessions) = (self.node_settings(), JoinSet::new());
+            for node in self.nodes().unwrap_or_default() {
+                sessions.spawn(node.follow());
+            }
+            while self.node_settings() == followed {
+                sleep(REFRESH_INTERVAL).await;
+                // The next write meets the same error, and has someone to tell it to.
+                let _ = self.blocking(Self::refresh).await;
+            }
+        }
     }
 
     /// Follows the nodes until a payment has come so far, or is proven frozen, superseded or outdated, or the time is

@@ -55,17 +55,17 @@ impl Surveyor {
 impl Wallet {
     /// [Follows](Self::follow) the nodes, and watches the whole network too.
     pub fn survey(&self) -> Result<Surveyor, Error> {
-        let (nodes, following) = (self.nodes()?, self.follow()?);
+        let following = self.follow()?;
         let (sender, updates) = watch::channel(Survey::default());
         let mut tasks = JoinSet::new();
-        tasks.spawn(watch_blocks(nodes.clone(), sender.clone()));
-        tasks.spawn(watch_frozen(nodes, sender));
+        tasks.spawn(watch_blocks(self.clone(), sender.clone()));
+        tasks.spawn(watch_frozen(self.clone(), sender));
         Ok(Surveyor { updates, _tasks: tasks, _following: following })
     }
 }
 
-fn live(nodes: &[Node]) -> Vec<Node> {
-    nodes.iter().filter(|node| node.is_live()).cloned().collect()
+fn live(wallet: &Wallet) -> Vec<Node> {
+    wallet.nodes().into_iter().flatten().filter(Node::is_live).collect()
 }
 
 fn update<T: PartialEq>(field: &mut T, value: T) -> bool {
@@ -74,10 +74,10 @@ fn update<T: PartialEq>(field: &mut T, value: T) -> bool {
     changed
 }
 
-async fn watch_blocks(nodes: Vec<Node>, updates: watch::Sender<Survey>) {
-    let mut event_ticks = nodes[0].wallet.net().event_ticks.subscribe();
+async fn watch_blocks(wallet: Wallet, updates: watch::Sender<Survey>) {
+    let mut event_ticks = wallet.net().event_ticks.subscribe();
     loop {
-        let live = live(&nodes);
+        let live = live(&wallet);
         let answers = join_all(live.iter().map(|node| timeout(SILENT_NODE_GRACE, node.check_chain()))).await;
         let mut answers: Vec<_> =
             live.iter().zip(answers).filter_map(|(node, answer)| Some((node, answer.ok()?.ok()?))).collect();
@@ -91,7 +91,7 @@ async fn watch_blocks(nodes: Vec<Node>, updates: watch::Sender<Survey>) {
             let blocks = blocks.ok().map(|mut blocks| {
                 blocks.truncate(MONITORED_HEIGHTS * VALIDATORS_MAX);
                 // Those above a closing layer are no part of the ledger.
-                if let Ok(chain) = node.wallet.chain() {
+                if let Ok(chain) = wallet.chain() {
                     blocks.retain(|block| {
                         block.header.round.epoch() >= chain.terms_at(block.header.height).epoch()
                     });
@@ -112,12 +112,12 @@ async fn watch_blocks(nodes: Vec<Node>, updates: watch::Sender<Survey>) {
     }
 }
 
-async fn watch_frozen(nodes: Vec<Node>, updates: watch::Sender<Survey>) {
-    let mut event_ticks = nodes[0].wallet.net().event_ticks.subscribe();
+async fn watch_frozen(wallet: Wallet, updates: watch::Sender<Survey>) {
+    let mut event_ticks = wallet.net().event_ticks.subscribe();
     let mut known = BTreeMap::new();
     loop {
         let count = *event_ticks.borrow_and_update();
-        let settled = refresh_frozen(live(&nodes), &mut known).await.unwrap_or(false);
+        let settled = refresh_frozen(live(&wallet), &mut known).await.unwrap_or(false);
         let mut coins: Vec<_> = known.values().map(|(_, coin)| coin.clone()).collect();
         coins.sort_by_key(|coin| std::cmp::Reverse(coin.height));
         updates.send_if_modified(|survey| update(&mut survey.frozen, coins));

@@ -97,12 +97,15 @@ impl Wallet {
         lock(&self.net().chosen).clone().unwrap_or(stored)
     }
 
-    pub(super) fn nodes(&self) -> Result<Vec<Node>, Error> {
-        let (chain_id, roots) = {
-            let state = self.state();
-            (*state.chain()?.id(), state.roots.clone())
-        };
+    /// All that its clients are made from.
+    pub(super) fn node_settings(&self) -> (Vec<String>, Roots) {
         let urls = self.urls();
+        (urls, self.state().roots.clone())
+    }
+
+    pub(super) fn nodes(&self) -> Result<Vec<Node>, Error> {
+        let chain_id = *self.state().chain()?.id();
+        let (urls, roots) = self.node_settings();
         let mut cached = lock(&self.net().clients);
         if cached.0 != urls || cached.1 != roots {
             let clients = clients(&urls, &roots)?;

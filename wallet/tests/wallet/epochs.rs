@@ -160,3 +160,19 @@ async fn a_signer_without_nodes_learns_a_lower_fee_from_the_payments_file() {
     let payment = hot.wait(&txid, Until::Ordered, PATIENCE).await.unwrap();
     assert_eq!((payment.status, payment.fee), (Status::Ordered, amount("1")));
 }
+
+#[tokio::test]
+async fn an_open_wallet_moves_to_the_nodes_that_another_program_connects_it_to() {
+    let (net, alice) = Net::start(&[]).await;
+    let genesis = alice.genesis().unwrap();
+    alice.connect(&genesis, &net.urls[..1]).unwrap();
+    let mut surveyor = alice.survey().unwrap();
+    until(|| alice.links()[0].state == LinkState::Live).await;
+
+    net.world().conducts[0] = Conduct::Down;
+    five_epochs(&net);
+    net.reopen().connect(&genesis, &net.urls[1..]).unwrap();
+    until(|| alice.balance().confirmed == amount("5")).await;
+    let shown = async { while surveyor.next().await.teller != net.urls[1] {} };
+    tokio::time::timeout(PATIENCE, shown).await.expect("the survey stayed with the old node");
+}
