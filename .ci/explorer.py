@@ -208,6 +208,37 @@ def fit_a_phone(browser: Browser, url: str, txid: str, block: str) -> None:
         expect(page.locator("body")).to_have_css("background-color", "rgb(11, 13, 24)")
 
 
+def thaw_and_amend(browser: Browser, scratch: Path) -> None:
+    net = Net(scratch / "amended", "testnet", 4)
+    with net.up("--byzantine", "3") as said, visit(browser, said["explorer"]) as page:
+        drill = net.run("drill", "double-spend", "--dir", ".")
+        expect(page.locator(".coin")).to_contain_text(f"A thaw would run payment {drill['txids'][1][:8]}")
+        shoot(page, "thaw")
+        net.run("testnet", "amend", "--dir", ".", "--add", "2", "--remove", "west")
+        shows_figure(page, "Epoch", "1")
+        expect(page.get_by_role("row", name="node5")).to_be_visible()
+        net.wallet("alice", *page.locator(".coin code").inner_text().split()[2:], "--yes")
+        expect(page.locator(".coin h3 .badge")).to_have_text("released")
+        expect(page.locator(".graph .release")).to_have_text("thaw")
+        expect(page.locator(".graph .anchor")).to_have_text("epoch 1")
+        expect(page.locator('[data-figure="Round"] dd')).to_have_text(re.compile(r"^\d{1,3}$"))
+        expect(page.locator("a.block").last.locator(".permit")).to_have_count(5)
+        shoot(page, "amended")
+
+        # A page that opens now has to find the first committee's names in the genesis.
+        page.reload()
+        search(page, drill["blocks"][0], drill["blocks"][0])
+        expect(page.locator(".facts")).to_contain_text("Leaderwest")
+        expect(page.locator("a.block[aria-current] .permit")).to_have_count(4)
+        search(page, "west", "Validator west")
+        expect(page.locator(".facts")).to_contain_text("retired")
+        expect(page.locator("main")).to_contain_text("Rounds in which it signed two blocks")
+        search(page, drill["txids"][1], drill["txids"][1])
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Download the receipt").click()
+        net.run("verify", "--min-epoch", "1", "--genesis", "genesis.toml", str(download.value.path()))
+
+
 def whole_story(browser: Browser, scratch: Path) -> None:
     """Through nginx."""
     net, flags = Net(scratch / "story", "testnet", 4), ["--byzantine", "3", "--faucet"]
@@ -307,7 +338,7 @@ def main() -> None:
     expect.set_options(timeout=1000 * PATIENCE_S)
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium-headless-shell"))
-        for story in [whole_story, token_pruning_and_markup, odd_path, beside_a_benchmark]:
+        for story in [whole_story, thaw_and_amend, token_pruning_and_markup, odd_path, beside_a_benchmark]:
             story(browser, Path(scratch))
             print("passed:", story.__name__)
 

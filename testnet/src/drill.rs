@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Context, bail, ensure};
 use permit_api::{Client, PaymentStatus};
 use permit_ledger::{
-    Amount, BlockId, Coin, Draft, OutPoint, Output, Round, Seat, SecretKey, Transaction, Txid,
+    Amount, BlockId, Coin, Committee, Draft, OutPoint, Output, Round, Seat, SecretKey, Transaction, Txid,
 };
 use permit_wallet::{Branch, CoinState, Status, Until, Wallet, format_round};
 use serde::Serialize;
@@ -28,7 +28,7 @@ pub struct Outcome {
     pub outpoint: OutPoint,
     /// What it holds.
     pub amount: Amount,
-    /// The validator that equivocated.
+    /// The validator that equivocated, by the number of its home.
     pub byzantine: Seat,
     /// Its name.
     pub validator: String,
@@ -82,6 +82,16 @@ async fn lagging(node: &Client, txids: &[Txid], wanted: PaymentStatus) -> anyhow
     Ok(found)
 }
 
+/// The homes whose keys have a seat.
+fn homes_of(testnet: &Testnet, committee: &Committee) -> anyhow::Result<Vec<Seat>> {
+    let mut homes = Vec::new();
+    for seat in testnet.nodes() {
+        let key = testnet.home(seat)?.public_key()?;
+        homes.extend(key.and_then(|key| committee.seat_of(&key)).map(|_| seat));
+    }
+    Ok(homes)
+}
+
 /// A wallet never signs two spends of a coin, so the drill takes the key and signs them itself.
 fn pick_coin(mallory: &Wallet, fee: Amount) -> anyhow::Result<(Coin, SecretKey)> {
     let coins = mallory.coins().into_iter();
@@ -107,28 +117,30 @@ pub async fn double_spend(
     release: bool,
     tell: impl Fn(String),
 ) -> anyhow::Result<Outcome> {
-    let (genesis, dir) = (testnet.genesis(), testnet.dir().display());
-    let size = genesis.validators().len();
+    let (mallory, dir) = (testnet.wallet("mallory")?, testnet.dir().display());
+    // It tells the present committee. If it fails, the checks below name the cause better.
+    let synced = mallory.sync().await;
+    let chain = mallory.chain()?;
+    let (members, size) = (homes_of(testnet, chain.committee())?, chain.committee().size());
     ensure!(
         size >= 4,
         "a drill needs a Byzantine validator, and a committee of {size} tolerates none; it takes four or more"
     );
-    let byzantine = testnet.seats().find(|seat| MailboxClient::is_at(&testnet.home_path(*seat))).with_context(|| {
-        format!("no Byzantine validator is running; stop the testnet if it is up, and start it with `permit testnet up --dir {dir} --byzantine {}`", size - 1)
+    let last = members.last().with_context(|| format!("{dir} has the home of no present validator"))?;
+    let byzantine = members.iter().copied().find(|seat| MailboxClient::is_at(&testnet.home_path(*seat))).with_context(|| {
+        format!("no Byzantine validator is running; stop the testnet if it is up, and start it with `permit testnet up --dir {dir} --byzantine {last}`")
     })?;
     let mailbox = MailboxClient::engage(&testnet.home_path(byzantine))?;
     let mut nodes = Vec::new();
-    for seat in testnet.seats() {
+    for seat in members {
         let node = testnet.client(seat)?;
-        node.status().await.with_context(|| {
-            format!("a drill needs every validator, and {} is down", genesis.validator_name(seat))
-        })?;
+        node.status()
+            .await
+            .with_context(|| format!("a drill needs every validator, and {} is down", testnet.name(seat)))?;
         nodes.extend(testnet.home(seat)?.config().index.then_some(node));
     }
+    synced?;
 
-    let mallory = testnet.wallet("mallory")?;
-    mallory.sync().await?;
-    let chain = mallory.chain()?;
     let (coin, key) = pick_coin(&mallory, chain.min_fee())?;
     let amount = coin.amount.checked_sub(chain.min_fee()).context("the coin does not cover the fee")?;
     let spend = |payee: &Wallet| -> anyhow::Result<Transaction> {
@@ -137,7 +149,7 @@ pub async fn double_spend(
     };
     let bob = testnet.wallet("bob")?;
     let plot = Plot { favoured: spend(&bob)?, rival: spend(&testnet.wallet("alice")?)?, hides_seal: release };
-    let (to_alice, to_bob, name) = (plot.rival.id(), plot.favoured.id(), genesis.validator_name(byzantine));
+    let (to_alice, to_bob, name) = (plot.rival.id(), plot.favoured.id(), testnet.name(byzantine));
     tell(format!(
         "mallory signs two payments of one coin of {}: {} to alice and {} to bob",
         coin.amount,
@@ -146,7 +158,8 @@ pub async fn double_spend(
     ));
 
     // Each round before the Byzantine validator's turn may take a round timeout.
-    let deadline = Instant::now() + Duration::from_secs(60) + genesis.delta() * 32 * size as u32;
+    let delta = Duration::from_millis(testnet.genesis().params_in(chain.terms()).delta_ms.into());
+    let deadline = Instant::now() + Duration::from_secs(60) + delta * 32 * size as u32;
     mailbox.send(&plot)?;
     let report = until_report(deadline, &mailbox, &plot).await?;
     let [for_bob, for_alice] = report.blocks;
@@ -187,7 +200,7 @@ pub async fn double_spend(
         outpoint,
         amount: coin.amount,
         byzantine,
-        validator: name.to_owned(),
+        validator: name,
         round,
         blocks: [for_alice, for_bob],
         released: release,

@@ -140,3 +140,19 @@ fn the_demo_runs_one() {
     demo.see("1000 confirmed").press("m").see("the faucet").press("\x1b[F\r").see("Ask the faucet?");
     assert_eq!(demo.press("y").see("1010 confirmed").press("q").ends(), 0);
 }
+
+#[tokio::test]
+async fn it_goes_on_paying_across_amendments_and_replaces_a_payment_that_they_have_outdated() {
+    let net = offering().await;
+    // As if it had been killed just after signing. The payment holds all its coins.
+    let old = crate::wallet_epochs::sign_unsent(&net, "bob", 1, "faucet-0-0");
+    net.amend("--min-fee 1").succeeds();
+    let _faucet = start(&net, "--amount 2").await;
+    ask(net.api(0), 1, stranger(2), "a").await.unwrap();
+    assert!(!net.agreed_log(2).await.contains(&old));
+
+    net.amend("--min-fee 3 --max-block-bytes 1024").succeeds();
+    let paid = ask(net.api(0), 2, stranger(3), "a").await.unwrap();
+    assert_eq!(net.agreed_log(3).await[2], paid.txid);
+    assert_eq!(net.wallet("bob", ["balance"]).json()["confirmed"], "986");
+}

@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::Path;
 use std::process::Stdio;
 
-use permit_ledger::Seat;
+use permit_ledger::{Epoch, Seat};
 use permit_wallet::{Phrase, Wallet};
 use portable_pty::{CommandBuilder, PtySize, native_pty_system};
 use rustix::process::Signal;
@@ -59,7 +59,7 @@ fn asked_words(terminal: &mut Terminal, count: usize) -> Vec<usize> {
 }
 
 #[test]
-fn the_demo_pays_bob_freezes_mallorys_coin_and_leaves_nothing_behind() {
+fn the_demo_pays_bob_freezes_and_thaws_mallorys_coin_and_leaves_nothing_behind() {
     let scratch = TempDir::new().unwrap();
     let folder = scratch.path().join("demo");
     let mut demo = start(scratch.path(), &["demo", "--dir", folder.to_str().unwrap()]);
@@ -74,11 +74,39 @@ fn the_demo_pays_bob_freezes_mallorys_coin_and_leaves_nothing_behind() {
     demo.press("\r").see("child block").see("Sealed by");
     demo.press("d").see("100 of mallory").see("west signed two blocks").see("100 to bob").see("100 to you");
     demo.press("o").see("fork").see("merge").press("n").see("equivocated");
+    demo.press("f").see("A thaw would run payment").press("t").see("Thaw this coin?").press("y");
+    demo.see("✓ released").see("went through (100 to bob)").press("o").see("thaw");
     #[cfg(target_os = "linux")]
     assert_eq!(processes_in(&folder), 5);
     assert_eq!(demo.press("q").ends(), 0);
     #[cfg(target_os = "linux")]
     assert_eq!(processes_in(&folder), 0);
+}
+
+#[tokio::test]
+async fn the_tui_follows_an_amendment_and_replaces_the_payment_that_it_has_outdated() {
+    let net = Net::start_with(1, |_, _| {}).await;
+    crate::wallet_epochs::sign_unsent(&net, "alice", 1, "rent");
+    net.amend("--min-fee 1").succeeds();
+    let mut tui = start(net.scratch.path(), &["tui", "--wallet", ALICE]);
+    tui.see("! outdated")
+        .press("h\r")
+        .see("p replace")
+        .press("p")
+        .see("Press y")
+        .press("y")
+        .see("994 confirmed");
+    tui.press("n").see("Network, epoch 1");
+    net.amend("--add 1").succeeds();
+    net.wallet("bob", ["send", "alice", "1", "--yes", "--wait", "ordered"]).succeeds();
+    let screen = tui
+        .see("Network, epoch 2")
+        .see("online, 2 of 2")
+        .see("ordered 2 payments")
+        .see("east")
+        .see("[  E2  ]")
+        .text();
+    assert!(!screen.contains(&Epoch(2).first_round().to_string()[..6]), "{screen}");
 }
 
 #[tokio::test]

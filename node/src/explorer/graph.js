@@ -164,7 +164,9 @@ function layOut(blocks, origin) {
         add(1, ["release", released, block.id, at, to], () => release("release", at, to));
       }
       for (const thawed of block.thaws) {
-        const to = layers.get(thawed)?.map(place).at(0) ?? { x: x - 2 * COLUMN, y: -LANE / 2 };
+        // It ends at the fork's band, since it need not release any one block.
+        const top = layers.get(thawed)?.map(place).at(0) ?? { x: x - 2 * COLUMN, y: -LANE / 2 };
+        const to = { x: top.x + 9, y: top.y - 10 };
         add(1, ["thaw", thawed, block.id, at, to], () => release("thaw", at, to));
       }
       add(2, [block.id, at, !!block.seal, block.ordered, validatorName(block.leader, epoch)], () => disc(block, at));
