@@ -1,4 +1,4 @@
-"""The forms of model.lisp and safety.lisp, sorted by kind."""
+"""The forms of the model and its proof, sorted by kind."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,9 +16,13 @@ class Function:
     sort: Term
     body: Term | None
 
-    def counts_down(self) -> bool:
-        """Whether it recurs on a number. In a run z3 computes such a function, and needs no axiom for it."""
-        return self.kind == "recursive" and any(form(param)[1] == "Int" for param in self.params)
+    def has_axiom(self) -> bool:
+        """Whether z3 knows its body only in the claims that use it by name."""
+        return self.kind in ("recursive", "opaque")
+
+    def is_computed(self) -> bool:
+        """Whether its axiom is about all numbers. In a run z3 computes such a function instead."""
+        return self.has_axiom() and any(form(param)[1] == "Int" for param in self.params)
 
     def call(self) -> Term:
         """The function, applied to its own parameters."""
@@ -74,7 +78,7 @@ class Model:
                 self.functions[name] = Function(kind, name, params, sort, None)
             case "define" | "state", (sort, body):
                 self.functions[name] = Function(kind, name, params, sort, body)
-            case "recursive", (sort, body):
+            case "recursive" | "opaque", (sort, body):
                 self.functions[name] = Function(kind, name, params, sort, body)
                 self.axioms[name] = forall(params, ("=", self.functions[name].call(), body))
             case "axiom", (formula,):

@@ -14,20 +14,26 @@ from .text import Term, form, replace, subterms, word
 Finite = Mapping[str, Sequence[str]] | None
 
 
-def obligations(model: Model, finite: Finite = None) -> Iterator[tuple[str, str, Script]]:
-    """For each claim and case, a script that has no solution if the claim holds."""
+def cases(model: Model) -> Iterator[tuple[Claim, list[str]]]:
+    """Each claim, with the cases in which it must be shown."""
     known = set(model.axioms) | {claim.name for claim in model.claims.values() if claim.kind == "invariant"}
     for claim in model.claims.values():
         if claim.kind == "invariant":
-            yield claim.name, "first-state", initially(model, claim, finite)
-            for action in model.actions:
-                if script := across(model, claim, action, finite):
-                    yield claim.name, action, script
+            yield claim, ["first-state", *model.actions]
         elif known.issuperset(claim.using):
-            yield claim.name, "any-state", follows(model, claim, finite)
+            yield claim, ["any-state"]
             known.add(claim.name)
         else:
             raise ValueError(f"{claim.name} uses {set(claim.using) - known}, which is not proved before it")
+
+
+def obligation(model: Model, claim: Claim, case: str, finite: Finite = None) -> Script | None:
+    """A script that has no solution if the claim holds in that case."""
+    if case == "any-state":
+        return follows(model, claim, finite)
+    if case == "first-state":
+        return initially(model, claim, finite)
+    return across(model, claim, case, finite)
 
 
 def follows(model: Model, claim: Claim, finite: Finite) -> Script:

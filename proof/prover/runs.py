@@ -1,12 +1,14 @@
-"""The runs of runs.lisp and faults.lisp, as scripts that have a solution if the run is possible."""
+"""The runs of runs.lisp and of the faults, as scripts that have a solution if the run is possible."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
 
 from .model import Model
 from .script import Script
 from .text import Form, Term, form, replace, show, subterms, word
 
 GROUPS = 6
+EPOCHS = 3
 ROUNDS = 8
 
 
@@ -17,7 +19,7 @@ def plant(forms: Sequence[Form], fault: Form) -> list[Form]:
         match clause:
             case "drop", name, label:
                 index = place(planted, name)
-                (old,) = (part for part in planted[index] if part[:2] == ("require", label))
+                (old,) = (part for part in planted[index] if label == part or part[:2] == ("require", label))
                 planted[index] = tuple(part for part in planted[index] if part != old)
             case "change", name, before, after:
                 index = place(planted, name)
@@ -50,6 +52,26 @@ def mark(value: Term) -> str:
     return f"{word(value)}!"
 
 
+def committees(run: Sequence[Form]) -> list[Form]:
+    """Those of the first epochs. The last one stays. If the run names none, all its validators have a seat."""
+    (size,) = (int(word(clause[1])) for clause in run if clause[0] == "validators")
+    named = [form(seats) for clause in run if clause[0] == "committees" for seats in clause[1:]]
+    return named or [tuple(f"v{index}" for index in range(size))]
+
+
+def seating(run: Sequence[Form]) -> Iterator[Term]:
+    """Who sits in each epoch, and who leads its first rounds."""
+    lists = committees(run)
+    for index, seats in enumerate(lists):
+        yield ("=", ("n", f"Committee{index}"), str(len(seats)))
+        yield from (("=", ("seat", f"Committee{index}", str(k)), seat) for k, seat in enumerate(seats))
+    for epoch in range(EPOCHS):
+        index = min(epoch, len(lists) - 1)
+        yield ("=", ("committee", str(epoch)), f"Committee{index}")
+        for k, seat in zip(range(ROUNDS), cycle(lists[index])):
+            yield ("=", ("leader", ("+", ("first-round", str(epoch)), str(k))), seat)
+
+
 def world(run: Sequence[Form]) -> dict[str, list[str]]:
     """The values of each sort: those that the run names, and enough others for what the axioms ask."""
     named = {word(clause[1]): list(map(mark, clause[2:])) for clause in run if clause[0] == "values"}
@@ -59,6 +81,7 @@ def world(run: Sequence[Form]) -> dict[str, list[str]]:
     return {
         "Validator": [f"v{index}" for index in range(size)],
         "Group": [f"Group{index}" for index in range(GROUPS)],
+        "Committee": [f"Committee{index}" for index in range(len(committees(run)))],
         "Block": blocks,
         "Position": positions,
         "Layer": [f"Layer{index}" for index in range(len(positions))],
@@ -71,25 +94,21 @@ def play(model: Model, run: Sequence[Form]) -> Script:
     finite = world(run)
     script = Script(model, first=True, finite=finite)
     for name, axiom in model.axioms.items():
-        if name not in model.functions or not model.functions[name].counts_down():
+        if name not in model.functions or not model.functions[name].is_computed():
             script.assume(axiom)
     script.assume(("=", "genesis", "Block0"))
+    script.assume(("and", *seating(run)))
     marks: dict[Term, Term] = {name: mark(name) for clause in run if clause[0] == "values" for name in clause[2:]}
     for clause in form(replace(tuple(run), marks)):
         match clause:
-            case "validators", size, *byzantine:
-                seats = finite["Validator"]
-                script.assume(("=", "n", size))
-                for index, seat in enumerate(seats):
-                    script.assume(("=", ("seat", str(index)), seat))
+            case "validators", _, *byzantine:
+                for seat in finite["Validator"]:
                     script.assume(("=", ("correct", seat), "false" if seat in byzantine else "true"))
-                for index in range(ROUNDS):
-                    script.assume(("=", ("leader", str(index)), seats[index % len(seats)]))
             case "expect", formula:
                 script.assume(formula)
             case "breaks", str(theorem):
                 script.assume(("not", model.fact(theorem)))
-            case "values" | "drop" | "change" | "fails", *_:
+            case "committees" | "values" | "drop" | "change" | "fails", *_:
                 pass
             case str(action), *arguments:
                 typed = zip(arguments, model.actions[action].params, strict=True)

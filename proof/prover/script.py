@@ -20,9 +20,11 @@ class Script:
             values = self.finite.get(sort)
             self.emit(("declare-datatype", sort, tuple((v,) for v in values)) if values else ("declare-sort", sort))
         for function in model.functions.values():
-            if function.body and function.counts_down() and first and finite:
+            if function.body and function.kind == "opaque" and finite:
+                self.define(function, self.now(function.body))
+            elif function.body and function.is_computed() and first and finite:
                 self.define(function, self.now(function.body), "define-fun-rec")
-            elif function.body is None or function.kind == "recursive" or (function.kind == "state" and not first):
+            elif function.body is None or function.has_axiom() or (function.kind == "state" and not first):
                 sorts = tuple(form(param)[1] for param in function.params)
                 self.emit(("declare-fun", self.current[function.name], sorts, function.sort))
             else:

@@ -1,9 +1,9 @@
 ;; Mistakes, each planted in a copy of the model. For each, z3 must refute the step of the proof that `fails` names.
 ;; It must also find the run possible, with the theorem that it `breaks` false at its end, and impossible without the
-;; mistake. See runs.lisp for the notation.
+;; mistake. See ../runs.lisp for the notation.
 
 (fault a-quorum-of-2f-plus-1
-  (change is-quorum (- n f) (+ (* 2 f) 1))
+  (change is-quorum (- (n c) (f c)) (+ (* 2 (f c)) 1))
   (fails quorums-share-a-correct-validator any-state)
   (validators 5 v0) (values Block a b)
   (equivocation a b)
