@@ -119,7 +119,7 @@
 (recursive (closing (l Layer)) Layer
   (ite (or (= l nothing) (exists ((b Block)) (and (has l b) (is-anchor b))))
        nothing
-       (ite (and (= (closing (below l)) nothing) (exists ((b Block)) (and (has l b) (amends b))))
+       (ite (and (exists ((b Block)) (and (has l b) (amends b))) (= (closing (below l)) nothing))
             l
             (closing (below l)))))
 
