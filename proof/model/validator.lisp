@@ -274,7 +274,7 @@
 ;; It may do so again, with a later goal.
 (action (set-goal (v Validator) (g Group) (r Int))
   (require "it is rejoining" (rejoining v))
-  (require "a quorum of its epoch has shown it evidence"
+  (require "a quorum has shown it evidence"
     (and (is-quorum (committee-of (round v)) g) (forall ((w Validator)) (=> (member g w) (heard v w)))))
   (require "the goal is a rotation past their rounds" (>= r (+ (highest v) (n (committee-of (round v))))))
   (set (waiting v) true)

@@ -31,9 +31,7 @@ impl Cluster {
         Self {
             nodes: seats.map(|seat| Node::new(seat, cast.clone())).collect(),
             checker: Checker::new(cast.clone()),
-            model: (cast.guests().count() <= 1
-                && cast.byzantine().iter().all(|node| node.index() < cast.committee().size()))
-            .then(|| Model::new(cast.clone())),
+            model: Some(Model::new(cast.clone())),
             now: Time::ZERO,
             trace: Trace::new(trace, cast.clone()),
             cast,
@@ -97,7 +95,7 @@ impl Cluster {
         };
         self.trace.event(self.now, node, &event);
         if let Some(model) = self.model.as_mut().filter(|_| self.cast.is_correct(*seat)) {
-            model.on_event(consensus, &event)?;
+            model.on_event(*seat, consensus, &event)?;
         }
         let actions = consensus.handle(event, self.now);
         self.carry_out(node, actions)
@@ -182,11 +180,6 @@ impl Cluster {
             self.trace.action(self.now, index, action);
             if let Action::Keep(block) = action {
                 self.checker.on_valid_block(block)?;
-                // The model does not have these yet.
-                self.model.take_if(|_| block.body().is_extended());
-            }
-            if matches!(action, Action::KeepHandover(_)) {
-                self.model = None;
             }
         }
         let node = &mut self.nodes[index];

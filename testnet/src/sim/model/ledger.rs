@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use permit_consensus::OrderedLayer;
-use permit_ledger::{Block, BlockId, Outcome};
+use permit_ledger::{Block, BlockId, Handover, Outcome};
 
 use super::text::Value;
 use super::{Checked, Model};
@@ -19,9 +19,7 @@ impl Model {
     }
 
     pub(super) fn order(&mut self, layers: &[Arc<OrderedLayer>]) -> Checked {
-        let Some((seal, last)) =
-            layers.last().and_then(|last| Some((last.headers_above().1?, last.child()?)))
-        else {
+        let Some(([.., last], Some(seal))) = layers.last().map(|last| last.headers_above()) else {
             return self.require(false, "it orders layers without a seal");
         };
         self.seal(seal)?;
@@ -44,15 +42,25 @@ impl Model {
                 .collect();
             outcomes.sort_by_key(|(payment, _)| *payment);
             self.require(outcomes == self.outcomes[&value], "a layer's outcomes are not the model's")?;
+            if let Some(handover) = layer.handover() {
+                self.order_anchor(handover)?;
+            }
         }
         Ok(())
     }
 
-    fn apply(&mut self, layer: &OrderedLayer, value: Value) -> Checked {
-        for block in &layer.blocks {
-            self.things.body(block);
-            block.body().releases.iter().try_for_each(|release| self.seal(release))?;
+    fn order_anchor(&mut self, handover: &Handover) -> Checked {
+        let anchor = self.hand_over(handover)?;
+        let layer = self.things.machine.value("reach", &[anchor]);
+        if !self.things.machine.holds("applied", &[layer]) {
+            self.take("apply", &[layer])?;
         }
+        self.act("order", &[layer, anchor])
+    }
+
+    fn apply(&mut self, layer: &Arc<OrderedLayer>, value: Value) -> Checked {
+        layer.blocks.iter().for_each(|block| self.things.body(block));
+        self.settle_forks(layer, value)?;
         self.take("apply", &[value])?;
         let machine = &self.things.machine;
         let below = machine.value("below", &[value]);

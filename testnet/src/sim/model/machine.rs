@@ -56,6 +56,11 @@ impl Machine {
         self.stored(function, arguments).unwrap_or_else(|| self.compute(function, &mut arguments.to_vec(), 0))
     }
 
+    /// Keeps a recursive function's value at one place. All that it depends on must have been given.
+    pub(super) fn remember(&mut self, name: &str, arguments: &[Value]) {
+        self.give(name, arguments, self.value(name, arguments));
+    }
+
     pub(super) fn holds(&self, name: &str, arguments: &[Value]) -> bool {
         self.value(name, arguments) != 0
     }

@@ -3,6 +3,7 @@
 //! Whatever a node does is named as an action of the model. The action's guards must hold, and its effects must leave
 //! the model with the state that the node has. So a run that passes is a run of the model.
 
+mod forks;
 mod ledger;
 mod machine;
 mod text;
@@ -14,21 +15,24 @@ use std::rc::Rc;
 use permit_consensus::{
     Action, Consensus, Durable, Effect, Event, Evidence, Message, Notice, Restored, Role, State,
 };
-use permit_ledger::{Block, BlockId, Position, Proof, ProvenHeader, Round, Seal, Seat};
+use permit_ledger::{Block, BlockId, Chain, Handover, Position, Proof, ProvenHeader, Round, Seal, Seat};
 
 use self::text::Value;
 use self::things::{Things, validator};
 use super::{Cast, Output, Property, Transcript, Violation};
 
-type Checked = Result<(), Violation>;
+type Checked<T = ()> = Result<T, Violation>;
 
 /// The model's state, as far as the run has come.
 pub(super) struct Model {
     cast: Rc<Cast>,
     things: Things,
     outcomes: ledger::Outcomes,
+    forks: forks::Forks,
     /// The node whose step this is.
-    seat: Seat,
+    node: Seat,
+    /// Its chain after this step.
+    chain: Chain,
     /// The states that it has entered in this step, as long as the model has not followed.
     entered: VecDeque<Durable>,
     /// The blocks that it has kept in this step.
@@ -39,34 +43,38 @@ pub(super) struct Model {
 
 impl Model {
     pub(super) fn new(cast: Rc<Cast>) -> Self {
-        let (outcomes, entered, kept, snapshots) = Default::default();
-        Self { things: Things::new(&cast), outcomes, seat: Seat(0), entered, kept, snapshots, cast }
+        let (outcomes, forks, entered, kept, snapshots) = Default::default();
+        let (things, chain) = (Things::new(&cast), cast.chain().clone());
+        Self { things, outcomes, forks, node: Seat(0), chain, entered, kept, snapshots, cast }
     }
 
-    pub(super) fn on_wipe(&mut self, seat: Seat) {
-        self.seat = seat;
+    pub(super) fn on_wipe(&mut self, node: Seat) {
+        self.node = node;
         self.act("lose-journal", &[]).expect("a journal can be lost at any time");
     }
 
-    pub(super) fn on_start(&mut self, seat: Seat, restored: &Restored) -> Checked {
-        self.seat = seat;
+    pub(super) fn on_start(&mut self, node: Seat, restored: &Restored) -> Checked {
+        self.node = node;
         if let Some(durable) = &restored.durable {
             self.act("restart", &[])?;
-            self.compare(&durable.state, durable.is_rejoining)?;
+            self.compare(&durable.state, Some(durable.is_rejoining))?;
         }
         self.load(restored.ledger.top().ids())
     }
 
     /// Comes before the node takes the event.
-    pub(super) fn on_event(&mut self, consensus: &Consensus, event: &Event) -> Checked {
-        self.seat = self.cast.node_of(&consensus.identity().key.public());
+    pub(super) fn on_event(&mut self, node: Seat, consensus: &Consensus, event: &Event) -> Checked {
+        self.node = node;
+        let verifier = &consensus.identity().verifier;
         if let Event::Message(from, Message::Evidence(evidence) | Message::Timeout(_, evidence)) = event
             && matches!(consensus.role(), Role::AwaitingEvidence(_))
-            && let Some(from) = self.cast.committee().seat_of(from)
-            && evidence.as_ref().is_none_or(|evidence| evidence.is_signed(self.cast.verifier()))
+            && let round = Evidence::round_after(evidence.as_ref())
+            && round.epoch() == verifier.chain().epoch()
+            && verifier.chain().committee().seat_of(from).is_some()
+            && evidence.as_ref().is_none_or(|evidence| evidence.is_signed(verifier))
         {
-            let round = self.things.round(Evidence::round_after(evidence.as_ref()));
-            self.act("hear", &[validator(from), round])?;
+            let round = self.things.round(round);
+            self.act("hear", &[validator(self.cast.node_of(from)), round])?;
         }
         Ok(())
     }
@@ -96,6 +104,9 @@ impl Model {
         syncs: &[(usize, Durable)],
         transcript: &Transcript,
     ) -> Checked {
+        self.chain = consensus.identity().verifier.chain().clone();
+        self.things.learn(&self.cast, &self.chain);
+        self.kept.iter().for_each(|block| self.things.valid_block(block));
         let mut syncs = syncs.iter().peekable();
         for index in 0..=outputs.len() {
             while let Some((_, durable)) = syncs.next_if(|(before, _)| *before == index) {
@@ -114,9 +125,13 @@ impl Model {
             }
         }
         self.follow(usize::MAX, transcript)?;
-        std::mem::take(&mut self.kept).iter().try_for_each(|block| self.gather(&block.proven().proof))?;
+        for block in std::mem::take(&mut self.kept) {
+            self.gather(&block.proven().proof)?;
+            self.testify_in(&block.body().thaws)?;
+        }
+        // An observer's role does not show whether it would have to rejoin. Its journal does.
         let role = consensus.role();
-        self.compare(consensus.state(), matches!(role, Role::AwaitingEvidence(_) | Role::AwaitingBlock(_)))?;
+        self.compare(consensus.state(), (role != Role::Observer).then_some(role != Role::Voter))?;
         if let Role::AwaitingBlock(goal) = role {
             self.set_goal(goal)?;
         }
@@ -126,27 +141,32 @@ impl Model {
 
     /// Takes an action of anyone's.
     fn take(&mut self, action: &str, arguments: &[Value]) -> Checked {
-        self.things.machine.take(action, arguments).map_err(|guard| {
-            let (seat, round) = (self.seat, self.own("round"));
-            Property::Model
-                .broken(format!("validator {seat}, in round {round}: `{action}` needs that {guard}"))
-        })
+        let taken = self.things.machine.take(action, arguments);
+        taken.map_err(|guard| self.violation(&format!("`{action}` needs that {guard}")))
     }
 
     /// Takes an action whose first argument is the node.
     fn act(&mut self, action: &str, arguments: &[Value]) -> Checked {
-        self.take(action, &[&[validator(self.seat)], arguments].concat())
+        self.take(action, &[&[validator(self.node)], arguments].concat())
     }
 
     /// One of the node's variables.
     fn own(&self, variable: &str) -> Value {
-        self.things.machine.value(variable, &[validator(self.seat)])
+        self.things.machine.value(variable, &[validator(self.node)])
+    }
+
+    /// Whether the node has this seat in a round.
+    fn is_own(&self, round: Round, seat: Seat) -> bool {
+        self.things.member(round, seat) == Some(self.node)
+    }
+
+    fn violation(&self, what: &str) -> Violation {
+        let round = Round(self.own("round") as u64);
+        Property::Model.broken(format!("validator {}, in round {round}: {what}", self.node))
     }
 
     fn require(&self, holds: bool, otherwise: &str) -> Checked {
-        Property::Model.require(holds, || {
-            format!("validator {}, in round {}: {otherwise}", self.seat, self.own("round"))
-        })
+        if holds { Ok(()) } else { Err(self.violation(otherwise)) }
     }
 
     /// Which of round, position and head is not the model's.
@@ -154,17 +174,17 @@ impl Model {
         let values = [
             ("round", state.round.0 as Value),
             ("position", self.things.position(&state.position)),
-            ("head", self.things.head(&state.head)),
+            ("head", self.things.head(&state.head, state.round)),
         ];
         values.into_iter().find(|(name, value)| self.own(name) != *value).map(|(name, _)| name)
     }
 
-    fn compare(&mut self, state: &State, is_rejoining: bool) -> Checked {
+    fn compare(&mut self, state: &State, is_rejoining: Option<bool>) -> Checked {
         if let Some(name) = self.difference(state) {
             return self.require(false, &format!("its {name} is not the model's"));
         }
         self.require(
-            self.own("rejoining") == Value::from(is_rejoining),
+            is_rejoining.is_none_or(|is_rejoining| self.own("rejoining") == Value::from(is_rejoining)),
             "it and the model differ on whether it rejoins",
         )
     }
@@ -183,7 +203,7 @@ impl Model {
                 }
                 self.act("rejoin", &[])?;
             }
-            self.compare(&state, is_rejoining)?;
+            self.compare(&state, Some(is_rejoining))?;
         }
         Ok(())
     }
@@ -193,8 +213,8 @@ impl Model {
         let Some(evidence) = &state.evidence else {
             return self.require(false, "it moves on without evidence");
         };
-        let (round, me) = (self.things.round(evidence.round()), validator(self.seat));
-        let leads = self.things.machine.value("leader", &[round]) == me;
+        let (round, me) = (self.things.round(evidence.round()), validator(self.node));
+        let leads = self.things.leader(evidence.round()) == self.node;
         match evidence {
             Evidence::Block(proven) => {
                 let block = self.things.header(&proven.signed.header);
@@ -215,15 +235,20 @@ impl Model {
                 let position = self.things.position(&state.position);
                 self.act("adopt", &[value, position])
             }
-            Evidence::Handover(_) => self.require(false, "the model has no handovers"),
+            Evidence::Handover(epoch) => {
+                let handover = self.chain.terms_of(*epoch).and_then(|terms| terms.handover()).cloned();
+                let handover = handover.ok_or_else(|| self.violation("it enters an epoch without a handover"))?;
+                let anchor = self.hand_over(&handover)?;
+                self.act("enter", &[anchor])
+            }
             Evidence::Timeouts(certificate) => {
                 let signers = || certificate.votes.iter().map(|vote| vote.signer);
-                if signers().any(|signer| signer == self.seat)
+                if signers().any(|signer| self.is_own(certificate.round, signer))
                     && !self.things.machine.holds("timed-out", &[me, round])
                 {
                     self.act("time-out", &[round])?;
                 }
-                let signers = self.things.group(signers());
+                let signers = self.things.signers(certificate.round, signers());
                 self.act("skip", &[round, signers])
             }
         }
@@ -232,34 +257,40 @@ impl Model {
     fn sync(&mut self, durable: &Durable, transcript: &Transcript) -> Checked {
         let states = self.entered.iter().position(|entered| entered == durable).map_or(0, |index| index + 1);
         self.follow(states, transcript)?;
-        self.compare(&durable.state, durable.is_rejoining)?;
+        self.compare(&durable.state, Some(durable.is_rejoining))?;
         self.act("sync", &[])?;
         // A leader gives its permit to itself, so no message need show it.
         let State { round, position, head, .. } = &durable.state;
-        if self.cast.committee().leader(*round) != self.seat || durable.is_rejoining {
+        if self.things.leader(*round) != self.node || durable.is_rejoining {
             return Ok(());
         }
-        self.permit(*round, position, head.id(self.cast.epoch_id(Round(0))))
+        let head = self.things.head(head, *round);
+        self.permit(*round, position, head)
     }
 
     fn send(&mut self, message: &Message, transcript: &Transcript) -> Checked {
         // Only a gate that lets a signature out before the sync leaves anything to follow here.
         let signed_in = match message {
-            Message::Permit(permit, _) if permit.signer == self.seat => Some(permit.round),
-            Message::Vote(bare) if bare.vote.signer == self.seat => Some(bare.round),
+            Message::Permit(permit, _) if self.is_own(permit.round, permit.signer) => Some(permit.round),
+            Message::Vote(bare) if self.is_own(bare.round, bare.vote.signer) => Some(bare.round),
             Message::Block(block) => Some(block.round()),
             _ => None,
         };
         let states = self.entered.iter().take_while(|entered| Some(entered.state.round) <= signed_in).count();
         self.follow(states, transcript)?;
         match message {
-            Message::Permit(permit, _) if permit.signer == self.seat => {
-                self.permit(permit.round, &permit.position, permit.head.id(self.cast.epoch_id(Round(0))))
+            Message::Permit(permit, _) if signed_in.is_some() => {
+                let head = self.things.head(&permit.head, permit.round);
+                self.permit(permit.round, &permit.position, head)
             }
-            Message::Vote(bare) if bare.vote.signer == self.seat => {
-                self.permit(bare.round, &bare.position, bare.head)
+            Message::Vote(bare) if signed_in.is_some() => {
+                let head = self.things.block(bare.head);
+                self.permit(bare.round, &bare.position, head)
             }
-            Message::Block(block) => self.send_block(block.proven()),
+            Message::Block(block) => {
+                self.testify_in(&block.body().thaws)?;
+                self.send_block(block.proven())
+            }
             Message::Compact(compact) => self.send_block(&compact.proven),
             Message::Proposal(proposal) => {
                 let proposal = self.things.proposal(proposal);
@@ -271,14 +302,14 @@ impl Model {
                 self.show(evidence.as_ref())
             }
             Message::Evidence(evidence) => self.show(evidence.as_ref()),
+            Message::Testimonies(_, given) => self.testify(given),
+            Message::Thaws(thaws) => self.testify_in(thaws),
             // These have no new signature that the model knows of, and count as no answer.
             Message::Permit(..)
             | Message::Vote(_)
             | Message::Progress(_)
             | Message::Handovers(_)
             | Message::Amendment(_)
-            | Message::Testimonies(..)
-            | Message::Thaws(_)
             | Message::Decline(_)
             | Message::Nudge(_)
             | Message::Pending(..)
@@ -289,8 +320,8 @@ impl Model {
         }
     }
 
-    fn permit(&mut self, round: Round, position: &Position, head: BlockId) -> Checked {
-        let arguments = [self.things.round(round), self.things.position(position), self.things.block(head)];
+    fn permit(&mut self, round: Round, position: &Position, head: Value) -> Checked {
+        let arguments = [self.things.round(round), self.things.position(position), head];
         self.act("permit", &arguments)
     }
 
@@ -314,26 +345,31 @@ impl Model {
     }
 
     fn gather(&mut self, proof: &Proof) -> Checked {
-        let signers = self.things.group(proof.votes.iter().map(|(vote, _)| vote.signer));
+        let signers = self.things.signers(proof.round, proof.votes.iter().map(|(vote, _)| vote.signer));
         let arguments = [self.things.round(proof.round), self.things.position(&proof.position), signers];
         self.take("gather", &arguments)
     }
 
     fn seal(&mut self, seal: &Seal) -> Checked {
-        let (round, signers) = (self.things.round(seal.round), self.things.group(seal.signers()));
+        let (round, signers) = (self.things.round(seal.round), self.things.signers(seal.round, seal.signers()));
         let (block, tip) = (self.things.block(seal.block), self.things.position(&Position::Tip(seal.block)));
         self.take("gather", &[round, tip, signers])?;
         self.take("seal", &[round, block])
     }
 
+    /// Gives the anchor that the node's chain has for the new epoch.
+    fn hand_over(&mut self, handover: &Handover) -> Checked<Value> {
+        self.seal(&handover.seal)?;
+        let anchor = self.chain.terms_of(handover.epoch()).map(|terms| terms.anchor());
+        let anchor = anchor.ok_or_else(|| self.violation("its chain lacks an epoch that it opens"))?;
+        let (sealed, anchor) = (self.things.block(handover.seal.block), self.things.block(anchor));
+        self.take("hand-over", &[sealed, anchor]).map(|()| anchor)
+    }
+
     fn set_goal(&mut self, goal: Round) -> Checked {
-        let (machine, me) = (&self.things.machine, validator(self.seat));
-        let heard: Vec<_> = self
-            .cast
-            .committee()
-            .seats()
-            .filter(|seat| machine.holds("heard", &[me, validator(*seat)]))
-            .collect();
+        let (machine, me) = (&self.things.machine, validator(self.node));
+        let heard: Vec<_> =
+            self.cast.nodes().filter(|node| machine.holds("heard", &[me, validator(*node)])).collect();
         let arguments = [self.things.group(heard), self.things.round(goal)];
         self.act("set-goal", &arguments)
     }

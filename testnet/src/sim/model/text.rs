@@ -1,4 +1,4 @@
-//! Reading `proof/model.lisp`. The text is part of the program, so a mistake in it is a panic.
+//! Reading `proof/model`. The text is part of the program, so a mistake in it is a panic.
 
 use std::sync::LazyLock;
 
@@ -7,7 +7,10 @@ use foldhash::HashMap;
 /// A number, a truth value as 0 or 1, or the index of a thing among those of its sort.
 pub(super) type Value = i64;
 
-pub(super) static MODEL: LazyLock<Model> = LazyLock::new(|| Model::read(include_str!("model.lisp")));
+const TEXT: &str =
+    concat!(include_str!("terms.lisp"), include_str!("validator.lisp"), include_str!("ledger.lisp"));
+
+pub(super) static MODEL: LazyLock<Model> = LazyLock::new(|| Model::read(TEXT));
 
 /// Functions go by their index in [`Model::functions`].
 pub(super) enum Expr {
@@ -111,6 +114,7 @@ fn binary(name: &str) -> Option<fn(Value, Value) -> Value> {
         ">=" => |a, b| (a >= b).into(),
         "+" => |a, b| a + b,
         "-" => |a, b| a - b,
+        "*" => |a, b| a * b,
         "div" => Value::div_euclid,
         _ => return None,
     })
@@ -129,10 +133,10 @@ impl Model {
             let locals: Vec<_> = params.iter().map(|param| split(param).0).collect();
             match (kind, rest) {
                 ("sort" | "axiom", _) => {}
-                ("given" | "state" | "define" | "recursive", [Word(sort), body @ ..]) => {
+                ("given" | "state" | "define" | "recursive" | "opaque", [Word(sort), body @ ..]) => {
                     model.names.insert(name, model.functions.len());
                     let body = body.first().map(|body| model.expr(body, &locals));
-                    let is_stored = matches!(kind, "given" | "state");
+                    let is_stored = matches!(kind, "given" | "state" | "recursive");
                     model.functions.push(Function { is_stored, is_predicate: *sort == "Bool", body });
                 }
                 ("action" | "part", clauses) => {
