@@ -23,7 +23,8 @@ impl Model {
         for Testimony { round, accepted, vote } in testimonies {
             if self.is_own(*round, vote.signer) && self.forks.given.insert(vote.signature) {
                 let accepted = accepted.map(|id| self.things.block(id));
-                let mut others = self.things.blocks_of(*round).into_iter().filter(|block| Some(*block) != accepted);
+                let mut others =
+                    self.things.blocks_of(*round).into_iter().filter(|block| Some(*block) != accepted);
                 others.try_for_each(|block| self.act("testify", &[block]))?;
             }
         }

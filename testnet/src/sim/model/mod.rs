@@ -237,7 +237,8 @@ impl Model {
             }
             Evidence::Handover(epoch) => {
                 let handover = self.chain.terms_of(*epoch).and_then(|terms| terms.handover()).cloned();
-                let handover = handover.ok_or_else(|| self.violation("it enters an epoch without a handover"))?;
+                let handover =
+                    handover.ok_or_else(|| self.violation("it enters an epoch without a handover"))?;
                 let anchor = self.hand_over(&handover)?;
                 self.act("enter", &[anchor])
             }
@@ -351,7 +352,8 @@ impl Model {
     }
 
     fn seal(&mut self, seal: &Seal) -> Checked {
-        let (round, signers) = (self.things.round(seal.round), self.things.signers(seal.round, seal.signers()));
+        let (round, signers) =
+            (self.things.round(seal.round), self.things.signers(seal.round, seal.signers()));
         let (block, tip) = (self.things.block(seal.block), self.things.position(&Position::Tip(seal.block)));
         self.take("gather", &[round, tip, signers])?;
         self.take("seal", &[round, block])
