@@ -31,7 +31,7 @@ pub(super) struct Model {
     forks: forks::Forks,
     /// The node whose step this is.
     node: Seat,
-    /// Its chain after this step.
+    /// Its chain after this step, though a crash may yet undo the newest epochs.
     chain: Chain,
     /// The states that it has entered in this step, as long as the model has not followed.
     entered: VecDeque<Durable>,
@@ -105,7 +105,6 @@ impl Model {
         transcript: &Transcript,
     ) -> Checked {
         self.chain = consensus.identity().verifier.chain().clone();
-        self.things.learn(&self.cast, &self.chain);
         self.kept.iter().for_each(|block| self.things.valid_block(block));
         let mut syncs = syncs.iter().peekable();
         for index in 0..=outputs.len() {
@@ -362,9 +361,10 @@ impl Model {
     /// Gives the anchor that the node's chain has for the new epoch.
     fn hand_over(&mut self, handover: &Handover) -> Checked<Value> {
         self.seal(&handover.seal)?;
-        let anchor = self.chain.terms_of(handover.epoch()).map(|terms| terms.anchor());
-        let anchor = anchor.ok_or_else(|| self.violation("its chain lacks an epoch that it opens"))?;
-        let (sealed, anchor) = (self.things.block(handover.seal.block), self.things.block(anchor));
+        let terms = self.chain.terms_of(handover.epoch());
+        let terms = terms.ok_or_else(|| self.violation("its chain lacks an epoch that it opens"))?;
+        let anchor = self.things.open(&self.cast, terms, handover);
+        let sealed = self.things.block(handover.seal.block);
         self.take("hand-over", &[sealed, anchor]).map(|()| anchor)
     }
 

@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 use permit_ledger::{
-    Block, BlockId, Chain, Head, Header, OutPoint, Position, Proposal, Round, Seat, Signature, Terms,
+    Block, BlockId, Handover, Head, Header, OutPoint, Position, Proposal, Round, Seat, Signature, Terms,
     Transaction, Txid,
 };
 
@@ -69,19 +69,24 @@ impl Things {
         let byzantine = this.group(cast.byzantine().iter().copied());
         this.machine.give("genesis", &[], genesis);
         this.machine.give("byzantine", &[], byzantine);
-        this.add_epoch(cast, cast.terms(Round(0)), nothing);
+        this.add_epoch(cast, cast.terms(Round(0)));
+        this.anchor(cast.terms(Round(0)), nothing);
         this
     }
 
-    /// Takes the committees and anchors of the epochs that are new.
-    pub(super) fn learn(&mut self, cast: &Cast, chain: &Chain) {
-        for terms in chain.all_terms().skip(self.epochs.len()) {
-            let closing = self.layer(terms.handover().map_or(&[], |handover| handover.closing_blocks()));
-            self.add_epoch(cast, terms, closing);
+    /// Takes the terms that a handover leads to, and gives their anchor.
+    pub(super) fn open(&mut self, cast: &Cast, terms: &Terms, handover: &Handover) -> Value {
+        if terms.epoch().0 as usize == self.epochs.len() {
+            self.add_epoch(cast, terms);
         }
+        if !self.parents.contains_key(&terms.anchor()) {
+            let closing = self.layer(handover.closing_blocks());
+            self.anchor(terms, closing);
+        }
+        self.block(terms.anchor())
     }
 
-    fn add_epoch(&mut self, cast: &Cast, terms: &Terms, closing: Value) {
+    fn add_epoch(&mut self, cast: &Cast, terms: &Terms) {
         let keys = terms.committee().seats().filter_map(|seat| terms.committee().key(seat));
         let members: Vec<_> = keys.map(|key| cast.node_of(key)).collect();
         let committee = self.machine.fresh("Committee");
@@ -91,7 +96,6 @@ impl Things {
             self.machine.give("seat", &[committee, seat], validator(*node));
         }
         self.epochs.push(Epoch { terms: terms.clone(), committee, members });
-        self.anchor(terms, closing);
     }
 
     /// In the model an anchor is a block, which stands on the closing layer.
