@@ -1,6 +1,7 @@
 //! Answering a fetch. Consensus gives the blocks that are not ordered yet; the ordered ones under them are
 //! read from the store afterwards, off its thread.
 
+use permit_ledger::limits::VALIDATORS_MAX;
 use permit_ledger::{Block, BlockId, Height, Proof, Seat};
 
 use crate::action::Actions;
@@ -27,7 +28,8 @@ fn with_proof(block: &Block, proof: Option<&Proof>) -> FetchedBlock {
 
 impl Consensus {
     pub(crate) fn on_fetch(&mut self, from: Seat, fetch: Fetch, out: &mut Actions) {
-        let is_sane = fetch.want.len() <= self.committee_size() && fetch.have.len() <= FETCH_HAVE_MAX;
+        // A closing layer may have more blocks than the next committee has validators.
+        let is_sane = fetch.want.len() <= VALIDATORS_MAX && fetch.have.len() <= FETCH_HAVE_MAX;
         if !is_sane || !self.peers[from.index()].allow_answer(self.clock.now(), self.me.delta) {
             return;
         }

@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use permit_genesis::{Genesis, Plan, Validator};
 use permit_ledger::{
-    Amount, Block, Body, Coin, Draft, Head, Layer, Output, Permit, Position, Proof, Proposal, Round, Seat,
-    SecretKey, Timeout, TimeoutCertificate, Transaction, Verifier,
+    Amendment, Amount, Block, Body, Coin, Draft, Entry, Epoch, Handover, Head, Height, Layer, Member, Output,
+    Permit, Position, Proof, Proposal, Round, Rules, Seat, SecretKey, SignedAmendment, Timeout,
+    TimeoutCertificate, Transaction, Verifier,
 };
 use permit_node::consensus::{Evidence, Message};
 
@@ -48,11 +49,63 @@ impl Story {
         OTHERS.map(|seat| Permit::sign(epoch, seat, &key(seat), Round(round), position.clone(), head.clone()))
     }
 
-    fn block(&self, permits: &[Permit], parents: &Layer, payments: Vec<Transaction>) -> Block {
+    fn block(&self, permits: &[Permit], parents: &Layer, body: impl Into<Body>) -> Block {
         let (chain, Permit { round, position, .. }) = (self.genesis.chain(), permits[0].clone());
         let proof = Proof::gather(chain.terms().id(), round, position, permits);
-        let (leader, body) = (key(chain.committee().leader(round)), Body::from(payments));
+        let (leader, body) = (key(chain.committee().leader(round)), body.into());
         Block::build(chain.terms().id(), &leader, proof, parents, body, 0)
+    }
+
+    /// The same four validators go from epoch 0, whose last layer has a payment, to a block of epoch 1.
+    pub fn handover(&self) -> Vec<(Seat, Message)> {
+        let (chain, genesis) = (self.genesis.chain(), self.genesis.ledger().top().clone());
+        let amendment = Amendment {
+            format: Amendment::FORMAT,
+            chain_id: *chain.id(),
+            epoch: Epoch(1),
+            validators: self.genesis.validators().iter().cloned().map(Member::from).collect(),
+            delta_ms: 100,
+            min_fee: Amount::ZERO,
+            max_block_bytes: 4096,
+            rules: Rules::NEWEST,
+            last_height: Height(1),
+        };
+        let votes = OTHERS.map(|seat| amendment.sign(chain.terms(), &key(seat)).unwrap()).to_vec();
+        let body = Body {
+            amendment: Some(SignedAmendment { amendment: amendment.clone(), votes }),
+            ..vec![self.pay(0, 10)].into()
+        };
+        let on = |round, block: &Block| {
+            self.permits(round, &Position::Tip(block.id()), &Head::Block(block.header().clone()))
+        };
+        let amending = self.block(
+            &self.permits(2, &Position::Tip(chain.genesis_block()), &Head::Anchor),
+            &genesis,
+            body,
+        );
+        let closing = genesis.child(vec![amending.clone()]);
+        let child = self.block(&on(3, &amending), &closing, Vec::new());
+        let seal = Proof::gather(chain.terms().id(), Round(4), Position::Tip(child.id()), &on(4, &child))
+            .seal()
+            .unwrap();
+        let path = Entry::tree(closing.entries(), Some(&amendment)).path(1);
+        let handover =
+            Handover { amendment, path, headers: vec![child.header().clone()], seal: seal.clone() };
+
+        let next = self.verifier.follow(&handover).unwrap();
+        let (terms, round) = (next.chain().terms(), Round(Epoch(1).first_round().0 + 2));
+        let position = Position::Tip(terms.anchor());
+        let permits = OTHERS
+            .map(|seat| Permit::sign(terms.id(), seat, &key(seat), round, position.clone(), Head::Anchor));
+        let proof = Proof::gather(terms.id(), round, position, &permits);
+        let first =
+            Block::build(terms.id(), &key(Seat(2)), proof, &closing.anchor(terms), Body::default(), 0);
+        vec![
+            (Seat(2), Message::Block(amending)),
+            (Seat(3), Message::Block(child)),
+            (Seat(0), Message::Pending(Vec::new(), vec![seal])),
+            (Seat(2), Message::Block(first)),
+        ]
     }
 
     /// Ends a round and leaves the validator where it stands.

@@ -58,6 +58,20 @@ fn of_rival_amendments_in_one_layer_the_first_counts_though_the_other_is_sealed(
 }
 
 #[test]
+fn a_closing_layer_with_more_blocks_than_the_next_committee_has_seats_can_be_fetched() {
+    let mut script = with_guests(1, &[0]);
+    script.kill(4);
+    let body = Body { amendment: Some(script.cast.amendment(&committee(&[1]))), ..Body::default() };
+    script.say(0, &[1, 2], &Message::Block(script.mint_body(0, body.clone(), 0)));
+    script.say(0, &[3], &Message::Block(script.mint_body(0, body, 1)));
+    script.run_for(80);
+    assert_eq!(script.cast.chain().terms().handover().unwrap().closing_blocks().len(), 2);
+    script.start(4);
+    script.run_for(20);
+    assert_eq!(script.node(4).ledger().top().ids(), [script.cast.chain().terms().anchor()]);
+}
+
+#[test]
 fn a_block_on_a_closing_layer_counts_only_if_it_is_empty() {
     let mut script = with_guests(0, &[1]);
     script.deliver(|letter| letter.is_permit(0));
