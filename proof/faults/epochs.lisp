@@ -89,7 +89,7 @@
   (breaks one-sealed-block-at-a-height))
 
 (fault a-filler-that-ends-rejoining
-  (drop rejoin "that block stands on no closing layer")
+  (drop rejoin "its head stands on no closing layer")
   (fails states-agree-with-permits rejoin)
   (validators 6 v0) (committees (v0 v1 v2 v3) (v0 v2 v4 v5)) (values Block a filler late anchor x y)
   (expect (is-block late 7 (tip filler)))

@@ -284,7 +284,7 @@
   (require "it is rejoining" (rejoining v))
   (require "it has accepted a block of its goal round or later"
     (and (waiting v) (>= (round-of (head v)) (goal v))))
-  (require "that block stands on no closing layer" (= (closing (parents (head v))) nothing))
+  (require "its head stands on no closing layer" (= (closing (parents (head v))) nothing))
   (set (rejoining v) false)
   (set (record-start v) (+ (round-of (head v)) 1))
   (set (synced v) false))
