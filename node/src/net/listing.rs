@@ -76,9 +76,8 @@ impl Directory {
             Some(name) => return refuse(format!("no committee so far has a validator \"{name}\"")),
             None => {}
         }
-        if config.observer && !config.observers.is_empty() && !self.has_had_seat(chain) {
-            let cause =
-                "an observer cannot let in observers of its own; once it has a seat, set observer = false";
+        if config.observer && !config.observers.is_empty() && !self.has_had_seat(chain) && !is_rejoining {
+            let cause = "an observer cannot let in observers of its own, until an amendment gives it a seat";
             return refuse(cause.to_owned());
         }
         if config.observers.len() > OBSERVERS_MAX {
