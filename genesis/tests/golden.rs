@@ -1,4 +1,4 @@
-//! The genesis file and the descriptor, pinned. If one of these fails, files that people hold no longer read or
+//! The genesis file, the descriptor and the amendment, pinned. If one of these fails, files that people hold no longer read or
 //! name another chain: give the format a new version instead.
 //!
 //! `PERMIT_WRITE_GOLDEN=1 cargo test --test golden` writes the files that `golden/` lacks, and no others.
@@ -6,8 +6,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use permit_genesis::amendment::{self, Change};
 use permit_genesis::{Genesis, Params, Plan, Validator};
-use permit_ledger::{Output, SecretKey};
+use permit_ledger::{Height, Member, Output, SecretKey, SignedAmendment, Verifier};
 
 const CHAIN_ID: &str = "775da25cb0a874fedb2761e66f443e5720daeb6d379c43300c8435f9ae6debaa";
 
@@ -80,6 +81,18 @@ fn no_name_that_passed_is_refused_later() {
 fn a_descriptor_is_written_and_read_the_same_and_its_signature_holds() {
     let path = pinned("descriptor.toml", &north().to_descriptor(&key(1)));
     assert_eq!(Validator::read_descriptor(&path), Ok(north()));
+}
+
+#[test]
+fn an_amendment_is_written_and_read_the_same_and_its_signatures_hold() {
+    let (genesis, mut change) = (plan().finish(Path::new("genesis.toml")).unwrap(), Change::default());
+    let newcomer = Member::from(validator(5, "Z\u{fc}rich", Some("/ip6/::1/tcp/26600"))).signed(&key(5));
+    (change.replace, change.delta_ms) = (vec![("north".to_owned(), newcomer)], Some(300));
+    let amendment = change.amendment(&genesis, genesis.chain(), Height(1000)).unwrap();
+    let votes = [1, 2].map(|seed| amendment.sign(genesis.chain().terms(), &key(seed)).unwrap()).into();
+    let signed = SignedAmendment { amendment, votes };
+    let read = amendment::read(&pinned("amendment.toml", &amendment::to_toml(&signed))).unwrap();
+    assert_eq!(*Verifier::new(genesis.chain().clone()).verify(read).unwrap(), signed);
 }
 
 #[test]
