@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use clap::{Args, Subcommand, value_parser};
 use permit_testnet::bench::{
-    self, LatencyReport, Offer, Settings, StartReport, Stream, ThroughputReport, Times,
+    self, HandoverReport, LatencyReport, Offer, Settings, StartReport, Stream, ThroughputReport, Times,
 };
 use permit_testnet::byzantine::Conduct;
 use serde_json::{Value, json};
@@ -40,6 +40,15 @@ pub enum Command {
         /// Offer twice what a first run finds
         #[arg(long, conflicts_with = "rate")]
         overload: bool,
+    },
+    /// Time how long a change of the committee holds payments up
+    #[command(after_help = "Example:\n  permit bench handover --link-delay 200ms")]
+    Handover {
+        #[command(flatten)]
+        network: Network,
+        /// How many validators each amendment replaces
+        #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u8).range(..=32))]
+        replace: u8,
     },
     /// Measure the CPU and the writes of a network with nothing to do
     #[command(after_help = "Example:\n  permit bench rest --seconds 30")]
@@ -139,6 +148,20 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
             };
             let text = reports.iter().map(row).collect::<Vec<_>>().join("\n");
             output.result(&json!({"lengths": reports}), text)?;
+        }
+        Command::Handover { network, replace } => {
+            let report =
+                stop::unless_signalled(bench::handover(&network.settings()?, replace.into())).await?;
+            let HandoverReport { handovers, payments, usual_ms, slowest_ms, held_up_delays, .. } = report;
+            let held_up = held_up_delays
+                .map(|delays| format!(", which is {delays:.1} delays more"))
+                .unwrap_or_default();
+            output.result(
+                &report,
+                format_args!(
+                    "handovers {handovers}, payments {payments}: the usual one took {usual_ms:.0} ms, and the slowest {slowest_ms:.0} ms{held_up}"
+                ),
+            )?;
         }
         Command::Rest(network) => {
             let report = stop::unless_signalled(bench::rest(&network.settings()?)).await?;

@@ -74,6 +74,14 @@ fn an_overload_is_twice_what_the_network_takes() {
 }
 
 #[test]
+fn handover_times_payments_on_both_sides_of_an_amendment() {
+    let report = report_of(&shown("handover")[0], "--seconds 1 --outputs 100 --link-delay 20ms");
+    let ms = |field: &str| report[field].as_f64().unwrap();
+    assert!(ms("usual_ms") > 40.0 && ms("slowest_ms") >= ms("usual_ms"), "{report}");
+    assert!(report["handovers"].as_u64() > Some(0) && report["held_up_delays"].is_f64(), "{report}");
+}
+
+#[test]
 fn a_network_that_has_come_to_rest_begins_no_round() {
     let report = report_of(&shown("rest")[0], "--seconds 1 --outputs 100");
     assert_eq!(report["rounds"], 0);

@@ -83,6 +83,34 @@ impl Times {
     }
 }
 
+/// From its submission at `entry` until the certificate from `watched` is checked.
+pub(super) async fn time_payment(
+    verifier: &Verifier,
+    entry: &Client,
+    watched: &Client,
+    payment: Transaction,
+) -> anyhow::Result<Duration> {
+    let subscription = Subscription { txids: vec![payment.id()], ..Subscription::default() };
+    let mut events = watched.events(&subscription).await?;
+    while !matches!(events.next().await?, Event::Live { .. }) {}
+    let started = Instant::now();
+    let confirmed = async {
+        loop {
+            if let Event::Payment(info) = events.next().await?
+                && let Some(certificate) = info.certificate
+            {
+                let is_later = certificate.epoch() > verifier.chain().epoch();
+                let verifier = if is_later { &watched.follow(verifier).await? } else { verifier };
+                let claim = certificate.verify(verifier)?.claim;
+                ensure!(claim.is_final(), "a payment was {}", info.status);
+                return Ok(started.elapsed());
+            }
+        }
+    };
+    let both = async { tokio::try_join!(async { Ok(entry.submit(&payment).await?) }, confirmed) };
+    Ok(timeout(PAYMENT_TIME_MAX, both).await.context("a payment stalled")??.1)
+}
+
 struct Probe {
     verifier: Verifier,
     /// The healthy validators.
@@ -92,26 +120,6 @@ struct Probe {
 impl Probe {
     fn node(&self, seat: Seat) -> Option<&Client> {
         self.nodes.iter().find(|(each, _)| *each == seat).map(|(_, node)| node)
-    }
-
-    async fn time(&self, entry: &Client, watched: &Client, payment: Transaction) -> anyhow::Result<Duration> {
-        let subscription = Subscription { txids: vec![payment.id()], ..Subscription::default() };
-        let mut events = watched.events(&subscription).await?;
-        while !matches!(events.next().await?, Event::Live { .. }) {}
-        let started = Instant::now();
-        let confirmed = async {
-            loop {
-                if let Event::Payment(info) = events.next().await?
-                    && let Some(certificate) = info.certificate
-                {
-                    let claim = certificate.verify(&self.verifier)?.claim;
-                    ensure!(claim.is_final(), "a payment was {}", info.status);
-                    return Ok(started.elapsed());
-                }
-            }
-        };
-        let both = async { tokio::try_join!(async { Ok(entry.submit(&payment).await?) }, confirmed) };
-        Ok(timeout(PAYMENT_TIME_MAX, both).await.context("a payment stalled")??.1)
     }
 
     /// Says too whether it is the paper's time.
@@ -127,7 +135,7 @@ impl Probe {
         let mut in_turn = self.nodes.iter().cycle().skip(number / 2).take(self.nodes.len());
         let other = &in_turn.find(|(seat, _)| *seat != leaders[0]).unwrap_or(&self.nodes[0]).1;
         let (entry, watched) = direct.unwrap_or((other, other));
-        Ok((self.time(entry, watched, payment).await?, direct.is_some()))
+        Ok((time_payment(&self.verifier, entry, watched, payment).await?, direct.is_some()))
     }
 }
 
@@ -148,7 +156,10 @@ async fn under_load(
         let probe = probe.clone();
         tasks.spawn(async move {
             let node = &probe.nodes[number % probe.nodes.len()].1;
-            anyhow::Ok(Some(probe.time(node, node, payment).await?).filter(|_| number >= uncounted))
+            anyhow::Ok(
+                Some(time_payment(&probe.verifier, node, node, payment).await?)
+                    .filter(|_| number >= uncounted),
+            )
         });
     }
     let mut samples = Samples::default();

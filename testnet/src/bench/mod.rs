@@ -2,6 +2,7 @@
 //! signature. Payments are signed beforehand and go in through the HTTP API, and one counts once the client has
 //! seen it confirmed.
 
+mod handover;
 mod latency;
 mod load;
 mod plot;
@@ -13,6 +14,7 @@ mod start;
 mod throughput;
 mod workload;
 
+pub use handover::{HandoverReport, handover};
 pub use latency::{LatencyReport, Stream, Times, latency};
 pub use plot::plot;
 pub use rest::{RestReport, rest};
