@@ -1,4 +1,5 @@
-//! A network of the first release is upgraded one validator at a time, and pays throughout.
+//! A network of the first release is upgraded one validator at a time, and pays throughout. Once it is amended,
+//! that release believes nothing that the later epochs sign.
 //!
 //! `.ci/upgrade` builds that release's program, and names it in `PERMIT_OLD`.
 
@@ -10,10 +11,13 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use permit_ledger::{Round, Seat};
+use permit_api::code;
+use permit_ledger::{Epoch, Round, Seal, Seat};
 use permit_testnet::{Launch, PortBlock, Running, Testnet};
+use serde_json::{Value, json};
 use support::load::Load;
-use support::{Net, PROGRAM, Run, payer, permit};
+use support::node::{Process, copy, until_status};
+use support::{Net, PROGRAM, Run, assert_has, http, payer, permit};
 use tempfile::TempDir;
 
 const LINK_DELAY: Duration = Duration::from_millis(50);
@@ -95,5 +99,90 @@ async fn validators_are_upgraded_one_at_a_time_while_clients_pay() {
         let mut verify = checker();
         verify.args(["verify", "--final", "--genesis"]).arg(net.testnet.genesis_path());
         verify.arg(net.path("receipt.json")).succeeds();
+    }
+}
+
+/// What someone would make of a payment's certificate to pass it off as one of the genesis committee.
+async fn disguised(net: &Net, coin: usize) -> (Value, Value) {
+    let txid = net.pay(0, coin).await;
+    let (_, body) = http::request(net.api(0), &format!("GET /v1/transactions/{txid}"), b"").await;
+    let receipt = serde_json::from_str::<Value>(&body).unwrap()["certificate"].take();
+    let mut edited = receipt.clone();
+    edited.as_object_mut().unwrap().remove("handovers");
+    edited["format"] = json!(1);
+    let votes = edited["seal"]["votes"].as_array_mut().unwrap();
+    votes.retain(|vote| vote["signer"].as_u64().unwrap() < 4);
+    assert!(votes.len() >= 3, "the first four must be a quorum of their own: {receipt}");
+    (receipt, edited)
+}
+
+#[tokio::test]
+async fn submit_waits_for_the_last_upgrade_and_the_old_program_believes_no_later_epoch() {
+    let mut net = old_network().await;
+    let folder = net.scratch.path().to_owned();
+    let run = |mut command: Command, line: &str| {
+        command.args(line.split(' ')).current_dir(&folder);
+        command
+    };
+    let (old, new) =
+        (|line: &str| run(Command::new(old_program()), line), |line: &str| run(permit([""; 0]), line));
+    let upgrade = async |net: &mut Net, seat| {
+        net.running.stop_one(Seat(seat)).await.unwrap();
+        copy(&net.testnet.home_path(Seat(seat)), &net.path(&format!("old{seat}")));
+        net.running.spawn(Seat(seat)).unwrap();
+        net.running.ready().await.unwrap();
+    };
+    net.running.set_program(PROGRAM.into());
+    for seat in 0..3 {
+        upgrade(&mut net, seat).await;
+    }
+    new("committee propose thaws.toml --rules 2 --home net/node0").succeeds();
+    for seat in 0..3 {
+        new(&format!("committee sign thaws.toml --yes --home net/node{seat}")).succeeds();
+    }
+    let too_old = "west runs a program that is too old";
+    assert_has(&new("committee submit thaws.toml --home net/node0").fails(1), too_old);
+    assert_has(&new("committee submit thaws.toml --home net/node3").fails(1), "too old for amendments");
+    assert_has(&net.amend("--add 3").fails(1), too_old);
+    upgrade(&mut net, 3).await;
+
+    // Until it is amended, the chain is what it was.
+    let status = net.node(0).status().await.unwrap();
+    assert_eq!((status.epoch, status.rules.0), (Epoch(0), 1));
+    old("wallet --wallet net/wallets/alice send bob 1 --yes --wait ordered").succeeds();
+    let balance = old("wallet --wallet net/wallets/bob balance").json()["confirmed"].take();
+    assert_eq!(balance, "1001");
+    copy(&net.testnet.wallet_path("bob"), &net.path("old-bob"));
+    let (_, first) = disguised(&net, 0).await;
+
+    // The first four keep their seats. With two newcomers gone, all four are in every seal.
+    net.amend("--add 3 --rules 2").succeeds();
+    for seat in [5, 6] {
+        net.running.kill(Seat(seat)).await.unwrap();
+    }
+    let (later, edited) = disguised(&net, 1).await;
+    assert_eq!(later["handovers"].as_array().unwrap().len(), 1);
+    for (file, certificate) in [("first.json", &first), ("later.json", &later), ("edited.json", &edited)] {
+        std::fs::write(net.path(file), certificate.to_string()).unwrap();
+    }
+    new("verify --genesis net/genesis.toml later.json").succeeds();
+    old("verify --genesis net/genesis.toml first.json").succeeds();
+    assert_has(&old("verify --genesis net/genesis.toml later.json").fails(1), "format 2");
+    assert_has(&old("verify --genesis net/genesis.toml edited.json").fails(1), "a signature is wrong");
+    assert_has(&old("wallet --wallet old-bob accept edited.json").fails(1), "a signature is wrong");
+
+    new("wallet --wallet net/wallets/alice send bob 5 --yes --wait ordered").succeeds();
+    old("wallet --wallet old-bob sync").run();
+    assert_eq!(old("wallet --wallet old-bob balance --offline").json()["confirmed"], balance);
+
+    // Nor does an old node take the seal for a release, or open a store that has the amendment.
+    net.running.stop().await;
+    assert_has(&old("node run --home net/node3 --stop-with-stdin").fails(1), "format 2");
+    let _node = Process::of(&mut old("node run --home old3"), &net.path("old3"));
+    until_status(&net.node(3), "the old node", |_| true).await;
+    for (certificate, is_invalid) in [(first, false), (edited, true)] {
+        let seal: Seal = serde_json::from_value(certificate["seal"].clone()).unwrap();
+        let answer = net.node(3).submit_release(&seal).await;
+        assert_eq!(answer.as_ref().is_err_and(|error| error.is(code::INVALID)), is_invalid, "{answer:?}");
     }
 }

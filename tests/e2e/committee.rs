@@ -6,8 +6,9 @@ use std::process::Command;
 use permit_api::Client;
 use permit_ledger::{Epoch, Seat};
 use permit_testnet::PortBlock;
+use rustix::process::Signal;
 
-use crate::support::node::{Process, configure, copy, until_status};
+use crate::support::node::{Observer, Process, configure, copy, until_status};
 use crate::support::page::{Page, Step};
 use crate::support::reader::Reader;
 use crate::support::{Net, Run, assert_has, permit};
@@ -78,7 +79,7 @@ async fn the_manual_replaces_a_validator_rotates_a_key_and_proposes_a_fee() {
         let Step::Command(command) = step else { continue };
         if command.contains("node run") {
             newcomers.push(reader.start(&command));
-            // In the second round, west is an observer too.
+            // By the second newcomer, the first has a seat and west is an observer.
             until_following(&net, newcomers.len()).await;
             continue;
         }
@@ -115,6 +116,16 @@ async fn the_manual_replaces_a_validator_rotates_a_key_and_proposes_a_fee() {
     }
     net.pay(0, 0).await;
     assert_eq!(Client::new(&address(3)).unwrap().status().await.unwrap().seat, Some(Seat(1)));
+
+    // An observer finds east under its new key, though the genesis has that name with the old one.
+    net.running.kill(Seat(0)).await.unwrap();
+    let id = net.testnet.genesis().chain().id().to_string();
+    let shop = Observer::init(&net, "shop", &["--node", &address(3), "--chain-id", &id]);
+    configure(&shop.home, "\"fifth\" =", "# \"fifth\" =");
+    shop.list_in(&net.path("east2"));
+    newcomers[1].signal(Signal::HUP).see("reloaded the settings");
+    let _process = Process::start(&shop.home, &[]);
+    until_status(&shop.client, "the log", |status| status.epoch == Epoch(2) && status.log_length == 1).await;
     newcomers.iter_mut().for_each(|newcomer| assert_eq!(newcomer.press("\x03").ends(), 0));
 }
 

@@ -12,6 +12,7 @@ mod bench;
 mod by_hand;
 mod chaos;
 mod committee;
+mod epochs;
 mod faucet;
 mod joining;
 mod limits;

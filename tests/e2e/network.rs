@@ -4,6 +4,7 @@ use permit_api::{Health, PaymentStatus, code};
 use permit_ledger::{Amount, Claim, Round, Seat, Txid, Verifier};
 use permit_testnet::Running;
 
+use crate::support::node::frozen_at;
 use crate::support::{Net, Run, assert_has, permit, stranger, until};
 
 fn txids(drill: &serde_json::Value) -> [Txid; 2] {
@@ -143,7 +144,7 @@ async fn a_restart_of_all_loses_nothing() {
     let mut net = Net::start_with(4, |_, launch| launch.byzantine = vec![Seat(1)]).await;
     let mut paid = vec![net.pay(0, 0).await];
     net.drill().succeeds();
-    let frozen = net.node(0).frozen(None).await.unwrap();
+    let frozen = frozen_at(&net.node(0)).await;
 
     for (index, crash) in [(1, true), (2, false), (3, true)] {
         if crash {
@@ -156,7 +157,7 @@ async fn a_restart_of_all_loses_nothing() {
         net.running = Running::start(&net.testnet, net.launch.clone()).unwrap();
         net.running.ready().await.unwrap();
         assert_eq!(net.agreed_log(index).await, paid);
-        assert_eq!(net.node(3).frozen(None).await.unwrap(), frozen);
+        assert_eq!(frozen_at(&net.node(3)).await, frozen);
         paid.push(net.pay(3, index).await);
     }
     let [to_alice, to_bob] = txids(&net.drill().arg("--release").json());

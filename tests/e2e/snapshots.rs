@@ -4,11 +4,11 @@ use permit_api::{ActivityQuery, Client, Health, Subscription, code};
 use permit_ledger::{Height, Seat, Transaction};
 use permit_node::limits::CHECKPOINT_WORK_MIN;
 
-use crate::support::node::{Observer, Process, configure, log_of, until_status};
+use crate::support::node::{Observer, Process, configure, frozen_at, log_of, until_status};
 use crate::support::{Net, Run, assert_has, http, payer, permit, stranger};
 
 /// Orders enough payments to pass a checkpoint, and one more above it. Gives the length of the log.
-async fn pass_a_checkpoint(net: &Net) -> u64 {
+pub async fn pass_a_checkpoint(net: &Net) -> u64 {
     let before = net.node(0).status().await.unwrap().log_length;
     let splits: Vec<_> =
         (1..5).map(|coin| net.split(net.coin(coin), CHECKPOINT_WORK_MIN as usize / 4)).collect();
@@ -30,7 +30,7 @@ async fn assert_same_ledger(node: &Client, model: &Client, length: u64) {
         status.supply,
         until_status(model, "the model's", |status| status.log_length == length).await.supply
     );
-    assert_eq!(node.frozen(None).await.unwrap(), model.frozen(None).await.unwrap());
+    assert_eq!(frozen_at(node).await, frozen_at(model).await);
     for owner in [payer().address(), stranger(1)] {
         assert_eq!(node.coins(&owner, None).await.unwrap(), model.coins(&owner, None).await.unwrap());
     }

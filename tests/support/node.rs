@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 
-use permit_api::{Client, Status};
+use permit_api::{Client, FrozenOutput, Status};
 use permit_ledger::{Seat, Txid};
 use permit_testnet::PortBlock;
 use rustix::process::{Pid, Signal, kill_process};
@@ -35,6 +35,14 @@ pub async fn log_of(node: &Client, first: u64) -> Vec<Txid> {
         next = page.next;
     }
     log
+}
+
+/// Its frozen coins, once it has every testimony. Until then, what it says of a thaw may change.
+pub async fn frozen_at(node: &Client) -> Vec<FrozenOutput> {
+    let is_settled = |coin: &FrozenOutput| coin.thaw.as_ref().is_some_and(|thaw| thaw.missing.is_empty());
+    let probe =
+        async || Some(node.frozen(None).await.unwrap().entries).filter(|coins| coins.iter().all(is_settled));
+    until("the testimonies", probe).await
 }
 
 pub async fn until_status(node: &Client, what: &str, holds: impl Fn(&Status) -> bool) -> Status {
@@ -117,8 +125,12 @@ impl Observer {
 
     /// It takes effect when that validator next starts or reloads.
     pub fn let_in(&self, net: &Net, seat: u8) {
+        self.list_in(&net.testnet.home_path(Seat(seat)));
+    }
+
+    pub fn list_in(&self, home: &Path) {
         let line = format!("\n[observers]\n{} = \"{}\"", self.name, self.key);
-        configure(&net.testnet.home_path(Seat(seat)), "\n[observers]", &line);
+        configure(home, "\n[observers]", &line);
     }
 }
 
