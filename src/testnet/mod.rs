@@ -10,7 +10,7 @@ use std::time::Duration;
 use anyhow::bail;
 use clap::{Args, Subcommand};
 use permit_genesis::{Params, Plan};
-use permit_ledger::{Amount, Output as Account, Seat};
+use permit_ledger::{Amount, Output as Account, Rules, Seat};
 use permit_testnet::byzantine::{Byzantine, Conduct};
 use permit_testnet::{FaucetProcess, Launch, Running, Setup, Testnet, WALLETS, compose_up};
 use serde_json::json;
@@ -174,6 +174,13 @@ async fn up(Up { dir, byzantine, link_delay, faucet, public_url }: Up, output: O
     let mut running = Running::start(&testnet, launch.clone())?;
     let watch = async {
         running.ready().await?;
+        if testnet.client(first)?.status().await.is_ok_and(|status| !status.rules.has_thaws()) {
+            eprintln!(
+                "note: this chain cannot thaw frozen coins until `permit testnet amend --dir {} --rules {}`",
+                dir.display(),
+                Rules::NEWEST
+            );
+        }
         let mut text = format!("ready: {} is taking payments. Ctrl-C stops it.", testnet.genesis().name());
         let mut nodes = Vec::new();
         for (seat, pid) in running.pids() {
