@@ -38,6 +38,10 @@ pub const CERTIFICATE: Decoder =
     Decoder { check: certificate, samples: || STORY.certificates.iter().flat_map(both_forms).collect() };
 pub const AMENDMENT: Decoder =
     Decoder { check: amendment, samples: || both_forms(signed_amendment()).to_vec() };
+pub const AMENDMENT_FILE: Decoder = Decoder {
+    check: amendment_file,
+    samples: || vec![permit_genesis::amendment::to_toml(signed_amendment()).into_bytes()],
+};
 pub const RECEIPT: Decoder =
     Decoder { check: receipt, samples: || vec![serde_json::to_vec(&AMENDED.receipt).unwrap()] };
 pub const GENESIS: Decoder = Decoder { check: genesis, samples: genesis_files };
@@ -166,6 +170,16 @@ fn follows_only_if_real(handover: &Handover) -> bool {
 
 fn amendment(bytes: &[u8]) -> bool {
     binary(bytes).or_else(|| json(bytes)).is_some_and(passes_only_if_real)
+}
+
+fn amendment_file(bytes: &[u8]) -> bool {
+    use permit_genesis::amendment::{parse, to_toml};
+
+    let path = Path::new("change.toml");
+    bounded(bytes, 2048, || parse(&text::decode(bytes, path)?, path)).map_or_else(refused, |signed| {
+        assert_eq!(parse(&to_toml(&signed), path).as_ref(), Ok(&signed));
+        passes_only_if_real(signed)
+    })
 }
 
 fn receipt(bytes: &[u8]) -> bool {

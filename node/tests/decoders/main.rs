@@ -49,7 +49,7 @@ macro_rules! exercise_each {
     )*};
 }
 
-exercise_each!(packet: WIRE, transaction: TRANSACTION, certificate: CERTIFICATE, amendment: AMENDMENT, receipt: RECEIPT, genesis: GENESIS, address: ADDRESS, amount: AMOUNT);
+exercise_each!(packet: WIRE, transaction: TRANSACTION, certificate: CERTIFICATE, amendment: AMENDMENT, amendment_file: AMENDMENT_FILE, receipt: RECEIPT, genesis: GENESIS, address: ADDRESS, amount: AMOUNT);
 
 #[test]
 fn a_huge_length_at_any_place_allocates_nothing() {
