@@ -133,6 +133,10 @@ impl Journal {
         let rejoins = rejoins || (has_observed && !marks_gaps);
         let was_rejoining = stored.as_ref().is_some_and(|durable| durable.is_rejoining);
         if left.is_none() && !rejoins {
+            // The first release made it, and never ran on it. Its first state must not pass for that release's.
+            if stored.is_none() && !marks_gaps {
+                self.db.write(|transaction| file::put(transaction, MARKS_GAPS, &()))?;
+            }
             return self.db.bind(chain.id());
         }
         let kept = stored.filter(|_| left.is_none()).unwrap_or_else(|| Durable::first(chain.terms()));
@@ -215,23 +219,40 @@ mod tests {
 
     use super::*;
 
-    /// The journal of key 1, on a chain whose validator has key `validator`.
-    fn journal(validator: u8) -> (Journal, Chain) {
+    /// The unused journal of key 1, and a chain whose validator has key `validator`.
+    fn blank(validator: u8) -> (Journal, Chain) {
         let key = |seed| SecretKey::from_seed(&[seed; 32]).public();
         let committee = Committee::new(vec![key(validator)]).unwrap();
         let chain = Chain::new(ChainId::from_bytes([1; 32]), committee, Amount::ZERO, 1024).unwrap();
         let db = open_db((PathBuf::new(), InMemoryBackend::new())).unwrap();
         db.write(|transaction| lay_out(transaction, &key(1))).unwrap();
-        let mut journal = Journal::check(db, &chain, None).unwrap();
+        (Journal::check(db, &chain, None).unwrap(), chain)
+    }
+
+    fn run((mut journal, chain): (Journal, Chain)) -> (Journal, Chain) {
         journal.bind(&chain, false).unwrap();
         let write = JournalWrite { durable: Some(Durable::first(chain.terms())), ..JournalWrite::default() };
         journal.sync(&write, Height(0)).unwrap();
         (journal, chain)
     }
 
+    fn of_first_release((journal, chain): (Journal, Chain)) -> (Journal, Chain) {
+        let meta = TableDefinition::<&str, &[u8]>::new("meta");
+        journal
+            .db
+            .write(|transaction| Ok(transaction.open_table(meta)?.remove(MARKS_GAPS).map(drop)?))
+            .unwrap();
+        (journal, chain)
+    }
+
+    fn must_rejoin((journal, chain): (Journal, Chain)) -> bool {
+        journal.bind(&chain, false).unwrap();
+        journal.state().unwrap().unwrap().is_rejoining
+    }
+
     #[test]
     fn the_record_of_accepted_blocks_starts_anew_after_the_first_release_has_run() {
-        let (journal, chain) = journal(1);
+        let (journal, chain) = run(blank(1));
         assert_eq!(journal.state().unwrap().unwrap().accepted, Accepted::starting_in(Round(0)));
         let state = State { round: Round(9), ..State::first(chain.terms()) };
         journal.db.write(|transaction| file::put(transaction, "state", &(state, 0u32, false))).unwrap();
@@ -240,17 +261,13 @@ mod tests {
 
     #[test]
     fn of_the_first_releases_journals_only_a_validators_is_taken_to_be_whole() {
-        for (validator, is_old, must_rejoin) in [(1, true, false), (2, true, true), (2, false, false)] {
-            let (journal, chain) = journal(validator);
-            let meta = TableDefinition::<&str, &[u8]>::new("meta");
-            let forget = |transaction: &mut WriteTransaction| {
-                Ok(transaction.open_table(meta)?.remove(MARKS_GAPS).map(drop)?)
-            };
-            if is_old {
-                journal.db.write(forget).unwrap();
-            }
-            journal.bind(&chain, false).unwrap();
-            assert_eq!(journal.state().unwrap().unwrap().is_rejoining, must_rejoin);
-        }
+        assert!(!must_rejoin(of_first_release(run(blank(1)))));
+        assert!(must_rejoin(of_first_release(run(blank(2)))));
+        assert!(!must_rejoin(run(blank(2))));
+    }
+
+    #[test]
+    fn a_journal_that_the_first_release_only_made_stays_whole_at_a_restart() {
+        assert!(!must_rejoin(run(of_first_release(blank(2)))));
     }
 }
