@@ -68,6 +68,8 @@ impl Inbox {
     pub(super) fn push(&self, input: Input) {
         let is_urgent = match &input {
             Input::Event(Event::Message(_, message), _) => !message.is_bulk(),
+            // What a new link brings must not overtake the handovers of its handshake, or some of it would be dropped.
+            Input::Event(Event::Handovers(_), _) => true,
             Input::Event(event, _) => {
                 matches!(event, Event::PaymentsSeen(_) | Event::Connected(..) | Event::Disconnected(_))
             }
@@ -106,5 +108,21 @@ impl Inbox {
         let dropped = std::mem::replace(&mut *self.queues(), Queues { closed: true, ..Queues::default() });
         drop(dropped);
         self.filled.notify_all();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use permit_ledger::{Epoch, PublicKey};
+
+    use super::*;
+    use crate::consensus::Message;
+
+    #[test]
+    fn the_handovers_of_a_handshake_come_before_the_messages_of_its_link() {
+        let (inbox, message) = (Inbox::default(), Message::Nudge(Epoch(1).first_round()));
+        inbox.push(Input::Event(Event::Handovers(Vec::new()), None));
+        inbox.push(Input::Event(Event::Message(PublicKey::from_bytes([1; 32]), message), None));
+        assert!(matches!(inbox.pop(Duration::ZERO), Some(Input::Event(Event::Handovers(_), _))));
     }
 }
