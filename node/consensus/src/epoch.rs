@@ -6,7 +6,7 @@
 use permit_ledger::{Epoch, Handover, HandoverError, Rules, Seat, Verifier};
 
 use crate::action::Actions;
-use crate::clock::{Clock, Turn};
+use crate::clock::{Clock, RESEND_DELTAS, SWAP_DELTAS, Turn};
 use crate::limits::ANSWER_BYTES;
 use crate::rejoin::RejoinProgress;
 use crate::{Action, Consensus, Effect, Message, Notice, Progress, Refusal, State, links};
@@ -21,6 +21,10 @@ impl Consensus {
 
     /// Enters the newest epoch that good handovers lead to.
     pub(crate) fn on_handovers(&mut self, handovers: &[Handover], out: &mut Actions) {
+        // Anyone can repeat an old one, and each would cost a check.
+        if !handovers.is_sorted_by(|earlier, later| earlier.epoch() < later.epoch()) {
+            return;
+        }
         let mut verifier = self.me.verifier.clone();
         for handover in handovers {
             match verifier.follow(handover) {
@@ -49,6 +53,9 @@ impl Consensus {
     fn enter_epoch(&mut self, verifier: Verifier, out: &mut Actions) {
         let (left, now) = (self.chain().epoch(), self.clock.now());
         self.me.follow(verifier);
+        // These were set by the last epoch's Δ, which may have been far longer.
+        self.swap_at = self.swap_at.min(now + self.me.delta * SWAP_DELTAS);
+        self.gossip.resend_by(now + self.me.delta * RESEND_DELTAS);
         self.reseat_peers();
         // It goes ahead of all that this node says in the new epoch, and need not wait for the disk.
         self.send_to_all(self.current_links(), self.handovers_after(left), out);

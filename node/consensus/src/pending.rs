@@ -18,6 +18,12 @@ pub(crate) struct Gossip {
     releases_sent: Vec<BlockId>,
 }
 
+impl Gossip {
+    pub(crate) fn resend_by(&mut self, latest: Time) {
+        self.resend_at = self.resend_at.map(|at| at.min(latest));
+    }
+}
+
 impl Consensus {
     pub(crate) fn submit(&mut self, ticket: Ticket, payments: &[Verified<Transaction>], out: &mut Actions) {
         let view = self.tree.view(self.state.position.blocks());

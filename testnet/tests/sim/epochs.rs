@@ -254,3 +254,17 @@ fn retired_keys_neither_release_nor_confirm_anything_of_a_later_epoch() {
     assert!(certificate.verify(script.cast.verifier_of(Epoch(0))).is_ok());
     assert!(matches!(certificate.verify(script.cast.verifier()), Err(CertificateError::OutsideEpoch { .. })));
 }
+
+#[test]
+fn a_message_that_repeats_a_handover_is_not_checked() {
+    let mut script = with_guests(0, &[]);
+    script.kill(3);
+    script.amend(0, &committee(&[0, 1, 2, 3])).unwrap();
+    script.run_for(80);
+    script.start(3);
+    let handover = script.cast.chain().terms().handover().unwrap().clone();
+    for (copies, epoch) in [(2, 0), (1, 1)] {
+        script.say(0, &[3], &Message::Handovers(vec![handover.clone(); copies]));
+        assert_eq!(script.epoch(3), epoch);
+    }
+}
