@@ -7,6 +7,7 @@
 mod support;
 
 mod access;
+mod after_handover;
 mod api;
 mod bench;
 mod by_hand;

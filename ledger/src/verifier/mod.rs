@@ -43,6 +43,13 @@ pub enum Invalid {
     Amendment(#[from] AmendmentError),
 }
 
+impl Invalid {
+    /// Whether it is a payment's fee or size, which another epoch may allow.
+    pub fn depends_on_epoch(&self) -> bool {
+        matches!(self, Self::Payment(TransactionError::Fee { .. } | TransactionError::TooLarge { .. }))
+    }
+}
+
 /// A value whose form and signatures are good.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Verified<T>(T);

@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 use foldhash::{HashMap, HashSet};
 use permit_api::limits::BATCH_PAYMENTS_MAX;
 use permit_api::{BatchAnswer, LogEntry, Page, PaymentInfo, PaymentStatus, Submitted, code};
-use permit_ledger::{BlockId, Receipt, Seal, Transaction, Txid};
+use permit_ledger::{BlockId, Invalid, Receipt, Seal, Transaction, Txid};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::{IntoParams, ToSchema};
@@ -78,7 +78,8 @@ fn read_batch(bytes: &[u8]) -> Result<Vec<Transaction>, Failure> {
     borsh::from_slice(bytes).map_err(|error| request::bad(format!("the batch cannot be read: {error}")))
 }
 
-/// A payment that does not fit may be one that already went through. That is a repeat, and no refusal.
+/// A payment that does not fit the ledger or the epoch may be one that already went through. That is a repeat, and no
+/// refusal.
 async fn admit(
     Payments { store, views, events }: &Payments,
     submitter: &Submitter,
@@ -86,22 +87,25 @@ async fn admit(
 ) -> Result<Vec<Result<PaymentStatus, Failure>>, Failure> {
     let txids: Vec<_> = payments.iter().map(Transaction::id).collect();
     let admissions = submitter.submit(payments).await?.ok_or(Refusal::Full)?;
-    let is_misfit = |admission: &_| matches!(admission, Ok(Err(refusal)) if *refusal != Refusal::Full);
+    let is_misfit = |admission: &Result<Result<(), Refusal>, Invalid>| match admission {
+        Ok(admitted) => admitted.is_err_and(|refusal| refusal != Refusal::Full),
+        Err(invalid) => invalid.depends_on_epoch(),
+    };
     let misfits = txids.iter().zip(&admissions).filter(|(_, admission)| is_misfit(admission));
     let known = statuses(store, views, misfits.map(|(txid, _)| *txid).collect()).await?;
-    let judge =
-        |(txid, admission): (Txid, Result<Result<(), Refusal>, _>)| match (admission?, known.get(&txid)) {
-            (Ok(()), _) => Ok(PaymentStatus::Pending),
-            (Err(_), Some(status)) => Ok(*status),
-            (Err(refusal), None) => {
-                // A node that cannot look up every payment must not call one rejected that it may have ordered.
-                let may_be_repeat = matches!(refusal, Refusal::Misfit(_)) && !store.archive.finds_all();
-                if refusal != Refusal::Full && !may_be_repeat {
-                    events.rejected(txid, refusal);
-                }
-                Err(refusal.into())
-            }
-        };
+    let judge = |(txid, admission): (Txid, _)| {
+        if let Some(status) = known.get(&txid).filter(|_| is_misfit(&admission)) {
+            return Ok(*status);
+        }
+        let Err(refusal) = admission? else { return Ok(PaymentStatus::Pending) };
+        // A node that cannot look up every payment must not call one rejected that it may have ordered.
+        let may_be_repeat =
+            matches!(refusal, Refusal::Misfit(_) | Refusal::Outdated) && !store.archive.finds_all();
+        if refusal != Refusal::Full && !may_be_repeat {
+            events.rejected(txid, refusal);
+        }
+        Err(refusal.into())
+    };
     Ok(txids.into_iter().zip(admissions).map(judge).collect())
 }
 

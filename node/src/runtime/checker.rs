@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError, RwLock, RwLockWriteGuard};
 
 use permit_ledger::limits::BATCH_SIGNATURES_MAX;
-use permit_ledger::{Invalid, Transaction, TransactionError, Verified};
+use permit_ledger::{Invalid, Transaction, Verified};
 use tokio::sync::watch;
 
 use crate::limits::CHECK_BATCH_PAYMENTS;
@@ -86,15 +86,10 @@ impl Checker {
                     receipt.add(each * size as u32);
                     // One bad signature makes a whole batch dear, and no correct peer sends one. Around a handover
                     // it may send a payment that is too large or too cheap.
-                    let is_outdated = |error: &_| {
-                        matches!(
-                            error,
-                            Invalid::Payment(
-                                TransactionError::Fee { .. } | TransactionError::TooLarge { .. }
-                            )
-                        )
-                    };
-                    if own.iter().any(|checked| checked.as_ref().is_err_and(|error| !is_outdated(error))) {
+                    if own
+                        .iter()
+                        .any(|checked| checked.as_ref().is_err_and(|error| !error.depends_on_epoch()))
+                    {
                         receipt.add(cpu_time);
                         receipt.waste();
                     }

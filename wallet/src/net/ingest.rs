@@ -1,7 +1,7 @@
 //! Taking in what a node says of payments: proof goes to disk, and the rest is noted as that node's word.
 
 use permit_api::{PaymentInfo, PaymentStatus};
-use permit_ledger::{Certificate, Invalid, Transaction, TransactionError, Verifier};
+use permit_ledger::{Certificate, Transaction, Verifier};
 
 use super::node::Node;
 use crate::error::excerpt;
@@ -88,9 +88,7 @@ impl Node {
         match verifier.verify(transaction.clone()) {
             Ok(checked) => Ok(Some(checked.into_inner())),
             // The node may be in an earlier epoch, with other terms.
-            Err(Invalid::Payment(TransactionError::Fee { .. } | TransactionError::TooLarge { .. })) => {
-                Ok(None)
-            }
+            Err(error) if error.depends_on_epoch() => Ok(None),
             Err(error) => Err(self.invalid_answer(format!("a payment is not valid: {error}"))),
         }
     }
