@@ -81,6 +81,12 @@ async fn bad_requests_get_an_error_with_a_code_and_the_node_goes_on() {
     assert_eq!(net.pay(0, 0).await, good.id());
 }
 
+/// They are not stored, so a node gathers them again at each start.
+async fn until_testimonies(net: &Net) {
+    let has_all = |coin: &Value| coin["thaw"]["missing"].as_array().is_some_and(Vec::is_empty);
+    until("the testimonies", async || walk(net, "/v1/frozen").await.iter().all(has_all).then_some(())).await;
+}
+
 #[tokio::test]
 async fn lists_page_the_same_from_memory_and_from_disk_and_an_index_can_be_built_later() {
     let mut net =
@@ -93,6 +99,7 @@ async fn lists_page_the_same_from_memory_and_from_disk_and_an_index_can_be_built
     }
     let (history, coins) =
         (format!("/v1/addresses/{}/history", stranger(1)), format!("/v1/addresses/{}/coins", stranger(1)));
+    until_testimonies(&net).await;
     let mut before = Vec::new();
     for (path, length) in
         [("/v1/log", 4), (&history, 4), (&coins, 4), ("/v1/frozen", 2), ("/v1/equivocations", 2)]
@@ -116,6 +123,7 @@ async fn lists_page_the_same_from_memory_and_from_disk_and_an_index_can_be_built
     .unwrap();
     net.testnet.seats().for_each(|seat| net.running.spawn(seat).unwrap());
     net.running.ready().await.unwrap();
+    until_testimonies(&net).await;
     for (path, entries) in before {
         assert_eq!(walk(&net, path).await, entries, "{path}");
     }
