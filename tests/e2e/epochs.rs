@@ -12,7 +12,7 @@ use serde_json::Value;
 
 use crate::snapshots::pass_a_checkpoint;
 use crate::support::load::Load;
-use crate::support::node::{Observer, Process, configure, log_of, until_status};
+use crate::support::node::{Observer, Process, configure, copy, log_of, until_status};
 use crate::support::{Net, Run, assert_has, http, payer, permit, stranger, until};
 
 const CLIENTS: usize = 3;
@@ -112,12 +112,23 @@ async fn nodes_that_slept_are_new_or_lost_their_data_reach_a_chain_whose_first_v
     let log = net.agreed_log(length as usize).await;
 
     // Those that it knows have all retired.
+    let (home, asleep) = (net.testnet.home_path(Seat(3)), net.path("asleep"));
+    copy(&home.join("data"), &asleep);
     net.running.spawn(Seat(3)).unwrap();
     let woken = until_status(&net.node(3), "it to catch up", |status| status.log_length == length).await;
     assert_eq!((woken.epoch, woken.seat, log_of(&net.node(3), 0).await), (Epoch(2), None, log.clone()));
     for seat in 0..4 {
         net.running.kill(Seat(seat)).await.unwrap();
     }
+
+    // Now they are gone too, and its operator sends it to a present validator under one of their names.
+    std::fs::remove_dir_all(home.join("data")).unwrap();
+    std::fs::rename(asleep, home.join("data")).unwrap();
+    let present = woken.validators[1].endpoint.as_ref().unwrap();
+    configure(&home, "[endpoints]\n", &format!("[endpoints]\nnorth = \"{present}\"\n"));
+    net.running.spawn(Seat(3)).unwrap();
+    until_status(&net.node(3), "it to catch up", |status| status.log_length == length).await;
+    net.running.kill(Seat(3)).await.unwrap();
 
     let id = net.testnet.genesis().chain().id().to_string();
     let by_url = |name| Observer::init(&net, name, &["--node", net.node(5).url(), "--chain-id", &id]);

@@ -3,6 +3,8 @@
 //! A handover is evidence: with it a node enters the next epoch from any round, and gives every peer a new seat. It
 //! names the closing layer, so the ledger can follow later, as it does after any other jump.
 
+use std::cmp::Ordering;
+
 use permit_ledger::{Epoch, Handover, HandoverError, Rules, Seat, Verifier};
 
 use crate::action::Actions;
@@ -27,23 +29,23 @@ impl Consensus {
         }
         let mut verifier = self.me.verifier.clone();
         for handover in handovers {
-            match verifier.follow(handover) {
-                Ok(next) if next.chain().terms().rules() > Rules::NEWEST => {
-                    let rules = next.chain().terms().rules();
-                    tracing::error!(
-                        "epoch {} has rules {rules}; this node needs a newer permit",
-                        handover.epoch()
-                    );
-                    break;
+            let alarm = match verifier.follow(handover) {
+                Ok(next) if next.chain().terms().rules() <= Rules::NEWEST => {
+                    verifier = next;
+                    continue;
                 }
-                Ok(next) => verifier = next,
-                Err(error) => {
-                    if matches!(error, HandoverError::Rival(_)) {
-                        tracing::error!("{error}");
-                    }
-                    break;
-                }
+                Ok(_) => format!(
+                    "epoch {} has rules {}; use a newer permit",
+                    handover.epoch(),
+                    handover.amendment.rules
+                ),
+                Err(rival @ HandoverError::Rival(_)) => rival.to_string(),
+                Err(_) => break,
+            };
+            if self.refused_handover.replace(handover.epoch()) != Some(handover.epoch()) {
+                tracing::error!("{alarm}");
             }
+            break;
         }
         if verifier.chain().epoch() > self.chain().epoch() {
             self.enter_epoch(verifier, out);
@@ -155,7 +157,13 @@ impl Consensus {
         let (now, epoch) = (self.clock.now(), self.chain().epoch());
         let peer = &mut self.peers[from.index()];
         peer.progress = Some((progress, behind));
-        if progress.epoch != epoch && peer.allow_answer(now, self.me.delta) {
+        // An answer to an answer waits for Δ, or two nodes that cannot agree would go on without a pause.
+        let may_bridge = match progress.epoch.cmp(&epoch) {
+            Ordering::Less => peer.allow_answer(now, self.me.delta),
+            Ordering::Equal => false,
+            Ordering::Greater => peer.allow_reply(now, self.me.delta),
+        };
+        if may_bridge {
             self.bridge_epochs(from, progress.epoch, out);
         }
     }

@@ -100,6 +100,8 @@ pub struct Consensus {
     amendment: Option<Verified<SignedAmendment>>,
     /// From a seal of this step. Seats change with the epoch, so it waits until no rule is under way.
     made_handover: Option<Handover>,
+    /// The epoch of the last well-signed handover that it could not follow, and has logged.
+    refused_handover: Option<Epoch>,
 }
 
 impl Consensus {
@@ -130,6 +132,7 @@ impl Consensus {
             thaws: Thaws::default(),
             amendment: None,
             made_handover: None,
+            refused_handover: None,
             me,
         };
 

@@ -67,8 +67,9 @@ pub(crate) struct Mesh {
     handshaker: Arc<Handshaker>,
     peers: BTreeMap<PublicKey, Peer>,
     seeds: Vec<Multiaddr>,
-    /// How many dials of seeds there have been, and whether one is under way.
-    seeding: (usize, bool),
+    seed_dials: usize,
+    /// The seed that is being dialled.
+    seeding: Option<Multiaddr>,
     tasks: JoinSet<Step>,
     /// Where each one under way comes from.
     handshakes: Vec<Multiaddr>,
@@ -114,7 +115,8 @@ impl Mesh {
             handshaker: Arc::new(handshaker),
             peers: BTreeMap::new(),
             seeds: Vec::new(),
-            seeding: (0, false),
+            seed_dials: 0,
+            seeding: None,
             tasks: JoinSet::new(),
             handshakes: Vec::new(),
             links_made: 0,
@@ -249,9 +251,13 @@ impl Mesh {
                 self.tasks.spawn(async move { Step::Dialled(key, async { opened?.await }.await) });
             }
             Step::Dialled(None, opened) => {
-                self.seeding.1 = false;
+                let seed = self.seeding.take();
                 match opened {
-                    Ok(opened) => self.adopt(opened),
+                    // It is a peer under another name. More dials would each replace its link.
+                    Ok(opened) => {
+                        self.seeds.retain(|other| Some(other) != seed.as_ref());
+                        self.adopt(opened);
+                    }
                     // That is how a seed ends that has given its handovers.
                     Err(Failure::Stranger) => {}
                     Err(failure) if self.warnings.allows(&failure.to_string()) => {
@@ -375,13 +381,13 @@ impl Mesh {
         }));
     }
 
-    /// The next in turn, while it has no link at all.
+    /// The next in turn. The links that this node has may all be to nodes that have slept as long.
     fn dial_seed(&mut self) {
-        let (dials, is_busy) = self.seeding;
-        if !is_busy && !self.seeds.is_empty() && self.peers.values().all(|peer| peer.link.is_none()) {
-            let (seed, attempt) = (self.seeds[dials % self.seeds.len()].clone(), dials / self.seeds.len());
+        if self.seeding.is_none() && !self.seeds.is_empty() {
+            let (place, attempt) = (self.seed_dials % self.seeds.len(), self.seed_dials / self.seeds.len());
+            let seed = self.seeding.insert(self.seeds[place].clone()).clone();
             self.tasks.spawn(async move { Step::Resolved(None, dial::resolve(&seed, attempt).await) });
-            self.seeding = (dials + 1, true);
+            self.seed_dials += 1;
         }
     }
 
