@@ -1,6 +1,6 @@
 """Validates a node's OpenAPI document, and real replies of every route against it.
 
-    openapi.py URL
+    openapi.py URL SIGNED_AMENDMENT
 
 The node must have ordered payments, a frozen coin and a proof of equivocation, so that no list is empty. It
 must offer a faucet.
@@ -8,8 +8,11 @@ must offer a faucet.
 
 import json
 import sys
+import time
+import tomllib
 from collections.abc import Iterator
 from http.client import HTTPResponse
+from pathlib import Path
 from typing import Any
 from urllib.error import HTTPError
 from urllib.parse import urlencode
@@ -73,7 +76,20 @@ def replayed(stream: HTTPResponse) -> Iterator[Any]:
                 return
 
 
-def main(url: str) -> None:
+def amend(api: Api, file: Path) -> None:
+    """Submits a signed amendment, and waits for its epoch."""
+    fields = tomllib.loads(file.read_text())
+    votes = [{"signer": each["seat"], "signature": each["signature"]} for each in fields.pop("signatures")]
+    del fields["kind"]
+    fields.update(fields.pop("params"))
+    epoch = api.call("/v1/amendments", {"amendment": fields, "votes": votes})["epoch"]
+    deadline = time.monotonic() + 60
+    while api.call("/v1/status")["epoch"] < epoch:
+        assert time.monotonic() < deadline, "the amendment was not ordered"
+        time.sleep(0.05)
+
+
+def main(url: str, amendment: Path) -> None:
     api = Api(url)
     validate(api.document)
     for route in ["/v1/status", "/v1/genesis", "/healthz", "/metrics"]:
@@ -100,6 +116,14 @@ def main(url: str) -> None:
     api.call("/v1/faucet", {"address": payee, "id": "a"})
     api.call("/v1/faucet", {"address": payee}, status=403)
 
+    amend(api, amendment)
+    api.walk("/v1/handovers")
+    api.call("/v1/thaws", {"height": api.walk("/v1/frozen")[0]["height"]})
+    deadline = time.monotonic() + 60
+    while "handovers" not in api.call("/v1/transactions/{txid}", txid=frozen[0])["certificate"]:
+        assert time.monotonic() < deadline, "the thaw was not ordered"
+        time.sleep(0.05)
+
     api.call("/v1/transactions", {}, status=400)
     api.call("/v1/transactions/{txid}", txid="0" * 64, status=404)
     assert not api.untried, f"no reply was checked of {api.untried}"
@@ -107,4 +131,4 @@ def main(url: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], Path(sys.argv[2]))
