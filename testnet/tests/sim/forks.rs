@@ -69,10 +69,9 @@ fn the_papers_seven_rounds_commit_one_spend_only() {
     script.assert_everywhere(&lost, &[]);
 }
 
-/// Why a child on a merge of one block is no seal: a sibling from a skipped round can still join that block.
-#[test]
-fn a_child_on_a_merge_confirms_nothing() {
-    let mut script = Script::new(4, &[0]);
+/// Byzantine validator 0 keeps back a block of round 0 with the first rival, until it can join the block of round 1
+/// with the second. Only validator 1 has accepted that one, which is given.
+pub fn late_sibling(script: &mut Script) -> Block {
     let [first, second] = script.rivals();
     let hidden = script.mint(0, std::slice::from_ref(&first), 0);
     script.submit_privately(1, &second);
@@ -92,6 +91,14 @@ fn a_child_on_a_merge_confirms_nothing() {
     script.say(0, &[1, 2, 3], &script.proposal(4, &[1, 2], head(&hidden)));
     script.say(0, &[1, 2, 3], &Message::Block(hidden));
     script.settle();
+    shown
+}
+
+/// Why a child on a merge of one block is no seal: a sibling from a skipped round can still join that block.
+#[test]
+fn a_child_on_a_merge_confirms_nothing() {
+    let mut script = Script::new(4, &[0]);
+    let ([first, second], shown) = (script.rivals(), late_sibling(&mut script));
     assert!(script.seal_of(&shown).is_none());
     script.assert_everywhere(&first, &[Frozen]);
     script.assert_everywhere(&second, &[Frozen]);

@@ -4,6 +4,7 @@ use permit_consensus::{Event, Message, Refusal, Role, Ticket, Voting};
 use permit_ledger::Outcome::{Dropped, Frozen, Ordered};
 use permit_ledger::{BlockId, Height, Rules, Seat, Thaw};
 
+use crate::forks::late_sibling;
 use crate::script::{Script, committee, program};
 
 /// Validator 0 is Byzantine.
@@ -56,6 +57,18 @@ fn a_coin_comes_back_if_no_block_can_have_a_seal() {
     script.settle();
     script.assert_everywhere(&first, &[Frozen, Dropped]);
     script.assert_everywhere(&second, &[Frozen, Dropped, Ordered(0)]);
+}
+
+/// Its leader may be correct, and then `f` of those who deny it may be lying.
+#[test]
+fn the_only_block_of_the_newest_round_runs_whoever_denies_it() {
+    let mut script = script(Rules::NEWEST, 4, 0);
+    late_sibling(&mut script);
+    script.run_for(80);
+    thaw(&mut script, 2).unwrap();
+    let [older, newest] = script.rivals();
+    script.assert_everywhere(&older, &[Frozen, Dropped]);
+    script.assert_everywhere(&newest, &[Frozen, Ordered(0)]);
 }
 
 #[test]
