@@ -7,7 +7,7 @@
 #   Validators: N     the checker, without the proof's model, on seeds with a committee of N
 #   Model: TEXT       also the model, which must refuse a step with that text
 #   Checker: skipped  the model alone
-#   Test: NAME        in place of seeds, the one scripted run of that name
+#   Test: NAME        the one scripted run of that name
 set -euo pipefail
 
 readonly SEEDS=2000
@@ -76,7 +76,8 @@ for bug in "${bugs[@]}"; do
     if [[ -n $test ]]; then
         build_tests "$copy/bugged"
         find_with_test "$test"
-    else
+    fi
+    if [[ -n $validators || -z $test ]]; then
         build "$copy/bugged"
         grep -q '^Checker: skipped' "$bug" || find_with checker ''
         [[ -z $refusal ]] || find_with model "$refusal"

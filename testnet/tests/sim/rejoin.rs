@@ -61,6 +61,18 @@ fn it_signs_nothing_until_a_rotation_has_passed_even_at_rest_and_then_counts_aga
 }
 
 #[test]
+fn it_permits_no_rival_of_the_block_that_it_has_forgotten() {
+    let mut script = Script::new(4, &[0]);
+    let [forgotten, rival] = script.fork([&[3], &[]]);
+    assert_eq!(script.accepted(3), forgotten);
+    script.cluster.wipe(3);
+    script.outputs.clear();
+    script.start(3);
+    script.say(0, &[3], &Message::Block(rival));
+    assert!(!has_spoken(&script));
+}
+
+#[test]
 fn fewer_than_a_quorum_of_the_others_cannot_let_it_back_in_and_forged_evidence_does_not_count() {
     let (mut script, _) = wiped();
     let forged =
