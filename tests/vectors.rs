@@ -98,6 +98,11 @@ fn rfc8032() {
             (text(&vector["public_key"]).into(), text(&vector["signature"]).into())
         );
         assert!(signature::verify(&key.public(), &message, &signed));
-        assert!(!signature::verify(&key.public(), &[&message[..], b"!"].concat(), &signed));
+        let (public, other) = (key.public(), [&message[..], b"!"].concat());
+        assert!(!signature::verify(&public, &other, &signed));
+        // Enough of them for the processor's vector code.
+        let batch = [[&message; 64], [&other; 64]].concat();
+        let good = signature::verify_batch(batch.iter().map(|message| (&public, &message[..], &signed)));
+        assert_eq!(good, [[true; 64], [false; 64]].concat());
     }
 }

@@ -31,12 +31,9 @@ pub const ENDPOINT_BYTES_MAX: usize = 512;
 /// How many good signatures a [`Verifier`](crate::Verifier) remembers at least; at most twice as many.
 pub(crate) const REMEMBERED_SIGNATURES: usize = 100_000;
 
-/// How many payers' keys a [`Verifier`](crate::Verifier) keeps decoded, at 200 bytes each.
-pub(crate) const DECODED_KEYS_MAX: usize = 64 * 1024;
-
 /// The largest committee whose keys get tables. A larger one's quorums are checked in batches at about the same cost.
 pub(crate) const PREPARED_KEYS_MAX: usize = 16;
 
 /// The most signatures in one batch. Beyond it a batch gains little, and a bad signature costs more to find.
 #[doc(hidden)]
-pub const BATCH_SIGNATURES_MAX: usize = 1024;
+pub const BATCH_SIGNATURES_MAX: usize = 2048;

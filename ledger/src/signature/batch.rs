@@ -1,23 +1,29 @@
 //! Many signatures in one equation.
 
-use curve25519_dalek::constants::ED25519_BASEPOINT_POINT;
+use curve25519_dalek::constants::ED25519_BASEPOINT_COMPRESSED;
 use curve25519_dalek::edwards::EdwardsPoint;
 use curve25519_dalek::scalar::Scalar;
 use curve25519_dalek::traits::VartimeMultiscalarMul;
 use foldhash::{HashMap, HashMapExt};
 
-use super::{Equation, KeyCache};
+#[cfg(target_arch = "x86_64")]
+use super::avx2::vanishes as vanishes_quickly;
+use super::{Equation, key_point, point};
 use crate::limits::BATCH_SIGNATURES_MAX;
 use crate::{PublicKey, Signature, Tag};
 
-/// Checks one random combination of the equations. The weights are a hash of all of them (`k` covers the key,
-/// `R` and the message), so nobody can fit signatures to their weights.
-fn all_hold(equations: &[(usize, Equation)]) -> bool {
-    if let [(_, equation)] = equations {
-        return equation.holds();
-    }
+/// A multiple of an encoded point. It is sound if the point decodes, and is no key of small order.
+pub(super) struct Term<'a> {
+    pub scalar: Scalar,
+    pub point: &'a [u8; 32],
+    pub is_key: bool,
+}
+
+/// One random combination of the equations. The weights are a hash of all of them (`k` covers the key, `R` and the
+/// message), so nobody can fit signatures to their weights.
+fn combine<'a>(equations: &[Equation<'a>]) -> Vec<Term<'a>> {
     let mut transcript = Vec::with_capacity(64 * equations.len());
-    for (_, equation) in equations {
+    for equation in equations {
         transcript.extend_from_slice(equation.k.as_bytes());
         transcript.extend_from_slice(equation.s.as_bytes());
     }
@@ -25,77 +31,88 @@ fn all_hold(equations: &[(usize, Equation)]) -> bool {
     Tag::BATCH.hasher().update(&transcript).finalize_xof().fill(weights.as_flattened_mut());
 
     let mut terms = Vec::with_capacity(2 * equations.len() + 1);
-    terms.push((Scalar::ZERO, &ED25519_BASEPOINT_POINT));
+    terms.push(Term { scalar: Scalar::ZERO, point: ED25519_BASEPOINT_COMPRESSED.as_bytes(), is_key: false });
     // A key has one term, however often it signs.
     let mut term_of = HashMap::with_capacity(equations.len());
-    for ((_, equation), weight) in equations.iter().zip(weights) {
-        let weight = Scalar::from(u128::from_le_bytes(weight));
-        let term = *term_of.entry(&equation.signer).or_insert_with(|| {
-            terms.push((Scalar::ZERO, &equation.key));
+    for (equation, weight) in equations.iter().zip(weights) {
+        // With 127 bits, its signed digits fit in 128.
+        let weight = Scalar::from(u128::from_le_bytes(weight) >> 1);
+        let term = *term_of.entry(equation.key).or_insert_with(|| {
+            terms.push(Term { scalar: Scalar::ZERO, point: equation.key, is_key: true });
             terms.len() - 1
         });
-        terms[0].0 -= weight * equation.s;
-        terms[term].0 += weight * equation.k;
-        terms.push((weight, &equation.r));
+        terms[0].scalar -= weight * equation.s;
+        terms[term].scalar += weight * equation.k;
+        terms.push(Term { scalar: weight, point: equation.r, is_key: false });
     }
-    let (scalars, points) = (terms.iter().map(|term| &term.0), terms.iter().map(|term| term.1));
-    EdwardsPoint::vartime_multiscalar_mul(scalars, points).is_small_order()
+    terms
 }
 
-/// Halves a batch that holds a bad signature until it is found. A run of bad ones is checked singly, which
-/// keeps the worst case near the cost of no batching.
-fn mark_good(equations: &[(usize, Equation)], known_bad: bool, good: &mut [bool]) -> bool {
-    const SINGLY_BELOW: usize = 16;
-    if !known_bad && all_hold(equations) {
-        equations.iter().for_each(|(index, _)| good[*index] = true);
-        return true;
+/// Whether the terms are sound and sum to a point of small order.
+fn vanishes(terms: &[Term]) -> bool {
+    let points = terms.iter().map(|term| if term.is_key { key_point(term.point) } else { point(term.point) });
+    EdwardsPoint::optional_multiscalar_mul(terms.iter().map(|term| term.scalar), points)
+        .is_some_and(|sum| sum.is_small_order())
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn vanishes_quickly(_: &[Term]) -> Option<bool> {
+    None
+}
+
+fn all_hold(equations: &[Equation]) -> bool {
+    if let [equation] = equations {
+        return equation.holds();
     }
-    if equations.len() < SINGLY_BELOW {
-        equations.iter().for_each(|(index, equation)| good[*index] = equation.holds());
+    let terms = combine(equations);
+    vanishes_quickly(&terms).unwrap_or_else(|| vanishes(&terms))
+}
+
+/// Splits a batch that holds a bad signature, and checks the last few singly. With so many parts, a batch of
+/// nothing but bad ones costs less than twice what no batching would.
+fn judge(equations: &[Equation], good: &mut Vec<bool>) {
+    const PARTS: usize = 8;
+    const SINGLY_MAX: usize = 32;
+    if all_hold(equations) {
+        good.extend(equations.iter().map(|_| true));
+    } else if equations.len() <= SINGLY_MAX {
+        good.extend(equations.iter().map(|equation| equations.len() > 1 && equation.holds()));
     } else {
-        let (left, right) = equations.split_at(equations.len() / 2);
-        let left_is_good = mark_good(left, false, good);
-        mark_good(right, left_is_good, good);
+        equations.chunks(equations.len().div_ceil(PARTS).max(SINGLY_MAX)).for_each(|part| judge(part, good));
     }
-    false
 }
 
-impl KeyCache {
-    /// Whether [`verify`](super::verify) would pass every one. It stops at the first batch that holds a bad one.
-    pub(crate) fn verify_all<'a>(
-        &self,
-        all: impl IntoIterator<Item = (&'a PublicKey, &'a [u8], &'a Signature)>,
-    ) -> bool {
-        let mut all = all.into_iter().enumerate().peekable();
-        while all.peek().is_some() {
-            let batch = all.by_ref().take(BATCH_SIGNATURES_MAX);
-            let equations: Option<Vec<_>> = batch
-                .map(|(index, (key, message, signature))| {
-                    Some((index, Equation::decode(key, self.point(key)?, message, signature)?))
-                })
-                .collect();
-            if !equations.is_some_and(|equations| all_hold(&equations)) {
-                return false;
+/// Whether [`verify`](super::verify) would pass every one. It stops at the first batch that holds a bad one.
+pub(crate) fn verify_all<'a>(
+    all: impl IntoIterator<Item = (&'a PublicKey, &'a [u8], &'a Signature)>,
+) -> bool {
+    let mut all =
+        all.into_iter().map(|(key, message, signature)| Equation::new(key, message, signature)).peekable();
+    while all.peek().is_some() {
+        let batch: Option<Vec<_>> = all.by_ref().take(BATCH_SIGNATURES_MAX).collect();
+        let holds = |batch: Vec<Equation>| match &batch[..] {
+            [equation] => equation.holds(),
+            _ => {
+                let terms = combine(&batch);
+                vanishes_quickly(&terms) == Some(true) || vanishes(&terms)
             }
+        };
+        if !batch.is_some_and(holds) {
+            return false;
         }
-        true
     }
+    true
+}
 
-    /// What [`verify`](super::verify) would say of each.
-    pub fn verify_batch<'a>(
-        &self,
-        batch: impl IntoIterator<Item = (&'a PublicKey, &'a [u8], &'a Signature)>,
-    ) -> Vec<bool> {
-        let batch = batch.into_iter();
-        let (mut good, mut equations) = (Vec::new(), Vec::with_capacity(batch.size_hint().0));
-        for (index, (key, message, signature)) in batch.enumerate() {
-            good.push(false);
-            let equation = self.point(key).and_then(|point| Equation::decode(key, point, message, signature));
-            equations.extend(equation.map(|equation| (index, equation)));
-        }
-        for chunk in equations.chunks(BATCH_SIGNATURES_MAX) {
-            mark_good(chunk, false, &mut good);
-        }
-        good
-    }
+/// What [`verify`](super::verify) would say of each, in a half to a quarter of the time.
+pub fn verify_batch<'a>(
+    batch: impl IntoIterator<Item = (&'a PublicKey, &'a [u8], &'a Signature)>,
+) -> Vec<bool> {
+    let parsed: Vec<_> =
+        batch.into_iter().map(|(key, message, signature)| Equation::new(key, message, signature)).collect();
+    let equations: Vec<_> = parsed.iter().flatten().copied().collect();
+    let mut good = Vec::with_capacity(equations.len());
+    equations.chunks(BATCH_SIGNATURES_MAX).for_each(|batch| judge(batch, &mut good));
+    let mut good = good.into_iter();
+    parsed.iter().map(|equation| equation.is_some() && good.next() == Some(true)).collect()
 }

@@ -6,7 +6,7 @@ use curve25519_dalek::constants::ED25519_BASEPOINT_POINT;
 use curve25519_dalek::edwards::EdwardsPoint;
 use curve25519_dalek::scalar::Scalar;
 
-use super::{decode, key_point};
+use super::{Equation, key_point};
 use crate::{PublicKey, Signature};
 
 /// Multiples of one point: for each byte of a scalar, one for each of that byte's values.
@@ -38,13 +38,13 @@ pub struct PreparedKey(PublicKey, Multiples);
 impl PreparedKey {
     /// Gives `None` unless the key [is usable](super::is_usable).
     pub fn new(key: &PublicKey) -> Option<Self> {
-        Some(Self(*key, Multiples::of(key_point(key)?)))
+        Some(Self(*key, Multiples::of(key_point(key.as_bytes())?)))
     }
 
     /// The same as [`verify`](super::verify).
     pub fn verify(&self, message: &[u8], signature: &Signature) -> bool {
         static BASE: LazyLock<Multiples> = LazyLock::new(|| Multiples::of(ED25519_BASEPOINT_POINT));
-        decode(&self.0, message, signature)
-            .is_some_and(|(r, s, k)| (BASE.times(&s) - self.1.times(&k) - r).is_small_order())
+        Equation::new(&self.0, message, signature)
+            .is_some_and(|equation| equation.holds_with(BASE.times(&equation.s) - self.1.times(&equation.k)))
     }
 }

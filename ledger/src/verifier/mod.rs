@@ -15,7 +15,7 @@ pub use rules::Equivocation;
 
 use self::memory::Memory;
 use crate::limits::PREPARED_KEYS_MAX;
-use crate::signature::{KeyCache, PreparedKey};
+use crate::signature::{PreparedKey, verify_all, verify_batch};
 use crate::{
     AmendmentError, Block, Chain, EarlyBlock, Epoch, Handover, HandoverError, Hash, Proof, ProvenHeader,
     PublicKey, Round, Seal, Seat, Signature, SignedAmendment, Tag, Terms, Transaction, TransactionError,
@@ -196,12 +196,12 @@ impl<'a> Demands<'a> {
         Ok(())
     }
 
-    /// Says whether all are met. Refusing costs no more than accepting would have.
+    /// Says whether all are met. It does not search for the one that is not.
     fn settle_all(mut self) -> bool {
         let memory = self.verifier.memory();
         self.list.retain(|demand| !memory.knows(&demand.name));
         drop(memory);
-        let all_good = self.verifier.0.caches.keys.verify_all(self.list.iter().map(Demand::parts));
+        let all_good = verify_all(self.list.iter().map(Demand::parts));
         if all_good {
             let mut memory = self.verifier.memory();
             self.list.iter().for_each(|demand| memory.learn(demand.name));
@@ -216,8 +216,7 @@ impl<'a> Demands<'a> {
             self.list.iter().map(|demand| memory.knows(&demand.name)).collect()
         };
         let new: Vec<usize> = (0..good.len()).filter(|index| !good[*index]).collect();
-        let answers =
-            self.verifier.0.caches.keys.verify_batch(new.iter().map(|index| self.list[*index].parts()));
+        let answers = verify_batch(new.iter().map(|index| self.list[*index].parts()));
         new.iter().zip(answers).for_each(|(index, answer)| good[*index] = answer);
         for signatures in self.payments {
             let all_good = good[signatures.clone()].iter().all(|good| *good);
@@ -242,7 +241,6 @@ struct Shared {
 
 #[derive(Default)]
 struct Caches {
-    keys: KeyCache,
     memory: Mutex<Memory>,
     /// Those that some verifier still uses, if it makes any.
     tables: Option<Mutex<BTreeMap<PublicKey, Weak<PreparedKey>>>>,

@@ -4,7 +4,7 @@ use curve25519_dalek::constants::{ED25519_BASEPOINT_POINT as BASE, EIGHT_TORSION
 use curve25519_dalek::edwards::CompressedEdwardsY;
 use curve25519_dalek::scalar::Scalar;
 use permit_ledger::limits::BATCH_SIGNATURES_MAX;
-use permit_ledger::signature::{KeyCache, PreparedKey, is_usable, verify, verify_batch};
+use permit_ledger::signature::{PreparedKey, is_usable, verify, verify_batch};
 use permit_ledger::{PublicKey, SecretKey, Signature};
 use proptest::prelude::*;
 use sha2::{Digest, Sha512};
@@ -26,12 +26,12 @@ fn single((key, signature): &Case) -> bool {
     is_good
 }
 
-/// With keys that are new and with keys that are kept, which must agree.
+/// Alone and among enough good ones for the processor's vector code, which must agree.
 fn batch(cases: &[Case]) -> Vec<bool> {
-    let (parts, keys) =
-        (|| cases.iter().map(|(key, signature)| (key, MESSAGE, signature)), KeyCache::default());
-    let good = verify_batch(parts());
-    assert!((0..2).all(|_| keys.verify_batch(parts()) == good));
+    let judge = |cases: &[Case]| verify_batch(cases.iter().map(|(key, signature)| (key, MESSAGE, signature)));
+    let good = judge(cases);
+    let company: Vec<_> = (100..132).map(ordinary).collect();
+    assert_eq!(judge(&[cases, &company].concat()), [&good[..], &[true; 32]].concat());
     good
 }
 

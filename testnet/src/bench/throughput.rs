@@ -12,6 +12,8 @@ use super::{load, process, workload};
 /// Long enough to take in a flush of the archive.
 const PROBE_TIME_MAX: Duration = Duration::from_secs(8);
 const STEP_TIME_MAX: Duration = Duration::from_secs(2);
+/// Of the rate at which signatures alone would fill the cores. They are at most half of the work, so it is a flood.
+const FLOOD_SHARE: f64 = 0.6;
 /// Of what the probe found, for the points of the plot.
 const STEP_SHARES: [f64; 4] = [0.05, 0.25, 0.5, 0.7];
 /// Of what the probe found. The rest is for working off the backlog after a flush or a slow sync.
@@ -59,7 +61,7 @@ pub struct ThroughputReport {
     pub signature_us: f64,
     /// By running validator: its CPU time for each payment.
     pub cpu_us_per_payment: Vec<f64>,
-    /// What the network took when it was offered the signature limit.
+    /// What the network took when it was flooded.
     pub saturated_per_s: Option<u64>,
     /// With validators down: how fast one of them caught up afterwards.
     pub catch_up_per_s: Option<u64>,
@@ -98,7 +100,7 @@ async fn run(
 pub async fn throughput(settings: &Settings, offer: Offer) -> anyhow::Result<ThroughputReport> {
     let signature_time = workload::signature_time();
     let limit_with = |validators| workload::signature_limit(validators, signature_time);
-    let ceiling = limit_with(settings.validators.saturating_sub(settings.down).max(1));
+    let ceiling = FLOOD_SHARE * limit_with(settings.validators.saturating_sub(settings.down).max(1));
     let mut rig = Rig::start(settings).await?;
 
     let (mut curve, mut saturated_per_s) = (Vec::new(), None);

@@ -1,0 +1,115 @@
+//! A batch's equation on processors with AVX2, in half the time of `curve25519-dalek`.
+//!
+//! That library decodes points one at a time, and spends the four lanes on the coordinates of one point. Here each
+//! lane has a point of its own. This code can only accept a batch: whatever it does not accept, the library judges.
+
+mod field;
+mod point;
+#[cfg(test)]
+mod tests;
+
+use fearless_simd::{Level, kernel};
+
+use self::field::Mask;
+use self::point::{Addend, Curve, Packed, Points};
+use super::batch::Term;
+
+/// With fewer terms, the library is quicker.
+const TERMS_MIN: usize = 56;
+
+/// A scalar is below `2^253`, and signed digits need one bit more.
+const SCALAR_BITS: usize = 254;
+
+/// Whether the terms are sound and sum to a point of small order, or `None` if the library should say.
+pub(super) fn vanishes(terms: &[Term]) -> Option<bool> {
+    let avx2 = Level::new().as_avx2().filter(|_| terms.len() >= TERMS_MIN)?;
+    Some(vanishes_with(avx2, terms, digit_bits(terms.len())))
+}
+
+kernel!(
+    fn vanishes_with(_avx2: Avx2, terms: &[Term], digit_bits: usize) -> bool {
+        let curve = Curve::new();
+        decode(&curve, terms).is_some_and(|addends| {
+            doubled(&curve, sum(&curve, terms, &addends, digit_bits), 3).is_identity()[0]
+        })
+    }
+);
+
+/// Wider digits mean fewer additions for each term, and more buckets to add up.
+fn digit_bits(terms: usize) -> usize {
+    match terms {
+        ..200 => 5,
+        200..500 => 6,
+        _ => 8,
+    }
+}
+
+#[target_feature(enable = "avx2")]
+fn decode(curve: &Curve, terms: &[Term]) -> Option<Vec<Addend>> {
+    let mut addends = Vec::with_capacity(terms.len());
+    for eight in terms.chunks(8) {
+        let encodings = [[0, 1, 2, 3], [4, 5, 6, 7]].map(|four| four.map(|at| eight[at % eight.len()].point));
+        for (term, decoded) in eight.iter().zip(curve.decode(encodings).as_flattened()) {
+            if !decoded.is_on_curve || (term.is_key && decoded.is_small_order) {
+                return None;
+            }
+            addends.push(decoded.addend);
+        }
+    }
+    Some(addends)
+}
+
+/// Four digits of a scalar, from the one at `place`. Each is between `-2^(bits - 1)` and `2^(bits - 1)`: a window
+/// whose top bit is set counts as negative, and the next one makes up for it.
+#[inline]
+fn digits(padded: &Padded, place: usize, bits: usize) -> [i64; 4] {
+    let start = place * bits + 7;
+    let word = u64::from_le_bytes(*padded[start / 8..].first_chunk().expect("it is padded")) >> (start % 8);
+    [0, 1, 2, 3].map(|lane| {
+        let window = (word >> (lane * bits) & ((2 << bits) - 1)) as i64;
+        (window + 1) / 2 - (window >> bits << bits)
+    })
+}
+
+/// A scalar's bytes, with one zero before them and some after.
+type Padded = [u8; 40];
+
+fn padded(term: &Term) -> Padded {
+    let mut padded = [0; 40];
+    padded[1..33].copy_from_slice(term.scalar.as_bytes());
+    padded
+}
+
+#[target_feature(enable = "avx2")]
+fn doubled(curve: &Curve, points: Points, times: usize) -> Points {
+    (0..times).fold(points, |points, _| curve.add(&points, &points))
+}
+
+/// Pippenger's method, with four neighbouring digits in the four lanes. Each lane ends up with the whole sum.
+#[target_feature(enable = "avx2")]
+fn sum(curve: &Curve, terms: &[Term], addends: &[Addend], bits: usize) -> Points {
+    let scalars: Vec<_> = terms.iter().map(padded).collect();
+    let mut total = curve.identity();
+    for place in (0..SCALAR_BITS.div_ceil(bits)).step_by(4).rev() {
+        // By the size of a digit, and then by lane. What goes into the buckets of zero is never read.
+        let mut buckets: Vec<[Packed; 4]> = vec![curve.identity().pack(); (1 << (bits - 1)) + 1];
+        for (scalar, addend) in scalars.iter().zip(addends) {
+            let digits = digits(scalar, place, bits);
+            if digits != [0; 4] {
+                let [a, b, c, d] = digits.map(|digit| digit.unsigned_abs() as usize);
+                let held = Points::unpack([&buckets[a][0], &buckets[b][1], &buckets[c][2], &buckets[d][3]]);
+                [buckets[a][0], buckets[b][1], buckets[c][2], buckets[d][3]] =
+                    held.plus(addend, Mask::new(digits.map(i64::is_negative))).pack();
+            }
+        }
+        total = doubled(curve, total, 4 * bits);
+        // The bucket of `n` is in the running sum `n` times.
+        let mut running = curve.identity();
+        for bucket in buckets[1..].iter().rev() {
+            running = curve.add(&running, &Points::unpack(bucket.each_ref()));
+            total = curve.add(&total, &running);
+        }
+    }
+    let lanes = total.pack().map(|lane| Points::unpack([&lane; 4]));
+    lanes[..3].iter().rev().fold(lanes[3], |high, low| curve.add(&doubled(curve, high, bits), low))
+}

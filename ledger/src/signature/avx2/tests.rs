@@ -1,0 +1,136 @@
+//! The four-lane code against `curve25519-dalek`. A fault that refused good batches would show nowhere else, since
+//! the library would then accept them.
+
+use std::arch::x86_64::_mm256_set1_epi64x;
+
+use curve25519_dalek::constants::{ED25519_BASEPOINT_POINT as BASE, EIGHT_TORSION};
+use curve25519_dalek::edwards::{CompressedEdwardsY, EdwardsPoint};
+use curve25519_dalek::scalar::Scalar;
+use fearless_simd::{Level, kernel};
+use proptest::prelude::*;
+
+use super::field::{Field, Lanes, Sum};
+use super::{SCALAR_BITS, Term, digits, padded, vanishes_with};
+
+/// What the four-lane code says with each width of digits, which must be the same. `None` without AVX2.
+fn verdict(terms: &[(Scalar, [u8; 32], bool)]) -> Option<bool> {
+    let terms: Vec<_> = terms
+        .iter()
+        .map(|(scalar, point, is_key)| Term { scalar: *scalar, point, is_key: *is_key })
+        .collect();
+    let avx2 = Level::new().as_avx2()?;
+    let [five, six, eight] = [5, 6, 8].map(|bits| vanishes_with(avx2, &terms, bits));
+    assert_eq!((five, six), (eight, eight));
+    Some(eight)
+}
+
+fn encode(point: EdwardsPoint) -> [u8; 32] {
+    point.compress().to_bytes()
+}
+
+/// Every `y` near zero, `p` and `2^255`, and those of small order, with both signs.
+fn edge_encodings() -> Vec<[u8; 32]> {
+    let near = |fill: u8, lowest: u8| std::array::from_fn(|place| if place == 0 { lowest } else { fill });
+    let ys =
+        (0..40).flat_map(|step| [near(0, step), near(0xff, 0xff - step)]).chain(EIGHT_TORSION.map(encode));
+    let signed = |mut y: [u8; 32], sign: u8| {
+        y[31] = y[31] & 0x7f | sign;
+        y
+    };
+    ys.flat_map(|y| [signed(y, 0), signed(y, 0x80)]).collect()
+}
+
+/// An encoding, put in any lane, must stand for the library's point or for none.
+fn assert_decoded_alike(bytes: [u8; 32], lane: usize) {
+    let point = CompressedEdwardsY(bytes).decompress();
+    for is_key in [false, true] {
+        let mut terms = vec![(Scalar::ZERO, encode(BASE), true); lane];
+        terms.push((Scalar::from(u8::from(point.is_some())), bytes, is_key));
+        terms.extend(
+            point
+                .map(|point| [(Scalar::ONE, encode(-point - BASE), false), (Scalar::ONE, encode(BASE), true)])
+                .into_iter()
+                .flatten(),
+        );
+        let is_sound = point.is_some_and(|point| !(is_key && point.is_small_order()));
+        assert_ne!(verdict(&terms), Some(!is_sound), "{bytes:02x?}");
+    }
+}
+
+#[test]
+fn encodings_at_the_edges_are_decoded_as_the_library_does() {
+    edge_encodings()
+        .into_iter()
+        .enumerate()
+        .for_each(|(place, bytes)| assert_decoded_alike(bytes, place % 9));
+}
+
+kernel!(
+    fn assert_largest_limbs_fit(_avx2: Avx2) {
+        let limbs =
+            |percent: i64| std::array::from_fn(|i| _mm256_set1_epi64x((percent << (26 - i % 2)) / 100));
+        let (field, sum): (Field, Sum) = (Lanes(limbs(101)), Lanes(limbs(301)));
+        let mut square = field;
+        square.square();
+        let zero = Field::constant(0, 0);
+        let pairs = [
+            (sum.times(&sum), sum.carry().times(&sum.carry())),
+            (square, field.carry().times(&field.carry())),
+            (zero.minus(&field).carry().plus(&field).carry(), zero),
+        ];
+        for (one, other) in pairs {
+            assert_eq!(one.minus(&other).is_zero().lanes(), [true; 4]);
+        }
+    }
+);
+
+#[test]
+fn the_largest_limbs_do_not_overflow() {
+    Level::new().as_avx2().into_iter().for_each(assert_largest_limbs_fit);
+}
+
+fn scalar() -> impl Strategy<Value = Scalar> {
+    let runs = prop::array::uniform32(prop::sample::select(vec![0, 0x7f, 0x80, 0xff]));
+    prop_oneof![
+        prop_oneof![any::<[u8; 32]>(), runs].prop_map(Scalar::from_bytes_mod_order),
+        any::<u128>().prop_map(Scalar::from),
+        (0..3_u8).prop_map(|small| Scalar::from(small) - Scalar::ONE),
+    ]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn any_bytes_are_decoded_as_the_library_does(bytes: [u8; 32], lane in 0..9_usize) {
+        assert_decoded_alike(bytes, lane);
+    }
+
+    #[test]
+    fn the_digits_add_up_to_the_scalar(scalar in scalar(), bits in prop::sample::select(vec![5, 6, 8])) {
+        let padded = padded(&Term { scalar, point: &[0; 32], is_key: false });
+        let all = (0..SCALAR_BITS.div_ceil(bits)).step_by(4).flat_map(|place| digits(&padded, place, bits));
+        let (mut sum, mut unit) = (Scalar::ZERO, Scalar::ONE);
+        for digit in all {
+            prop_assert!(digit.abs() <= 1 << (bits - 1));
+            sum += unit * (Scalar::from((digit + 256) as u64) - Scalar::from(256_u64));
+            unit *= Scalar::from(1_u64 << bits);
+        }
+        prop_assert_eq!(sum, scalar);
+    }
+
+    #[test]
+    fn a_sum_vanishes_exactly_if_it_is_of_small_order(
+        parts in prop::collection::vec((scalar(), scalar(), 0..8_usize), 1..40),
+        error in scalar(),
+    ) {
+        let term = |(weight, log, torsion): &(Scalar, Scalar, usize)| {
+            (*weight, encode(EdwardsPoint::mul_base(log) + EIGHT_TORSION[*torsion]), false)
+        };
+        let total: Scalar = parts.iter().map(|(weight, log, _)| weight * log).sum();
+        for error in [Scalar::ZERO, error] {
+            let terms: Vec<_> = parts.iter().map(term).chain([(error - total, encode(BASE), true)]).collect();
+            prop_assert_ne!(verdict(&terms), Some(error != Scalar::ZERO));
+        }
+    }
+}
