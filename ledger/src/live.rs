@@ -26,6 +26,8 @@ pub struct LiveSet {
 struct Table {
     coins: Vec<Coin>,
     places: HashTable<u32>,
+    /// The places of spent coins, which new ones take first.
+    free: Vec<u32>,
     hasher: RandomState,
 }
 
@@ -43,25 +45,19 @@ impl Table {
 
     /// Says whether that changed anything.
     fn set(&mut self, coin: Coin, live: bool) -> bool {
-        let Self { coins, places, hasher } = self;
+        let Self { coins, places, free, hasher } = self;
         let hash = hasher.hash_one(coin);
         match places.find_entry(hash, |place| coins[*place as usize] == coin) {
-            Ok(entry) if !live => {
-                let (freed, _) = entry.remove();
-                coins.swap_remove(freed as usize);
-                if let Some(moved) = coins.get(freed as usize) {
-                    let place =
-                        places.find_mut(hasher.hash_one(moved), |place| *place as usize == coins.len());
-                    *place.expect("every coin has a place") = freed;
-                }
-            }
+            Ok(entry) if !live => free.push(entry.remove().0),
             Err(_) if live => {
-                if coins.len() == coins.capacity() {
-                    coins.reserve_exact(4 + coins.len() / 8);
-                }
-                let place = u32::try_from(coins.len()).expect("memory ends before the places do");
+                let place = free.pop().inspect(|place| coins[*place as usize] = coin).unwrap_or_else(|| {
+                    if coins.len() == coins.capacity() {
+                        coins.reserve_exact(4 + coins.len() / 8);
+                    }
+                    coins.push(coin);
+                    u32::try_from(coins.len() - 1).expect("memory ends before the places do")
+                });
                 places.insert_unique(hash, place, |place| hasher.hash_one(coins[*place as usize]));
-                coins.push(coin);
             }
             Ok(_) | Err(_) => return false,
         }
@@ -76,7 +72,7 @@ impl Shard {
 
     /// Says whether that changed anything.
     fn set(&mut self, coin: Coin, live: bool) -> bool {
-        if Arc::strong_count(&self.table) > 1 && self.deferred.len() < self.table.coins.len() / 4 {
+        if Arc::strong_count(&self.table) > 1 && self.deferred.len() < self.table.places.len() / 4 {
             let changes = self.contains(&coin) != live;
             self.deferred.insert(coin, live);
             return changes;
@@ -93,8 +89,8 @@ impl Shard {
     }
 
     fn sorted(&self, chosen: impl Fn(&Coin) -> bool) -> Vec<&Coin> {
-        let unchanged =
-            self.table.coins.iter().filter(|coin| chosen(coin) && !self.deferred.contains_key(coin));
+        let stored = self.table.places.iter().map(|place| &self.table.coins[*place as usize]);
+        let unchanged = stored.filter(|coin| chosen(coin) && !self.deferred.contains_key(coin));
         let added = self.deferred.iter().filter(|(coin, live)| **live && chosen(coin)).map(|(coin, _)| coin);
         let mut coins: Vec<_> = unchanged.chain(added).collect();
         coins.sort_unstable();

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::future::poll_fn;
+use futures::io::BufWriter;
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use libp2p::core::muxing::StreamMuxerExt;
 use permit_ledger::PublicKey;
@@ -64,15 +65,20 @@ pub(super) fn start(
     (Outbox { wire, lanes: [urgent_lane, bulk_lane] }, run)
 }
 
+/// Small frames that wait together are encrypted and sent together.
 async fn write_frames(
-    mut writer: impl AsyncWrite + Unpin,
+    writer: impl AsyncWrite + Unpin,
     mut queue: mpsc::UnboundedReceiver<Queued>,
 ) -> io::Result<()> {
+    let mut writer = BufWriter::new(writer);
     loop {
         match timeout(KEEP_ALIVE, queue.recv()).await {
             Ok(Some(queued)) => writer.write_all(&queued.frame).await?,
             Ok(None) => return Ok(()),
             Err(_) => writer.write_all(&[0; 4]).await?,
+        }
+        while let Ok(queued) = queue.try_recv() {
+            writer.write_all(&queued.frame).await?;
         }
         writer.flush().await?;
     }
