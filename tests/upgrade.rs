@@ -175,7 +175,7 @@ async fn submit_waits_for_the_last_upgrade_and_the_old_program_believes_no_later
     old("wallet --wallet old-bob sync").run();
     assert_eq!(old("wallet --wallet old-bob balance --offline").json()["confirmed"], balance);
 
-    // Nor does an old node take the seal for a release, or open a store that has the amendment.
+    // Nor does an old node take the seal for a release, or open a store that a newer one has run on.
     net.running.stop().await;
     assert_has(&old("node run --home net/node3 --stop-with-stdin").fails(1), "format 2");
     let _node = Process::of(&mut old("node run --home old3"), &net.path("old3"));

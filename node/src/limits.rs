@@ -16,8 +16,8 @@ pub const LEDGER_SYNC_BYTES: usize = MIB;
 pub const PRUNED_LAYERS_MAX: u64 = 16 * 1024;
 /// Entries of decoded layers that are kept for readers.
 pub const CACHED_ENTRIES_MAX: u64 = 32 * 1024;
-/// The page cache of the journal file.
-pub const JOURNAL_CACHE_BYTES: usize = 8 * MIB;
+/// How much more than it needs the journal takes when it grows. It never shrinks.
+pub const JOURNAL_GROWTH_BYTES: u64 = 256 * 1024;
 /// The page cache of the ledger file.
 pub const LEDGER_CACHE_BYTES: usize = 32 * MIB;
 

@@ -1,8 +1,8 @@
-//! What the first release stored must open in every later one.
+//! What a release stored must open in every later one.
 //!
-//! `tests/golden/testnet-1.tar.gz` is a testnet of format 1: four homes and three wallets, after a payment, a freeze and a
-//! release. Validator 0 has a snapshot, and validator 2 was killed. Never write it again: a new format adds a file,
-//! with `PERMIT_WRITE_GOLDEN=1 cargo test --test e2e stored`.
+//! `tests/golden/testnet-N.tar.gz` is a testnet whose `data/` has format N: four homes and three wallets, after a payment, a
+//! freeze and a release. Validator 0 has a snapshot, and validator 2 was killed. Never write one again: a new format adds
+//! a file, with `PERMIT_WRITE_GOLDEN=1 cargo test --test e2e stored`.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -16,8 +16,10 @@ use tempfile::TempDir;
 use crate::support::{Net, PROGRAM, Run, assert_has, golden, permit, stranger};
 
 /// The writer runs on a thread of its own, since it has a runtime of its own.
-fn stored_testnet() -> PathBuf {
-    golden("testnet-1.tar.gz", |path| std::thread::scope(|scope| _ = scope.spawn(|| write(path))))
+fn stored_testnet(format: u32) -> PathBuf {
+    golden(&format!("testnet-{format}.tar.gz"), |path| {
+        std::thread::scope(|scope| _ = scope.spawn(|| write(path)))
+    })
 }
 
 #[tokio::main]
@@ -49,9 +51,9 @@ async fn write(path: &Path) {
 }
 
 /// Unpacks the testnet, and moves it to free ports. Those are no part of the chain id.
-fn unpack() -> (TempDir, Testnet, PortBlock) {
+fn unpack(format: u32) -> (TempDir, Testnet, PortBlock) {
     let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(4).unwrap());
-    Command::new("tar").arg("-xzf").arg(stored_testnet()).arg("-C").arg(scratch.path()).succeeds();
+    Command::new("tar").arg("-xzf").arg(stored_testnet(format)).arg("-C").arg(scratch.path()).succeeds();
     let testnet = Testnet::open(&scratch.path().join("net")).unwrap();
     let old = testnet.home(Seat(0)).unwrap().config().listen.port();
     for path in testnet
@@ -70,7 +72,16 @@ fn unpack() -> (TempDir, Testnet, PortBlock) {
 
 #[tokio::test]
 async fn a_testnet_of_format_1_opens_whole_and_goes_on() {
-    let (scratch, testnet, ports) = unpack();
+    opens_whole_and_goes_on(1).await;
+}
+
+#[tokio::test]
+async fn a_testnet_of_format_2_opens_whole_and_goes_on() {
+    opens_whole_and_goes_on(2).await;
+}
+
+async fn opens_whole_and_goes_on(format: u32) {
+    let (scratch, testnet, ports) = unpack(format);
     for seat in [0, 1, 3] {
         let report = permit(["node", "verify", "--home"]).arg(testnet.home_path(Seat(seat))).json();
         assert_eq!((&report["sound"], &report["payments"]), (&true.into(), &3.into()));
@@ -93,7 +104,12 @@ async fn a_testnet_of_format_1_opens_whole_and_goes_on() {
     let node = net.node(0);
     let caught =
         serde_json::to_string_pretty(&node.equivocations(Round(0)).await.unwrap().entries[0]).unwrap();
-    let proof = golden("equivocation-1.json", |path| std::fs::write(path, caught + "\n").unwrap());
+    // The golden proof is of the first testnet's chain.
+    let proof = if format == 1 {
+        golden("equivocation-1.json", |path| std::fs::write(path, caught + "\n").unwrap())
+    } else {
+        std::fs::write(net.path("proof.json"), caught).map(|()| net.path("proof.json")).unwrap()
+    };
     let verify = |file: &Path| {
         let mut command = permit(["verify", "--genesis"]);
         command.arg(net.testnet.genesis_path()).arg(file);
@@ -125,7 +141,10 @@ fn files_of_a_newer_format_are_refused_by_name_and_left_untouched() {
     let read_all = || names.map(|name| std::fs::read(home.join(name)).unwrap());
     for (name, sound) in names.into_iter().zip(read_all()) {
         let path = home.join(name);
-        if name.ends_with(".redb") {
+        if name == "data/journal.redb" {
+            const FORMAT_AT: usize = 528;
+            std::fs::write(&path, [&sound[..FORMAT_AT], &[3], &sound[FORMAT_AT + 1..]].concat()).unwrap();
+        } else if name == "data/ledger.redb" {
             let database = redb::Database::open(&path).unwrap();
             let writing = database.begin_write().unwrap();
             let meta = redb::TableDefinition::<&str, &[u8]>::new("meta");

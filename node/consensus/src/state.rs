@@ -31,7 +31,7 @@ impl State {
 }
 
 /// The record that is replaced on entering a round.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Durable {
     /// The state.
     pub state: State,

@@ -11,7 +11,7 @@ use redb::{Builder, ReadTransaction, ReadableTable, StorageBackend, TableDefinit
 use super::file::{self, Db};
 use super::paced::Paced;
 use super::rollback::{self, JournalRound};
-use super::{FORMAT, Fault, Settings, StoreError, handovers, index, record, replay, snapshot};
+use super::{FIRST_FORMAT, Fault, Settings, StoreError, handovers, index, record, replay, snapshot};
 use crate::consensus::{History, OrderedLayer};
 use crate::limits::{CACHED_ENTRIES_MAX, FLUSH_ENTRIES, LEDGER_CACHE_BYTES};
 
@@ -79,7 +79,7 @@ pub(super) fn open_db(
             transaction.open_table(BY_NUMBER)?;
             transaction.open_table(BLOCK_HEIGHTS)?;
             transaction.open_table(index::INDEX)?;
-            file::put(transaction, "format", &FORMAT)
+            file::put(transaction, "format", &FIRST_FORMAT)
         })?;
     }
     let chain = genesis.chain().id();

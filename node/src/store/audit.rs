@@ -9,7 +9,7 @@ use redb::{ReadTransaction, ReadableTable, StorageBackend};
 use super::archive::{self, BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS};
 use super::folder::{self, JOURNAL, LEDGER};
 use super::overlay::Overlay;
-use super::{Fault, Journal, StoreError, file, handovers, index, record, replay, rollback, snapshot};
+use super::{Fault, IfLost, Journal, StoreError, file, handovers, index, record, replay, rollback, snapshot};
 use crate::consensus::{Durable, Finality, OrderedLayer};
 
 /// What a check of a store found.
@@ -39,15 +39,16 @@ pub(crate) fn audit(
     progress: impl FnMut(Height, Height),
 ) -> Result<Audit, StoreError> {
     let (journal_file, ledger_file) = (read_only(folder.join(JOURNAL))?, read_only(folder.join(LEDGER))?);
-    folder::has_format_file(folder)?;
+    folder::read_format(folder)?;
     let chain = genesis.chain();
     let mut auditor =
         Auditor { genesis, verifier: Verifier::with_tables(chain.clone()), found: Audit::default() };
 
     let lost = || if is_observer { Fault::Missing } else { Fault::Lost }.at(folder.join(JOURNAL));
     // The journal stays open, so that no node starts meanwhile.
-    let journal =
-        auditor.note(journal_file.ok_or_else(lost).and_then(|file| Journal::open(file, chain, key)))?;
+    let journal = auditor.note(
+        journal_file.ok_or_else(lost).and_then(|file| Journal::open(file, chain, key, IfLost::Refuse)),
+    )?;
     let state = journal.as_ref().map(|journal| auditor.journal(journal).map(|state| (journal, state)));
     let state = auditor.note(state.transpose())?.flatten();
 
@@ -119,9 +120,9 @@ impl Auditor<'_> {
 
     /// Gives its state. What it holds of a chain that it is about to leave does not count.
     fn journal(&mut self, journal: &Journal) -> Result<Option<Durable>, StoreError> {
-        let (durable, blocks) = journal.read(Height(0))?;
+        let (durable, blocks) = (journal.state().cloned(), journal.blocks(Height(0))?);
         self.follow(journal.follow_handovers(&self.verifier)?);
-        if journal.is_of(self.genesis.chain())? {
+        if journal.is_of(self.genesis.chain()) {
             self.journal_signatures(durable.as_ref(), &blocks).map_err(|fault| journal.error(fault))?;
         }
         self.found.round = durable.as_ref().map(|durable| durable.state.round);

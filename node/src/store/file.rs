@@ -1,8 +1,7 @@
-//! What the two files have in common: how they are opened, and the table that says what they are.
+//! A redb file: how it is opened, and the table that says what it is.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{ChainId, encode};
@@ -11,8 +10,7 @@ use redb::{
     WriteTransaction,
 };
 
-use super::folder::JOURNAL;
-use super::{AMENDED_FORMAT, FORMAT, Fault, StoreError};
+use super::{FIRST_FORMAT, FORMAT, Fault, StoreError};
 
 const META: TableDefinition<&str, &[u8]> = TableDefinition::new("meta");
 
@@ -54,13 +52,9 @@ impl Db {
         (path, backend): (PathBuf, impl StorageBackend),
         builder: &mut Builder,
     ) -> Result<Self, StoreError> {
-        // The journal is checked at every start, in a moment.
-        let (name, quiet_until) =
-            (path.clone(), Instant::now() + Duration::from_secs(path.ends_with(JOURNAL).into()));
+        let name = path.clone();
         builder.set_repair_callback(move |repair| {
-            if Instant::now() >= quiet_until {
-                tracing::info!("checking {}: {:.0}%", name.display(), 100.0 * repair.progress());
-            }
+            tracing::info!("checking {}: {:.0}%", name.display(), 100.0 * repair.progress());
         });
         match guarded(|| Ok(builder.create_with_backend(backend)?)) {
             Ok(database) => Ok(Self { path, database }),
@@ -106,7 +100,7 @@ impl Db {
     /// Whether it has been given a format. One that this version does not know is an error.
     pub(super) fn has_format(&self) -> Result<bool, StoreError> {
         self.read(|transaction| match get(transaction, "format")? {
-            Some(FORMAT | AMENDED_FORMAT) => Ok(true),
+            Some(FIRST_FORMAT | FORMAT) => Ok(true),
             Some(other) => Err(Fault::Format(other)),
             None => Ok(false),
         })

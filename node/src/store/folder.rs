@@ -8,9 +8,10 @@ use permit_genesis::text;
 use redb::backends::FileBackend;
 use redb::{Builder, ReadableDatabase, StorageBackend};
 
-use super::{AMENDED_FORMAT, FORMAT, Fault, StoreError, file};
+use super::{FIRST_FORMAT, FORMAT, Fault, StoreError, file};
 use crate::disk;
 
+/// It is no redb file since format 2. It keeps its name, so that no older copy stays behind to be signed from.
 pub(super) const JOURNAL: &str = "journal.redb";
 pub(super) const LEDGER: &str = "ledger.redb";
 /// Plain text, so that a version can refuse a store whose other files it could not even open.
@@ -31,7 +32,7 @@ impl Files<FileBackend> {
         let journal = folder.join(JOURNAL);
         if length(&journal)?.is_none_or(|bytes| bytes == 0) {
             // A newer format may keep its journal elsewhere, and then has not lost it.
-            has_format_file(folder)?;
+            read_format(folder)?;
             return Err(Fault::Lost.at(journal));
         }
         Self::create(folder)
@@ -40,9 +41,10 @@ impl Files<FileBackend> {
     pub(crate) fn create(folder: &Path) -> Result<Self, StoreError> {
         length(&folder.join(JOURNAL)).and(length(&folder.join(LEDGER)))?;
         disk::create_folder(folder).map_err(|error| Fault::from(error).at(folder))?;
-        let is_marked = has_format_file(folder)?;
-        [JOURNAL, LEDGER].into_iter().try_for_each(|name| refuse_if_newer(folder.join(name)))?;
-        if !is_marked {
+        let format = read_format(folder)?;
+        refuse_if_newer(folder.join(LEDGER))?;
+        // An older node that is running keeps its format.
+        if format != Some(FORMAT) && is_in_use(folder) != Some(true) {
             let path = folder.join(FORMAT_FILE);
             let written = text::write(&path, &format!("{FORMAT}\n"));
             written.map_err(|error| Fault::from(std::io::Error::other(error)).at(path))?;
@@ -69,15 +71,15 @@ pub(crate) fn is_in_use(folder: &Path) -> Option<bool> {
     FileBackend::new(File::open(folder.join(JOURNAL)).ok()?).query_lock_range(Unbounded, Unbounded).ok()
 }
 
-/// One that names another format is an error.
-pub(super) fn has_format_file(folder: &Path) -> Result<bool, StoreError> {
+/// `None` if the file is missing. A format that this version does not know is an error.
+pub(super) fn read_format(folder: &Path) -> Result<Option<u32>, StoreError> {
     let path = folder.join(FORMAT_FILE);
     let fault = match std::fs::read_to_string(&path).map(|text| text.trim().parse()) {
-        Ok(Ok(FORMAT)) => return Ok(true),
+        Ok(Ok(known @ FIRST_FORMAT..=FORMAT)) => return Ok(Some(known)),
         Ok(Ok(other)) => Fault::Format(other),
         Ok(Err(_)) => Fault::NoFormat,
         Err(error) if error.kind() == std::io::ErrorKind::InvalidData => Fault::NoFormat,
-        Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(false),
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
         Err(error) => error.into(),
     };
     Err(fault.at(path))
@@ -86,9 +88,7 @@ pub(super) fn has_format_file(folder: &Path) -> Result<bool, StoreError> {
 /// Opening a file to write changes its header. One that cannot be opened to read is judged after its repair.
 fn refuse_if_newer(path: PathBuf) -> Result<(), StoreError> {
     match file::guarded(|| file::get(&Builder::new().open_read_only(&path)?.begin_read()?, "format")) {
-        Ok(Some(format)) if !(FORMAT..=AMENDED_FORMAT).contains(&format) => {
-            Err(Fault::Format(format).at(path))
-        }
+        Ok(Some(format)) if !(FIRST_FORMAT..=FORMAT).contains(&format) => Err(Fault::Format(format).at(path)),
         Ok(_) | Err(_) => Ok(()),
     }
 }

@@ -3,25 +3,32 @@
 use permit_ledger::{Handover, Verifier};
 use redb::{ReadTransaction, WriteTransaction};
 
-use super::{AMENDED_FORMAT, Fault, file};
+use super::{FORMAT, Fault, file};
 
 fn name(epoch: u64) -> String {
     format!("handover {epoch}")
 }
 
+/// Adds them to the ledger file.
 pub(super) fn write<'a>(
     transaction: &WriteTransaction,
     handovers: impl IntoIterator<Item = &'a Handover>,
 ) -> Result<(), Fault> {
     handovers.into_iter().try_for_each(|handover| {
         file::put(transaction, &name(handover.epoch().0), handover)?;
-        file::put(transaction, "format", &AMENDED_FORMAT)
+        file::put(transaction, "format", &FORMAT)
     })
 }
 
-/// The verifier that has checked and followed those of a file.
+/// The verifier that has checked and followed those of the ledger file.
 pub(super) fn follow(transaction: &ReadTransaction, verifier: &Verifier) -> Result<Verifier, Fault> {
-    let stored = (1..).map_while(|epoch| file::get(transaction, &name(epoch)).transpose());
-    let stored: Vec<Handover> = stored.collect::<Result<_, _>>()?;
+    follow_all((1..).map_while(|epoch| file::get(transaction, &name(epoch)).transpose()), verifier)
+}
+
+pub(super) fn follow_all(
+    stored: impl Iterator<Item = Result<Handover, Fault>>,
+    verifier: &Verifier,
+) -> Result<Verifier, Fault> {
+    let stored: Vec<_> = stored.collect::<Result<_, _>>()?;
     verifier.follow_all(&stored).map_err(|error| Fault::Damaged(error.to_string()))
 }

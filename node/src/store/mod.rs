@@ -1,4 +1,4 @@
-//! A node's two redb files.
+//! A node's two files.
 //!
 //! The [`Journal`] is small and is synced before each permit: it has the consensus state and the recent
 //! blocks. The [`Archive`] has the ordered layers, snapshots of the live coins and the indexes, and is written
@@ -38,10 +38,10 @@ pub(crate) use snapshot::Pinned;
 use self::error::Fault;
 use crate::consensus::Restored;
 
-/// The format of the folder, and of a file that the first release can read.
-const FORMAT: u32 = 1;
-/// The format of a file from its first amendment on.
-const AMENDED_FORMAT: u32 = 2;
+/// The format of the folder and the journal, and of the ledger file from its first amendment on.
+const FORMAT: u32 = 2;
+/// That of the first release.
+const FIRST_FORMAT: u32 = 1;
 
 /// How to keep a store.
 #[derive(Debug, Clone, Copy, Default)]
@@ -79,19 +79,18 @@ pub fn open<B: redb::StorageBackend>(
     settings: Settings,
 ) -> Result<Store, StoreError> {
     let chain = genesis.chain();
-    let journal = Journal::open_or_make(files.journal, chain, key, settings.if_lost)?;
+    let mut journal = Journal::open(files.journal, chain, Some(key), settings.if_lost)?;
     let verifier = journal.follow_handovers(&Verifier::with_tables(chain.clone()))?;
     let (archive, ledger, ordered_by, verifier) =
         Archive::open(files.ledger, genesis, &verifier, settings, journal.round.clone())?;
-    let state = journal.state()?;
-    let beyond =
-        archive.db.read(|ledger| rollback::round_beyond(ledger, verifier.chain(), key, state.as_ref()))?;
+    let state = journal.state();
+    let beyond = archive.db.read(|ledger| rollback::round_beyond(ledger, verifier.chain(), key, state))?;
     let has_state = state.is_some_and(|durable| !durable.is_rejoining);
     match (beyond, settings.if_lost) {
         (Some(round), IfLost::Refuse) => return Err(journal.error(Fault::Outdated(round))),
         (None, IfLost::Rejoin) if has_state => return Err(journal.error(Fault::NotLost)),
         (beyond, if_lost) => journal.bind(chain, beyond.is_some() || if_lost == IfLost::Rejoin)?,
     }
-    let (durable, blocks) = journal.read(ledger.top().height())?;
+    let (durable, blocks) = (journal.state().cloned(), journal.blocks(ledger.top().height())?);
     Ok(Store { journal, archive, restored: Restored { ledger, ordered_by, durable, blocks }, verifier })
 }

@@ -2,6 +2,7 @@
 
 mod drive;
 mod handover;
+mod journal;
 mod story;
 mod validator;
 

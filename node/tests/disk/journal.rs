@@ -1,0 +1,132 @@
+//! The journal's own file: faults while it is made or migrated, and rot.
+
+use permit_ledger::{Block, Seat, encode};
+use permit_node::consensus::{Accepted, Durable, Event};
+use permit_node::store::{self, IfLost, Settings, StoreError};
+use redb::{Builder, StorageBackend, TableDefinition};
+
+use crate::drive::{Drive, Fault};
+use crate::story::{ME, key};
+use crate::validator::{Observed, Validator};
+use crate::{Bench, assert_clear};
+
+const FAULTS: [Fault; 5] = [Fault::Failed, Fault::Torn, Fault::Lost, Fault::FirstLost, Fault::Scattered];
+
+type Held = (Durable, Vec<Block>);
+
+impl Bench {
+    fn held(&self, drive: &Drive, seat: Seat, if_lost: IfLost) -> Result<Held, StoreError> {
+        let settings = Settings { if_lost, ..Settings::default() };
+        let restored =
+            store::open(drive.files(), &self.story.genesis, &key(seat).public(), settings)?.restored;
+        Ok((restored.durable.expect("it has a state"), restored.blocks))
+    }
+
+    /// A drive after the story's later rounds, with every block still in the journal.
+    fn unflushed(&self) -> Drive {
+        let (drive, mut observed) = (self.fresh.reboot(), Observed::default());
+        let mut validator = Validator::start(&self.story, &drive, &mut observed).unwrap();
+        for (from, message) in &self.later_rounds {
+            validator.handle(Event::Message(key(*from).public(), message.clone())).unwrap();
+        }
+        drive.reboot()
+    }
+
+    /// A journal as the first release wrote it, and what must come of it.
+    fn first_format(&self, seat: Seat) -> (Drive, Held) {
+        let (durable, blocks) = self.held(&self.unflushed(), ME, IfLost::Refuse).unwrap();
+        assert_eq!(blocks.len(), 5);
+        let drive = Drive::default();
+        let database = Builder::new().create_with_backend(drive.files().journal.1).unwrap();
+        let writing = database.begin_write().unwrap();
+        for (name, value) in [
+            ("format", encode(&1_u32)),
+            ("key", encode(&key(seat).public())),
+            ("chain", encode(self.story.genesis.chain().id())),
+            ("state", encode(&(&durable.state, &durable.seals, false))),
+        ] {
+            writing
+                .open_table(TableDefinition::<&str, &[u8]>::new("meta"))
+                .unwrap()
+                .insert(name, &value[..])
+                .unwrap();
+        }
+        for block in &blocks {
+            let mut table =
+                writing.open_table(TableDefinition::<(u64, [u8; 32]), &[u8]>::new("blocks")).unwrap();
+            table.insert((block.height().0, *block.id().as_bytes()), &encode(block)[..]).unwrap();
+        }
+        writing.commit().unwrap();
+        drop(database);
+        (
+            drive.reboot(),
+            (Durable { accepted: Accepted::starting_in(durable.state.round), ..durable }, blocks),
+        )
+    }
+
+    /// A start is cut off by each fault at each of the journal's first operations, and the next must find `expected`.
+    fn assert_survives(&self, drive: &Drive, if_lost: IfLost, expected: &Held) {
+        const OPERATIONS: usize = 16;
+        for (operation, fault) in (0..OPERATIONS).flat_map(|at| FAULTS.map(|fault| (at, fault))) {
+            println!("{fault:?} at operation {operation}");
+            let drive = drive.reboot().fail_at(operation, fault);
+            assert!(assert_clear(self.held(&drive, ME, if_lost).map(drop)));
+            assert_eq!(self.held(&drive.reboot(), ME, if_lost).unwrap(), *expected);
+        }
+        let last = drive.reboot().fail_at(OPERATIONS, Fault::Failed);
+        assert!(self.held(&last, ME, if_lost).unwrap_err().to_string().starts_with("ledger.redb"));
+    }
+}
+
+#[test]
+fn a_fault_at_any_operation_of_the_migration_loses_nothing() {
+    let bench = Bench::new();
+    let (drive, expected) = bench.first_format(ME);
+    bench.assert_survives(&drive, IfLost::Refuse, &expected);
+}
+
+#[test]
+fn a_fault_while_a_lost_journal_is_made_anew_never_leaves_one_that_signs() {
+    let bench = Bench::new();
+    let durable = Durable { is_rejoining: true, ..Durable::first(bench.story.genesis.chain().terms()) };
+    bench.assert_survives(&Drive::default(), IfLost::Rejoin, &(durable, Vec::new()));
+}
+
+#[test]
+fn an_observers_journal_of_the_first_format_is_not_taken_to_be_whole() {
+    let (bench, observer) = (Bench::new(), Seat(7));
+    assert!(
+        bench.held(&bench.first_format(observer).0, observer, IfLost::StartAfresh).unwrap().0.is_rejoining
+    );
+}
+
+#[test]
+fn a_journal_that_is_refused_is_not_migrated() {
+    let bench = Bench::new();
+    let (drive, _) = bench.first_format(ME);
+    assert!(bench.held(&drive, Seat(2), IfLost::Refuse).unwrap_err().to_string().contains("another key"));
+    assert_eq!(drive.operations(), 0);
+}
+
+#[test]
+fn rot_is_harmless_or_is_named_and_never_takes_the_validator_back() {
+    let bench = Bench::new();
+    let sound = bench.unflushed();
+    let expected = bench.held(&sound.reboot(), ME, IfLost::Refuse).unwrap();
+    let file = sound.files().journal.1;
+    let mut bytes = vec![0; file.len().unwrap() as usize];
+    file.read(0, &mut bytes).unwrap();
+    let (mut named, written) = (0, (0..bytes.len()).filter(|place| bytes[*place] != 0));
+    for place in written.filter(|place| place % if *place < 4096 { 5 } else { 61 } == 0) {
+        let drive = sound.reboot();
+        drive.files().journal.1.write(place as u64, &[!bytes[place]]).unwrap();
+        match bench.held(&drive, ME, IfLost::Refuse).map_err(|error| error.to_string()) {
+            Ok(held) => assert_eq!(held, expected, "at byte {place}"),
+            Err(error) => {
+                assert!(error.starts_with("journal.redb: it is damaged"), "at byte {place}: {error}");
+                named += 1;
+            }
+        }
+    }
+    assert!(named > 50, "only {named} were felt");
+}
