@@ -8,9 +8,10 @@
 
 use std::arch::x86_64::{
     __m256i, _mm256_add_epi64 as add, _mm256_and_si256 as and, _mm256_blendv_epi8, _mm256_castsi256_pd,
-    _mm256_cmpeq_epi64, _mm256_movemask_pd, _mm256_mul_epu32 as mul, _mm256_or_si256 as or,
-    _mm256_set1_epi64x as splat, _mm256_setr_epi64x, _mm256_setzero_si256 as zero, _mm256_slli_epi64,
-    _mm256_srlv_epi64, _mm256_sub_epi64 as sub, _mm256_xor_si256,
+    _mm256_cmpeq_epi64, _mm256_movemask_pd, _mm256_mul_epu32 as mul, _mm256_mullo_epi32,
+    _mm256_or_si256 as or, _mm256_set1_epi32, _mm256_set1_epi64x as splat, _mm256_setr_epi64x,
+    _mm256_setzero_si256 as zero, _mm256_slli_epi64, _mm256_srlv_epi64, _mm256_sub_epi64 as sub,
+    _mm256_xor_si256,
 };
 
 /// Four numbers. The type says whether their carries have been passed on, so that no sum of sums can be written.
@@ -54,6 +55,13 @@ fn times_19(value: __m256i) -> __m256i {
     add(add(value, _mm256_slli_epi64::<1>(value)), _mm256_slli_epi64::<4>(value))
 }
 
+/// Only for use as a factor, since the high half of each lane is left undefined.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn scaled(limb: __m256i, by: i32) -> __m256i {
+    _mm256_mullo_epi32(limb, _mm256_set1_epi32(by))
+}
+
 /// Takes limbs below `2^63`. Two chains of carries run side by side.
 #[inline]
 #[target_feature(enable = "avx2")]
@@ -72,7 +80,7 @@ impl<const CARRIED: bool> Lanes<CARRIED> {
     pub fn times<const OTHER: bool>(&self, other: &Lanes<OTHER>) -> Field {
         let mut columns = [zero(); 10];
         each_limb!(j => {
-            let factors = [other.0[j], mul(other.0[j], splat(19))];
+            let factors = [other.0[j], scaled(other.0[j], 19)];
             each_limb!(i => {
                 // Two odd limbs each start half a bit late.
                 let own = if i % 2 == 1 && j % 2 == 1 { add(self.0[i], self.0[i]) } else { self.0[i] };
@@ -175,7 +183,7 @@ impl Field {
             let both_odd = |i: usize| if i % 2 == 1 && j % 2 == 1 { 2 } else { 1 };
             each_limb!(i => if i <= j {
                 let own = if i < j { add(self.0[i], self.0[i]) } else { self.0[i] };
-                let factor = mul(self.0[j], splat(both_odd(i) * if i + j >= 10 { 19 } else { 1 }));
+                let factor = scaled(self.0[j], both_odd(i) * if i + j >= 10 { 19 } else { 1 });
                 columns[(i + j) % 10] = add(columns[(i + j) % 10], mul(own, factor));
             });
         });

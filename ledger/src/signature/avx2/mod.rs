@@ -65,10 +65,11 @@ fn decode(curve: &Curve, terms: &[Term]) -> Option<Vec<Addend>> {
 fn digits(padded: &Padded, place: usize, bits: usize) -> [i64; 4] {
     let start = place * bits + 7;
     let word = u64::from_le_bytes(*padded[start / 8..].first_chunk().expect("it is padded")) >> (start % 8);
-    [0, 1, 2, 3].map(|lane| {
+    let digit = |lane: usize| {
         let window = (word >> (lane * bits) & ((2 << bits) - 1)) as i64;
-        (window + 1) / 2 - (window >> bits << bits)
-    })
+        ((window + 1) >> 1) - (window >> bits << bits)
+    };
+    [digit(0), digit(1), digit(2), digit(3)]
 }
 
 /// A scalar's bytes, with one zero before them and some after.
