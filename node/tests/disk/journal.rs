@@ -1,8 +1,8 @@
 //! The journal's own file: faults while it is made or migrated, and rot.
 
-use permit_ledger::{Block, Seat, encode};
-use permit_node::consensus::{Accepted, Durable, Event};
-use permit_node::store::{self, IfLost, Settings, StoreError};
+use permit_ledger::{Block, Height, Seat, encode};
+use permit_node::consensus::{Accepted, Durable, Event, JournalWrite};
+use permit_node::store::{self, IfLost, Settings, Store, StoreError};
 use redb::{Builder, StorageBackend, TableDefinition};
 
 use crate::drive::{Drive, Fault};
@@ -20,6 +20,10 @@ impl Bench {
         let restored =
             store::open(drive.files(), &self.story.genesis, &key(seat).public(), settings)?.restored;
         Ok((restored.durable.expect("it has a state"), restored.blocks))
+    }
+
+    fn open(&self, drive: &Drive) -> Store {
+        store::open(drive.files(), &self.story.genesis, &key(ME).public(), Settings::default()).unwrap()
     }
 
     /// A drive after the story's later rounds, with every block still in the journal.
@@ -129,4 +133,18 @@ fn rot_is_harmless_or_is_named_and_never_takes_the_validator_back() {
         }
     }
     assert!(named > 50, "only {named} were felt");
+}
+
+#[test]
+fn archived_blocks_go_though_a_higher_one_came_before_them() {
+    let bench = Bench::new();
+    let (durable, mut blocks) = bench.held(&bench.unflushed(), ME, IfLost::Refuse).unwrap();
+    // This is the order when the ledger file has been moved away, and the node fetches the chain again.
+    blocks.rotate_right(1);
+    let (drive, highest) = (bench.fresh.reboot(), blocks[0].clone());
+    let mut journal = bench.open(&drive).journal;
+    journal.sync(&JournalWrite { durable: Some(durable), blocks, handovers: Vec::new() }, Height(0)).unwrap();
+    journal.sync(&JournalWrite::default(), Height(highest.height().0 - 1)).unwrap();
+    let kept = bench.held(&drive.reboot(), ME, IfLost::Refuse).unwrap().1;
+    assert!(kept == [highest], "{} are kept", kept.len());
 }

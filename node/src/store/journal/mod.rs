@@ -206,21 +206,36 @@ impl Journal {
 
     /// Makes `write` durable, and lets go of the blocks up to `archived`, the height that the archive has on disk.
     pub fn sync(&mut self, write: &JournalWrite, archived: Height) -> Result<(), StoreError> {
-        let dropped = self.blocks.iter().take_while(|(height, _)| *height <= archived).count();
-        self.blocks.drain(..dropped);
-        let mut added = Vec::new();
+        let mut blocks = self.prune(archived).map_err(|fault| self.error(fault))?;
         for block in &write.blocks {
             let name = (block.height(), block.id());
             if block.height() > archived && !self.blocks.contains(&name) {
                 self.blocks.push_back(name);
-                added.push(block_record(block));
+                blocks.added.push(block_record(block));
             }
         }
         self.head.durable = write.durable.clone().or(self.head.durable.take());
         let handovers = Change { dropped: 0, added: write.handovers.iter().map(encode).collect() };
-        self.commit(Change { dropped, added }, handovers)?;
+        self.commit(blocks, handovers)?;
         write.durable.iter().for_each(|durable| self.round.set(durable.state.round));
         Ok(())
+    }
+
+    /// Blocks leave from the front of the queue. A node that fetches the chain again has its highest ones there, so
+    /// once most of the rest are archived, those that stay are queued anew.
+    fn prune(&mut self, archived: Height) -> Result<Change, Fault> {
+        let stays = |(height, _): &(Height, BlockId)| *height > archived;
+        let (count, staying) = (self.blocks.len(), self.blocks.iter().filter(|name| stays(name)).count());
+        let dropped = self.blocks.iter().position(stays).unwrap_or(count);
+        if count - dropped <= 2 * staying {
+            self.blocks.drain(..dropped);
+            return Ok(Change { dropped, added: Vec::new() });
+        }
+        let records = self.blocks.iter().zip(self.queues.read(BLOCKS));
+        let added =
+            records.filter(|(name, _)| stays(name)).map(|(_, record)| record).collect::<Result<_, _>>()?;
+        self.blocks.retain(stays);
+        Ok(Change { dropped: count, added })
     }
 
     fn commit(&mut self, blocks: Change, handovers: Change) -> Result<(), StoreError> {
