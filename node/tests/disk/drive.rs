@@ -43,6 +43,8 @@ struct State {
     operations: usize,
     planned: Option<(usize, Fault)>,
     has_failed: bool,
+    /// No write may go beyond this offset. A resize may, since it takes no space.
+    full_at: Option<usize>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -84,6 +86,11 @@ impl State {
         self.operations += 1;
         match (fault, change) {
             _ if self.has_failed => {}
+            (_, Some(Change::Write(offset, data)))
+                if self.full_at.is_some_and(|end| offset + data.len() > end) =>
+            {
+                return Err(io::Error::other(CAUSE).into());
+            }
             (None, None) => self.files[file].settle(|_, _| true),
             (None, Some(change)) => {
                 change.apply(&mut self.files[file].cached);
@@ -125,6 +132,19 @@ impl Drive {
             file.cached.clone_from(&file.synced);
         }
         Self(Arc::new(Mutex::new(State { files, ..State::default() })))
+    }
+
+    /// A working drive after a failed sync and no reboot, as on Linux: reads show the journal's unsynced writes, but
+    /// no later sync takes them to the disk.
+    pub fn restart(&self) -> Self {
+        let mut files = self.state().files.clone();
+        files[0].unsynced.retain(|change| matches!(change, Change::Resize(_)));
+        Self(Arc::new(Mutex::new(State { files, ..State::default() })))
+    }
+
+    pub fn full_at(self, offset: u64) -> Self {
+        self.state().full_at = Some(offset as usize);
+        self
     }
 
     pub fn fail_at(self, operation: usize, fault: Fault) -> Self {

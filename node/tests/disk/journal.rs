@@ -70,7 +70,7 @@ impl Bench {
 
     /// A start is cut off by each fault at each of the journal's first operations, and the next must find `expected`.
     fn assert_survives(&self, drive: &Drive, if_lost: IfLost, expected: &Held) {
-        const OPERATIONS: usize = 16;
+        const OPERATIONS: usize = 17;
         for (operation, fault) in (0..OPERATIONS).flat_map(|at| FAULTS.map(|fault| (at, fault))) {
             println!("{fault:?} at operation {operation}");
             let drive = drive.reboot().fail_at(operation, fault);
@@ -147,4 +147,56 @@ fn archived_blocks_go_though_a_higher_one_came_before_them() {
     journal.sync(&JournalWrite::default(), Height(highest.height().0 - 1)).unwrap();
     let kept = bench.held(&drive.reboot(), ME, IfLost::Refuse).unwrap().1;
     assert!(kept == [highest], "{} are kept", kept.len());
+}
+
+#[test]
+fn a_start_after_a_failed_sync_builds_on_nothing_that_the_disk_lacks() {
+    let bench = Bench::new();
+    let expected = bench.held(&bench.unflushed(), ME, IfLost::Refuse).unwrap();
+    let (durable, blocks) = expected.clone();
+    let drive = bench.fresh.reboot();
+    let mut journal = bench.open(&drive).journal;
+    // The records and the root come before the sync.
+    let drive = drive.clone().fail_at(drive.operations() + 2, Fault::Failed);
+    let write = JournalWrite { durable: Some(durable), blocks, handovers: Vec::new() };
+    assert!(assert_clear(journal.sync(&write, Height(0))));
+
+    let drive = drive.restart();
+    assert_eq!(bench.held(&drive, ME, IfLost::Refuse).unwrap(), expected);
+    assert_eq!(bench.held(&drive.reboot(), ME, IfLost::Refuse).unwrap(), expected);
+}
+
+#[test]
+fn zeroed_sectors_of_the_first_page_never_take_the_validator_back() {
+    let bench = Bench::new();
+    let (mut durable, _) = bench.held(&bench.unflushed(), ME, IfLost::Refuse).unwrap();
+    let sound = bench.fresh.reboot();
+    let mut journal = bench.open(&sound).journal;
+    // The newest root is in each slot in turn.
+    for _ in 0..2 {
+        durable.state.round = durable.state.round.next();
+        let write = JournalWrite { durable: Some(durable.clone()), ..JournalWrite::default() };
+        journal.sync(&write, Height(0)).unwrap();
+        for (first, last) in (0..8).flat_map(|last| (0..=last).map(move |first| (first, last))) {
+            let drive = sound.reboot();
+            drive.files().journal.1.write(512 * first as u64, &vec![0; 512 * (last + 1 - first)]).unwrap();
+            if let Ok((held, _)) = bench.held(&drive, ME, IfLost::Refuse) {
+                assert_eq!(held.state.round, durable.state.round, "sectors {first} to {last}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_migration_that_fails_on_a_full_disk_leaves_the_file_no_longer() {
+    let bench = Bench::new();
+    let (drive, expected) = bench.first_format(ME);
+    let length = |drive: &Drive| drive.files().journal.1.len().unwrap();
+    let before = length(&drive);
+    let drive = drive.full_at(before);
+    for _ in 0..3 {
+        assert!(assert_clear(bench.held(&drive, ME, IfLost::Refuse).map(drop)));
+    }
+    assert_eq!(length(&drive), before);
+    assert_eq!(bench.held(&drive.reboot(), ME, IfLost::Refuse).unwrap(), expected);
 }

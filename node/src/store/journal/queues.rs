@@ -108,18 +108,28 @@ impl Queues {
     }
 
     fn recover(&mut self, page: &[u8]) -> Result<(), Fault> {
-        let synced: u64 = checked(page, SYNCED_AT).unwrap_or(0);
         let mut roots: Vec<Root> = SLOTS_AT.into_iter().filter_map(|slot| checked(page, slot)).collect();
         roots.sort_by_key(|root| std::cmp::Reverse(root.commit));
+        // Without the note, any commit may have been synced, also one in a slot that cannot be read.
+        let newest = (roots.len() == SLOTS_AT.len()).then(|| roots[0].commit);
+        let synced = checked(page, SYNCED_AT).or(newest).unwrap_or(u64::MAX);
         let mut outcome = Err(damaged("its last commit cannot be found"));
         for root in roots.iter().filter(|root| root.commit >= synced) {
-            outcome = self.load(root);
+            outcome = self.load(root).map(|()| root);
             if !matches!(outcome, Err(Fault::Damaged(_))) {
                 break;
             }
         }
+        let root = outcome?;
+        if root.commit > synced {
+            // After a failed sync, the system may show pages that it will never write unless they are written again.
+            for link in self.queues.iter().flatten() {
+                io(self.file.write(link.offset, &self.bytes(link.offset, link.length)?))?;
+            }
+            self.write_root(root)?;
+        }
         // A process that was killed may have left the commit unsynced, and the next one gives up the one before it.
-        outcome.and_then(|()| io(self.file.sync_data()))
+        io(self.file.sync_data())
     }
 
     fn load(&mut self, root: &Root) -> Result<(), Fault> {
@@ -140,11 +150,16 @@ impl Queues {
 
     /// Replaces whatever the file holds. That stays whole until the last write, which is of the first bytes.
     pub(super) fn format(&mut self, records: [Vec<Vec<u8>>; QUEUES]) -> Result<(), Fault> {
-        self.resize(self.file_bytes.max(PAGE_BYTES))?;
+        let old_bytes = self.file_bytes;
+        self.resize(old_bytes.max(PAGE_BYTES))?;
         io(self.file.write(FORMAT_AT, &[0; (PAGE_BYTES - FORMAT_AT) as usize]))?;
         self.used.insert(0, self.file_bytes);
-        self.commit(records.map(|added| Change { dropped: 0, added }))?;
+        // On a full disk, each start would otherwise make the file longer.
+        self.commit(records.map(|added| Change { dropped: 0, added }))
+            .inspect_err(|_| _ = self.resize(old_bytes))?;
         self.used.remove(&0);
+        // A file with a label always has the note of a synced commit.
+        io(self.file.sync_data())?;
         for (offset, bytes) in [(FORMAT_AT, encode(&(LABEL, FORMAT))), (0, LABEL.to_vec())] {
             io(self.file.write(offset, &bytes).and_then(|()| self.file.sync_data()))?;
         }
@@ -178,10 +193,7 @@ impl Queues {
             .each_ref()
             .map(|queue| (queue.len() as u64, queue.back().copied().unwrap_or_default()));
         io(self.file.write(offset, &pages))?;
-        self.write_checked(
-            SLOTS_AT[(self.commit % 2) as usize],
-            &Root { commit: self.commit, file_bytes: self.file_bytes, queues },
-        )?;
+        self.write_root(&Root { commit: self.commit, file_bytes: self.file_bytes, queues })?;
         io(self.file.sync_data())?;
         self.write_checked(SYNCED_AT, &self.commit)
     }
@@ -214,6 +226,10 @@ impl Queues {
     fn resize(&mut self, bytes: u64) -> Result<(), Fault> {
         self.file_bytes = bytes;
         io(self.file.set_len(bytes))
+    }
+
+    fn write_root(&self, root: &Root) -> Result<(), Fault> {
+        self.write_checked(SLOTS_AT[(root.commit % 2) as usize], root)
     }
 
     fn write_checked(&self, offset: u64, value: &impl BorshSerialize) -> Result<(), Fault> {
