@@ -116,3 +116,33 @@ pub fn verify_batch<'a>(
     let mut good = good.into_iter();
     parsed.iter().map(|equation| equation.is_some() && good.next() == Some(true)).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::SecretKey;
+
+    const MESSAGE: &[u8] = b"a payment";
+
+    #[test]
+    fn one_bad_signature_spoils_all_in_whichever_batch_it_is() {
+        let secret = SecretKey::from_seed(&[1; 32]);
+        let (key, good, bad) = (secret.public(), secret.sign_raw(MESSAGE), secret.sign_raw(b"another"));
+        let passes = |bad_at: Option<usize>| {
+            let signature = |place| if Some(place) == bad_at { &bad } else { &good };
+            verify_all((0..BATCH_SIGNATURES_MAX + 2).map(|place| (&key, MESSAGE, signature(place))))
+        };
+        assert_eq!([None, Some(0), Some(BATCH_SIGNATURES_MAX + 1)].map(passes), [true, false, false]);
+    }
+
+    /// A signer who knew the weights before choosing `s` could make two errors cancel out.
+    #[test]
+    fn a_weight_depends_on_both_scalars_of_the_other_equations() {
+        let first = Equation { key: &[1; 32], r: &[2; 32], s: Scalar::ONE, k: Scalar::ONE };
+        let weight_before =
+            |second| combine(&[first, second]).iter().find(|term| term.point == first.r).unwrap().scalar;
+        for changed in [Equation { s: Scalar::ZERO, ..first }, Equation { k: Scalar::ZERO, ..first }] {
+            assert_ne!(weight_before(changed), weight_before(first));
+        }
+    }
+}
