@@ -11,6 +11,9 @@ use crate::{Address, Coin, OutPoint};
 
 const SHARD_BITS: u32 = 10;
 
+/// How many coins or payments are prefetched together.
+pub(crate) const PREFETCH_MAX: usize = 32;
+
 /// The live coins, in shards by owner.
 ///
 /// A clone costs some microseconds at any size, and shares the coins. While it lives, changes are kept beside
@@ -144,6 +147,29 @@ impl LiveSet {
     /// Every coin, in order, letting go of each shard as it is passed.
     pub(crate) fn into_coins(self) -> impl Iterator<Item = Coin> {
         self.shards.into_iter().flat_map(|shard| shard.into_sorted(|_| true))
+    }
+
+    /// Brings the memory of these coins into the cache. A lookup misses it three times in a row, and only in so
+    /// tight a loop do the misses of several overlap.
+    pub(crate) fn prefetch<'a>(&self, coins: impl IntoIterator<Item = &'a Coin>) {
+        for coin in coins {
+            let Table { coins, places, hasher, .. } = &*self.shards[shard_of(&coin.owner)].table;
+            if let Some(place) = places.find(hasher.hash_one(coin), |_| true) {
+                std::hint::black_box(coins[*place as usize]);
+            }
+        }
+    }
+
+    /// Takes out the coins that are `false`, and then adds the others in their places.
+    pub(crate) fn apply(&mut self, changes: &HashMap<Coin, bool>) {
+        for live in [false, true] {
+            let coins: Vec<_> =
+                changes.iter().filter(|change| *change.1 == live).map(|(coin, _)| coin).collect();
+            for part in coins.chunks(PREFETCH_MAX) {
+                self.prefetch(part.iter().copied());
+                part.iter().for_each(|coin| self.set(**coin, live));
+            }
+        }
     }
 
     pub(crate) fn set(&mut self, coin: Coin, live: bool) {

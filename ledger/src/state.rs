@@ -1,9 +1,11 @@
 //! The ledger as far as it is ordered, and views of what later layers would make of it.
 
+use std::borrow::Borrow;
 use std::sync::Arc;
 
 use foldhash::{HashSet, HashSetExt};
 
+use crate::live::PREFETCH_MAX;
 use crate::{
     Amount, Block, BlockId, Chain, ChainId, Coin, Entry, Height, Layer, LiveSet, OutPoint, Output, Rules,
     Supply, Terms, Totals, Transaction, Txid, Verified,
@@ -60,7 +62,7 @@ impl Ledger {
             layer.blocks().iter().all(|block| block.parents() == self.top.ids()),
             "layers are ordered one by one"
         );
-        layer.changes().iter().for_each(|(coin, live)| self.live.set(*coin, *live));
+        self.live.apply(layer.changes());
         self.top = layer;
     }
 
@@ -139,6 +141,18 @@ impl View<'_> {
         }
     }
 
+    /// The payments as they are, with their inputs fetched from memory a little ahead.
+    #[doc(hidden)]
+    pub fn prefetching<'a, T: Borrow<Transaction>>(
+        &'a self,
+        payments: &'a [T],
+    ) -> impl Iterator<Item = &'a T> {
+        payments.chunks(PREFETCH_MAX).flat_map(|part| {
+            self.ledger.live.prefetch(part.iter().flat_map(|payment| payment.borrow().inputs()));
+            part
+        })
+    }
+
     /// Checks the rules that tie a block to the state of its parents.
     pub fn check_block(&self, block: &Verified<Block>, chain: &Chain) -> Result<(), BlockError> {
         let (parents, header, body) = (self.top(), block.header(), block.body());
@@ -165,7 +179,7 @@ impl View<'_> {
             return Err(BlockError::Thaw(thaw.height));
         }
         let mut spent = HashSet::with_capacity(body.payments.len());
-        for payment in &body.payments {
+        for payment in self.prefetching(&body.payments) {
             self.fits(payment).map_err(|misfit| BlockError::Payment(payment.id(), misfit))?;
             if let Some(input) = payment.inputs().iter().find(|input| !spent.insert(input.outpoint)) {
                 return Err(BlockError::SharedInput(input.outpoint));

@@ -77,7 +77,9 @@ fn open_store(home: &Home, directory: &Directory, options: &Options) -> Result<S
     };
     let settings =
         store::Settings { index: config.index, keep_blocks: config.keep_blocks.map(u64::from), if_lost };
-    Ok(store::open(files?, genesis, me, settings)?)
+    let opened = store::open(files?, genesis, me, settings);
+    let noted = store::note_migration(&home.data_path());
+    Ok(opened.and_then(|store| noted.map(|()| store))?)
 }
 
 impl Node {

@@ -80,6 +80,25 @@ async fn a_testnet_of_format_2_opens_whole_and_goes_on() {
     opens_whole_and_goes_on(2).await;
 }
 
+#[test]
+fn a_home_leaves_format_1_only_with_its_journal() {
+    let (_scratch, testnet, _ports) = unpack(1);
+    let [home, other] = [0, 1].map(|seat| testnet.home_path(Seat(seat)));
+    let run = || {
+        let mut command = permit(["node", "run", "--stop-with-stdin", "--home"]);
+        command.arg(&home);
+        command
+    };
+    let (journal, format) = (home.join("data/journal.redb"), home.join("data/format"));
+    let own = std::fs::read(&journal).unwrap();
+    std::fs::copy(other.join("data/journal.redb"), &journal).unwrap();
+    assert_has(&run().fails(1), "another key");
+    assert_eq!(std::fs::read_to_string(&format).unwrap(), "1\n");
+    std::fs::write(&journal, own).unwrap();
+    run().succeeds();
+    assert_eq!(std::fs::read_to_string(&format).unwrap(), "2\n");
+}
+
 async fn opens_whole_and_goes_on(format: u32) {
     let (scratch, testnet, ports) = unpack(format);
     for seat in [0, 1, 3] {

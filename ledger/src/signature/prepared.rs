@@ -28,7 +28,10 @@ impl Multiples {
 
     /// Its time depends on the scalar, which must be public.
     fn times(&self, scalar: &Scalar) -> EdwardsPoint {
-        self.0.chunks(256).zip(scalar.as_bytes()).map(|(row, byte)| &row[usize::from(*byte)]).sum()
+        // Fetched before any is added, so that their cache misses overlap.
+        let parts: Vec<_> =
+            self.0.chunks(256).zip(scalar.as_bytes()).map(|(row, byte)| row[usize::from(*byte)]).collect();
+        parts.iter().sum()
     }
 }
 

@@ -7,6 +7,7 @@
 mod memory;
 mod rules;
 
+use std::borrow::Borrow;
 use std::collections::BTreeMap;
 use std::ops::{Deref, Range};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
@@ -65,6 +66,12 @@ impl<T> Deref for Verified<T> {
     type Target = T;
 
     fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl Borrow<Transaction> for Verified<Transaction> {
+    fn borrow(&self) -> &Transaction {
         &self.0
     }
 }

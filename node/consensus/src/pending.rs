@@ -29,7 +29,7 @@ impl Consensus {
         let view = self.tree.view(self.state.position.blocks());
         let (mut results, mut new) = (Vec::with_capacity(payments.len()), Vec::new());
         let mut put_off = BTreeSet::new();
-        for payment in payments {
+        for payment in view.prefetching(payments) {
             // One that spends from a payment for which there was no room is no more refused than that one.
             let follows = payment.inputs().iter().any(|coin| put_off.contains(&coin.outpoint.txid));
             let admitted = match self.me.verifier.chain().terms().admit(payment) {
@@ -85,11 +85,12 @@ impl Consensus {
         let (passes_on, mut new) = (!self.is_validator(from), Vec::new());
         let source = if passes_on { self.me.seat } else { from };
         let view = self.tree.view(self.state.position.blocks());
-        for payment in
-            payments.into_iter().filter(|payment| self.me.verifier.chain().terms().admit(payment).is_ok())
+        for payment in view
+            .prefetching(&payments)
+            .filter(|payment| self.me.verifier.chain().terms().admit(payment).is_ok())
         {
-            if self.pool.admit_forwarded(&payment, source, &view) && passes_on {
-                new.push(payment.into_inner());
+            if self.pool.admit_forwarded(payment, source, &view) && passes_on {
+                new.push(Transaction::clone(payment));
             }
         }
         if !new.is_empty() {

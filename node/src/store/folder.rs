@@ -1,6 +1,7 @@
 //! A home's `data` folder, and the files in it.
 
 use std::fs::{File, OpenOptions};
+use std::io::Read;
 use std::ops::Bound::Unbounded;
 use std::path::{Path, PathBuf};
 
@@ -8,6 +9,7 @@ use permit_genesis::text;
 use redb::backends::FileBackend;
 use redb::{Builder, ReadableDatabase, StorageBackend};
 
+use super::journal::LABEL;
 use super::{FIRST_FORMAT, FORMAT, Fault, StoreError, file};
 use crate::disk;
 
@@ -43,11 +45,8 @@ impl Files<FileBackend> {
         disk::create_folder(folder).map_err(|error| Fault::from(error).at(folder))?;
         let format = read_format(folder)?;
         refuse_if_newer(folder.join(LEDGER))?;
-        // An older node that is running keeps its format.
-        if format != Some(FORMAT) && is_in_use(folder) != Some(true) {
-            let path = folder.join(FORMAT_FILE);
-            let written = text::write(&path, &format!("{FORMAT}\n"));
-            written.map_err(|error| Fault::from(std::io::Error::other(error)).at(path))?;
+        if format.is_none() {
+            write_format(folder)?;
         }
         let open = |name: &str| {
             let path = folder.join(name);
@@ -58,6 +57,23 @@ impl Files<FileBackend> {
             }
         };
         Ok(Self { journal: open(JOURNAL)?, ledger: open(LEDGER)? })
+    }
+}
+
+fn write_format(folder: &Path) -> Result<(), StoreError> {
+    let path = folder.join(FORMAT_FILE);
+    text::write(&path, &format!("{FORMAT}\n"))
+        .map_err(|error| Fault::from(std::io::Error::other(error)).at(path))
+}
+
+/// Once the journal is migrated, tells older programs that the folder is no longer theirs.
+pub(crate) fn note_migration(folder: &Path) -> Result<(), StoreError> {
+    let mut start = [0; LABEL.len()];
+    let is_read = File::open(folder.join(JOURNAL)).and_then(|mut file| file.read_exact(&mut start)).is_ok();
+    if is_read && start == *LABEL && read_format(folder)? == Some(FIRST_FORMAT) {
+        write_format(folder)
+    } else {
+        Ok(())
     }
 }
 

@@ -28,7 +28,7 @@ pub use audit::Audit;
 pub(crate) use audit::audit;
 pub use error::StoreError;
 pub use folder::Files;
-pub(crate) use folder::is_in_use;
+pub(crate) use folder::{is_in_use, note_migration};
 pub use journal::{IfLost, Journal};
 use permit_genesis::Genesis;
 use permit_ledger::{PublicKey, Verifier};

@@ -12,8 +12,8 @@ use super::{load, process, workload};
 /// Long enough to take in a flush of the archive.
 const PROBE_TIME_MAX: Duration = Duration::from_secs(8);
 const STEP_TIME_MAX: Duration = Duration::from_secs(2);
-/// Of the rate at which signatures alone would fill the cores. They are at most half of the work, so it is a flood.
-const FLOOD_SHARE: f64 = 0.6;
+/// Of the rate at which signatures alone would fill the cores. They are about half of the work, so it is a flood.
+const FLOOD_SHARE: f64 = 0.75;
 /// Of what the probe found, for the points of the plot.
 const STEP_SHARES: [f64; 4] = [0.05, 0.25, 0.5, 0.7];
 /// Of what the probe found. The rest is for working off the backlog after a flush or a slow sync.
@@ -100,14 +100,15 @@ async fn run(
 pub async fn throughput(settings: &Settings, offer: Offer) -> anyhow::Result<ThroughputReport> {
     let signature_time = workload::signature_time();
     let limit_with = |validators| workload::signature_limit(validators, signature_time);
-    let ceiling = FLOOD_SHARE * limit_with(settings.validators.saturating_sub(settings.down).max(1));
+    let ceiling = limit_with(settings.validators.saturating_sub(settings.down).max(1));
     let mut rig = Rig::start(settings).await?;
 
     let (mut curve, mut saturated_per_s) = (Vec::new(), None);
     let (rate, supply) = match offer {
         Offer::Rate(rate) => (rate, ceiling),
         Offer::Sustainable | Offer::Overload => {
-            let (probe, ..) = run(&mut rig, ceiling, ceiling, settings.duration.min(PROBE_TIME_MAX)).await?;
+            let flood = FLOOD_SHARE * ceiling;
+            let (probe, ..) = run(&mut rig, flood, flood, settings.duration.min(PROBE_TIME_MAX)).await?;
             let capacity = probe.confirmed_per_s.max(1) as f64;
             saturated_per_s = Some(probe.confirmed_per_s);
             for share in STEP_SHARES.into_iter().filter(|_| offer == Offer::Sustainable) {

@@ -100,7 +100,7 @@ fn sum(curve: &Curve, terms: &[Term], addends: &[Addend], bits: usize) -> Points
                 let [a, b, c, d] = digits.map(|digit| digit.unsigned_abs() as usize);
                 let held = Points::unpack([&buckets[a][0], &buckets[b][1], &buckets[c][2], &buckets[d][3]]);
                 [buckets[a][0], buckets[b][1], buckets[c][2], buckets[d][3]] =
-                    held.plus(addend, Mask::new(digits.map(i64::is_negative))).pack();
+                    held.plus(addend, Mask::new(digits.map(i64::is_negative)));
             }
         }
         total = doubled(curve, total, 4 * bits);

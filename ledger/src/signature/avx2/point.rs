@@ -95,7 +95,8 @@ impl Curve {
     pub fn add(&self, Points([x1, y1, z1, t1]): &Points, Points([x2, y2, z2, t2]): &Points) -> Points {
         let (a, b) = (y1.minus(x1).times(&y2.minus(x2)), y1.plus(x1).times(&y2.plus(x2)));
         let (c, d) = (t1.times(t2).times(&self.twice_d), z1.times(&z2.plus(z2)));
-        Points::from_products(&a, &b, &c, &d, Mask::new([false; 4]))
+        let (e, f, g, h) = (b.minus(&a), d.minus(&c), d.plus(&c), b.plus(&a));
+        Points([e.times(&f), g.times(&h), f.times(&g), e.times(&h)])
     }
 }
 
@@ -139,25 +140,36 @@ fn transpose([a, b, c, d]: [__m256i; 4]) -> [__m256i; 4] {
     ]
 }
 
-impl Points {
-    /// The second half of an addition. Where the addend is negated, so is `c`.
-    #[inline]
-    #[target_feature(enable = "avx2")]
-    fn from_products(a: &Field, b: &Field, c: &Field, d: &Field, negated: Mask) -> Self {
-        let (e, h, below, above) = (b.minus(a), b.plus(a), d.minus(c), d.plus(c));
-        let (f, g) = (below.or_where(negated, &above), above.or_where(negated, &below));
-        Self([e.times(&f), g.times(&h), f.times(&g), e.times(&h)])
+#[inline]
+#[target_feature(enable = "avx2")]
+fn pack(parts: [&Field; 4]) -> [Packed; 4] {
+    let mut packed = [Packed([_mm256_set1_epi32(0); 5]); 4];
+    for pair in 0..5 {
+        let join = |part: usize| {
+            let Lanes(limbs) = parts[part];
+            _mm256_or_si256(limbs[2 * pair], _mm256_slli_epi64::<32>(limbs[2 * pair + 1]))
+        };
+        for (point, lanes) in packed.iter_mut().zip(transpose([join(0), join(1), join(2), join(3)])) {
+            point.0[pair] = lanes;
+        }
     }
+    packed
+}
 
-    /// Adds one point to each of the four, or takes it away.
+impl Points {
+    /// Adds one point to each of the four, or takes it away. To negate an addend is to swap its first two parts and
+    /// negate the third.
     #[inline]
     #[target_feature(enable = "avx2")]
-    pub fn plus(&self, addend: &Addend, negated: Mask) -> Self {
+    pub fn plus(&self, addend: &Addend, negated: Mask) -> [Packed; 4] {
         let Self([x, y, z, t]) = self;
         let (sum, difference) = (addend.factor(0), addend.factor(1));
         let a = y.minus(x).times(&difference.or_where(negated, &sum));
         let b = y.plus(x).times(&sum.or_where(negated, &difference));
-        Self::from_products(&a, &b, &t.times(&addend.factor(2)), z, negated)
+        let c = t.times(&addend.factor(2));
+        let (e, h, below, above) = (b.minus(&a), b.plus(&a), z.minus(&c), z.plus(&c));
+        let (f, g) = (below.or_where(negated, &above), above.or_where(negated, &below));
+        pack([&e.times(&f), &g.times(&h), &f.times(&g), &e.times(&h)])
     }
 
     #[target_feature(enable = "avx2")]
@@ -172,17 +184,7 @@ impl Points {
     #[inline]
     #[target_feature(enable = "avx2")]
     pub fn pack(&self) -> [Packed; 4] {
-        let mut packed = [Packed([_mm256_set1_epi32(0); 5]); 4];
-        for pair in 0..5 {
-            let join = |part: usize| {
-                let Lanes(limbs) = &self.0[part];
-                _mm256_or_si256(limbs[2 * pair], _mm256_slli_epi64::<32>(limbs[2 * pair + 1]))
-            };
-            for (point, parts) in packed.iter_mut().zip(transpose([join(0), join(1), join(2), join(3)])) {
-                point.0[pair] = parts;
-            }
-        }
-        packed
+        pack(self.0.each_ref())
     }
 
     #[inline]

@@ -10,6 +10,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{Block, BlockId, Chain, ChainId, Height, PublicKey, Round, Verifier, encode};
 use redb::StorageBackend;
 
+pub(super) use self::queues::LABEL;
 use self::queues::{Change, Found, Queues};
 use super::rollback::JournalRound;
 use super::{Fault, StoreError, file, handovers};

@@ -18,7 +18,7 @@ use crate::limits::JOURNAL_GROWTH_BYTES;
 use crate::store::{FORMAT, Fault, file};
 
 const PAGE_BYTES: u64 = 4096;
-const LABEL: &[u8; 16] = b"permit journal\n\0";
+pub(in crate::store) const LABEL: &[u8; 16] = b"permit journal\n\0";
 const REDB_LABEL: &[u8] = b"redb\x1a\x0a\xa9\x0d\x0a";
 
 // Each has a sector of its own in the first page, where redb keeps nothing.
