@@ -7,7 +7,7 @@ use curve25519_dalek::traits::VartimeMultiscalarMul;
 use foldhash::{HashMap, HashMapExt};
 
 #[cfg(target_arch = "x86_64")]
-use super::avx2::vanishes as vanishes_quickly;
+use super::lanes::vanishes as vanishes_quickly;
 use super::{Equation, key_point, point};
 use crate::limits::BATCH_SIGNATURES_MAX;
 use crate::{PublicKey, Signature, Tag};
@@ -104,7 +104,7 @@ pub(crate) fn verify_all<'a>(
     true
 }
 
-/// What [`verify`](super::verify) would say of each, in a half to a quarter of the time.
+/// What [`verify`](super::verify) would say of each, in at most half the time.
 pub fn verify_batch<'a>(
     batch: impl IntoIterator<Item = (&'a PublicKey, &'a [u8], &'a Signature)>,
 ) -> Vec<bool> {

@@ -5,9 +5,9 @@
 //! each of its signatures is, so validators agree however they group their checks. Anyone can sign for a
 //! key of small order, which is why those are refused.
 
-#[cfg(target_arch = "x86_64")]
-mod avx2;
 mod batch;
+#[cfg(target_arch = "x86_64")]
+mod lanes;
 mod prepared;
 
 pub(crate) use batch::verify_all;

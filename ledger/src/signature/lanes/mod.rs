@@ -1,39 +1,57 @@
-//! A batch's equation on processors with AVX2, in half the time of `curve25519-dalek`.
+//! A batch's equation on processors with AVX2, in half the time of `curve25519-dalek`, or less with AVX-512 IFMA.
 //!
 //! That library decodes points one at a time, and spends the four lanes on the coordinates of one point. Here each
 //! lane has a point of its own. This code can only accept a batch: whatever it does not accept, the library judges.
 
+mod avx2;
 mod field;
+mod ifma;
 mod point;
 #[cfg(test)]
 mod tests;
 
 use fearless_simd::{Level, kernel};
 
-use self::field::Mask;
+use self::field::{Cpu, Mask};
 use self::point::{Addend, Curve, Packed, Points};
 use super::batch::Term;
 
 /// With fewer terms, the library is quicker.
-const TERMS_MIN: usize = 56;
+const AVX2_TERMS_MIN: usize = 56;
+const IFMA_TERMS_MIN: usize = 20;
 
 /// A scalar is below `2^253`, and signed digits need one bit more.
 const SCALAR_BITS: usize = 254;
 
 /// Whether the terms are sound and sum to a point of small order, or `None` if the library should say.
 pub(super) fn vanishes(terms: &[Term]) -> Option<bool> {
-    let avx2 = Level::new().as_avx2().filter(|_| terms.len() >= TERMS_MIN)?;
-    Some(vanishes_with(avx2, terms, digit_bits(terms.len())))
+    let (level, bits) = (Level::new(), digit_bits(terms.len()));
+    match level.as_avx512() {
+        Some(cpu) => (terms.len() >= IFMA_TERMS_MIN).then(|| vanishes_with_ifma(cpu, terms, bits)),
+        None => level
+            .as_avx2()
+            .filter(|_| terms.len() >= AVX2_TERMS_MIN)
+            .map(|cpu| vanishes_with_avx2(cpu, terms, bits)),
+    }
 }
 
 kernel!(
-    fn vanishes_with(_avx2: Avx2, terms: &[Term], digit_bits: usize) -> bool {
-        let curve = Curve::new();
-        decode(&curve, terms).is_some_and(|addends| {
-            doubled(&curve, sum(&curve, terms, &addends, digit_bits), 3).is_identity()[0]
-        })
+    fn vanishes_with_avx2(cpu: Avx2, terms: &[Term], digit_bits: usize) -> bool {
+        vanishes_on(&Curve::new(cpu), terms, digit_bits)
     }
 );
+
+kernel!(
+    fn vanishes_with_ifma(cpu: Avx512, terms: &[Term], digit_bits: usize) -> bool {
+        vanishes_on(&Curve::new(cpu), terms, digit_bits)
+    }
+);
+
+#[target_feature(enable = "avx2")]
+fn vanishes_on<C: Cpu>(curve: &Curve<C>, terms: &[Term], digit_bits: usize) -> bool {
+    decode(curve, terms)
+        .is_some_and(|addends| doubled(curve, sum(curve, terms, &addends, digit_bits), 3).is_identity()[0])
+}
 
 /// Wider digits mean fewer additions for each term, and more buckets to add up.
 fn digit_bits(terms: usize) -> usize {
@@ -45,7 +63,7 @@ fn digit_bits(terms: usize) -> usize {
 }
 
 #[target_feature(enable = "avx2")]
-fn decode(curve: &Curve, terms: &[Term]) -> Option<Vec<Addend>> {
+fn decode<C: Cpu>(curve: &Curve<C>, terms: &[Term]) -> Option<Vec<Addend>> {
     let mut addends = Vec::with_capacity(terms.len());
     for eight in terms.chunks(8) {
         let encodings = [[0, 1, 2, 3], [4, 5, 6, 7]].map(|four| four.map(|at| eight[at % eight.len()].point));
@@ -61,7 +79,7 @@ fn decode(curve: &Curve, terms: &[Term]) -> Option<Vec<Addend>> {
 
 /// Four digits of a scalar, from the one at `place`. Each is between `-2^(bits - 1)` and `2^(bits - 1)`: a window
 /// whose top bit is set counts as negative, and the next one makes up for it.
-#[inline]
+#[inline(always)]
 fn digits(padded: &Padded, place: usize, bits: usize) -> [i64; 4] {
     let start = place * bits + 7;
     let word = u64::from_le_bytes(*padded[start / 8..].first_chunk().expect("it is padded")) >> (start % 8);
@@ -82,13 +100,13 @@ fn padded(term: &Term) -> Padded {
 }
 
 #[target_feature(enable = "avx2")]
-fn doubled(curve: &Curve, points: Points, times: usize) -> Points {
+fn doubled<C: Cpu>(curve: &Curve<C>, points: Points<C>, times: usize) -> Points<C> {
     (0..times).fold(points, |points, _| curve.add(&points, &points))
 }
 
 /// Pippenger's method, with four neighbouring digits in the four lanes. Each lane ends up with the whole sum.
 #[target_feature(enable = "avx2")]
-fn sum(curve: &Curve, terms: &[Term], addends: &[Addend], bits: usize) -> Points {
+fn sum<C: Cpu>(curve: &Curve<C>, terms: &[Term], addends: &[Addend], bits: usize) -> Points<C> {
     let scalars: Vec<_> = terms.iter().map(padded).collect();
     let mut total = curve.identity();
     for place in (0..SCALAR_BITS.div_ceil(bits)).step_by(4).rev() {
@@ -98,7 +116,7 @@ fn sum(curve: &Curve, terms: &[Term], addends: &[Addend], bits: usize) -> Points
             let digits = digits(scalar, place, bits);
             if digits != [0; 4] {
                 let [a, b, c, d] = digits.map(|digit| digit.unsigned_abs() as usize);
-                let held = Points::unpack([&buckets[a][0], &buckets[b][1], &buckets[c][2], &buckets[d][3]]);
+                let held = curve.unpack([&buckets[a][0], &buckets[b][1], &buckets[c][2], &buckets[d][3]]);
                 [buckets[a][0], buckets[b][1], buckets[c][2], buckets[d][3]] =
                     held.plus(addend, Mask::new(digits.map(i64::is_negative)));
             }
@@ -107,10 +125,10 @@ fn sum(curve: &Curve, terms: &[Term], addends: &[Addend], bits: usize) -> Points
         // The bucket of `n` is in the running sum `n` times.
         let mut running = curve.identity();
         for bucket in buckets[1..].iter().rev() {
-            running = curve.add(&running, &Points::unpack(bucket.each_ref()));
+            running = curve.add(&running, &curve.unpack(bucket.each_ref()));
             total = curve.add(&total, &running);
         }
     }
-    let lanes = total.pack().map(|lane| Points::unpack([&lane; 4]));
+    let lanes = total.pack().map(|lane| curve.unpack([&lane; 4]));
     lanes[..3].iter().rev().fold(lanes[3], |high, low| curve.add(&doubled(curve, high, bits), low))
 }

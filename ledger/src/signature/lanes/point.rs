@@ -1,34 +1,34 @@
 //! Four points of Ed25519 at once. Addition is that of Hisil, Wong, Carter and Dawson (2008), which has no exceptions.
 
 use std::arch::x86_64::{
-    __m256i, _mm256_and_si256, _mm256_extract_epi32, _mm256_or_si256, _mm256_permute2x128_si256,
-    _mm256_set1_epi32, _mm256_set1_epi64x, _mm256_slli_epi64, _mm256_srli_epi64, _mm256_unpackhi_epi64,
-    _mm256_unpacklo_epi64,
+    __m256i, _mm256_extract_epi64, _mm256_permute2x128_si256, _mm256_set1_epi64x as splat,
+    _mm256_unpackhi_epi64, _mm256_unpacklo_epi64,
 };
 
-use super::field::{Field, Lanes, Mask};
+use super::field::{Cpu, Field, Mask, Words};
 
 /// The constants of the curve `-x² + y² = 1 + d·x²·y²`, in each lane.
-pub struct Curve {
-    zero: Field,
-    one: Field,
-    half: Field,
-    d: Field,
-    twice_d: Field,
-    root_of_minus_one: Field,
+pub struct Curve<C: Cpu> {
+    cpu: C,
+    zero: Field<C>,
+    one: Field<C>,
+    half: Field<C>,
+    d: Field<C>,
+    twice_d: Field<C>,
+    root_of_minus_one: Field<C>,
 }
 
 /// The extended coordinates `X`, `Y`, `Z` and `T` of four points.
 #[derive(Clone, Copy)]
-pub struct Points([Field; 4]);
+pub struct Points<C: Cpu>([Field<C>; 4]);
 
-/// One of those points, with two limbs to a lane.
+/// One of those points, with a coordinate in each lane.
 #[derive(Clone, Copy)]
-pub struct Packed([__m256i; 5]);
+pub struct Packed(Words);
 
-/// One decoded point, in the form that is quickest to add: the limbs of `(y + x) / 2`, `(y - x) / 2` and `d·x·y`.
+/// One decoded point, in the form that is quickest to add: the words of `(y + x) / 2`, `(y - x) / 2` and `d·x·y`.
 #[derive(Clone, Copy, Default)]
-pub struct Addend([[i32; 10]; 3]);
+pub struct Addend([[i64; 5]; 3]);
 
 /// What an encoding stands for.
 #[derive(Clone, Copy, Default)]
@@ -38,31 +38,37 @@ pub struct Decoded {
     pub addend: Addend,
 }
 
-impl Curve {
+impl<C: Cpu> Curve<C> {
     #[target_feature(enable = "avx2")]
-    pub fn new() -> Self {
-        let d = Field::constant(0x52036cee_2b6ffe73_8cc74079_7779e898, 0x00700a4d_4141d8ab_75eb4dca_135978a3);
+    pub fn new(cpu: C) -> Self {
+        let d = Field::constant(
+            cpu,
+            0x52036cee_2b6ffe73_8cc74079_7779e898,
+            0x00700a4d_4141d8ab_75eb4dca_135978a3,
+        );
         Self {
-            zero: Field::constant(0, 0),
-            one: Field::constant(0, 1),
-            half: Field::constant(u128::MAX >> 2, u128::MAX - 8),
+            cpu,
+            zero: Field::constant(cpu, 0, 0),
+            one: Field::constant(cpu, 0, 1),
+            half: Field::constant(cpu, u128::MAX >> 2, u128::MAX - 8),
             d,
             twice_d: d.plus(&d).carry(),
             root_of_minus_one: Field::constant(
+                cpu,
                 0x2b832480_4fc1df0b_2b4d0099_3dfbd7a7,
                 0x2f431806_ad2fe478_c4ee1b27_4a0ea0b0,
             ),
         }
     }
 
-    pub fn identity(&self) -> Points {
+    pub fn identity(&self) -> Points<C> {
         Points([self.zero, self.one, self.one, self.zero])
     }
 
     /// Decodes as ZIP-215 does: `y` may be `p` or more, and an `x` of zero may have either sign.
     #[target_feature(enable = "avx2")]
     pub fn decode(&self, encodings: [[&[u8; 32]; 4]; 2]) -> [[Decoded; 4]; 2] {
-        let y = encodings.map(|four| Field::from_bytes(four));
+        let y = encodings.map(|four| Field::from_bytes(self.cpu, four));
         let y2 = y.map(|y| y.times(&y));
         // `x² = u / v`. If that has a root, `u·(u·v)^((p - 5) / 8)` is a root of it or of its negative.
         let u = y2.map(|y2| y2.minus(&self.one).carry());
@@ -92,38 +98,51 @@ impl Curve {
 
     /// It doubles as well.
     #[target_feature(enable = "avx2")]
-    pub fn add(&self, Points([x1, y1, z1, t1]): &Points, Points([x2, y2, z2, t2]): &Points) -> Points {
+    pub fn add(
+        &self,
+        Points([x1, y1, z1, t1]): &Points<C>,
+        Points([x2, y2, z2, t2]): &Points<C>,
+    ) -> Points<C> {
         let (a, b) = (y1.minus(x1).times(&y2.minus(x2)), y1.plus(x1).times(&y2.plus(x2)));
         let (c, d) = (t1.times(t2).times(&self.twice_d), z1.times(&z2.plus(z2)));
         let (e, f, g, h) = (b.minus(&a), d.minus(&c), d.plus(&c), b.plus(&a));
         Points([e.times(&f), g.times(&h), f.times(&g), e.times(&h)])
     }
+
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    pub fn unpack(&self, [a, b, c, d]: [&Packed; 4]) -> Points<C> {
+        let mut parts = [[splat(0); 5]; 4];
+        for at in 0..5 {
+            [parts[0][at], parts[1][at], parts[2][at], parts[3][at]] =
+                transpose([a.0[at], b.0[at], c.0[at], d.0[at]]);
+        }
+        let part = |part: usize| Field::from_words(self.cpu, parts[part]);
+        Points([part(0), part(1), part(2), part(3)])
+    }
 }
 
 impl Addend {
     #[target_feature(enable = "avx2")]
-    fn split(parts: &[Field; 3]) -> [Self; 4] {
+    fn split<C: Cpu>(parts: &[Field<C>; 3]) -> [Self; 4] {
         let mut addends = [Self::default(); 4];
-        for (part, Lanes(limbs)) in parts.iter().enumerate() {
-            for (limb, lanes) in limbs.iter().enumerate() {
-                addends[0].0[part][limb] = _mm256_extract_epi32::<0>(*lanes);
-                addends[1].0[part][limb] = _mm256_extract_epi32::<2>(*lanes);
-                addends[2].0[part][limb] = _mm256_extract_epi32::<4>(*lanes);
-                addends[3].0[part][limb] = _mm256_extract_epi32::<6>(*lanes);
+        for (part, field) in parts.iter().enumerate() {
+            for at in 0..5 {
+                addends[0].0[part][at] = _mm256_extract_epi64::<0>(field.word(at));
+                addends[1].0[part][at] = _mm256_extract_epi64::<1>(field.word(at));
+                addends[2].0[part][at] = _mm256_extract_epi64::<2>(field.word(at));
+                addends[3].0[part][at] = _mm256_extract_epi64::<3>(field.word(at));
             }
         }
         addends
     }
 
-    /// Only for use as a factor, since the high half of each lane repeats the low one.
+    /// One part, in each lane.
     #[inline]
     #[target_feature(enable = "avx2")]
-    fn factor(&self, part: usize) -> Field {
-        let mut limbs = [_mm256_set1_epi32(0); 10];
-        for (lanes, limb) in limbs.iter_mut().zip(&self.0[part]) {
-            *lanes = _mm256_set1_epi32(*limb);
-        }
-        Lanes(limbs)
+    fn part<C: Cpu>(&self, cpu: C, part: usize) -> Field<C> {
+        let [a, b, c, d, e] = self.0[part];
+        Field::from_words(cpu, [splat(a), splat(b), splat(c), splat(d), splat(e)])
     }
 }
 
@@ -142,31 +161,26 @@ fn transpose([a, b, c, d]: [__m256i; 4]) -> [__m256i; 4] {
 
 #[inline]
 #[target_feature(enable = "avx2")]
-fn pack(parts: [&Field; 4]) -> [Packed; 4] {
-    let mut packed = [Packed([_mm256_set1_epi32(0); 5]); 4];
-    for pair in 0..5 {
-        let join = |part: usize| {
-            let Lanes(limbs) = parts[part];
-            _mm256_or_si256(limbs[2 * pair], _mm256_slli_epi64::<32>(limbs[2 * pair + 1]))
-        };
-        for (point, lanes) in packed.iter_mut().zip(transpose([join(0), join(1), join(2), join(3)])) {
-            point.0[pair] = lanes;
-        }
+fn pack<C: Cpu>([x, y, z, t]: [&Field<C>; 4]) -> [Packed; 4] {
+    let mut packed = [Packed([splat(0); 5]); 4];
+    for at in 0..5 {
+        [packed[0].0[at], packed[1].0[at], packed[2].0[at], packed[3].0[at]] =
+            transpose([x.word(at), y.word(at), z.word(at), t.word(at)]);
     }
     packed
 }
 
-impl Points {
+impl<C: Cpu> Points<C> {
     /// Adds one point to each of the four, or takes it away. To negate an addend is to swap its first two parts and
     /// negate the third.
     #[inline]
     #[target_feature(enable = "avx2")]
     pub fn plus(&self, addend: &Addend, negated: Mask) -> [Packed; 4] {
         let Self([x, y, z, t]) = self;
-        let (sum, difference) = (addend.factor(0), addend.factor(1));
+        let (sum, difference) = (addend.part(x.1, 0), addend.part(x.1, 1));
         let a = y.minus(x).times(&difference.or_where(negated, &sum));
         let b = y.plus(x).times(&sum.or_where(negated, &difference));
-        let c = t.times(&addend.factor(2));
+        let c = t.times(&addend.part(x.1, 2));
         let (e, h, below, above) = (b.minus(&a), b.plus(&a), z.minus(&c), z.plus(&c));
         let (f, g) = (below.or_where(negated, &above), above.or_where(negated, &below));
         pack([&e.times(&f), &g.times(&h), &f.times(&g), &e.times(&h)])
@@ -185,20 +199,5 @@ impl Points {
     #[target_feature(enable = "avx2")]
     pub fn pack(&self) -> [Packed; 4] {
         pack(self.0.each_ref())
-    }
-
-    #[inline]
-    #[target_feature(enable = "avx2")]
-    pub fn unpack([a, b, c, d]: [&Packed; 4]) -> Self {
-        let mut parts = [Lanes([_mm256_set1_epi32(0); 10]); 4];
-        for pair in 0..5 {
-            for (Lanes(limbs), both) in
-                parts.iter_mut().zip(transpose([a.0[pair], b.0[pair], c.0[pair], d.0[pair]]))
-            {
-                limbs[2 * pair] = _mm256_and_si256(both, _mm256_set1_epi64x(0xffff_ffff));
-                limbs[2 * pair + 1] = _mm256_srli_epi64::<32>(both);
-            }
-        }
-        Self(parts)
     }
 }

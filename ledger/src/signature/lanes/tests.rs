@@ -9,19 +9,23 @@ use curve25519_dalek::scalar::Scalar;
 use fearless_simd::{Level, kernel};
 use proptest::prelude::*;
 
-use super::field::{Field, Lanes, Sum};
-use super::{SCALAR_BITS, Term, digits, padded, vanishes_with};
+use super::field::{Cpu, Field, Lanes, Sum, width};
+use super::{SCALAR_BITS, Term, digits, padded, vanishes_with_avx2, vanishes_with_ifma};
 
-/// What the four-lane code says with each width of digits, which must be the same. `None` without AVX2.
+/// What the four-lane code says with each width of digits and each way to multiply that runs here, which
+/// must be the same. `None` without AVX2.
 fn verdict(terms: &[(Scalar, [u8; 32], bool)]) -> Option<bool> {
     let terms: Vec<_> = terms
         .iter()
         .map(|(scalar, point, is_key)| Term { scalar: *scalar, point, is_key: *is_key })
         .collect();
     let avx2 = Level::new().as_avx2()?;
-    let [five, six, eight] = [5, 6, 8].map(|bits| vanishes_with(avx2, &terms, bits));
-    assert_eq!((five, six), (eight, eight));
-    Some(eight)
+    let verdicts = [5, 6, 8].map(|bits| vanishes_with_avx2(avx2, &terms, bits));
+    assert_eq!(verdicts, [verdicts[0]; 3]);
+    if let Some(avx512) = Level::new().as_avx512() {
+        assert_eq!([5, 6, 8].map(|bits| vanishes_with_ifma(avx512, &terms, bits)), verdicts);
+    }
+    Some(verdicts[0])
 }
 
 fn encode(point: EdwardsPoint) -> [u8; 32] {
@@ -65,28 +69,40 @@ fn encodings_at_the_edges_are_decoded_as_the_library_does() {
         .for_each(|(place, bytes)| assert_decoded_alike(bytes, place % 9));
 }
 
-kernel!(
-    fn assert_largest_limbs_fit(_avx2: Avx2) {
-        let limbs =
-            |percent: i64| std::array::from_fn(|i| _mm256_set1_epi64x((percent << (26 - i % 2)) / 100));
-        let (field, sum): (Field, Sum) = (Lanes(limbs(101)), Lanes(limbs(301)));
-        let mut square = field;
-        square.square();
-        let zero = Field::constant(0, 0);
-        let pairs = [
-            (sum.times(&sum), sum.carry().times(&sum.carry())),
-            (square, field.carry().times(&field.carry())),
-            (zero.minus(&field).carry().plus(&field).carry(), zero),
-        ];
-        for (one, other) in pairs {
-            assert_eq!(one.minus(&other).is_zero().lanes(), [true; 4]);
-        }
+/// The largest numbers must give the same results as their carried forms.
+#[target_feature(enable = "avx2")]
+fn assert_largest_limbs_fit<C: Cpu>(cpu: C) {
+    let zero = Field::constant(cpu, 0, 0);
+    let limbs = |percent: i64| {
+        let mut limbs = zero.0;
+        (0..C::LIMBS).for_each(|i| limbs[i] = _mm256_set1_epi64x((percent << width::<C>(i)) / 100));
+        limbs
+    };
+    let field: Field<C> = Lanes(limbs(101), cpu);
+    let sum: Sum<C> = if C::MULTIPLIES_SUMS { Lanes(limbs(301), cpu) } else { field.minus(&zero) };
+    let (twice, four) = (field.plus(&field), Field::constant(cpu, 0, 4));
+    let [mut square, mut other] = [field; 2];
+    cpu.square_both([&mut square.0, &mut other.0], 1);
+    let pairs = [
+        (sum.times(&sum), sum.carry().times(&sum.carry())),
+        (square, field.carry().times(&field.carry())),
+        (twice.times(&twice), other.times(&four)),
+        (zero.minus(&field).carry().plus(&field).carry(), zero),
+    ];
+    for (one, other) in pairs {
+        assert_eq!(one.minus(&other).is_zero().lanes(), [true; 4]);
     }
-);
+}
 
 #[test]
 fn the_largest_limbs_do_not_overflow() {
-    Level::new().as_avx2().into_iter().for_each(assert_largest_limbs_fit);
+    kernel!(
+        fn check(avx2: Avx2) {
+            assert_largest_limbs_fit(avx2);
+            Level::new().as_avx512().into_iter().for_each(|cpu| assert_largest_limbs_fit(cpu));
+        }
+    );
+    Level::new().as_avx2().into_iter().for_each(check);
 }
 
 fn scalar() -> impl Strategy<Value = Scalar> {
