@@ -32,7 +32,7 @@ pub struct Lanes<C: Cpu, const CARRIED: bool>(pub C::Limbs, pub C);
 pub type Field<C> = Lanes<C, true>;
 pub type Sum<C> = Lanes<C, false>;
 
-/// A [`Field`] with 51 bits to a lane: one limb, or two in its halves.
+/// A [`Field`] in five words. A lane holds one limb, or two in its halves.
 pub type Words = [__m256i; 5];
 
 /// A truth value for each lane.

@@ -32,11 +32,21 @@ fn encode(point: EdwardsPoint) -> [u8; 32] {
     point.compress().to_bytes()
 }
 
-/// Every `y` near zero, `p` and `2^255`, and those of small order, with both signs.
+/// The points whose `x` is 2, 6, 7 and 10, or the negative. Before it is reduced, such an `x` may be above `p`.
+const SMALL_X: [&str; 4] = [
+    "3126711e11ef574692935381d2cd2bbab5dd113c4010f91fd7c4dd7b12bf431a",
+    "aa9239e819ad147f9f634c535d82d85717a872ef0ae6c71c72571510cc4ba362",
+    "eb8ffce7fc33540e34909731cab7f7301c7e7d9bea739584e82fa3e0c8f1f749",
+    "dc09e3aa31beb07d43151353273ed871b582034567178a96d4a08af3daefd873",
+];
+
+/// Every `y` near zero, `p` and `2^255`, and those of small order or a small `x`, with both signs.
 fn edge_encodings() -> Vec<[u8; 32]> {
     let near = |fill: u8, lowest: u8| std::array::from_fn(|place| if place == 0 { lowest } else { fill });
-    let ys =
-        (0..40).flat_map(|step| [near(0, step), near(0xff, 0xff - step)]).chain(EIGHT_TORSION.map(encode));
+    let ys = (0..40)
+        .flat_map(|step| [near(0, step), near(0xff, 0xff - step)])
+        .chain(EIGHT_TORSION.map(encode))
+        .chain(SMALL_X.map(|y| hex::FromHex::from_hex(y).unwrap()));
     let signed = |mut y: [u8; 32], sign: u8| {
         y[31] = y[31] & 0x7f | sign;
         y
