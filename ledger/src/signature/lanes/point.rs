@@ -113,9 +113,9 @@ impl<C: Cpu> Curve<C> {
     #[target_feature(enable = "avx2")]
     pub fn unpack(&self, [a, b, c, d]: [&Packed; 4]) -> Points<C> {
         let mut parts = [[splat(0); 5]; 4];
-        for at in 0..5 {
+        for (at, first) in a.0.into_iter().enumerate() {
             [parts[0][at], parts[1][at], parts[2][at], parts[3][at]] =
-                transpose([a.0[at], b.0[at], c.0[at], d.0[at]]);
+                transpose([first, b.0[at], c.0[at], d.0[at]]);
         }
         let part = |part: usize| Field::from_words(self.cpu, parts[part]);
         Points([part(0), part(1), part(2), part(3)])
