@@ -60,12 +60,13 @@ fn vanishes_quickly(_: &[Term]) -> Option<bool> {
     None
 }
 
-fn all_hold(equations: &[Equation]) -> bool {
+/// A refusal by the vector code is enough only as a reason to look closer. One that `is_final` needs the library's word.
+fn all_hold(equations: &[Equation], is_final: bool) -> bool {
     if let [equation] = equations {
         return equation.holds();
     }
     let terms = combine(equations);
-    vanishes_quickly(&terms).unwrap_or_else(|| vanishes(&terms))
+    vanishes_quickly(&terms).filter(|holds| *holds || !is_final).unwrap_or_else(|| vanishes(&terms))
 }
 
 /// Splits a batch that holds a bad signature, and checks the last few singly. With so many parts, a batch of
@@ -73,7 +74,7 @@ fn all_hold(equations: &[Equation]) -> bool {
 fn judge(equations: &[Equation], good: &mut Vec<bool>) {
     const PARTS: usize = 8;
     const SINGLY_MAX: usize = 32;
-    if all_hold(equations) {
+    if all_hold(equations, false) {
         good.extend(equations.iter().map(|_| true));
     } else if equations.len() <= SINGLY_MAX {
         good.extend(equations.iter().map(|equation| equations.len() > 1 && equation.holds()));
@@ -90,14 +91,7 @@ pub(crate) fn verify_all<'a>(
         all.into_iter().map(|(key, message, signature)| Equation::new(key, message, signature)).peekable();
     while all.peek().is_some() {
         let batch: Option<Vec<_>> = all.by_ref().take(BATCH_SIGNATURES_MAX).collect();
-        let holds = |batch: Vec<Equation>| match &batch[..] {
-            [equation] => equation.holds(),
-            _ => {
-                let terms = combine(&batch);
-                vanishes_quickly(&terms) == Some(true) || vanishes(&terms)
-            }
-        };
-        if !batch.is_some_and(holds) {
+        if !batch.is_some_and(|batch| all_hold(&batch, true)) {
             return false;
         }
     }

@@ -12,7 +12,7 @@ use super::{load, process, workload};
 /// Long enough to take in a flush of the archive.
 const PROBE_TIME_MAX: Duration = Duration::from_secs(8);
 const STEP_TIME_MAX: Duration = Duration::from_secs(2);
-/// Of the rate at which signatures alone would fill the cores. They are about half of the work, so it is a flood.
+/// Of the rate at which signatures alone would fill the cores. They are at most half of the work, so it is a flood.
 const FLOOD_SHARE: f64 = 0.75;
 /// Of what the probe found, for the points of the plot.
 const STEP_SHARES: [f64; 4] = [0.05, 0.25, 0.5, 0.7];
