@@ -5,7 +5,8 @@ use std::process::ExitCode;
 
 use anyhow::ensure;
 use clap::Subcommand;
-use permit_genesis::{Genesis, Params, Plan, Validator, text};
+use permit_files::text;
+use permit_genesis::{Genesis, Params, Plan, Validator};
 use permit_ledger::{Address, Amount, Output as Account, PublicKey, Rules};
 use serde_json::json;
 

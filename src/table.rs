@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use clap::Args;
-use permit_genesis::FileError;
-use permit_genesis::table::{DecimalMark, Options, Table};
+use permit_files::FileError;
+use permit_files::table::{DecimalMark, Options, Table};
 
 #[derive(Args)]
 pub struct TableArguments {

@@ -3,11 +3,12 @@
 
 use std::path::Path;
 
+use permit_files::{FileError, text};
 use permit_ledger::{Member, PublicKey, SecretKey, Signature};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use crate::{FileError, Plan, Validator, text};
+use crate::{Plan, Validator};
 
 const FORMAT: u32 = 1;
 

@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
+use permit_files::{FileError, text};
 use permit_ledger::Output;
 
 use crate::file::parse;
 use crate::limits::GENESIS;
 use crate::plan::accounts_toml;
-use crate::{FileError, Plan, Validator, check, text};
+use crate::{Plan, Validator, check};
 
 impl Plan {
     /// Reads a file, and makes every check but the one that there is a validator.

@@ -4,13 +4,14 @@ use std::fmt;
 use std::ops::Range;
 use std::path::Path;
 
+use permit_files::{FileError, text};
 use permit_ledger::{Address, Amount, Output, Rules};
 use serde::Deserialize;
 use serde::de;
 use toml::Spanned;
 
 use crate::check::{Field, Problem};
-use crate::{FileError, Params, Plan, Validator, text};
+use crate::{Params, Plan, Validator};
 
 /// About how much text the TOML parser is given at a time.
 const PIECE_BYTES: usize = 64 * 1024;

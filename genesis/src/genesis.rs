@@ -3,11 +3,12 @@
 use std::path::Path;
 use std::time::Duration;
 
+use permit_files::{FileError, text};
 use permit_ledger::{Amount, Chain, ChainError, Coin, Committee, Ledger, Output, Seat, Terms};
 
 use crate::check::{self, Field, Problem};
 use crate::limits::{GENESIS, SERVED_PIECE_BYTES_MAX};
-use crate::{FileError, Params, Plan, Validator, file, text};
+use crate::{Params, Plan, Validator, file};
 
 /// A checked genesis.
 #[derive(Debug, Clone, PartialEq, Eq)]

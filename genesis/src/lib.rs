@@ -9,17 +9,15 @@ pub mod amendment;
 mod check;
 mod descriptor;
 mod edit;
-mod error;
 mod file;
 mod genesis;
-#[doc(hidden)]
-pub mod limits;
+mod limits;
 mod plan;
 mod seeds;
-pub mod table;
-#[doc(hidden)]
-pub mod text;
 
-pub use error::FileError;
 pub use genesis::Genesis;
+#[doc(hidden)]
+pub use permit_files::text;
+#[doc(inline)]
+pub use permit_files::{FileError, table};
 pub use plan::{Params, Plan, Validator};

@@ -1,33 +1,10 @@
-//! The bounds on the files that users hand in. Each is far above what a right file holds.
+//! The bounds on a genesis file.
 
-/// The most that a kind of file may hold.
-#[derive(Debug, Clone, Copy)]
-pub struct FileLimit {
-    /// The kind, as in "a table".
-    pub kind: &'static str,
-    /// The size, in mebibytes.
-    pub mib: u64,
-}
+use permit_files::limits::FileLimit;
 
 /// Over two million accounts.
-pub const GENESIS: FileLimit = FileLimit { kind: "a genesis", mib: 256 };
+pub(crate) const GENESIS: FileLimit = FileLimit { kind: "a genesis", mib: 256 };
 
 /// The most of a node's genesis that is parsed at once. A node writes a table for each account, and 100 validators
 /// take far less.
 pub(crate) const SERVED_PIECE_BYTES_MAX: usize = 1024 * 1024;
-
-/// As many rows as a genesis has accounts.
-pub const TABLE: FileLimit = FileLimit { kind: "a table", mib: 256 };
-
-/// The JSON files of wallets, of which a list of addresses is the largest.
-pub const DOCUMENT: FileLimit = FileLimit { kind: "a receipt, payment, message or address list", mib: 64 };
-
-/// Whatever else a person writes.
-pub const SMALL: FileLimit =
-    FileLimit { kind: "a phrase, password, key, descriptor or settings file", mib: 1 };
-
-/// The longest line of a table.
-pub(crate) const TABLE_LINE_BYTES_MAX: usize = 64 * 1024;
-
-/// The most lines above a table's first row.
-pub(crate) const TABLE_TITLES_MAX: usize = 1000;

@@ -2,10 +2,9 @@
 
 use std::fmt::Write;
 
+use permit_files::text::quoted;
 use permit_ledger::{Amount, ChainId, Member, Output, PublicKey, Rules, Tag};
 use unicode_normalization::UnicodeNormalization;
-
-use crate::text::quoted;
 
 /// The settings that all validators must share.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -110,14 +110,6 @@ fn two_spellings_of_one_accent_are_one_name() {
 }
 
 #[test]
-fn quoted_text_reads_back_as_a_value_and_as_a_key() {
-    for text in ["plain", "", "say \"hi\"", "it's \"both\"", "C:\\net", "tab\tand\nbreak\u{7f}"] {
-        let table: toml::Table = format!("{0} = {0}", permit_genesis::text::quoted(text)).parse().unwrap();
-        assert_eq!(table[text].as_str(), Some(text));
-    }
-}
-
-#[test]
 fn a_committee_has_one_to_a_hundred_validators() {
     let sized = |count: u8| {
         let validator = |seed| Validator::new(format!("v{seed}"), key(seed).public(), None);

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use libp2p::Multiaddr;
-use permit_genesis::FileError;
-use permit_genesis::text::{self, quoted};
+use permit_files::FileError;
+use permit_files::text::{self, quoted};
 use permit_ledger::PublicKey;
 use serde::{Deserialize, Serialize};
 use toml::{Spanned, Value};

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use permit_genesis::FileError;
+use permit_files::FileError;
 use permit_ledger::PublicKey;
 
 use crate::store::StoreError;

@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use permit_genesis::{FileError, Genesis, text};
+use permit_files::{FileError, text};
+use permit_genesis::Genesis;
 use permit_ledger::{Height, PublicKey, SecretKey};
 use zeroize::Zeroizing;
 

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use anyhow::{Context, bail, ensure};
 use clap::Args;
 use permit_api::{Client, Status};
-use permit_genesis::{FileError, Genesis, Validator, amendment};
+use permit_files::FileError;
+use permit_genesis::{Genesis, Validator, amendment};
 use permit_ledger::{Amendment, Amount, Chain, SignedAmendment, Verifier, printable};
 use permit_node::Home;
 

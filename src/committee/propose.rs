@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 use clap::{Args, value_parser};
+use permit_files::text;
+use permit_genesis::Validator;
 use permit_genesis::amendment::{self, Change};
-use permit_genesis::{Validator, text};
 use permit_ledger::{Amount, Height, Rules, SignedAmendment};
 use serde_json::json;
 

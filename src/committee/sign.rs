@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use clap::Args;
-use permit_genesis::{amendment, text};
+use permit_files::text;
+use permit_genesis::amendment;
 use serde_json::json;
 
 use super::describe::Changes;

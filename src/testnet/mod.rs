@@ -86,7 +86,7 @@ pub struct Up {
 
 fn account(text: &str) -> anyhow::Result<Account> {
     let Some((address, amount)) = text.split_once('=') else { bail!("write an address, = and an amount") };
-    Ok(Account { owner: permit_genesis::text::address(address)?, amount: Amount::parse_positive(amount)? })
+    Ok(Account { owner: permit_files::text::address(address)?, amount: Amount::parse_positive(amount)? })
 }
 
 pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {

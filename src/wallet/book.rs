@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
-use permit_genesis::text::address as parse_address;
+use permit_files::text::address as parse_address;
 use permit_ledger::{Address, Amount, printable};
 use permit_wallet::limits::GAP;
 use permit_wallet::{Document, Request, SignedMessage, Subject};

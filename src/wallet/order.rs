@@ -39,7 +39,7 @@ pub struct OrderArguments {
 
 /// Splits `ADDRESS=AMOUNT`. The last `=` of `permit:…?label=1001` belongs to the URI, which then has to hold the amount.
 fn split_payee(pair: &str) -> Option<(&str, &str)> {
-    let is_uri = permit_genesis::text::trim(pair).to_lowercase().starts_with("permit:");
+    let is_uri = permit_files::text::trim(pair).to_lowercase().starts_with("permit:");
     let (payee, amount) = pair.rsplit_once('=')?;
     let last_parameter = payee.rsplit_once(['?', '&']).filter(|_| is_uri).map(|(_, last)| last);
     Some(if last_parameter.is_some_and(|last| !last.contains('=')) { (pair, "") } else { (payee, amount) })

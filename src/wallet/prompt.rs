@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use clap::Args;
-use permit_genesis::limits::SMALL;
-use permit_genesis::text;
+use permit_files::limits::SMALL;
+use permit_files::text;
 use permit_wallet::{Error, Phrase, Wallet};
 use zeroize::Zeroizing;
 

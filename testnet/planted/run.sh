@@ -60,7 +60,7 @@ done
 rm -rf "$copy"
 mkdir -p "$copy"
 trap 'rm -rf "$copy"' EXIT
-cp -R "$root"/{.cargo,Cargo.toml,api,genesis,ledger,node,proof,src,testnet,tui,wallet} "$copy"
+cp -R "$root"/{.cargo,Cargo.toml,api,files,genesis,ledger,node,proof,src,testnet,tui,wallet} "$copy"
 cp "$root/Cargo.lock" "$copy/testnet/planted"
 build "$copy/sound"
 if grep -q '^Test: ' "${bugs[@]}"; then build_tests "$copy/sound-tests"; fi

@@ -8,7 +8,7 @@ use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::Path;
 
 use anyhow::Context;
-use permit_genesis::text;
+use permit_files::text;
 use permit_ledger::Seat;
 use permit_node::Home;
 

@@ -5,7 +5,8 @@ use std::net::Ipv4Addr;
 use std::path::Path;
 
 use anyhow::{Context, ensure};
-use permit_genesis::{Params, Plan, Validator, text};
+use permit_files::text;
+use permit_genesis::{Params, Plan, Validator};
 use permit_ledger::limits::VALIDATORS_MAX;
 use permit_ledger::{Amount, Output, Seat, SecretKey};
 use permit_node::{Config, Home};

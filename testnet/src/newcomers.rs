@@ -6,7 +6,8 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, bail, ensure};
-use permit_genesis::{Validator, text};
+use permit_files::text;
+use permit_genesis::Validator;
 use permit_ledger::{Chain, Member, Seat, SecretKey};
 use permit_node::Home;
 use rustix::process::{Signal, kill_process};

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use permit_genesis::table::{self, Table};
-use permit_genesis::{FileError, text};
+use permit_files::table::{self, Table};
+use permit_files::{FileError, text};
 use permit_ledger::{Address, Amount, OutPoint, Txid, printable};
 use permit_wallet::limits::EXPORTED_AHEAD;
 use permit_wallet::{

@@ -167,7 +167,7 @@ impl Wallet {
 
     /// Reads a payee: a contact's name, an address or a payment URI.
     pub fn resolve(&self, text: &str) -> Result<Request, Error> {
-        let (state, text) = (self.state(), permit_genesis::text::trim(text));
+        let (state, text) = (self.state(), permit_files::text::trim(text));
         if let Some((_, address)) = contact(&state, text) {
             return Ok(Request::to(*address));
         }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use permit_api::ClientError;
-use permit_genesis::FileError;
+use permit_files::FileError;
 use permit_ledger::{
     Address, AddressError, Amount, AmountError, CertificateError, ChainId, HandoverError, OutPoint,
     TransactionError, Txid,

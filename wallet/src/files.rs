@@ -4,8 +4,8 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use permit_api::EquivocationInfo;
-use permit_genesis::limits::DOCUMENT;
-use permit_genesis::{FileError, text};
+use permit_files::limits::DOCUMENT;
+use permit_files::{FileError, text};
 use permit_ledger::{Address, Certificate, ChainId, Handover, Receipt, Signature, Transaction, printable};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

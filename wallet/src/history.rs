@@ -126,7 +126,7 @@ impl Payment {
     /// Whether each word of `query` is in its label, a name or its status, or starts its id, an address or its amount.
     pub fn matches(&self, query: &str) -> bool {
         let parties = || self.payers.iter().chain(&self.payees);
-        query.to_lowercase().split_whitespace().map(permit_genesis::text::trim).all(|word| {
+        query.to_lowercase().split_whitespace().map(permit_files::text::trim).all(|word| {
             let names = parties().filter_map(|party| party.name.as_ref());
             let mut texts = names.chain(&self.label).chain(&self.send_id).chain(&self.invoices);
             texts.any(|text| text.to_lowercase().contains(word))

@@ -1,6 +1,6 @@
 //! What the user wants to pay, and what they are shown before they approve it.
 
-use permit_genesis::table::{Row, Table};
+use permit_files::table::{Row, Table};
 use permit_ledger::{Address, Amount, OutPoint, Output, Transaction, Txid, encode};
 use sha2::{Digest, Sha256};
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
-use permit_genesis::text;
+use permit_files::text;
 use permit_ledger::{Address, Amount};
 
 use crate::Error;

@@ -3,15 +3,16 @@
 use std::fmt::Write;
 use std::path::Path;
 
+use permit_files::{FileError, text};
 use permit_ledger::{
     Amendment, ChainId, Epoch, Height, Member, Rules, Seat, Signature, SignedAmendment, Vote,
 };
 use serde::Deserialize;
 use toml::Spanned;
 
+use crate::Validator;
 use crate::check::{self, Field, Problem};
 use crate::file::Money;
-use crate::{FileError, Validator, text};
 
 const KIND: &str = "amendment";
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use permit_genesis::{FileError, text};
+use permit_files::{FileError, text};
 use rustls::ServerConfig;
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};

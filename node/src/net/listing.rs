@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use libp2p::Multiaddr;
-use permit_genesis::{FileError, Genesis, Validator};
+use permit_files::FileError;
+use permit_genesis::{Genesis, Validator};
 use permit_ledger::{Amendment, Chain, Epoch, PublicKey, Verifier, signature};
 
 use crate::limits::{FORMER_VALIDATORS_MAX, FRAME_EXTRA_BYTES, OBSERVERS_MAX};

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::ops::Bound::Unbounded;
 use std::path::{Path, PathBuf};
 
-use permit_genesis::text;
+use permit_files::text;
 use redb::backends::FileBackend;
 use redb::{Builder, ReadableDatabase, StorageBackend};
 

@@ -8,7 +8,8 @@ use permit_consensus::wire::{Packet, Wire};
 use permit_consensus::{
     CompactBlock, Evidence, Fetch, FetchedBlock, Message, Offer, Progress, SnapshotReply, SnapshotRequest,
 };
-use permit_genesis::{Genesis, Plan, Validator, text};
+use permit_files::text;
+use permit_genesis::{Genesis, Plan, Validator};
 use permit_ledger::{
     Address, Amount, Attestation, Block, Certificate, EarlyBlock, Epoch, Handover, Head, Height, Ledger,
     Output, Position, Proof, Proposal, Receipt, Restoration, Round, Rules, Seat, SignedAmendment, Snapshot,

@@ -1,6 +1,6 @@
 //! The questions that are asked in a box, and what each answer leads to.
 
-use permit_genesis::text::address as parse_address;
+use permit_files::text::address as parse_address;
 use permit_ledger::{Amount, Txid};
 use permit_wallet::{Phrase, Subject};
 

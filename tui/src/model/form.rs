@@ -1,7 +1,7 @@
 //! Fields to type in.
 
 use crossterm::event::{Event, KeyCode, KeyEvent};
-use permit_genesis::text::is_invisible;
+use permit_files::text::is_invisible;
 use permit_ledger::printable;
 use tui_input::backend::crossterm::to_input_request;
 use tui_input::{Input, InputRequest};

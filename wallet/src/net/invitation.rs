@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use permit_api::{ClientError, Roots, code};
-use permit_genesis::{FileError, Genesis, text};
+use permit_files::{FileError, text};
+use permit_genesis::Genesis;
 use permit_ledger::ChainId;
 
 use super::connect::probe_trusting;

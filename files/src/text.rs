@@ -112,7 +112,7 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str, path: &Path, newest: u32) -> 
 }
 
 /// Parses a part of a TOML file by itself. Errors name the line in the whole file.
-pub(crate) fn parse_toml_part<T: DeserializeOwned>(
+pub fn parse_toml_part<T: DeserializeOwned>(
     text: &str,
     part: Range<usize>,
     path: &Path,
@@ -178,4 +178,15 @@ pub fn write(path: &Path, text: &str) -> Result<(), FileError> {
             .sync_all()
     };
     replace().map_err(|error| FileError::new(path, error))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn quoted_text_reads_back_as_a_value_and_as_a_key() {
+        for text in ["plain", "", "say \"hi\"", "it's \"both\"", "C:\\net", "tab\tand\nbreak\u{7f}"] {
+            let table: toml::Table = format!("{0} = {0}", super::quoted(text)).parse().unwrap();
+            assert_eq!(table[text].as_str(), Some(text));
+        }
+    }
 }

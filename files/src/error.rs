@@ -25,7 +25,8 @@ impl FileError {
     }
 
     /// An error at a byte of the file's text.
-    pub(crate) fn at_byte(path: &Path, text: &str, byte: usize, cause: impl fmt::Display) -> Self {
+    #[doc(hidden)]
+    pub fn at_byte(path: &Path, text: &str, byte: usize, cause: impl fmt::Display) -> Self {
         Self::on_line(path, 1 + text.bytes().take(byte).filter(|byte| *byte == b'\n').count(), cause)
     }
 

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use permit_genesis::table::{DecimalMark, Options, Table};
-use permit_genesis::{table, text};
+use permit_files::table::{DecimalMark, Options, Table};
+use permit_files::{table, text};
 use permit_ledger::{Address, SecretKey};
 
 fn address(seed: u8) -> Address {
