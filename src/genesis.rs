@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use anyhow::ensure;
 use clap::Subcommand;
+use permit_files::limits::ACCOUNT_ROWS_MAX;
 use permit_files::text;
 use permit_genesis::{Genesis, Params, Plan, Validator};
 use permit_ledger::{Address, Amount, Output as Account, PublicKey, Rules};
@@ -103,7 +104,7 @@ pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
             summarise(&file, &Plan::append(&file, &validators, &[])?, output)?;
         }
         Command::AddAccount { file, address, amount, csv, table } => {
-            let table = csv.map(|csv| table.read(&csv)).transpose()?;
+            let table = csv.map(|csv| table.read_at_most(&csv, ACCOUNT_ROWS_MAX)).transpose()?;
             let rows =
                 table.inspect(|table| eprintln!("{}", table.summary)).map_or(Vec::new(), |table| table.rows);
             let one = address.zip(amount).map(|(owner, amount)| Account { owner, amount });

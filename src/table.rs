@@ -4,6 +4,7 @@ use std::path::Path;
 
 use clap::Args;
 use permit_files::FileError;
+use permit_files::limits::PAYMENT_ROWS_MAX;
 use permit_files::table::{DecimalMark, Options, Table};
 
 #[derive(Args)]
@@ -23,8 +24,14 @@ pub struct TableArguments {
 }
 
 impl TableArguments {
+    /// Reads the payees of one payment.
     pub fn read(&self, path: &Path) -> Result<Table, FileError> {
+        self.read_at_most(path, PAYMENT_ROWS_MAX)
+    }
+
+    pub fn read_at_most(&self, path: &Path, rows: usize) -> Result<Table, FileError> {
         let mut options = Options::default();
+        options.rows_max = Some(rows);
         options.address_column.clone_from(&self.address_column);
         options.amount_column.clone_from(&self.amount_column);
         options.label_column.clone_from(&self.label_column);

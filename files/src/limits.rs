@@ -12,6 +12,12 @@ pub struct FileLimit {
 /// As many rows as a genesis has accounts.
 pub const TABLE: FileLimit = FileLimit { kind: "a table", mib: 256 };
 
+/// More rows than a payment has outputs on any chain. The wallet knows the exact number for its own.
+pub const PAYMENT_ROWS_MAX: usize = 100_000;
+
+/// More accounts than the largest genesis file has room for.
+pub const ACCOUNT_ROWS_MAX: usize = 2_700_000;
+
 /// The JSON files of wallets, of which a list of addresses is the largest.
 pub const DOCUMENT: FileLimit = FileLimit { kind: "a receipt, payment, message or address list", mib: 64 };
 

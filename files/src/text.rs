@@ -45,6 +45,12 @@ fn too_large(path: &Path, FileLimit { kind, mib }: FileLimit) -> FileError {
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and ends every line with `\n`.
 /// Errors name `path`.
 pub fn decode(bytes: &[u8], path: &Path) -> Result<String, FileError> {
+    // A zip archive, and the container of older Office files.
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        let cause =
+            "this is a workbook (xlsx, xls, ods) or a document, and not text; save it as CSV or plain text";
+        return Err(FileError::new(path, cause));
+    }
     let text = match bytes {
         [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes).map(Cow::Owned),
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes).map(Cow::Owned),

@@ -52,6 +52,11 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
         "@;1500;1001\n&;2.5;1002",
         "address,amount,hours\n@,1500,40\n&,2.5,",
         "Ann,@,1500\nBen,&,2.5",
+        "address,amount\n@,1500\n&,2.5\nTotal,1502.5\n",
+        "Name;Address;Amount\nAnn;@;1500\nBen;&;2,5\nSumme:;;1.502,50\n# end",
+        "address,amount,coin\n@,1500,PMT\n&,2.5,",
+        "address,coin\n@,1500\n&,2.5",
+        "token_type,token_address,receiver,amount\nnative,,@,1500\nnative,,&,2.5",
         "# staff\naddress,amount\n@,1500\naddress,amount\n&,2.50\n",
     ];
     let utf16 = clean.encode_utf16().flat_map(u16::to_le_bytes).collect();
@@ -79,7 +84,27 @@ fn what_is_doubtful_is_an_error_with_its_line_and_cause() {
         ("@;1,500", "line 1: \"1,500\" could mean 1500 or 1.5"),
         ("address,amount\n@,0", "line 2: \"0\" is zero"),
         ("address,amount\n@", "line 2: the amount is missing"),
-        ("address,amount\n@,1\nTotal,1", "line 3: \"Total\" is not a Permit address"),
+        ("address,amount\n@,1\nTotal,2", "line 3: the total is \"2\", and the rows add up to 1"),
+        ("address,amount\n@,1\nTotal,1\n&,2", "line 3: a total must be the last row"),
+        ("name,address,amount\nAnn,@,1\nTotal,0x12,1", "line 3: \"0x12\" is not a Permit address"),
+        ("@,12.000\n&,2.500", "line 1: \"12.000\" could mean 12000 or 12"),
+        ("address,amount,rate\n@,800,2.5\n&,2.500,1.5", "line 3: \"2.500\" could mean 2500 or 2.5"),
+        ("@,12.000\n&,2.5\n&,\"2,5\"", "line 1: \"12.000\" could mean 12000 or 12"),
+        ("@;1,000,00,000", "line 1: \"1,000,00,000\""),
+        ("@;1'000,000.5", "line 1: \"1'000,000.5\""),
+        ("address,amount,coin\n@,25,ADA", "line 2: the amount is marked as ADA"),
+        ("address,coin_amount,Coin\n@,25,ADA", "line 2: the amount is marked as ADA"),
+        ("address,amount,tokenSymbol\n@,25,UNI", "line 2: the amount is marked as UNI"),
+        (
+            "token_type,token_address,receiver,amount\nerc20,0x6b17,@,25",
+            "line 2: the amount is marked as erc20",
+        ),
+        ("token_address,receiver,amount\n0x6b17,@,25", "line 2: the amount is marked as 0x6b17"),
+        ("address,amount,kind\n@,25,erc20", "line 2: the amount is marked as erc20"),
+        ("@,1\n&;2,5", "line 2: this row has semicolons between its cells, and the table has commas"),
+        ("address\tamount\n@,1", "line 2: this row has commas between its cells, and the table has tabs"),
+        ("PK\x03\x04\x14\0", "this is a workbook"),
+        ("<?xml version=\"1.0\"?>\n<Workbook>", "this is a workbook"),
         ("x@,1\n&,2", "line 1: \"xpmt1"),
         ("bob,1\n&,2", "line 1: \"bob\" is not a Permit address"),
         (
@@ -151,6 +176,34 @@ fn what_is_doubtful_is_an_error_with_its_line_and_cause() {
         let error = read(filled(text).as_bytes()).expect_err(text);
         assert!(error.starts_with("pay.csv") && error.contains(cause), "{text}: {error}");
     }
+}
+
+#[test]
+fn the_first_amount_has_one_meaning() {
+    for (text, amount) in [
+        ("@,\"1,00,000.00\"", "100000"),
+        ("@;12,34,567", "1234567"),
+        ("@;1'500.125", "1500.125"),
+        ("@;1 500,125", "1500.125"),
+        ("@,12.000\n&,2.5", "12"),
+        ("@,12.000\n&,0.125", "12"),
+        ("@;1000\n&;500\nTotal;1.500", "1000"),
+    ] {
+        assert_eq!(
+            read(filled(text).as_bytes()).map(|rows| rows[0].1.clone()).as_deref(),
+            Ok(amount),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn rows_are_counted_before_they_are_checked() {
+    let mut options = Options::default();
+    options.rows_max = Some(2);
+    let parse = |text| Table::parse(&filled(text), Path::new("pay.csv"), &options);
+    assert_eq!(parse("address,amount\n@,1\n&,2\nTotal,3").unwrap().rows.len(), 2);
+    assert!(parse("pmt1wrong,1\n@,1\n&,2").unwrap_err().to_string().contains("over 2 rows"));
 }
 
 #[test]

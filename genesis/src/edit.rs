@@ -10,6 +10,16 @@ use crate::limits::GENESIS;
 use crate::plan::accounts_toml;
 use crate::{Plan, Validator, check};
 
+pub(crate) fn check_size(text: &str, path: &Path) -> Result<(), FileError> {
+    if text.len() as u64 > GENESIS.mib << 20 {
+        return Err(FileError::new(
+            path,
+            format!("the file would grow past {} MiB, the most for a genesis", GENESIS.mib),
+        ));
+    }
+    Ok(())
+}
+
 impl Plan {
     /// Reads a file, and makes every check but the one that there is a validator.
     pub fn read(path: &Path) -> Result<Self, FileError> {
@@ -32,6 +42,7 @@ impl Plan {
         check::partial(&plan).map_err(|problem| FileError::new(path, problem.cause))?;
         text.extend(validators.iter().map(Validator::to_toml));
         text.push_str(&accounts_toml(accounts));
+        check_size(&text, path)?;
         // A list written inline, as `accounts = [...]`, cannot be continued further down.
         if !Self::parse(&text, path).is_ok_and(|appended| appended == plan) {
             if may_have_comments {
@@ -41,12 +52,7 @@ impl Plan {
             }
             text = plan.to_toml();
         }
-        if text.len() as u64 > GENESIS.mib << 20 {
-            return Err(FileError::new(
-                path,
-                format!("the file would grow past {} MiB, the most for a genesis", GENESIS.mib),
-            ));
-        }
+        check_size(&text, path)?;
         // Through a link, it is the file behind it that grows.
         text::write(&path.canonicalize().map_err(|error| FileError::new(path, error))?, &text)?;
         Ok(plan)

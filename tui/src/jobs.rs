@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use permit_files::table::{self, Table};
+use permit_files::limits::PAYMENT_ROWS_MAX;
+use permit_files::table::{self, DecimalMark, Table};
 use permit_files::{FileError, text};
 use permit_ledger::{Address, Amount, OutPoint, Txid, printable};
 use permit_wallet::limits::EXPORTED_AHEAD;
@@ -28,6 +29,8 @@ pub enum Source {
 /// The send form, as it was typed.
 #[derive(Debug, Clone, PartialEq)]
 pub struct SendInput {
+    /// For the payees that are tables.
+    pub decimal_mark: Option<DecimalMark>,
     pub payees: Vec<(String, String)>,
     pub label: String,
     pub coins: Vec<OutPoint>,
@@ -127,16 +130,22 @@ pub fn typed_path(text: &str) -> PathBuf {
 }
 
 pub fn is_table(payee: &str) -> bool {
-    typed_path(payee).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"))
+    // A workbook counts, so that the error says how to save it.
+    let known = ["csv", "tsv", "xlsx", "xls", "ods"];
+    typed_path(payee).extension().is_some_and(|end| known.iter().any(|known| end.eq_ignore_ascii_case(known)))
 }
 
-fn preview(wallet: &Wallet, SendInput { payees, label, coins }: SendInput) -> Result<Outcome, Error> {
+fn preview(
+    wallet: &Wallet,
+    SendInput { payees, label, coins, decimal_mark }: SendInput,
+) -> Result<Outcome, Error> {
     let mut order = Order::default();
     (order.coins, order.label) = (coins, Some(label).filter(|label| !label.is_empty()));
     for (payee, amount) in payees {
         if is_table(&payee) && wallet.resolve(&payee).is_err() {
             let mut options = table::Options::default();
             options.amount_column = Some(amount).filter(|column| !column.is_empty());
+            (options.decimal_mark, options.rows_max) = (decimal_mark, Some(PAYMENT_ROWS_MAX));
             order.add_table(Table::read(&typed_path(&payee), &options)?);
         } else {
             order.add(wallet.resolve(&payee)?, &amount)?;

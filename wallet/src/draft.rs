@@ -53,16 +53,16 @@ pub(crate) fn payment(state: &State, order: &Order) -> Result<Draft, Error> {
     state.check_whole()?;
     let chain = state.chain()?;
     let (fee, bytes_max) = (chain.min_fee(), chain.max_transaction_bytes());
-    let mut owners = order.payees.iter().map(|payee| payee.owner).chain(order.rest_to);
-    if let Some(owner) = owners.find(|owner| !signature::is_usable(owner.key())) {
-        return Err(Error::Unspendable(owner));
-    }
     if order.payees.is_empty() && order.rest_to.is_none() && order.replaces.is_none() {
         return Err(TransactionError::NoOutput.into());
     }
     let fit = (1..).take_while(|payees| Draft::bytes_for(1, payees + 1, 1) <= bytes_max).count();
     if order.payees.len() > fit {
         return Err(Error::TooManyPayees { found: order.payees.len(), fit });
+    }
+    let mut owners = order.payees.iter().map(|payee| payee.owner).chain(order.rest_to);
+    if let Some(owner) = owners.find(|owner| !signature::is_usable(owner.key())) {
+        return Err(Error::Unspendable(owner));
     }
     let owed = Amount::checked_sum(order.payees.iter().map(|payee| payee.amount).chain([fee]));
     let owed = owed.ok_or(TransactionError::Overflow)?;

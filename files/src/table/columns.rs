@@ -1,16 +1,14 @@
 //! Which column holds what: by the user's choice, by the header, or by what the rows hold.
 
-use super::amount::{is_other_currency, is_own_unit, words};
 use super::lines::{Line, Refusal, starts_like_address};
 use super::options::Options;
+use super::units::{is_other_currency, is_own_unit, is_unit_header, words};
 
 const ADDRESS_NAMES: [&str; 4] = ["address", "owner", "recipient", "to"];
 const AMOUNT_NAMES: [&str; 2] = ["amount", "value"];
 const LABEL_NAMES: [&str; 5] = ["label", "name", "note", "memo", "description"];
-const UNIT_NAMES: [&str; 5] = ["cur", "unit", "asset", "token", "denomination"];
-/// These may follow other words, as in `Payment currency`.
-const CURRENCY_NAMES: [&str; 7] =
-    ["currency", "currency code", "ccy", "währung", "devise", "moneda", "valuta"];
+const TOTAL_NAMES: [&str; 10] =
+    ["total", "totals", "grand total", "total amount", "sum", "summe", "gesamt", "totale", "totaal", "suma"];
 
 pub(super) struct Columns {
     pub address: usize,
@@ -151,13 +149,18 @@ impl Columns {
         self.header.as_ref().map_or("", |header| header.cell(column))
     }
 
-    /// The columns whose header says that they hold the amounts' unit.
-    pub fn units(&self) -> Vec<usize> {
-        let is_unit = |name: String| {
-            UNIT_NAMES.contains(&name.as_str()) || CURRENCY_NAMES.iter().any(|known| name.ends_with(known))
-        };
-        let cells = self.header.iter().flat_map(Line::filled);
-        cells.filter(|(_, cell)| is_unit(bare(cell))).map(|(column, _)| column).collect()
+    /// Whether the header of a column says that it holds the amounts' unit.
+    pub fn holds_unit(&self, column: usize) -> bool {
+        column != self.address && column != self.amount && is_unit_header(self.header_of(column))
+    }
+
+    /// Whether a line says `Total`, and has nothing that could be meant as an address.
+    pub fn is_total(&self, line: &Line) -> bool {
+        let says_total = |cell: &str| TOTAL_NAMES.contains(&bare(cell).as_str());
+        let address = line.cell(self.address);
+        !line.cells.iter().any(|cell| starts_like_address(cell))
+            && !line.swallows_a_row()
+            && (says_total(address) || address.is_empty() && line.cells.iter().any(|cell| says_total(cell)))
     }
 
     /// Which columns are read, and which of the `filled` ones are passed over.

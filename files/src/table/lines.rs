@@ -2,6 +2,7 @@
 
 use crate::text::trim;
 
+pub(super) const SEPARATORS: [u8; 4] = *b",;\t|";
 const COMMENT: &str = "# ";
 
 /// What is wrong with a table, and on which line.
@@ -38,6 +39,15 @@ pub(super) fn starts_like_address(cell: &str) -> bool {
     cell.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("pmt1"))
 }
 
+fn name_of(separator: u8) -> &'static str {
+    match separator {
+        b',' => "commas",
+        b';' => "semicolons",
+        b'\t' => "tabs",
+        _ => "bars",
+    }
+}
+
 impl Line {
     pub fn cell(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", String::as_str)
@@ -58,6 +68,21 @@ impl Line {
     pub fn swallows_a_row(&self) -> bool {
         let mut later_lines = self.cells.iter().flat_map(|cell| cell.lines().skip(1));
         later_lines.any(|line| line.to_lowercase().contains("pmt1"))
+    }
+
+    /// Fails if the line would have an address only with another separator than the table's.
+    pub fn check_separator(&self, own: u8) -> Result<(), String> {
+        if !self.addresses().is_empty() {
+            return Ok(());
+        }
+        let text = self.cells.join(&char::from(own).to_string());
+        let fits = |other: &u8| split(&text, *other).any(|line| !line.addresses().is_empty());
+        SEPARATORS.into_iter().filter(|other| *other != own).find(fits).map_or(Ok(()), |other| {
+            let (other, own) = (name_of(other), name_of(own));
+            Err(format!(
+                "this row has {other} between its cells, and the table has {own}; use one kind throughout"
+            ))
+        })
     }
 
     pub fn starts_like_comment(&self) -> bool {

@@ -11,6 +11,7 @@ mod columns;
 mod lines;
 mod options;
 mod rows;
+mod units;
 
 use std::path::Path;
 

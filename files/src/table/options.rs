@@ -14,6 +14,8 @@ pub struct Options {
     pub label_column: Option<String>,
     /// What stands before an amount's decimals. The other mark then separates thousands.
     pub decimal_mark: Option<DecimalMark>,
+    /// A table with more rows is refused before any of them is checked.
+    pub rows_max: Option<usize>,
 }
 
 /// What stands before an amount's decimals.

@@ -4,15 +4,14 @@ use std::collections::BTreeSet;
 
 use permit_ledger::{Address, Amount, Output, printable};
 
-use super::amount::{
-    self, could_be_amount, is_other_currency, is_own_unit, other_unit, other_unit_in, words,
-};
+use super::amount::{self, could_be_amount, looks_grouped, needed_mark};
 use super::columns::{Columns, is_header};
-use super::lines::{Line, Refusal, split, starts_like_address};
-use super::options::Options;
+use super::lines::{Line, Refusal, SEPARATORS, split, starts_like_address};
+use super::options::{DecimalMark, Options};
+use super::units::{
+    self, is_other_currency, is_own_asset, is_own_name, is_own_unit, other_unit, other_unit_in, words,
+};
 use crate::limits::{TABLE_LINE_BYTES_MAX, TABLE_TITLES_MAX};
-
-const SEPARATORS: [u8; 4] = *b",;\t|";
 
 /// The top of a table.
 struct Start {
@@ -32,6 +31,8 @@ struct Contents {
     /// The columns that hold text in some row.
     texts: BTreeSet<usize>,
     fewest_cells: Option<usize>,
+    /// The columns with a number that can be read only with a decimal point, and those with one that needs a comma.
+    decimal_points: BTreeSet<usize>,
     decimal_commas: BTreeSet<usize>,
     filled: BTreeSet<usize>,
 }
@@ -82,7 +83,11 @@ impl Contents {
             if amount::has_number(cell) && self.numbers.iter().all(|(known, _)| *known != column) {
                 self.numbers.push((column, row.number));
             }
-            self.decimal_commas.extend(amount::needs_decimal_comma(cell).then_some(column));
+            match needed_mark(cell) {
+                Some(DecimalMark::Point) => _ = self.decimal_points.insert(column),
+                Some(DecimalMark::Comma) => _ = self.decimal_commas.insert(column),
+                None => {}
+            }
         }
         self.fewest_cells = Some(row.cells.len().min(self.fewest_cells.unwrap_or(usize::MAX)));
     }
@@ -105,12 +110,19 @@ pub(super) fn read(
             format!("the line has over {TABLE_LINE_BYTES_MAX} bytes; is this a table?"),
         ));
     }
+    if is_markup_of_a_workbook(text) {
+        return Err((None, "this is a workbook in XML or HTML; save the sheet as CSV".to_owned()));
+    }
     let starts = SEPARATORS.into_iter().filter_map(|separator| Start::find(text, separator, options));
     let start = starts.min_by_key(Start::line).ok_or_else(|| no_table(text))?;
     let lines =
         || split(text, start.separator).filter(|line| line.number >= start.line() && !line.is_comment());
+    let rows = || lines().filter(|line| !line.addresses().is_empty());
+    if let Some(most) = options.rows_max.filter(|most| rows().nth(*most).is_some()) {
+        return Err((None, format!("the table has over {most} rows, which is more than can fit")));
+    }
     let mut contents = Contents::default();
-    lines().filter(|line| !line.addresses().is_empty()).for_each(|row| contents.add(&row));
+    rows().for_each(|row| contents.add(&row));
 
     let columns = match (&start.header, &start.first_row) {
         (Some(header), row) => Columns::from_header(header, row.as_ref().unwrap_or(header), options)?,
@@ -126,12 +138,19 @@ pub(super) fn read(
     start.titles.iter().filter(|line| !line.is_comment()).try_for_each(|title| reader.check_title(title))?;
     reader.check_header()?;
     start.titles.iter().try_for_each(|title| reader.check_unit_of_title(title))?;
-    let (mut header_line, mut has_rows) = (start.line(), false);
+    let (mut header_line, mut sum, mut total) = (start.line(), Some(Amount::ZERO), None::<Line>);
     for line in lines().skip(start.header.is_some().into()) {
+        if let Some(total) = &total {
+            return Err(total.refuse("a total must be the last row; remove it, or the rows under it"));
+        }
+        if reader.columns.is_total(&line) {
+            total = Some(line);
+            continue;
+        }
         if !is_header(&line, options, false) {
             let (output, label) = reader.row(&line).map_err(|cause| line.refuse(cause))?;
             each(line.number, output, label);
-            has_rows = true;
+            sum = sum.and_then(|sum| sum.checked_add(output.amount));
             continue;
         }
         let again = Columns::from_header(&line, start.first_row.as_ref().unwrap_or(&line), options)?;
@@ -141,10 +160,20 @@ pub(super) fn read(
         (reader.columns, header_line) = (again, line.number);
         reader.check_header()?;
     }
-    if !has_rows {
+    if sum == Some(Amount::ZERO) {
         return Err((None, "the table has a header and no rows".to_owned()));
     }
-    Ok(reader.columns.summary(reader.contents.filled.iter().copied()))
+    let mut summary = reader.columns.summary(reader.contents.filled.iter().copied());
+    if let Some(total) = total {
+        reader.check_total(&total, sum).map_err(|cause| total.refuse(cause))?;
+        summary += &format!("; the rows add up to the total on line {}", total.number);
+    }
+    Ok(summary)
+}
+
+fn is_markup_of_a_workbook(text: &str) -> bool {
+    text.trim_start().starts_with('<')
+        && ["<Workbook", "<office:document", "<table"].iter().any(|tag| text.contains(tag))
 }
 
 fn no_table(text: &str) -> Refusal {
@@ -172,14 +201,14 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Whether the amounts' header says that they are in coins. That overrules any other mark.
+    /// Whether the amounts' header says that they are in coins. That overrules a currency in a title or a cell.
     fn is_marked_as_coins(&self) -> bool {
         words(self.columns.header_of(self.columns.amount)).any(is_own_unit)
     }
 
     fn check_unit_of_title(&self, title: &Line) -> Result<(), Refusal> {
         let text = title.cells.join(" ");
-        let unit = amount::other_currency_in_title(&text).filter(|_| !self.is_marked_as_coins());
+        let unit = units::other_currency_in_title(&text).filter(|_| !self.is_marked_as_coins());
         unit.map_or(Ok(()), |unit| Err(title.refuse(other_unit(unit))))
     }
 
@@ -210,7 +239,7 @@ impl Reader<'_> {
             && row.cells.len() == allowed.len()
             && allowed.get(at + 1) == Some(&true);
         let is_numeric = self.contents.is_numeric(at + 1);
-        let looks_grouped = at > address && !amount::needs_decimal_comma(&joined) && could_be_amount(&joined);
+        let looks_grouped = at > address && looks_grouped(&joined);
         let is_plain = is_numeric && !looks_grouped && *label != Some(at + 1);
         let choice_settles_it = is_full && (is_numeric || !looks_grouped);
         if (is_full && is_plain) || (is_chosen && choice_settles_it) {
@@ -234,7 +263,7 @@ impl Reader<'_> {
             return Ok(());
         }
         let mut pairs = (0..*at).map(|column| format!("{},{}", row.cell(column), row.cell(column + 1)));
-        match pairs.find(|joined| could_be_amount(joined) && !amount::needs_decimal_comma(joined)) {
+        match pairs.find(|joined| looks_grouped(joined)) {
             Some(joined) => Err(format!(
                 "\"{joined}\" could be one number or two cells, and the amount depends on which; write the number \
                  without a comma, or fill every column and confirm the amounts' with --amount-column"
@@ -245,16 +274,34 @@ impl Reader<'_> {
 
     /// Fails if another cell says that the amount is not in coins, unless its header says that it is.
     fn check_unit(&self, row: &Line) -> Result<(), String> {
-        if self.is_marked_as_coins() {
+        if words(self.columns.header_of(self.columns.amount)).any(is_own_name) {
             return Ok(());
         }
-        let (units, label) =
-            (self.columns.units(), self.options.label_column.as_ref().and(self.columns.label));
-        let is_other = |(column, cell): &(usize, &str)| {
-            Some(*column) != label
-                && (is_other_currency(cell) || (units.contains(column) && !is_own_unit(cell)))
+        let label = self.options.label_column.as_ref().and(self.columns.label);
+        let is_other = |(column, cell): &(usize, &str)| match self.columns.holds_unit(*column) {
+            _ if Some(*column) == label => false,
+            true => !is_own_asset(cell),
+            false => is_other_currency(cell) && !self.is_marked_as_coins(),
         };
         row.filled().find(is_other).map_or(Ok(()), |(_, unit)| Err(other_unit(unit)))
+    }
+
+    /// A total such as `1,500` is right if one of its meanings is the sum.
+    fn check_total(&self, total: &Line, sum: Option<Amount>) -> Result<(), String> {
+        let cell = total.cell(self.columns.amount);
+        let sum = sum.ok_or("the rows add up to more than the largest amount")?;
+        let is_sum = |mark| amount::parse(cell, self.options.decimal_mark.or(Some(mark)), false) == Ok(sum);
+        if is_sum(DecimalMark::Point) || is_sum(DecimalMark::Comma) {
+            return Ok(());
+        }
+        Err(format!("the total is \"{cell}\", and the rows add up to {sum}; is a row missing or changed?"))
+    }
+
+    /// Whether `1.500` means 1.5. A spreadsheet that puts a point between thousands can put commas between cells too,
+    /// so another amount has to show it.
+    fn points_are_decimal(&self) -> bool {
+        let (Contents { decimal_points, decimal_commas, .. }, at) = (&self.contents, &self.columns.amount);
+        self.separator == b',' && decimal_points.contains(at) && !decimal_commas.contains(at)
     }
 
     fn row(&self, row: &Line) -> Result<(Output, Option<String>), String> {
@@ -265,6 +312,7 @@ impl Reader<'_> {
         if row.starts_like_comment() {
             return Err("this could be a comment or a row; remove the line, or its #".to_owned());
         }
+        row.check_separator(self.separator)?;
         self.check_not_split(row)?;
         let owner = row.cell(columns.address).parse::<Address>().map_err(|error| error.to_string())?;
         if let Some((at, cell)) = row.filled().find(|(at, _)| columns.allowed.get(*at) != Some(&true)) {
@@ -272,10 +320,8 @@ impl Reader<'_> {
         }
         self.check_not_shifted(row)?;
         self.check_unit(row)?;
-        // Spreadsheets that put a point between thousands do not put a comma between cells.
-        let points_are_decimal =
-            self.separator == b',' && !self.contents.decimal_commas.contains(&columns.amount);
-        let amount = amount::parse(row.cell(columns.amount), self.options.decimal_mark, points_are_decimal)?;
+        let amount =
+            amount::parse(row.cell(columns.amount), self.options.decimal_mark, self.points_are_decimal())?;
         let label = columns.label.map(|column| row.cell(column)).filter(|label| !label.is_empty());
         Ok((Output { owner, amount }, label.map(|label| printable(&label.replace('\n', " ")))))
     }

@@ -11,6 +11,8 @@ use crate::jobs::{SendInput, is_table};
 pub const TO: usize = 0;
 const AMOUNT: usize = 1;
 const LABEL: usize = 2;
+/// This field is there only while a payee is a table.
+const DECIMALS: usize = 3;
 const AMOUNT_HINT: &str = "such as 12.5, or all";
 const PAYEES_MAX: usize = 100;
 
@@ -66,7 +68,7 @@ impl SendForm {
                 self.set(AMOUNT, amount);
                 return None;
             }
-            KeyCode::Enter if only_earlier => return Some(self.typed(self.earlier.clone())),
+            KeyCode::Enter if only_earlier => return self.typed(self.earlier.clone()),
             KeyCode::Up | KeyCode::Down if in_to && !matching.is_empty() => {
                 self.marked = step(self.marked, key.code, matching.len());
                 return None;
@@ -75,16 +77,33 @@ impl SendForm {
             _ => {}
         }
         self.marked = 0;
-        (self.form.fields[AMOUNT].kind, self.form.fields[AMOUNT].hint) = match is_table(self.form.value(TO)) {
-            true => (Kind::Optional, "optional; the table's column of amounts, as in --amount-column"),
-            false => (Kind::Required, AMOUNT_HINT),
-        };
-        self.form.key(key).then(|| self.typed(self.earlier.iter().cloned().chain([self.payee()]).collect()))
+        self.fit_fields();
+        let is_done = self.form.key(key);
+        self.fit_fields();
+        if is_done { self.typed(self.earlier.iter().cloned().chain([self.payee()]).collect()) } else { None }
     }
 
     pub fn paste(&mut self, text: &str) {
         self.marked = 0;
         self.form.paste(text);
+        self.fit_fields();
+    }
+
+    /// A table has no one amount, and may need to be told how to read its own.
+    fn fit_fields(&mut self) {
+        let is_at_table = is_table(self.form.value(TO));
+        let fields = &mut self.form.fields;
+        (fields[AMOUNT].kind, fields[AMOUNT].hint) = match is_at_table {
+            true => (Kind::Optional, "optional; the table's column of amounts, as in --amount-column"),
+            false => (Kind::Required, AMOUNT_HINT),
+        };
+        if is_at_table || self.earlier.iter().any(|(to, _)| is_table(to)) {
+            let hint = "optional; point or comma, as in --decimal-mark";
+            fields.resize_with(DECIMALS + 1, || Field::new("Decimals", Kind::Optional, hint));
+        } else {
+            fields.truncate(DECIMALS);
+            self.form.focus = self.form.focus.min(LABEL);
+        }
     }
 
     /// Takes the marked contact, or spreads a payment URI over the fields.
@@ -121,7 +140,18 @@ impl SendForm {
         (self.form.value(TO).to_owned(), self.form.value(AMOUNT).to_owned())
     }
 
-    fn typed(&self, payees: Vec<(String, String)>) -> SendInput {
-        SendInput { payees, label: self.form.value(LABEL).to_owned(), coins: self.coins.clone() }
+    fn typed(&mut self, payees: Vec<(String, String)>) -> Option<SendInput> {
+        let mark = Some(self.form.value(DECIMALS).to_lowercase()).filter(|mark| !mark.is_empty());
+        let Ok(decimal_mark) = mark.map(|mark| mark.parse()).transpose() else {
+            (self.form.focus, self.form.error) =
+                (DECIMALS, Some("For Decimals, write point or comma.".to_owned()));
+            return None;
+        };
+        Some(SendInput {
+            decimal_mark,
+            payees,
+            label: self.form.value(LABEL).to_owned(),
+            coins: self.coins.clone(),
+        })
     }
 }

@@ -10,6 +10,7 @@ use crate::model::{Message, Start, Tab};
 
 fn preview_of(payee: &str, amount: &str, label: &str) -> [Job; 1] {
     [Job::Preview(SendInput {
+        decimal_mark: None,
         payees: vec![(payee.into(), amount.into())],
         label: label.into(),
         coins: Vec::new(),
@@ -24,6 +25,11 @@ fn a_payee_is_picked_typed_or_pasted() {
     assert_eq!(form().press("Mal\t5\tquid\n").asked(), preview_of("mallory", "5", "quid"));
     assert_eq!(form().press("↓").paste("bo").press("\t5\n").asked(), preview_of("bob", "5", ""));
     assert_eq!(form().press("pay.csv\n").asked(), preview_of("pay.csv", "", ""));
+    assert_eq!(form().press("pay.csv\t\t\tdot\n").asked(), []);
+    let [Job::Preview(typed)] = &form().press("pay.csv\t\t\tComma\n").asked()[..] else {
+        panic!("no preview")
+    };
+    assert_eq!(typed.decimal_mark, Some(permit_files::table::DecimalMark::Comma));
     let uri = format!("permit:{}?amount=7&label=Tea", address(9));
     assert_eq!(form().paste(&uri).press("\n").asked(), preview_of(&uri, "7", "Tea"));
 }
