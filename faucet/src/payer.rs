@@ -4,14 +4,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use permit_api::{ApiError, FaucetInfo, FaucetPayment, code};
-use permit_ledger::{Draft, Output};
+use permit_ledger::{Amount, Draft, Output};
 use permit_wallet::{Error, Order, Wallet, now_ms};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
 use crate::book::{Batch, Book, Grant, PAYMENT_ID_PREFIX};
 use crate::limits::{BATCH_INPUTS, BATCH_MAX, GATHER_TIME, PAY_TIME_MAX, REPLACE_INTERVAL, WINDOW_MS};
-use crate::queue::{Answer, Waiting};
+use crate::queue::Waiting;
 use crate::quota::Quota;
 
 pub(crate) struct Payer {
@@ -98,29 +98,67 @@ impl Payer {
     async fn answer(&mut self, waiting: Vec<Waiting>) -> Result<(), Error> {
         let (at_ms, mut grants, mut replies) = (now_ms(), Vec::<Grant>::new(), Vec::new());
         for (grant, reply) in waiting {
-            let is_repeat = grant.id.is_some() && grants.iter().any(|other| other.key() == grant.key());
+            let repeated = grants.iter().position(|other| grant.id.is_some() && other.key() == grant.key());
             if let Some(payment) = self.book.paid(&grant)?.and_then(|batch| payment_of(&self.wallet, &batch))
             {
                 reply.send(Ok(payment));
-            } else if is_repeat {
-                replies.push(reply);
+            } else if let Some(place) = repeated {
+                replies.push((place, reply));
             } else if let Err(refusal) = self.quota.take(&grant, at_ms) {
                 reply.send(Err(refusal));
             } else {
+                replies.push((grants.len(), reply));
                 grants.push(grant);
-                replies.push(reply);
             }
         }
-        if !grants.is_empty() {
+        // Those who came first are paid, as far as the coins go.
+        while !grants.is_empty() {
             let number = self.book.last()?.map_or(0, |last| last.number + 1);
-            let answer =
-                self.pay(Batch { number, at_ms, amount: self.terms.amount, grants, txid: None }).await?;
-            replies.into_iter().for_each(|reply| reply.send(answer.clone()));
+            let batch =
+                Batch { number, at_ms, amount: self.terms.amount, grants: grants.clone(), txid: None };
+            let (kept, answer) = match self.pay(batch).await? {
+                Ok(payment) => (0, Ok(payment)),
+                Err(failure) => {
+                    let (kept, refusal) = self.cut_down(grants.len(), failure.as_ref())?;
+                    self.quota.give_back(grants.len() - kept);
+                    (kept, Err(refusal))
+                }
+            };
+            grants.truncate(kept);
+            let answered = replies.extract_if(.., |(place, _)| *place >= kept);
+            answered.for_each(|(_, reply)| reply.send(answer.clone()));
         }
         Ok(())
     }
 
-    async fn pay(&mut self, batch: Batch) -> Result<Answer, Error> {
+    /// After a batch of `count` has failed: how many of it are worth another try, and what the others are told.
+    fn cut_down(&self, count: usize, failure: Option<&Error>) -> Result<(usize, ApiError), Error> {
+        let (fee, amount) = (self.wallet.chain()?.min_fee(), self.terms.amount);
+        let paid_by = |coins: &[Amount]| {
+            let units: u64 = coins.iter().map(|coins| coins.units()).fold(0, u64::saturating_add);
+            usize::try_from(units.saturating_sub(fee.units()) / amount.units()).unwrap_or(usize::MAX)
+        };
+        let (kept, cause) = match failure {
+            Some(&Error::Funds { has, pending, held, .. }) if paid_by(&[has, pending, held]) < count => {
+                (paid_by(&[has, pending, held]), "the faucet has run out of coins")
+            }
+            Some(&Error::Funds { has, pending, .. }) if paid_by(&[has, pending]) < count => {
+                (paid_by(&[has, pending]), "the faucet's coins are frozen, locked or reserved")
+            }
+            Some(&Error::Funds { has, .. }) => (
+                paid_by(&[has]),
+                "the faucet's coins are in a payment that is not confirmed yet; try again later",
+            ),
+            _ => (0, "the faucet cannot pay now; try again later"),
+        };
+        let kept = kept.min(count - 1);
+        let failure = failure.map(Error::to_string).unwrap_or_default();
+        tracing::warn!("cannot pay {} of {count} requests: {failure}", count - kept);
+        Ok((kept, ApiError::new(code::UNAVAILABLE, cause)))
+    }
+
+    /// The inner error says that the batch is not paid, and never will be.
+    async fn pay(&self, batch: Batch) -> Result<Result<FaucetPayment, Option<Error>>, Error> {
         let (mut order, count) = (Order::default(), batch.grants.len());
         order.payees =
             batch.grants.iter().map(|grant| Output { owner: grant.address, amount: batch.amount }).collect();
@@ -136,23 +174,14 @@ impl Payer {
             tracing::info!("payment {} pays {} to each of {count}", payment.txid, payment.amount);
             return Ok(Ok(payment));
         }
-        self.quota.give_back(count);
-        tracing::warn!(
-            "cannot pay a batch of {count}: {}",
-            failure.as_ref().map(Error::to_string).unwrap_or_default()
-        );
-        let message = match failure {
-            Some(Error::Funds { .. }) => "the faucet has run out of coins",
-            _ => "the faucet cannot pay now; try again later",
-        };
-        Ok(Err(ApiError::new(code::UNAVAILABLE, message)))
+        Ok(Err(failure))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use permit_genesis::{Plan, Validator};
-    use permit_ledger::{Amount, SecretKey};
+    use permit_ledger::SecretKey;
     use permit_wallet::{Language, Phrase};
 
     use super::*;

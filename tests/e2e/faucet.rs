@@ -109,6 +109,18 @@ async fn an_empty_faucet_says_so_and_counts_nothing_and_bad_requests_are_refused
 }
 
 #[tokio::test]
+async fn with_coins_for_two_of_three_requests_it_pays_two() {
+    let net = offering().await;
+    let (api, _faucet) = (net.api(0), start(&net, "--amount 400").await);
+    let asking: JoinSet<_> = (1..=3).map(|number| ask(api, number, stranger(number), "a")).collect();
+    let refusals: Vec<_> = asking.join_all().await.into_iter().filter_map(Result::err).collect();
+    assert_eq!(refusals.len(), 1, "{refusals:?}");
+    assert_has(&refusals[0], "has run out of coins");
+    until("the change", async || (net.wallet("bob", ["balance"]).json()["confirmed"] == "200").then_some(()))
+        .await;
+}
+
+#[tokio::test]
 async fn one_client_cannot_fill_the_queue() {
     let (net, silent) = (offering().await, std::net::TcpListener::bind("127.0.0.1:0").unwrap());
     let flags = format!("--per-client 100 --node http://{}", silent.local_addr().unwrap());
