@@ -301,6 +301,23 @@ def token_pruning_and_markup(browser: Browser, scratch: Path) -> None:
         expect(page.locator('a.block[data-state="ordered"]').last).to_be_visible()
 
 
+def stuck_node(browser: Browser, scratch: Path) -> None:
+    """One validator of two runs, which is no quorum."""
+    net = Net(scratch / "stuck", "testnet", 2)
+    with running(PROGRAM, "node", "run", "--home", net.folder / "node0", stderr=subprocess.DEVNULL):
+        until("its API", lambda: listens(BASE_PORT + 1))
+        with visit(browser, f"http://127.0.0.1:{BASE_PORT + 1}/") as page:
+            for route in ["", "frozen", "join", "faucet", "height/1", "validator/0", f"address/{PAYERS_ADDRESS}"]:
+                page.goto(f"http://127.0.0.1:{BASE_PORT + 1}/#/{route}")
+                page.reload()
+                expect(page.locator("#trouble")).to_be_visible()
+                expect(page.locator("#trouble")).to_have_text(re.compile("is stuck.* 1 of 2 validators reachable"))
+            expect(page.locator("h1")).to_contain_text("Address")
+            shoot(page, "stuck")
+            with running(PROGRAM, "node", "run", "--home", net.folder / "node1", stderr=subprocess.DEVNULL):
+                expect(page.locator("#trouble")).to_be_hidden()
+
+
 def odd_path(browser: Browser, scratch: Path) -> None:
     """As behind a proxy that serves the node under any path."""
     odd = "a;$(b)/"
@@ -338,7 +355,8 @@ def main() -> None:
     expect.set_options(timeout=1000 * PATIENCE_S)
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium-headless-shell"))
-        for story in [whole_story, thaw_and_amend, token_pruning_and_markup, odd_path, beside_a_benchmark]:
+        stories = [whole_story, thaw_and_amend, token_pruning_and_markup, stuck_node, odd_path, beside_a_benchmark]
+        for story in stories:
             story(browser, Path(scratch))
             print("passed:", story.__name__)
 

@@ -120,11 +120,21 @@ async function load(status) {
 
 let hasAskedForFaucet = false;
 
+/** Why no page may be current, if there is a reason. */
+function warning() {
+  const { status, trouble } = chain;
+  if (trouble?.code === "unauthorized") return null;
+  if (trouble) return `${sentence(trouble.message)} This is what it last said, and the page keeps trying.`;
+  if (status?.health !== "stuck" && status?.health !== "catching_up") return null;
+  const state = status.health === "stuck" ? "stuck" : "behind";
+  return `This node is ${state}, so the page may be out of date. ${sentence(status.summary)}`;
+}
+
 function draw() {
   const { status, trouble } = chain;
-  const banner = find("#trouble");
-  banner.hidden = !trouble || trouble.code === "unauthorized";
-  show(banner, trouble && `${sentence(trouble.message)} This is what it last said, and the page keeps trying.`);
+  const [banner, text] = [find("#trouble"), warning()];
+  banner.hidden = !text;
+  show(banner, text);
   if (status || trouble?.code === "unauthorized") navigate();
   if (!status) return;
   document.title = `${status.network} · Permit explorer`;
