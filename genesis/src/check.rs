@@ -5,9 +5,10 @@ use permit_ledger::limits::{BLOCK_BYTES_MAX, BLOCK_BYTES_MIN, DELTA_MS_MAX, VALI
 use permit_ledger::{Amount, ChainError, Rules, printable, signature};
 use unicode_normalization::char::is_public_assigned;
 
-use crate::plan::{Plan, Validator, normalized};
+use crate::plan::{Plan, Validator};
+use crate::spelling::normalized;
 
-const NAME_CHARS_MAX: usize = 64;
+pub(crate) const NAME_CHARS_MAX: usize = 64;
 
 /// A value in a plan.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -8,6 +8,7 @@ use permit_ledger::{Member, PublicKey, SecretKey, Signature};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
+use crate::spelling::as_signed;
 use crate::{Plan, Validator};
 
 const FORMAT: u32 = 1;
@@ -45,7 +46,7 @@ impl Validator {
     /// The same, keeping the signature, which an amendment needs.
     pub fn read_signed(path: &Path) -> Result<Member, FileError> {
         let File { name, key, endpoint, signature, .. } = text::parse_toml(&text::read(path)?, path, FORMAT)?;
-        let member = Member { name, key, endpoint, signature: Some(signature) };
+        let member = as_signed(Member { name, key, endpoint, signature: Some(signature) });
         if !member.is_signed() {
             return Err(FileError::new(
                 path,

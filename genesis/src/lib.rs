@@ -14,6 +14,8 @@ mod genesis;
 mod limits;
 mod plan;
 mod seeds;
+mod spelling;
+mod successor;
 
 pub use genesis::Genesis;
 #[doc(hidden)]

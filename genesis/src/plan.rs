@@ -4,7 +4,8 @@ use std::fmt::Write;
 
 use permit_files::text::quoted;
 use permit_ledger::{Amount, ChainId, Member, Output, PublicKey, Rules, Tag};
-use unicode_normalization::UnicodeNormalization;
+
+use crate::spelling::normalized;
 
 /// The settings that all validators must share.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,11 +55,6 @@ pub struct Plan {
     pub rules: Rules,
     #[doc(hidden)]
     pub _more: (),
-}
-
-/// An editor may save an accent as part of its letter or apart from it.
-pub(crate) fn normalized(name: &str) -> String {
-    name.nfc().collect()
 }
 
 impl Validator {

@@ -142,6 +142,17 @@ impl Home {
         Ok(store::audit(&self.data_path(), &self.genesis()?, key.as_ref(), self.config.observer, progress)?)
     }
 
+    /// What the chain leaves to a successor at `height`, or with all that is final here. The node must be stopped.
+    /// `receipts` add the seals that only clients saw.
+    pub fn estate(
+        &self,
+        genesis: &Genesis,
+        height: Option<Height>,
+        receipts: &[permit_ledger::Receipt],
+    ) -> Result<store::Estate, store::EstateError> {
+        store::estate(&self.data_path(), genesis, height, receipts)
+    }
+
     /// The public half of the key, unless its file is away or closed to this user.
     #[doc(hidden)]
     pub fn public_key(&self) -> Result<Option<PublicKey>, FileError> {

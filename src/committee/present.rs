@@ -77,7 +77,7 @@ impl Present {
     /// Merges the signatures of one or more copies of an amendment. It may lack some, but nothing else is wrong with it.
     pub fn read(&self, files: &[PathBuf]) -> anyhow::Result<SignedAmendment> {
         let read = |file: &PathBuf| {
-            let signed = amendment::read(file)?;
+            let signed = amendment::respell(amendment::read(file)?, &self.genesis, self.chain().terms());
             self.check(&signed).map(|()| signed).map_err(|cause| FileError::new(file, cause))
         };
         let (first, others) = files.split_first().context("name an amendment's file")?;

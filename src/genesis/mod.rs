@@ -1,5 +1,7 @@
 //! `permit genesis`
 
+mod from_ledger;
+
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -74,6 +76,9 @@ pub enum Command {
         #[command(flatten)]
         table: TableArguments,
     },
+    /// Start the genesis of a successor to a halted chain, with the coins that a stopped node's home shows
+    #[command(after_help = "Example:\n  permit genesis from-ledger successor.toml --home north")]
+    FromLedger(from_ledger::Arguments),
     /// Check a genesis file as a node would, and print its chain id
     #[command(after_help = "Example:\n  permit genesis check genesis.toml")]
     Check {
@@ -111,6 +116,7 @@ pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
             let accounts: Vec<_> = rows.into_iter().map(|row| row.output).chain(one).collect();
             summarise(&file, &Plan::append(&file, &[], &accounts)?, output)?;
         }
+        Command::FromLedger(arguments) => from_ledger::run(arguments, output)?,
         Command::Check { file } => {
             let genesis = Genesis::read(&file)?;
             let (chain, name, supply) = (genesis.chain(), genesis.name(), genesis.supply());

@@ -31,6 +31,7 @@ mod simulator;
 mod snapshots;
 mod standards;
 mod stored;
+mod successor;
 mod terminal;
 mod thawing;
 mod tui;

@@ -3,7 +3,7 @@
 use permit_ledger::{Amendment, AmendmentError, Amount, Chain, Height, Member, Rules, printable};
 
 use crate::Genesis;
-use crate::plan::normalized;
+use crate::spelling::normalized;
 
 /// How the next epoch differs from the present one. What it does not name stays.
 #[derive(Debug, Clone, Default)]

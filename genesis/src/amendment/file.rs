@@ -13,6 +13,7 @@ use toml::Spanned;
 use crate::Validator;
 use crate::check::{self, Field, Problem};
 use crate::file::Money;
+use crate::spelling::as_signed;
 
 const KIND: &str = "amendment";
 
@@ -59,7 +60,7 @@ pub(super) fn check_validators(amendment: &Amendment) -> Result<(), Problem> {
     check::validators(&amendment.validators.iter().map(Validator::from).collect::<Vec<_>>())
 }
 
-/// Reads a file, however it was saved. It checks no signature, and nothing that takes the chain.
+/// Reads a file, however it was saved. It refuses no signature, and checks nothing that takes the chain.
 pub fn read(path: &Path) -> Result<SignedAmendment, FileError> {
     parse(&text::read(path)?, path)
 }
@@ -76,7 +77,7 @@ pub fn parse(text: &str, path: &Path) -> Result<SignedAmendment, FileError> {
         format,
         chain_id,
         epoch,
-        validators: validators.iter().map(|table| table.get_ref().clone()).collect(),
+        validators: validators.iter().map(|table| as_signed(table.get_ref().clone())).collect(),
         delta_ms: params.delta_ms,
         min_fee: params.min_fee.0,
         max_block_bytes: params.max_block_bytes,

@@ -2,6 +2,8 @@
 
 mod change;
 mod file;
+mod respell;
 
 pub use change::{Change, ChangeError};
 pub use file::{parse, read, to_toml};
+pub use respell::respell;

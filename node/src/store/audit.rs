@@ -75,7 +75,7 @@ pub(crate) fn audit(
 }
 
 /// `None` if the file is missing, or a start would find it empty.
-fn read_only(path: PathBuf) -> Result<Option<(PathBuf, Overlay)>, StoreError> {
+pub(super) fn read_only(path: PathBuf) -> Result<Option<(PathBuf, Overlay)>, StoreError> {
     if folder::length(&path)?.is_none() {
         return Ok(None);
     }

@@ -8,6 +8,7 @@
 mod archive;
 mod audit;
 mod error;
+mod estate;
 mod file;
 mod flush;
 mod folder;
@@ -27,6 +28,8 @@ pub use archive::Archive;
 pub use audit::Audit;
 pub(crate) use audit::audit;
 pub use error::StoreError;
+pub(crate) use estate::estate;
+pub use estate::{Estate, EstateError, SettledFork};
 pub use folder::Files;
 pub(crate) use folder::{is_in_use, note_migration};
 pub use journal::{IfLost, Journal};

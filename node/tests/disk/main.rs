@@ -1,6 +1,7 @@
 //! A failed, torn or lost write at every operation of a short run, through redb's storage backend.
 
 mod drive;
+mod estate;
 mod handover;
 mod journal;
 mod story;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use permit_genesis::{Genesis, Plan, Validator};
 use permit_ledger::{
     Amendment, Amount, Block, Body, Coin, Draft, Entry, Epoch, Handover, Head, Height, Layer, Member, Output,
-    Permit, Position, Proof, Proposal, Round, Rules, Seat, SecretKey, SignedAmendment, Timeout,
+    Permit, Position, Proof, Proposal, Round, Rules, Seal, Seat, SecretKey, SignedAmendment, Timeout,
     TimeoutCertificate, Transaction, Verifier,
 };
 use permit_node::consensus::{Evidence, Message};
@@ -54,6 +54,13 @@ impl Story {
         let proof = Proof::gather(chain.terms().id(), round, position, permits);
         let (leader, body) = (key(chain.committee().leader(round)), body.into());
         Block::build(chain.terms().id(), &leader, proof, parents, body, 0)
+    }
+
+    /// The seal that the others give a block in the next round.
+    pub fn seal_of(&self, block: &Block) -> Seal {
+        let (round, position) = (block.round().next(), Position::Tip(block.id()));
+        let permits = self.permits(round.0, &position, &Head::Block(block.header().clone()));
+        Proof::gather(self.genesis.chain().terms().id(), round, position, &permits).seal().unwrap()
     }
 
     /// The same four validators go from epoch 0, whose last layer has a payment, to a block of epoch 1.
