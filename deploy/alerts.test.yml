@@ -92,6 +92,17 @@ tests:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations: {summary: "The disk of a takes over 50 ms for a sync, and every round waits for one."}
 
+  - interval: 1m
+    input_series:
+      - {series: 'permit_clock_ahead_seconds{instance="a", validator="west"}', values: -3600+0x5}
+      - {series: 'permit_clock_ahead_seconds{instance="a", validator="east"}', values: 0+0x5}
+    alert_rule_test:
+      - alertname: PermitClockOff
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, validator: west}
+            exp_annotations: {summary: The clocks of west and a differ by -3600 s.}
+
   # b was amended before the first scrape.
   - interval: 1m
     input_series:

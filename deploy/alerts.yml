@@ -50,6 +50,13 @@ groups:
         annotations:
           summary: "Rounds that {{ $labels.validator }} leads keep timing out."
 
+      - alert: PermitClockOff
+        expr: permit_clock_ahead_seconds != 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The clocks of {{ $labels.validator }} and {{ $labels.instance }} differ by {{ $value }} s."
+
       # Coins stay frozen until someone thaws them, so it is a rise that counts.
       - alert: PermitValueFrozen
         expr: (permit_frozen_units - min_over_time(permit_frozen_units[1h])) / 1e8 > 0

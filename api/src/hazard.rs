@@ -113,6 +113,23 @@ impl Status {
         hazards
     }
 
+    /// A warning if the amendment's Δ is under the longest round trip to its validators. That costs only speed.
+    pub fn delta_warning(&self, amendment: &Amendment) -> Option<String> {
+        let validators = self.validators.iter().map(|peer| (peer.key, peer.round_trip_ms));
+        let peers = validators.chain(self.observers.iter().map(|peer| (peer.key, peer.round_trip_ms)));
+        let measured = peers.filter_map(|(key, round_trip_ms)| {
+            Some((round_trip_ms?, &amendment.validators.iter().find(|member| Some(member.key) == key)?.name))
+        });
+        let ((longest_ms, name), delta_ms) = (measured.max()?, amendment.delta_ms);
+        (u64::from(delta_ms) < longest_ms).then(|| {
+            format!(
+                "delta_ms is {delta_ms}, and a round trip from this node to {} took {longest_ms} ms; \
+                 rounds may time out, which makes payments slow",
+                printable(name)
+            )
+        })
+    }
+
     fn is_newcomer(&self, member: &Member) -> bool {
         self.validators.iter().all(|validator| validator.key != Some(member.key))
     }

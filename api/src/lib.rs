@@ -32,6 +32,8 @@ pub use faucet::{FaucetInfo, FaucetPayment, FaucetRequest};
 pub use hazard::Hazard;
 pub use page::{LogEntry, Page};
 pub use payment::{Activity, ActivityQuery, BatchAnswer, PaymentInfo, PaymentStatus, Refusal, Submitted};
+#[doc(hidden)]
+pub use status::clock_gap;
 pub use status::{Health, ObserverStatus, PassReason, PeerProgress, Slowness, Status, ValidatorStatus};
 #[doc(hidden)]
 pub use tls::crypto_provider;

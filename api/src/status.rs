@@ -93,6 +93,15 @@ pub struct ValidatorStatus {
     /// Where its committee says to dial it.
     #[serde(default)]
     pub endpoint: Option<String>,
+    /// Where the node's `[endpoints]` says to dial it first, if that is somewhere else.
+    #[serde(default)]
+    pub endpoint_override: Option<String>,
+    /// While there is a link: the round trip that was measured when it opened.
+    #[serde(default)]
+    pub round_trip_ms: Option<u64>,
+    /// If its last block was stamped over 30 s from the node's clock: how far ahead. It is negative if that was behind.
+    #[serde(default)]
+    pub clock_ahead_ms: Option<i64>,
     /// What it has said of itself, while there is a link.
     #[serde(default)]
     pub progress: Option<PeerProgress>,
@@ -119,6 +128,16 @@ pub struct ValidatorStatus {
     pub _more: (),
 }
 
+/// [`ValidatorStatus::clock_ahead_ms`] in words.
+pub fn clock_gap(ahead_ms: i64) -> String {
+    let span = match (ahead_ms.unsigned_abs() + 500) / 1000 {
+        seconds @ ..120 => format!("{seconds} s"),
+        seconds @ ..7200 => format!("{} min", (seconds + 30) / 60),
+        seconds => format!("{} h", (seconds + 1800) / 3600),
+    };
+    format!("{span} {} this node's", if ahead_ms < 0 { "behind" } else { "ahead of" })
+}
+
 /// A peer without a seat: an observer that the node lets in, or a former or future validator with a link to it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct ObserverStatus {
@@ -132,6 +151,9 @@ pub struct ObserverStatus {
     pub progress: Option<PeerProgress>,
     /// Whether the node has a link to it.
     pub connected: bool,
+    /// While there is a link: the round trip that was measured when it opened.
+    #[serde(default)]
+    pub round_trip_ms: Option<u64>,
     /// Whether two nodes are running with its key.
     #[serde(default)]
     pub duplicated: bool,

@@ -28,7 +28,10 @@ pub struct Config {
     pub genesis: PathBuf,
     /// Whether the node follows without a seat in the genesis. It votes if an amendment gives it one.
     pub observer: bool,
-    /// Where peers connect. An observer listens only once an amendment gives it a seat.
+    /// Whether an observer is to become a validator. By default it is, if its home has a descriptor or its `listen` is not
+    /// the default.
+    pub expects_seat: Option<bool>,
+    /// Where peers connect. An observer listens only if it expects a seat, or an amendment has named it.
     pub listen: SocketAddr,
     /// Where clients connect.
     pub api: SocketAddr,
@@ -59,8 +62,10 @@ pub struct Config {
     pub broadcast_votes: Option<bool>,
     /// Whether former validators may connect, as observers do.
     pub serve_retired: bool,
-    /// By validator's name: where to dial it, in place of the endpoint that its committee gives.
+    /// By validator's name: where to dial it first, before the endpoint that its committee gives.
     pub endpoints: BTreeMap<String, String>,
+    /// By validator's key: where to dial it if the committees that the node knows do not lead there.
+    pub hints: BTreeMap<PublicKey, String>,
     /// By name: the keys of the observers that may connect.
     pub observers: BTreeMap<String, PublicKey>,
 }
@@ -81,6 +86,7 @@ impl Default for Config {
             faucet: None,
             api_token: None,
             observer: false,
+            expects_seat: None,
             client_requests_per_s: const { NonZeroU32::new(CLIENT_REQUESTS_PER_S).unwrap() },
             keep_blocks: None,
             observers: BTreeMap::new(),
@@ -88,6 +94,7 @@ impl Default for Config {
             broadcast_votes: None,
             serve_retired: true,
             endpoints: BTreeMap::new(),
+            hints: BTreeMap::new(),
         }
     }
 }
@@ -98,6 +105,7 @@ impl Default for Config {
 struct Unchecked {
     api_token: Option<Spanned<Value>>,
     endpoints: BTreeMap<String, Spanned<Value>>,
+    hints: BTreeMap<String, Spanned<Value>>,
     observers: BTreeMap<String, Spanned<Value>>,
 }
 
@@ -120,10 +128,15 @@ impl Unchecked {
         let endpoint = self.endpoints.iter().find(|(_, value)| is_not::<Multiaddr>(value));
         let endpoint =
             endpoint.map(|entry| (entry, "[endpoints]", "an endpoint such as \"/dns4/HOST/tcp/PORT\""));
+        let hint = self
+            .hints
+            .iter()
+            .find(|(key, value)| key.parse::<PublicKey>().is_err() || is_not::<Multiaddr>(value));
+        let hint = hint.map(|entry| (entry, "[hints]", "of the form KEY = \"/dns4/HOST/tcp/PORT\""));
         let observer = self.observers.iter().find(|(_, value)| is_not::<PublicKey>(value));
         let observer =
             observer.map(|entry| (entry, "[observers]", "a key of 64 hexadecimal digits, in quotes"));
-        let ((name, value), table, wanted) = endpoint.or(observer)?;
+        let ((name, value), table, wanted) = endpoint.or(hint).or(observer)?;
         let cause = format!(
             "{name} stands under {table}, so it must be {wanted}. \
              If it is a setting, move it up, above [endpoints] and [observers]"
@@ -166,12 +179,20 @@ impl Config {
             .iter()
             .map(|(name, endpoint)| format!("{} = {}\n", quoted(name), quoted(endpoint)))
             .collect();
+        let mut hints: String =
+            self.hints.iter().map(|(key, endpoint)| format!("{key} = {}\n", quoted(endpoint))).collect();
+        if !hints.is_empty() {
+            hints = format!(
+                "# Where the validators were when this home was made. Later amendments win.\n[hints]\n{hints}\n"
+            );
+        }
         let observers: String =
             self.observers.iter().map(|(name, key)| format!("{} = \"{key}\"\n", quoted(name))).collect();
         format!(
             "format = {}\n\n\
              # The genesis file, from this folder.\ngenesis = {}\n\n\
              # An observer follows the ledger and serves wallets, and has no vote until an amendment gives it a seat.\nobserver = {}\n\n\
+             # An observer that is to get a seat listens for peers.\n{}\n\n\
              # Where peers connect.\nlisten = \"{}\"\n\n\
              # Where wallets connect. Beyond loopback, you may want to require a token.\napi = \"{}\"\n{}\n\
              client_requests_per_s = {}\n\n\
@@ -186,11 +207,12 @@ impl Config {
              # Let former validators connect, as observers do.\n{}\n\n\
              # Settings go above this line. What stands under a [heading] belongs to it.\n\n\
              # Where to dial a validator that has moved, such as: north = \"/dns4/north.example/tcp/26600\"\n\
-             [endpoints]\n{endpoints}\n\
+             [endpoints]\n{endpoints}\n{hints}\
              # The observers that may connect, each as: name = \"key\"\n[observers]\n{observers}",
             self.format,
             quoted(&self.genesis.to_string_lossy()),
             self.observer,
+            line("expects_seat", self.expects_seat, "true"),
             self.listen,
             self.api,
             line("api_token", self.api_token.as_ref(), "\"letters-and-digits\""),

@@ -111,6 +111,18 @@ impl Home {
         Genesis::read(&self.genesis_path())
     }
 
+    /// Where a validator's descriptor is kept.
+    #[doc(hidden)]
+    pub fn descriptor_path(&self) -> PathBuf {
+        self.path.join("descriptor.toml")
+    }
+
+    /// Without the setting, a descriptor or a port for peers tells a newcomer's home from an observer's.
+    pub(crate) fn expects_seat(&self) -> bool {
+        let has_own_port = self.config.listen != Config::default().listen;
+        self.config.expects_seat.unwrap_or_else(|| has_own_port || self.descriptor_path().exists())
+    }
+
     /// Reads the node's key.
     pub fn key(&self) -> Result<SecretKey, FileError> {
         is_there(&self.key_path())?;

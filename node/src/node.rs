@@ -55,7 +55,7 @@ fn starts_from_snapshot(options: &Options, archive: &Archive) -> bool {
     options.from_snapshot && !would_lose
 }
 
-fn network(options: &Options, Directory { genesis, me }: &Directory) -> Result<Network, NodeError> {
+fn network(options: &Options, Directory { genesis, me, .. }: &Directory) -> Result<Network, NodeError> {
     let slow =
         options.slow_links.and_then(|(seat, delay)| Some((*genesis.chain().committee().key(seat)?, delay)));
     let delay = slow.filter(|(key, _)| key == me).map_or(options.link_delay, |(_, delay)| delay);
@@ -63,7 +63,7 @@ fn network(options: &Options, Directory { genesis, me }: &Directory) -> Result<N
 }
 
 fn open_store(home: &Home, directory: &Directory, options: &Options) -> Result<Store, NodeError> {
-    let (config, Directory { genesis, me }) = (home.config(), directory);
+    let (config, Directory { genesis, me, .. }) = (home.config(), directory);
     let (chain, committee) = (genesis.chain(), genesis.chain().committee());
     let knows_genesis_only =
         directory.has_had_seat(chain) && directory.unknown_names(config, chain).is_empty();
@@ -97,7 +97,8 @@ impl Node {
         wrap: impl FnOnce(Consensus) -> M,
     ) -> Result<Self, NodeError> {
         let (genesis, key, config) = (Arc::new(home.genesis()?), home.key()?, home.config());
-        let directory = Directory { genesis: genesis.clone(), me: key.public() };
+        let directory =
+            Directory { genesis: genesis.clone(), me: key.public(), expects_seat: home.expects_seat() };
         let Store { journal, archive, restored, verifier } = open_store(home, &directory, options)?;
         let is_rejoining = restored.durable.as_ref().is_some_and(|durable| durable.is_rejoining);
         directory.check(home, verifier.chain(), is_rejoining)?;

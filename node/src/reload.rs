@@ -23,6 +23,7 @@ fn needing_restart(old: &Config, new: &Config) -> Vec<&'static str> {
     let settings = [
         ("genesis", old.genesis != new.genesis),
         ("observer", old.observer != new.observer),
+        ("expects_seat", old.expects_seat != new.expects_seat),
         ("listen", old.listen != new.listen),
         ("api", old.api != new.api),
         ("api_tls", old.api_tls != new.api_tls),

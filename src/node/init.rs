@@ -73,13 +73,18 @@ impl Network {
     }
 }
 
+/// A validator's name, unless it is given one.
+pub(super) fn folder_name(home: &Path) -> anyhow::Result<String> {
+    let name = || Some(std::path::absolute(home).ok()?.file_name()?.to_string_lossy().into_owned());
+    name().context("give the validator a --name")
+}
+
 pub async fn init(
     Init { at, name, endpoint, listen, api, observer, join, node, trust, keep_blocks }: Init,
     output: Output,
 ) -> anyhow::Result<()> {
     let path = at.path()?;
-    let folder_name = || Some(std::path::absolute(&path).ok()?.file_name()?.to_string_lossy().into_owned());
-    let name = name.or_else(folder_name).context("give the validator a --name")?;
+    let name = name.map_or_else(|| folder_name(&path), Ok)?;
     let (descriptor, file) = (path.join("descriptor.toml"), path.join(Config::default().genesis));
     // The name and the endpoint are checked with a stand-in key, before anything is written.
     let mut validator = Validator::new(name, SecretKey::from_seed(&[0; 32]).public(), endpoint);
@@ -94,8 +99,8 @@ pub async fn init(
 
     let mut config = Config::default();
     (config.listen, config.api, config.keep_blocks) = (listen, api, keep_blocks);
-    config.observer = observer || join;
-    config.endpoints.extend(network.iter().flat_map(|network| network.genesis.seeds(&network.validators)));
+    (config.observer, config.expects_seat) = (observer || join, join.then_some(true));
+    config.hints.extend(network.iter().flat_map(|network| network.genesis.seeds(&network.validators)));
     let key = Home::init(&path, config)?.key()?;
     validator.key = key.public();
     if let Some(network) = network.as_ref().filter(|_| !file.exists()) {

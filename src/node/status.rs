@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::bail;
-use permit_api::{Client, ClientError, Health, Status, ValidatorStatus, code};
+use permit_api::{Client, ClientError, Health, Status, ValidatorStatus, clock_gap, code};
 use permit_ledger::printable;
 use permit_node::Home;
 
@@ -59,6 +59,12 @@ fn passed_over(validator: &ValidatorStatus) -> Option<String> {
     Some(format!("passed over as {}{}", validator.passed_over?.word(), detail.unwrap_or_default()))
 }
 
+fn overridden(validator: &ValidatorStatus) -> Option<String> {
+    let (set, agreed) =
+        (validator.endpoint_override.as_ref()?, validator.endpoint.as_deref().unwrap_or("none"));
+    Some(printable(&format!("[endpoints] has {set} where the chain has {agreed}")))
+}
+
 fn describe(status: &Status) -> String {
     let amending = status.amendment.as_ref().map(|pending| format!("; amendment {} is pending", pending.id));
     let mut text = format!(
@@ -88,6 +94,8 @@ fn describe(status: &Status) -> String {
             }),
             (validator.seat == status.leader).then(|| "leads this round".to_owned()),
             passed_over(validator),
+            overridden(validator),
+            validator.clock_ahead_ms.map(|ahead_ms| format!("its clock is {}", clock_gap(ahead_ms))),
             (validator.missed_turns > 0).then(|| format!("missed turns: {}", validator.missed_turns)),
             validator
                 .progress

@@ -67,8 +67,8 @@ impl<'a> Newcomers<'a> {
     pub(crate) fn make_homes(&self, present: &[Validator]) -> anyhow::Result<Vec<Member>> {
         let make = |seat: &Seat| {
             let (path, mut config) = (self.testnet.home_path(*seat), self.setup.config(*seat));
-            config.observer = true;
-            config.endpoints = self.testnet.genesis().seeds(present);
+            (config.observer, config.expects_seat) = (true, Some(true));
+            config.hints = self.testnet.genesis().seeds(present);
             let home = if path.exists() { Home::open(&path)? } else { Home::init(&path, config)? };
             if !home.genesis_path().exists() {
                 text::write(&home.genesis_path(), &self.testnet.genesis().plan().to_toml())?;

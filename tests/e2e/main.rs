@@ -27,6 +27,7 @@ mod promises;
 mod recovery;
 mod references;
 mod reloading;
+mod rotating;
 mod simulator;
 mod snapshots;
 mod standards;

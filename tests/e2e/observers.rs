@@ -12,9 +12,10 @@ async fn an_observer_that_one_validator_lets_in_follows_serves_a_wallet_and_forw
     net.pay(0, 0).await;
     let shop = Observer::init(&net, "shop", &[]);
     let process = Process::start(&shop.home, &[]);
-    let shut_out = until_status(&shop.client, "the observer to start", |_| true).await;
+    let knows_why =
+        |status: &permit_api::Status| status.summary.contains("this node's key under [observers]");
+    let shut_out = until_status(&shop.client, "the observer to be turned away", knows_why).await;
     assert_eq!((shut_out.health, shut_out.seat, shut_out.voting), (Health::Stuck, None, false));
-    assert_has(&shut_out.summary, "this node's key under [observers]");
 
     shop.let_in(&net, 2);
     net.restart().await;

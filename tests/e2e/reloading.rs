@@ -72,15 +72,15 @@ async fn observers_are_let_in_and_shut_out() {
 
 #[tokio::test]
 async fn a_validator_is_dialled_where_it_is_now_said_to_be() {
-    let (net, nowhere) = (Net::start_with(1, |_, _| {}).await, PortBlock::find(1).unwrap());
-    let shop = Observer::init(&net, "shop", &[]);
+    let (mut net, elsewhere) = (Net::start_with(1, |_, _| {}).await, PortBlock::find(1).unwrap());
+    let (shop, north) = (Observer::init(&net, "shop", &[]), net.testnet.home(Seat(0)).unwrap());
     shop.let_in(&net, 0);
-    net.reload(0).await;
-    let wrong = format!("\n[endpoints]\nnorth = \"/ip4/127.0.0.1/tcp/{}\"", nowhere.base());
-    configure(&shop.home, "\n[endpoints]", &wrong);
+    configure(north.path(), &north.config().listen.to_string(), &format!("127.0.0.1:{}", elsewhere.base()));
+    net.restart().await;
     let process = Process::start(&shop.home, &[]);
     process.until_logged("cannot reach north").await;
-    configure(&shop.home, &wrong, "\n[endpoints]");
+    let moved = format!("\n[endpoints]\nnorth = \"/ip4/127.0.0.1/tcp/{}\"", elsewhere.base());
+    configure(&shop.home, "\n[endpoints]", &moved);
     process.signal(rustix::process::Signal::HUP);
     until_status(&shop.client, "its link", |status| status.peers == 1).await;
 }

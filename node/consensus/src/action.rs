@@ -8,7 +8,7 @@ use permit_ledger::{
 };
 
 use crate::wire::Wire;
-use crate::{Answer, Durable, Message, OrderedLayer, Refusal, SnapshotAnswer};
+use crate::{Answer, Durable, Message, OrderedLayer, Refusal, SnapshotAnswer, Time};
 
 /// Pairs a submission with its answer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -39,6 +39,8 @@ pub enum Event {
     Thaw(Ticket, Height),
     /// Handovers came from someone who has no link, unchecked.
     Handovers(Vec<Handover>),
+    /// The wall clock has been set, and reads this. Blocks are stamped by it, and timers are not moved.
+    WallClock(Time),
     /// Time passed.
     Tick,
 }
@@ -99,6 +101,13 @@ pub enum Notice {
         stored: Round,
         /// The signature's.
         signed: Round,
+    },
+    /// A leader's new block is stamped far from this node's wall clock.
+    ClockOff {
+        /// The leader.
+        leader: PublicKey,
+        /// How far its clock is ahead. It is negative if that is behind.
+        ahead_ms: i64,
     },
 }
 

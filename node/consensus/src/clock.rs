@@ -1,8 +1,11 @@
 //! Time, which comes in with each event, and the timers in units of Δ.
+//!
+//! A Δ far under the real delay must cost only speed. So the timers that end a round grow until they are long enough,
+//! and those that repeat a message count in units of the [pace](crate::Identity::pace), which has a floor.
 
 use std::time::Duration;
 
-/// The time since 1970, from a clock that does not go back.
+/// The time since 1970 as it was at the start, moved on by a clock that never jumps.
 pub type Time = Duration;
 
 /// A leader without a proof proposes after this.
@@ -17,18 +20,25 @@ pub const SWAP_DELTAS: u32 = 64;
 pub(crate) const FETCH_DELTAS: u32 = 4;
 /// A healthy validator is two rounds past the highest sealed block, which must not count as a rotation.
 pub(crate) const ROTATION_ROUNDS_MIN: usize = 3;
-const DOUBLINGS_MAX: u64 = 5;
+/// The floor of the pace.
+pub(crate) const PACE_MIN: Duration = Duration::from_millis(100);
+/// Doubling takes Δ to so many times the pace, and no further.
+const DOUBLED_PACES_MAX: u32 = 32;
+
+/// Δ after so many doublings.
+pub(crate) fn doubled(delta: Duration, doublings: u64) -> Duration {
+    delta.saturating_mul(1 << doublings.min(31)).min(delta.max(PACE_MIN) * DOUBLED_PACES_MAX)
+}
 
 /// The present, and the earliest time that some rule is waiting for.
 pub(crate) struct Clock {
-    delta: Duration,
     now: Time,
     alarm: Time,
 }
 
 impl Clock {
-    pub(crate) fn new(delta: Duration, now: Time) -> Self {
-        Self { delta, now, alarm: now }
+    pub(crate) fn new(now: Time) -> Self {
+        Self { now, alarm: now }
     }
 
     pub(crate) fn set(&mut self, now: Time) {
@@ -59,10 +69,6 @@ impl Clock {
     pub(crate) fn wake_in(&mut self, span: Duration) -> Time {
         self.alarm = self.alarm.min(self.now + span);
         self.now + span
-    }
-
-    pub(crate) fn doubled(&self, deltas: u32, doublings: u64) -> Duration {
-        self.delta * (deltas << doublings.min(DOUBLINGS_MAX))
     }
 }
 

@@ -57,14 +57,14 @@ impl Consensus {
         self.me.follow(verifier);
         // These were set by the last epoch's Δ, which may have been far longer.
         self.swap_at = self.swap_at.min(now + self.me.delta * SWAP_DELTAS);
-        self.gossip.resend_by(now + self.me.delta * RESEND_DELTAS);
+        self.gossip.resend_by(now + self.me.pace() * RESEND_DELTAS);
         self.reseat_peers();
         // It goes ahead of all that this node says in the new epoch, and need not wait for the disk.
         self.send_to_all(self.current_links(), self.handovers_after(left), out);
         self.state = self.first_state(out);
         // Rounds have jumped, so what the last committee showed says nothing of them.
         self.rejoin = self.rejoin.take().map(|_| RejoinProgress::default());
-        (self.clock, self.turn) = (Clock::new(self.me.delta, now), Turn::new(now));
+        (self.clock, self.turn) = (Clock::new(now), Turn::new(now));
         (self.fetcher, self.oldest, self.amendment, self.proposed_in) = Default::default();
         self.loader.start_over(now);
         self.persist(out);

@@ -57,15 +57,18 @@ impl Consensus {
         missing.find(|(ids, _)| !ids.is_empty())
     }
 
+    /// A block that was asked for stays wanted when its round ends. Where rounds are shorter than a fetch, it would
+    /// otherwise be asked for and thrown away in every one.
     pub(crate) fn is_wanted(&self, id: &BlockId) -> bool {
         self.next_handover().is_some_and(|handover| handover.closing_blocks().contains(id))
+            || (!self.tree.holds(id) && self.peers.iter().any(|peer| peer.was_asked_for(id)))
             || self.others().filter_map(|seat| self.wanted_from(seat)).any(|(ids, _)| ids.contains(id))
     }
 
     /// Whether it is more than a rotation behind. No peer can make it believe so: only ordered layers count.
     pub fn is_catching_up(&self) -> bool {
         self.fetcher.gained_layers > FAR_HEIGHTS + self.committee_size() as u64
-            && self.clock.now() < self.fetcher.gained_at + self.me.delta * 2 * FETCH_DELTAS
+            && self.clock.now() < self.fetcher.gained_at + self.me.pace() * 2 * FETCH_DELTAS
     }
 
     /// The highest block that a peer's result needs, by that peer's word.
@@ -115,9 +118,10 @@ impl Consensus {
         let mut have: Vec<_> = self.tree.blocks().map(|block| (block.height(), block.id())).collect();
         have.sort_unstable_by(|a, b| b.cmp(a));
         have.truncate(FETCH_HAVE_MAX);
+        self.peers[seat.index()].note_asked(&want);
         self.send(seat, Message::Fetch(Fetch { want, ordered: self.tree.ordered_height(), have }), out);
         self.turn.fetches[1] |= seat == self.leader_of(self.state.round);
-        let again_at = self.clock.wake_in(self.me.delta * FETCH_DELTAS);
+        let again_at = self.clock.wake_in(self.me.pace() * FETCH_DELTAS);
         self.peers[seat.index()].fetch_at = Some(again_at);
         again_at
     }

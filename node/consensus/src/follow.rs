@@ -11,6 +11,7 @@ use crate::{Consensus, Evidence};
 
 impl Consensus {
     pub(crate) fn on_block(&mut self, from: Seat, block: Block, out: &mut Actions) {
+        self.compare_clocks(from, block.header(), out);
         self.note_arrival(from, &block);
         if block.proven().is_early() {
             return self.on_early_block(from, block, out);
@@ -27,7 +28,7 @@ impl Consensus {
         }
     }
 
-    /// A block that comes too late is let go, unless some result rests on it.
+    /// A block that comes too late is let go, unless some result rests on it or it was asked for.
     pub(crate) fn on_checked_block(&mut self, from: Seat, block: Verified<Block>, out: &mut Actions) {
         if self.may_await(from, block.round()) {
             self.peers[from.index()].keep_awaited(Awaited::Block(block));

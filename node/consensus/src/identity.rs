@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use permit_ledger::{Seat, SecretKey, Verifier};
 
+use crate::clock::PACE_MIN;
 use crate::limits::{ALL_TO_ALL_VALIDATORS_MAX, COMPACT_PAYMENTS_MIN};
 
 /// Who a node is, and on which chain, as of that chain's newest epoch.
@@ -38,6 +39,12 @@ impl Identity {
             self.delta = Duration::from_millis(handover.amendment.delta_ms.into());
         }
         self.verifier = verifier;
+    }
+
+    /// Δ, but at least 100 ms: the unit in which it repeats messages and waits for answers. With a tiny Δ the repeats
+    /// would fill the links, and use up this node's CPU budget at its peers.
+    pub fn pace(&self) -> Duration {
+        self.delta.max(PACE_MIN)
     }
 
     /// Where its permits go.

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use permit_ledger::{Amendment, Block, BlockId, Height, Ledger, PublicKey, Seal, Seat, Transaction, Txid};
 
+use crate::clock::ROUND_DELTAS;
 use crate::wire::Wire;
 use crate::{Consensus, Identity, PassedOver, Progress, State, Thaws};
 
@@ -22,6 +23,8 @@ pub struct PeerReport {
     pub passed_over: Option<PassedOver>,
     /// Its rounds that ended in a timeout certificate.
     pub missed_turns: u64,
+    /// How far its clock is ahead of this node's, if its last block showed it to be far off either way.
+    pub clock_ahead_ms: Option<i64>,
 }
 
 /// How much is in each table whose bound depends on the run.
@@ -114,6 +117,23 @@ impl Consensus {
         self.state.round.0.saturating_sub(sealed.0)
     }
 
+    /// Whether those are more than a chain that works would need. A Δ under the pace first has to double up to it.
+    pub fn fails_to_seal(&self) -> bool {
+        let doublings_to_pace = u64::from((self.me.pace().div_duration_f64(self.me.delta) as u64).ilog2());
+        let allowed = 4 * self.committee_size() as u64 + 4 + doublings_to_pace * self.rounds_per_doubling();
+        self.unsealed_rounds() > allowed
+    }
+
+    /// The length of the round timer, with its doublings.
+    pub fn round_timer(&self) -> Duration {
+        self.backed_off(ROUND_DELTAS)
+    }
+
+    /// How many rounds it has seen end in a timeout certificate since it started.
+    pub fn timeouts(&self) -> u64 {
+        self.timeouts
+    }
+
     /// What it knows of a seat. It counts as connected to itself.
     pub fn peer(&self, seat: Seat) -> Option<PeerReport> {
         let peer = self.peers.get(seat.index())?;
@@ -125,6 +145,7 @@ impl Consensus {
             connected: is_me || peer.connected,
             passed_over: self.passed_over(seat),
             missed_turns: peer.missed_turns,
+            clock_ahead_ms: self.clock_ahead_ms(seat),
         })
     }
 

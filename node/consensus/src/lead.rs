@@ -2,7 +2,6 @@
 //!
 //! A leader that has sent an early block signs no other. If that gets no proof, it proposes.
 
-use permit_ledger::limits::HEADER_NUMBER_MAX;
 use permit_ledger::{Block, BlockId, Body, Permit, Position, Proof, Proposal, Seat, Verified};
 
 use crate::action::Actions;
@@ -65,7 +64,8 @@ impl Consensus {
             return true;
         }
         if self.clock.reached(self.turn.remind_at) {
-            self.turn.remind_at = self.clock.wake_in(self.backed_off(LEADER_DELTAS));
+            let pause = self.backed_off(LEADER_DELTAS).max(self.me.pace() * LEADER_DELTAS);
+            self.turn.remind_at = self.clock.wake_in(pause);
             for seat in
                 self.others().filter(|seat| self.peers[seat.index()].permit_for(self.state.round).is_none())
             {
@@ -166,7 +166,7 @@ impl Consensus {
     /// The amendment, the releases and thaws that fit and then the oldest payments, unless the blocks of the position
     /// are missing. On a closing layer it is empty.
     pub(crate) fn sign_block(&mut self, proof: Proof) -> Option<Block> {
-        let path = self.tree.path(proof.position.blocks())?;
+        let (path, time_ms) = (self.tree.path(proof.position.blocks())?, self.stamp());
         let view = self.tree.ledger().view(path);
         let mut room = if view.top().is_closed() { 0 } else { self.chain().max_block_bytes() };
         let mut fits = |bytes: usize| room.checked_sub(bytes).map(|left| room = left).is_some();
@@ -175,7 +175,6 @@ impl Consensus {
         let thaws = self.thaws.on(view.top()).take_while(|thaw| fits(thaw.bytes())).cloned().collect();
         let amendment = self.amendment_on(view.top()).cloned();
         let body = Body { payments: self.pool.select(&view, room), releases, thaws, amendment };
-        let time_ms = self.clock.now().as_millis().min(HEADER_NUMBER_MAX.into()) as u64;
         Some(Block::build(self.epoch_id(), &self.me.key, proof, view.top(), body, time_ms))
     }
 }

@@ -33,6 +33,7 @@ mod rejoin;
 mod round;
 mod slow;
 mod snapshot;
+mod stamp;
 mod state;
 mod swap;
 mod thaw;
@@ -72,6 +73,7 @@ use self::pending::Gossip;
 use self::rejoin::RejoinProgress;
 use self::slow::OldestEntries;
 use self::snapshot::Loader;
+use self::stamp::ClockLead;
 use self::tree::Tree;
 
 /// One node's part in the protocol.
@@ -82,6 +84,7 @@ pub struct Consensus {
     rejoin: Option<RejoinProgress>,
     turn: Turn,
     clock: Clock,
+    wall_clock: ClockLead,
     tree: Tree,
     pool: Mempool,
     /// By seat. This validator's own permit and timeout are in its own.
@@ -94,6 +97,8 @@ pub struct Consensus {
     loader: Loader,
     /// The highest round that it has seen a proposal for.
     proposed_in: Option<Round>,
+    /// The timeout certificates that it has followed since it started.
+    timeouts: u64,
     oldest: OldestEntries,
     accepted: Accepted,
     thaws: Thaws,
@@ -116,7 +121,8 @@ impl Consensus {
             rejoin: is_rejoining.then(RejoinProgress::default),
             state,
             turn: Turn::new(now),
-            clock: Clock::new(me.delta, now),
+            clock: Clock::new(now),
+            wall_clock: ClockLead::default(),
             tree: Tree::new(ledger, ordered_by, me.settings.checkpoint_spacing),
             pool: Mempool::new(me.seat, me.pool_sources()),
             peers: links::first_peers(&me),
@@ -127,6 +133,7 @@ impl Consensus {
             recent: RecentPayments::default(),
             loader: Loader::new(me.settings.from_snapshot, now),
             proposed_in: None,
+            timeouts: 0,
             oldest: OldestEntries::default(),
             accepted,
             thaws: Thaws::default(),
@@ -194,6 +201,7 @@ impl Consensus {
                 out.effect(Effect::Reply(ticket, vec![result]));
             }
             Event::Handovers(handovers) => self.on_handovers(&handovers, &mut out),
+            Event::WallClock(reading) => self.wall_clock = ClockLead::of(reading, self.clock.now()),
             Event::Tick => {}
         }
         self.advance(&mut out);
@@ -292,11 +300,15 @@ impl Consensus {
 
     /// How often the timers are doubled: once for every rotation of the leaders since the highest sealed block.
     fn doublings(&self) -> u64 {
-        self.unsealed_rounds() / self.committee_size().max(clock::ROTATION_ROUNDS_MIN) as u64
+        self.unsealed_rounds() / self.rounds_per_doubling()
+    }
+
+    fn rounds_per_doubling(&self) -> u64 {
+        self.committee_size().max(clock::ROTATION_ROUNDS_MIN) as u64
     }
 
     /// A timer of `deltas` Δ, with its doublings.
     fn backed_off(&self, deltas: u32) -> Duration {
-        self.clock.doubled(deltas, self.doublings())
+        clock::doubled(self.me.delta, self.doublings()) * deltas
     }
 }

@@ -38,6 +38,8 @@ pub const EQUIVOCATION_ROUNDS_MAX: usize = 256;
 pub const ANSWER_BYTES: usize = 2 * MIB;
 /// The blocks that a fetch may name as already at hand. A peer ignores a longer list, so it is part of the wire format.
 pub const FETCH_HAVE_MAX: usize = 2 * permit_ledger::limits::VALIDATORS_MAX;
+/// The blocks that one peer was asked for, and that are kept however late they come.
+pub const ASKED_BLOCKS_MAX: usize = permit_ledger::limits::VALIDATORS_MAX;
 /// The fetches of one peer that are answered in a burst. The allowance comes back within 2Δ.
 pub const ANSWERS_BURST: u32 = 16;
 

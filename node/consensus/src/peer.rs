@@ -1,6 +1,7 @@
 //! All that is kept for one sender: one permit, two votes, one timeout, and one each of the blocks that wait for
 //! their proof, their payments and their parents.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use permit_ledger::{
@@ -9,8 +10,9 @@ use permit_ledger::{
 };
 
 use crate::compact::PartialBlock;
-use crate::limits::ANSWERS_BURST;
+use crate::limits::{ANSWERS_BURST, ASKED_BLOCKS_MAX};
 use crate::slow::LeaderRecord;
+use crate::stamp::LeaderClock;
 use crate::wire::Wire;
 use crate::{Progress, Time};
 
@@ -72,6 +74,7 @@ pub(crate) struct Peer {
     pub(crate) silent: bool,
     pub(crate) missed_turns: u64,
     pub(crate) as_leader: LeaderRecord,
+    pub(crate) clock: LeaderClock,
     pub(crate) declined: Option<Round>,
     pub(crate) nudged: Option<Round>,
     pub(crate) permit: Option<Held>,
@@ -87,6 +90,8 @@ pub(crate) struct Peer {
     pub(crate) sealed: Option<BlockId>,
     /// When it is next asked for the blocks that it named, if any are missing.
     pub(crate) fetch_at: Option<Time>,
+    /// The blocks that it was last asked for, the oldest first.
+    asked: VecDeque<BlockId>,
     next_reply_at: Time,
     answers_paid_until: Time,
 }
@@ -103,6 +108,7 @@ impl Peer {
             silent: false,
             missed_turns: 0,
             as_leader: LeaderRecord::default(),
+            clock: LeaderClock::default(),
             declined: None,
             nudged: None,
             permit: None,
@@ -114,6 +120,7 @@ impl Peer {
             awaited: None,
             sealed: None,
             fetch_at: None,
+            asked: VecDeque::new(),
             next_reply_at: Time::ZERO,
             answers_paid_until: Time::ZERO,
         }
@@ -121,7 +128,8 @@ impl Peer {
 
     /// Keeps what is about the link. It is being sent the handover, so its last messages of the old epoch need no reply.
     pub(crate) fn into_next_epoch(self, now: Time, delta: Duration) -> Self {
-        let Self { key, progress, connected, wire, useful_messages, heard_at, missed_turns, .. } = self;
+        let Self { key, progress, connected, wire, useful_messages, heard_at, missed_turns, clock, .. } =
+            self;
         let next_reply_at = now + delta;
         Self {
             progress,
@@ -130,6 +138,7 @@ impl Peer {
             useful_messages,
             heard_at,
             missed_turns,
+            clock,
             next_reply_at,
             ..Self::new(key)
         }
@@ -173,6 +182,16 @@ impl Peer {
     pub(crate) fn keep_awaited(&mut self, awaited: Awaited) {
         self.awaited = Some(awaited);
         self.useful_messages += 1;
+    }
+
+    pub(crate) fn note_asked(&mut self, ids: &[BlockId]) {
+        self.asked.retain(|id| !ids.contains(id));
+        self.asked.extend(ids);
+        self.asked.drain(..self.asked.len().saturating_sub(ASKED_BLOCKS_MAX));
+    }
+
+    pub(crate) fn was_asked_for(&self, id: &BlockId) -> bool {
+        self.asked.contains(id)
     }
 
     pub(crate) fn timeout_for(&self, round: Round) -> Option<Timeout> {

@@ -183,7 +183,7 @@ impl Consensus {
             self.gossip.resend_at = None;
             return;
         }
-        let interval = self.me.delta * RESEND_DELTAS;
+        let interval = self.me.pace() * RESEND_DELTAS;
         let mut payments = Vec::new();
         if self.clock.reached(*self.gossip.resend_at.get_or_insert(self.clock.now() + interval)) {
             self.gossip.resend_at = Some(self.clock.wake_in(interval));

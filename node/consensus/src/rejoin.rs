@@ -121,10 +121,10 @@ impl Consensus {
 
     /// A network at rest would never make the block that a rejoining validator waits for.
     pub(crate) fn nudge(&mut self, out: &mut Actions) {
-        let patience = self.me.delta * ROUND_DELTAS;
+        let first_at = self.turn.entered_at + self.me.delta * ROUND_DELTAS;
         let is_waiting = matches!(self.role(), Role::AwaitingBlock(_));
-        if is_waiting && self.clock.reached(self.turn.nudge_at.unwrap_or(self.turn.entered_at + patience)) {
-            self.turn.nudge_at = Some(self.clock.wake_in(patience));
+        if is_waiting && self.clock.reached(self.turn.nudge_at.unwrap_or(first_at)) {
+            self.turn.nudge_at = Some(self.clock.wake_in(self.me.pace() * ROUND_DELTAS));
             self.broadcast(Message::Nudge(self.state.round), out);
         }
     }

@@ -88,7 +88,7 @@ impl Consensus {
         given.truncate(MESSAGE_FORKS_MAX * VALIDATORS_MAX);
         self.thaws.asked_up_to = wanted.last().copied().unwrap_or_default();
         self.thaws.ask = (!wanted.is_empty())
-            .then(|| (self.clock.wake_in(self.me.delta * deltas), SWAP_DELTAS.min(2 * deltas)));
+            .then(|| (self.clock.wake_in(self.me.pace() * deltas), SWAP_DELTAS.min(2 * deltas)));
         if !wanted.is_empty() || !given.is_empty() {
             self.send_to_all(self.current_links(), Message::Testimonies(wanted, given), out);
         }

@@ -63,8 +63,8 @@ impl Consensus {
             return false;
         }
         let collector = self.collector().filter(|_| self.turn.repeat_timeout_at.is_none());
-        let deltas = if collector.is_some() { COLLECTOR_DELTAS } else { ROUND_DELTAS };
-        self.turn.repeat_timeout_at = Some(self.clock.wake_in(self.me.delta * deltas));
+        let pause = collector.map_or(self.me.pace() * ROUND_DELTAS, |_| self.me.delta * COLLECTOR_DELTAS);
+        self.turn.repeat_timeout_at = Some(self.clock.wake_in(pause));
         let timeout = Timeout::sign(self.epoch_id(), self.me.seat, &self.me.key, round);
         self.peers[self.me.seat.index()].timeout = Some(timeout);
         let message = Message::Timeout(timeout, self.state.evidence.clone());
@@ -129,6 +129,7 @@ impl Consensus {
         let long_ago = self.clock.now().saturating_sub(self.me.delta * LEADER_DELTAS);
         let was_my_round = certificate.round == self.state.round;
         let leader = &mut self.peers[seat.index()];
+        self.timeouts += 1;
         leader.missed_turns += 1;
         leader.silent |=
             was_my_round && self.turn.entered_at <= long_ago && leader.heard_at <= Some(long_ago);

@@ -97,7 +97,7 @@ impl Filter {
             Notice::Rejected(payment, refusal) if self.chooses(&payment) => {
                 vec![one(Event::Payment(Box::new(describe::rejected(payment.id(), refusal))))]
             }
-            Notice::Rejected(..) | Notice::StaleJournal { .. } => Vec::new(),
+            Notice::Rejected(..) | Notice::StaleJournal { .. } | Notice::ClockOff { .. } => Vec::new(),
             Notice::Equivocation(proof) => {
                 vec![one(Event::Equivocation(Box::new(EquivocationInfo::new(chain, *proof))))]
             }

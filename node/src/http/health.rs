@@ -7,8 +7,8 @@ use super::Monitor;
 use crate::consensus::Role;
 use crate::runtime::View;
 
-/// A round that has had work for this many Δ has outlasted several timeouts.
-const STUCK_DELTAS: u32 = 32;
+/// A round that has had work for this many times the pace has outlasted several timeouts.
+const STUCK_PACES: u32 = 32;
 
 impl Monitor {
     pub(super) fn diagnose(&self, view: &View) -> (Health, String) {
@@ -35,9 +35,17 @@ impl Monitor {
         let missing: Vec<_> = committee.seats().filter(|seat| !view.peers[seat.index()].connected).collect();
         let reached = size - missing.len();
         let reachable = format!("{reached} of {size} validators reachable");
+        let has_hung_up = |seat: &Seat| {
+            self.roster.get(&view.peers[seat.index()].key).is_some_and(|member| member.problems.has_hung_up())
+        };
         let (needed, why) = match view.role {
             Role::Voter => (quorum, ""),
-            Role::Observer => (1, " to follow; each must have this node's key under [observers]"),
+            Role::Observer if missing.iter().any(has_hung_up) => {
+                (1, " to follow; each must have this node's key under [observers]")
+            }
+            Role::Observer => {
+                (1, " to follow; if all have left the committee, name a present one under [endpoints]")
+            }
             // It counts itself as reachable, and needs a quorum of the others.
             Role::AwaitingEvidence(_) | Role::AwaitingBlock(_) => (quorum + 1, " to rejoin"),
         };
@@ -127,7 +135,7 @@ impl Monitor {
             (Role::AwaitingEvidence(_), _) => {
                 (Health::CatchingUp, "rejoining: it asks how far the others are".to_owned())
             }
-            (Role::AwaitingBlock(_), _) if unsealed > 4 * committee.size() as u64 + 4 => {
+            (Role::AwaitingBlock(_), _) if activity.fails_to_seal => {
                 (Health::Stuck, format!("the rejoin cannot finish: no block was sealed in {unsealed} rounds"))
             }
             (Role::AwaitingBlock(goal), _) => (
@@ -138,11 +146,11 @@ impl Monitor {
                 ),
             ),
             (_, None) => (Health::AtRest, "at rest".to_owned()),
-            (_, Some(span)) if span > view.delta * STUCK_DELTAS => (
+            (_, Some(span)) if span > view.pace * STUCK_PACES => (
                 Health::Stuck,
                 format!("round {round} has had no result and too few timeouts for {} s", span.as_secs()),
             ),
-            (_, Some(_)) if unsealed > 4 * committee.size() as u64 + 4 => {
+            (_, Some(_)) if activity.fails_to_seal => {
                 (Health::Stuck, format!("no block was sealed in {unsealed} rounds"))
             }
             (_, Some(_)) => (Health::Working, "making blocks".to_owned()),

@@ -6,8 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use permit_api::{Health, PassReason, ValidatorStatus, code};
+use permit_ledger::PublicKey;
 use prometheus_client::encoding::text::encode;
-use prometheus_client::metrics::counter::{ConstCounter, Counter};
+use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
@@ -21,7 +22,8 @@ use crate::runtime::{Detail, Views};
 pub(super) async fn metrics(
     State((monitor, views)): State<(Arc<Monitor>, Views)>,
 ) -> Result<Response, Failure> {
-    let now = monitor.status(&*views.get(Detail::None).await?);
+    let view = views.get(Detail::None).await?;
+    let now = monitor.status(&view);
     let mut registry = Registry::with_prefix("permit");
     for (name, help, value) in [
         ("round", "The round that the node is in", now.round.0),
@@ -48,20 +50,25 @@ pub(super) async fn metrics(
     }
     registry.register("seat", "Each validator's seat in the present committee", committee);
     registry.register("payments", "Ordered payments", ConstCounter::new(now.log_length));
-    let timeouts = now.validators.iter().map(|validator| validator.missed_turns).sum::<u64>();
-    registry.register("timeouts", "Rounds that ended in a timeout certificate", ConstCounter::new(timeouts));
-    let by_validator = |count: &dyn Fn(&ValidatorStatus) -> u64| {
-        let family = Family::<[(&str, String); 1], Counter>::default();
-        for validator in &now.validators {
-            family.get_or_create(&[("validator", validator.name.clone())]).inc_by(count(validator));
-        }
-        family
+    let timeouts = ConstCounter::new(view.activity.timeouts);
+    registry.register("timeouts", "Rounds that ended in a timeout certificate", timeouts);
+    let mut by_validator = |name, help, count: &dyn Fn(&ValidatorStatus, &PublicKey) -> u64| {
+        let counts = now
+            .validators
+            .iter()
+            .filter_map(|each| Some((each.name.clone(), each.key?, count(each, &each.key?))));
+        registry.register(name, help, monitor.totals.family(name, "validator", counts));
     };
-    registry.register(
-        "missed_turns",
-        "Rounds that timed out, by their leader",
-        by_validator(&|validator| validator.missed_turns),
-    );
+    by_validator("missed_turns", "Rounds that timed out, by their leader", &|each, _| each.missed_turns);
+    by_validator("equivocations", "Rounds with two blocks, by their leader", &|_, key| {
+        monitor.metrics.equivocations(key)
+    });
+    let clocks = Family::<[(&str, String); 1], Gauge>::default();
+    for validator in &now.validators {
+        let ahead_s = validator.clock_ahead_ms.unwrap_or(0) / 1000;
+        clocks.get_or_create(&[("validator", validator.name.clone())]).set(ahead_s);
+    }
+    registry.register("clock_ahead_seconds", "How far a leader's clock is ahead, if it is far off", clocks);
     let passed_over = Family::<[(&str, String); 2], Gauge>::default();
     for validator in &now.validators {
         for reason in [PassReason::Unreachable, PassReason::Silent, PassReason::Slow] {
@@ -70,21 +77,16 @@ pub(super) async fn metrics(
         }
     }
     registry.register("passed_over", "1 while the node does not wait for a leader's blocks", passed_over);
-    let equivocations =
-        by_validator(&|validator| validator.key.map_or(0, |key| monitor.metrics.equivocations(&key)));
-    registry.register("equivocations", "Rounds with two blocks, by their leader", equivocations);
-    let pauses = Family::<[(&str, String); 1], Counter>::default();
-    for (_, member) in monitor.roster.all().into_iter().filter(|(key, _)| *key != monitor.key) {
-        pauses.get_or_create(&[("peer", member.listing.name.clone())]).inc_by(member.pauses());
-    }
+    let members = monitor.roster.all();
+    let peers = members.iter().filter(|(key, _)| *key != monitor.key);
+    let pauses = peers.map(|(key, member)| (member.listing.name.clone(), *key, member.pauses()));
+    let pauses = monitor.totals.family("peer_pauses", "peer", pauses);
     registry.register("peer_pauses", "Times that a peer was past its rate, and was not read from", pauses);
-    let duplicates = Family::<[(&str, String); 1], Counter>::default();
-    for (_, member) in monitor.roster.all() {
-        duplicates
-            .get_or_create(&[("node", member.listing.name.clone())])
-            .inc_by(member.problems.duplicate_signs());
-    }
-    registry.register("duplicate_signs", "Signs that two nodes are running with one key", duplicates);
+    let signs = members
+        .iter()
+        .map(|(key, member)| (member.listing.name.clone(), *key, member.problems.duplicate_signs()));
+    let signs = monitor.totals.family("duplicate_signs", "node", signs);
+    registry.register("duplicate_signs", "Signs that two nodes are running with one key", signs);
     let dropped = ConstCounter::new(monitor.metrics.dropped_log_lines.load(Relaxed));
     registry.register("dropped_log_lines", "Log lines that standard error did not take in time", dropped);
     let confirmation = monitor.metrics.confirmation_seconds.clone();

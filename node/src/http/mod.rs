@@ -24,6 +24,7 @@ mod status;
 mod store;
 mod tls;
 mod token;
+mod totals;
 
 use std::sync::Arc;
 

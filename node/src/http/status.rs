@@ -12,6 +12,7 @@ use permit_ledger::{PublicKey, Seat};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::totals::Totals;
 use super::{Failure, StoreReader};
 use crate::consensus::{PassedOver, PeerReport, Role};
 use crate::net::{Member, Roster};
@@ -31,6 +32,7 @@ pub(crate) struct Monitor {
     pub(super) roster: Arc<Roster>,
     pub(super) store: StoreReader,
     pub(super) metrics: Arc<Metrics>,
+    pub(super) totals: Totals,
 }
 
 /// The first release says nothing of itself.
@@ -52,11 +54,13 @@ impl Monitor {
         store: StoreReader,
         metrics: Arc<Metrics>,
     ) -> Self {
-        Self { key, roster, store, metrics }
+        Self { key, roster, store, metrics, totals: Totals::default() }
     }
 
     fn validator(&self, seat: Seat, validator: Validator, peer: &PeerReport) -> ValidatorStatus {
-        let problems = self.roster.get(&peer.key).map(|member| member.problems).unwrap_or_default();
+        let member = self.roster.get(&peer.key);
+        let endpoint_override = member.as_ref().and_then(|member| member.listing.endpoint_override.clone());
+        let problems = member.map(|member| member.problems).unwrap_or_default();
         let (passed_over, slowness) = match peer.passed_over {
             None => (None, None),
             Some(PassedOver::Unreachable) => (Some(PassReason::Unreachable), None),
@@ -73,6 +77,9 @@ impl Monitor {
             name: validator.name,
             key: Some(peer.key),
             endpoint: validator.endpoint,
+            endpoint_override,
+            round_trip_ms: problems.round_trip_ms().filter(|_| peer.connected),
+            clock_ahead_ms: peer.clock_ahead_ms,
             progress: progress(peer),
             connected: peer.connected,
             missed_turns: peer.missed_turns,
@@ -92,6 +99,7 @@ impl Monitor {
             key: Some(key),
             progress: link.and_then(progress),
             connected: link.is_some(),
+            round_trip_ms: link.and(member.problems.round_trip_ms()),
             duplicated: member.problems.duplicate().is_some(),
             link_error: member.problems.last_failure().filter(|_| link.is_none()),
             _more: (),

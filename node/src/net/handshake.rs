@@ -1,7 +1,7 @@
 //! From a TCP connection to two open streams with a node of this chain.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use futures::future::poll_fn;
@@ -71,12 +71,21 @@ pub(super) struct Hello {
     pub(super) run: u64,
 }
 
+/// This node's end of a connection.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Side {
+    Listener,
+    /// With the key that must answer, unless it dials a seed.
+    Dialler(Option<PublicKey>),
+}
+
 /// A link that is ready for messages.
 pub(super) struct Opened {
     pub(super) key: PublicKey,
     pub(super) run: u64,
     pub(super) wire: Wire,
     pub(super) dialled: bool,
+    pub(super) round_trip: Duration,
     pub(super) muxer: StreamMuxerBox,
     pub(super) streams: [Stream; 2],
 }
@@ -126,8 +135,8 @@ async fn drive(muxer: &mut StreamMuxerBox) -> Failure {
 }
 
 impl Handshaker {
-    pub(super) async fn open(&self, (peer, mut muxer): Secured, dialled: bool) -> Result<Opened, Failure> {
-        let key = key_of(peer).ok_or(Failure::Stranger)?;
+    pub(super) async fn open(&self, (peer, mut muxer): Secured, side: Side) -> Result<Opened, Failure> {
+        let (key, dialled) = (key_of(peer).ok_or(Failure::Stranger)?, side != Side::Listener);
         let is_listed = self.roster.get(&key).is_some();
         let open = async {
             let hung_up = |failure| match failure {
@@ -138,21 +147,33 @@ impl Handshaker {
             let (agreed, mut urgent) = urgent.map_err(hung_up)?;
             let version = PROTOCOLS.into_iter().find(|(_, [urgent, _])| *urgent == agreed);
             let (wire, [_, bulk]) = version.ok_or(Failure::Version)?;
+            let agreed_at = Instant::now();
             let hello = tokio::select! {
                 biased;
                 hello = self.greet(&mut urgent, wire, is_listed, dialled) => hello.map_err(|error| Failure::transport(&error)),
                 failure = drive(&mut muxer) => Err(failure),
             };
-            let hello = Some(hello.map_err(hung_up)?).filter(|_| is_listed).ok_or(Failure::Stranger)?;
+            let (hello, heard_at) =
+                Some(hello.map_err(hung_up)?).filter(|_| is_listed).ok_or(Failure::Stranger)?;
             if let Some(refusal) = self.refusal(key, hello) {
                 // The peer needs this node's hello to say the same in its own log.
                 let _ = tokio::time::timeout(Duration::from_millis(200), drive(&mut muxer)).await;
                 return Err(refusal);
             }
-            Ok((hello.run, wire, [urgent, stream(&mut muxer, &[bulk], dialled).await?.1]))
+            // The other end must not take this for a link, which would replace the one that it has.
+            if matches!(side, Side::Dialler(Some(wanted)) if wanted != key) {
+                return Err(Failure::Transport(format!("{} answers there", self.roster.name(&key))));
+            }
+            let asked_at = Instant::now();
+            let (_, bulk) = stream(&mut muxer, &[bulk], dialled).await?;
+            // The dialler's hello answers the listener's choice of a version, and the listener answers for each stream.
+            let round_trip = if dialled { asked_at.elapsed() } else { heard_at - agreed_at };
+            Ok((hello.run, wire, round_trip, [urgent, bulk]))
         };
         match tokio::time::timeout(HANDSHAKE_TIMEOUT, open).await {
-            Ok(Ok((run, wire, streams))) => Ok(Opened { key, run, wire, dialled, muxer, streams }),
+            Ok(Ok((run, wire, round_trip, streams))) => {
+                Ok(Opened { key, run, wire, dialled, round_trip, muxer, streams })
+            }
             _ if !is_listed => Err(Failure::Stranger),
             Ok(Err(failure)) => Err(failure),
             Err(elapsed) => Err(Failure::transport(&elapsed)),
@@ -170,6 +191,8 @@ impl Handshaker {
         })
     }
 
+    /// Gives the peer's hello, and when that came.
+    ///
     /// A stranger that dials is told nothing, unless it claims a later epoch of this chain. It is never given handovers.
     async fn greet(
         &self,
@@ -177,7 +200,7 @@ impl Handshaker {
         wire: Wire,
         is_listed: bool,
         dialled: bool,
-    ) -> std::io::Result<Hello> {
+    ) -> std::io::Result<(Hello, Instant)> {
         let verifier = self.committees.borrow().verifier.clone();
         let (chain, speaks_first) = (verifier.chain(), is_listed || dialled);
         let ours = if wire == Wire::V1 { encode(&self.hello) } else { encode(&(self.hello, chain.epoch())) };
@@ -190,7 +213,7 @@ impl Handshaker {
         }
         let mut theirs = encode(&(self.hello, chain.epoch()));
         stream.read_exact(&mut theirs[..ours.len()]).await?;
-        let (hello, epoch): (Hello, Epoch) = borsh::from_slice(&theirs)?;
+        let ((hello, epoch), heard_at) = (borsh::from_slice::<(Hello, Epoch)>(&theirs)?, Instant::now());
         if hello.chain == self.hello.chain && epoch > chain.epoch() {
             if !speaks_first {
                 say(stream).await?;
@@ -201,7 +224,7 @@ impl Handshaker {
         } else if hello.chain == self.hello.chain && epoch < chain.epoch() && is_listed {
             introduction::give(stream, chain, epoch).await?;
         }
-        Ok(hello)
+        Ok((hello, heard_at))
     }
 }
 

@@ -22,8 +22,10 @@ pub(crate) struct Committees {
 #[derive(Clone)]
 pub(crate) struct Listing {
     pub(crate) name: String,
-    /// Where this node dials it, if it does.
-    pub(super) endpoint: Option<Multiaddr>,
+    /// Where this node dials it, in turn: the line under `[endpoints]`, what its committee says, and its hint.
+    pub(super) endpoints: Vec<Multiaddr>,
+    /// The first of those, if it differs from the second.
+    pub(crate) endpoint_override: Option<String>,
     /// Whether it has a seat now.
     pub(super) is_validator: bool,
     /// Whether the settings name it as an observer.
@@ -33,9 +35,10 @@ pub(crate) struct Listing {
 /// All that the mesh is to do.
 pub(super) struct Listings {
     pub(super) peers: BTreeMap<PublicKey, Listing>,
-    /// Endpoints under names that no known committee has. Whoever answers there may have the handovers that do.
+    /// Endpoints under names and keys that no known committee has. Whoever answers there may have the handovers that do.
     pub(super) seeds: Vec<Multiaddr>,
-    pub(super) listens: bool,
+    /// Whether a committee, past or coming, has this node.
+    pub(super) is_named: bool,
     pub(super) frame_bytes_max: usize,
 }
 
@@ -44,6 +47,16 @@ pub(super) struct Listings {
 pub(crate) struct Directory {
     pub(crate) genesis: Arc<Genesis>,
     pub(crate) me: PublicKey,
+    /// Whether it may have a seat that it knows nothing of.
+    pub(crate) expects_seat: bool,
+}
+
+fn parse(endpoint: &str) -> Option<Multiaddr> {
+    endpoint.trim().parse().ok()
+}
+
+fn has_seated(chain: &Chain, key: &PublicKey) -> bool {
+    chain.all_terms().any(|terms| terms.committee().seat_of(key).is_some())
 }
 
 impl Directory {
@@ -53,7 +66,7 @@ impl Directory {
     }
 
     pub(crate) fn has_had_seat(&self, chain: &Chain) -> bool {
-        chain.all_terms().any(|terms| terms.committee().seat_of(&self.me).is_some())
+        has_seated(chain, &self.me)
     }
 
     /// The names under `[endpoints]` that no committee of `chain` has.
@@ -62,12 +75,15 @@ impl Directory {
         config.endpoints.keys().filter(|name| !is_known(name)).collect()
     }
 
-    /// Checks a home's `[endpoints]` and `[observers]`. A node that `is_rejoining` may have forgotten whole epochs.
+    /// Checks a home's `[endpoints]`, `[hints]` and `[observers]`. A node that `is_rejoining` may have forgotten whole epochs.
     pub(crate) fn check(&self, home: &Home, chain: &Chain, is_rejoining: bool) -> Result<(), FileError> {
         let (config, path) = (home.config(), home.config_path());
         let refuse = |cause: String| Err(FileError::new(&path, cause));
         for (name, endpoint) in &config.endpoints {
             Validator::new(name, self.me, Some(endpoint.trim().to_owned())).check(&path)?;
+        }
+        for (key, endpoint) in &config.hints {
+            Validator::new(key.short(), self.me, Some(endpoint.trim().to_owned())).check(&path)?;
         }
         let is_first_epoch = chain.epoch() == Epoch(0) && (config.observer || !is_rejoining);
         match self.unknown_names(config, chain).first().filter(|_| !config.observer && !is_rejoining) {
@@ -112,13 +128,33 @@ impl Directory {
         for Validator { name, key, endpoint, .. } in
             self.genesis.validators_in(chain.terms()).into_iter().chain(coming)
         {
-            let endpoint =
-                config.endpoints.get(&name).or(endpoint.as_ref()).and_then(|text| text.trim().parse().ok());
+            let [set, agreed, hint] =
+                [config.endpoints.get(&name), endpoint.as_ref(), config.hints.get(&key)]
+                    .map(|text| parse(text?));
+            let set = set.filter(|set| Some(set) != agreed.as_ref());
+            let hint = hint.filter(|hint| ![set.as_ref(), agreed.as_ref()].contains(&Some(hint)));
+            let endpoint_override = set.as_ref().map(Multiaddr::to_string);
+            let mut endpoints: Vec<_> = [set, agreed, hint].into_iter().flatten().collect();
+            if key == self.me {
+                endpoints.truncate(1);
+            }
             let is_validator = chain.committee().seat_of(&key).is_some();
-            peers.entry(key).or_insert(Listing { name, endpoint, is_validator, is_invited: false });
+            peers.entry(key).or_insert(Listing {
+                name,
+                endpoints,
+                endpoint_override,
+                is_validator,
+                is_invited: false,
+            });
         }
-        let listens = !config.observer || peers.contains_key(&self.me) || self.has_had_seat(chain);
-        let guest = |name, is_invited| Listing { name, endpoint: None, is_validator: false, is_invited };
+        let is_named = !config.observer || peers.contains_key(&self.me) || self.has_had_seat(chain);
+        let guest = |name, is_invited| Listing {
+            name,
+            endpoints: Vec::new(),
+            endpoint_override: None,
+            is_validator: false,
+            is_invited,
+        };
         for (name, key) in &config.observers {
             peers.entry(*key).or_insert_with(|| guest(name.clone(), true)).is_invited = true;
         }
@@ -129,13 +165,15 @@ impl Directory {
             }
         }
         peers.entry(self.me).or_insert_with(|| guest("this observer".to_owned(), false));
-        let seeds = self.unknown_names(config, chain).into_iter();
+        let named = self.unknown_names(config, chain).into_iter().map(|name| &config.endpoints[name]);
+        let hinted =
+            config.hints.iter().filter(|(key, _)| !has_seated(chain, key)).map(|(_, endpoint)| endpoint);
         let sizes = chain.all_terms().map(|terms| terms.max_block_bytes());
         let next_size = next.as_ref().map_or(0, |amendment| amendment.max_block_bytes as usize);
         Listings {
             peers,
-            seeds: seeds.filter_map(|name| config.endpoints[name].trim().parse().ok()).collect(),
-            listens,
+            seeds: named.chain(hinted).filter_map(|endpoint| parse(endpoint)).collect(),
+            is_named,
             frame_bytes_max: sizes.fold(next_size, usize::max) + FRAME_EXTRA_BYTES,
         }
     }

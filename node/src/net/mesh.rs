@@ -18,7 +18,7 @@ use tokio::time::Instant;
 use permit_ledger::{PublicKey, SecretKey, printable};
 
 use super::duplicates::LinkHistory;
-use super::handshake::{self, Failure, Handshaker, Hello, Opened, Secured};
+use super::handshake::{self, Failure, Handshaker, Hello, Opened, Secured, Side};
 use super::problems::Throttle;
 use super::{Arrival, Committees, Directory, Network, Receiver, Roster, dial, link};
 use crate::limits::{HANDSHAKES_MAX, HANDSHAKES_PER_ADDRESS_MAX};
@@ -44,6 +44,10 @@ struct Peer {
     /// The pause before the dial.
     waiting: Option<AbortHandle>,
     failures: u32,
+    /// Where it is being dialled.
+    endpoint: Option<Multiaddr>,
+    /// Why the last dial of each endpoint failed.
+    causes: BTreeMap<Multiaddr, String>,
     history: LinkHistory,
     warnings: Throttle,
 }
@@ -61,9 +65,10 @@ pub(crate) struct Mesh {
     settings: watch::Receiver<Config>,
     committees: watch::Receiver<Committees>,
     transport: Boxed<Secured>,
-    /// Where to listen once it has a seat, until it does.
+    /// Where to listen, until it does.
     unbound: Option<SocketAddr>,
-    listens: bool,
+    /// Whether a committee, past or coming, has this node.
+    is_named: bool,
     handshaker: Arc<Handshaker>,
     peers: BTreeMap<PublicKey, Peer>,
     seeds: Vec<Multiaddr>,
@@ -111,7 +116,7 @@ impl Mesh {
             committees,
             transport: handshake::transport(key),
             unbound,
-            listens: false,
+            is_named: false,
             handshaker: Arc::new(handshaker),
             peers: BTreeMap::new(),
             seeds: Vec::new(),
@@ -126,16 +131,21 @@ impl Mesh {
             receiver,
         };
         mesh.relist();
-        mesh.listen().map(|()| mesh)
+        // One that only expects a seat can follow without its port, and tries again.
+        match mesh.listen() {
+            Err(error) if mesh.is_named => Err(error),
+            _ => Ok(mesh),
+        }
     }
 
-    /// An observer only dials, until an amendment gives it a seat.
+    /// An observer only dials. One that expects a seat may have missed or forgotten the amendment that gave it one, and
+    /// learns of that from the validators that dial it.
     pub(crate) fn listens(&self) -> bool {
-        self.listens
+        self.is_named || self.directory.expects_seat
     }
 
     fn listen(&mut self) -> Result<(), NodeError> {
-        let Some(address) = self.unbound.filter(|_| self.listens) else { return Ok(()) };
+        let Some(address) = self.unbound.filter(|_| self.listens()) else { return Ok(()) };
         let failed = |cause: String| NodeError::Listen { who: "peers", address: address.to_string(), cause };
         // libp2p would share a port that is taken, without a word.
         drop(std::net::TcpListener::bind(address).map_err(|error| failed(error.to_string()))?);
@@ -149,7 +159,7 @@ impl Mesh {
     pub(crate) async fn run(mut self) {
         let mut retry_at = Instant::now();
         loop {
-            let has_chores = !self.seeds.is_empty() || (self.listens && self.unbound.is_some());
+            let has_chores = !self.seeds.is_empty() || (self.listens() && self.unbound.is_some());
             tokio::select! {
                 Some(event) = self.transport.next() => self.on_transport(event),
                 Ok(()) = self.settings.changed() => self.relist(),
@@ -192,9 +202,10 @@ impl Mesh {
                 peer.is_dialling = false;
             }
             peer.failures = 0;
+            peer.causes.clear();
             self.redial(key);
         }
-        (self.seeds, self.listens) = (listings.seeds, listings.listens);
+        (self.seeds, self.is_named) = (listings.seeds, listings.is_named);
     }
 
     fn disconnect(&self, key: PublicKey) {
@@ -211,7 +222,7 @@ impl Mesh {
                 if self.has_room_for(&send_back_addr) =>
             {
                 self.handshakes.push(send_back_addr.clone());
-                let opened = self.open(upgrade, false);
+                let opened = self.open(upgrade, Side::Listener);
                 self.tasks.spawn(async { Step::Accepted(send_back_addr, opened.await) });
             }
             TransportEvent::ListenerError { error, .. } => tracing::warn!("cannot accept a peer: {error}"),
@@ -224,13 +235,13 @@ impl Mesh {
         self.handshakes.len() < HANDSHAKES_MAX && from_there.count() < HANDSHAKES_PER_ADDRESS_MAX
     }
 
-    fn open<F>(&self, upgrade: F, dialled: bool) -> impl Future<Output = Result<Opened, Failure>> + use<F>
+    fn open<F>(&self, upgrade: F, side: Side) -> impl Future<Output = Result<Opened, Failure>> + use<F>
     where
         F: Future<Output = std::io::Result<Secured>>,
     {
         let handshaker = self.handshaker.clone();
         contained(async move {
-            handshaker.open(upgrade.await.map_err(|error| Failure::transport(&error))?, dialled).await
+            handshaker.open(upgrade.await.map_err(|error| Failure::transport(&error))?, side).await
         })
     }
 
@@ -247,7 +258,7 @@ impl Mesh {
                 let dial = address.and_then(|to| {
                     self.transport.dial(to, options).map_err(|error| Failure::transport(&error))
                 });
-                let opened = dial.map(|dial| self.open(dial, true));
+                let opened = dial.map(|dial| self.open(dial, Side::Dialler(key)));
                 self.tasks.spawn(async move { Step::Dialled(key, async { opened?.await }.await) });
             }
             Step::Dialled(None, opened) => {
@@ -262,7 +273,7 @@ impl Mesh {
                     Err(Failure::Stranger) => {}
                     Err(failure) if self.warnings.allows(&failure.to_string()) => {
                         tracing::warn!(
-                            "cannot ask an unknown name under [endpoints] for handovers: {failure}"
+                            "cannot ask a validator under [hints] or [endpoints] for handovers: {failure}"
                         );
                     }
                     Err(_) => {}
@@ -270,11 +281,7 @@ impl Mesh {
             }
             Step::Dialled(Some(key), opened) => {
                 match opened {
-                    Ok(opened) if opened.key == key => self.adopt(opened),
-                    Ok(other) => {
-                        let cause = format!("{} answers there", self.roster.name(&other.key));
-                        self.dial_failed(key, &Failure::Transport(cause))
-                    }
+                    Ok(opened) => self.adopt(opened),
                     Err(failure) => self.dial_failed(key, &failure),
                 }
                 self.peers.entry(key).and_modify(|peer| peer.is_dialling = false);
@@ -310,13 +317,18 @@ impl Mesh {
     fn dial_failed(&mut self, key: PublicKey, failure: &Failure) {
         let Some((peer, member)) = self.peers.get_mut(&key).zip(self.roster.get(&key)) else { return };
         peer.failures = peer.failures.saturating_add(1);
-        let endpoint =
-            member.listing.endpoint.map(|endpoint| printable(&endpoint.to_string())).unwrap_or_default();
+        let Some(dialled) = peer.endpoint.take() else { return };
+        let endpoint = printable(&dialled.to_string());
         if key != self.directory.me && peer.link.is_none() {
             let cause = format!("{endpoint}: {failure}");
-            member.problems.failed(&cause);
             if peer.warnings.allows(&cause) {
                 tracing::warn!("cannot reach {} at {cause}", member.listing.name);
+            }
+            peer.causes.insert(dialled, cause);
+            let causes = member.listing.endpoints.iter().filter_map(|each| peer.causes.get(each).cloned());
+            member.problems.failed(&causes.collect::<Vec<_>>().join("; "));
+            if matches!(failure, Failure::HungUp(_)) {
+                member.problems.hung_up();
             }
         }
         if *failure == Failure::Duplicate {
@@ -367,17 +379,18 @@ impl Mesh {
 
     fn redial(&mut self, key: PublicKey) {
         let peer = self.peers.get_mut(&key).filter(|peer| peer.link.is_none() && !peer.is_dialling);
-        let Some((peer, endpoint)) =
-            peer.zip(self.roster.get(&key).and_then(|member| member.listing.endpoint))
-        else {
-            return;
+        let endpoints = self.roster.get(&key).map(|member| member.listing.endpoints).unwrap_or_default();
+        let Some(peer) = peer.filter(|_| !endpoints.is_empty()) else { return };
+        let (failures, count) = (peer.failures as usize, endpoints.len());
+        let (endpoint, attempt) = (endpoints[failures % count].clone(), failures / count);
+        let pause = match key == self.directory.me && failures > 0 {
+            true => dial::SELF_CHECK_INTERVAL,
+            false => dial::backoff(peer.failures) / count as u32,
         };
-        let (attempt, is_me) = (peer.failures, key == self.directory.me);
-        let pause = if is_me && attempt > 0 { dial::SELF_CHECK_INTERVAL } else { dial::backoff(attempt) };
-        peer.is_dialling = true;
+        (peer.is_dialling, peer.endpoint) = (true, Some(endpoint.clone()));
         peer.waiting = Some(self.tasks.spawn(async move {
             tokio::time::sleep(pause).await;
-            Step::Resolved(Some(key), dial::resolve(&endpoint, attempt as usize).await)
+            Step::Resolved(Some(key), dial::resolve(&endpoint, attempt).await)
         }));
     }
 
@@ -408,6 +421,8 @@ impl Mesh {
                 "two nodes are running with {name}'s key; its operator must stop one"
             ));
         }
+        peer.causes.clear();
+        member.problems.linked(opened.round_trip + 2 * self.network.delay_to(&key));
         self.links_made += 1;
         let (number, wire) = (self.links_made, opened.wire);
         let (outbox, running) = link::start(opened, member.allowances, self.receiver.clone());

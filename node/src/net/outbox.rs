@@ -43,7 +43,11 @@ pub(super) struct Outbox {
 }
 
 /// Takes frames with the time at which they were sent, and the queue that each is for.
-type DelayLine = std::sync::mpsc::Sender<(Instant, mpsc::UnboundedSender<Queued>, Queued)>;
+#[derive(Clone)]
+struct DelayLine {
+    delay: Duration,
+    frames: std::sync::mpsc::Sender<(Instant, mpsc::UnboundedSender<Queued>, Queued)>,
+}
 
 /// Clones share the queues.
 #[derive(Clone)]
@@ -67,7 +71,8 @@ fn delay_line(delay: Duration) -> std::io::Result<Option<DelayLine>> {
     if delay.is_zero() {
         return Ok(None);
     }
-    let (line, delayed): (DelayLine, _) = std::sync::mpsc::channel();
+    let (frames, delayed) = std::sync::mpsc::channel();
+    let line = DelayLine { delay, frames };
     std::thread::Builder::new().name("delay".to_owned()).spawn(move || {
         for (sent_at, queue, queued) in delayed {
             std::thread::sleep(delay.saturating_sub(sent_at.elapsed()));
@@ -91,8 +96,7 @@ impl Network {
         let outboxes = self.outboxes();
         let lane_to = |key: &PublicKey| {
             let outbox = outboxes.get(key).filter(|outbox| outbox.wire >= needed)?;
-            let slow = self.slow_peer.as_ref().filter(|(slow, _)| slow == key);
-            Some((slow.map_or(&self.delay_line, |(_, line)| line), outbox.lanes[lane].clone()))
+            Some((self.delay_line_to(key), outbox.lanes[lane].clone()))
         };
         let lanes: Vec<_> = to.iter().filter_map(lane_to).collect();
         drop(outboxes);
@@ -105,10 +109,20 @@ impl Network {
             let Ok(room) = room.try_acquire_many_owned(bytes) else { continue };
             let queued = Queued { frame: frame.clone(), _room: room };
             match delay_line {
-                Some(line) => _ = line.send((now, queue, queued)),
+                Some(line) => _ = line.frames.send((now, queue, queued)),
                 None => _ = queue.send(queued),
             }
         }
+    }
+
+    fn delay_line_to(&self, key: &PublicKey) -> Option<&DelayLine> {
+        let slow = self.slow_peer.as_ref().filter(|(slow, _)| slow == key);
+        slow.map_or(&self.delay_line, |(_, line)| line).as_ref()
+    }
+
+    /// How long messages to a peer are held back. A handshake is not.
+    pub(super) fn delay_to(&self, key: &PublicKey) -> Duration {
+        self.delay_line_to(key).map_or(Duration::ZERO, |line| line.delay)
     }
 
     pub(super) fn outboxes(&self) -> MutexGuard<'_, BTreeMap<PublicKey, Outbox>> {

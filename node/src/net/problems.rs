@@ -1,4 +1,4 @@
-//! What is wrong with one member of the mesh, for the log and the status.
+//! What is wrong with one member of the mesh, and how far away it is, for the log and the status.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -31,6 +31,8 @@ pub(crate) struct PeerProblems(Mutex<Recorded>);
 #[derive(Default)]
 struct Recorded {
     last_failure: Option<String>,
+    has_hung_up: bool,
+    round_trip: Option<Duration>,
     duplicate: Option<(Instant, String)>,
     duplicate_signs: u64,
     duplicate_warnings: Throttle,
@@ -48,6 +50,25 @@ impl PeerProblems {
 
     pub(super) fn failed(&self, cause: &str) {
         self.recorded().last_failure = Some(cause.to_owned());
+    }
+
+    /// Whether it has turned this node away since their last link.
+    pub(crate) fn has_hung_up(&self) -> bool {
+        self.recorded().has_hung_up
+    }
+
+    pub(super) fn hung_up(&self) {
+        self.recorded().has_hung_up = true;
+    }
+
+    /// That of the last link.
+    pub(crate) fn round_trip_ms(&self) -> Option<u64> {
+        self.recorded().round_trip.map(|time| time.as_millis() as u64)
+    }
+
+    pub(super) fn linked(&self, round_trip: Duration) {
+        let mut recorded = self.recorded();
+        (recorded.has_hung_up, recorded.round_trip) = (false, Some(round_trip));
     }
 
     /// A warning, while two nodes run with the member's key.

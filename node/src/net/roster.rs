@@ -47,7 +47,9 @@ impl Roster {
             });
             member.listing = listing.clone();
             member.allowances.iter().for_each(|allowance| allowance.grow(*frame_bytes_max));
-            if listing.is_validator && listing.endpoint.is_none() && member.problems.last_failure().is_none()
+            if listing.is_validator
+                && listing.endpoints.is_empty()
+                && member.problems.last_failure().is_none()
             {
                 member.problems.failed("it has no endpoint to dial, and has not dialled this node");
             }

@@ -1,10 +1,11 @@
 //! The consensus thread: takes inputs, steps the machine, and carries out its actions through the gate.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use permit_ledger::{ProvenHeader, PublicKey};
 
+use super::clock::Clock;
 use super::host::NodeHost;
 use super::inbox::Input;
 use super::participation::Participation;
@@ -16,26 +17,13 @@ use crate::store::StoreError;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(2);
 
-/// The wall clock as it was at the start, moved on by a clock that never jumps.
-pub(super) struct WallClock(Time, Instant);
-
-impl WallClock {
-    pub(super) fn start() -> Self {
-        Self(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), Instant::now())
-    }
-
-    pub(super) fn now(&self) -> Time {
-        self.0 + self.1.elapsed()
-    }
-}
-
 pub(super) struct Driver<M> {
     pub(super) inputs: Inputs,
     pub(super) machine: M,
     pub(super) host: NodeHost,
     pub(super) events: Arc<EventBus>,
     pub(super) participation: Participation,
-    pub(super) clock: WallClock,
+    pub(super) clock: Clock,
 }
 
 fn is_progress(action: &Action) -> bool {
@@ -65,13 +53,16 @@ impl<M: Machine> Driver<M> {
                 patience => self.inputs.inbox.pop(patience),
             };
             let now = self.clock.now();
+            if let Some(reading) = self.clock.wall_if_set(now) {
+                gate.pass(self.machine.handle(Event::WallClock(reading), now), &mut self.host)?;
+            }
             if let Some(Input::Event(event, _)) = &input {
                 self.participation.note(event, now);
             }
             match input {
                 None => return Ok(()),
                 Some(Input::View(details, reply)) => {
-                    let published = self.events.published();
+                    let (consensus, published) = (self.machine.consensus(), self.events.published());
                     _ = reply
                         .send(timed(|| View::take(consensus, &details, &self.participation, published, now)));
                 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
+use permit_api::clock_gap;
 use permit_ledger::{Chain, PublicKey, Round};
 use tokio::sync::{Semaphore, mpsc, watch};
 
@@ -116,6 +117,12 @@ impl NodeHost {
                 tracing::error!(
                     "a peer holds this validator's signature for round {signed}, but its journal ends in round {stored}: \
                      the home is an old copy, or another node runs with its key. {remedy}"
+                );
+            }
+            Notice::ClockOff { leader, ahead_ms } => {
+                let (name, gap) = (outputs.roster.name(leader), clock_gap(*ahead_ms));
+                tracing::warn!(
+                    "{name}'s clock is {gap}, so one of the two stamps its blocks with a wrong time"
                 );
             }
             Notice::Equivocation(proof) if !outputs.archive.push_equivocation((**proof).clone())? => {

@@ -6,6 +6,7 @@
 
 mod arrive;
 mod checker;
+mod clock;
 mod driver;
 mod events;
 mod gauges;
@@ -31,7 +32,8 @@ pub(crate) use view::{Detail, Unordered, View, Views};
 pub(crate) use workers::Workers;
 
 use self::checker::Checker;
-use self::driver::{Driver, WallClock};
+use self::clock::Clock;
+use self::driver::Driver;
 use self::gauges::Gauges;
 use self::host::{NodeHost, Outputs};
 use self::inbox::Inbox;
@@ -118,7 +120,7 @@ impl Runtime {
         let (archive, events, metrics) = (self.archive.clone(), self.events.clone(), self.metrics.clone());
         let committees = self.committees.clone();
         let outputs = Outputs { archive, network, roster, committees, supplier, events, metrics };
-        let (clock, participation) = (WallClock::start(), Participation::default());
+        let (clock, participation) = (Clock::start(), Participation::default());
         let (consensus, first_actions) = Consensus::start(me, restored, clock.now());
         let driver = Driver {
             inputs: self.inputs.clone(),

@@ -60,7 +60,8 @@ impl Participation {
     }
 
     /// For how long neither the round nor the links have changed, if that is longer than any rejoin waits for a round.
-    pub(super) fn stalled_for(&self, now: Time) -> Option<Duration> {
-        Some(now - self.changed_at?).filter(|span| *span > self.delta * 2 * SWAP_DELTAS + SLACK)
+    pub(super) fn stalled_for(&self, round_timer: Duration, now: Time) -> Option<Duration> {
+        let patience = (self.delta * SWAP_DELTAS).max(round_timer) * 2 + SLACK;
+        Some(now - self.changed_at?).filter(|span| *span > patience)
     }
 }

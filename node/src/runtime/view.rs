@@ -36,7 +36,7 @@ pub(crate) type Unordered = Arc<[(Block, Option<Seal>)]>;
 pub(crate) struct View {
     pub(crate) chain: Chain,
     pub(crate) seat: Seat,
-    pub(crate) delta: Duration,
+    pub(crate) pace: Duration,
     pub(crate) amendment: Option<PendingAmendment>,
     pub(crate) role: Role,
     pub(crate) round: Round,
@@ -72,6 +72,8 @@ pub(crate) struct Activity {
     pub(crate) working_for: Option<Duration>,
     pub(crate) stalled_for: Option<Duration>,
     pub(crate) unsealed_rounds: u64,
+    pub(crate) fails_to_seal: bool,
+    pub(crate) timeouts: u64,
 }
 
 impl View {
@@ -100,7 +102,7 @@ impl View {
         Self {
             chain: me.verifier.chain().clone(),
             seat: me.seat,
-            delta: me.delta,
+            pace: me.pace(),
             amendment: consensus.amendment().map(PendingAmendment::from),
             role: consensus.role(),
             round: consensus.state().round,
@@ -116,8 +118,10 @@ impl View {
                 highest_named: consensus.highest_named(),
                 first_at_peers: consensus.first_at_peers(),
                 working_for: consensus.working_for(),
-                stalled_for: participation.stalled_for(now),
+                stalled_for: participation.stalled_for(consensus.round_timer(), now),
                 unsealed_rounds: consensus.unsealed_rounds(),
+                fails_to_seal: consensus.fails_to_seal(),
+                timeouts: consensus.timeouts(),
             },
             updates_published,
             pending: pending.collect(),

@@ -52,6 +52,7 @@ impl Trace {
             }
             Event::Thaw(_, height) => format!("node {node} is asked to thaw layer {height}"),
             Event::Handovers(list) => format!("node {node} gets {}", handovers(list)),
+            Event::WallClock(reading) => format!("node {node} has its wall clock set to {reading:?}"),
             Event::Tick => format!("node {node} wakes"),
         });
     }
@@ -92,7 +93,9 @@ impl Trace {
             Output::Notice(Notice::StaleJournal { signed, .. }) => {
                 say(&|| format!("learns that it signed in round {signed}"))
             }
-            Output::Checkpoint | Output::Notice(Notice::Block(_)) | Output::Crash => {}
+            Output::Checkpoint
+            | Output::Notice(Notice::Block(_) | Notice::ClockOff { .. })
+            | Output::Crash => {}
         }
     }
 }

@@ -3,6 +3,7 @@
 mod attacks;
 mod catch_up;
 mod claims;
+mod clocks;
 mod compact;
 mod early;
 mod epochs;
@@ -17,3 +18,4 @@ mod script;
 mod seeds;
 mod slow;
 mod thaws;
+mod tiny_delta;

@@ -255,6 +255,9 @@ pub fn network() -> Survey {
         (6, 5, 6, &[5], 0),
     ];
     let validator = |(seat, name): (u8, &str)| ValidatorStatus {
+        endpoint_override: None,
+        round_trip_ms: None,
+        clock_ahead_ms: None,
         seat: Seat(seat),
         name: name.into(),
         key: None,

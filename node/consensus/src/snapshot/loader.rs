@@ -182,7 +182,7 @@ impl Consensus {
             return (Phase::Downloading(download), true);
         }
         download.drop_source(&mut self.loader.chunk_times);
-        let fair = self.me.delta * FETCH_DELTAS;
+        let fair = self.me.pace() * FETCH_DELTAS;
         if let Some((source, request)) = download.ask(&self.loader.chunk_times, fair, self.clock.now()) {
             self.send(source, Message::SnapshotRequest(request), out);
             return (Phase::Downloading(download), false);
