@@ -1,5 +1,6 @@
 //! `permit node`
 
+mod descriptor;
 mod init;
 pub mod log;
 mod run;
@@ -12,6 +13,7 @@ use std::process::ExitCode;
 use clap::{Args, Subcommand};
 pub use run::{Run, link_delay, url};
 
+use self::descriptor::Descriptor;
 use self::init::Init;
 use crate::folders;
 use crate::output::Output;
@@ -23,6 +25,11 @@ pub enum Command {
         after_help = "Example:\n  permit node init --home north --name north --endpoint /dns4/north.example/tcp/26600\n  permit node init --home fifth --join --endpoint /dns4/fifth.example/tcp/26600 --node https://testnet.example\n  permit node init --home shop --observer --node https://testnet.example"
     )]
     Init(Init),
+    /// Make a home's descriptor again, with the same key, as when its address has changed
+    #[command(
+        after_help = "Example:\n  permit node descriptor --home fifth --endpoint /dns4/new.example/tcp/26600"
+    )]
+    Descriptor(Descriptor),
     /// Run the node until Ctrl-C or SIGTERM
     #[command(after_help = "Example:\n  permit node run --home net/node0")]
     Run(Run),
@@ -50,6 +57,7 @@ impl HomeOption {
 pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
     match command {
         Command::Init(arguments) => init::init(arguments, output).await?,
+        Command::Descriptor(arguments) => descriptor::descriptor(arguments, output)?,
         Command::Run(run) => return run.serve(output, |_| Ok(|consensus| consensus)).await,
         Command::Status(at) => return status::status(&at.path()?, output).await,
         Command::Verify(at) => return verify::verify(&at.path()?, output),
