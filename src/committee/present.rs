@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail, ensure};
 use clap::Args;
-use permit_api::{Client, Status};
+use permit_api::{Client, Hazard, Status};
 use permit_files::FileError;
 use permit_genesis::{Genesis, Validator, amendment};
 use permit_ledger::{Amendment, Amount, Chain, SignedAmendment, Verifier, printable};
@@ -117,6 +117,22 @@ impl Present {
     pub fn is_opened_by(&self, amendment: &Amendment) -> bool {
         let handover = self.chain().terms_of(amendment.epoch).and_then(|terms| terms.handover());
         handover.is_some_and(|handover| handover.amendment == *amendment)
+    }
+
+    /// What would halt the chain, as this node sees it.
+    pub fn hazards(&self, amendment: &Amendment) -> Vec<Hazard> {
+        match self.status.delta_ms {
+            None => vec![Hazard::OldProgram(format!("the node at {}", self.client.url()), None)],
+            Some(_) => self.status.hazards(amendment),
+        }
+    }
+
+    /// Prints these warnings and those about what else the amendment would cost. Gives all but the one about thawing.
+    pub async fn warn(&self, amendment: &Amendment, hazards: impl Iterator<Item = String>) -> Vec<String> {
+        self.tell_to_thaw_first().await;
+        let warnings: Vec<_> = hazards.chain(self.status.delta_warning(amendment)).collect();
+        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+        warnings
     }
 
     /// Only the validators of a fork's own epoch can testify on it, and they may be about to leave.

@@ -4,8 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use clap::Args;
+use permit_api::Hazard;
 use permit_files::text;
 use permit_genesis::amendment;
+use permit_ledger::printable;
 use serde_json::json;
 
 use super::describe::Changes;
@@ -25,6 +27,18 @@ pub struct Sign {
     source: Source,
 }
 
+/// A newcomer may well follow only the node of whoever will submit the amendment.
+fn for_signer(hazard: &Hazard) -> String {
+    match hazard {
+        Hazard::Absent(name) => format!(
+            "this node cannot see newcomer {}, so it cannot tell whether that is ready; \
+             let it in under [observers], or ask a node that it follows with --node",
+            printable(name)
+        ),
+        other => other.to_string(),
+    }
+}
+
 pub async fn sign(Sign { files, yes, source }: Sign, output: Output) -> anyhow::Result<()> {
     let (home, present) = (source.home()?, source.ask().await?);
     let (key, shown, terms) = (home.key()?, present.read(&files)?, present.chain().terms());
@@ -33,7 +47,14 @@ pub async fn sign(Sign { files, yes, source }: Sign, output: Output) -> anyhow::
         format!("the key of {home} has no seat in epoch {epoch}, and only the present validators sign")
     })?;
     eprintln!("{}\n", Changes(&present, &shown));
-    let name = permit_ledger::printable(&present.validators()[seat.index()].name);
+    let hazards = present.hazards(&shown.amendment);
+    let warnings = present.warn(&shown.amendment, hazards.iter().map(for_signer)).await;
+    if !hazards.is_empty() {
+        eprintln!(
+            "Once a quorum has signed, anyone who has the file can submit it, even if that halts the chain."
+        );
+    }
+    let name = printable(&present.validators()[seat.index()].name);
     prompt::confirm(&format!("Sign this as {name}? A signature cannot be taken back."), yes)?;
 
     // Someone else may have signed the same file while the question stood.
@@ -52,6 +73,6 @@ pub async fn sign(Sign { files, yes, source }: Sign, output: Output) -> anyhow::
         _ => format!("Pass {} on, or send it to whoever submits it.", file.display()),
     };
     let mut result = changes.to_json();
-    result["file"] = json!(file.to_string_lossy());
+    (result["file"], result["warnings"]) = (json!(file.to_string_lossy()), json!(warnings));
     output.result(&result, format_args!("Signed as {name}. Signatures: {}.\n{next}", changes.signatures()))
 }

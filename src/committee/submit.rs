@@ -42,14 +42,12 @@ pub async fn submit(
     let signed = present.read(&files)?;
     let (changes, epoch) = (Changes(&present, &signed), signed.amendment.epoch);
     ensure!(changes.lacking() == 0, "the amendment has too few signatures: {}", changes.signatures());
-    if present.status.delta_ms.is_none() {
-        bail!("{}", Hazard::OldProgram(format!("the node at {}", present.client.url()), None));
-    }
-    present.tell_to_thaw_first().await;
-    let warnings: Vec<_> = present.status.hazards(&signed.amendment).iter().map(Hazard::to_string).collect();
-    warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+    let hazards = present.hazards(&signed.amendment);
+    // Such a node has no route for an amendment, so there is nothing to force.
+    ensure!(present.status.delta_ms.is_some(), "{}", hazards[0]);
+    let warnings = present.warn(&signed.amendment, hazards.iter().map(Hazard::to_string)).await;
     ensure!(
-        warnings.is_empty() || force,
+        hazards.is_empty() || force,
         "this could halt the chain, so nothing was submitted; mend that, or add --force"
     );
 

@@ -2,8 +2,10 @@
 
 use std::os::unix::fs::symlink;
 use std::process::Command;
+use std::time::Duration;
 
 use permit_api::Client;
+use permit_genesis::Validator;
 use permit_ledger::{Epoch, Seat};
 use permit_testnet::PortBlock;
 use rustix::process::Signal;
@@ -11,7 +13,7 @@ use rustix::process::Signal;
 use crate::support::node::{Observer, Process, configure, copy, until_status};
 use crate::support::page::{Page, Step};
 use crate::support::reader::Reader;
-use crate::support::{Net, Run, assert_has, permit};
+use crate::support::{Net, Run, assert_has, http, permit};
 
 /// A network whose homes go by their validators' names in its scratch folder.
 async fn operators(validators: usize) -> Net {
@@ -121,7 +123,6 @@ async fn the_manual_replaces_a_validator_rotates_a_key_and_proposes_a_fee() {
     net.running.kill(Seat(0)).await.unwrap();
     let id = net.testnet.genesis().chain().id().to_string();
     let shop = Observer::init(&net, "shop", &["--node", &address(3), "--chain-id", &id]);
-    configure(&shop.home, "\"fifth\" =", "# \"fifth\" =");
     shop.list_in(&net.path("east2"));
     newcomers[1].signal(Signal::HUP).see("reloaded the settings");
     let _process = Process::start(&shop.home, &[]);
@@ -229,7 +230,15 @@ async fn submit_stops_at_what_would_halt_the_chain_unless_it_is_forced() {
     }
     run(&net, "committee propose a.toml --add one/descriptor.toml --add two/descriptor.toml --home north")
         .succeeds();
-    sign(&net, "a.toml", &["north", "east"]);
+    sign(&net, "a.toml", &["north"]);
+    let asked = run(&net, "committee sign a.toml --home east").fails(2);
+    for warning in
+        ["cannot see newcomer one", "one and two could not dial each other", "anyone who has the file"]
+    {
+        assert_has(&asked, warning);
+    }
+    let signed = run(&net, "committee sign a.toml --yes --home east").json();
+    assert_has(&signed["warnings"].to_string(), "cannot see newcomer two");
     let said = run(&net, "committee submit a.toml --home north").fails(1);
     for warning in [
         "newcomer one is not following",
@@ -254,6 +263,68 @@ async fn submit_stops_at_what_would_halt_the_chain_unless_it_is_forced() {
     net.running.spawn(Seat(1)).unwrap();
     until_status(&net.node(0), "the epoch", |status| status.epoch == Epoch(1)).await;
     net.pay(0, 0).await;
+}
+
+#[tokio::test]
+async fn sign_and_submit_warn_of_a_delta_under_the_round_trip_and_go_on() {
+    let net = Net::start_with(2, |setup, launch| {
+        (setup.plan.params.delta_ms, launch.link_delay) = (200, Duration::from_millis(40));
+    })
+    .await;
+    until_status(&net.node(0), "the link", |status| status.validators[1].round_trip_ms >= Some(80)).await;
+    let warnings = |line: &str| run(&net, &format!("committee {line}")).json()["warnings"].to_string();
+    for (file, delta_ms) in [("ample", 60_000), ("short", 79)] {
+        run(&net, &format!("committee propose {file}.toml --delta-ms {delta_ms} --home net/node0"))
+            .succeeds();
+    }
+    assert_eq!(warnings("sign ample.toml --yes --home net/node0"), "[]");
+    for (line, peer) in [
+        ("sign short.toml --yes --home net/node0", "east"),
+        ("sign short.toml --yes --home net/node1", "north"),
+        ("submit short.toml --home net/node0", "east"),
+    ] {
+        assert_has(
+            &warnings(line),
+            &format!("delta_ms is 79, and a round trip from this node to {peer} took"),
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_newcomer_that_has_moved_makes_its_descriptor_again() {
+    let net = operators(1).await;
+    let made =
+        run(&net, "node init --home home --name fifth --join --endpoint /dns4/old.example/tcp/1").json();
+    let again = |flags: &str| run(&net, format!("node descriptor --home home {flags}").trim());
+    let read = || Validator::read_descriptor(&net.path("home/descriptor.toml")).unwrap();
+    let first = read();
+    again("--endpoint nowhere").fails(1);
+    again("").succeeds();
+    assert_eq!(read(), first);
+
+    assert_eq!(again("--endpoint /dns4/new.example/tcp/2").json()["key"], made["key"]);
+    let shown = run(&net, "committee propose a.toml --add home/descriptor.toml --home north").succeeds();
+    assert!(shown.contains("It adds \"fifth\"") && shown.contains("/dns4/new.example/tcp/2"), "{shown}");
+
+    std::fs::write(net.path("home/descriptor.toml"), "format = 1").unwrap();
+    assert_has(&again("--no-endpoint").fails(1), "to replace it, give --name");
+    std::fs::remove_file(net.path("home/descriptor.toml")).unwrap();
+    assert_has(&again("").fails(1), "give --endpoint or --no-endpoint");
+    again("--name sixth --no-endpoint").succeeds();
+    assert_eq!(read(), Validator::new("sixth", first.key, None));
+}
+
+#[tokio::test]
+async fn the_count_of_timeouts_outlasts_the_validator_that_caused_them() {
+    let mut net = Net::start().await;
+    net.running.kill(Seat(3)).await.unwrap();
+    for coin in 0..2 {
+        net.pay(0, coin).await;
+    }
+    let timeouts = async || http::metric(net.api(0), "permit_timeouts_total").await;
+    let before = timeouts().await;
+    net.amend("--remove west").succeeds();
+    assert!(before > 0.0 && timeouts().await >= before);
 }
 
 #[tokio::test]
