@@ -143,3 +143,16 @@
   (seals c 3)
   (apply (layer ab)) (order v1 (layer ab) c)
   (breaks no-coin-is-spent-twice))
+
+(fault an-executed-payment-that-may-run-again
+  (change apply (takes-inputs (below l) t) (frozen (below l) t))
+  (fails payments-are-executed-once apply)
+  (validators 4 v0) (values Block a b c)
+  (expect (and (is-block a 0 (tip genesis)) (is-block b 1 (tip a)) (is-block c 2 (tip b))))
+  (each v (v1 v2) (votes v))
+  (mints a)
+  (each v (v1 v2) (accepts v a))
+  (each x (b c) (builds x) (each v (v1 v2) (accepts v x)))
+  (seals c 3)
+  (each x (a b) (apply (layer (tip x))) (order v1 (layer (tip x)) c))
+  (breaks no-coin-is-spent-twice))

@@ -55,6 +55,9 @@
        (settles l (frozen-in (below l) t))
        (=> pays (holds (winner l (frozen-in (below l) t)) t))))
 
+(define (executes (l Layer) (t Payment)) Bool
+  (or (unfreezes l t true) (and (brings l t) (not (is-contested l t)))))
+
 (define (is-release (l Layer) (k Layer)) Bool (and (has k (winner l k)) (sealed (winner l k))))
 
 ;; Of the blocks that hold a frozen payment, it rules out all but the one that it names.
@@ -79,8 +82,7 @@
   (require "a release is a seal, and a thaw rules out the other blocks"
     (forall ((k Layer)) (=> (settles l k) (or (is-release l k) (is-thaw l k)))))
   (set (applied l) true)
-  (set-all ((t Payment)) (executed l t)
-    (or (executed (below l) t) (unfreezes l t true) (and (brings l t) (not (is-contested l t)))))
+  (set-all ((t Payment)) (executed l t) (or (executed (below l) t) (executes l t)))
   (set-all ((t Payment)) (frozen l t)
     (ite (brings l t) (is-contested l t) (and (frozen (below l) t) (not (unfreezes l t false)))))
   (set-all ((t Payment)) (frozen-in l t) (ite (brings l t) l (frozen-in (below l) t))))

@@ -38,7 +38,8 @@
 (opaque (first-round (e Int)) Int (* e 1099511627776))
 (opaque (epoch-of (r Int)) Int (div (+ r 1) 1099511627776))
 
-;; The one that the amendment in the closing layer names. It is a theorem that no second layer closes that epoch.
+;; The one that the amendment in the closing layer names. That an epoch has one committee is assumed here.
+;; That no second layer closes the epoch before it is a theorem.
 (given (committee (e Int)) Committee)
 (given (leader (r Int)) Validator) ; Safety holds whichever member leads.
 

@@ -15,7 +15,7 @@ from .model import Model
 from .obligations import cases, obligation
 from .runs import plant, play, steps, world
 from .script import Script
-from .text import Form, form, read, word
+from .text import Form, form, read, show, word
 
 FOLDER = Path(__file__).parent.parent
 
@@ -23,6 +23,8 @@ FOLDER = Path(__file__).parent.parent
 MODEL = ["terms", "validator", "ledger"]
 SAFETY = ["terms", "signing", "seals", "epochs", "rejoining", "ledger"]
 FAULTS = ["voting", "epochs", "thaws"]
+
+SAFETY_KINDS = ("define", "opaque", "recursive", "measure", "invariant", "lemma", "theorem")
 
 # A limit on work, not on time, so that a slow machine gives the same answers.
 OPTIONS = ["-in", "smt.random_seed=0", "sat.random_seed=0", "rlimit=30000000"]
@@ -42,11 +44,19 @@ def read_all(folder: str, names: list[str]) -> list[Form]:
     return [each for name in names for each in read(FOLDER / folder / f"{name}.lisp")]
 
 
+def join(model: Sequence[Form], safety: Sequence[Form]) -> list[Form]:
+    """All that is assumed stands in the model, where the manual lists it and the simulator reads it."""
+    for kind, head, *_ in safety:
+        if kind not in SAFETY_KINDS:
+            raise ValueError(f"the {show(kind)} {show(head)} belongs in model/: safety/ may only define and prove")
+    return [*model, *safety]
+
+
 def questions(words: Sequence[str]) -> Iterator[Question]:
     def is_wanted(subject: str) -> bool:
         return not words or any(part in subject for part in words)
 
-    sound = read_all("model", MODEL) + read_all("safety", SAFETY)
+    sound = join(read_all("model", MODEL), read_all("safety", SAFETY))
     model = Model(sound)
     for claim, own in cases(model):
         subject = f"{claim.kind} {claim.name}"

@@ -10,8 +10,12 @@ Form = tuple[Term, ...]
 
 def read(path: Path) -> list[Form]:
     """The top-level forms of a file."""
+    return parse(path.read_text(), str(path))
+
+
+def parse(text: str, source: str) -> list[Form]:
     stack: list[list[Term]] = [[]]
-    for token in re.findall(r';.*|"[^"]*"|[()]|[^\s();]+', path.read_text()):
+    for token in re.findall(r';.*|"[^"]*"|[()]|[^\s();]+', text):
         if token == "(":
             stack.append([])
         elif token == ")" and len(stack) > 1:
@@ -20,7 +24,7 @@ def read(path: Path) -> list[Form]:
         elif not token.startswith(";"):
             stack[-1].append(token)
     if len(stack) > 1:
-        raise ValueError(f"{path}: a parenthesis is not closed")
+        raise ValueError(f"{source}: a parenthesis is not closed")
     return [form(term) for term in stack[0]]
 
 

@@ -95,7 +95,23 @@
              (forall ((b Block)) (=> (has (frozen-in l t) b) (not (and (holds b t) (holds b u))))))))
   (using rivalry anchors emptiness))
 
+(invariant layers-are-applied-in-order
+  (and (not (applied nothing))
+       (forall ((l Layer)) (=> (applied l) (or (= (below l) nothing) (applied (below l)))))
+       (forall ((l Layer) (t Payment)) (=> (takes-inputs l t) (applied l))))
+  (using tips siblings heights))
+
+(invariant payments-are-executed-once
+  (forall ((l Layer) (t Payment))
+    (=> (applied l)
+        (and (not (and (executed l t) (frozen l t)))
+             (not (and (executes l t) (executed (below l) t))))))
+  (using layers-are-applied-in-order tips siblings heights))
+
+;; Neither by two payments, nor by one that is executed again.
 (theorem no-coin-is-spent-twice
   (forall ((l Layer) (t Payment) (u Payment))
-    (=> (and (ordered l) (executed l t) (executed l u)) (not (rivals t u))))
-  (using rivals-are-kept-apart ordered-layers-have-seals))
+    (=> (ordered l)
+        (and (not (and (executed l t) (executed l u) (rivals t u)))
+             (not (and (executes l t) (executed (below l) t))))))
+  (using rivals-are-kept-apart payments-are-executed-once ordered-layers-have-seals))

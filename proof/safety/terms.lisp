@@ -3,6 +3,12 @@
 ;; Nothing in this folder is assumed. z3 proves each claim from the facts that `using` names, and each invariant for
 ;; the first state and across every action. Only the theorems, and the definitions in them, need a reader's trust.
 
+;;; The model's recursions end
+
+(measure count k)
+(measure under (height l) (using heights))
+(measure closing (height l) (using heights))
+
 ;;; Quorums
 
 (define (share-correct (a Group) (b Group)) Bool
