@@ -18,15 +18,19 @@ pub fn verify(home: &Path, output: Output) -> anyhow::Result<ExitCode> {
     });
     progress.finish_and_clear();
     let audit = audit?;
-    let damage: Vec<_> = audit.damage.iter().map(|error| printable(&error.to_string())).collect();
+    let [damage, warnings]: [Vec<_>; 2] = [&audit.damage, &audit.warnings]
+        .map(|errors| errors.iter().map(|error| printable(&error.to_string())).collect());
     let (first, height, payments) = (audit.first_height, audit.height, audit.payments);
     let pruned = if first.0 > 1 { format!(" The layers under {first} are pruned.") } else { String::new() };
     let epoch = audit.epoch;
     let epochs = if epoch.0 > 0 { format!(", and the handovers to epoch {epoch}") } else { String::new() };
-    let sound = format!("The store is sound: {payments} payments, up to height {height}{epochs}.{pruned}");
+    let subject = if warnings.is_empty() { "The store" } else { "The rest of the store" };
+    let sound = format!("{subject} is sound: {payments} payments, up to height {height}{epochs}.{pruned}");
+    let mut lines: Vec<_> = warnings.iter().map(|warning| format!("warning: {warning}")).collect();
+    lines.push(if damage.is_empty() { sound } else { damage.join("\n") });
     output.result(
-        &json!({"sound": damage.is_empty(), "damage": damage, "epoch": epoch, "round": audit.round, "first_height": first, "height": height, "payments": payments}),
-        if damage.is_empty() { sound } else { damage.join("\n") },
+        &json!({"sound": damage.is_empty(), "damage": damage, "warnings": warnings, "epoch": epoch, "round": audit.round, "first_height": first, "height": height, "payments": payments}),
+        lines.join("\n"),
     )?;
     Ok(if damage.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

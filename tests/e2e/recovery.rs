@@ -151,6 +151,31 @@ async fn verify_passes_a_sound_store_and_names_a_damaged_file_with_the_way_out()
 }
 
 #[tokio::test]
+async fn verify_and_a_start_both_say_that_they_pass_over_a_root_of_the_journal() {
+    const SAID: &str = "journal.redb: one of its two roots is damaged";
+    let mut net = Net::start_with(1, |_, _| {}).await;
+    let home = net.testnet.home_path(Seat(0));
+    net.pay(0, 0).await;
+    net.running.stop().await;
+    assert_eq!(verify(&home).json()["warnings"], serde_json::json!([]));
+    let mut bytes = std::fs::read(home.join("data/journal.redb")).unwrap();
+    // The slot of the next commit.
+    let slot = if bytes[3072] % 2 == 0 { 2048 } else { 1024 };
+    bytes[slot] ^= 1;
+    std::fs::write(home.join("data/journal.redb"), bytes).unwrap();
+    assert_has(verify(&home).json()["warnings"][0].as_str().unwrap(), SAID);
+    [SAID, "The rest of the store is sound"]
+        .iter()
+        .for_each(|part| assert_has(&verify(&home).succeeds(), part));
+
+    net.running.spawn(Seat(0)).unwrap();
+    net.until_logged(0, SAID).await;
+    net.running.ready().await.unwrap();
+    net.running.stop().await;
+    assert!(verify(&home).succeeds().starts_with("The store is sound"));
+}
+
+#[tokio::test]
 async fn a_node_whose_files_cannot_grow_stops_cleanly_and_loses_nothing() {
     let mut net = Net::start().await;
     let home = net.testnet.home_path(Seat(3));

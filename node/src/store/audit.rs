@@ -28,6 +28,8 @@ pub struct Audit {
     pub payments: u64,
     /// The first damage in each file, with the way out. The store is sound if there is none.
     pub damage: Vec<StoreError>,
+    /// What a start would pass over with a warning: a root of the journal that cannot be used.
+    pub warnings: Vec<StoreError>,
 }
 
 /// Checks both files, and writes nothing. `progress` is told each height and the top one.
@@ -49,6 +51,7 @@ pub(crate) fn audit(
     let journal = auditor.note(
         journal_file.ok_or_else(lost).and_then(|file| Journal::open(file, chain, key, IfLost::Refuse)),
     )?;
+    auditor.found.warnings.extend(journal.as_ref().and_then(Journal::warning));
     let state = journal.as_ref().map(|journal| auditor.journal(journal).map(|state| (journal, state)));
     let state = auditor.note(state.transpose())?.flatten();
 

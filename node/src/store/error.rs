@@ -7,6 +7,7 @@ use permit_ledger::{ChainId, Round, Totals};
 
 use super::FORMAT;
 use super::folder::JOURNAL;
+use super::journal::PassedOver;
 use crate::disk;
 
 /// A failure of the store. A node that meets one while writing stops.
@@ -66,6 +67,11 @@ pub(super) enum Fault {
          go so far. It could sign against its past votes. Start it with --rejoin"
     )]
     Outdated(Round),
+    #[error(
+        "{0}. After a power cut in the middle of a write, that loses nothing. Otherwise the disk is failing, and a \
+         validator may have forgotten its last vote: stop it, move the file away, and start it with --rejoin"
+    )]
+    PassedOver(PassedOver),
     #[error(
         "it was made for another key than that in node.key, so it cannot say what this one has signed. \
          If node.key is the wrong file, put the right one back. Only if no other node runs with this key, \

@@ -83,6 +83,7 @@ pub fn open<B: redb::StorageBackend>(
 ) -> Result<Store, StoreError> {
     let chain = genesis.chain();
     let mut journal = Journal::open(files.journal, chain, Some(key), settings.if_lost)?;
+    journal.warning().iter().for_each(|warning| tracing::warn!("{warning}"));
     let verifier = journal.follow_handovers(&Verifier::with_tables(chain.clone()))?;
     let (archive, ledger, ordered_by, verifier) =
         Archive::open(files.ledger, genesis, &verifier, settings, journal.round.clone())?;

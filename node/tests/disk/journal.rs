@@ -136,6 +136,45 @@ fn rot_is_harmless_or_is_named_and_never_takes_the_validator_back() {
 }
 
 #[test]
+fn a_root_that_is_passed_over_is_named_once() {
+    let bench = Bench::new();
+    let warning = |drive: &Drive| bench.open(drive).journal.warning().map(|warning| warning.to_string());
+    let bytes = |drive: &Drive| {
+        let file = drive.files().journal.1;
+        let mut bytes = vec![0; file.len().unwrap() as usize];
+        file.read(0, &mut bytes).map(|()| bytes).unwrap()
+    };
+    assert_eq!(warning(&bench.fresh.reboot()), None);
+    let (sound, mut durable) = (bench.fresh.reboot(), Durable::first(bench.story.genesis.chain().terms()));
+    let mut journal = bench.open(&sound).journal;
+    // The newest root is in each slot in turn.
+    for _ in 0..2 {
+        let before = bytes(&sound);
+        durable.state.round = durable.state.round.next();
+        journal
+            .sync(&JournalWrite { durable: Some(durable.clone()), ..JournalWrite::default() }, Height(0))
+            .unwrap();
+        let after = bytes(&sound);
+        let first_change = |from: usize| (from..).find(|place| before[*place] != after[*place]).unwrap();
+        for (place, cause) in [
+            (None, None),
+            (Some(first_change(0)), Some("one of its two roots is damaged")),
+            (Some(first_change(4096)), Some("its newest root leads to damaged or missing records")),
+        ] {
+            // The power went before the note of the last sync reached the disk.
+            let drive = sound.reboot();
+            let file = drive.files().journal.1;
+            file.write(3072, &before[3072..4096]).unwrap();
+            place.iter().for_each(|place| file.write(*place as u64, &[!after[*place]]).unwrap());
+            let said = warning(&drive);
+            assert_eq!(said.is_some(), cause.is_some(), "{said:?}");
+            assert!(said.as_ref().zip(cause).is_none_or(|(said, cause)| said.contains(cause)), "{said:?}");
+            assert_eq!(warning(&drive.reboot()), None);
+        }
+    }
+}
+
+#[test]
 fn archived_blocks_go_though_a_higher_one_came_before_them() {
     let bench = Bench::new();
     let (durable, mut blocks) = bench.held(&bench.unflushed(), ME, IfLost::Refuse).unwrap();

@@ -10,8 +10,8 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{Block, BlockId, Chain, ChainId, Height, PublicKey, Round, Verifier, encode};
 use redb::StorageBackend;
 
-pub(super) use self::queues::LABEL;
 use self::queues::{Change, Found, Queues};
+pub(super) use self::queues::{LABEL, PassedOver};
 use super::rollback::JournalRound;
 use super::{Fault, StoreError, file, handovers};
 use crate::consensus::{Durable, JournalWrite};
@@ -174,6 +174,11 @@ impl Journal {
             );
         }
         Ok(())
+    }
+
+    /// What to tell the operator, if opening it passed over a root.
+    pub fn warning(&self) -> Option<StoreError> {
+        self.queues.passed_over.map(|root| self.error(Fault::PassedOver(root)))
     }
 
     pub(super) fn state(&self) -> Option<&Durable> {

@@ -23,6 +23,8 @@ const REDB_LABEL: &[u8] = b"redb\x1a\x0a\xa9\x0d\x0a";
 
 // Each has a sector of its own in the first page, where redb keeps nothing.
 const FORMAT_AT: u64 = 512;
+// Both roots are in one 4 KiB block, which every commit rewrites, so a disk that spoils that block loses both. The next
+// format must give each root a block of its own.
 const SLOTS_AT: [u64; 2] = [1024, 2048];
 const SYNCED_AT: u64 = 3072;
 
@@ -71,6 +73,17 @@ pub(super) struct Queues {
     used: BTreeMap<u64, u64>,
     /// Where the search for free pages goes on.
     cursor: u64,
+    /// The root that opening could not use.
+    pub(super) passed_over: Option<PassedOver>,
+}
+
+/// Why a journal opens at one root although the other is, or may be, newer.
+#[derive(Debug, Clone, Copy, thiserror::Error)]
+pub(in crate::store) enum PassedOver {
+    #[error("one of its two roots is damaged, so it goes on from the other, of commit {0}")]
+    Unreadable(u64),
+    #[error("its newest root leads to damaged or missing records, so it goes back to commit {0}")]
+    Incomplete(u64),
 }
 
 fn damaged(cause: &str) -> Fault {
@@ -94,7 +107,15 @@ impl Queues {
         }
         let file_bytes = io(file.len())?;
         let (queues, used) = Default::default();
-        let mut this = Self { file: Box::new(file), file_bytes, commit: 0, queues, used, cursor: PAGE_BYTES };
+        let mut this = Self {
+            file: Box::new(file),
+            file_bytes,
+            commit: 0,
+            queues,
+            used,
+            cursor: PAGE_BYTES,
+            passed_over: None,
+        };
         let mut page = this.bytes(0, file_bytes.min(PAGE_BYTES))?;
         page.resize(PAGE_BYTES as usize, 0);
         let found = match <([u8; 16], u32)>::deserialize(&mut &page[FORMAT_AT as usize..])? {
@@ -121,6 +142,13 @@ impl Queues {
             }
         }
         let root = outcome?;
+        // The first commit leaves the other slot blank.
+        let is_new = root.commit == 1
+            && page[SLOTS_AT[0] as usize..SLOTS_AT[1] as usize].iter().all(|byte| *byte == 0);
+        self.passed_over = match newest {
+            Some(newest) => (newest > root.commit).then_some(PassedOver::Incomplete(root.commit)),
+            None => (!is_new).then_some(PassedOver::Unreadable(root.commit)),
+        };
         if root.commit > synced {
             // After a failed sync, the system may show pages that it will never write unless they are written again.
             for link in self.queues.iter().flatten() {
