@@ -1,10 +1,12 @@
-//! The published vectors of BIP-39, SLIP-0010, BIP-350 and RFC 8032, through Permit's own functions.
+//! The published vectors of BIP-39, SLIP-0010, BIP-350, RFC 8032, ZIP-215, CCTV and ed25519-speccheck, through
+//! Permit's own functions.
 //!
 //! `PERMIT_VECTORS=FOLDER cargo test --test vectors`
 
 use std::path::Path;
 
-use permit_ledger::{Address, SecretKey, decode_bech32m, signature};
+use permit_ledger::signature::{self, Backend, PreparedKey};
+use permit_ledger::{Address, PublicKey, SecretKey, Signature, decode_bech32m};
 use permit_wallet::{Branch, ExtendedKey, Keychain, Language, Phrase};
 use serde_json::Value;
 
@@ -105,4 +107,99 @@ fn rfc8032() {
         let good = signature::verify_batch(batch.iter().map(|message| (&public, &message[..], &signed)));
         assert_eq!(good, [[true; 64], [false; 64]].concat());
     }
+}
+
+/// A signature, and whether it is good.
+struct Case {
+    key: PublicKey,
+    message: Vec<u8>,
+    signature: Signature,
+    is_good: bool,
+}
+
+impl Case {
+    fn new(key: &Value, message: impl Into<Vec<u8>>, signature: &Value, is_good: bool) -> Self {
+        let key = PublicKey::from_bytes(bytes(key).try_into().unwrap());
+        let signature = Signature::from_bytes(bytes(signature).try_into().unwrap());
+        Self { key, message: message.into(), signature, is_good }
+    }
+
+    fn parts(&self) -> (&PublicKey, &[u8], &Signature) {
+        (&self.key, &self.message, &self.signature)
+    }
+}
+
+/// Singly, as one batch, and by each back end's own verdict with the case's points in each lane.
+fn assert_verdicts(cases: &[Case]) {
+    /// The vector code decodes this many points at once. Each further signature by one key adds one point.
+    const LANES: usize = 8;
+    let secret = SecretKey::from_seed(&[1; 32]);
+    let filler = (&secret.public(), &b"filler"[..], &secret.sign_raw(b"filler"));
+    let mut tables = std::collections::HashMap::new();
+    for (number, case) in cases.iter().enumerate() {
+        assert_eq!(
+            signature::verify(&case.key, &case.message, &case.signature),
+            case.is_good,
+            "case {number}"
+        );
+        let table = tables.entry(case.key).or_insert_with(|| PreparedKey::new(&case.key)).as_ref();
+        let verdict = table.is_some_and(|key| key.verify(&case.message, &case.signature));
+        assert_eq!(verdict, case.is_good, "case {number}, with a table");
+    }
+    let verdicts: Vec<_> = cases.iter().map(|case| case.is_good).collect();
+    assert_eq!(signature::verify_batch(cases.iter().map(Case::parts)), verdicts);
+
+    for backend in Backend::available() {
+        for ((number, case), before) in
+            cases.iter().enumerate().flat_map(|case| (1..=LANES).map(move |n| (case, n)))
+        {
+            let batch = [vec![filler; before], vec![case.parts()], vec![filler; LANES]].concat();
+            assert_eq!(
+                backend.accepts(batch),
+                case.is_good,
+                "case {number} after {before} others, with {backend}"
+            );
+        }
+        // Larger batches have wider digits.
+        let good = cases.iter().filter(|case| case.is_good).map(Case::parts).chain([filler]).cycle();
+        assert!([300, 1000].iter().all(|size| backend.accepts(good.clone().take(*size))), "{backend}");
+        println!("{} cases in each lane, with {backend}", cases.len());
+    }
+}
+
+/// Each has a key of small order, which is Permit's one exception to ZIP-215.
+#[test]
+fn zip215() {
+    let case = |row: &Value| Case::new(&row["key"], text(&row["msg"]), &row["sig"], false);
+    assert_verdicts(&rows(&load("zip215.json"), 196).iter().map(case).collect::<Vec<_>>());
+}
+
+/// The file has flags and no verdicts, so those come from another implementation of ZIP-215.
+#[test]
+fn cctv() {
+    let case = |row: &Value| {
+        let signature = ed25519_consensus::Signature::try_from(&bytes(&row["sig"])[..]).unwrap();
+        let passes = ed25519_consensus::VerificationKey::try_from(&bytes(&row["key"])[..])
+            .is_ok_and(|key| key.verify(&signature, text(&row["msg"]).as_bytes()).is_ok());
+        let is_small = row["flags"].as_array().is_some_and(|flags| flags.contains(&"low_order_A".into()));
+        Case::new(&row["key"], text(&row["msg"]), &row["sig"], passes && !is_small)
+    };
+    let cases: Vec<_> = rows(&load("cctv-ed25519vectors.json"), 914).iter().map(case).collect();
+    assert_eq!(cases.iter().filter(|case| case.is_good).count(), 300);
+    assert_verdicts(&cases);
+}
+
+#[test]
+fn speccheck() {
+    let case = |(number, row): (usize, &Value)| {
+        Case::new(
+            &row["pub_key"],
+            bytes(&row["message"]),
+            &row["signature"],
+            [2, 3, 4, 5, 9].contains(&number),
+        )
+    };
+    assert_verdicts(
+        &rows(&load("speccheck-cases.json"), 12).iter().enumerate().map(case).collect::<Vec<_>>(),
+    );
 }

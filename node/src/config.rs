@@ -10,6 +10,7 @@ use libp2p::Multiaddr;
 use permit_files::FileError;
 use permit_files::text::{self, quoted};
 use permit_ledger::PublicKey;
+use permit_ledger::signature::Backend;
 use serde::{Deserialize, Serialize};
 use toml::{Spanned, Value};
 
@@ -41,7 +42,7 @@ pub struct Config {
     pub tls_certificate: Option<PathBuf>,
     /// The PEM file of that certificate's key, from the home.
     pub tls_key: Option<PathBuf>,
-    /// If set, the API answers only to these, to loopback names and to its own address.
+    /// If set, the API answers only to these, to `localhost` and to IP addresses.
     pub(crate) api_hosts: Option<Vec<HostName>>,
     /// The web pages that may read the API.
     pub(crate) cors_origins: Vec<Origin>,
@@ -62,6 +63,9 @@ pub struct Config {
     pub broadcast_votes: Option<bool>,
     /// Whether former validators may connect, as observers do.
     pub serve_retired: bool,
+    /// Whether Permit's own vector code may check batches of signatures. Once a node has turned it off, it is off for
+    /// the whole process.
+    pub vector_code: bool,
     /// By validator's name: where to dial it first, before the endpoint that its committee gives.
     pub endpoints: BTreeMap<String, String>,
     /// By validator's key: where to dial it if the committees that the node knows do not lead there.
@@ -93,6 +97,7 @@ impl Default for Config {
             index: true,
             broadcast_votes: None,
             serve_retired: true,
+            vector_code: true,
             endpoints: BTreeMap::new(),
             hints: BTreeMap::new(),
         }
@@ -163,6 +168,14 @@ impl Config {
         text::parse_toml(&text, path, FORMAT)
     }
 
+    /// Puts `vector_code` in force, and gives the code that checks signatures from here on.
+    pub(crate) fn choose_signature_backend(&self) -> Backend {
+        if !self.vector_code {
+            Backend::turn_off_vector_code();
+        }
+        Backend::in_use()
+    }
+
     /// The URL at which a client on the same host reaches the API, with the token if there is one.
     pub fn api_url(&self) -> String {
         let mut address = self.api;
@@ -197,14 +210,15 @@ impl Config {
              # Where wallets connect. Beyond loopback, you may want to require a token.\napi = \"{}\"\n{}\n\
              client_requests_per_s = {}\n\n\
              # Serve HTTPS too. The files are PEM, from this folder.\n{}\n{}\n{}\n\n\
-             # The host names that the API answers to, beside loopback. Without this line it answers to any.\n{}\n\n\
+             # The host names that the API answers to, beside localhost and IP addresses. Without this line it answers to any.\n{}\n\n\
              # The web pages that may read the API.\n{}\n\n\
-             # The proxies whose X-Forwarded-For header names the client.\n{}\n\n\
+             # The proxies whose X-Forwarded-For header names the client. Each must append to it, or a client names itself.\n{}\n\n\
              # Where `permit faucet` listens, for this node to offer it.\n{}\n\n\
              # Index payments by id and address. Wallets need it; a validator that only votes does not.\nindex = {}\n\n\
              # Prune all but this many of the newest blocks. Some node must keep all, for wallets to restore from.\n{}\n\n\
              # Send votes to all validators, rather than to the leader alone. The default depends on their number.\n{}\n\n\
              # Let former validators connect, as observers do.\n{}\n\n\
+             # Check batches of signatures with Permit's own vector code. Without it they take two to five times as long.\n{}\n\n\
              # Settings go above this line. What stands under a [heading] belongs to it.\n\n\
              # Where to dial a validator that has moved, such as: north = \"/dns4/north.example/tcp/26600\"\n\
              [endpoints]\n{endpoints}\n{hints}\
@@ -236,6 +250,7 @@ impl Config {
             line("keep_blocks", self.keep_blocks, "100000"),
             line("broadcast_votes", self.broadcast_votes, "true"),
             line("serve_retired", (!self.serve_retired).then_some(false), "true"),
+            line("vector_code", (!self.vector_code).then_some(false), "true"),
         )
     }
 }

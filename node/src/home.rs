@@ -150,6 +150,7 @@ impl Home {
     /// Checks every page of a stopped node's store, and replays its ledger with every signature. It writes nothing,
     /// and does without the key if it cannot open that. `progress` is told each height and the top one.
     pub fn audit(&self, progress: impl FnMut(Height, Height)) -> Result<Audit, NodeError> {
+        self.config.choose_signature_backend();
         let key = self.public_key()?;
         Ok(store::audit(&self.data_path(), &self.genesis()?, key.as_ref(), self.config.observer, progress)?)
     }

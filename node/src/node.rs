@@ -97,6 +97,8 @@ impl Node {
         wrap: impl FnOnce(Consensus) -> M,
     ) -> Result<Self, NodeError> {
         let (genesis, key, config) = (Arc::new(home.genesis()?), home.key()?, home.config());
+        let backend = config.choose_signature_backend();
+        tracing::info!("checking signatures with {backend}");
         let directory =
             Directory { genesis: genesis.clone(), me: key.public(), expects_seat: home.expects_seat() };
         let Store { journal, archive, restored, verifier } = open_store(home, &directory, options)?;

@@ -30,6 +30,7 @@ fn needing_restart(old: &Config, new: &Config) -> Vec<&'static str> {
         ("index", old.index != new.index),
         ("keep_blocks", old.keep_blocks != new.keep_blocks),
         ("broadcast_votes", old.broadcast_votes != new.broadcast_votes),
+        ("vector_code", old.vector_code != new.vector_code),
     ];
     settings.into_iter().filter(|(_, has_changed)| *has_changed).map(|(name, _)| name).collect()
 }

@@ -84,3 +84,15 @@ async fn a_validator_is_dialled_where_it_is_now_said_to_be() {
     process.signal(rustix::process::Signal::HUP);
     until_status(&shop.client, "its link", |status| status.peers == 1).await;
 }
+
+#[tokio::test]
+async fn the_vector_code_is_turned_off_at_the_next_start() {
+    let mut net = Net::start_with(1, |_, _| {}).await;
+    let quickest = permit_ledger::signature::Backend::available().last().unwrap();
+    net.until_logged(0, &format!("checking signatures with {quickest}")).await;
+    configure(&net.testnet.home_path(Seat(0)), "# vector_code = true", "vector_code = false");
+    assert_has(&net.reload(0).await, "a change of vector_code takes a restart");
+    net.restart().await;
+    net.until_logged(0, "checking signatures with curve25519-dalek alone").await;
+    net.pay(0, 0).await;
+}

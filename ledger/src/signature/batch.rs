@@ -1,23 +1,12 @@
 //! Many signatures in one equation.
 
 use curve25519_dalek::constants::ED25519_BASEPOINT_COMPRESSED;
-use curve25519_dalek::edwards::EdwardsPoint;
 use curve25519_dalek::scalar::Scalar;
-use curve25519_dalek::traits::VartimeMultiscalarMul;
 use foldhash::{HashMap, HashMapExt};
 
-#[cfg(target_arch = "x86_64")]
-use super::lanes::vanishes as vanishes_quickly;
-use super::{Equation, key_point, point};
+use super::{Backend, Equation, Term};
 use crate::limits::BATCH_SIGNATURES_MAX;
 use crate::{PublicKey, Signature, Tag};
-
-/// A multiple of an encoded point. It is sound if the point decodes, and is no key of small order.
-pub(super) struct Term<'a> {
-    pub scalar: Scalar,
-    pub point: &'a [u8; 32],
-    pub is_key: bool,
-}
 
 /// One random combination of the equations. The weights are a hash of all of them (`k` covers the key, `R` and the
 /// message), so nobody can fit signatures to their weights.
@@ -48,25 +37,28 @@ fn combine<'a>(equations: &[Equation<'a>]) -> Vec<Term<'a>> {
     terms
 }
 
-/// Whether the terms are sound and sum to a point of small order.
-fn vanishes(terms: &[Term]) -> bool {
-    let points = terms.iter().map(|term| if term.is_key { key_point(term.point) } else { point(term.point) });
-    EdwardsPoint::optional_multiscalar_mul(terms.iter().map(|term| term.scalar), points)
-        .is_some_and(|sum| sum.is_small_order())
-}
-
-#[cfg(not(target_arch = "x86_64"))]
-fn vanishes_quickly(_: &[Term]) -> Option<bool> {
-    None
-}
-
 /// A refusal by the vector code is enough only as a reason to look closer. One that `is_final` needs the library's word.
 fn all_hold(equations: &[Equation], is_final: bool) -> bool {
     if let [equation] = equations {
         return equation.holds();
     }
     let terms = combine(equations);
-    vanishes_quickly(&terms).filter(|holds| *holds || !is_final).unwrap_or_else(|| vanishes(&terms))
+    let backend = Backend::quickest_for(terms.len());
+    backend.vanishes(&terms) || (is_final && backend != Backend::Library && Backend::Library.vanishes(&terms))
+}
+
+impl Backend {
+    /// Its own verdict on a batch of any size, with no second opinion.
+    pub fn accepts<'a>(
+        self,
+        batch: impl IntoIterator<Item = (&'a PublicKey, &'a [u8], &'a Signature)>,
+    ) -> bool {
+        let equations: Option<Vec<_>> = batch
+            .into_iter()
+            .map(|(key, message, signature)| Equation::new(key, message, signature))
+            .collect();
+        equations.is_some_and(|equations| self.vanishes(&combine(&equations)))
+    }
 }
 
 /// Splits a batch that holds a bad signature, and checks the last few singly. With so many parts, a batch of

@@ -5,11 +5,14 @@
 //! each of its signatures is, so validators agree however they group their checks. Anyone can sign for a
 //! key of small order, which is why those are refused.
 
+mod backend;
 mod batch;
 #[cfg(target_arch = "x86_64")]
 mod lanes;
 mod prepared;
 
+#[doc(hidden)]
+pub use backend::{Backend, Term};
 pub(crate) use batch::verify_all;
 pub use batch::verify_batch;
 use curve25519_dalek::edwards::{CompressedEdwardsY, EdwardsPoint};

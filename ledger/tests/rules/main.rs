@@ -11,4 +11,5 @@ mod payments;
 mod properties;
 mod signatures;
 mod snapshots;
+mod sums;
 mod text;

@@ -9,6 +9,8 @@ use permit_ledger::{PublicKey, SecretKey, Signature};
 use proptest::prelude::*;
 use sha2::{Digest, Sha512};
 
+use crate::sums;
+
 const MESSAGE: &[u8] = b"a payment";
 
 type Case = (PublicKey, Signature);
@@ -153,5 +155,10 @@ proptest! {
         let expected: Vec<_> = cases.iter().map(zip215).collect();
         prop_assert_eq!(&cases.iter().map(single).collect::<Vec<_>>(), &expected);
         prop_assert_eq!(batch(&cases), expected);
+    }
+
+    #[test]
+    fn every_back_end_sums_as_the_library_does(bytes in prop::collection::vec(any::<u8>(), 0..100 * sums::RECORD_BYTES)) {
+        sums::check(&bytes);
     }
 }

@@ -14,24 +14,28 @@ use fearless_simd::{Level, kernel};
 
 use self::field::{Cpu, Mask};
 use self::point::{Addend, Curve, Packed, Points};
-use super::batch::Term;
-
-/// With fewer terms, the library is quicker.
-const AVX2_TERMS_MIN: usize = 56;
-const IFMA_TERMS_MIN: usize = 20;
+use super::{Backend, Term};
 
 /// A scalar is below `2^253`, and signed digits need one bit more.
 const SCALAR_BITS: usize = 254;
 
-/// Whether the terms are sound and sum to a point of small order, or `None` if the library should say.
-pub(super) fn vanishes(terms: &[Term]) -> Option<bool> {
+/// The best back end that this processor runs. It runs those before that one too.
+pub(super) fn best() -> Backend {
+    let level = Level::new();
+    level
+        .as_avx512()
+        .map(|_| Backend::Ifma)
+        .or(level.as_avx2().map(|_| Backend::Avx2))
+        .unwrap_or(Backend::Library)
+}
+
+/// Whether the terms are sound and sum to a point of small order, or `None` if that is no vector code that runs here.
+pub(super) fn vanishes(backend: Backend, terms: &[Term]) -> Option<bool> {
     let (level, bits) = (Level::new(), digit_bits(terms.len()));
-    match level.as_avx512() {
-        Some(cpu) => (terms.len() >= IFMA_TERMS_MIN).then(|| vanishes_with_ifma(cpu, terms, bits)),
-        None => level
-            .as_avx2()
-            .filter(|_| terms.len() >= AVX2_TERMS_MIN)
-            .map(|cpu| vanishes_with_avx2(cpu, terms, bits)),
+    match backend {
+        Backend::Library => None,
+        Backend::Avx2 => level.as_avx2().map(|cpu| vanishes_with_avx2(cpu, terms, bits)),
+        Backend::Ifma => level.as_avx512().map(|cpu| vanishes_with_ifma(cpu, terms, bits)),
     }
 }
 
