@@ -114,3 +114,18 @@ tests:
         exp_alerts:
           - exp_labels: {severity: info, instance: a}
             exp_annotations: {summary: a is now in epoch 2. `permit committee show` has its validators.}
+
+  # The clock starts at 0. The certificate of a has 13 days, that of b has 15, and that of c has expired.
+  - interval: 1m
+    input_series:
+      - {series: 'permit_tls_expiry_timestamp_seconds{instance="a"}', values: 1123200+0x2}
+      - {series: 'permit_tls_expiry_timestamp_seconds{instance="b"}', values: 1296000+0x2}
+      - {series: 'permit_tls_expiry_timestamp_seconds{instance="c"}', values: 1+0x2}
+    alert_rule_test:
+      - alertname: PermitCertificateExpiring
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "The certificate of a has expired, or will within 14 days. Renew it, and send SIGHUP."}
+          - exp_labels: {severity: warning, instance: c}
+            exp_annotations: {summary: "The certificate of c has expired, or will within 14 days. Renew it, and send SIGHUP."}

@@ -71,3 +71,9 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The disk of {{ $labels.instance }} takes over 50 ms for a sync, and every round waits for one."
+
+      - alert: PermitCertificateExpiring
+        expr: permit_tls_expiry_timestamp_seconds - time() < 14 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The certificate of {{ $labels.instance }} has expired, or will within 14 days. Renew it, and send SIGHUP."

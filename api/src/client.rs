@@ -11,7 +11,7 @@ use permit_ledger::{
     Address, BlockId, Coin, Epoch, Handover, Height, OutPoint, Round, Seal, SignedAmendment, Transaction,
     Txid, Verifier, encode, printable,
 };
-use reqwest::{RequestBuilder, Response, Url};
+use reqwest::{RequestBuilder, Response, StatusCode, Url};
 use serde::de::{DeserializeOwned, IgnoredAny};
 use tokio::time::{Instant, timeout, timeout_at};
 
@@ -19,7 +19,7 @@ use crate::limits::{ANSWER_BYTES_MAX, GENESIS_BYTES_MAX, KEEP_ALIVE_SECONDS, PAG
 use crate::{
     Activity, ActivityQuery, ApiError, BatchAnswer, BlockInfo, EquivocationInfo, ErrorBody, Event,
     FaucetInfo, FaucetPayment, FaucetRequest, FrozenOutput, LayerInfo, LogEntry, Page, PaymentInfo,
-    PendingAmendment, Roots, Status, Submitted, Subscription, ThawInfo, ThawRequest, code, tls,
+    PendingAmendment, Roots, Status, Submitted, Subscription, ThawInfo, ThawRequest, code, diagnosis,
 };
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -36,17 +36,23 @@ pub enum ClientError {
         "\"{0}\" is not a node's URL; write http://HOST:PORT or http://TOKEN@HOST:PORT, or the same with https"
     )]
     Url(String),
-    /// The request may or may not have reached the node.
+    /// The request may or may not have reached the node. A proxy's 502, 503 or 504 is such a case.
     #[error("no answer from {url}: {cause}")]
     Unreachable { url: String, cause: String },
     #[error("{url} gave an answer that cannot be read: {cause}")]
     Garbled { url: String, cause: String },
+    /// A proxy's 429 is one too, with the code [`BUSY`](code::BUSY).
     #[error(transparent)]
     Refused(ApiError),
     #[error(
         "\"{0}\" is a peer address, which only nodes dial; give the node's HTTP API as http://HOST:PORT, by default on the next port"
     )]
     PeerAddress(String),
+    #[error(
+        "{url} redirects to {target}, which is not followed; if you trust that, give it as the node's URL"
+    )]
+    #[non_exhaustive]
+    Redirected { url: String, target: String },
 }
 
 impl ClientError {
@@ -316,15 +322,37 @@ impl Client {
         if let Some(token) = &self.token {
             request = request.bearer_auth(token);
         }
-        let response = request.send().await.map_err(|error| self.unreachable(&error))?;
-        let status = response.status();
-        if status.is_success() {
-            return Ok(response);
+        let (error, may_be_tls) = match request.send().await {
+            Ok(response) if response.status().is_success() => return Ok(response),
+            Ok(response) => {
+                let (status, foreign) = (response.status(), diagnosis::foreign_answer(&self.url, &response));
+                if let Ok(Ok(ErrorBody { error })) = timeout(ANSWER_TIMEOUT, self.json(response)).await {
+                    return Err(ClientError::Refused(error));
+                }
+                (foreign, status == StatusCode::BAD_REQUEST)
+            }
+            Err(error) => (self.unreachable(&error), !error.is_connect() && !error.is_timeout()),
+        };
+        if may_be_tls && self.wants_tls().await {
+            return Err(self.silent("that port serves HTTPS; start the URL with https://"));
         }
-        match timeout(ANSWER_TIMEOUT, self.json(response)).await {
-            Ok(Ok(ErrorBody { error })) => Err(ClientError::Refused(error)),
-            _ => Err(self.garbled(format!("HTTP status {status}; is this a Permit node's API?"))),
-        }
+        Err(error)
+    }
+
+    /// Whether the port of an `http://` URL answers a TLS handshake. Such servers give plain HTTP a 400 in their own
+    /// words, an alert or nothing, so only trying tells. The token is not sent.
+    async fn wants_tls(&self) -> bool {
+        let Some(plain) = Url::parse(&self.url).ok().filter(|url| url.scheme() == "http") else {
+            return false;
+        };
+        let Some((host, port)) = plain.host_str().zip(plain.port_or_known_default()) else { return false };
+        let probe = self.http.head(format!("https://{host}:{port}/")).timeout(CONNECT_TIMEOUT).send().await;
+        probe.err().is_none_or(|error| {
+            matches!(
+                diagnosis::root_cause(&error).downcast_ref(),
+                Some(rustls::Error::InvalidCertificate(_) | rustls::Error::AlertReceived(_))
+            )
+        })
     }
 
     async fn json<T: DeserializeOwned>(&self, response: Response) -> Result<T, ClientError> {
@@ -355,23 +383,8 @@ impl Client {
         Ok(true)
     }
 
-    fn unreachable(&self, mut error: &(dyn std::error::Error + 'static)) -> ClientError {
-        // The `source` of an I/O error skips the error that it wraps.
-        while let Some(source) = match error.downcast_ref::<std::io::Error>() {
-            Some(outer) => outer.get_ref().map(|inner| inner as _),
-            None => error.source(),
-        } {
-            error = source;
-        }
-        if let Some(error) = error.downcast_ref::<rustls::Error>() {
-            return self.silent(&tls::explain(error));
-        }
-        match error.downcast_ref::<std::io::Error>().map(std::io::Error::kind) {
-            Some(std::io::ErrorKind::ConnectionRefused) => {
-                self.silent("nothing listens there; is the node running?")
-            }
-            _ => self.silent(&error.to_string()),
-        }
+    fn unreachable(&self, error: &reqwest::Error) -> ClientError {
+        self.silent(&diagnosis::explain(error))
     }
 
     fn silent(&self, cause: &str) -> ClientError {
@@ -379,8 +392,7 @@ impl Client {
     }
 
     fn garbled(&self, cause: impl ToString) -> ClientError {
-        let cause: String = cause.to_string().chars().take(300).collect();
-        ClientError::Garbled { url: self.url.clone(), cause: printable(&cause) }
+        ClientError::Garbled { url: self.url.clone(), cause: diagnosis::excerpt(&cause.to_string()) }
     }
 }
 

@@ -9,6 +9,7 @@
 
 mod block;
 mod client;
+mod diagnosis;
 mod epoch;
 mod error;
 mod event;
@@ -17,6 +18,7 @@ mod hazard;
 pub mod limits;
 mod page;
 mod payment;
+mod pem;
 mod status;
 mod tls;
 
@@ -32,6 +34,8 @@ pub use faucet::{FaucetInfo, FaucetPayment, FaucetRequest};
 pub use hazard::Hazard;
 pub use page::{LogEntry, Page};
 pub use payment::{Activity, ActivityQuery, BatchAnswer, PaymentInfo, PaymentStatus, Refusal, Submitted};
+#[doc(hidden)]
+pub use pem::pem_items;
 #[doc(hidden)]
 pub use status::clock_gap;
 pub use status::{Health, ObserverStatus, PassReason, PeerProgress, Slowness, Status, ValidatorStatus};

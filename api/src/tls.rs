@@ -4,9 +4,10 @@ use std::sync::{Arc, LazyLock};
 
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
 use rustls::{CertificateError, ClientConfig, ConfigBuilder, RootCertStore, WantsVerifier};
 use rustls_platform_verifier::BuilderVerifierExt;
+
+use crate::pem_items;
 
 /// The certificate authorities that a client trusts. By default they are the system's.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -18,6 +19,9 @@ pub struct Roots(Vec<Vec<u8>>);
 pub struct RootsError(String);
 
 /// The cryptography of clients and nodes.
+///
+/// With ring, the strongest key exchange is P-384, and a rustls server insists on it. Browsers send no share for that
+/// at first, and so pay a second flight. The provider that has their ML-KEM is a large C library, and ring would stay.
 #[doc(hidden)]
 #[expect(deprecated, reason = "ring has no post-quantum key exchange, but the peers' Noise builds it anyway")]
 pub fn crypto_provider() -> Arc<CryptoProvider> {
@@ -33,20 +37,12 @@ fn builder() -> ConfigBuilder<ClientConfig, WantsVerifier> {
 impl Roots {
     /// The certificates of a PEM file, and none of the system's.
     pub fn from_pem(text: &str) -> Result<Self, RootsError> {
-        let unreadable =
-            |error: &dyn std::fmt::Display| RootsError(format!("a certificate is damaged: {error}"));
-        let (lines, mut certificates): (Vec<_>, _) = (text.lines().map(str::trim).collect(), Vec::new());
-        for certificate in CertificateDer::pem_slice_iter(lines.join("\n").as_bytes()) {
-            let certificate = certificate.map_err(|error| unreadable(&error))?;
-            certificates.push(certificate.to_vec());
-            RootCertStore::empty().add(certificate).map_err(|error| unreadable(&error))?;
+        let certificates = pem_items::<CertificateDer>(text, "CERTIFICATE").map_err(RootsError)?;
+        for certificate in &certificates {
+            let added = RootCertStore::empty().add(certificate.clone());
+            added.map_err(|error| RootsError(format!("a certificate is damaged: {error}")))?;
         }
-        if certificates.is_empty() {
-            return Err(RootsError(
-                "it has no line -----BEGIN CERTIFICATE-----, as a PEM file would".to_owned(),
-            ));
-        }
-        Ok(Self(certificates))
+        Ok(Self(certificates.iter().map(|certificate| certificate.to_vec()).collect()))
     }
 
     #[doc(hidden)]

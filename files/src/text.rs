@@ -42,6 +42,11 @@ fn too_large(path: &Path, FileLimit { kind, mib }: FileLimit) -> FileError {
     FileError::new(path, format!("this is over {mib} MiB, the most for {kind}; is it the right file?"))
 }
 
+/// Whether it starts as a sequence of ASN.1 does, in a way that no text can.
+fn is_der(bytes: &[u8]) -> bool {
+    matches!(bytes, [0x30, 0x81..=0x83, ..] | [0x30, 1..=0x7f, 0x02, 0x01, ..])
+}
+
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and ends every line with `\n`.
 /// Errors name `path`.
 pub fn decode(bytes: &[u8], path: &Path) -> Result<String, FileError> {
@@ -49,6 +54,11 @@ pub fn decode(bytes: &[u8], path: &Path) -> Result<String, FileError> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         let cause =
             "this is a workbook (xlsx, xls, ods) or a document, and not text; save it as CSV or plain text";
+        return Err(FileError::new(path, cause));
+    }
+    if is_der(bytes) {
+        let cause = "this is a certificate or a key in binary DER form; convert it to PEM with \
+                     `openssl x509 -inform DER`, `openssl pkey -inform DER` or `openssl pkcs12 -nodes`";
         return Err(FileError::new(path, cause));
     }
     let text = match bytes {

@@ -1,8 +1,10 @@
 //! Who reaches the API: TLS, host names, web pages and proxies.
 
-use permit_api::{Client, Subscription};
+use std::time::{Duration, SystemTime};
+
+use permit_api::{Client, Roots, Subscription};
 use permit_ledger::Seat;
-use rcgen::{BasicConstraints, CertificateParams, IsCa, date_time_ymd};
+use rcgen::{BasicConstraints, CertificateParams, IsCa, KeyPair, PKCS_ED25519, date_time_ymd};
 
 use crate::support::node::configure;
 use crate::support::page::repository;
@@ -39,6 +41,8 @@ async fn a_certificate_is_taken_only_if_it_is_trusted_current_and_for_that_host(
     );
     let plain = Client::new(&format!("https://{}", net.api(0))).unwrap();
     assert_has(&refusal(plain).await, "does not speak TLS");
+    let unsecured = Client::new(&url.replace("https", "http")).unwrap();
+    assert_has(&refusal(unsecured).await, "that port serves HTTPS; start the URL with https://");
     type Change = fn(&mut CertificateParams);
     let faults: [(_, Change, _); 4] = [
         ("127.0.0.1", |params| params.not_after = date_time_ymd(2001, 1, 1), "has expired"),
@@ -77,14 +81,17 @@ async fn wrong_settings_for_the_api_stop_the_start_with_their_cause() {
 }
 
 #[tokio::test]
-async fn a_new_home_answers_to_loopback_names_alone_and_an_old_one_to_any() {
+async fn a_new_home_answers_to_localhost_and_addresses_alone_and_an_old_one_to_any_name() {
     let net = alone().await;
     let status =
         async |host: &str| head(&net, "GET /v1/status", &[&format!("host: {host}")]).await[9..12].to_owned();
-    for host in ["localhost", "LocalHost:1", "127.0.0.1:26601", "[::1]:26601"] {
+    for host in
+        ["localhost", "LocalHost:1", "127.0.0.1:26601", "[::1]:26601", "192.0.2.1", "[2001:db8::1]:80"]
+    {
         assert_eq!(status(host).await, "200", "{host}");
     }
-    for host in ["north.example", "localhost.north.example", "127.0.0.1.north.example", "192.0.2.1", "[", ""]
+    for host in
+        ["north.example", "localhost.north.example", "127.0.0.1.north.example", "192.0.2.1.example", "[", ""]
     {
         assert_eq!(status(host).await, "403", "{host}");
     }
@@ -107,6 +114,85 @@ async fn only_listed_pages_may_read_and_their_preflight_needs_no_token() {
     let refusal = head(&net, "GET /v1/status", &[shop]).await;
     [" 401 ", ALLOWED].iter().for_each(|part| assert_has(&refusal, part));
     assert!(!head(&net, "GET /healthz", &["origin: https://other.example"]).await.contains("allow-origin"));
+}
+
+#[tokio::test]
+async fn a_health_check_with_options_gets_the_nodes_health_and_no_preflights_answer() {
+    let mut net = Net::start_with(2, |_, _| {}).await;
+    let answers = async |net: &Net, headers: &[&str], status: &str| {
+        let is_so = async || (&head(net, "OPTIONS /healthz", headers).await[9..12] == status).then_some(());
+        until(&format!("status {status} with {headers:?}"), is_so).await
+    };
+    answers(&net, &[], "200").await;
+    set(&net, "# cors_origins", "cors_origins").await;
+    answers(&net, &[], "200").await;
+    net.running.kill(Seat(1)).await.unwrap();
+    for headers in [&[][..], &["origin: https://shop.example"], &["access-control-request-method: GET"]] {
+        answers(&net, headers, "503").await;
+        assert_has(&head(&net, "OPTIONS /v1/status", headers).await, " 405 ");
+    }
+}
+
+#[tokio::test]
+async fn a_certificate_near_its_end_is_warned_of_and_its_expiry_is_a_metric() {
+    const METRIC: &str = "permit_tls_expiry_timestamp_seconds";
+    let mut net = alone().await;
+    assert!(!http::request(net.api(0), "GET /metrics", b"").await.1.contains(METRIC));
+    let (authority, home) = (Authority::new(net.path("ca.pem")), net.testnet.home_path(Seat(0)));
+    net.serve_tls(&authority).await;
+    let issue_until = |seconds| {
+        let end = date_time_ymd(1970, 1, 1) + Duration::from_secs(seconds);
+        authority.issue(&home, "127.0.0.1", |params| params.not_after = end);
+        std::fs::read_to_string(home.join("tls.crt")).unwrap()
+    };
+    let hours_on = |hours: u64| SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs() + hours * 3600;
+    let (far, near, past) = (hours_on(15 * 24), hours_on(60), 1_000_000_000);
+    for (leaf, issuer, warning) in
+        [(far, far, ""), (near, far, "tls.crt expires within 3 days"), (far, past, "tls.crt has expired")]
+    {
+        let above = issue_until(issuer);
+        std::fs::write(home.join("tls.crt"), issue_until(leaf) + &above).unwrap();
+        net.reload(0).await;
+        net.until_logged(0, warning).await;
+        assert_eq!(http::metric(net.api(0), METRIC).await, leaf.min(issuer) as f64);
+    }
+    net.restart().await;
+    let warnings =
+        || std::fs::read_to_string(net.running.log_path(Seat(0))).unwrap().matches("Renew it").count();
+    until("one more warning, at the start", async || (warnings() == 3).then_some(())).await;
+}
+
+#[tokio::test]
+async fn tls_files_that_cannot_be_used_are_refused_with_their_cause() {
+    let mut net = alone().await;
+    let (authority, home) = (Authority::new(net.path("ca.pem")), net.testnet.home_path(Seat(0)));
+    net.serve_tls(&authority).await;
+    let [leaf, key] = ["tls.crt", "tls.key"].map(|name| std::fs::read_to_string(home.join(name)).unwrap());
+    let root = std::fs::read_to_string(net.path("ca.pem")).unwrap();
+    let joined = format!("{}{root}", leaf.trim_end());
+    let old_style =
+        key.replacen("KEY-----\n", "KEY-----\nProc-Type: 4,ENCRYPTED\nDEK-Info: AES-128-CBC,00\n\n", 1);
+    // PKCS #8 that names the curve P-521, and has no secret.
+    let p521 =
+        "-----BEGIN PRIVATE KEY-----\nMBcCAQAwEAYHKoZIzj0CAQYFK4EEACMEAA==\n-----END PRIVATE KEY-----\n";
+    let faults: [(_, Vec<u8>, _); 8] = [
+        ("tls.crt", joined.clone().into(), "without a line break"),
+        ("tls.crt", (leaf.replace("-----END CERTIFICATE-----", "") + &root).into(), "is cut short"),
+        ("tls.crt", authority.roots().to_der().remove(0), "binary DER form"),
+        ("tls.key", KeyPair::generate().unwrap().serialize_der(), "binary DER form"),
+        ("tls.key", KeyPair::generate_for(&PKCS_ED25519).unwrap().serialize_der(), "binary DER form"),
+        ("tls.key", key.replace("PRIVATE", "ENCRYPTED PRIVATE").into(), "the key is encrypted"),
+        ("tls.key", old_style.into(), "the key is encrypted"),
+        ("tls.key", p521.into(), "the key's curve, P-521, is not supported"),
+    ];
+    for (name, content, cause) in faults {
+        std::fs::write(home.join(name), content).unwrap();
+        let said = net.reload(0).await;
+        ["stay in force", name, cause].iter().for_each(|part| assert_has(&said, part));
+        std::fs::write(home.join(name), if name == "tls.crt" { &leaf } else { &key }).unwrap();
+    }
+    assert_has(&Roots::from_pem(&joined).unwrap_err().to_string(), "without a line break");
+    assert_eq!(Roots::from_pem(&format!("{leaf}\u{feff}{root}")).unwrap().to_der().len(), 2);
 }
 
 #[tokio::test]

@@ -24,6 +24,7 @@ mod observers;
 mod pages;
 mod process;
 mod promises;
+mod proxies;
 mod recovery;
 mod references;
 mod reloading;

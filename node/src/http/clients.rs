@@ -10,8 +10,8 @@ use axum::extract::{Extension, Request, State};
 use axum::http::HeaderMap;
 use axum::middleware::Next;
 use axum::response::Response;
-use permit_api::code;
 use permit_api::limits::REQUEST_BYTES_MAX;
+use permit_api::{ApiError, code};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::{Failure, HEALTH_PATH};
@@ -42,8 +42,8 @@ pub(super) type ConnectionPermit = Option<OwnedSemaphorePermit>;
 #[derive(Clone)]
 pub(super) enum Connection {
     From(IpAddr),
-    /// It is past a limit, for this reason, and is served for the sake of the health check alone.
-    Refused(String),
+    /// It is past a limit or lacks TLS, and gets this for all but the health check.
+    Refused(ApiError),
 }
 
 pub(super) struct Clients {
@@ -160,7 +160,7 @@ pub(super) async fn limit(
     let busy = |cause| Failure::new(code::BUSY, cause);
     let from = match connection {
         Connection::From(from) => from,
-        Connection::Refused(cause) => return Err(busy(cause)),
+        Connection::Refused(refusal) => return Err(Failure(refusal)),
     };
     let (clients, rate) = (&limits.clients, limits.requests_per_s);
     let client = clients.get(limits.origin(from, request.headers()));

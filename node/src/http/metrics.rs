@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use axum::extract::State;
+use axum::extract::{Extension, State};
 use axum::response::{IntoResponse, Response};
 use permit_api::{Health, PassReason, ValidatorStatus, code};
 use permit_ledger::PublicKey;
@@ -13,6 +13,7 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
+use super::tls::Expiry;
 use super::{Failure, Monitor};
 use crate::runtime::{Detail, Views};
 
@@ -21,6 +22,7 @@ use crate::runtime::{Detail, Views};
     responses((status = 200, description = "The metrics", body = String, content_type = "application/openmetrics-text")))]
 pub(super) async fn metrics(
     State((monitor, views)): State<(Arc<Monitor>, Views)>,
+    Extension(expiry): Extension<Option<Expiry>>,
 ) -> Result<Response, Failure> {
     let view = views.get(Detail::None).await?;
     let now = monitor.status(&view);
@@ -89,6 +91,10 @@ pub(super) async fn metrics(
     registry.register("duplicate_signs", "Signs that two nodes are running with one key", signs);
     let dropped = ConstCounter::new(monitor.metrics.dropped_log_lines.load(Relaxed));
     registry.register("dropped_log_lines", "Log lines that standard error did not take in time", dropped);
+    if let Some(Expiry(seconds)) = expiry {
+        let help = "When the HTTPS certificate, or one of its chain, expires";
+        registry.register("tls_expiry_timestamp_seconds", help, ConstGauge::new(seconds));
+    }
     let confirmation = monitor.metrics.confirmation_seconds.clone();
     registry.register(
         "confirmation_seconds",

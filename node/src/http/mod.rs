@@ -3,6 +3,7 @@
 
 mod addresses;
 mod blocks;
+mod browsers;
 mod clients;
 mod describe;
 mod epochs;
@@ -102,7 +103,8 @@ fn router(Backend { store, views, submitter, events, monitor }: Backend) -> Rout
         .route("/v1/blocks/{id}", get(blocks::block).with_state(ledger))
         .route("/v1/equivocations", get(blocks::equivocations).with_state(store))
         .route("/v1/events", get(events::get_events).post(events::post_events).with_state(streams))
-        .route(HEALTH_PATH, get(status::health).with_state(monitor.clone()))
+        // HAProxy's check is an OPTIONS, unless it is told otherwise.
+        .route(HEALTH_PATH, get(status::health).options(status::health).with_state(monitor.clone()))
         .route("/metrics", get(metrics::metrics).with_state(monitor))
         .route("/openapi.json", get(async || Json(openapi::document())))
         .fallback(async || Failure::new(code::NOT_FOUND, "there is no such route; /openapi.json lists them"))

@@ -11,15 +11,17 @@ use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use permit_api::{ApiError, code};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
-use tokio::time::timeout;
+use tokio::time::{Instant, interval, timeout, timeout_at};
 use tokio_io_timeout::TimeoutStream;
 
 use super::Policy;
 use super::clients::Connection;
+use super::tls::{DAY, Tls};
 use crate::limits::{API_CONNECTIONS_MAX, API_REFUSALS_MAX, SMALL_BODY_BYTES};
 use crate::{Config, NodeError};
 
@@ -68,8 +70,10 @@ async fn answer(
 ) {
     let is_refused = matches!(connection, Connection::Refused(_));
     let service = service_fn(move |mut request: hyper::Request<_>| {
+        let policy = policy.borrow();
         request.extensions_mut().insert(connection.clone());
-        TowerToHyperService::new(policy.borrow().router.clone()).call(request)
+        request.extensions_mut().insert(policy.tls.as_ref().and_then(|tls| tls.expiry));
+        TowerToHyperService::new(policy.router.clone()).call(request)
     });
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(IDLE_MAX).max_buf_size(SMALL_BODY_BYTES);
@@ -84,14 +88,26 @@ async fn answer(
     }
 }
 
+/// An HTTP request starts with its method, and no TLS record starts with a letter.
+async fn speaks_plain_http(stream: &TcpStream) -> bool {
+    let mut first = [0];
+    stream.peek(&mut first).await.is_ok() && first[0].is_ascii_uppercase()
+}
+
 async fn attend(stream: TcpStream, has_tls: bool, connection: Connection, policy: watch::Receiver<Policy>) {
     let Ok(stream) = prepare(stream, IDLE_MAX) else { return };
     let stream = pin!(stream);
     if !has_tls {
         return answer(stream, connection, policy).await;
     }
-    let Some(tls) = policy.borrow().tls.clone() else { return };
-    match timeout(HANDSHAKE_TIME_MAX, tls.accept(stream)).await {
+    let deadline = Instant::now() + HANDSHAKE_TIME_MAX;
+    if timeout_at(deadline, speaks_plain_http(stream.get_ref())).await == Ok(true) {
+        let refusal = ApiError::new(code::BAD_REQUEST, "that port serves HTTPS; start the URL with https://");
+        let _ = timeout(REFUSAL_TIME_MAX, answer(stream, Connection::Refused(refusal), policy)).await;
+        return;
+    }
+    let Some(tls) = policy.borrow().tls.as_ref().map(|tls| tls.acceptor.clone()) else { return };
+    match timeout_at(deadline, tls.accept(stream)).await {
         Ok(Ok(stream)) => answer(stream, connection, policy).await,
         Ok(Err(error)) => tracing::debug!("a client's TLS handshake failed: {error}"),
         Err(_silent) => {}
@@ -100,7 +116,7 @@ async fn attend(stream: TcpStream, has_tls: bool, connection: Connection, policy
 
 async fn serve(plain: TcpListener, secure: Option<TcpListener>, mut policy: watch::Receiver<Policy>) {
     let (mut connections, mut refusals) = (JoinSet::new(), JoinSet::new());
-    let mut token = policy.borrow().token.clone();
+    let (mut token, mut daily) = (policy.borrow().token.clone(), interval(DAY));
     loop {
         let accept = async {
             tokio::select! {
@@ -115,6 +131,11 @@ async fn serve(plain: TcpListener, secure: Option<TcpListener>, mut policy: watc
                 if std::mem::replace(&mut token, policy.borrow().token.clone()) != token {
                     connections.abort_all();
                 }
+                daily.reset_immediately();
+                continue;
+            }
+            _ = daily.tick() => {
+                policy.borrow().tls.iter().for_each(Tls::warn_of_expiry);
                 continue;
             }
             Some(_) = connections.join_next() => continue,
@@ -139,7 +160,8 @@ async fn serve(plain: TcpListener, secure: Option<TcpListener>, mut policy: watc
                 connections.spawn(async move { drop((served.await, place)) });
             }
             Err(cause) if refusals.len() < API_REFUSALS_MAX => {
-                let served = attend(stream, has_tls, Connection::Refused(cause), policy.clone());
+                let refused = Connection::Refused(ApiError::new(code::BUSY, cause));
+                let served = attend(stream, has_tls, refused, policy.clone());
                 refusals.spawn(timeout(REFUSAL_TIME_MAX, served));
             }
             Err(_) => {}

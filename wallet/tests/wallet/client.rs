@@ -63,7 +63,7 @@ fn fields_words_and_events_of_a_later_version_are_passed_over() {
 async fn a_redirect_is_not_followed() {
     let (host, _task) = server().await;
     let error = Client::new(&format!("{host}/moved")).unwrap().status().await.unwrap_err();
-    assert!(matches!(&error, ClientError::Garbled { cause, .. } if cause.contains("307")), "{error}");
+    assert!(matches!(&error, ClientError::Redirected { target, .. } if target.ends_with(&host)), "{error}");
 }
 
 #[tokio::test]
