@@ -27,7 +27,7 @@ FAULTS = ["voting", "epochs", "thaws"]
 SAFETY_KINDS = ("define", "opaque", "recursive", "measure", "invariant", "lemma", "theorem")
 
 # A limit on work, not on time, so that a slow machine gives the same answers.
-OPTIONS = ["-in", "smt.random_seed=0", "sat.random_seed=0", "rlimit=30000000"]
+OPTIONS = ["-in", "smt.random_seed=0", "sat.random_seed=0", "rlimit=100000000"]
 
 
 @dataclass(frozen=True)
