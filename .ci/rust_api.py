@@ -37,6 +37,9 @@ def promises(page: Path) -> set[str]:
     found, owner, closed = set[str](), "", list[str]()
     for match in MEMBER.finditer(markup):
         anchor, text = match[1] or match[3], plain(match[2] or match[4])
+        if not page.name.startswith("trait."):
+            # A type that comes from another crate may be shown by its name where its source says Self.
+            text = re.sub(r"\bSelf\b", page.name.split(".")[1], text)
         if anchor.startswith("impl-"):
             owner = text
         if anchor.startswith(("structfield.", "variant.", "tymethod.")):
