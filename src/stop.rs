@@ -5,13 +5,23 @@ use tokio::signal::unix::{SignalKind, signal};
 
 /// Ready at Ctrl-C or SIGTERM. They are caught from this call on, not from the first poll.
 pub fn signalled() -> std::io::Result<impl Future<Output = ()>> {
+    next_signal().map(|signal| async { _ = signal.await })
+}
+
+/// The same, giving the signal.
+pub fn next_signal() -> std::io::Result<impl Future<Output = Signal>> {
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     Ok(async move {
         tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
+            _ = interrupt.recv() => Signal::INT,
+            _ = terminate.recv() => Signal::TERM,
         }
     })
+}
+
+/// Ends the process as a signal that was caught would have, so that whoever started it sees the same.
+pub fn die_of(signal: Signal) -> anyhow::Result<()> {
+    Ok(signal_hook::low_level::emulate_default_handler(signal.as_raw())?)
 }
 
 /// Keeps the process alive through the signals that would end it without a word: those that log rotation

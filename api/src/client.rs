@@ -91,6 +91,13 @@ fn parse_url(url: &str) -> Result<(Url, Option<String>), ClientError> {
     }
     let bad = || ClientError::Url(redacted(url));
     let parsed = if url.contains("://") { Url::parse(url) } else { Url::parse(&format!("http://{url}")) };
+    // The address of one of the explorer's pages, such as `/#/join`, names its node too.
+    let parsed = parsed.map(|mut url| {
+        if url.fragment().is_some_and(|page| page.starts_with('/')) {
+            url.set_fragment(None);
+        }
+        url
+    });
     let is_plain = |url: &Url| {
         ["http", "https"].contains(&url.scheme())
             && url.password().or(url.query()).or(url.fragment()).is_none()

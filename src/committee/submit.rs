@@ -28,7 +28,7 @@ pub struct Submit {
     #[arg(long)]
     force: bool,
     /// How long to wait for the new epoch. After that the exit status is 3, and the amendment stays pending
-    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = humantime::parse_duration)]
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = permit_wallet::parse_duration)]
     timeout: Duration,
     #[command(flatten)]
     source: Source,

@@ -8,7 +8,7 @@ use clap::{Args, Subcommand};
 use permit_files::text::address as parse_address;
 use permit_ledger::{Address, Amount, printable};
 use permit_wallet::limits::GAP;
-use permit_wallet::{Document, Request, SignedMessage, Subject};
+use permit_wallet::{Document, OwnAddress, Request, SignedMessage, Subject};
 use serde_json::json;
 
 use super::{Context, text};
@@ -16,7 +16,7 @@ use super::{Context, text};
 #[derive(Subcommand)]
 pub enum Command {
     /// Show the first unused receiving address, or with a label or an amount, a new one
-    #[command(after_help = examples!("address --new --label \"Invoice 7\" --amount 12.5 --qr"))]
+    #[command(after_help = examples!("address --new --label \"Invoice 7\" --amount 12.5 --qr", "address --new --count 5000 > customers.txt"))]
     Address(AddressArguments),
     /// List the receiving addresses that have been shown
     #[command(after_help = examples!("addresses"))]
@@ -72,6 +72,9 @@ pub struct AddressArguments {
     /// One that has never been shown
     #[arg(long)]
     new: bool,
+    /// Hand out so many new ones, one a line, and never offer them again
+    #[arg(long, value_name = "N", requires = "new", conflicts_with_all = ["amount", "qr"], value_parser = clap::value_parser!(u32).range(1..))]
+    count: Option<u32>,
     /// Label it, and name that in the payment URI
     #[arg(long)]
     label: Option<String>,
@@ -118,15 +121,17 @@ pub async fn run(context: &Context, command: Command) -> Result<()> {
 async fn address(context: &Context, arguments: AddressArguments) -> Result<()> {
     let amount = arguments.amount.as_deref().map(Amount::parse_positive).transpose()?;
     let wallet = context.open_synced_quietly().await?;
+    if let Some(count) = arguments.count {
+        return many_addresses(context, wallet.reserve_addresses(count, arguments.label.as_deref())?);
+    }
     let own = match (&arguments.label, amount, arguments.new) {
         (None, None, false) => wallet.address()?,
         (None, None, true) => wallet.new_address()?,
         (label, ..) => wallet.reserve_address(label.as_deref())?,
     };
-    if own.beyond_gap {
+    if let Some(gap) = own.restore_gap() {
         eprintln!(
-            "warning: over {GAP} unused addresses come before this one; a restore finds it with --gap {}",
-            own.index
+            "warning: over {GAP} unused addresses come before this one; a restore finds it with --gap {gap}"
         );
     }
     let request = Request::new(own.address, amount, arguments.label);
@@ -139,7 +144,18 @@ async fn address(context: &Context, arguments: AddressArguments) -> Result<()> {
     }
     context
         .output
-        .result(&json!({ "address": own.address, "index": own.index, "uri": request.to_string() }), text)
+        .result(&json!({ "address": own.address, "index": own.index, "uri": request.to_string(), "restore_gap": own.restore_gap() }), text)
+}
+
+fn many_addresses(context: &Context, addresses: Vec<OwnAddress>) -> Result<()> {
+    let restore_gap = addresses.last().and_then(OwnAddress::restore_gap);
+    if let Some(gap) = restore_gap {
+        eprintln!(
+            "warning: a restore from the phrase needs --gap {gap} to find what is paid to all of these"
+        );
+    }
+    let lines: Vec<_> = addresses.iter().map(|own| own.address.to_string()).collect();
+    context.output.result(&json!({ "entries": addresses, "restore_gap": restore_gap }), lines.join("\n"))
 }
 
 async fn addresses(context: &Context) -> Result<()> {

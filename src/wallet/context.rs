@@ -1,5 +1,6 @@
 //! What every wallet command is given, and the ways in which it opens the wallet.
 
+use std::cell::RefCell;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -8,6 +9,7 @@ use clap::Args;
 use indicatif::ProgressBar;
 use permit_wallet::{Error, LinkState, Wallet};
 
+use super::doubts::Told;
 use super::{Usage, prompt};
 use crate::output::Output;
 
@@ -38,9 +40,14 @@ pub struct Context {
     pub common: Common,
     pub path: PathBuf,
     pub output: Output,
+    told: RefCell<Told>,
 }
 
 impl Context {
+    pub fn new(common: Common, path: PathBuf, output: Output) -> Self {
+        Self { common, path, output, told: RefCell::default() }
+    }
+
     /// Opens the wallet, and touches no network.
     pub fn open(&self) -> Result<Wallet> {
         let wallet = self.open_without_warning()?;
@@ -103,8 +110,9 @@ impl Context {
     pub async fn open_synced_quietly(&self) -> Result<Wallet> {
         let wallet = self.open()?;
         if !self.common.offline && with_progress(&wallet, wallet.sync()).await.is_ok() {
-            warn_of_doubts(&wallet);
+            warn(wallet.restore_warning());
         }
+        self.warn_of_doubts(&wallet);
         Ok(wallet)
     }
 
@@ -118,7 +126,7 @@ impl Context {
 
     pub async fn sync(&self, wallet: &Wallet) -> Result<(), Error> {
         if self.common.offline {
-            warn(wallet.contradiction_warning());
+            self.warn_of_doubts(wallet);
             return Ok(());
         }
         with_progress(wallet, wallet.sync()).await?;
@@ -127,17 +135,19 @@ impl Context {
                 eprintln!("warning: {cause}");
             }
         }
-        warn_of_doubts(wallet);
+        warn(wallet.restore_warning());
+        self.warn_of_doubts(wallet);
         Ok(())
+    }
+
+    /// Of those that this command has not warned of yet.
+    pub fn warn_of_doubts(&self, wallet: &Wallet) {
+        self.told.borrow_mut().warn_of_new(wallet.doubts());
     }
 }
 
 pub fn warn(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
     warnings.into_iter().for_each(|warning| eprintln!("warning: {warning}"));
-}
-
-fn warn_of_doubts(wallet: &Wallet) {
-    warn(wallet.restore_warning().into_iter().chain(wallet.contradiction_warning()));
 }
 
 /// Shows how a sync grows, if it takes long enough to wonder.

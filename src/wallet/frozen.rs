@@ -28,7 +28,7 @@ pub enum Command {
         #[arg(long, short)]
         yes: bool,
         /// How long to wait
-        #[arg(long, default_value = "30s", value_parser = humantime::parse_duration)]
+        #[arg(long, default_value = "30s", value_parser = permit_wallet::parse_duration)]
         timeout: Duration,
     },
 }

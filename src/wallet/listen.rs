@@ -2,18 +2,19 @@
 
 use std::convert::Infallible;
 use std::io::{self, Write};
-use std::process::Stdio;
 use std::time::Duration;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Context as _, Result};
 use clap::Args;
-use permit_wallet::{Error, LinkState, Listener, Payment, Wallet};
-use tokio::io::AsyncWriteExt;
+use permit_wallet::{Doubt, Error, LinkState, Listener, Wallet, parse_duration};
 use tokio::time::sleep;
 
+use super::doubts::Told;
+use super::handler::Handler;
 use super::{Context, Usage, text, with_progress};
+use crate::stop;
 
-const RETRY_PAUSES: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(30));
+const RETRY_PAUSE: Duration = Duration::from_millis(250);
 const OFFLINE: &str = "No node can be used; trying again.";
 
 #[derive(Args)]
@@ -24,6 +25,9 @@ pub struct Arguments {
     /// Run this shell command for each payment, with the JSON on its standard input, until it succeeds
     #[arg(long, value_name = "COMMAND")]
     exec: Option<String>,
+    /// End a command that has run this long, and run it again [default: no limit]
+    #[arg(long, value_name = "TIME", requires = "exec", value_parser = parse_duration)]
+    exec_timeout: Option<Duration>,
     /// Stop after this many
     #[arg(long, value_name = "N")]
     count: Option<usize>,
@@ -34,21 +38,32 @@ pub async fn run(context: &Context, arguments: Arguments) -> Result<()> {
     if arguments.exec.as_ref().is_some_and(|command| command.trim().is_empty()) {
         return Err(Usage::new("the command of --exec is empty").into());
     }
+    if arguments.exec_timeout == Some(Duration::ZERO) {
+        return Err(Usage::new("with an --exec-timeout of zero, no command could finish").into());
+    }
     let wallet = context.open()?;
     let mut listener = wallet.listen(arguments.name.as_deref())?;
     first_sync(&wallet, &mut listener).await?;
-    tokio::select! {
+    let mut handler = arguments.exec.clone().map(|command| Handler::new(command, arguments.exec_timeout));
+    // Without a handler there is nothing to end first, and a signal must get through a blocked output.
+    let signal = handler.is_some().then(stop::next_signal).transpose()?;
+    let ended = tokio::select! {
         biased;
-        failed = report_connection(&wallet) => match failed? {},
-        ended = deliver(context, &arguments, &mut listener) => ended,
+        Some(signal) = async { Some(signal?.await) } => Ok(Some(signal)),
+        failed = report_connection(&wallet) => failed.map(|never| match never {}),
+        ended = deliver(context, &arguments, &mut listener, handler.as_mut()) => ended.map(|()| None),
+    };
+    if let Some(handler) = &mut handler {
+        handler.end().await;
     }
+    ended?.map_or(Ok(()), stop::die_of)
 }
 
 async fn first_sync(wallet: &Wallet, listener: &mut Listener) -> Result<()> {
     let mut has_warned = false;
     loop {
         match with_progress(wallet, listener.first_sync()).await {
-            Err(Error::Offline(_)) if has_warned => sleep(RETRY_PAUSES.0).await,
+            Err(Error::Offline(_)) if has_warned => sleep(RETRY_PAUSE).await,
             Err(error @ Error::Offline(_)) => {
                 eprintln!("warning: {error}\n{OFFLINE}");
                 has_warned = true;
@@ -58,37 +73,46 @@ async fn first_sync(wallet: &Wallet, listener: &mut Listener) -> Result<()> {
     }
 }
 
-/// Says whenever the wallet gains its first node or loses its last.
+/// Says whenever the wallet gains its first node or loses its last, and warns of its doubts.
 async fn report_connection(wallet: &Wallet) -> Result<Infallible> {
-    let (mut changes, mut said, mut warned) = (wallet.changes(), None, None);
+    let (mut changes, mut said, mut told) = (wallet.changes(), None, Told::default());
     loop {
-        let links = wallet.links();
+        let (links, doubts) = (wallet.links(), wallet.doubts());
+        if let Some(Doubt::File(error)) = doubts.first() {
+            return Err(error.clone().into());
+        }
         let is_starting =
             links.iter().any(|link| matches!(link.state, LinkState::Connecting | LinkState::Syncing));
         let state = if links.iter().any(|link| link.state == LinkState::Live) {
             Some("Listening for payments.")
+        } else if links.iter().any(|link| link.state.is_usable()) {
+            Some("Listening for payments, but no node is up to date.")
         } else if is_starting {
             said
         } else {
             wallet.check_whole().map(|()| Some(OFFLINE))?
         };
-        let warning = wallet.contradiction_warning().map(|warning| format!("warning: {warning}"));
         state.filter(|_| state != said).inspect(|state| eprintln!("{state}"));
-        warning.as_ref().filter(|_| warning != warned).inspect(|warning| eprintln!("{warning}"));
-        (said, warned) = (state, warning);
+        said = state;
+        told.warn_of_new(doubts);
         changes.changed().await?;
     }
 }
 
-async fn deliver(context: &Context, arguments: &Arguments, listener: &mut Listener) -> Result<()> {
+async fn deliver(
+    context: &Context,
+    arguments: &Arguments,
+    listener: &mut Listener,
+    mut handler: Option<&mut Handler>,
+) -> Result<()> {
     for _ in 0..arguments.count.unwrap_or(usize::MAX) {
         let payment = listener.next().await?;
         let mut json = serde_json::to_value(&payment)?;
         if arguments.name.is_some() || arguments.exec.is_some() {
             json["id"] = payment.txid.to_string().into();
         }
-        if let Some(command) = &arguments.exec {
-            execute_until_success(command, &payment, &format!("{json}\n")).await;
+        if let Some(handler) = &mut handler {
+            handler.handle(&payment, &format!("{json}\n")).await;
         } else {
             let line = if context.output.is_json() { json.to_string() } else { text::outcome(&payment) };
             // Unlike a result, this must end when its reader has left.
@@ -96,31 +120,5 @@ async fn deliver(context: &Context, arguments: &Arguments, listener: &mut Listen
         }
         listener.acknowledge().await?;
     }
-    Ok(())
-}
-
-async fn execute_until_success(command: &str, payment: &Payment, input: &str) {
-    let mut pause = RETRY_PAUSES.0;
-    while let Err(error) = execute(command, input).await {
-        let (txid, wait) = (payment.txid.short(), humantime::format_duration(pause));
-        eprintln!("warning: the command failed on payment {txid} ({error}); it runs again in {wait}");
-        sleep(pause).await;
-        pause = RETRY_PAUSES.1.min(2 * pause);
-    }
-}
-
-/// The shell gets the user's own command and nothing else. The payment goes to standard input only.
-async fn execute(command: &str, input: &str) -> Result<()> {
-    let mut child =
-        tokio::process::Command::new("/bin/sh").args(["-c", command]).stdin(Stdio::piped()).spawn()?;
-    let mut stdin = child.stdin.take().context("it has no standard input")?;
-    let feed = async move {
-        // A command need not read its input. Its exit status alone counts.
-        let _ = stdin.write_all(input.as_bytes()).await;
-        drop(stdin);
-        std::future::pending().await
-    };
-    let status = tokio::select! { biased; never = feed => never, status = child.wait() => status? };
-    ensure!(status.success(), "{status}");
     Ok(())
 }

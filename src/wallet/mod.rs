@@ -8,7 +8,10 @@ macro_rules! examples {
 
 mod book;
 mod context;
+mod doubts;
 mod frozen;
+mod handler;
+mod history;
 mod invoice;
 mod listen;
 mod look;
@@ -70,7 +73,7 @@ enum Command {
 
 pub async fn run(Arguments { common, command }: Arguments, output: Output) -> Result<ExitCode> {
     let path = common.wallet.clone().map_or_else(folders::wallet, Ok)?;
-    let (context, done) = (Context { common, path, output }, |()| ExitCode::SUCCESS);
+    let (context, done) = (Context::new(common, path, output), |()| ExitCode::SUCCESS);
     match command {
         Command::Setup(command) => setup::run(&context, command).await.map(done),
         Command::Pay(command) => pay::run(&context, command).await,
@@ -90,5 +93,5 @@ pub fn open(
     nodes: Vec<String>,
     output: Output,
 ) -> Result<Wallet> {
-    Context { common: Common { password_file, nodes, ..Common::default() }, path, output }.open()
+    Context::new(Common { password_file, nodes, ..Common::default() }, path, output).open()
 }

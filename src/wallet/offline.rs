@@ -13,6 +13,8 @@ use super::{Context, prompt, text, warn};
 #[derive(Subcommand)]
 pub enum Command {
     /// Print the wallet's addresses, for `watch`
+    ///
+    /// It sets none of them aside. For addresses to give to customers, use `address --new --count N`.
     #[command(after_help = examples!("--wallet cold export-addresses > addresses.json"))]
     ExportAddresses {
         /// How many unused addresses to add, for receiving and for change
@@ -62,7 +64,13 @@ pub async fn run(context: &Context, command: Command) -> Result<()> {
 }
 
 fn export_addresses(context: &Context, count: u32) -> Result<()> {
-    context.output.line(context.open()?.export_addresses(count)?.to_json())
+    let list = context.open()?.export_addresses(count)?;
+    if count > EXPORTED_AHEAD {
+        eprintln!(
+            "note: this list is for `watch`, and this wallet may still hand out any address on it. For addresses to give to customers, use `address --new --count N`"
+        );
+    }
+    context.output.line(list.to_json())
 }
 
 async fn build(context: &Context, arguments: OrderArguments) -> Result<()> {
@@ -130,7 +138,7 @@ fn export(context: &Context, txid: &str) -> Result<()> {
 async fn abandon(context: &Context, txid: &str, yes: bool) -> Result<()> {
     let wallet = context.open_synced_if_possible().await?;
     let payment = wallet.payment(&wallet.find_payment(txid)?)?;
-    if !payment.status.can_be_abandoned() {
+    if !payment.can_be_abandoned() {
         bail!(permit_wallet::Error::NotAbandonable(payment.status));
     }
     eprintln!("warning: {ABANDON_WARNING}");

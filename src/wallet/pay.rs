@@ -78,7 +78,7 @@ pub enum Command {
         #[command(flatten)]
         waiting: Waiting,
     },
-    /// Send a signed payment, and wait until it is confirmed
+    /// Send a signed payment, your own or one that pays you, and wait until it is confirmed
     #[command(after_help = examples!("--wallet hot submit signed.json"))]
     Submit {
         /// What `sign` printed
@@ -120,7 +120,8 @@ async fn send(context: &Context, arguments: OrderArguments, yes: bool, waiting: 
     if signed.existed {
         eprintln!("Payment {} already has this id, so nothing new is signed.", signed.txid.short());
     } else if yes {
-        warn(signed.warnings.iter().chain(&wallet.contradiction_warning()));
+        warn(&signed.warnings);
+        context.warn_of_doubts(&wallet);
     }
     // Waiting for change may have used up the time, and the payment must still get out.
     let timeout =
@@ -198,7 +199,7 @@ async fn consolidate(context: &Context, yes: bool, waiting: Waiting) -> Result<E
     context.sync(&wallet).await?;
     eprintln!("{}", wallet.preview_consolidation()?);
     prompt::confirm("Merge?", yes)?;
-    let payments = follow(&wallet, &wallet.consolidate().await?, waiting).await?;
+    let payments = follow(context, &wallet, &wallet.consolidate().await?, waiting).await?;
     Ok(conclude(context, &json!({ "entries": payments }), &payments, waiting))
 }
 

@@ -61,8 +61,10 @@ pub fn outcome(payment: &Payment) -> String {
     } else {
         String::new()
     };
+    let invoices: String =
+        payment.invoice_progress.iter().map(|invoice| format!("\ninvoice {invoice}")).collect();
     format!(
-        "{} {}{}: {}{took}\npayment {}",
+        "{} {}{}: {}{took}\npayment {}{invoices}",
         payment.amount,
         payment.counterpart(),
         at.trim_end_matches(" at "),
@@ -74,7 +76,7 @@ pub fn outcome(payment: &Payment) -> String {
 fn party(party: &Party) -> String {
     match (&party.name, party.branch) {
         (None, None) => party.address.to_string(),
-        _ => format!("{} ({})", party.address, party.short()),
+        _ => format!("{} ({})", party.address, party.short_with_memo()),
     }
 }
 
@@ -99,7 +101,7 @@ pub fn payment(payment: &Payment, committees: &Committees) -> String {
     row("label", payment.label.clone());
     row("replaces", payment.replaces.map(|txid| txid.to_string()));
     row("id", payment.send_id.clone());
-    payment.invoices.iter().for_each(|invoice| row("invoice", Some(invoice.clone())));
+    payment.invoice_progress.iter().for_each(|invoice| row("invoice", Some(invoice.to_string())));
     for (name, parties) in [("from", &payment.payers), ("to", &payment.payees)] {
         parties.iter().for_each(|one| row(name, Some(format!("{}  {}", party(one), one.amount))));
     }

@@ -27,7 +27,7 @@ pub struct Waiting {
     #[arg(long, value_enum, default_value = "confirmed")]
     pub wait: Stage,
     /// How long to wait
-    #[arg(long, default_value = "30s", value_parser = humantime::parse_duration)]
+    #[arg(long, default_value = "30s", value_parser = permit_wallet::parse_duration)]
     pub timeout: Duration,
 }
 
@@ -41,7 +41,12 @@ impl Waiting {
 }
 
 /// Gives up early on Ctrl-C, so that the user still learns where the payment stands.
-pub async fn follow(wallet: &Wallet, txids: &[Txid], waiting: Waiting) -> Result<Vec<Payment>> {
+pub async fn follow(
+    context: &Context,
+    wallet: &Wallet,
+    txids: &[Txid],
+    waiting: Waiting,
+) -> Result<Vec<Payment>> {
     let (start, _following) = (Instant::now(), wallet.follow());
     let all = async {
         for txid in txids {
@@ -49,6 +54,7 @@ pub async fn follow(wallet: &Wallet, txids: &[Txid], waiting: Waiting) -> Result
         }
     };
     tokio::select! { () = all => {}, Ok(()) = tokio::signal::ctrl_c() => {} }
+    context.warn_of_doubts(wallet);
     Ok(txids.iter().map(|txid| wallet.payment(&wallet.current_version(txid))).collect::<Result<_, _>>()?)
 }
 
@@ -89,6 +95,6 @@ pub fn conclude(
 
 /// [`follow`] and [`conclude`], for one payment.
 pub async fn report(context: &Context, wallet: &Wallet, txid: &Txid, waiting: Waiting) -> Result<ExitCode> {
-    let payments = follow(wallet, &[*txid], waiting).await?;
+    let payments = follow(context, wallet, &[*txid], waiting).await?;
     Ok(conclude(context, &payments[0], &payments, waiting))
 }

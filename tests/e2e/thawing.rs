@@ -48,7 +48,7 @@ async fn a_coin_stays_frozen_until_anyone_asks_and_then_thaws_as_foretold() {
     assert_eq!(net.wallet("mallory", ["balance"]).json()["frozen"], "100");
 
     let told = net.wallet("alice", ["thaw", &coin[..8], "--yes"]).succeeds();
-    assert_has(&told, &format!("Released: payment {} went through", to_bob.short()));
+    assert_has(&told, &format!("Thawed: payment {} went through", to_bob.short()));
     assert_eq!(net.agreed_log(2).await[1], to_bob);
     net.until_status(1, to_alice, PaymentStatus::Dropped).await;
     for (name, confirmed) in [("alice", "1000"), ("bob", "1100"), ("mallory", "900")] {

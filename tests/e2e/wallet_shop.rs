@@ -1,8 +1,13 @@
 //! Getting paid: listeners, invoices, and the shop in the manual.
 
 use std::fs;
-use std::process::Stdio;
+use std::io::{BufRead, BufReader};
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, Stdio};
 
+use permit_api::Health;
+use permit_ledger::Seat;
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
 use crate::support::page::{Page, Step};
@@ -104,4 +109,104 @@ async fn the_manuals_shop_delivers_once_it_is_paid_and_not_before() {
     reader.fill("15m", "1s");
     reader.save("shop.sh", &script);
     assert_eq!(reader.start(&command).see("Not paid").ends(), 1);
+}
+
+#[tokio::test]
+async fn the_manuals_handler_delivers_once_and_only_for_an_invoice_that_is_paid_in_full() {
+    let net = Net::start_with(1, |_, _| {}).await;
+    let page = Page::open("docs/shop.md").section("A handler");
+    let Some(Step::File(script)) = page.steps().into_iter().next() else {
+        panic!("the page shows no handler")
+    };
+    fs::write(net.path("deliver"), script).unwrap();
+    wallet(&net, "bob", "listen --name shop --count 0").succeeds();
+    let invoice = wallet(&net, "bob", "invoice new 60 --label").arg(r#""status":"paid""#).json();
+    let delivered = format!("Delivering order {}\n", text(&invoice["id"]));
+    for (amount, expected) in [("0.01", ""), ("59.99", &delivered), ("1", "")] {
+        wallet(&net, "alice", &format!("send {} {amount} --yes", text(&invoice["address"]))).succeeds();
+        assert_eq!(
+            wallet(&net, "bob", "listen --name shop --count 1 --exec").arg("sh deliver").succeeds(),
+            expected
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_listener_keeps_its_name_to_itself_and_ends_a_handler_that_hangs() {
+    let net = Net::start_with(1, |_, _| {}).await;
+    wallet(&net, "bob", "listen --name shop --count 0").succeeds();
+    wallet(&net, "alice", "send bob 1 --yes").succeeds();
+    fs::write(net.path("hang"), "trap 'echo >> ended; exit' TERM; echo >> started; sleep 600 & wait")
+        .unwrap();
+    let lines = |file: &str| fs::read_to_string(net.path(file)).unwrap_or_default().lines().count();
+    let listen = |flags: &str| {
+        let mut listen = wallet(&net, "bob", &format!("listen --name shop {flags} --exec"));
+        listen.arg("sh hang; true").stderr(fs::File::create(net.path("errors")).unwrap()).spawn().unwrap()
+    };
+    let terminate = |mut listener: Child| {
+        kill_process(Pid::from_child(&listener), Signal::TERM).unwrap();
+        assert_eq!(listener.wait().unwrap().signal(), Some(Signal::TERM.as_raw()));
+        fs::read_to_string(net.path("errors")).unwrap()
+    };
+
+    let listener = listen("");
+    until("a warning", async || fs::read_to_string(net.path("errors")).ok()?.find("--exec-timeout")).await;
+    assert_has(&wallet(&net, "bob", "listen --name shop").fails(1), "\"shop\" is already running");
+    wallet(&net, "bob", "listen --name other --count 0").succeeds();
+    terminate(listener);
+    assert_eq!([lines("started"), lines("ended")], [1, 1]);
+
+    let listener = listen("--exec-timeout 1s");
+    until("a second try", async || (lines("started") >= 3).then_some(())).await;
+    assert_has(&terminate(listener), "it was ended after 1s");
+}
+
+#[tokio::test]
+async fn a_listener_exits_when_its_wallet_is_replaced() {
+    let net = Net::start_with(1, |_, _| {}).await;
+    let backup = fs::read(net.testnet.wallet_path("bob")).unwrap();
+    let mut listener = wallet(&net, "bob", "listen --name shop").stderr(Stdio::piped()).spawn().unwrap();
+    let mut errors = BufReader::new(listener.stderr.take().unwrap()).lines().map(Result::unwrap);
+    errors.find(|line| line.contains("Listening")).unwrap();
+    fs::write(net.path("backup"), backup).unwrap();
+    fs::rename(net.path("backup"), net.testnet.wallet_path("bob")).unwrap();
+    let errors: String = errors.collect();
+    assert_eq!(listener.wait().unwrap().code(), Some(1));
+    assert!(errors.contains("the file was replaced") && !errors.contains("No node"), "{errors}");
+}
+
+#[tokio::test]
+async fn a_shop_whose_node_is_stuck_is_told_so_and_calls_no_invoice_expired() {
+    let mut net = Net::start_with(2, |_, _| {}).await;
+    let invoice = wallet(&net, "bob", "invoice new 1 --expires 1ms").json();
+    net.running.kill(Seat(1)).await.unwrap();
+    let node = net.node(0);
+    until("a stuck node", async || (node.status().await.ok()?.health == Health::Stuck).then_some(())).await;
+
+    let wait = format!("invoice wait {} --timeout 0s", text(&invoice["id"]));
+    assert_has(&wallet(&net, "bob", &wait).fails(3), "it may have been paid");
+    assert_has(&wallet(&net, "bob", "balance").fails(0), "is stuck: 1 of 2 validators reachable");
+    assert_has(text(&wallet(&net, "bob", "history").json()["warnings"][0]), "is stuck");
+    assert_eq!(wallet(&net, "bob", "sync").json()["nodes"][0]["state"], "stuck");
+    assert_has(&wallet(&net, "bob", "invoice new 1").fails(0), "no node that is up to date answered");
+}
+
+#[tokio::test]
+async fn the_books_of_payer_and_payee_agree() {
+    let net = Net::start_with(1, |_, _| {}).await;
+    let handed = wallet(&net, "bob", "address --new --count 30").json();
+    assert_eq!((handed["entries"].as_array().unwrap().len(), &handed["restore_gap"]), (30, &30.into()));
+    let address = text(&handed["entries"][29]["address"]);
+    wallet(&net, "alice", &format!("send {address} 1.125 --yes --wait ordered")).succeeds();
+    let [payer, payee] = ["alice", "bob"].map(|name| {
+        let books = wallet(&net, name, "history --csv --by-output --since 2020-01-01").succeeds();
+        let balance = wallet(&net, name, "balance").json()["confirmed"].clone();
+        assert_eq!(wallet(&net, name, "balance --at 2100-01-01").json()["confirmed"], balance);
+        assert_eq!(books.lines().last().unwrap().split(',').nth(8).unwrap(), format!("{}0", text(&balance)));
+        books.lines().find(|row| row.contains(address)).unwrap().split(',').take(4).collect::<String>()
+    });
+    assert_eq!(payer, payee);
+    assert_eq!(wallet(&net, "bob", "history --until 2020-01-01").succeeds(), "No payments.\n");
+    assert_has(&wallet(&net, "bob", "history --since 1.3.2026").fails(2), "is not a date");
+    assert_has(&wallet(&net, "bob", "invoice new 1 --expires 15M").fails(2), "minutes or months");
 }

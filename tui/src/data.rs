@@ -2,7 +2,7 @@
 
 use permit_ledger::{Txid, printable};
 use permit_wallet::{
-    Balance, Committees, Contact, Invoice, Link, LinkState, OwnAddress, OwnCoin, Payment, Wallet,
+    Balance, Committees, Contact, Doubt, Invoice, Link, LinkState, OwnAddress, OwnCoin, Payment, Wallet,
 };
 
 #[derive(Debug, Clone, Default)]
@@ -23,13 +23,24 @@ pub struct Data {
     pub addresses: Vec<OwnAddress>,
     pub invoices: Vec<Invoice>,
     pub contacts: Vec<Contact>,
+    /// It is shown once.
     pub warning: Option<String>,
+    /// Why the screens may not show the whole truth. It stays in sight while it holds.
+    pub doubt: Option<String>,
 }
 
 impl Data {
     pub fn of(wallet: &Wallet) -> Self {
         let (genesis, links) = (wallet.genesis().ok(), wallet.links());
-        let synced = links.iter().any(|link| link.state == LinkState::Live);
+        let synced = links.iter().any(|link| link.state.is_usable());
+        let is_current = links.iter().any(|link| link.state == LinkState::Live);
+        let (standing, passing): (Vec<_>, Vec<_>) =
+            wallet.doubts().into_iter().partition(|doubt| match doubt {
+                Doubt::Lagging(_) => !is_current,
+                doubt => matches!(doubt, Doubt::File(_) | Doubt::AddressesUsedUp),
+            });
+        // Beside a node that is up to date, one that lags shows on the Network screen alone.
+        let passing = passing.iter().find(|doubt| !matches!(doubt, Doubt::Lagging(_)));
         let mut data = Self {
             name: printable(&wallet.path().file_name().unwrap_or_default().to_string_lossy()),
             fingerprint: wallet.fingerprint(),
@@ -42,10 +53,11 @@ impl Data {
             addresses: wallet.addresses(),
             invoices: wallet.invoices(),
             contacts: wallet.contacts(),
-            warning: wallet
-                .contradiction_warning()
+            warning: passing
+                .map(Doubt::to_string)
                 .or_else(|| wallet.restore_warning().filter(|_| synced))
                 .or_else(|| wallet.cleartext_warnings().pop()),
+            doubt: standing.first().map(Doubt::to_string),
             ..Self::default()
         };
         if data.partial.is_none() {

@@ -9,8 +9,8 @@ use permit_files::{FileError, text};
 use permit_ledger::{Address, Amount, OutPoint, Txid, printable};
 use permit_wallet::limits::EXPORTED_AHEAD;
 use permit_wallet::{
-    AddressList, Document, Error, Language, Order, PaymentFile, PaymentWithHandovers, Phrase, Preview,
-    SignedMessage, Subject, Wallet, history_csv, read_receipt, receipt_json,
+    AddressList, Document, Error, Language, Order, PaymentFile, PaymentWithHandovers, Period, Phrase,
+    Preview, SignedMessage, Subject, Wallet, history_csv, read_receipt, receipt_json,
 };
 
 use crate::data::Data;
@@ -67,6 +67,7 @@ pub enum Job {
     RemoveContact(String),
     SaveReceipt(Txid, PathBuf),
     SaveHistory(String, PathBuf),
+    SaveStatement(Period, PathBuf),
     SaveAddresses(PathBuf),
     SignMessage(String, Option<Address>, PathBuf),
     VerifyMessage(PathBuf),
@@ -108,6 +109,13 @@ fn save(path: &Path, content: &str) -> Result<Outcome, Error> {
     text::write(path, &format!("{}\n", content.trim_end()))?;
     let whole = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
     notice(format!("Saved {}", printable(&whole.display().to_string())))
+}
+
+fn save_statement(wallet: &Wallet, period: Period, path: &Path) -> Result<Outcome, Error> {
+    let saved = save(path, &wallet.statement(period)?.to_csv())?;
+    Ok(wallet
+        .dating_warning()
+        .map_or(saved, |warning| Outcome::Report("The statement is saved", format!("Careful: {warning}."))))
 }
 
 fn save_payment(wallet: &Wallet, file: PaymentFile, kind: &str) -> Result<Outcome, Error> {
@@ -183,6 +191,10 @@ pub async fn run(job: Job, wallet: Option<Wallet>, path: PathBuf) -> Result<Outc
                 true => notice("The coin is thawed."),
                 false => Ok(Outcome::Report("The coin is still frozen", coin.prospect())),
             }
+        }
+        Job::SaveStatement(period, path) => {
+            wallet.fetch_block_times().await?;
+            wallet.blocking(move |wallet| save_statement(wallet, period, &path)).await
         }
         Job::SetGap(gap) => {
             wallet.blocking(move |wallet| wallet.set_gap(gap)).await?;

@@ -2,7 +2,7 @@
 
 use permit_ledger::{Chain, Epoch, Handover, Seat, Terms, Txid, printable};
 
-use crate::{Error, Order, Payment, Status, Subject, Wallet, draft};
+use crate::{Branch, Error, Order, Payment, Status, Subject, Wallet, draft};
 
 /// The validators' names, by epoch and then by seat. They are printable.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -43,22 +43,26 @@ impl Wallet {
     /// Its payments that are [outdated](Status::Outdated), oldest first.
     pub fn outdated(&self) -> Vec<Payment> {
         let state = self.state();
-        let outdated = state.open_payments().filter(|tracked| state.status(tracked) == Status::Outdated);
+        let outdated = state.payments.open().filter(|tracked| state.status(tracked) == Status::Outdated);
         outdated.filter_map(|tracked| state.payment(&tracked.transaction.id())).collect()
     }
 
     /// The order that pays the payees of an outdated payment under the newest terms. Only one of the two can go through.
     pub fn replacement(&self, txid: &Txid) -> Result<Order, Error> {
         let state = self.state();
-        let payees = state.payees_of(draft::replaceable(&state, txid)?.transaction.draft());
-        let label = state.labels.get(&Subject::Payment(*txid)).cloned();
-        Ok(Order { payees, label, replaces: Some(*txid), ..Order::default() })
+        let old = &draft::replaceable(&state, txid)?.transaction;
+        let paid = old.coins().filter(|coin| !state.addresses.is_on(Branch::Change, &coin.owner));
+        let memos = paid
+            .enumerate()
+            .filter_map(|(index, coin)| Some((index, state.labels.of(Subject::Coin(coin.outpoint))?)));
+        let (payees, label) = (state.payees_of(old.draft()), state.labels.of(Subject::Payment(*txid)));
+        Ok(Order { payees, memos: memos.collect(), label, replaces: Some(*txid), ..Order::default() })
     }
 
     /// The order that pays nobody in its place. Once that is ordered, the outdated payment can never run.
     pub fn cancellation(&self, txid: &Txid) -> Result<Order, Error> {
         let label = Some(format!("cancels {}", txid.short()));
-        Ok(Order { payees: Vec::new(), label, ..self.replacement(txid)? })
+        Ok(Order { payees: Vec::new(), memos: Vec::new(), label, ..self.replacement(txid)? })
     }
 
     /// Of a payment and those that pay the same in its place: the one that went through, or else the newest.

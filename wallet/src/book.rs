@@ -15,7 +15,7 @@ fn looks_like_address(text: &str) -> bool {
 
 fn contact<'a>(state: &'a State, name: &str) -> Option<(&'a String, &'a Address)> {
     let name = printable(name.trim()).to_lowercase();
-    state.contacts.iter().find(|(known, _)| known.to_lowercase() == name)
+    state.labels.contacts().iter().find(|(known, _)| known.to_lowercase() == name)
 }
 
 fn own_address(state: &State, index: u32) -> Option<OwnAddress> {
@@ -26,7 +26,7 @@ fn own_address(state: &State, index: u32) -> Option<OwnAddress> {
         used: state.addresses.is_used(&address),
         reserved: state.addresses.is_reserved(index),
         beyond_gap: !state.addresses.within_gap(Branch::Receive, index),
-        label: state.labels.get(&Subject::Address(address)).cloned(),
+        label: state.labels.of(Subject::Address(address)),
     })
 }
 
@@ -66,6 +66,13 @@ pub(crate) fn named_coin(
     only(coins.filter(named), &name, unknown)
 }
 
+impl OwnAddress {
+    /// A gap with which a restore finds what is paid to it, if the usual gap is too small.
+    pub fn restore_gap(&self) -> Option<u32> {
+        self.beyond_gap.then_some(self.index.min(GAP_MAX))
+    }
+}
+
 impl Wallet {
     /// The first receiving address that has been neither paid nor reserved.
     pub fn address(&self) -> Result<OwnAddress, Error> {
@@ -88,6 +95,34 @@ impl Wallet {
     /// A receiving address that has never been shown, for one payer. [`address`](Self::address) will not offer it.
     pub fn reserve_address(&self, label: Option<&str>) -> Result<OwnAddress, Error> {
         self.transact(|state| reserve(state, label))
+    }
+
+    /// So many of those at once, in order. [`restore_gap`](OwnAddress::restore_gap) of the last says what a restore needs.
+    pub fn reserve_addresses(&self, count: u32, label: Option<&str>) -> Result<Vec<OwnAddress>, Error> {
+        let label = label.map(clean).transpose()?.filter(|label| !label.is_empty());
+        let indexes = self.transact(|state| {
+            let first = state.addresses.shown(Branch::Receive);
+            let indexes = first..first.saturating_add(count);
+            if state.addresses.gap_before(indexes.end) > GAP_MAX {
+                return Err(Error::BeyondAnyGap);
+            }
+            let known = state.addresses.of(Branch::Receive);
+            let derived = state
+                .keys()
+                .ok()
+                .and_then(|keys| state.addresses.extend_to(keys, Branch::Receive, indexes.end));
+            let more = if let Some(Record::Addresses(_, more)) = &derived { &more[..] } else { &[] };
+            if known.len() + more.len() < indexes.end as usize {
+                return Err(Error::OutOfAddresses);
+            }
+            let addresses = known.iter().chain(more).skip(first as usize).take(count as usize);
+            let labels = addresses
+                .filter_map(|address| Some(Record::Label(Subject::Address(*address), label.clone()?)));
+            let marks: Vec<_> = indexes.clone().map(Record::Reserved).chain(labels).collect();
+            Ok((derived.into_iter().chain(marks).collect(), indexes))
+        })?;
+        let state = self.state();
+        Ok(indexes.filter_map(|index| own_address(&state, index)).collect())
     }
 
     /// The receiving addresses that have been shown or paid, in order.
@@ -141,7 +176,7 @@ impl Wallet {
     pub fn contacts(&self) -> Vec<Contact> {
         let contact =
             |(name, address): (&String, &Address)| Contact { name: name.clone(), address: *address };
-        self.state().contacts.iter().map(contact).collect()
+        self.state().labels.contacts().iter().map(contact).collect()
     }
 
     /// Adds a contact. A name that is taken keeps its address.
@@ -178,7 +213,7 @@ impl Wallet {
         let distance =
             |known: &&String| strsim::damerau_levenshtein(&known.to_lowercase(), &name.to_lowercase());
         let nearest =
-            state.contacts.keys().min_by_key(distance).filter(|known| distance(known) <= 2).cloned();
+            state.labels.contacts().keys().min_by_key(distance).filter(|known| distance(known) <= 2).cloned();
         Err(Error::UnknownPayee { name, nearest })
     }
 
@@ -189,7 +224,7 @@ impl Wallet {
 
     /// Keeps a coin out of every payment, or lets it in again.
     pub fn set_locked(&self, outpoint: OutPoint, locked: bool) -> Result<(), Error> {
-        self.write(|state| match state.coin(&outpoint) {
+        self.write(|state| match state.coins.get(&outpoint) {
             Some(_) => Ok(vec![Record::Locked(outpoint, locked)]),
             None => Err(Error::UnknownCoin(outpoint.to_string())),
         })
@@ -201,7 +236,7 @@ impl Wallet {
         if let Some(payment) = digits.parse().ok().and_then(|txid| state.payment(&txid)) {
             return Ok(payment.txid);
         }
-        let found = state.known_ids().copied().filter(|txid| txid.to_string().starts_with(&digits));
+        let found = state.known_ids().filter(|txid| txid.to_string().starts_with(&digits));
         only(found, &digits, Error::UnknownPayment)
     }
 

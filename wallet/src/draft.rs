@@ -11,7 +11,7 @@ fn sum(coins: &[Coin]) -> Amount {
 }
 
 fn chosen(state: &State, outpoints: &[OutPoint]) -> Result<Vec<Coin>, Error> {
-    let take = |outpoint: &OutPoint| match (state.coin(outpoint), state.coin_state(outpoint)) {
+    let take = |outpoint: &OutPoint| match (state.coins.get(outpoint), state.coin_state(outpoint)) {
         (Some(coin), CoinState::Spendable) => Ok(coin),
         (Some(_), busy) => Err(Error::CoinBusy(*outpoint, busy)),
         (None, _) => Err(Error::UnknownCoin(outpoint.to_string())),
@@ -24,7 +24,7 @@ fn chosen(state: &State, outpoints: &[OutPoint]) -> Result<Vec<Coin>, Error> {
 
 /// The payment, if it is outdated and nothing stands in for it yet.
 pub(crate) fn replaceable<'a>(state: &'a State, txid: &Txid) -> Result<&'a Tracked, Error> {
-    let tracked = state.tracked(txid).ok_or_else(|| Error::UnknownPayment(txid.to_string()))?;
+    let tracked = state.payments.get(txid).ok_or_else(|| Error::UnknownPayment(txid.to_string()))?;
     if state.needs_replacement(tracked) {
         Ok(tracked)
     } else {
@@ -35,7 +35,7 @@ pub(crate) fn replaceable<'a>(state: &'a State, txid: &Txid) -> Result<&'a Track
 /// The first coin of `old`, and as few more as it takes. If all are too little, it gives them all.
 fn replacing(state: &State, old: &Tracked, needs: Amount) -> Vec<Coin> {
     let Some((first, held)) = old.transaction.inputs().split_first() else { return Vec::new() };
-    let held = held.iter().filter_map(|coin| state.coin(&coin.outpoint));
+    let held = held.iter().filter_map(|coin| state.coins.get(&coin.outpoint));
     let others: Vec<_> = held.chain(state.spendable()).collect();
     let lacking = needs.checked_sub(first.amount).filter(|lacking| *lacking != Amount::ZERO);
     let more = lacking.map(|lacking| select::cover(others.clone(), lacking).unwrap_or(others));
@@ -103,9 +103,9 @@ pub(crate) fn pending_change_covers(state: &State, error: &Error) -> bool {
 /// The payment that already has this order's id.
 pub(crate) fn existing(state: &State, order: &Order) -> Result<Option<Txid>, Error> {
     let Some(id) = order.id.as_deref().map(identifier).transpose()? else { return Ok(None) };
-    match state.payment_ids.get(&id).copied() {
+    match state.payments.with_id(&id) {
         Some((txid, terms)) if terms != order.terms() => Err(Error::IdTaken { id, txid }),
-        Some((txid, _)) if state.tracked(&txid).is_some_and(|tracked| tracked.abandoned) => {
+        Some((txid, _)) if state.payments.get(&txid).is_some_and(|tracked| tracked.abandoned) => {
             Err(Error::IdAbandoned { id, txid })
         }
         found => Ok(found.map(|(txid, _)| state.current_version(&txid))),

@@ -109,6 +109,24 @@ pub enum Error {
     IdAbandoned { id: String, txid: Txid },
     #[error("an id or a listener's name has 1 to {LABEL_CHARS_MAX} characters, and no control character")]
     Identifier,
+    #[error("a listener named \"{0}\" is already running on this wallet; stop it, or choose another name")]
+    ListenerRuns(String),
+    #[error("\"{0}\" could mean minutes or months; write m for minutes, or write months")]
+    MinutesOrMonths(String),
+    #[error("\"{0}\" is not a length of time; write it with its unit, such as 15m or 7d")]
+    Duration(String),
+    #[error("\"{0}\" is not a date; write it as 2026-03-01, 2026-03-01 14:05 or 2026-03-01T14:05:09Z")]
+    Date(String),
+    #[error("the period ends before it starts")]
+    EmptyPeriod,
+    #[error(
+        "the balance at that time cannot be known: a leader's clock was wrong, and dates a payment before the money that it spends"
+    )]
+    TimesOutOfOrder,
+    #[error(
+        "a restore looks past at most {GAP_MAX} unused addresses in a row, and would miss some of these; hand out fewer"
+    )]
+    BeyondAnyGap,
     #[error("the wallet has no invoice whose id starts with \"{0}\"; `invoice list` lists them")]
     UnknownInvoice(String),
     #[error(
@@ -131,7 +149,9 @@ pub enum Error {
     NotOurAddress(Address),
     #[error("the payment is neither from nor to this wallet")]
     NotOurPayment,
-    #[error("the payment spends no coin of this wallet; submit it from the wallet that built it")]
+    #[error(
+        "the payment spends no coin of this wallet and does not pay it; submit it from the wallet that built it"
+    )]
     NotOurCoins,
     #[error("the payment is not signed yet; run `permit wallet sign` on it where the keys are")]
     Unsigned,

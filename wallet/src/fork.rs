@@ -34,6 +34,17 @@ pub struct RivalPayment {
     pub blocks: Vec<ForkBlock>,
 }
 
+/// What ended a freeze.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Ending {
+    /// The seal of one of the fork's blocks.
+    Release,
+    /// A thaw.
+    Thaw,
+}
+
 /// A coin that a fork froze.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -67,6 +78,9 @@ pub struct FrozenCoin {
     pub equivocator: Option<Seat>,
     /// The node on whose word alone all this rests, if there is no certificate for it.
     pub claimed_by: Option<String>,
+    /// What ended the freeze, as a node says.
+    #[serde(default)]
+    pub ended_by: Option<Ending>,
 }
 
 impl FrozenCoin {
@@ -109,11 +123,16 @@ impl FrozenCoin {
 
     /// What a thaw would do, why there can be none, or what ended the freeze, in words.
     pub fn prospect(&self) -> String {
+        let ended = match self.ended_by {
+            Some(Ending::Release) => "Released",
+            Some(Ending::Thaw) => "Thawed",
+            None => "No longer frozen",
+        };
         match (self.rivals.iter().find(|rival| rival.status == Status::Ordered), &self.claimed_by) {
             (Some(winner), _) => {
-                format!("Released: payment {} went through{}.", winner.txid.short(), winner.pays())
+                format!("{ended}: payment {} went through{}.", winner.txid.short(), winner.pays())
             }
-            _ if self.is_released() => format!("Released: none of these payments ran, and {RETURNS}"),
+            _ if self.is_released() => format!("{ended}: none of these payments ran, and {RETURNS}"),
             (None, Some(node)) => format!("This is only the claim of {node}, which showed no certificate."),
             (None, None) => self.outlook(),
         }

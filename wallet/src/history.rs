@@ -1,18 +1,8 @@
-//! Payments in words, searched, and as a CSV.
+//! Payments in words, and searched.
 
-use jiff::Timestamp;
-use jiff::tz::TimeZone;
 use permit_ledger::{Amount, Epoch, Round};
 
-use crate::{Branch, Direction, Party, Payment, Status};
-
-const CSV_FORMAT: &str = "1";
-
-/// A time such as `2026-03-01 14:05:09`. A leader's clock can say anything, so it may be `?`.
-pub fn format_time(time_ms: u64, zone: &TimeZone) -> String {
-    let zoned = timestamp(time_ms).map(|time| zone.to_datetime(time));
-    zoned.map_or_else(|| "?".to_owned(), |time| time.strftime("%Y-%m-%d %H:%M:%S").to_string())
-}
+use crate::{Branch, Direction, Party, Payment, Status, total};
 
 /// A round as people count it: `7`, and after an amendment `7 of epoch 2`.
 pub fn format_round(round: Round) -> String {
@@ -22,14 +12,38 @@ pub fn format_round(round: Round) -> String {
     }
 }
 
-fn timestamp(time_ms: u64) -> Option<Timestamp> {
-    Timestamp::from_millisecond(time_ms.try_into().ok()?).ok()
-}
-
 impl Payment {
     /// Whether it brings the wallet money, irrevocably.
     pub fn is_received(&self) -> bool {
         self.direction == Direction::In && self.status.is_final()
+    }
+
+    /// The payment as one that came in, if it is final and brings money or pays a receiving address. Where the wallet
+    /// paid itself, as when one customer withdraws to another's deposit address, the amount is what those addresses got.
+    pub fn as_received(&self) -> Option<Self> {
+        let receiving = self.payees.iter().filter(|party| party.branch == Some(Branch::Receive));
+        let amount =
+            if self.is_from_wallet() { total(receiving.map(|party| party.amount)) } else { self.amount };
+        (self.status.is_final() && amount != Amount::ZERO).then(|| Self {
+            direction: Direction::In,
+            amount,
+            ..self.clone()
+        })
+    }
+
+    fn is_from_wallet(&self) -> bool {
+        self.payers.iter().any(|party| party.branch.is_some())
+    }
+
+    /// Whether [`abandon`](crate::Wallet::abandon) takes it: it was exported and never submitted, or it is someone
+    /// else's, which this wallet submitted and no node has taken.
+    pub fn can_be_abandoned(&self) -> bool {
+        self.status.can_be_abandoned() || (self.status == Status::Unknown && !self.is_from_wallet())
+    }
+
+    /// Its date in the books: its block's time, or else when the wallet made or saw it.
+    pub fn date_ms(&self) -> u64 {
+        self.block_time_ms.unwrap_or(self.time_ms)
     }
 
     /// Those on the other side, each address once.
@@ -58,11 +72,12 @@ impl Payment {
     pub fn counterpart(&self) -> String {
         let others = self.counterparts();
         match (self.direction, &others[..]) {
+            (Direction::In, []) => "from yourself".to_owned(),
             (Direction::Own, _) | (_, []) => "to yourself".to_owned(),
             (Direction::In, [first, ..]) => {
                 format!("from {}", others.iter().find(|party| party.name.is_some()).unwrap_or(first).short())
             }
-            (Direction::Out, [only]) => format!("to {}", only.short()),
+            (Direction::Out, [only]) => format!("to {}", only.short_with_memo()),
             (Direction::Out, many) => format!("to {} payees", many.len()),
         }
     }
@@ -105,6 +120,12 @@ impl Payment {
                     self.txid.short()
                 ));
             }
+            _ if self.incomplete => {
+                "The watched addresses may be used up, so a part of this amount may be the wallet's own change."
+            }
+            Status::Unknown if !self.is_from_wallet() => {
+                "No node has taken it, so it has paid nothing yet. The wallet keeps sending it until you abandon it."
+            }
             Status::Confirmed if self.awaits_release => {
                 "A fork froze it after it was confirmed. The wallet submits its seal until it is ordered."
             }
@@ -123,11 +144,11 @@ impl Payment {
         Some(text.to_owned())
     }
 
-    /// Whether each word of `query` is in its label, a name or its status, or starts its id, an address or its amount.
+    /// Whether each word of `query` is in its label, a name, a memo or its status, or starts its id, an address or its amount.
     pub fn matches(&self, query: &str) -> bool {
         let parties = || self.payers.iter().chain(&self.payees);
         query.to_lowercase().split_whitespace().map(permit_files::text::trim).all(|word| {
-            let names = parties().filter_map(|party| party.name.as_ref());
+            let names = parties().flat_map(|party| party.name.iter().chain(&party.memo));
             let mut texts = names.chain(&self.label).chain(&self.send_id).chain(&self.invoices);
             texts.any(|text| text.to_lowercase().contains(word))
                 || self.status.to_string().contains(word)
@@ -138,69 +159,4 @@ impl Payment {
                     && parties().any(|party| party.address.to_string().starts_with(word)))
         })
     }
-}
-
-/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-fn inert(text: &str) -> String {
-    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text.to_owned() }
-}
-
-/// Programs read it, so it must not follow the wording of the screens.
-fn json_word(value: impl serde::Serialize) -> String {
-    serde_json::to_value(value).ok().and_then(|word| word.as_str().map(str::to_owned)).unwrap_or_default()
-}
-
-fn addresses(parties: &[&Party]) -> String {
-    parties.iter().map(|party| party.address.to_string()).collect::<Vec<_>>().join(" ")
-}
-
-fn names(parties: &[&Party]) -> String {
-    inert(&parties.iter().filter_map(|party| party.name.as_deref()).collect::<Vec<_>>().join(", "))
-}
-
-/// A header and one row for each payment, with times in UTC.
-pub fn history_csv(payments: &[Payment]) -> String {
-    const IN_MEMORY: &str = "writing rows of one length to memory cannot fail";
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    let header = [
-        "time",
-        "txid",
-        "status",
-        "number",
-        "direction",
-        "amount",
-        "fee",
-        "addresses",
-        "names",
-        "label",
-        "format",
-        "paid_to",
-        "paid_to_labels",
-        "invoices",
-        "send_id",
-    ];
-    writer.write_record(header).expect(IN_MEMORY);
-    for payment in payments {
-        let others = payment.counterparts();
-        let fee = if payment.direction == Direction::In { Amount::ZERO } else { payment.fee };
-        let row = [
-            timestamp(payment.time_ms).map(|time| format!("{time:.3}")).unwrap_or_default(),
-            payment.txid.to_string(),
-            json_word(payment.status),
-            payment.number.map(|number| number.to_string()).unwrap_or_default(),
-            json_word(payment.direction),
-            payment.amount.to_string(),
-            fee.to_string(),
-            addresses(&others),
-            names(&others),
-            inert(payment.label.as_deref().unwrap_or_default()),
-            CSV_FORMAT.to_owned(),
-            addresses(&payment.paid_to()),
-            names(&payment.paid_to()),
-            payment.invoices.join(" "),
-            inert(payment.send_id.as_deref().unwrap_or_default()),
-        ];
-        writer.write_record(row).expect(IN_MEMORY);
-    }
-    String::from_utf8_lossy(&writer.into_inner().expect(IN_MEMORY)).into_owned()
 }

@@ -2,24 +2,13 @@
 
 use permit_ledger::{Certificate, Receipt, Txid};
 
-use crate::{Balance, Error, OwnCoin, Payment, Wallet};
+use crate::{Balance, Error, OwnCoin, Payment, Wallet, now_ms};
 
 impl Wallet {
     /// Fails while the wallet lacks a part of its history that its nodes have pruned. Its balance, coins and
     /// payments are then not to be shown. A sync that succeeds ends that.
     pub fn check_whole(&self) -> Result<(), Error> {
         self.state().check_whole()
-    }
-
-    /// After a sync: a warning, if the wallet was restored and nothing of it was found.
-    pub fn restore_warning(&self) -> Option<String> {
-        let state = self.state();
-        let empty = state.restored && state.all_tracked().is_empty() && state.own_coins().is_empty();
-        drop(state);
-        empty.then(|| format!(
-            "the restored wallet is empty. A wrong passphrase gives an empty wallet too: is {} the fingerprint you know? If so, look further with --gap",
-            self.fingerprint()
-        ))
     }
 
     /// Where its money is, as of the last sync. Without a sync, ask [`check_whole`](Self::check_whole) first.
@@ -46,7 +35,8 @@ impl Wallet {
     pub fn receipt(&self, txid: &Txid) -> Result<Certificate, Error> {
         let status = self.payment(txid)?.status;
         self.state()
-            .tracked(txid)
+            .payments
+            .get(txid)
             .and_then(|tracked| tracked.receipt())
             .cloned()
             .ok_or(Error::NoCertificate(status))
@@ -73,7 +63,7 @@ impl Wallet {
                 return Err(Error::NotOurPayment);
             }
             let mut records = network.handover_records(handovers)?;
-            records.extend(state.wants(certificate).then(|| state.certify(certificate.clone(), false, 0)));
+            records.extend(state.certify(certificate, false, now_ms()));
             Ok(records)
         })?;
         self.payment(&certificate.txid)

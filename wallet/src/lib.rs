@@ -18,6 +18,8 @@
 
 mod amendments;
 mod book;
+mod csv;
+mod doubt;
 mod draft;
 mod error;
 mod files;
@@ -41,12 +43,16 @@ mod random;
 mod select;
 mod spend;
 mod state;
+mod statement;
 mod store;
+mod time;
 mod uri;
 mod view;
 mod wallet;
 
+pub use self::csv::history_csv;
 pub use amendments::Committees;
+pub use doubt::Doubt;
 pub use error::Error;
 #[doc(hidden)]
 pub use files::ProofFile;
@@ -54,8 +60,8 @@ pub use files::{
     AddressList, Document, PaymentFile, PaymentWithHandovers, SignedMessage, certificate_json,
     read_certificate, read_receipt, receipt_json,
 };
-pub use fork::{ForkBlock, FrozenCoin, RivalPayment};
-pub use history::{format_round, format_time, history_csv};
+pub use fork::{Ending, ForkBlock, FrozenCoin, RivalPayment};
+pub use history::format_round;
 pub use jiff::tz::TimeZone;
 /// For the published test vectors, and no part of the interface.
 #[doc(hidden)]
@@ -70,17 +76,14 @@ pub use offline::ABANDON_WARNING;
 pub use order::{Order, Preview};
 pub use phrase::Phrase;
 pub use spend::Signed;
+pub use statement::Statement;
+pub use time::{Period, format_time, now_ms, parse_duration};
 pub use uri::Request;
 pub use view::{
-    Balance, Branch, CoinState, Contact, Direction, Invoice, InvoiceStatus, OwnAddress, OwnCoin, Party,
-    Payment, Sealing, Status, Timeline,
+    Balance, Branch, CoinState, Contact, Direction, Invoice, InvoiceProgress, InvoiceStatus, OwnAddress,
+    OwnCoin, Party, Payment, Sealing, Status, Timeline,
 };
 pub use wallet::Wallet;
-
-/// This machine's clock, in milliseconds since 1970.
-pub fn now_ms() -> u64 {
-    jiff::Timestamp::now().as_millisecond().try_into().unwrap_or(0)
-}
 
 /// A sum for display. Only a lie could pass the largest amount, and there it stops.
 fn total(amounts: impl IntoIterator<Item = permit_ledger::Amount>) -> permit_ledger::Amount {

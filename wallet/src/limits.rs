@@ -8,6 +8,9 @@ pub const GAP: u32 = 20;
 /// How many unused addresses of each branch an export holds, unless it is told otherwise.
 pub const EXPORTED_AHEAD: u32 = 200;
 
+/// A wallet that only watches warns when it has fewer unused addresses of a branch.
+pub(crate) const ADDRESSES_LOW: u32 = 50;
+
 /// The furthest that a wallet can be told to look, and the most unused addresses that it exports.
 pub(crate) const GAP_MAX: u32 = 100_000;
 
@@ -61,6 +64,9 @@ pub(crate) const REFRESH_INTERVAL: Duration = Duration::from_millis(200);
 
 /// How often a followed node is asked for the payments in its pool, which no event tells.
 pub(crate) const RESCAN_INTERVAL: Duration = Duration::from_secs(15);
+
+/// How often a followed node is asked whether it is stuck or behind.
+pub(crate) const HEALTH_INTERVAL: Duration = Duration::from_secs(5);
 
 /// How long a finished payment is the cause of a warning that another one repeats it: a weekend's outage.
 pub(crate) const RECENT_PAYMENT_MS: u64 = 3 * 24 * 60 * 60 * 1000;

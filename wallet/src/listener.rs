@@ -1,12 +1,15 @@
 //! Handing over each incoming payment at least once.
 
+use std::sync::Arc;
+
 use tokio::sync::watch;
 
 use crate::label::identifier;
-use crate::store::{ListenerCursor, Record};
-use crate::{Error, Following, Payment, Wallet, now_ms};
+use crate::store::{ListenerCursor, NameLock, Record};
+use crate::{Error, Following, Payment, Wallet, lock, now_ms};
 
-/// Gives the payments that have come since its first start, in the order in which the wallet found them final.
+/// Gives the payments that have come since its first start, in the order in which the wallet found them final, each
+/// [as received](Payment::as_received).
 ///
 /// One that has a name keeps its place in the wallet's file. It gives a payment again, also after a crash,
 /// until that is [acknowledged](Self::acknowledge).
@@ -18,23 +21,29 @@ pub struct Listener {
     given: Option<usize>,
     changes: watch::Receiver<()>,
     _following: Following,
+    _name_lock: Option<Arc<NameLock>>,
 }
 
 impl Wallet {
-    /// Starts a listener, or goes on with the one of this name. It must be called within a tokio runtime.
+    /// Starts a listener, or goes on with the one of this name, unless another program is running that. It must be
+    /// called within a tokio runtime.
     pub fn listen(&self, name: Option<&str>) -> Result<Listener, Error> {
         let name = name.map(identifier).transpose()?;
         self.state().network()?;
+        let _name_lock = name.as_ref().map(|name| NameLock::take(self.path(), name)).transpose()?;
         let cursor = self.transact(|state| {
             if let Some(cursor) = name.as_ref().and_then(|name| state.listeners.get(name)) {
                 return Ok((Vec::new(), *cursor));
             }
-            let cursor =
-                ListenerCursor { next: state.finals(0).len(), since_ms: now_ms(), first_sync_end: None };
+            let cursor = ListenerCursor {
+                next: state.payments.finals(0).len(),
+                since_ms: now_ms(),
+                first_sync_end: None,
+            };
             Ok((name.iter().map(|name| Record::Listener(name.clone(), cursor)).collect(), cursor))
         })?;
         let (changes, _following) = (self.changes(), self.follow()?);
-        Ok(Listener { wallet: self.clone(), name, cursor, given: None, changes, _following })
+        Ok(Listener { wallet: self.clone(), name, cursor, given: None, changes, _following, _name_lock })
     }
 }
 
@@ -45,14 +54,18 @@ impl Listener {
             return Ok(());
         }
         self.wallet.sync().await?;
-        let first_sync_end = Some(self.wallet.state().finals(0).len());
+        let first_sync_end = Some(self.wallet.state().payments.finals(0).len());
         self.save(ListenerCursor { first_sync_end, ..self.cursor }).await
     }
 
-    /// Waits for the first payment that is not acknowledged. It fails if [`first_sync`](Self::first_sync) does.
+    /// Waits for the first payment that is not acknowledged. It fails if [`first_sync`](Self::first_sync) does, or if
+    /// the wallet's file was replaced or cannot be written.
     pub async fn next(&mut self) -> Result<Payment, Error> {
         self.first_sync().await?;
         loop {
+            if let Some(error) = lock(&self.wallet.net().file_error).clone() {
+                return Err(error);
+            }
             if let Some(payment) = self.find() {
                 return Ok(payment);
             }
@@ -70,11 +83,12 @@ impl Listener {
 
     fn find(&mut self) -> Option<Payment> {
         let (state, ListenerCursor { next, since_ms, first_sync_end }) = (self.wallet.state(), self.cursor);
-        for (place, tracked) in (next..).zip(state.finals(next)) {
+        for (place, tracked) in (next..).zip(state.payments.finals(next)) {
             let is_old = Some(place) < first_sync_end
                 && tracked.header().is_some_and(|header| header.time_ms < since_ms);
             if !is_old
-                && let Some(payment) = state.payment(&tracked.transaction.id()).filter(Payment::is_received)
+                && let Some(payment) =
+                    state.payment(&tracked.transaction.id()).and_then(|payment| payment.as_received())
             {
                 self.given = Some(place);
                 return Some(payment);

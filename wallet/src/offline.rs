@@ -31,7 +31,7 @@ fn check<'a>(state: &State, file: &'a PaymentFile) -> Result<&'a Draft, Error> {
     }
     file.transaction.draft().check(chain)?;
     // No node would take it, and it would hold the true coin for ever.
-    let is_misstated = |input: &&Coin| state.coin(&input.outpoint).is_some_and(|coin| coin != **input);
+    let is_misstated = |input: &&Coin| state.coins.get(&input.outpoint).is_some_and(|coin| coin != **input);
     if let Some(input) = file.transaction.inputs().iter().find(is_misstated) {
         return Err(Error::Invalid(format!("it gives coin {} a wrong amount or owner", input.outpoint)));
     }
@@ -73,7 +73,7 @@ impl Wallet {
     /// If a payment has the order's [id](Order::id), it gives that one, and reserves nothing more.
     pub fn build(&self, order: &Order) -> Result<PaymentFile, Error> {
         self.transact(|state| {
-            if let Some(tracked) = draft::existing(state, order)?.and_then(|txid| state.tracked(&txid)) {
+            if let Some(tracked) = draft::existing(state, order)?.and_then(|txid| state.payments.get(&txid)) {
                 return Ok((
                     Vec::new(),
                     file(state, Transaction::new(tracked.transaction.draft().clone(), Vec::new()))?,
@@ -104,11 +104,24 @@ impl Wallet {
 
     /// What [`sign`](Self::sign) would sign. Only outputs to this wallet's own change addresses count as change.
     pub fn review(&self, file: &PaymentFile) -> Result<Preview, Error> {
-        self.write(|state| find_owners(state, check(state, file)?))?;
+        let is_incoming = |state: &State| {
+            let transaction = &file.transaction;
+            !transaction.signatures().is_empty() && state.concerns(transaction) && !state.pays(transaction)
+        };
+        self.write(|state| {
+            let draft = check(state, file)?;
+            if is_incoming(state) { Ok(Vec::new()) } else { find_owners(state, draft) }
+        })?;
         let (state, draft) = (self.state(), file.transaction.draft());
-        let replaced = state.open_payments().find(|old| state.is_replacement(draft, old));
+        let replaced = state.payments.open().find(|old| state.is_replacement(draft, old));
         let (payees, replaces) = (state.payees_of(draft), replaced.map(|old| old.transaction.id()));
-        Ok(preview::of(&state, &Order { payees, replaces, ..Order::default() }, Some(draft), draft.fee))
+        let mut preview =
+            preview::of(&state, &Order { payees, replaces, ..Order::default() }, Some(draft), draft.fee);
+        if is_incoming(&state) {
+            preview.warnings =
+                vec!["this is someone else's payment, and spends none of your coins".to_owned()];
+        }
+        Ok(preview)
     }
 
     /// Signs a payment and reserves its inputs, unless this wallet knows a rival. It sends nothing.
@@ -123,11 +136,12 @@ impl Wallet {
     /// The file of one of its payments, again.
     pub fn export(&self, txid: &Txid) -> Result<PaymentFile, Error> {
         let state = self.state();
-        let tracked = state.tracked(txid).filter(|tracked| !tracked.abandoned);
+        let tracked = state.payments.get(txid).filter(|tracked| !tracked.abandoned);
         file(&state, tracked.ok_or_else(|| Error::UnknownPayment(txid.to_string()))?.transaction.clone())
     }
 
-    /// Stores a signed payment as one to send, which [`wait`](Self::wait) and every sync then do. Sync first.
+    /// Stores a signed payment as one to send, which [`wait`](Self::wait) and every sync then do. The payment is
+    /// the wallet's own, or one that pays the wallet. Sync first.
     pub fn submit(&self, signed: &PaymentFile) -> Result<Txid, Error> {
         let transaction = &signed.transaction;
         self.transact(|state| {
@@ -137,7 +151,7 @@ impl Wallet {
             }
             let verified = state.network()?.verifier.verify(transaction.clone());
             verified.map_err(|error| Error::Invalid(error.to_string()))?;
-            if !state.pays(transaction) {
+            if !state.concerns(transaction) {
                 return Err(Error::NotOurCoins);
             }
             Ok((vec![Record::held(transaction, Stage::Submitted)], transaction.id()))
@@ -146,10 +160,12 @@ impl Wallet {
 
     /// Frees the inputs of a payment that was exported and never submitted. If a signed copy is submitted
     /// after all, it may go through, or meet a new payment of the same coins in a fork and freeze them.
+    ///
+    /// Of someone else's payment that no node takes, it ends the sending.
     pub fn abandon(&self, txid: &Txid) -> Result<(), Error> {
-        self.write(|state| match state.payment(txid).map(|payment| payment.status) {
-            Some(status) if status.can_be_abandoned() => Ok(vec![Record::Abandoned(*txid)]),
-            Some(status) => Err(Error::NotAbandonable(status)),
+        self.write(|state| match state.payment(txid) {
+            Some(payment) if payment.can_be_abandoned() => Ok(vec![Record::Abandoned(*txid)]),
+            Some(payment) => Err(Error::NotAbandonable(payment.status)),
             None => Err(Error::UnknownPayment(txid.to_string())),
         })
     }

@@ -27,11 +27,15 @@ pub struct Order {
     pub id: Option<String>,
     /// Which columns were read from each of its tables, for the review.
     pub table_summaries: Vec<String>,
+    /// The texts of rows, each with the index of its payee.
+    pub(crate) memos: Vec<(usize, String)>,
     /// Whether the last payee stands for `rest_to`, with the amount that a preview showed.
     pub(crate) is_rest_pinned: bool,
     /// The outdated payment that it stands in for. With no payees, it cancels that.
     pub(crate) replaces: Option<Txid>,
 }
+
+const MEMOS_STAY_HERE: &str = "The rows' texts stay in this wallet: the payee does not see them.";
 
 fn means_all(typed: &str) -> bool {
     typed.eq_ignore_ascii_case("all")
@@ -84,18 +88,20 @@ impl Order {
         identifier(id).map(drop)
     }
 
-    /// Adds the rows of a table. Their labels go on their addresses.
+    /// Adds the rows of a table. A row's text stays with its output, as that payee's [`memo`](Party::memo).
     pub fn add_rows(&mut self, rows: Vec<Row>) {
         for Row { output, label, .. } in rows {
+            self.memos.extend(label.map(|label| (self.payees.len(), excerpt(&label))));
             self.payees.push(output);
-            self.names.extend(label.map(|label| (output.owner, excerpt(&label))));
         }
     }
 
     /// [`add_rows`](Self::add_rows), and keeps the table's summary.
     pub fn add_table(&mut self, table: Table) {
+        let has_texts = table.rows.iter().any(|row| row.label.is_some());
         self.add_rows(table.rows);
         self.table_summaries.push(table.summary);
+        self.table_summaries.extend(has_texts.then(|| MEMOS_STAY_HERE.to_owned()));
     }
 
     /// A hash of whom it pays how much, in whatever order.
@@ -113,6 +119,8 @@ impl Order {
             records.push(Record::PaymentId { id: identifier(id)?, txid, terms: self.terms() });
         }
         let names = self.names.iter().map(|(address, name)| (Subject::Address(*address), name));
+        let output = |index: usize| Subject::Coin(OutPoint { txid, index: index as u32 });
+        let names = names.chain(self.memos.iter().map(|(index, text)| (output(*index), text)));
         for (subject, text) in self.label.iter().map(|label| (Subject::Payment(txid), label)).chain(names) {
             records.push(Record::Label(subject, clean(text)?));
         }

@@ -1,6 +1,6 @@
 //! What the user is shown before they approve a payment, and what they are warned of.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use permit_ledger::{Amount, Draft, Output};
 
@@ -30,15 +30,21 @@ pub(crate) fn of(state: &State, asked: &Order, draft: Option<&Draft>, fee: Amoun
     let others = state.equal_payments(&order.payees).filter(is_other);
     let (done, undecided): (Vec<_>, Vec<_>) = others.partition(|tracked| tracked.is_final());
     let is_recent = |tracked: &&Tracked| now_ms().saturating_sub(tracked.time_ms) < RECENT_PAYMENT_MS;
+    // Two ids say that two payments are meant. One id says nothing of a payment that has none.
+    let may_be_the_same = |tracked: &&Tracked| order.id.is_none() || tracked.user_id.is_none();
     let warnings = [
         undecided.first().map(|tracked| undecided_repeat(state, tracked)),
-        done.into_iter().find(is_recent).filter(|_| order.id.is_none()).map(recent_repeat),
+        done.into_iter().filter(is_recent).find(may_be_the_same).map(recent_repeat),
         equal_payees(state, &order.payees),
         left_behind(state).filter(|_| asked.rest_to.is_some() && asked.coins.is_empty()),
     ];
     let spent = total(order.payees.iter().map(|payee| payee.amount).chain([fee]));
+    let memos: HashMap<_, _> = order.memos.iter().cloned().collect();
     Preview {
-        payees: order.payees.iter().map(|payee| state.party(*payee)).collect(),
+        payees: (0..)
+            .zip(&order.payees)
+            .map(|(index, payee)| state.payee(*payee, memos.get(&index).cloned()))
+            .collect(),
         fee,
         total: spent,
         change: total(inputs.iter().map(|coin| coin.amount)).checked_sub(spent).unwrap_or_default(),

@@ -61,7 +61,7 @@ impl Wallet {
     /// The payment that was sent or built with this [id](Order::id), or the one that pays the same in its place.
     pub fn payment_with_id(&self, id: &str) -> Option<Txid> {
         let state = self.state();
-        state.payment_ids.get(id).map(|(txid, _)| state.current_version(txid))
+        state.payments.with_id(id).map(|(txid, _)| state.current_version(&txid))
     }
 
     /// The payment that has this order's [id](Order::id). It fails if that has other payees or amounts.

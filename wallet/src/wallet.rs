@@ -1,14 +1,16 @@
 //! An open wallet, and the one way in which it changes: under the file's lock, on disk first.
 
+use std::ops::Deref;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex};
 
+use permit_ledger::ChainId;
 use tokio::sync::watch;
 
 use crate::links::Links;
-use crate::state::State;
+use crate::state::{Network, State, Update};
 use crate::store::{Journal, Record};
-use crate::{Branch, Error, Keychain, keys, lock};
+use crate::{Branch, Error, Keychain, keys, lock, now_ms};
 
 /// An open wallet. Clones share it, and any number of programs may have the same file open.
 ///
@@ -23,6 +25,34 @@ struct Inner {
     state: Mutex<State>,
     links: Links,
     changed: watch::Sender<()>,
+}
+
+/// The node that an update comes from.
+#[derive(Clone)]
+pub(crate) struct Source {
+    pub url: String,
+    /// The wallet's chain when the node was asked.
+    pub chain_id: ChainId,
+}
+
+impl Source {
+    /// The wallet's network, unless it has moved to another chain meanwhile.
+    pub fn network<'a>(&self, state: &'a State) -> Result<&'a Network, Error> {
+        let (found, expected) = (self.chain_id, *state.chain()?.id());
+        if found != expected {
+            return Err(Error::OtherChain { what: self.url.clone(), found, expected });
+        }
+        state.network()
+    }
+
+    pub fn invalid_answer(&self, cause: impl ToString) -> Error {
+        Error::Lie { url: self.url.clone(), cause: cause.to_string() }
+    }
+
+    fn records(&self, state: &State, update: &Update, at_ms: u64) -> Result<Vec<Record>, Error> {
+        self.network(state)?;
+        state.records(&self.url, update, at_ms).map_err(|error| self.invalid_answer(error))
+    }
 }
 
 impl Wallet {
@@ -80,7 +110,7 @@ impl Wallet {
         self.apply(added)
     }
 
-    pub(crate) fn state(&self) -> MutexGuard<'_, State> {
+    pub(crate) fn state(&self) -> impl Deref<Target = State> {
         lock(&self.0.state)
     }
 
@@ -112,6 +142,7 @@ impl Wallet {
         let (records, result) = change(&self.state())?;
         if !records.is_empty() {
             file.append(&records)?;
+            lock(&self.net().file_error).take();
             self.apply(records)?;
         }
         // New addresses may hold genesis coins, and then the wallet must look further again.
@@ -127,9 +158,36 @@ impl Wallet {
         }
     }
 
+    /// Takes in what a node told at `at_ms`. It touches the file only if the update proves something new.
+    pub(crate) fn update_blocking(&self, source: &Source, update: Update, at_ms: u64) -> Result<(), Error> {
+        if !source.records(&self.state(), &update, at_ms)?.is_empty() {
+            self.write(|state| source.records(state, &update, at_ms))?;
+        }
+        self.note(source, update, at_ms)
+    }
+
+    /// The same for what a node has just told. A write happens off the async threads.
+    pub(crate) async fn update(&self, source: &Source, update: Update) -> Result<(), Error> {
+        let at_ms = now_ms();
+        if source.records(&self.state(), &update, at_ms)?.is_empty() {
+            return self.note(source, update, at_ms);
+        }
+        let source = source.clone();
+        self.blocking(move |wallet| wallet.update_blocking(&source, update, at_ms)).await
+    }
+
+    fn note(&self, source: &Source, update: Update, at_ms: u64) -> Result<(), Error> {
+        let mut state = lock(&self.0.state);
+        source.network(&state)?;
+        if state.note(&source.url, update, at_ms) {
+            self.notify();
+        }
+        Ok(())
+    }
+
     fn apply(&self, records: Vec<Record>) -> Result<(), Error> {
         if !records.is_empty() {
-            let mut state = self.state();
+            let mut state = lock(&self.0.state);
             records.into_iter().try_for_each(|record| state.apply(record, &self.0.path))?;
             self.notify();
         }

@@ -2,7 +2,7 @@
 
 use permit_files::text::address as parse_address;
 use permit_ledger::{Amount, Txid};
-use permit_wallet::{Phrase, Subject};
+use permit_wallet::{Period, Phrase, Subject, TimeZone, parse_duration};
 
 use super::form::{Field, Form, Kind};
 use crate::jobs::{Job, Source, typed_path};
@@ -29,6 +29,7 @@ pub enum DialogKind {
     RemoveContact,
     SaveReceipt(Txid),
     SaveHistory(String),
+    SaveStatement,
     SaveAddresses,
     OpenPayment,
     Accept,
@@ -160,6 +161,18 @@ impl DialogKind {
             Self::SaveHistory(_) => {
                 ("Export the history", "The payments in the list, as a CSV.", file("history.csv"))
             }
+            Self::SaveStatement => (
+                "Export a statement",
+                "A CSV with a row for each output and fee, and a running balance.",
+                [
+                    file("statement.csv"),
+                    vec![
+                        Field::new("From", Kind::Optional, "optional; such as 2026-03-01"),
+                        Field::new("To", Kind::Optional, "optional; such as 2026-03-31"),
+                    ],
+                ]
+                .concat(),
+            ),
             Self::SaveAddresses => (
                 "Export the addresses",
                 "With them, another wallet can watch this one and build its payments, but not spend.",
@@ -253,11 +266,11 @@ impl Dialog {
                 return amount.map(Next::Request).map_err(|error| error.to_string());
             }
             DialogKind::Invoice => {
-                let lifetime = filled(2).map(|text| humantime::parse_duration(&text)).transpose();
+                let lifetime = filled(2).map(|text| parse_duration(&text)).transpose();
                 Job::NewInvoice {
                     amount: Amount::parse_positive(&text(0)).map_err(|error| error.to_string())?,
                     label: filled(1),
-                    lifetime: lifetime.map_err(|_| "Write the time with its unit, such as 15m or 7d.")?,
+                    lifetime: lifetime.map_err(|error| error.to_string())?,
                 }
             }
             DialogKind::Gap => {
@@ -268,6 +281,10 @@ impl Dialog {
             DialogKind::RemoveContact => Job::RemoveContact(text(0)),
             DialogKind::SaveReceipt(txid) => Job::SaveReceipt(txid, path(0)),
             DialogKind::SaveHistory(query) => Job::SaveHistory(query, path(0)),
+            DialogKind::SaveStatement => {
+                let period = Period::parse(filled(1).as_deref(), filled(2).as_deref(), &TimeZone::system());
+                Job::SaveStatement(period.map_err(|error| error.to_string())?, path(0))
+            }
             DialogKind::SaveAddresses => Job::SaveAddresses(path(0)),
             DialogKind::OpenPayment => Job::OpenPayment(path(0)),
             DialogKind::Accept => Job::Accept(path(0)),

@@ -180,7 +180,7 @@ impl App {
                     Origin::Background,
                     Job::PreviewReplacement { txid: payment.txid, cancels: key == 'x' },
                 ),
-            (KeyCode::Char('a'), Some(payment)) if payment.status.can_be_abandoned() => {
+            (KeyCode::Char('a'), Some(payment)) if payment.can_be_abandoned() => {
                 let question = Question::new(
                     "Abandon this payment?",
                     ABANDON_WARNING,

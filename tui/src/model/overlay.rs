@@ -65,6 +65,7 @@ pub fn menu(data: &Data) -> Vec<(&'static str, Overlay)> {
         ("Open a payment file, to sign or submit", DialogKind::OpenPayment.ask()),
         ("Sign a message", DialogKind::SignMessage.ask()),
         ("Verify a message", DialogKind::VerifyMessage.ask()),
+        ("Export a statement, for the books", DialogKind::SaveStatement.ask()),
         ("Export the addresses, for watching", DialogKind::SaveAddresses.ask()),
         ("Connect to a network, or change nodes", DialogKind::Connect(String::new()).ask()),
         ("Change the password", DialogKind::ChangePassword { has_one: data.has_password }.ask()),

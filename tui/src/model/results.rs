@@ -11,10 +11,14 @@ use crate::jobs::{Job, Outcome};
 impl App {
     pub(super) fn take_data(&mut self, data: Box<Data>) {
         let Some(old) = self.data.take() else { return self.data = Some(data) };
-        let received = |payment: &&Payment| payment.is_received();
-        let known: HashSet<_> = old.history.iter().filter(received).map(|payment| payment.txid).collect();
-        let news: Vec<_> =
-            data.history.iter().filter(received).filter(|payment| !known.contains(&payment.txid)).collect();
+        let known: HashSet<_> = old
+            .history
+            .iter()
+            .filter(|payment| payment.status.is_final())
+            .map(|payment| payment.txid)
+            .collect();
+        let new = data.history.iter().filter(|payment| !known.contains(&payment.txid));
+        let news: Vec<_> = new.filter_map(Payment::as_received).collect();
         match (&news[..], &data.warning) {
             // An error stays until it has been read.
             _ if self.notice.as_ref().is_some_and(|notice| notice.severity == Severity::Bad) => {}

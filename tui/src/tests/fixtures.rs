@@ -6,8 +6,8 @@ use permit_ledger::{
     SecretKey, Txid,
 };
 use permit_wallet::{
-    Balance, Branch, CoinState, Committees, Direction, Error, FrozenCoin, Link, LinkState, Order, Party,
-    Payment, Phrase, Preview, Status, Survey, Timeline,
+    Balance, Branch, CoinState, Committees, Direction, Doubt, Error, FrozenCoin, Link, LinkState, Order,
+    Party, Payment, Phrase, Preview, Status, Survey, Timeline,
 };
 use serde_json::{Value, json};
 
@@ -198,6 +198,18 @@ pub fn frozen_with(verdict: ThawVerdict) -> FrozenCoin {
         coin.thaw =
             read!({"verdict": verdict, "txids": [], "missing": ["east", "south"], "requested": false});
     })
+}
+
+pub fn stuck() -> Data {
+    let links = links(|_| {
+        LinkState::Stuck("2 of 4 validators reachable, 3 needed: east and south are missing".into())
+    });
+    Data { doubt: Some(Doubt::Lagging(links[0].clone()).to_string()), links, ..fresh() }
+}
+
+pub fn incomplete() -> Data {
+    let balance = changed(Balance::default(), |balance| balance.incomplete = true);
+    Data { doubt: Some(Doubt::AddressesUsedUp.to_string()), balance, watch_only: true, ..busy() }
 }
 
 pub fn outdated() -> Data {

@@ -1,6 +1,6 @@
 use permit_api::ThawVerdict;
 use permit_ledger::Rules;
-use permit_wallet::{FrozenCoin, Status, Survey};
+use permit_wallet::{Ending, FrozenCoin, Status, Survey};
 use ratatui::style::Color;
 
 use super::fixtures::*;
@@ -13,6 +13,12 @@ fn with_frozen(frozen: Vec<FrozenCoin>) -> App {
     let mut app = opened(fresh());
     app.network.frozen = frozen;
     app.press("f")
+}
+
+fn ended_by(ending: Ending) -> App {
+    with_frozen(vec![changed(frozen([Status::Ordered, Status::Dropped]), |coin| {
+        coin.ended_by = Some(ending)
+    })])
 }
 
 fn cut_off() -> App {
@@ -54,6 +60,9 @@ fn screens() -> Vec<(&'static str, App)> {
         ("overview", opened(busy())),
         ("overview_in_a_block", opened(Data { history: vec![payment(0, Status::Included)], ..fresh() })),
         ("overview_offline", cut_off()),
+        ("overview_stuck", opened(stuck())),
+        ("overview_incomplete", opened(incomplete())),
+        ("statement_error", opened(fresh()).press("mjjjjjj\n\t1.3.2026\t\n")),
         ("overview_pruned", opened(pruned())),
         ("send", opened(fresh()).press("s")),
         ("send_many", opened(busy()).press("c s\t5\x0em\t7")),
@@ -75,7 +84,7 @@ fn screens() -> Vec<(&'static str, App)> {
         ("receive_amount", opened(fresh()).press("re12.5\n")),
         ("receive_invoices", opened(shop()).press("r↓")),
         ("invoice_error", opened(fresh()).press("ri12.5\tTea\t15\n")),
-        ("own_phrase", opened(fresh()).press("mjjjjjjjjjjj\ny").answer(Ok(Outcome::Phrase(phrase(), true)))),
+        ("own_phrase", opened(fresh()).press("mjjjjjjjjjjjj\ny").answer(Ok(Outcome::Phrase(phrase(), true)))),
         ("history", opened(busy()).press("h↓")),
         ("history_search", opened(busy()).press("h/rent")),
         ("payment", opened(busy()).press("h\n")),
@@ -84,7 +93,8 @@ fn screens() -> Vec<(&'static str, App)> {
         ("coins", opened(busy()).press("c ↓↓x")),
         ("frozen_none", with_frozen(Vec::new())),
         ("frozen", with_frozen(vec![frozen([Status::Frozen; 2])])),
-        ("frozen_released", with_frozen(vec![frozen([Status::Ordered, Status::Dropped])])),
+        ("frozen_released", ended_by(Ending::Release)),
+        ("frozen_thawed", ended_by(Ending::Thaw)),
         ("frozen_own_unproven", with_frozen(vec![unproven, frozen([Status::Frozen; 2])])),
         ("frozen_thaw", with_frozen(vec![frozen([Status::Frozen; 2])]).press("t")),
         ("frozen_returns", with_frozen(vec![frozen_with(ThawVerdict::Returns)])),

@@ -1,6 +1,6 @@
 //! The frozen coins of the whole network, each with its rival payments side by side.
 
-use permit_wallet::{FrozenCoin, RivalPayment, Status, format_round};
+use permit_wallet::{Ending, FrozenCoin, RivalPayment, Status, format_round};
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::Style;
@@ -70,7 +70,9 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
 
 fn row(coin: &FrozenCoin, width: u16) -> Vec<Span<'static>> {
     let (state, style) = match &coin.claimed_by {
-        _ if coin.is_released() => ("✓ released", GOOD),
+        _ if coin.ended_by == Some(Ending::Release) => ("✓ released", GOOD),
+        _ if coin.ended_by == Some(Ending::Thaw) => ("✓ thawed", GOOD),
+        _ if coin.is_released() => ("✓ unfrozen", GOOD),
         Some(_) => ("? unproven", BAD),
         None => ("* frozen", FROZEN),
     };

@@ -53,7 +53,7 @@ fn screen_keys(app: &App) -> Keys {
         }
         Tab::History if app.searching => vec![("Enter", "keep"), ("Esc", "clear")],
         Tab::History => match app.detailed() {
-            Some(payment) if payment.status.can_be_abandoned() => {
+            Some(payment) if payment.can_be_abandoned() => {
                 vec![("Esc", "back"), ("a", "abandon"), ("l", "label")]
             }
             Some(payment) if payment.status == Status::Outdated => {

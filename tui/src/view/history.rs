@@ -104,6 +104,9 @@ fn detail(app: &App, data: &Data, payment: &Payment, width: u16) -> Vec<Line<'st
     lines.extend(payment.node_says.iter().flat_map(|claim| paragraph("", claim, BAD)));
     lines.extend(paragraph("Id", &payment.txid.to_string(), PLAIN));
     lines.extend(payment.label.iter().flat_map(|label| paragraph("Label", label, PLAIN)));
+    lines.extend(
+        payment.invoice_progress.iter().flat_map(|one| paragraph("Invoice", &one.to_string(), PLAIN)),
+    );
     lines.push(Line::default());
     match (steps_done(payment), payment.block) {
         (Some(done), _) => lines.extend(timeline(payment, done)),
@@ -134,8 +137,11 @@ fn detail(app: &App, data: &Data, payment: &Payment, width: u16) -> Vec<Line<'st
     }
     let side = |name: &'static str, parties: &[Party]| {
         let line = |(at, party): (usize, &Party)| {
-            let known =
-                if party.name.is_some() || party.branch.is_some() { party.short() } else { String::new() };
+            let known = if party.name.is_some() || party.branch.is_some() {
+                party.short_with_memo()
+            } else {
+                String::new()
+            };
             let spans = [
                 Span::styled(format!("{:<14} ", party.amount), BOLD),
                 party.address.short().into(),

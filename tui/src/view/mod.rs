@@ -80,7 +80,12 @@ fn notice(app: &App, width: u16) -> Vec<Line<'static>> {
         Some((Severity::Good, text)) => wrap(&format!("✓ {text}"), width, GOOD.add_modifier(Modifier::BOLD)),
         Some((Severity::Bad, text)) => style::error(text, width),
         Some((Severity::Busy, text)) => wrap(&format!("{} {text}", spinner(app)), width, ACCENT),
-        None => Vec::new(),
+        None => {
+            let doubt = app.data.as_ref().and_then(|data| data.doubt.as_ref());
+            doubt
+                .map(|doubt| wrap(&format!("! {}.", style::capitalized(doubt)), width, BAD))
+                .unwrap_or_default()
+        }
     }
 }
 
@@ -89,6 +94,12 @@ fn connection(app: &App, data: &Data) -> Span<'static> {
     let stuck = app.network.status.as_ref().is_some_and(|status| status.health == Health::Stuck);
     match are(LinkState::Live) {
         _ if data.links.is_empty() => Span::styled("○ not connected", BAD),
+        0 if data.links.iter().any(|link| matches!(link.state, LinkState::Stuck(_))) => {
+            Span::styled("! the node is stuck", BAD)
+        }
+        0 if data.links.iter().any(|link| link.state.is_usable()) => {
+            Span::styled("! the node is behind", BAD)
+        }
         0 if are(LinkState::Syncing) > 0 => Span::styled(
             format!("{} syncing: {}", spinner(app), count(data.history.len(), "payment")),
             ACCENT,

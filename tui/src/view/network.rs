@@ -119,6 +119,8 @@ fn node(link: &Link, width: u16) -> Line<'static> {
         LinkState::Syncing => ("… syncing", ACCENT),
         LinkState::Connecting => ("… calling", ACCENT),
         LinkState::Pruned => ("○ pruned ", ACCENT),
+        LinkState::Stuck(_) => ("! stuck  ", BAD),
+        LinkState::Behind(_) => ("! behind ", ACCENT),
         _ => ("○ down   ", BAD),
     };
     let host = fit(link.url.trim_start_matches("http://"), usize::from(width).saturating_sub(10));

@@ -139,7 +139,11 @@ fn review(app: &App, preview: &Preview, job: &Job, width: u16) -> Lines {
     lines.extend(preview.order.table_summaries.iter().flat_map(|summary| wrap(summary, width, PLAIN)));
     lines.push(Line::default());
     for payee in &preview.payees {
-        let name = if payee.name.is_some() || payee.branch.is_some() { payee.short() } else { String::new() };
+        let name = if payee.name.is_some() || payee.branch.is_some() {
+            payee.short_with_memo()
+        } else {
+            String::new()
+        };
         lines.push(row("Pay", payee.amount, format!(" to {name}")));
         lines.extend(
             wrap(&payee.address.to_string(), width - 7, PLAIN)

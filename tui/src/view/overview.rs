@@ -72,6 +72,7 @@ fn first_step(app: &App, data: &Data) -> &'static str {
 fn balance(data: &Data) -> Line<'static> {
     let balance = data.balance;
     let mut spans = vec![Span::styled(balance.confirmed.to_string(), GOOD.bold()), Span::raw(" confirmed")];
+    spans.extend(balance.incomplete.then(|| Span::styled(" (incomplete)", BAD.bold())));
     let others = [
         (balance.pending, "pending", ACCENT),
         (balance.frozen, "frozen", FROZEN),

@@ -6,7 +6,7 @@ use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::{Color, Style};
 use ratatui::text::{Line, Span};
 
-use super::style::{ACCENT, BAD, BOLD, FAINT, GOOD, PLAIN, fit, list, put, section, wrap};
+use super::style::{ACCENT, BAD, BOLD, FAINT, GOOD, PLAIN, capitalized, fit, list, put, section, wrap};
 use crate::data::Data;
 use crate::model::App;
 use crate::qr_lines;
@@ -47,9 +47,11 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
         }
         (None, _) => ("A fresh address. Give each payer one.".to_owned(), PLAIN),
     };
-    let gap = own.beyond_gap.then(|| {
+    let warning = invoice.and_then(Invoice::warning);
+    let warning = warning.map(|warning| wrap(&format!("! {}.\n", capitalized(&warning)), right.width, BAD));
+    let gap = own.restore_gap().map(|gap| {
         wrap(
-            &format!("! So many before it are unused that a restore needs a gap of {}.\n", own.index),
+            &format!("! So many before it are unused that a restore needs a gap of {gap}.\n"),
             right.width,
             BAD,
         )
@@ -57,6 +59,7 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let asked = amount.map(|amount| format!(", for {amount}")).unwrap_or_default();
     let lines = [
         wrap(&format!("\n{state}\n"), right.width, style),
+        warning.unwrap_or_default(),
         gap.unwrap_or_default(),
         wrap(&format!("Payment URI{asked}"), right.width, FAINT),
         wrap(&format!("{uri}\n"), right.width, PLAIN),

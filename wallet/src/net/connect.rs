@@ -56,10 +56,10 @@ impl Wallet {
         clients(nodes, roots)?;
         self.write(|state| {
             let mut records = vec![Record::Nodes(nodes.to_vec())];
-            records.extend((state.roots != *roots).then(|| Record::Roots(roots.to_der())));
+            records.extend((state.nodes.roots != *roots).then(|| Record::Roots(roots.to_der())));
             match state.network() {
                 Ok(network) if network.genesis.chain().id() == genesis.chain().id() => {}
-                Ok(network) if !state.all_tracked().is_empty() => {
+                Ok(network) if !state.payments.all().is_empty() => {
                     return Err(Error::Bound(printable(network.genesis.name())));
                 }
                 _ => records.push(Record::genesis(genesis)),

@@ -15,7 +15,7 @@ impl Wallet {
         let mut causes = Vec::new();
         for node in self.nodes()? {
             let answer = async {
-                node.check_chain().await?;
+                node.status().await?;
                 Ok(retry_if_busy(|| node.client.ask_faucet(&request)).await?)
             };
             match answer.await {

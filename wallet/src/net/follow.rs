@@ -6,18 +6,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use permit_api::limits::WATCHED_MAX;
-use permit_api::{Event, EventStream, Subscription};
-use permit_ledger::{Height, Txid};
+use permit_ledger::Txid;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
-use super::node::{Node, deadline, is_pruned, with_timeout};
+use super::node::{Node, deadline, is_pruned};
 use super::push::Sent;
-use crate::limits::{FROZEN_MONITORED_MAX, POLL_PAUSES, REFRESH_INTERVAL, RESCAN_INTERVAL, RETRY_PAUSES};
-use crate::lock;
-use crate::state::State;
-use crate::{Error, LinkState, Payment, Status, Wallet};
+use super::scan::Scanned;
+use crate::limits::{HEALTH_INTERVAL, POLL_PAUSES, REFRESH_INTERVAL, RETRY_PAUSES};
+use crate::state::Update;
+use crate::{Error, LinkState, Payment, Status, Wallet, lock};
 
 /// While one of these exists, the wallet follows its nodes and sends them what it owes.
 #[must_use = "the wallet stops following when this is dropped"]
@@ -57,6 +55,7 @@ impl Wallet {
 
     /// Another program may connect the wallet to other nodes, as when its old ones retire.
     async fn keep_following(self) {
+        let mut has_failed = false;
         loop {
             let (followed, mut sessions) = (self.node_settings(), JoinSet::new());
             for node in self.nodes().unwrap_or_default() {
@@ -64,8 +63,10 @@ impl Wallet {
             }
             while self.node_settings() == followed {
                 sleep(REFRESH_INTERVAL).await;
-                // The next write meets the same error, and has someone to tell it to.
-                let _ = self.blocking(Self::refresh).await;
+                let error = self.blocking(Self::refresh).await.err();
+                if std::mem::replace(&mut has_failed, error.is_some()) || has_failed {
+                    self.set_file_error(error);
+                }
             }
         }
     }
@@ -98,10 +99,13 @@ impl Node {
         loop {
             let started = Instant::now();
             let Err(error) = self.session().await;
-            self.mark_unusable(&error);
-            if is_pruned(&error) && self.wallet.links().iter().all(|link| link.state != LinkState::Live) {
+            match error {
+                Error::File(_) => self.wallet.set_file_error(Some(error.clone())),
+                _ => self.mark_unusable(&error),
+            }
+            if is_pruned(&error) && self.wallet.links().iter().all(|link| !link.state.is_usable()) {
                 // The next attempt notes it again.
-                let _ = self.write_if(State::pruned_record).await;
+                let _ = self.update(Update::Pruned).await;
             }
             if started.elapsed() > 2 * RETRY_PAUSES.1 {
                 pause = RETRY_PAUSES.0;
@@ -114,7 +118,7 @@ impl Node {
     /// Sending and polling do not depend on the stream of events, which a proxy may hold back or refuse.
     async fn session(&self) -> Result<Infallible, Error> {
         self.audit().await?;
-        if !self.is_live() && !self.is(&LinkState::Pruned) {
+        if !self.is_usable() && !self.is(&LinkState::Pruned) {
             self.set_state(LinkState::Syncing);
         }
         let scanned = self.scan().await;
@@ -127,6 +131,7 @@ impl Node {
             biased;
             ended = self.keep_listening(scanned, &streaming) => ended,
             never = self.keep_pushing() => match never {},
+            never = self.keep_checking() => match never {},
             ended = self.keep_polling(&streaming) => ended,
         };
         if ended.as_ref().is_err_and(is_pruned) {
@@ -138,7 +143,7 @@ impl Node {
     /// `streaming` says whether the events get through as they happen.
     async fn keep_listening(
         &self,
-        mut scanned: (Height, usize),
+        mut scanned: Scanned,
         streaming: &AtomicBool,
     ) -> Result<Infallible, Error> {
         let mut pause = RETRY_PAUSES.0;
@@ -161,16 +166,12 @@ impl Node {
         }
     }
 
-    async fn subscribe(&self, (ordered_height, covered): (Height, usize)) -> Result<EventStream, Error> {
-        // Past the limit, the oldest addresses are left to the scans.
-        let addresses =
-            self.wallet.state().addresses.all()[covered.saturating_sub(WATCHED_MAX)..covered].to_vec();
-        let subscription =
-            Subscription { from: Some(ordered_height.next()), addresses, ..Subscription::default() };
-        let events = with_timeout(&self.client, self.client.events(&subscription)).await?;
-        self.set_state(LinkState::Live);
-        self.wallet.net().event_ticks.send_modify(|count| *count = count.wrapping_add(1));
-        Ok(events)
+    /// No event says that a node is stuck. A node that stops answering is found out by the other tasks.
+    async fn keep_checking(&self) -> Infallible {
+        loop {
+            sleep(HEALTH_INTERVAL).await;
+            let _ = self.status().await;
+        }
     }
 
     /// Asks for news while no events come: quickly just after a payment has left, and then ever more slowly.
@@ -193,53 +194,6 @@ impl Node {
             if polled.elapsed() >= pause {
                 self.scan().await?;
                 polled = Instant::now();
-            }
-        }
-    }
-
-    /// Returns when it is time to scan and subscribe again.
-    async fn listen(&self, scanned: (Height, usize), streaming: &AtomicBool) -> Result<(), Error> {
-        let (mut events, covered) = (self.subscribe(scanned).await?, scanned.1);
-        let (since, event_ticks) = (Instant::now(), &self.wallet.net().event_ticks);
-        let (mut live, mut due_since) = (false, None);
-        loop {
-            let event = timeout(REFRESH_INTERVAL, events.next()).await.ok().transpose()?;
-            let quiet = event.is_none();
-            let mut thaws_or_freezes = false;
-            match event {
-                Some(Event::Payment(info)) => self.ingest(vec![*info], live).await?,
-                Some(Event::Live { .. }) => {
-                    live = true;
-                    streaming.store(true, Relaxed);
-                }
-                Some(Event::Freeze(output)) => {
-                    let mut freeze_events = lock(&self.wallet.net().freeze_events);
-                    freeze_events.truncate(FROZEN_MONITORED_MAX - 1);
-                    freeze_events.push_front(output);
-                    thaws_or_freezes = true;
-                }
-                Some(Event::Layer(layer)) => {
-                    self.note_told(layer.height);
-                    if layer.anchor.is_some() {
-                        self.fetch_handovers().await?;
-                    }
-                    thaws_or_freezes = !layer.released.is_empty() || !layer.dropped.is_empty();
-                    event_ticks.send_modify(|_| ());
-                }
-                Some(Event::Equivocation(_)) => thaws_or_freezes = true,
-                Some(_) => event_ticks.send_modify(|_| ()),
-                None => {}
-            }
-            if thaws_or_freezes {
-                event_ticks.send_modify(|count| *count = count.wrapping_add(1));
-            }
-            // The wallet looks a whole gap ahead, so new addresses can wait until no payment is being told.
-            let overdue = due_since.map(|due: Instant| due.elapsed());
-            if self.wallet.state().addresses.all().len() > covered || since.elapsed() > RESCAN_INTERVAL {
-                due_since.get_or_insert_with(Instant::now);
-            }
-            if overdue.is_some_and(|overdue| quiet || overdue > RETRY_PAUSES.1) {
-                return Ok(());
             }
         }
     }

@@ -1,12 +1,14 @@
 //! The frozen coins of the whole network, checked as far as certificates reach.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use futures::future::join_all;
 use futures::{StreamExt, stream};
-use permit_api::{FrozenOutput, Rival};
+use permit_api::{BlockInfo, FrozenOutput, Rival};
 use permit_ledger::limits::VALIDATORS_MAX;
-use permit_ledger::{BlockId, Certificate, Claim, Coin, Epoch, OutPoint, Seat, Terms, Txid, Verifier};
+use permit_ledger::{
+    BlockId, Certificate, Claim, Coin, Epoch, Height, OutPoint, Seat, Terms, Txid, Verifier,
+};
 use tokio::time::timeout;
 
 use super::node::{Node, with_timeout};
@@ -14,7 +16,7 @@ use super::thaw::best_outlook;
 use crate::book::named_coin;
 use crate::limits::{FROZEN_LISTED_MAX, QUESTION_TIMEOUT};
 use crate::state::{State, rank};
-use crate::{Error, ForkBlock, FrozenCoin, RivalPayment, Status, Wallet};
+use crate::{Ending, Error, ForkBlock, FrozenCoin, RivalPayment, Status, Wallet};
 
 const EXAMINED_AT_ONCE: usize = 8;
 
@@ -45,7 +47,7 @@ impl Wallet {
     /// The nodes that answer, and what they list.
     pub(super) async fn list_frozen(&self) -> Result<(Vec<Node>, BTreeMap<OutPoint, Listing>), Error> {
         let mut nodes = self.nodes()?;
-        nodes.retain(Node::is_live);
+        nodes.retain(Node::is_usable);
         let listings = list(&mut nodes).await?;
         Ok((nodes, listings))
     }
@@ -139,8 +141,41 @@ async fn examine(nodes: &[Node], group: &[&Listing]) -> Vec<FrozenCoin> {
         rivals.push(Evidence { txid: *txid, certificate, blocks: fork_blocks(nodes, blocks).await });
     }
     let equivocator = equivocator(nodes, &rivals).await;
+    let ended_by = ending(nodes, group[0].output.height, &rivals).await;
     let state = nodes[0].wallet.state();
-    group.iter().map(|listing| describe(&state, listing, &rivals, equivocator)).collect()
+    group
+        .iter()
+        .map(|listing| FrozenCoin { equivocator, ended_by, ..describe(&state, listing, &rivals) })
+        .collect()
+}
+
+/// What ended the freeze of the fork at `height`, by the blocks of the layers that gave the rivals their outcomes.
+async fn ending(nodes: &[Node], height: Height, rivals: &[Evidence]) -> Option<Ending> {
+    let certificates = rivals.iter().filter_map(|rival| rival.certificate.as_ref());
+    let decided = certificates.filter(|one| matches!(one.claim, Claim::Ordered(_) | Claim::Dropped));
+    let children = decided.filter_map(|certificate| certificate.headers.first());
+    let ids: BTreeSet<_> = children.flat_map(|child| child.position.blocks()).copied().collect();
+    let (forked, mut ending) = (Vec::from_iter(rivals.iter().flat_map(|rival| &rival.blocks)), None);
+    for id in ids {
+        let Some(block) = find_block(nodes, id).await else { continue };
+        if forked.iter().any(|side| block.releases.contains(&side.id)) {
+            return Some(Ending::Release);
+        }
+        ending = ending.or(block.thaws.contains(&height).then_some(Ending::Thaw));
+    }
+    ending
+}
+
+/// A block as the first node tells it that shows its true header.
+async fn find_block(nodes: &[Node], id: BlockId) -> Option<BlockInfo> {
+    for node in nodes {
+        if let Ok(Some(block)) = with_timeout(&node.client, node.client.block(&id)).await
+            && block.header.id() == id
+        {
+            return Some(block);
+        }
+    }
+    None
 }
 
 impl Evidence {
@@ -165,7 +200,7 @@ impl Evidence {
     }
 }
 
-fn describe(state: &State, listing: &Listing, rivals: &[Evidence], equivocator: Option<Seat>) -> FrozenCoin {
+fn describe(state: &State, listing: &Listing, rivals: &[Evidence]) -> FrozenCoin {
     let FrozenOutput { outpoint, owner, amount, height, .. } = listing.output;
     let mut spends = rivals.iter().filter_map(|rival| rival.spending(outpoint));
     let proven = spends.find(|(certificate, _)| matches!(certificate.claim, Claim::Frozen | Claim::Dropped));
@@ -177,7 +212,7 @@ fn describe(state: &State, listing: &Listing, rivals: &[Evidence], equivocator: 
     FrozenCoin {
         outpoint,
         owner,
-        name: state.name_of(&owner),
+        name: state.labels.name_of(&owner),
         own: state.addresses.owns(&owner),
         amount,
         height,
@@ -186,7 +221,8 @@ fn describe(state: &State, listing: &Listing, rivals: &[Evidence], equivocator: 
         thaw: listing.output.thaw.clone(),
         txids: rivals.iter().map(|rival| rival.txid).collect(),
         rivals: rivals.iter().map(|rival| rival.as_rival(state, outpoint)).collect(),
-        equivocator,
+        equivocator: None,
+        ended_by: None,
         claimed_by: proven.is_none().then(|| listing.source.clone()),
     }
 }
@@ -203,13 +239,12 @@ async fn newest_certificate(nodes: &[Node], txid: Txid) -> Option<Certificate> {
 async fn fork_blocks(nodes: &[Node], ids: &[BlockId]) -> Vec<ForkBlock> {
     let mut blocks = Vec::new();
     for id in ids.iter().take(VALIDATORS_MAX) {
+        let Some(block) = find_block(nodes, *id).await else { continue };
+        let round = block.header.round;
         for node in nodes {
-            if let Ok(Some(block)) = with_timeout(&node.client, node.client.block(id)).await
-                && block.header.id() == *id
-                && let Some(verifier) = node.verifier_of(block.header.round.epoch()).await
-                && let Some(leader) = verifier.chain().leader(block.header.round)
-            {
-                blocks.push(ForkBlock { id: *id, round: block.header.round, leader });
+            let verifier = node.verifier_of(round.epoch()).await;
+            if let Some(leader) = verifier.and_then(|verifier| verifier.chain().leader(round)) {
+                blocks.push(ForkBlock { id: *id, round, leader });
                 break;
             }
         }

@@ -4,7 +4,8 @@ use permit_api::Page;
 use permit_ledger::{Epoch, Handover};
 
 use super::node::{Node, retry_if_busy};
-use crate::Error;
+use crate::state::Update;
+use crate::{Error, now_ms};
 
 impl Node {
     /// Fetches the handovers to an epoch that the node has spoken of, unless the wallet has them.
@@ -29,7 +30,7 @@ impl Node {
             let Page { entries, next, .. } = retry_if_busy(|| self.client.handovers(from)).await?;
             let Some(last) = entries.last().map(Handover::epoch) else { return Ok(()) };
             let node = self.clone();
-            self.wallet.blocking(move |_| node.store_handovers(&entries)).await?;
+            self.wallet.blocking(move |_| node.store_handovers(entries)).await?;
             if next.is_none() || last < from {
                 return Ok(());
             }
@@ -37,10 +38,9 @@ impl Node {
         }
     }
 
-    fn store_handovers(&self, handovers: &[Handover]) -> Result<(), Error> {
-        let refuse = |error| self.invalid_answer(error);
-        // First outside the file's lock, which a node's bad signatures must not hold.
-        self.verifier()?.follow_all(handovers).map_err(refuse)?;
-        self.wallet.write(|state| self.network(state)?.handover_records(handovers).map_err(refuse))
+    fn store_handovers(&self, handovers: Vec<Handover>) -> Result<(), Error> {
+        // First outside the wallet's locks, which a node's bad signatures must not hold.
+        self.verifier()?.follow_all(&handovers).map_err(|error| self.invalid_answer(error))?;
+        self.wallet.update_blocking(&self.source, Update::Handovers(handovers), now_ms())
     }
 }

@@ -1,13 +1,11 @@
-//! Taking in what a node says of payments: proof goes to disk, and the rest is noted as that node's word.
+//! Checking what a node says of payments.
 
 use permit_api::{PaymentInfo, PaymentStatus};
 use permit_ledger::{Certificate, Transaction, Verifier};
 
 use super::node::Node;
 use crate::error::excerpt;
-use crate::state::State;
-use crate::state::reports::Report;
-use crate::store::{Record, Stage};
+use crate::state::{Report, Reported, Update};
 use crate::{Error, now_ms};
 
 pub(super) fn report(status: PaymentStatus, info: Option<&PaymentInfo>) -> Report {
@@ -21,17 +19,9 @@ pub(super) fn report(status: PaymentStatus, info: Option<&PaymentInfo>) -> Repor
     }
 }
 
-/// Whether it spends the wallet's coins, and the wallet did not know that it is out.
-fn is_unknown_spend(state: &State, transaction: &Transaction) -> bool {
-    let tracked = state.tracked(&transaction.id());
-    let known =
-        tracked.is_some_and(|tracked| tracked.stage >= Some(Stage::Found) || tracked.receipt().is_some());
-    !known && state.pays(transaction)
-}
-
 impl Node {
-    /// `live` says that the node tells these as they happen, so that the time means something.
-    pub(super) async fn ingest(&self, infos: Vec<PaymentInfo>, live: bool) -> Result<(), Error> {
+    /// `is_live` says that the node tells these as they happen, so that the time means something.
+    pub(super) async fn ingest(&self, infos: Vec<PaymentInfo>, is_live: bool) -> Result<(), Error> {
         let (node, at_ms) = (self.clone(), now_ms());
         if infos.is_empty() {
             return Ok(());
@@ -43,10 +33,10 @@ impl Node {
         if shown.any(|payment| verifier.chain().terms().admit(payment).is_err()) {
             self.fetch_handovers().await?;
         }
-        self.wallet.blocking(move |_| node.check_and_store(infos, live, at_ms)).await
+        self.wallet.blocking(move |_| node.check_and_store(infos, is_live, at_ms)).await
     }
 
-    fn check_and_store(&self, infos: Vec<PaymentInfo>, live: bool, at_ms: u64) -> Result<(), Error> {
+    fn check_and_store(&self, infos: Vec<PaymentInfo>, is_live: bool, at_ms: u64) -> Result<(), Error> {
         let (verifier, mut certificates, mut reports) = (self.verifier()?, Vec::new(), Vec::new());
         for mut info in infos {
             if let Some(certificate) = info.certificate.take() {
@@ -58,24 +48,11 @@ impl Node {
                     certificates.push(certificate);
                 }
             } else if let Some(transaction) = self.signed_payment(&info, &verifier)? {
-                reports.push((transaction, report(info.status, Some(&info)), info.transaction.is_some()));
+                let (report, is_shown) = (report(info.status, Some(&info)), info.transaction.is_some());
+                reports.push(Reported { transaction, report, is_shown });
             }
         }
-        let shown = || reports.iter().filter(|(.., shown)| *shown).map(|(transaction, ..)| transaction);
-        let has_unknown_spend =
-            shown().any(|transaction| is_unknown_spend(&self.wallet.state(), transaction));
-        if has_unknown_spend || !certificates.is_empty() {
-            self.write(|state| {
-                let found = shown().filter(|transaction| is_unknown_spend(state, transaction));
-                let wanted = certificates.into_iter().filter(|certificate| state.wants(certificate));
-                let certified = wanted.map(|certificate| state.certify(certificate, live, at_ms));
-                found.map(|transaction| Record::held(transaction, Stage::Found)).chain(certified).collect()
-            })?;
-        }
-        for (transaction, report, _) in reports {
-            self.record_report(&transaction, report, at_ms);
-        }
-        Ok(())
+        self.wallet.update_blocking(&self.source, Update::Payments { certificates, reports, is_live }, at_ms)
     }
 
     /// The payment that the node speaks of, if it is the wallet's. A spend of the wallet's coins counts only
@@ -93,8 +70,10 @@ impl Node {
         }
     }
 
-    pub(super) fn record_report(&self, transaction: &Transaction, report: Report, at_ms: u64) {
-        self.wallet.state().record_report(transaction, self.url(), report, at_ms);
-        self.wallet.notify();
+    /// Notes the node's answer about a payment that the wallet sends it.
+    pub(super) async fn note_answer(&self, transaction: &Transaction, report: Report) {
+        let reports = vec![Reported { transaction: transaction.clone(), report, is_shown: false }];
+        // It fails only if the wallet has left the chain, and the next scan says so.
+        let _ = self.update(Update::Payments { certificates: Vec::new(), reports, is_live: false }).await;
     }
 }

@@ -5,6 +5,7 @@
 
 mod audit;
 mod connect;
+mod dates;
 mod faucet;
 mod follow;
 mod frozen;
@@ -15,6 +16,7 @@ mod monitor;
 mod node;
 mod push;
 mod scan;
+mod stream;
 mod thaw;
 
 pub use self::connect::probe;

@@ -65,7 +65,7 @@ impl Wallet {
 }
 
 fn live(wallet: &Wallet) -> Vec<Node> {
-    wallet.nodes().into_iter().flatten().filter(Node::is_live).collect()
+    wallet.nodes().into_iter().flatten().filter(Node::is_usable).collect()
 }
 
 fn update<T: PartialEq>(field: &mut T, value: T) -> bool {
@@ -78,7 +78,7 @@ async fn watch_blocks(wallet: Wallet, updates: watch::Sender<Survey>) {
     let mut event_ticks = wallet.net().event_ticks.subscribe();
     loop {
         let live = live(&wallet);
-        let answers = join_all(live.iter().map(|node| timeout(SILENT_NODE_GRACE, node.check_chain()))).await;
+        let answers = join_all(live.iter().map(|node| timeout(SILENT_NODE_GRACE, node.status()))).await;
         let mut answers: Vec<_> =
             live.iter().zip(answers).filter_map(|(node, answer)| Some((node, answer.ok()?.ok()?))).collect();
         // The median is neither the node that lags most nor the one that boasts most.

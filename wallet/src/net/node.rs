@@ -7,8 +7,8 @@ use permit_ledger::{ChainId, Verifier};
 use tokio::time::Instant;
 
 use crate::limits::{BUSY_RETRIES_MAX, NODES_MAX, QUESTION_TIMEOUT, RETRY_PAUSES};
-use crate::state::{Network, State};
-use crate::store::Record;
+use crate::state::Update;
+use crate::wallet::Source;
 use crate::{Error, Link, LinkState, Wallet, lock};
 
 /// One node, with what is needed to doubt it.
@@ -16,8 +16,7 @@ use crate::{Error, Link, LinkState, Wallet, lock};
 pub(super) struct Node {
     pub wallet: Wallet,
     pub client: Client,
-    /// The wallet's chain when this was made.
-    chain_id: ChainId,
+    pub source: Source,
 }
 
 /// Clients for the URLs, each node once.
@@ -82,7 +81,11 @@ impl Wallet {
     /// Its nodes, and how each did when it was last asked.
     pub fn links(&self) -> Vec<Link> {
         let _ = self.nodes();
-        lock(&self.net().states).clone()
+        let (mut links, healths) = (lock(&self.net().states).clone(), lock(&self.net().healths));
+        for link in links.iter_mut().filter(|link| link.state == LinkState::Live) {
+            link.state = healths.get(&link.url).cloned().unwrap_or(LinkState::Live);
+        }
+        links
     }
 
     /// A warning for each of its nodes that gets a token in clear on another host.
@@ -93,14 +96,21 @@ impl Wallet {
     fn urls(&self) -> Vec<String> {
         // An earlier version took a peer address for a node, and one such entry must not disable the others.
         let stored =
-            self.state().nodes.iter().filter(|url| Client::check_url(url).is_ok()).cloned().collect();
+            self.state().nodes.urls.iter().filter(|url| Client::check_url(url).is_ok()).cloned().collect();
         lock(&self.net().chosen).clone().unwrap_or(stored)
     }
 
     /// All that its clients are made from.
     pub(super) fn node_settings(&self) -> (Vec<String>, Roots) {
         let urls = self.urls();
-        (urls, self.state().roots.clone())
+        (urls, self.state().nodes.roots.clone())
+    }
+
+    /// Notes why following the nodes cannot use the wallet's file, or that it can again.
+    pub(super) fn set_file_error(&self, error: Option<Error>) {
+        if std::mem::replace(&mut *lock(&self.net().file_error), error.clone()) != error {
+            self.notify();
+        }
     }
 
     pub(super) fn nodes(&self) -> Result<Vec<Node>, Error> {
@@ -113,7 +123,10 @@ impl Wallet {
             let link = |client: &Client| Link { url: client.url().to_owned(), state: LinkState::Connecting };
             *lock(&self.net().states) = cached.2.iter().map(link).collect();
         }
-        let node = |client: &Client| Node { wallet: self.clone(), client: client.clone(), chain_id };
+        let node = |client: &Client| {
+            let source = Source { url: client.url().to_owned(), chain_id };
+            Node { wallet: self.clone(), client: client.clone(), source }
+        };
         if urls.is_empty() { Err(Error::NoNodes) } else { Ok(cached.2.iter().map(node).collect()) }
     }
 }
@@ -123,26 +136,24 @@ impl Node {
         self.client.url()
     }
 
-    pub(super) async fn check_chain(&self) -> Result<permit_api::Status, Error> {
-        check_chain(&self.client, self.chain_id).await
-    }
-
-    /// The wallet's network, unless it has moved to another chain meanwhile.
-    pub(super) fn network<'a>(&self, state: &'a State) -> Result<&'a Network, Error> {
-        let (found, expected) = (self.chain_id, *state.chain()?.id());
-        if found != expected {
-            return Err(Error::OtherChain { what: self.url().to_owned(), found, expected });
+    /// Its status, if it is on the wallet's chain. It notes whether the node is stuck or behind.
+    pub(super) async fn status(&self) -> Result<permit_api::Status, Error> {
+        let status = check_chain(&self.client, self.source.chain_id).await?;
+        let health = LinkState::of(&status);
+        let before = lock(&self.wallet.net().healths).insert(self.url().to_owned(), health.clone());
+        if before.unwrap_or(LinkState::Live) != health {
+            self.wallet.notify();
         }
-        state.network()
+        Ok(status)
     }
 
     /// It knows the epochs that the wallet knows now.
     pub(super) fn verifier(&self) -> Result<Verifier, Error> {
-        Ok(self.network(&self.wallet.state())?.verifier.clone())
+        Ok(self.source.network(&self.wallet.state())?.verifier.clone())
     }
 
     pub(super) fn invalid_answer(&self, cause: impl ToString) -> Error {
-        Error::Lie { url: self.url().to_owned(), cause: cause.to_string() }
+        self.source.invalid_answer(cause)
     }
 
     /// The error with this node's name in it.
@@ -155,28 +166,16 @@ impl Node {
         }
     }
 
-    /// Stores what follows from this node's answers, unless the wallet has moved to another chain meanwhile.
-    pub(super) fn write(&self, change: impl FnOnce(&State) -> Vec<Record>) -> Result<(), Error> {
-        self.wallet.write(|state| self.network(state).map(|_| change(state)))
-    }
-
-    /// [`write`](Self::write) off the async threads, if `record` gives one.
-    pub(super) async fn write_if(
-        &self,
-        record: impl Fn(&State) -> Option<Record> + Send + 'static,
-    ) -> Result<(), Error> {
-        if record(&self.wallet.state()).is_none() {
-            return Ok(());
-        }
-        let node = self.clone();
-        self.wallet.blocking(move |_| node.write(|state| record(state).into_iter().collect())).await
+    pub(super) async fn update(&self, update: Update) -> Result<(), Error> {
+        self.wallet.update(&self.source, update).await
     }
 
     pub(super) fn is(&self, state: &LinkState) -> bool {
         lock(&self.wallet.net().states).iter().any(|link| link.url == self.url() && link.state == *state)
     }
 
-    pub(super) fn is_live(&self) -> bool {
+    /// Whether it has told all that it has. It may be stuck or behind.
+    pub(super) fn is_usable(&self) -> bool {
         self.is(&LinkState::Live)
     }
 

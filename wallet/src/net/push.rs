@@ -10,8 +10,7 @@ use super::ingest::report;
 use super::node::{Node, with_timeout};
 use crate::error::excerpt;
 use crate::limits::{PUSHED_MAX, QUESTION_TIMEOUT, RESEND_INTERVAL, RETRY_PAUSES};
-use crate::now_ms;
-use crate::state::reports::Report;
+use crate::state::Report;
 
 /// When each thing is next due at one node.
 #[derive(Default)]
@@ -45,7 +44,7 @@ impl Node {
         for payment in payments {
             let (due, refusals) = sent.payments.entry(payment.id()).or_insert((Instant::now(), 0));
             *due = Instant::now() + RESEND_INTERVAL;
-            self.wallet.state().record_report(&payment, self.url(), Report::Asking, now_ms());
+            self.note_answer(&payment, Report::Asking).await;
             let report = match with_timeout(&self.client, self.client.submit(&payment)).await {
                 Ok(answer) if matches!(answer.status, PaymentStatus::Pending | PaymentStatus::Included) => {
                     report(answer.status, None)
@@ -66,7 +65,7 @@ impl Node {
                 }
                 Err(_) => return,
             };
-            self.record_report(&payment, report, now_ms());
+            self.note_answer(&payment, report).await;
         }
     }
 
@@ -88,7 +87,7 @@ impl Node {
         payments.sort_by_key(|(due, _)| *due);
 
         let (earlier, mut seals) = (std::mem::take(&mut sent.seals), Vec::new());
-        for (certificate, frozen) in state.unordered() {
+        for (certificate, frozen) in state.payments.unordered() {
             let first = if sent.patient && !frozen { now + RESEND_INTERVAL } else { now };
             let key = (certificate.txid, frozen);
             let due = sent.seals.entry(key).or_insert(earlier.get(&key).copied().unwrap_or(first));

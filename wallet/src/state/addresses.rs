@@ -8,9 +8,10 @@ use crate::limits::GAP;
 use crate::store::Record;
 use crate::{Branch, Keychain};
 
+/// What one chain has made of a branch.
 #[derive(Default)]
-struct Row {
-    addresses: Vec<Address>,
+struct Usage {
+    used: HashSet<u32>,
     /// One past the last address that a known payment names, with or without a certificate.
     named: u32,
     /// One past the last address that a restore would find used.
@@ -19,7 +20,7 @@ struct Row {
     beyond_gap: BTreeSet<u32>,
 }
 
-impl Row {
+impl Usage {
     fn is_within_gap(&self, index: u32) -> bool {
         index <= self.funded + GAP
     }
@@ -38,12 +39,12 @@ pub(crate) struct Addresses {
     /// Both branches, in the order of the file. Cursors count in this list.
     all: Vec<Address>,
     paths: HashMap<Address, (Branch, u32)>,
-    rows: [Row; 2],
-    used: HashSet<Address>,
+    branches: [Vec<Address>; 2],
+    usage: [Usage; 2],
     /// The receiving addresses that were given out for one purpose.
     reserved: HashSet<u32>,
-    pub issued: u32,
-    pub gap: u32,
+    issued: u32,
+    gap: u32,
 }
 
 impl Addresses {
@@ -52,7 +53,7 @@ impl Addresses {
     }
 
     pub fn of(&self, branch: Branch) -> &[Address] {
-        &self.rows[branch as usize].addresses
+        &self.branches[branch as usize]
     }
 
     pub fn path(&self, address: &Address) -> Option<(Branch, u32)> {
@@ -64,34 +65,44 @@ impl Addresses {
     }
 
     pub fn is_used(&self, address: &Address) -> bool {
-        self.used.contains(address)
+        self.path(address).is_some_and(|(branch, index)| self.usage[branch as usize].used.contains(&index))
     }
 
-    pub fn push(&mut self, branch: Branch, address: Address) {
-        let row = &mut self.rows[branch as usize];
-        self.paths.insert(address, (branch, row.addresses.len() as u32));
-        row.addresses.push(address);
+    pub fn is_on(&self, branch: Branch, address: &Address) -> bool {
+        self.path(address).is_some_and(|(own, _)| own == branch)
+    }
+
+    pub(super) fn push(&mut self, branch: Branch, address: Address) {
+        self.paths.insert(address, (branch, self.of(branch).len() as u32));
+        self.branches[branch as usize].push(address);
         self.all.push(address);
     }
 
     /// Notes that a payment names this address, if it is the wallet's.
-    pub fn mark(&mut self, address: &Address, funded: bool) {
+    pub(super) fn mark(&mut self, address: &Address, funded: bool) {
         let Some((branch, index)) = self.path(address) else { return };
-        let row = &mut self.rows[branch as usize];
-        self.used.insert(*address);
-        row.named = row.named.max(index + 1);
+        let usage = &mut self.usage[branch as usize];
+        usage.used.insert(index);
+        usage.named = usage.named.max(index + 1);
         if funded {
-            row.fund(index);
+            usage.fund(index);
         }
     }
 
-    /// Forgets the use that another chain made of them.
-    pub fn clear_marks(&mut self) {
-        self.used.clear();
-        self.rows.iter_mut().for_each(|row| (row.named, row.funded, row.beyond_gap) = Default::default());
+    /// The same addresses, unused.
+    pub(super) fn on_new_chain(self) -> Self {
+        Self { usage: Default::default(), ..self }
     }
 
-    pub fn reserve(&mut self, index: u32) {
+    pub(super) fn set_issued(&mut self, count: u32) {
+        self.issued = count;
+    }
+
+    pub(super) fn set_gap(&mut self, gap: u32) {
+        self.gap = gap;
+    }
+
+    pub(super) fn reserve(&mut self, index: u32) {
         self.reserved.insert(index);
         self.issued = self.issued.max(index + 1);
     }
@@ -102,14 +113,14 @@ impl Addresses {
 
     /// The first receiving address that is neither paid nor reserved.
     pub fn first_unused(&self) -> Option<u32> {
-        let is_free =
-            |(index, address): &(u32, &Address)| !self.is_used(address) && !self.is_reserved(*index);
-        (0..).zip(self.of(Branch::Receive)).find(is_free).map(|(index, _)| index)
+        let used = &self.usage[Branch::Receive as usize].used;
+        (0..self.of(Branch::Receive).len() as u32)
+            .find(|index| !used.contains(index) && !self.is_reserved(*index))
     }
 
     /// How many addresses of a branch someone may have seen.
     pub fn shown(&self, branch: Branch) -> u32 {
-        let named = self.rows[branch as usize].named;
+        let named = self.usage[branch as usize].named;
         match branch {
             Branch::Receive => named.max(self.issued).max(self.first_unused().map_or(0, |index| index + 1)),
             Branch::Change => named,
@@ -118,14 +129,24 @@ impl Addresses {
 
     /// Whether a restore with the usual gap would find money at this index.
     pub fn within_gap(&self, branch: Branch, index: u32) -> bool {
-        self.rows[branch as usize].is_within_gap(index)
+        self.usage[branch as usize].is_within_gap(index)
+    }
+
+    /// How many unused addresses a restore must pass to find money at this receiving address.
+    pub fn gap_before(&self, index: u32) -> u32 {
+        index.saturating_sub(self.usage[Branch::Receive as usize].funded)
+    }
+
+    /// How many addresses of a branch come after the last that a payment names.
+    pub fn unused_at_end(&self, branch: Branch) -> u32 {
+        self.of(branch).len() as u32 - self.usage[branch as usize].named
     }
 
     /// A fresh address for change, after `skip` others. Rather than one that a restore would miss, a used one.
     pub fn change(&self, skip: u32) -> Address {
-        let row = &self.rows[Branch::Change as usize];
-        let index = (row.named + skip).min(row.funded + GAP - 1) as usize;
-        *row.addresses.get(index).or(row.addresses.last()).unwrap_or(&self.all[0])
+        let (usage, addresses) = (&self.usage[Branch::Change as usize], self.of(Branch::Change));
+        let index = (usage.named + skip).min(usage.funded + GAP - 1) as usize;
+        *addresses.get(index).or(addresses.last()).unwrap_or(&self.all[0])
     }
 
     /// The record that brings a branch up to `count` addresses, unless it has them.
@@ -139,7 +160,11 @@ impl Addresses {
     pub fn look_ahead(&self, keys: &Keychain) -> Vec<Record> {
         let extend = |branch: Branch| {
             let issued = if branch == Branch::Receive { self.issued } else { 0 };
-            self.extend_to(keys, branch, self.rows[branch as usize].named.max(issued) + self.gap.max(GAP) + 1)
+            self.extend_to(
+                keys,
+                branch,
+                self.usage[branch as usize].named.max(issued) + self.gap.max(GAP) + 1,
+            )
         };
         Branch::BOTH.into_iter().filter_map(extend).collect()
     }

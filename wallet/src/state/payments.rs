@@ -1,144 +1,194 @@
-//! Payments as their owner sees them.
+//! The payments on disk: those that the wallet holds, and those that it has certificates for.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap};
 
-use permit_ledger::{Address, Amount, Claim, Draft, Output, Txid};
+use permit_ledger::{BlockId, Certificate, Claim, OutPoint, Transaction, Txid};
 
-use super::coins::is_out;
-use super::{State, Tracked};
+use super::Tracked;
 use crate::store::Stage;
-use crate::{Branch, Direction, Party, Payment, Sealing, Status, Subject, Timeline, total};
 
-impl State {
-    pub fn status(&self, tracked: &Tracked) -> Status {
-        let unproven = self.unproven.get(&tracked.transaction.id());
-        match (tracked.claim(), tracked.stage) {
-            (Some(Claim::Ordered(_)), _) => Status::Ordered,
-            _ if tracked.is_final() => Status::Confirmed,
-            _ if is_out(tracked) && self.needs_replacement(tracked) => Status::Outdated,
-            (Some(Claim::Dropped), _) => Status::Dropped,
-            _ if tracked.abandoned => Status::Abandoned,
-            _ if self.superseded_by(tracked).is_some() => Status::Superseded,
-            _ if self.replacement_of(tracked).is_some() => Status::Replaced,
-            (Some(_), _) => Status::Frozen,
-            (None, Some(Stage::Drafted)) => Status::Unsigned,
-            (None, Some(Stage::Exported)) => Status::Exported,
-            _ if unproven.is_some_and(|unproven| unproven.included.is_some()) => Status::Included,
-            _ if unproven.is_some_and(|unproven| unproven.taken) => Status::Pending,
-            _ => Status::Unknown,
-        }
-    }
-
-    /// A contact's name, or else the address's label.
-    pub fn name_of(&self, address: &Address) -> Option<String> {
-        let contact = self.contacts.iter().find(|(_, known)| *known == address).map(|(name, _)| name);
-        contact.or_else(|| self.labels.get(&Subject::Address(*address))).cloned()
-    }
-
-    pub fn party(&self, Output { owner, amount }: Output) -> Party {
-        let branch = self.addresses.path(&owner).map(|(branch, _)| branch);
-        Party { address: owner, amount, name: self.name_of(&owner), branch }
-    }
-
-    /// The wallet's payments, newest first, that pay one of these payees the same amount and have run or still could.
-    pub fn equal_payments(&self, payees: &[Output]) -> impl Iterator<Item = &Tracked> {
-        let payees: HashSet<_> = payees.iter().map(|payee| (payee.owner, payee.amount)).collect();
-        self.payments.iter().rev().filter(move |tracked| {
-            tracked.transaction.outputs().iter().any(|paid| payees.contains(&(paid.owner, paid.amount)))
-                && self.pays(&tracked.transaction)
-                && (tracked.is_final() || (!tracked.abandoned && self.superseded_by(tracked).is_none()))
-        })
-    }
-
-    pub fn payment(&self, txid: &Txid) -> Option<Payment> {
-        let unproven = || {
-            let unproven = self.unproven.get(txid)?;
-            Some(self.describe(&Tracked::new(unproven.transaction.clone(), unproven.first_seen_ms)))
-        };
-        self.tracked(txid).map(|tracked| self.describe(tracked)).or_else(unproven)
-    }
-
-    /// Newest first.
-    pub fn history(&self) -> Vec<Payment> {
-        let unproven_ids = self.unproven_ids().filter_map(|txid| self.payment(txid));
-        let tracked = self.payments.iter().map(|tracked| self.describe(tracked));
-        let mut history: Vec<_> = tracked.chain(unproven_ids).collect();
-        history.sort_by_key(|payment| payment.time_ms);
-        history.reverse();
-        history
-    }
-
-    fn describe(&self, tracked: &Tracked) -> Payment {
-        let (txid, draft) = (tracked.transaction.id(), tracked.transaction.draft());
-        let unproven = self.unproven.get(&txid).filter(|_| !tracked.is_final());
-        let included = unproven.and_then(|unproven| unproven.included);
-        let payers =
-            draft.inputs.iter().map(|coin| self.party(Output { owner: coin.owner, amount: coin.amount }));
-        let (payers, payees): (Vec<_>, Vec<_>) =
-            (payers.collect(), draft.outputs.iter().map(|output| self.party(*output)).collect());
-        let (direction, amount) = net(draft, &payers, &payees);
-        let mut invoices: Vec<_> =
-            payees.iter().filter_map(|payee| self.invoice_at(&payee.address)).collect();
-        invoices.sort();
-        invoices.dedup();
-        let child = tracked.outcome.as_ref().and_then(|certificate| certificate.headers.first());
-        let sealed = tracked.confirmed.as_ref().map(|certificate| certificate.seal.block);
-        let only_parent = child.map(|header| header.position.blocks()).filter(|blocks| blocks.len() == 1);
-        let sealing = tracked.confirmed.as_deref().or(tracked.outcome.as_deref());
-        Payment {
-            txid,
-            send_id: tracked.user_id.clone(),
-            invoices,
-            status: self.status(tracked),
-            number: if let Some(Claim::Ordered(number)) = tracked.claim() { Some(number) } else { None },
-            direction,
-            amount,
-            fee: draft.fee,
-            payers,
-            payees,
-            label: self.labels.get(&Subject::Payment(txid)).cloned(),
-            time_ms: tracked.time_ms,
-            timeline: Timeline::new(
-                tracked.sent_ms,
-                [
-                    tracked.included_ms.or(included.map(|(_, at)| at)),
-                    tracked.confirmed_ms,
-                    tracked.ordered_ms,
-                ],
-            ),
-            block: sealed.or(only_parent.map(|blocks| blocks[0])).or(included.and_then(|(block, _)| block)),
-            child: child
-                .filter(|header| sealed.is_none_or(|id| header.position.blocks().contains(&id)))
-                .map(|header| header.id()),
-            sealing: sealing.map(|certificate| Sealing {
-                block: certificate.seal.block,
-                round: certificate.seal.round,
-                signers: certificate.seal.signers().collect(),
-            }),
-            awaits_release: tracked.is_final() && tracked.claim() == Some(Claim::Frozen),
-            superseded_by: self.superseded_by(tracked),
-            outdated_by: self.outdated_by(tracked).map(|cause| cause.to_string()),
-            replaces: tracked.replaces,
-            replaced_by: self.replacement_of(tracked).map(|next| next.transaction.id()),
-            node_says: unproven.and_then(|unproven| unproven.claim.clone()),
-        }
-    }
+/// A payment's place is its index in `all`.
+#[derive(Default)]
+pub(crate) struct Payments {
+    all: Vec<Tracked>,
+    places: HashMap<Txid, usize>,
+    /// The places of the payments that are not ordered.
+    open: BTreeSet<usize>,
+    /// The places of the payments that spend each coin.
+    spenders: HashMap<OutPoint, Vec<usize>>,
+    /// The places of the final payments, in the order in which they became so.
+    finals: Vec<usize>,
+    /// The user's ids for payments, each with the hash of its terms.
+    ids: HashMap<String, (Txid, [u8; 32])>,
+    /// The times of blocks whose headers are in no certificate.
+    block_times: HashMap<BlockId, u64>,
+    certificates: u64,
 }
 
-/// Which way the money goes and how much, leaving out change and the fee.
-fn net(draft: &Draft, payers: &[Party], payees: &[Party]) -> (Direction, Amount) {
-    let own = |parties: &[Party]| {
-        total(parties.iter().filter(|party| party.branch.is_some()).map(|party| party.amount))
-    };
-    let (spent, received) = (own(payers), own(payees));
-    if let Some(gain) = received.checked_sub(spent).filter(|gain| *gain != Amount::ZERO) {
-        return (Direction::In, gain);
+impl Payments {
+    pub fn get(&self, txid: &Txid) -> Option<&Tracked> {
+        self.places.get(txid).map(|place| &self.all[*place])
     }
-    if payees.iter().all(|party| party.branch.is_some()) {
-        let moved = total(
-            payees.iter().filter(|party| party.branch == Some(Branch::Receive)).map(|party| party.amount),
-        );
-        return (Direction::Own, if moved == Amount::ZERO { received } else { moved });
+
+    /// In the order in which the wallet learned of them.
+    pub fn all(&self) -> &[Tracked] {
+        &self.all
     }
-    (Direction::Out, spent.checked_sub(total([received, draft.fee])).unwrap_or_default())
+
+    pub fn place(&self, txid: &Txid) -> Option<usize> {
+        self.places.get(txid).copied()
+    }
+
+    /// Those that are not ordered.
+    pub fn open(&self) -> impl Iterator<Item = &Tracked> {
+        self.open.iter().map(|place| &self.all[*place])
+    }
+
+    pub fn open_count(&self) -> usize {
+        self.open.len()
+    }
+
+    /// The final payments, in the order in which they became so, from this one on.
+    pub fn finals(&self, from: usize) -> impl ExactSizeIterator<Item = &Tracked> {
+        self.finals.get(from..).unwrap_or_default().iter().map(|place| &self.all[*place])
+    }
+
+    /// The payment with this id of the user's, and the hash of its terms.
+    pub fn with_id(&self, id: &str) -> Option<(Txid, [u8; 32])> {
+        self.ids.get(id).copied()
+    }
+
+    /// How many certificates have been taken in.
+    pub fn certificates(&self) -> u64 {
+        self.certificates
+    }
+
+    pub fn spenders_of(&self, coin: &OutPoint) -> impl Iterator<Item = &Tracked> {
+        self.spenders.get(coin).into_iter().flatten().map(|place| &self.all[*place])
+    }
+
+    pub fn rivals_of<'a>(&'a self, tracked: &'a Tracked) -> impl Iterator<Item = &'a Tracked> {
+        let spenders = tracked.transaction.inputs().iter().flat_map(|coin| self.spenders_of(&coin.outpoint));
+        spenders.filter(|other| other.transaction.id() != tracked.transaction.id())
+    }
+
+    /// The ordered payment that took one of this one's inputs, so that this one can never run.
+    pub fn superseded_by(&self, tracked: &Tracked) -> Option<Txid> {
+        self.rivals_of(tracked).find(|rival| rival.is_ordered()).map(|rival| rival.transaction.id())
+    }
+
+    /// The payment that has taken the place of an undecided one.
+    pub fn replacement_of(&self, tracked: &Tracked) -> Option<&Tracked> {
+        let is_undecided = !tracked.is_final() && tracked.claim() != Some(Claim::Frozen);
+        self.get(&tracked.replaced_by?).filter(|next| is_undecided && !next.abandoned)
+    }
+
+    /// A payment holds its inputs until a certificate shows that it can never run, or its owner abandons or
+    /// replaces it.
+    pub fn holds_inputs(&self, tracked: &Tracked) -> bool {
+        !tracked.abandoned && self.superseded_by(tracked).is_none() && self.replacement_of(tracked).is_none()
+    }
+
+    /// The certificates of the payments that are confirmed and not ordered, each with whether it is known to be frozen.
+    pub fn unordered(&self) -> impl Iterator<Item = (&Certificate, bool)> {
+        self.open().filter_map(|tracked| Some((tracked.confirmed.as_deref()?, tracked.outcome.is_some())))
+    }
+
+    /// The time of the block that [dates](Tracked::dating_block) a final payment, if the wallet has seen its header.
+    pub fn block_time(&self, tracked: &Tracked) -> Option<u64> {
+        let block = tracked.dating_block()?;
+        let confirmed = tracked.confirmed.as_ref().filter(|certificate| certificate.seal.block == block);
+        let own = confirmed.and_then(|certificate| certificate.headers.first());
+        own.map(|header| header.time_ms).or_else(|| self.block_times.get(&block).copied())
+    }
+
+    /// Says whether the payment is new.
+    pub(super) fn track(&mut self, transaction: &Transaction, time_ms: u64) -> bool {
+        let place = self.all.len();
+        if *self.places.entry(transaction.id()).or_insert(place) != place {
+            return false;
+        }
+        for coin in transaction.inputs() {
+            self.spenders.entry(coin.outpoint).or_default().push(place);
+        }
+        self.open.insert(place);
+        self.all.push(Tracked::new(transaction.clone(), time_ms));
+        true
+    }
+
+    fn change(&mut self, txid: &Txid, change: impl FnOnce(&mut Tracked)) {
+        if let Some(place) = self.place(txid) {
+            change(&mut self.all[place]);
+        }
+    }
+
+    pub(super) fn hold(&mut self, transaction: Transaction, stage: Stage, at_ms: u64) {
+        self.change(&transaction.id(), |tracked| {
+            if tracked.transaction.signatures().is_empty() {
+                tracked.transaction = transaction;
+            }
+            tracked.stage = tracked.stage.max(Some(stage));
+            tracked.abandoned = false;
+            if stage == Stage::Submitted && !tracked.is_final() {
+                tracked.sent_ms.get_or_insert(at_ms);
+            }
+        });
+    }
+
+    pub(super) fn abandon(&mut self, txid: &Txid) {
+        self.change(txid, |tracked| tracked.abandoned = true);
+    }
+
+    pub(super) fn give_id(&mut self, id: String, txid: Txid, terms: [u8; 32]) {
+        self.change(&txid, |tracked| tracked.user_id = Some(id.clone()));
+        self.ids.insert(id, (txid, terms));
+    }
+
+    /// A replacement that pays the same inherits the user's id.
+    pub(super) fn link_replacement(&mut self, old: Txid, new: Txid, pays_the_same: bool) {
+        let user_id = self.get(&old).and_then(|old| old.user_id.clone());
+        self.change(&old, |old| old.replaced_by = Some(new));
+        self.change(&new, |new| {
+            new.replaces = Some(old);
+            if pays_the_same {
+                new.user_id = user_id;
+            }
+        });
+    }
+
+    pub(super) fn set_seen_final(&mut self, txid: &Txid, at_ms: u64) {
+        self.change(txid, |tracked| _ = tracked.seen_final_ms.get_or_insert(at_ms));
+    }
+
+    pub(super) fn set_block_time(&mut self, block: BlockId, time_ms: u64) {
+        self.block_times.insert(block, time_ms);
+    }
+
+    /// Takes the certificate of a tracked payment. Says whether that has made the payment final.
+    pub(super) fn certify(
+        &mut self,
+        certificate: Box<Certificate>,
+        included_ms: Option<u64>,
+        seen_ms: Option<u64>,
+    ) -> bool {
+        let place = self.place(&certificate.transaction.id());
+        let Some(place) = place.filter(|place| self.all[*place].wants(&certificate)) else { return false };
+        self.certificates += 1;
+        let tracked = &mut self.all[place];
+        let was_final = tracked.is_final();
+        tracked.transaction = certificate.transaction.clone();
+        tracked.abandoned = false;
+        tracked.included_ms = tracked.included_ms.or(included_ms);
+        match certificate.claim {
+            Claim::Confirmed => (tracked.confirmed, tracked.confirmed_ms) = (Some(certificate), seen_ms),
+            Claim::Ordered(_) => {
+                (tracked.outcome, tracked.ordered_ms) = (Some(certificate), seen_ms);
+                self.open.remove(&place);
+            }
+            Claim::Frozen | Claim::Dropped => tracked.outcome = Some(certificate),
+        }
+        let became_final = tracked.is_final() && !was_final;
+        self.finals.extend(became_final.then_some(place));
+        became_final
+    }
 }

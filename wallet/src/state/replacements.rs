@@ -4,7 +4,7 @@
 //! keeps its coins until it is replaced. A replacement has the same first input, which lets only one of the two run,
 //! and no layer of this epoch can hold both and freeze them.
 
-use permit_ledger::{Claim, Draft, Epoch, Output, TransactionError, Txid};
+use permit_ledger::{Claim, Draft, Epoch, Output, Transaction, TransactionError, Txid};
 
 use super::{State, Tracked};
 use crate::Branch;
@@ -17,18 +17,12 @@ impl State {
             && tracked.claim() != Some(Claim::Frozen)
             && !tracked.abandoned
             && self.pays(&tracked.transaction)
-            && self.superseded_by(tracked).is_none();
+            && self.payments.superseded_by(tracked).is_none();
         is_undecided.then(|| tracked.transaction.draft().check(chain))?.err()
     }
 
-    /// The payment that has taken the place of an undecided one.
-    pub fn replacement_of(&self, tracked: &Tracked) -> Option<&Tracked> {
-        let is_undecided = !tracked.is_final() && tracked.claim() != Some(Claim::Frozen);
-        self.tracked(&tracked.replaced_by?).filter(|next| is_undecided && !next.abandoned)
-    }
-
     pub fn needs_replacement(&self, tracked: &Tracked) -> bool {
-        self.outdated_by(tracked).is_some() && self.replacement_of(tracked).is_none()
+        self.outdated_by(tracked).is_some() && self.payments.replacement_of(tracked).is_none()
     }
 
     /// Whether `draft` may take the place of `old`.
@@ -40,32 +34,31 @@ impl State {
 
     /// Its outputs without the change.
     pub fn payees_of(&self, draft: &Draft) -> Vec<Output> {
-        let is_change = |owner| matches!(self.addresses.path(owner), Some((Branch::Change, _)));
-        draft.outputs.iter().filter(|output| !is_change(&output.owner)).copied().collect()
+        draft
+            .outputs
+            .iter()
+            .filter(|output| !self.addresses.is_on(Branch::Change, &output.owner))
+            .copied()
+            .collect()
     }
 
     /// Of a payment and those that pay the same in its place: the one that went through, or else the newest.
     pub fn current_version(&self, txid: &Txid) -> Txid {
-        let Some(tracked) = self.tracked(txid) else { return *txid };
+        let Some(tracked) = self.payments.get(txid) else { return *txid };
         let payees = self.payees_of(tracked.transaction.draft());
         let pays_the_same = |other: &&Tracked| self.payees_of(other.transaction.draft()) == payees;
         let earlier =
-            std::iter::successors(Some(tracked), |at| self.tracked(&at.replaces?).filter(pays_the_same));
-        let later = std::iter::successors(earlier.last(), |at| self.replacement_of(at).filter(pays_the_same));
+            std::iter::successors(Some(tracked), |at| self.payments.get(&at.replaces?).filter(pays_the_same));
+        let later = std::iter::successors(earlier.last(), |at| {
+            self.payments.replacement_of(at).filter(pays_the_same)
+        });
         later.last().map_or(*txid, |current| current.transaction.id())
     }
 
-    /// Notes what the payment at `place` replaces. Only an earlier one counts, so the links have no cycle.
-    pub(super) fn link_replacement(&mut self, place: usize) {
-        let new = self.payments[place].transaction.clone();
-        let spenders = new.inputs().first().and_then(|coin| self.spenders.get(&coin.outpoint));
-        let is_replaced =
-            |old: &usize| *old < place && self.is_replacement(new.draft(), &self.payments[*old]);
-        let Some(old) = spenders.into_iter().flatten().copied().find(is_replaced) else { return };
-        self.payments[old].replaced_by = Some(new.id());
-        self.payments[place].replaces = Some(self.payments[old].transaction.id());
-        if self.payees_of(new.draft()) == self.payees_of(self.payments[old].transaction.draft()) {
-            self.payments[place].user_id = self.payments[old].user_id.clone();
-        }
+    /// What a tracked payment replaces. Only an earlier payment counts, so the links have no cycle.
+    pub(super) fn replaced_by(&self, new: &Transaction) -> Option<&Tracked> {
+        let place = |payment: &Transaction| self.payments.place(&payment.id());
+        let mut spenders = self.payments.spenders_of(&new.inputs().first()?.outpoint);
+        spenders.find(|old| place(&old.transaction) < place(new) && self.is_replacement(new.draft(), old))
     }
 }

@@ -1,14 +1,11 @@
-//! What nodes say of payments without proof. It is kept in memory only.
+//! What nodes say of payments without proof. It is kept in memory only, and moves no coin.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use permit_ledger::{BlockId, Transaction, Txid};
 
-use super::State;
-use super::tracked::Unproven;
-use crate::limits::UNPROVEN_MAX;
-
 /// One thing that a node says without proof.
+#[derive(Clone)]
 pub(crate) enum Report {
     /// The wallet is about to ask.
     Asking,
@@ -17,19 +14,34 @@ pub(crate) enum Report {
     Claims(String),
 }
 
-impl State {
+/// All that nodes have said of one payment.
+pub(crate) struct Unproven {
+    pub transaction: Transaction,
+    /// The node that spoke of it last.
+    source: String,
+    pub first_seen_ms: u64,
+    /// Whether a node said that it has the payment.
+    pub taken: bool,
+    pub included: Option<(Option<BlockId>, u64)>,
+    /// A refusal, or a status that came without its certificate, with the node's name.
+    pub claim: Option<String>,
+}
+
+#[derive(Default)]
+pub(crate) struct Reports(HashMap<Txid, Unproven>);
+
+impl Reports {
+    pub fn get(&self, txid: &Txid) -> Option<&Unproven> {
+        self.0.get(txid)
+    }
+
+    pub fn payments(&self) -> impl ExactSizeIterator<Item = &Transaction> {
+        self.0.values().map(|unproven| &unproven.transaction)
+    }
+
     /// Notes what a node says of a payment whose signatures are good.
-    pub fn record_report(&mut self, transaction: &Transaction, source: &str, report: Report, now_ms: u64) {
-        let txid = transaction.id();
-        match self.tracked(&txid) {
-            Some(tracked) if tracked.is_final() => return,
-            None if matches!(report, Report::Claims(_)) => {
-                return self.unproven.retain(|id, unproven| *id != txid || unproven.source != source);
-            }
-            None if self.unproven.len() >= UNPROVEN_MAX + self.open.len() => return,
-            _ => {}
-        }
-        let unproven = self.unproven.entry(txid).or_insert_with(|| Unproven {
+    pub(super) fn note(&mut self, transaction: &Transaction, source: &str, report: Report, now_ms: u64) {
+        let unproven = self.0.entry(transaction.id()).or_insert_with(|| Unproven {
             transaction: transaction.clone(),
             source: source.to_owned(),
             first_seen_ms: now_ms,
@@ -51,11 +63,12 @@ impl State {
         source.clone_into(&mut unproven.source);
     }
 
-    /// Forgets the incoming payments that a node told of and no longer lists.
-    pub fn forget_unlisted(&mut self, source: &str, listed: &HashSet<Txid>) {
-        let places = &self.places;
-        (self.unproven).retain(|txid, unproven| {
-            unproven.source != source || listed.contains(txid) || places.contains_key(txid)
-        });
+    pub(super) fn forget(&mut self, txid: &Txid) {
+        self.0.remove(txid);
+    }
+
+    /// Forgets those of the payments that one node spoke of last which `is_gone` picks.
+    pub(super) fn withdraw(&mut self, source: &str, is_gone: impl Fn(&Txid) -> bool) {
+        self.0.retain(|txid, unproven| unproven.source != source || !is_gone(txid));
     }
 }

@@ -1,4 +1,4 @@
-//! What the wallet knows of one payment: what it signed, what was proven, and what nodes only say.
+//! What the wallet knows of one payment: what it signed, and what was proven.
 
 use permit_ledger::{BlockId, Certificate, Claim, Header, Height, Transaction, Txid};
 
@@ -23,6 +23,8 @@ pub(crate) struct Tracked {
     pub included_ms: Option<u64>,
     pub confirmed_ms: Option<u64>,
     pub ordered_ms: Option<u64>,
+    /// When the wallet found it final, where that overrules its block's time.
+    pub seen_final_ms: Option<u64>,
 }
 
 /// A certificate that ranks higher replaces one that ranks lower.
@@ -47,6 +49,7 @@ impl Tracked {
             included_ms: None,
             confirmed_ms: None,
             ordered_ms: None,
+            seen_final_ms: None,
         }
     }
 
@@ -79,22 +82,29 @@ impl Tracked {
         self.confirmed.as_ref().or(self.outcome.as_ref())?.headers.first()
     }
 
+    /// The height of its block, or else of the layer that gave its outcome.
+    pub fn height(&self) -> Option<Height> {
+        let height = self.header()?.height;
+        Some(if self.confirmed.is_some() { height } else { height.previous() })
+    }
+
+    /// The block whose time is a final payment's date: the first of the layer that ordered it, and until then its
+    /// own. The two differ only in a fork, where payer and payee must still agree.
+    pub fn dating_block(&self) -> Option<BlockId> {
+        match self.outcome.as_ref().filter(|_| self.is_ordered()) {
+            Some(ordered) => ordered.headers.first()?.position.blocks().first().copied(),
+            None => self.confirmed.as_ref().map(|certificate| certificate.seal.block),
+        }
+    }
+
+    /// Whether a node may have the payment, as far as the wallet knows.
+    pub fn is_out(&self) -> bool {
+        self.stage >= Some(Stage::Found) || self.outcome.is_some()
+    }
+
     /// The certificate that proves the most.
     pub fn receipt(&self) -> Option<&Certificate> {
         let outcome = self.outcome.as_deref();
         if self.is_ordered() { outcome } else { self.confirmed.as_deref().or(outcome) }
     }
-}
-
-/// What nodes have said of a payment without proof. It moves no coin.
-pub(crate) struct Unproven {
-    pub transaction: Transaction,
-    /// The node that spoke of it last.
-    pub source: String,
-    pub first_seen_ms: u64,
-    /// Whether a node said that it has the payment.
-    pub taken: bool,
-    pub included: Option<(Option<BlockId>, u64)>,
-    /// A refusal, or a status that came without its certificate, with the node's name.
-    pub claim: Option<String>,
 }

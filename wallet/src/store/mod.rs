@@ -6,6 +6,7 @@
 
 mod file;
 mod header;
+mod name_lock;
 mod record;
 
 use std::fs::{self, File};
@@ -17,7 +18,8 @@ use zeroize::Zeroizing;
 
 use self::file::{open_file, sync_name, write_whole};
 use self::header::{HEADER_BYTES, Header, Key, OVERHEAD_BYTES, TAG_BYTES};
-pub(crate) use self::record::{Cursor, ListenerCursor, Record, Secret, Stage, StoredInvoice};
+pub(crate) use self::name_lock::NameLock;
+pub(crate) use self::record::{Cursor, InvoiceStart, ListenerCursor, Record, Secret, Stage, StoredInvoice};
 use crate::Error;
 
 const MARK_AT: u64 = HEADER_BYTES as u64;

@@ -5,7 +5,8 @@ use std::path::Path;
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_genesis::{Genesis, Params, Plan, Validator};
 use permit_ledger::{
-    Address, Amount, Certificate, Handover, OutPoint, Output, PublicKey, Rules, Transaction, Txid,
+    Address, Amount, BlockId, Certificate, Handover, Height, OutPoint, Output, PublicKey, Rules, Transaction,
+    Txid,
 };
 use zeroize::Zeroize;
 
@@ -66,6 +67,12 @@ pub(crate) enum Record {
     GenesisWithRules(StoredGenesis, Rules),
     /// It opens the next epoch, and comes before every certificate of that epoch.
     Handover(Box<Handover>),
+    /// For the invoice at this address, in the same frame.
+    InvoiceStart(Address, InvoiceStart),
+    /// When the wallet found a payment final whose block is dated later.
+    SeenFinal(Txid, u64),
+    /// The time in a header that was checked against this id.
+    BlockTime(BlockId, u64),
 }
 
 impl Record {
@@ -134,6 +141,15 @@ pub(crate) struct StoredInvoice {
     pub amount: Amount,
     pub created_ms: u64,
     pub expires_ms: Option<u64>,
+}
+
+/// Where the ledger stood when an invoice was made. No payment from before that pays the invoice.
+#[derive(Debug, Clone, Default, BorshSerialize, BorshDeserialize)]
+pub(crate) struct InvoiceStart {
+    /// The ordered height, if a node that was up to date had just told it. Otherwise the blocks' times judge.
+    pub height: Option<Height>,
+    /// The payments to its address that were already on their way.
+    pub pending: Vec<Txid>,
 }
 
 /// All of a genesis that its chain id covers, but for its rules.

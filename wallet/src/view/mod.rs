@@ -10,7 +10,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use permit_ledger::{Address, Amount, BlockId, Coin, Round, Seat, Txid};
 use serde::{Deserialize, Serialize};
 
-pub use self::invoice::{Invoice, InvoiceStatus};
+pub use self::invoice::{Invoice, InvoiceProgress, InvoiceStatus};
 
 /// The `change` step of a key's path.
 #[derive(
@@ -42,6 +42,9 @@ pub struct Balance {
     pub reserved: Amount,
     /// The part of `confirmed` that its owner has locked.
     pub locked: Amount,
+    /// The wallet only watches, and money may have gone to addresses that it was not given. A new export mends that.
+    #[serde(default)]
+    pub incomplete: bool,
 }
 
 /// Whether a coin can be spent.
@@ -203,10 +206,13 @@ pub struct Party {
     pub address: Address,
     /// What it holds.
     pub amount: Amount,
-    /// The owner's name among the contacts, or the address's label.
+    /// The owner's name among the contacts, or else the output's memo or the address's label.
     pub name: Option<String>,
     /// The address's branch, if it is the wallet's.
     pub branch: Option<Branch>,
+    /// The payer's own text for this output, from its row in a table. The payee does not see it.
+    #[serde(default)]
+    pub memo: Option<String>,
 }
 
 impl Party {
@@ -217,6 +223,14 @@ impl Party {
             (None, Some(Branch::Change)) => "your change".to_owned(),
             (None, Some(Branch::Receive)) => "you".to_owned(),
             (None, None) => self.address.short(),
+        }
+    }
+
+    /// The same, and the memo if that says more.
+    pub fn short_with_memo(&self) -> String {
+        match self.memo.as_ref().filter(|_| self.memo != self.name) {
+            Some(memo) => format!("{}: {memo}", self.short()),
+            None => self.short(),
         }
     }
 }
@@ -269,6 +283,9 @@ pub struct Payment {
     /// The ids of the wallet's invoices that it pays.
     #[serde(default)]
     pub invoices: Vec<String>,
+    /// How far each of those invoices is paid, with this payment and those that came before it.
+    #[serde(default)]
+    pub invoice_progress: Vec<InvoiceProgress>,
     /// How far it has come.
     pub status: Status,
     /// Its place in the log, once it is ordered.
@@ -287,6 +304,13 @@ pub struct Payment {
     pub label: Option<String>,
     /// When the wallet made or saw it, or else its block's time, in milliseconds since 1970.
     pub time_ms: u64,
+    /// Once it is final, its block's time, on which payer and payee agree. Until that is
+    /// [fetched](crate::Wallet::fetch_block_times), it may be the time of the next block.
+    #[serde(default)]
+    pub block_time_ms: Option<u64>,
+    /// The watched addresses may be used up, so that its change may show as money that left the wallet.
+    #[serde(default)]
+    pub incomplete: bool,
     /// How long each step took.
     pub timeline: Timeline,
     /// The block that holds it.

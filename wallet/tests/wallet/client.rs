@@ -46,6 +46,15 @@ fn a_url_that_could_not_work_is_refused_without_its_secret() {
 }
 
 #[test]
+fn the_address_of_an_explorers_page_names_its_node() {
+    for (page, node) in
+        [("https://net/#/join", "https://net"), ("http://a@net:1/permit/#/", "http://net:1/permit")]
+    {
+        assert_eq!(Client::new(page).unwrap().url(), node);
+    }
+}
+
+#[test]
 fn fields_words_and_events_of_a_later_version_are_passed_over() {
     let txid = "00".repeat(32);
     let payment = json!({"type": "payment", "txid": txid, "status": "later", "later": 1});

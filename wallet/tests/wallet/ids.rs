@@ -68,8 +68,11 @@ async fn a_review_warns_of_a_recent_equal_payment_of_equal_rows_and_of_coins_tha
     let warnings = |order: &Order| alice.preview(order).unwrap().warnings.join("\n");
     let paid = send(&alice, &to_bob("5")).await.txid;
     assert!(warnings(&to_bob("5")).starts_with(&format!("payment {paid} already paid the same amount")));
+    assert_eq!(warnings(&with_id("new", to_bob("5"))), warnings(&to_bob("5")));
+    send(&alice, &with_id("old", to_bob("4"))).await;
+    assert!(warnings(&to_bob("4")).contains("already paid the same amount"));
     assert_eq!(
-        warnings(&to_bob("6")) + &warnings(&with_id("new", to_bob("5"))) + &warnings(&Order::sweep(bob())),
+        warnings(&to_bob("6")) + &warnings(&with_id("new", to_bob("4"))) + &warnings(&Order::sweep(bob())),
         ""
     );
 

@@ -97,3 +97,97 @@ async fn a_reserved_address_is_never_offered_again() {
         ]
     );
 }
+
+/// A copy of the wallet from before an invoice of 50, and that invoice.
+async fn backup_that_lacks_an_invoice() -> (Net, Wallet, Invoice) {
+    let (net, alice) = shop().await;
+    std::fs::copy(alice.path(), net.path("backup")).unwrap();
+    let old = alice.new_invoice(amount("50"), None, None).unwrap();
+    let backup = Wallet::open(&net.path("backup"), None).unwrap();
+    (net, backup, old)
+}
+
+#[tokio::test]
+async fn without_a_node_an_invoice_counts_only_blocks_that_are_dated_after_it() {
+    let (net, backup, old) = backup_that_lacks_an_invoice().await;
+    let earlier = net.bob_pays(part(&old, "50"));
+    let new = backup.new_invoice(amount("5"), None, None).unwrap();
+    assert_eq!((new.address, new.made_offline), (old.address, true));
+    assert!(new.warning().unwrap().contains("no node"));
+
+    backup.sync().await.unwrap();
+    let new = backup.invoice(&new.id).unwrap();
+    assert_eq!((new.status, &new.not_counted[..]), (InvoiceStatus::Open, &[earlier][..]));
+    assert!(new.warning().unwrap().contains(&earlier.short()));
+    assert_eq!(backup.payment(&earlier).unwrap().invoices, [""; 0]);
+
+    net.world().chain.start_ms = new.created_ms;
+    let later = net.bob_pays(part(&new, "5"));
+    let paid = backup.wait_for_invoice(&new.id, PATIENCE).await.unwrap();
+    assert_eq!((paid.status, paid.payments), (InvoiceStatus::Paid, vec![later]));
+}
+
+#[tokio::test]
+async fn with_a_node_an_invoice_goes_by_height_whatever_the_clocks_say() {
+    let (net, backup, old) = backup_that_lacks_an_invoice().await;
+    net.world().chain.start_ms = now_ms() + DAY_MS;
+    let hidden = net.bob_pays(part(&old, "50"));
+    net.world().conducts = [Conduct::Withholds; 2];
+    backup.sync().await.unwrap();
+    let new = backup.new_invoice(amount("5"), None, None).unwrap();
+    assert_eq!((new.address, new.warning()), (old.address, None));
+
+    net.world().conducts = [Conduct::Honest; 2];
+    backup.rescan().unwrap();
+    net.world().chain.start_ms = now_ms() - DAY_MS;
+    let later = net.bob_pays(part(&new, "5"));
+    let paid = backup.wait_for_invoice(&new.id, PATIENCE).await.unwrap();
+    assert_eq!(
+        (paid.status, paid.payments, paid.not_counted),
+        (InvoiceStatus::Paid, vec![later], vec![hidden])
+    );
+}
+
+#[tokio::test]
+async fn a_payment_that_was_already_in_a_pool_does_not_pay_a_new_invoice() {
+    let (net, backup, old) = backup_that_lacks_an_invoice().await;
+    net.world().running = false;
+    let pending = net.bob_pays(part(&old, "50"));
+    backup.sync().await.unwrap();
+    let new = backup.new_invoice(amount("5"), None, None).unwrap();
+    net.world().order();
+    backup.sync().await.unwrap();
+    assert_eq!(backup.invoice(&new.id).unwrap().not_counted, [pending]);
+}
+
+#[tokio::test]
+async fn a_leaders_clock_does_not_make_late_what_the_wallet_saw_in_time() {
+    let (net, alice) = shop().await;
+    let invoice = alice.new_invoice(amount("10"), None, Some(Duration::from_secs(3600))).unwrap();
+    net.world().chain.start_ms = now_ms() + DAY_MS;
+    net.bob_pays(part(&invoice, "10"));
+    alice.sync().await.unwrap();
+    let paid = net.reopen().invoice(&invoice.id).unwrap();
+    assert_eq!((paid.status, paid.late), (InvoiceStatus::Paid, false));
+}
+
+#[tokio::test]
+async fn addresses_that_are_handed_out_at_once_are_never_offered_again_and_a_restore_finds_them() {
+    let (net, alice) = shop().await;
+    let given = alice.reserve_addresses(300, Some("customer")).unwrap();
+    assert_eq!(given.iter().map(|own| own.index).collect::<Vec<_>>(), Vec::from_iter(1..=300));
+    assert!(given.iter().all(|own| own.reserved && own.label.as_deref() == Some("customer")));
+    assert_eq!(net.reopen().reserve_address(Some("new")).unwrap().index, 301);
+    assert_eq!(alice.reserve_addresses(u32::MAX, None), Err(Error::BeyondAnyGap));
+
+    net.bob_pays(vec![Output { owner: given[299].address, amount: amount("1") }]);
+    let restored = net.restore("again");
+    restored.set_gap(given[299].restore_gap().unwrap()).unwrap();
+    restored.sync().await.unwrap();
+    assert_eq!(restored.balance().confirmed, amount("1"));
+
+    let watcher =
+        Wallet::create_watching(&net.path("watcher"), &alice.export_addresses(0).unwrap(), None).unwrap();
+    assert_eq!(watcher.reserve_addresses(400, None), Err(Error::OutOfAddresses));
+    assert_eq!(watcher.reserve_addresses(2, None).unwrap()[0].index, 1);
+}

@@ -1,9 +1,11 @@
 //! The wallet against nodes that run the real ledger rules, and that can be told to fail or lie.
 
 mod amounts;
+mod books;
 mod client;
 mod coins;
 mod distrust;
+mod doubts;
 mod epochs;
 mod forks;
 mod golden;

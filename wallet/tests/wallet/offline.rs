@@ -147,3 +147,31 @@ async fn a_signed_message_verifies_until_a_letter_changes_and_a_newer_file_is_re
     std::fs::write(net.path("newer.json"), r#"{"format": 2, "kind": "payment"}"#).unwrap();
     assert!(PaymentFile::read(&net.path("newer.json")).unwrap_err().to_string().contains("has format 2"));
 }
+
+#[tokio::test]
+async fn a_payee_submits_a_signed_payment_that_pays_them() {
+    let (net, alice) = Net::start(&[]).await;
+    let chain_id = *alice.chain().unwrap().id();
+    let file = |outputs| permit_wallet::PaymentFile { chain_id, transaction: net.bobs_payment(outputs) };
+    assert_eq!(alice.submit(&file(Vec::new())), Err(Error::NotOurCoins));
+
+    let first = file(vec![alice_gets(Branch::Receive, 0, "5")]);
+    assert!(alice.review(&first).unwrap().warnings[0].contains("someone else's payment"));
+    let txid = alice.submit(&first).unwrap();
+    net.reopen().wait(&txid, Until::Ordered, PATIENCE).await.unwrap();
+    alice.sync().await.unwrap();
+    assert_eq!(alice.balance().confirmed, amount("5"));
+
+    let bounced = file(vec![alice_gets(Branch::Receive, 0, "6")]);
+    net.bob_pays(Vec::new());
+    let txid = alice.submit(&bounced).unwrap();
+    alice.sync().await.unwrap();
+    assert_eq!(
+        (alice.payment(&txid).unwrap().status, alice.balance().pending),
+        (Status::Unknown, amount("0"))
+    );
+    alice.abandon(&txid).unwrap();
+    let sent = net.world().seen.len();
+    alice.sync().await.unwrap();
+    assert_eq!(net.world().seen.len(), sent);
+}

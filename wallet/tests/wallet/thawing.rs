@@ -42,7 +42,7 @@ async fn anyone_thaws_a_coin_through_one_honest_node_and_is_told_beforehand_what
     );
     let coin = alice.thaw(outpoint, PATIENCE).await.unwrap();
     assert!(coin.rivals.iter().map(|rival| rival.status).eq([Status::Dropped, Status::Ordered]));
-    assert!(coin.prospect().starts_with(&format!("Released: {words} went through")));
+    assert!(coin.prospect().starts_with(&format!("Thawed: {words} went through")));
     assert_eq!(alice.thaw(outpoint, PATIENCE).await, Err(Error::NotFrozen(outpoint.to_string())));
 }
 

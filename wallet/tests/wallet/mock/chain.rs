@@ -6,9 +6,8 @@ use std::sync::Arc;
 
 use permit_genesis::{Genesis, Params, Plan, Validator};
 use permit_ledger::{
-    Amendment, Block, Body, Certificate, Entry, Handover, Head, Header, Height, Layer, Ledger, Member,
-    Output, Permit, Position, Proof, Round, Rules, Seal, SecretKey, SignedAmendment, Terms, Transaction,
-    Verifier,
+    Amendment, Block, Body, Certificate, Entry, Handover, Head, Height, Layer, Ledger, Member, Output,
+    Permit, Position, Proof, Round, Rules, Seal, SecretKey, SignedAmendment, Terms, Transaction, Verifier,
 };
 
 pub struct Chain {
@@ -18,8 +17,8 @@ pub struct Chain {
     pub ledger: Ledger,
     /// The certificates of all outcomes, in the ledger's order.
     pub outcomes: Vec<Certificate>,
-    /// The headers of all ordered blocks.
-    pub headers: Vec<Header>,
+    /// All ordered blocks.
+    pub blocks: Vec<Block>,
     /// The time of round 0.
     pub start_ms: u64,
     /// Of the newest epoch.
@@ -51,7 +50,7 @@ impl Chain {
             verifier: Verifier::new(genesis.chain().clone()),
             genesis,
             outcomes: Vec::new(),
-            headers: Vec::new(),
+            blocks: Vec::new(),
             start_ms: 1_700_000_000_000,
             keys,
             round: Round(0),
@@ -105,7 +104,7 @@ impl Chain {
 
     /// Orders sibling blocks as one layer, with a sealed child. If they hold an amendment, the next epoch opens.
     pub fn order(&mut self, blocks: Vec<Block>) {
-        self.headers.extend(blocks.iter().map(|block| block.header().clone()));
+        self.blocks.extend(blocks.iter().cloned());
         let layer = Arc::new(self.ledger.top().child(blocks));
         let child = self.block_on(&layer, Body::default());
         let (id, seal, headers) =

@@ -3,6 +3,7 @@
 mod chain;
 mod node;
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 use std::time::Duration;
@@ -21,6 +22,7 @@ use self::node::Node;
 pub const PHRASE: &str = "legal winner thank year wave sausage worth useful legal winner thank yellow";
 /// No test waits this out unless it fails.
 pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const DAY_MS: u64 = 86_400_000;
 pub static ALICE: LazyLock<Keychain> = LazyLock::new(|| Keychain::new(&phrase(), ""));
 
 pub fn phrase() -> Phrase {
@@ -75,6 +77,8 @@ pub struct World {
     pub seen: Vec<Transaction>,
     pub forgeries: Vec<PaymentInfo>,
     pub entries_told: usize,
+    /// The addresses of all streams of events.
+    pub subscribed: HashSet<Address>,
     /// By node.
     pub requests: [usize; 2],
     /// How many streams that a proxy held back were given up by their client.
@@ -187,6 +191,7 @@ impl Net {
             seen: Vec::new(),
             forgeries: Vec::new(),
             entries_told: 0,
+            subscribed: HashSet::new(),
             requests: [0; 2],
             streams_given_up: 0,
             stale: None,

@@ -60,6 +60,14 @@ pub enum Conduct {
     NoStreams,
     /// Says that it is in epoch 0, as it was when it was asked just before the handovers.
     StaleStatus,
+    /// Says that it is stuck or behind, and that nothing has happened to anyone.
+    Lags(Health),
+}
+
+impl Conduct {
+    fn hides_history(self) -> bool {
+        matches!(self, Self::Withholds | Self::Lags(_))
+    }
 }
 
 #[derive(Clone)]
@@ -160,8 +168,8 @@ async fn status(State(node): State<Node>) -> Json<Status> {
         pending: world.pool.len(),
         peers: 3,
         supply: totals.supply,
-        health: Health::AtRest,
-        summary: String::new(),
+        health: if let Conduct::Lags(health) = conduct { health } else { Health::AtRest },
+        summary: "cut off".into(),
         validators: Vec::new(),
         _more: (),
     })
@@ -195,16 +203,16 @@ async fn payment(State(node): State<Node>, Path(txid): Path<Txid>) -> Response {
 }
 
 async fn block(State(node): State<Node>, Path(id): Path<BlockId>) -> Json<BlockInfo> {
-    let header = node.world().0.chain.headers.iter().find(|header| header.id() == id).unwrap().clone();
-    let (txids, releases, seal) = (None, Vec::new(), None);
+    let block = node.world().0.chain.blocks.iter().find(|block| block.id() == id).unwrap().clone();
+    let (header, txids, seal) = (block.header().clone(), None, None);
     Json(BlockInfo {
         id,
         header,
         leader: Seat(0),
         payments: 1,
         txids,
-        releases,
-        thaws: Vec::new(),
+        releases: block.body().releases.iter().map(|seal| seal.block).collect(),
+        thaws: block.body().thaws.iter().map(|thaw| thaw.height).collect(),
         amends: None,
         seal,
         ordered: true,
@@ -293,7 +301,7 @@ async fn activity(State(node): State<Node>, Json(query): Json<ActivityQuery>) ->
         _more: (),
     };
     match conduct {
-        Conduct::Withholds => (activity.entries, activity.unordered) = (Vec::new(), Vec::new()),
+        _ if conduct.hides_history() => (activity.entries, activity.unordered) = (Vec::new(), Vec::new()),
         Conduct::Forges => activity.unordered.extend(world.forgeries.iter().cloned()),
         Conduct::Endless => (activity.next, activity.cursor) = (Some(query.from), query.from),
         _ => {}
@@ -332,6 +340,8 @@ async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>
             Body::from_stream(futures::stream::once(held)).into_response()
         };
     }
+    assert!(subscription.addresses.len() <= permit_api::limits::WATCHED_MAX);
+    node.world().0.subscribed.extend(&subscription.addresses);
     let mut live = Some(Event::Live { round: Round(0), ordered_height: Default::default(), _more: () });
     let mut forks = node.world().0.chain.ledger.top().frozen().forks().count();
     let news = move || {
@@ -356,7 +366,7 @@ async fn events(State(node): State<Node>, Json(subscription): Json<Subscription>
             text += &format!("data: {}\n\n", serde_json::json!(Event::Layer(layer)));
         }
         for info in certificates.map(certified).filter(|info| concerns(info, &subscription.addresses)) {
-            if conduct != Conduct::Withholds && !told.contains(&(info.txid, info.status)) {
+            if !conduct.hides_history() && !told.contains(&(info.txid, info.status)) {
                 told.push((info.txid, info.status));
                 text += &format!("data: {}\n\n", serde_json::json!(Event::Payment(Box::new(info))));
             }
