@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use permit_api::{ApiError, FaucetInfo, FaucetPayment, code};
 use permit_ledger::{Amount, Draft, Output};
-use permit_wallet::{Error, Order, Wallet, now_ms};
+use permit_wallet::{Doubt, Error, LinkState, Order, Wallet, now_ms};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
@@ -19,6 +19,8 @@ pub(crate) struct Payer {
     book: Arc<Book>,
     quota: Quota,
     terms: FaucetInfo,
+    /// The nodes that the log has called stuck or behind.
+    lagging: Vec<String>,
 }
 
 fn payment_of(wallet: &Wallet, batch: &Batch) -> Option<FaucetPayment> {
@@ -44,7 +46,7 @@ impl Payer {
             settle(&wallet, &book, interrupted)?;
         }
         let quota = Quota::new(terms.clone(), book.since(now_ms().saturating_sub(WINDOW_MS))?);
-        Ok(Self { wallet, book, quota, terms })
+        Ok(Self { wallet, book, quota, terms, lagging: Vec::new() })
     }
 
     /// How many payees fit a payment in the newest epoch.
@@ -58,6 +60,7 @@ impl Payer {
         // This sends each payment until it has a certificate, and those of an earlier run too.
         let _following = self.wallet.follow()?;
         loop {
+            self.log_lagging_nodes();
             self.replace_outdated().await;
             let Ok(next) = timeout(REPLACE_INTERVAL, requests.recv()).await else { continue };
             let Some(first) = next else { return Ok(()) };
@@ -65,6 +68,27 @@ impl Payer {
             let others = std::iter::from_fn(|| requests.try_recv().ok());
             self.answer([first].into_iter().chain(others).take(self.batch_max()?).collect()).await?;
         }
+    }
+
+    /// Once for each spell, since a summary may change every second.
+    fn log_lagging_nodes(&mut self) {
+        let known = std::mem::take(&mut self.lagging);
+        for doubt in self.wallet.doubts() {
+            let Doubt::Lagging(link) = &doubt else { continue };
+            if !known.contains(&link.url) {
+                tracing::warn!("{doubt}");
+            }
+            self.lagging.push(link.url.clone());
+        }
+    }
+
+    /// What a node that is stuck or behind says of itself. Its URL is not for guests to know.
+    fn lag_for_guests(&self) -> Option<String> {
+        self.wallet.links().into_iter().find_map(|link| match link.state {
+            LinkState::Stuck(summary) => Some(format!(". Its node is stuck: {summary}")),
+            LinkState::Behind(summary) => Some(format!(". Its node is behind: {summary}")),
+            _ => None,
+        })
     }
 
     /// Pays again the batches that an amendment has outdated, and cancels one that no longer fits a payment. Says
@@ -154,7 +178,10 @@ impl Payer {
         let kept = kept.min(count - 1);
         let failure = failure.map(Error::to_string).unwrap_or_default();
         tracing::warn!("cannot pay {} of {count} requests: {failure}", count - kept);
-        Ok((kept, ApiError::new(code::UNAVAILABLE, cause)))
+        Ok((
+            kept,
+            ApiError::new(code::UNAVAILABLE, cause.to_owned() + &self.lag_for_guests().unwrap_or_default()),
+        ))
     }
 
     /// The inner error says that the batch is not paid, and never will be.

@@ -12,7 +12,10 @@ use crate::support::{Net, Run, assert_has, http, permit, stranger, until};
 
 /// One validator that offers a faucet, and takes the tests' word for a client's address.
 async fn offering() -> Net {
-    let net = Net::start_with(1, |_, _| {}).await;
+    offer(Net::start_with(1, |_, _| {}).await).await
+}
+
+async fn offer(net: Net) -> Net {
     let home = net.testnet.home_path(Seat(0));
     configure(&home, "# faucet = \"http://127.0.0.1:26700", &format!("faucet = \"http://{}", address(&net)));
     configure(&home, "# trusted_proxies", "trusted_proxies");
@@ -118,6 +121,20 @@ async fn with_coins_for_two_of_three_requests_it_pays_two() {
     assert_has(&refusals[0], "has run out of coins");
     until("the change", async || (net.wallet("bob", ["balance"]).json()["confirmed"] == "200").then_some(()))
         .await;
+}
+
+#[tokio::test]
+async fn without_a_quorum_it_passes_on_what_its_node_says() {
+    const SUMMARY: &str = "is stuck: 1 of 2 validators reachable";
+    let mut net = offer(Net::start_with(2, |_, _| {}).await).await;
+    // The faucet listens where the second validator did.
+    net.running.kill(Seat(1)).await.unwrap();
+    let faucet = start(&net, "--amount 2").await;
+    faucet.until_logged(SUMMARY).await;
+    ask(net.api(0), 1, stranger(1), "a").await.unwrap();
+    let refusal = ask(net.api(0), 2, stranger(2), "a").await.unwrap_err();
+    ["is not confirmed yet", SUMMARY].into_iter().for_each(|part| assert_has(&refusal, part));
+    assert!(!refusal.contains("http://"), "{refusal}");
 }
 
 #[tokio::test]
