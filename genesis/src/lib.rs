@@ -18,8 +18,6 @@ mod spelling;
 mod successor;
 
 pub use genesis::Genesis;
-#[doc(hidden)]
-pub use permit_files::text;
 #[doc(inline)]
 pub use permit_files::{FileError, table};
 pub use plan::{Params, Plan, Validator};
