@@ -21,6 +21,7 @@ mod pay;
 pub mod prompt;
 mod quiz;
 mod setup;
+mod successor;
 mod text;
 mod waiting;
 
@@ -69,6 +70,9 @@ enum Command {
     Book(book::Command),
     #[command(flatten)]
     Offline(offline::Command),
+    /// Make a wallet with these keys, labels and contacts for the successor of a halted chain
+    #[command(after_help = examples!("--wallet mine move mine-2 --genesis successor.toml --node http://north:26601"))]
+    Move(successor::Arguments),
 }
 
 pub async fn run(Arguments { common, command }: Arguments, output: Output) -> Result<ExitCode> {
@@ -82,6 +86,7 @@ pub async fn run(Arguments { common, command }: Arguments, output: Output) -> Re
         Command::Listen(arguments) => listen::run(&context, arguments).await.map(done),
         Command::Invoice(command) => invoice::run(&context, command).await,
         Command::Book(command) => book::run(&context, command).await.map(done),
+        Command::Move(arguments) => successor::run(&context, arguments).map(done),
         Command::Offline(command) => offline::run(&context, command).await.map(done),
     }
 }

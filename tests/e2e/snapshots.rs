@@ -138,4 +138,13 @@ async fn when_its_peers_have_pruned_a_pruning_node_takes_a_snapshot_and_an_archi
             "{report}"
         );
     }
+
+    let from_ledger = |seat: u8, flags: &[&str]| {
+        let mut command = permit(["genesis", "from-ledger", "--home"]);
+        command.arg(net.testnet.home_path(Seat(seat))).arg(net.path(&format!("{seat}.toml"))).args(flags);
+        command
+    };
+    assert_has(&from_ledger(0, &["--height", "2"]).fails(1), "this home is pruned");
+    let [replayed, restored] = [0, 3].map(|seat| from_ledger(seat, &[]).json());
+    assert_eq!((&replayed["accounts"], &replayed["supply"]), (&restored["accounts"], &restored["supply"]));
 }

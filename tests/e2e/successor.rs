@@ -25,10 +25,22 @@ async fn every_home_gives_the_same_successor_and_wallets_move_to_it() {
     .await;
     let drill = net.drill().json();
     net.amend("--min-fee 1").succeeds();
+    let alice = |line: &str| net.wallet("alice", line.split(' '));
+    let shop = alice("address --label shop").json()["address"].take();
     let wages = format!("send {} 7 --id wages --yes --wait ordered", stranger(7));
-    let paid = net.wallet("alice", wages.split(' ')).json()["txid"].take();
+    let paid = alice(&wages).json()["txid"].take();
     let last = net.wallet("bob", ["send", "alice", "3", "--yes"]).json()["txid"].take();
     net.agreed_log(2).await;
+    let invoice = alice("invoice new 5").json();
+    let coins = alice("coins").json()["entries"].take();
+    let gift = coins.as_array().unwrap().iter().find(|coin| coin["amount"] == "3").unwrap()["outpoint"]
+        .as_str()
+        .unwrap();
+    alice(&format!("lock {gift}")).succeeds();
+    fs::write(net.path("receipt.json"), alice(&format!("receipt {}", paid.as_str().unwrap())).succeeds())
+        .unwrap();
+    alice("build bob 500 --id rent").succeeds();
+    let old_payment = net.spend(net.coin(0), stranger(1));
     let height = net.node(0).status().await.unwrap().height;
     for seat in 1..3 {
         until_status(&net.node(seat), "the last block", |status| status.height == height).await;
@@ -68,4 +80,32 @@ async fn every_home_gives_the_same_successor_and_wallets_move_to_it() {
     let _heir = Process::start(&net.path("heir"), &[]);
     let node = permit_api::Client::new(&format!("http://{api}")).unwrap();
     until_status(&node, "the successor", |_| true).await;
+    assert!(node.submit(&old_payment).await.is_err());
+    assert_has(&typed(&net, "verify --genesis genesis.toml receipt.json").fails(1), "chain");
+
+    let moving = |name: &str| {
+        let line = format!(
+            "wallet --wallet net/wallets/{name} move {name}2 --genesis genesis.toml --node http://{api}"
+        );
+        typed(&net, &line).json()
+    };
+    let moved = moving("alice");
+    assert_eq!((&moved["old_total"], &moved["new_total"]), (&json!("995"), &json!("995")));
+    assert_eq!(moved["undecided"][0]["id"], "rent");
+    assert_eq!(moved["open_invoices"], json!([invoice["id"]]));
+    assert_eq!(moving("mallory")["new_total"], "1000");
+
+    let alice = |line: &str| typed(&net, &format!("wallet --wallet alice2 {line}"));
+    let balance = alice("balance").json();
+    assert_eq!([&balance["confirmed"], &balance["locked"], &balance["reserved"]], ["995", "3", "0"]);
+    assert_eq!(alice("history").json()["entries"], json!([]));
+    let listed = alice("addresses").json()["entries"].take();
+    assert!(listed.as_array().unwrap().iter().any(|own| own["address"] == shop && own["label"] == "shop"));
+    let fresh = alice("address").json();
+    let invoiced =
+        listed.as_array().unwrap().iter().find(|own| own["address"] == invoice["address"]).unwrap();
+    assert!(fresh["index"].as_u64() > invoiced["index"].as_u64(), "{fresh}");
+    assert_has(&alice(&wages).fails(1), "on the chain that this wallet has moved from");
+    assert_eq!(alice("send mallory 2 --yes").json()["fee"], "1");
+    assert_eq!(typed(&net, "wallet --wallet mallory2 balance").json()["confirmed"], "1002");
 }

@@ -104,6 +104,7 @@ pub(crate) fn pending_change_covers(state: &State, error: &Error) -> bool {
 pub(crate) fn existing(state: &State, order: &Order) -> Result<Option<Txid>, Error> {
     let Some(id) = order.id.as_deref().map(identifier).transpose()? else { return Ok(None) };
     match state.payments.with_id(&id) {
+        Some((txid, _)) if state.payments.get(&txid).is_none() => Err(Error::IdOfOldChain { id, txid }),
         Some((txid, terms)) if terms != order.terms() => Err(Error::IdTaken { id, txid }),
         Some((txid, _)) if state.payments.get(&txid).is_some_and(|tracked| tracked.abandoned) => {
             Err(Error::IdAbandoned { id, txid })

@@ -66,7 +66,7 @@ pub enum Error {
     #[error("a wallet knows at most {NODES_MAX} nodes")]
     TooManyNodes,
     #[error(
-        "the wallet has payments on another chain, named \"{0}\", and stays with it; for this one, make a second wallet with `new`, or with `restore` from this one's `phrase`"
+        "the wallet has payments on another chain, named \"{0}\", and stays with it; if this is its successor, use `move`, and otherwise make a second wallet with `new`, or with `restore` from this one's `phrase`"
     )]
     Bound(String),
     #[error("{what} is of another chain: {found}, not {expected}")]
@@ -107,6 +107,10 @@ pub enum Error {
     IdTaken { id: String, txid: Txid },
     #[error("the id \"{id}\" belongs to payment {txid}, which was abandoned; to pay after all, use a new id")]
     IdAbandoned { id: String, txid: Txid },
+    #[error(
+        "the id \"{id}\" belongs to payment {txid} on the chain that this wallet has moved from; look it up in the old wallet, and use a new id only if it did not run"
+    )]
+    IdOfOldChain { id: String, txid: Txid },
     #[error("an id or a listener's name has 1 to {LABEL_CHARS_MAX} characters, and no control character")]
     Identifier,
     #[error("a listener named \"{0}\" is already running on this wallet; stop it, or choose another name")]

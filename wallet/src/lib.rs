@@ -45,6 +45,7 @@ mod spend;
 mod state;
 mod statement;
 mod store;
+mod successor;
 mod time;
 mod uri;
 mod view;
@@ -77,6 +78,7 @@ pub use order::{Order, Preview};
 pub use phrase::Phrase;
 pub use spend::Signed;
 pub use statement::Statement;
+pub use successor::{Moved, UndecidedPayment};
 pub use time::{Period, format_time, now_ms, parse_duration};
 pub use uri::Request;
 pub use view::{
