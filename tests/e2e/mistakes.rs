@@ -248,6 +248,7 @@ fn a_setting_in_the_wrong_place_is_explained_and_its_value_is_not_printed() {
         (format!("{sound}api_tokn = \"31415926\"\n"), "move it up"),
         (format!("{sound}keep_blocks = 31415926\n"), "keep_blocks stands under [observers]"),
         (under_endpoints, "api_token stands under [endpoints]"),
+        (format!("{sound}[hints]\napi_token = \"31415926\"\n"), "api_token stands under [hints]"),
         (format!("api_token = 31415926\n{sound}"), "in quotes"),
     ] {
         fs::write(&path, &text).unwrap();

@@ -17,8 +17,6 @@ struct FarApart {
 impl FarApart {
     fn new(voting: Voting, delay_ms: u32) -> Self {
         let mut script = Script::with(4, &[], voting);
-        // The model and the cast know only amendments that keep Δ.
-        script.cluster.drop_model();
         script.settle();
         let mut this = Self { script, hops: delay_ms / HOP.as_millis() as u32 };
         this.amend(1);
