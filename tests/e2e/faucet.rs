@@ -127,6 +127,8 @@ async fn with_coins_for_two_of_three_requests_it_pays_two() {
 async fn without_a_quorum_it_passes_on_what_its_node_says() {
     const SUMMARY: &str = "is stuck: 1 of 2 validators reachable";
     let mut net = offer(Net::start_with(2, |_, _| {}).await).await;
+    net.wallet("bob", ["consolidate", "--yes"]).succeeds();
+    net.agreed_log(1).await;
     // The faucet listens where the second validator did.
     net.running.kill(Seat(1)).await.unwrap();
     let faucet = start(&net, "--amount 2").await;

@@ -180,9 +180,10 @@ impl State {
 
     /// Starts on a chain. Whatever is not named here belongs to the old chain, and is gone.
     fn bind(&mut self, genesis: Genesis) {
-        let Self { keys, restored, addresses, labels, invoices, nodes, .. } = std::mem::take(self);
+        let Self { keys, restored, addresses, labels, invoices, nodes, payments, .. } = std::mem::take(self);
+        let payments = payments.on_new_chain();
         let (addresses, invoices) = (addresses.on_new_chain(), invoices.on_new_chain());
-        *self = Self { keys, restored, addresses, labels, invoices, nodes, ..Self::default() };
+        *self = Self { keys, restored, addresses, labels, invoices, nodes, payments, ..Self::default() };
         genesis.coins().for_each(|coin| self.credit(coin));
         let verifier = Verifier::new(genesis.chain().clone());
         self.network = Some(Network { genesis: Arc::new(genesis), verifier });

@@ -102,6 +102,11 @@ impl Payments {
         own.map(|header| header.time_ms).or_else(|| self.block_times.get(&block).copied())
     }
 
+    /// No payments, but the same ids: what was paid on one chain must not be paid again on its successor.
+    pub(super) fn on_new_chain(self) -> Self {
+        Self { ids: self.ids, ..Self::default() }
+    }
+
     /// Says whether the payment is new.
     pub(super) fn track(&mut self, transaction: &Transaction, time_ms: u64) -> bool {
         let place = self.all.len();
