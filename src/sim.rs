@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use indicatif::{ProgressBar, ProgressIterator};
 use permit_ledger::limits::VALIDATORS_MAX;
-use permit_testnet::sim::{self, Options, Summary};
+use permit_sim::{Options, Summary};
 
 use crate::output::Output;
 
@@ -38,7 +38,7 @@ pub fn run(arguments: Arguments, output: Output) -> anyhow::Result<ExitCode> {
     let options = Options { validators: validators.map(usize::from), trace };
     let progress = if trace { ProgressBar::hidden() } else { ProgressBar::new(seeds.end - seeds.start) };
     let mut summary = Summary::default();
-    for run in sim::run_all(seeds, options).progress_with(progress) {
+    for run in permit_sim::run_all(seeds, options).progress_with(progress) {
         if trace {
             output.aside(run.trace.join("\n"))?;
         }

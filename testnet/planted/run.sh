@@ -30,7 +30,7 @@ build() {
 # The same for the scripted runs.
 build_tests() {
     local said
-    said=$(cd "$copy/testnet/planted" && cargo test --quiet --test sim --no-run --message-format json-render-diagnostics)
+    said=$(cd "$copy/testnet/planted" && cargo test --quiet -p permit-sim --test sim --no-run --message-format json-render-diagnostics)
     cp "$(sed -n 's/.*"executable":"\([^"]*\/sim-[^"]*\)".*/\1/p' <<<"$said")" "$1"
 }
 
@@ -60,7 +60,7 @@ done
 rm -rf "$copy"
 mkdir -p "$copy"
 trap 'rm -rf "$copy"' EXIT
-cp -R "$root"/{.cargo,Cargo.toml,api,files,genesis,ledger,node,proof,src,testnet,tui,wallet} "$copy"
+cp -R "$root"/{.cargo,Cargo.toml,ledger,node,proof,sim,testnet} "$copy"
 cp "$root/Cargo.lock" "$copy/testnet/planted"
 build "$copy/sound"
 if grep -q '^Test: ' "${bugs[@]}"; then build_tests "$copy/sound-tests"; fi

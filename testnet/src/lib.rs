@@ -1,6 +1,6 @@
-//! Local Permit networks: the launcher, a Byzantine validator with its drills, the simulator and the benchmarks.
+//! Local Permit networks: the launcher, a Byzantine validator with its drills, and the benchmarks.
 //!
-//! All code that misbehaves is here, wrapped around the honest core. A node has none.
+//! Code that misbehaves on a real network is here, wrapped around the honest core. A node has none.
 //!
 //! What this documentation hides is public only for the `permit` program and the tests, and may change in any release.
 
@@ -20,8 +20,6 @@ mod layout;
 mod newcomers;
 mod ports;
 mod requests;
-#[doc(hidden)]
-pub mod sim;
 
 #[doc(hidden)]
 pub use amend::{Amended, Amending};

@@ -5,7 +5,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread;
 
-use permit_testnet::sim::{self, Failure, Options, Property};
+use permit_sim::{Failure, Options, Property};
 
 const USAGE: &str = "usage: planted checker|model VALIDATORS A B";
 
@@ -14,9 +14,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let [judge, validators, first, end] = &arguments[..] else { return Err(USAGE.into()) };
     let options = Options { validators: Some(validators.parse()?), trace: false };
     let judge: fn(u64, Options) -> Option<Failure> = match judge.as_str() {
-        "checker" => |seed, options| sim::run_without_model(seed, options).failure,
+        "checker" => |seed, options| permit_sim::run_without_model(seed, options).failure,
         "model" => |seed, options| {
-            sim::run(seed, options).failure.filter(|failure| failure.violation.property == Property::Model)
+            permit_sim::run(seed, options).failure.filter(|failure| failure.violation.property == Property::Model)
         },
         _ => return Err(USAGE.into()),
     };

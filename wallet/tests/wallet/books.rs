@@ -1,5 +1,5 @@
-use permit_genesis::Params;
 use permit_files::table::{Options, Table};
+use permit_genesis::Params;
 use permit_ledger::{Amount, Draft, Output};
 use permit_wallet::{Branch, Error, Order, Period, Phrase, TimeZone, Wallet, parse_duration};
 

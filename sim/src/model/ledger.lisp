@@ -1,0 +1,1 @@
+../../../proof/model/ledger.lisp

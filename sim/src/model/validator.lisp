@@ -1,0 +1,1 @@
+../../../proof/model/validator.lisp

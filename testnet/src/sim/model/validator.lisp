@@ -1,1 +1,0 @@
-../../../../proof/model/validator.lisp
