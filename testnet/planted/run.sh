@@ -55,12 +55,15 @@ find_with_test() {
 bugs=()
 for number in "${@:-}"; do
     bugs+=("$root/testnet/planted/bugs/$number"*.patch)
+    [[ -e ${bugs[-1]} ]] || { echo "error: no bug has the number $number" >&2 && exit 2; }
 done
+# The ledger's bugs come last. Taking one out rebuilds every crate, which only another of them needs anyway.
+mapfile -t bugs < <(grep -L '^+++ b/ledger/' "${bugs[@]}" || true; grep -l '^+++ b/ledger/' "${bugs[@]}")
 
 rm -rf "$copy"
 mkdir -p "$copy"
 trap 'rm -rf "$copy"' EXIT
-cp -R "$root"/{.cargo,Cargo.toml,ledger,node,proof,sim,testnet} "$copy"
+cp -R "$root"/{Cargo.toml,ledger,node,proof,sim,src,testnet,tests} "$copy"
 cp "$root/Cargo.lock" "$copy/testnet/planted"
 build "$copy/sound"
 if grep -q '^Test: ' "${bugs[@]}"; then build_tests "$copy/sound-tests"; fi
