@@ -75,7 +75,7 @@ fn the_demo_pays_bob_freezes_and_thaws_mallorys_coin_and_leaves_nothing_behind()
     demo.press("d").see("100 of mallory").see("west signed two blocks").see("100 to bob").see("100 to you");
     demo.press("o").see("fork").see("merge").press("n").see("equivocated");
     demo.press("f").see("A thaw would run payment").press("t").see("Thaw this coin?").press("y");
-    demo.see("✓ released").see("went through (100 to bob)").press("o").see("thaw");
+    demo.see("✓ thawed").see("went through (100 to bob)").press("o").see("thaw");
     #[cfg(target_os = "linux")]
     assert_eq!(processes_in(&folder), 5);
     assert_eq!(demo.press("q").ends(), 0);

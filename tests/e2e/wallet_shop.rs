@@ -140,7 +140,7 @@ async fn a_listener_keeps_its_name_to_itself_and_ends_a_handler_that_hangs() {
         .unwrap();
     let lines = |file: &str| fs::read_to_string(net.path(file)).unwrap_or_default().lines().count();
     let listen = |flags: &str| {
-        let mut listen = wallet(&net, "bob", &format!("listen --name shop {flags} --exec"));
+        let mut listen = wallet(&net, "bob", &format!("listen --name shop {flags}"));
         listen.arg("sh hang; true").stderr(fs::File::create(net.path("errors")).unwrap()).spawn().unwrap()
     };
     let terminate = |mut listener: Child| {
@@ -149,14 +149,14 @@ async fn a_listener_keeps_its_name_to_itself_and_ends_a_handler_that_hangs() {
         fs::read_to_string(net.path("errors")).unwrap()
     };
 
-    let listener = listen("");
+    let listener = listen("--exec");
     until("a warning", async || fs::read_to_string(net.path("errors")).ok()?.find("--exec-timeout")).await;
     assert_has(&wallet(&net, "bob", "listen --name shop").fails(1), "\"shop\" is already running");
     wallet(&net, "bob", "listen --name other --count 0").succeeds();
     terminate(listener);
     assert_eq!([lines("started"), lines("ended")], [1, 1]);
 
-    let listener = listen("--exec-timeout 1s");
+    let listener = listen("--exec-timeout 1s --exec");
     until("a second try", async || (lines("started") >= 3).then_some(())).await;
     assert_has(&terminate(listener), "it was ended after 1s");
 }
@@ -195,7 +195,7 @@ async fn a_shop_whose_node_is_stuck_is_told_so_and_calls_no_invoice_expired() {
 async fn the_books_of_payer_and_payee_agree() {
     let net = Net::start_with(1, |_, _| {}).await;
     let handed = wallet(&net, "bob", "address --new --count 30").json();
-    assert_eq!((handed["entries"].as_array().unwrap().len(), &handed["restore_gap"]), (30, &30.into()));
+    assert_eq!((handed["entries"].as_array().unwrap().len(), &handed["restore_gap"]), (30, &31.into()));
     let address = text(&handed["entries"][29]["address"]);
     wallet(&net, "alice", &format!("send {address} 1.125 --yes --wait ordered")).succeeds();
     let [payer, payee] = ["alice", "bob"].map(|name| {

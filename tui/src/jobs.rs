@@ -14,7 +14,8 @@ use permit_wallet::{
 };
 
 use crate::data::Data;
-use crate::join::Network;
+use crate::join::{Joining, Network};
+use crate::typed::{is_table, typed_path};
 
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -92,7 +93,7 @@ pub enum Outcome {
     Sent(Txid),
 }
 
-pub fn opened(wallet: Wallet) -> Outcome {
+fn opened(wallet: Wallet) -> Outcome {
     let data = Box::new(Data::of(&wallet));
     Outcome::Opened(wallet, data)
 }
@@ -126,21 +127,6 @@ fn save_payment(wallet: &Wallet, file: PaymentFile, kind: &str) -> Result<Outcom
             Ok(Outcome::Report("The payment is stored, but not exported", format!("{error}\n\n{way_out}")))
         },
     )
-}
-
-/// A path as a user types it where no shell expands it.
-pub fn typed_path(text: &str) -> PathBuf {
-    let text = text.trim().trim_matches(['\'', '"']);
-    match (text.strip_prefix("~/"), std::env::home_dir()) {
-        (Some(rest), Some(home)) => home.join(rest),
-        _ => text.into(),
-    }
-}
-
-pub fn is_table(payee: &str) -> bool {
-    // A workbook counts, so that the error says how to save it.
-    let known = ["csv", "tsv", "xlsx", "xls", "ods"];
-    typed_path(payee).extension().is_some_and(|end| known.iter().any(|known| end.eq_ignore_ascii_case(known)))
 }
 
 fn preview(
@@ -180,7 +166,12 @@ pub async fn run(job: Job, wallet: Option<Wallet>, path: PathBuf) -> Result<Outc
             wallet.sync().await?;
             wallet.blocking(move |wallet| wallet.submit(&file).map(Outcome::Sent)).await
         }
-        Job::Connect(network) => network.connect(wallet).await,
+        Job::Connect(network) => match network.connect(&wallet).await? {
+            Joining::Done => Ok(wallet.blocking(|wallet| opened(wallet.clone())).await),
+            Joining::Confirm(text, network) => {
+                Ok(Outcome::ReviewChain(text, Box::new(Job::Connect(*network))))
+            }
+        },
         Job::Faucet => {
             let promised = wallet.ask_faucet().await?;
             notice(format!("The faucet sends {} in payment {}.", promised.amount, promised.txid.short()))

@@ -6,7 +6,7 @@ use permit_api::Client;
 use permit_genesis::Genesis;
 use permit_wallet::{Error, Invitation, Wallet};
 
-use crate::jobs::{Job, Outcome, opened, typed_path};
+use crate::typed::typed_path;
 
 /// What was typed.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -14,6 +14,12 @@ pub struct Network {
     genesis: Option<PathBuf>,
     ca_file: Option<PathBuf>,
     invitation: Invitation,
+}
+
+pub enum Joining {
+    Done,
+    /// The chain id is only a node's word. If the user agrees with this text, connect to this network.
+    Confirm(String, Box<Network>),
 }
 
 impl Network {
@@ -54,8 +60,7 @@ impl Network {
         self.invitation.nodes.iter().find_map(|url| Client::cleartext_warning(url))
     }
 
-    /// A chain id that is only a node's word comes back as a question.
-    pub async fn connect(mut self, wallet: Wallet) -> Result<Outcome, Error> {
+    pub async fn connect(mut self, wallet: &Wallet) -> Result<Joining, Error> {
         self.ca_file.iter().try_for_each(|file| self.invitation.trust(file))?;
         let genesis = match self.genesis.clone() {
             Some(file) => wallet.blocking(move |_| Genesis::read(&file)).await?,
@@ -69,13 +74,13 @@ impl Network {
             let text = format!(
                 "The node says that its network has the chain id\n\n{id}\n\nCompare it with the one that the network's operators gave you."
             );
-            return Ok(Outcome::ReviewChain(text, Box::new(Job::Connect(self))));
+            return Ok(Joining::Confirm(text, Box::new(self)));
         }
         let invitation = self.invitation;
         invitation.probe(&genesis).await?;
         let connect =
             move |wallet: &Wallet| wallet.connect_trusting(&genesis, &invitation.nodes, &invitation.roots);
-        wallet.blocking(move |wallet| connect(wallet).map(|()| opened(wallet.clone()))).await
+        wallet.blocking(connect).await.map(|()| Joining::Done)
     }
 }
 

@@ -12,6 +12,7 @@ mod runtime;
 mod terminal;
 #[cfg(test)]
 mod tests;
+mod typed;
 mod view;
 
 use futures::future::BoxFuture;

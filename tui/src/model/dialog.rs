@@ -5,8 +5,9 @@ use permit_ledger::{Amount, Txid};
 use permit_wallet::{Period, Phrase, Subject, TimeZone, parse_duration};
 
 use super::form::{Field, Form, Kind};
-use crate::jobs::{Job, Source, typed_path};
+use crate::jobs::{Job, Source};
 use crate::join::Network;
+use crate::typed::typed_path;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum DialogKind {

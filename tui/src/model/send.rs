@@ -6,7 +6,8 @@ use permit_wallet::{Contact, Request};
 
 use super::form::{Field, Form, Kind};
 use super::step;
-use crate::jobs::{SendInput, is_table};
+use crate::jobs::SendInput;
+use crate::typed::is_table;
 
 pub const TO: usize = 0;
 const AMOUNT: usize = 1;

@@ -153,13 +153,13 @@ fn an_invoice_a_gap_and_a_rescan_are_asked_for() {
     let lifetime = Some(std::time::Duration::from_secs(900));
     let invoice = Job::NewInvoice { amount: Amount::whole(5), label: Some("Tea".into()), lifetime };
     assert_eq!(opened(fresh()).press("ri5\tTea\t15m\n").asked(), [invoice]);
-    assert_eq!(opened(fresh()).press("mjjjjjjjjj\n200\n").asked(), [Job::SetGap(200)]);
-    assert_eq!(opened(fresh()).press("mjjjjjjjjjj\ny").asked(), [Job::Rescan]);
+    assert_eq!(opened(fresh()).press("mjjjjjjjjjj\n200\n").asked(), [Job::SetGap(200)]);
+    assert_eq!(opened(fresh()).press("mjjjjjjjjjjj\ny").asked(), [Job::Rescan]);
 }
 
 #[test]
 fn the_phrase_takes_the_password_and_does_not_spring_up_later() {
-    let asked = || opened(Data { has_password: true, ..fresh() }).press("mjjjjjjjjjjj\nsecret\n");
+    let asked = || opened(Data { has_password: true, ..fresh() }).press("mjjjjjjjjjjjj\nsecret\n");
     assert_eq!(asked().asked(), [Job::ShowPhrase(Some("secret".into()))]);
     let shown = asked().answer(Ok(Outcome::Phrase(phrase(), false)));
     assert!(shown.text().contains("sausage") && !shown.press("\x1b").text().contains("sausage"));

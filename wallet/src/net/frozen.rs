@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use futures::future::join_all;
 use futures::{StreamExt, stream};
-use permit_api::{BlockInfo, FrozenOutput, Rival};
+use permit_api::{BlockInfo, FrozenOutput, Rival, ThawInfo, ThawVerdict};
 use permit_ledger::limits::VALIDATORS_MAX;
 use permit_ledger::{
     BlockId, Certificate, Claim, Coin, Epoch, Height, OutPoint, Seat, Terms, Txid, Verifier,
@@ -12,8 +12,8 @@ use permit_ledger::{
 use tokio::time::timeout;
 
 use super::node::{Node, with_timeout};
-use super::thaw::best_outlook;
 use crate::book::named_coin;
+use crate::error::excerpt;
 use crate::limits::{FROZEN_LISTED_MAX, QUESTION_TIMEOUT};
 use crate::state::{State, rank};
 use crate::{Ending, Error, ForkBlock, FrozenCoin, RivalPayment, Status, Wallet};
@@ -25,6 +25,21 @@ pub(super) struct Listing {
     pub output: FrozenOutput,
     pub source: String,
     pub votes: usize,
+}
+
+/// The most hopeful and then the best informed, so that no single node can talk the user out of a thaw. Its names
+/// are printable.
+pub(super) fn best_outlook(outlooks: impl Iterator<Item = ThawInfo>) -> Option<ThawInfo> {
+    let doubt = |verdict| match verdict {
+        ThawVerdict::Runs | ThawVerdict::Returns => 0,
+        ThawVerdict::AwaitsTestimony => 1,
+        _ => 2,
+    };
+    let best = outlooks.min_by_key(|outlook| (doubt(outlook.verdict), outlook.missing.len()))?;
+    Some(ThawInfo {
+        missing: best.missing.iter().take(VALIDATORS_MAX).map(|name| excerpt(name)).collect(),
+        ..best
+    })
 }
 
 impl Wallet {

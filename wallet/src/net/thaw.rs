@@ -3,31 +3,14 @@
 use std::time::Duration;
 
 use futures::future::join_all;
-use permit_api::{ClientError, ThawInfo, ThawVerdict, code};
+use permit_api::{ClientError, code};
 use permit_ledger::OutPoint;
-use permit_ledger::limits::VALIDATORS_MAX;
 use tokio::time::{Instant, sleep};
 
-use super::frozen::examine_one;
+use super::frozen::{best_outlook, examine_one};
 use super::node::{Node, deadline, with_timeout};
-use crate::error::excerpt;
 use crate::limits::POLL_PAUSES;
 use crate::{Error, FrozenCoin, Status, Wallet};
-
-/// The most hopeful and then the best informed, so that no single node can talk the user out of a thaw. Its names
-/// are printable.
-pub(super) fn best_outlook(outlooks: impl Iterator<Item = ThawInfo>) -> Option<ThawInfo> {
-    let doubt = |verdict| match verdict {
-        ThawVerdict::Runs | ThawVerdict::Returns => 0,
-        ThawVerdict::AwaitsTestimony => 1,
-        _ => 2,
-    };
-    let best = outlooks.min_by_key(|outlook| (doubt(outlook.verdict), outlook.missing.len()))?;
-    Some(ThawInfo {
-        missing: best.missing.iter().take(VALIDATORS_MAX).map(|name| excerpt(name)).collect(),
-        ..best
-    })
-}
 
 impl Wallet {
     /// Asks every node to thaw the fork that froze a coin, whoever owns it, and waits until certificates show the
