@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""A Permit client written from docs/formats.md alone.
+"""A Permit client written from docs/reference/formats.md alone.
 
     pip install blake3 pynacl
     client.py address SEED

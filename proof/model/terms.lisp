@@ -1,7 +1,7 @@
 ;; What exists: validators, epochs, blocks and payments. validator.lisp and ledger.lisp have the rules.
 ;;
-;; Together they are PermitBFT as docs/protocol.md tells it. z3 proves the theorems in ../safety about this text, and
-;; the simulator holds the validators to the same text. docs/proof.md explains the notation.
+;; Together they are PermitBFT as docs/concepts/protocol.md tells it. z3 proves the theorems in ../safety about this text, and
+;; the simulator holds the validators to the same text. ../README.md explains the notation.
 
 ;;; Validators and quorums
 

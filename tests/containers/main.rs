@@ -92,7 +92,7 @@ async fn a_compose_testnet_comes_up_healthy_and_a_wallet_pays() {
 
 #[tokio::test]
 async fn a_validator_runs_from_a_volume_as_the_manual_shows() {
-    let page = Page::open("docs/deploy.md").section("A validator in a container");
+    let page = Page::open("docs/guides/deploy.md").section("A validator in a container");
     let (ports, sandbox) = (PortBlock::find(1).unwrap(), Sandbox::create());
     let (name, api_port) = (&sandbox.name, ports.base() + 1);
     let step = |start: &str| {

@@ -24,7 +24,7 @@ fn create(sandbox: &Sandbox) -> String {
 async fn a_validator_in_a_container_begins_a_rejoin_as_the_manual_shows() {
     let sandbox = Sandbox::create();
     let (name, _home) = (&sandbox.name, create(&sandbox));
-    let page = Page::open("docs/deploy.md").section("Rejoining in a container").with("north", name);
+    let page = Page::open("docs/guides/deploy.md").section("Rejoining in a container").with("north", name);
     for line in page.with(" permit ", format!(" {} ", sandbox.image())).code() {
         Command::new("sh").args(["-c", &line]).stdin(std::process::Stdio::null()).succeeds();
     }

@@ -1,4 +1,4 @@
-//! The benchmarks of docs/performance.md run, in small, and give their figures. What the figures are is no business
+//! The benchmarks of docs/reference/performance.md run, in small, and give their figures. What the figures are is no business
 //! of a test.
 
 use std::collections::BTreeSet;
@@ -10,7 +10,7 @@ use crate::support::{Run, assert_has, permit};
 
 /// The commands that the page shows for a benchmark.
 fn shown(benchmark: &str) -> Vec<String> {
-    Page::open("docs/performance.md").commands(&format!("permit bench {benchmark}"))
+    Page::open("docs/reference/performance.md").commands(&format!("permit bench {benchmark}"))
 }
 
 /// A command's arguments, with the flags and values of `small` in place of any that it has for them.

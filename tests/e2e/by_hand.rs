@@ -163,7 +163,7 @@ fn operators_assemble_a_genesis_from_signed_descriptors() {
 
 #[test]
 fn without_a_terminal_the_demo_tells_a_payment_a_freeze_a_release_and_a_thaw() {
-    let story = permit(Page::open("docs/testnet.md").arguments("permit demo")).succeeds();
+    let story = permit(Page::open("docs/guides/testnet.md").arguments("permit demo")).succeeds();
     for part in [
         "is confirmed",
         "ordered as number 0",

@@ -58,7 +58,7 @@ async fn until_following(net: &Net, observers: usize) {
 #[tokio::test]
 async fn the_manual_replaces_a_validator_rotates_a_key_and_proposes_a_fee() {
     let (mut net, ports) = (operators(4).await, PortBlock::find(2).unwrap());
-    let (page, mut reader) = (Page::open("docs/committee.md"), Reader::new(net.scratch.path()));
+    let (page, mut reader) = (Page::open("docs/guides/committee.md"), Reader::new(net.scratch.path()));
     let address = |offset| format!("127.0.0.1:{}", ports.base() + offset);
     let place = |offset| {
         format!(
@@ -133,8 +133,10 @@ async fn the_manual_replaces_a_validator_rotates_a_key_and_proposes_a_fee() {
 #[tokio::test]
 async fn the_manual_amends_a_testnet() {
     let net = Net::start().await;
-    let (page, reader) =
-        (Page::open("docs/committee.md").section("On a testnet"), Reader::new(net.scratch.path()));
+    let (page, reader) = (
+        Page::open("docs/guides/testnet.md").section("Changing the committee"),
+        Reader::new(net.scratch.path()),
+    );
     let screens: String = page.commands("permit ").iter().map(|command| reader.run(command)).collect();
     for said in ["with 7 validators", "retired, and now an observer", "epoch      2,", "  5  node7 "] {
         assert_has(&screens, said);

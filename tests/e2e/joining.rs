@@ -134,7 +134,7 @@ fn a_token_that_would_go_to_another_host_in_clear_is_warned_of() {
 #[test]
 fn the_manual_opens_a_testnet_and_a_guest_joins_with_its_line_in_the_shell_and_on_screen() {
     let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(4).unwrap());
-    let (page, mut reader) = (Page::open("docs/guests.md"), Reader::new(scratch.path()));
+    let (page, mut reader) = (Page::open("docs/guides/guests.md"), Reader::new(scratch.path()));
     reader.run(&format!("{} --base-port {}", page.command("permit testnet init"), ports.base()));
     let mut up = reader.start(&page.command("permit testnet up"));
     let id = Genesis::read(&scratch.path().join("net/genesis.toml")).unwrap().chain().id().to_string();

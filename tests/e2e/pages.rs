@@ -19,13 +19,13 @@ fn address_on(screen: &str) -> String {
 }
 
 #[test]
-fn the_readme_leads_from_a_new_wallet_to_a_verified_receipt_and_a_release() {
+fn the_tutorial_leads_from_a_new_wallet_to_a_verified_receipt_and_a_release() {
     let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(4).unwrap());
     let mut reader = Reader::new(scratch.path());
     reader.fill("26601", ports.base() + 1);
     reader.fill("testnet init", format!("testnet init --base-port {}", ports.base()));
     let (mut network, mut screens) = (None, String::new());
-    for step in Page::open("README.md").section("A testnet of your own").steps() {
+    for step in Page::open("docs/tutorial.md").steps() {
         match step {
             Step::File(text) => reader.save(word_after(text.lines().next().unwrap(), "# "), &text),
             Step::Command(command) if command.contains("testnet up") => {
@@ -77,7 +77,7 @@ async fn the_wallets_page_pays_in_every_way_that_it_shows() {
         let more = format!("{address}=50");
         net.wallet("alice", ["send", address, "200", "--to", &more, "--to", &more, "--yes"]).succeeds()
     };
-    for step in Page::open("docs/wallet.md").steps() {
+    for step in Page::open("docs/guides/wallet.md").steps() {
         let command = match step {
             Step::Command(command) => command,
             Step::File(text) => {
@@ -109,10 +109,10 @@ async fn the_wallets_page_pays_in_every_way_that_it_shows() {
 }
 
 #[tokio::test]
-async fn the_operations_page_lets_in_an_observer_verifies_a_store_and_rejoins() {
+async fn the_guides_let_in_an_observer_verify_a_store_and_rejoin() {
     let mut net = Net::start().await;
     let (north, ports) = (net.testnet.home_path(Seat(0)), PortBlock::find(1).unwrap());
-    let (page, mut reader) = (Page::open("docs/operations.md"), Reader::new(net.scratch.path()));
+    let (page, mut reader) = (Page::open("docs/guides/validators.md"), Reader::new(net.scratch.path()));
     reader.fill("26611", ports.base());
     reader.fill("north", north.display());
     let screen = reader.run(&page.section("Observers").command("permit node init"));
@@ -121,7 +121,7 @@ async fn the_operations_page_lets_in_an_observer_verifies_a_store_and_rejoins() 
     std::fs::copy(net.testnet.genesis_path(), net.path("shop/genesis.toml")).unwrap();
     net.running.stop_one(Seat(0)).await.unwrap();
 
-    let recovering = page.section("Recovering");
+    let recovering = Page::open("docs/guides/recovery.md");
     assert_has(&reader.run(&recovering.command("permit node verify")), "The store is sound");
     std::fs::remove_file(north.join("data/journal.redb")).unwrap();
     let mut validator = reader.start(&recovering.command("permit node run"));
@@ -131,7 +131,7 @@ async fn the_operations_page_lets_in_an_observer_verifies_a_store_and_rejoins() 
 }
 
 #[tokio::test]
-async fn the_operations_page_starts_a_network_of_four_operators() {
+async fn the_validators_page_starts_a_network_of_four_operators() {
     let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(NAMES.len()).unwrap());
     let address = |offset: u16| format!("127.0.0.1:{}", ports.base() + offset);
     let ceremony = Ceremony::hold(scratch.path(), |page, seat| {
@@ -153,10 +153,9 @@ async fn the_operations_page_starts_a_network_of_four_operators() {
 }
 
 #[test]
-fn the_testnet_pages_genesis_passes_the_check_and_its_params_are_the_defaults() {
+fn the_references_genesis_passes_the_check_and_its_params_are_the_defaults() {
     let scratch = TempDir::new().unwrap();
-    let (page, mut reader) =
-        (Page::open("docs/testnet.md").section("The genesis file"), Reader::new(scratch.path()));
+    let (page, mut reader) = (Page::open("docs/reference/genesis.md"), Reader::new(scratch.path()));
     reader.fill("pmt1…", stranger(1));
     reader.fill("…", stranger(2).key());
     let Some(Step::File(text)) = page.steps().pop() else { panic!("the page shows no genesis") };
@@ -172,7 +171,7 @@ fn the_testnet_pages_genesis_passes_the_check_and_its_params_are_the_defaults() 
 #[tokio::test]
 async fn the_testnet_page_starts_a_network_brings_a_validator_back_and_runs_the_drills() {
     let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(4).unwrap());
-    let (page, mut reader) = (Page::open("docs/testnet.md"), Reader::new(scratch.path()));
+    let (page, mut reader) = (Page::open("docs/guides/testnet.md"), Reader::new(scratch.path()));
     reader.fill("pmt1…", stranger(1));
     let init = format!("{} --base-port {}", page.command("permit testnet init"), ports.base());
     assert_has(&reader.run(&init), "supply 3050");
@@ -199,7 +198,7 @@ async fn the_testnet_page_starts_a_network_brings_a_validator_back_and_runs_the_
 async fn the_api_pages_stream_tells_the_past_of_an_address_and_then_that_it_is_live() {
     let net = Net::start_with(1, |_, _| {}).await;
     let txid = net.pay(0, 0).await;
-    let [flag, url] = Page::open("docs/api.md")
+    let [flag, url] = Page::open("docs/reference/api.md")
         .section("Events")
         .with("pmt1…", stranger(1))
         .arguments("curl")

@@ -1,4 +1,4 @@
-//! `permit sim`, as docs/testing.md shows it, with fewer seeds.
+//! `permit sim`, as docs/internals/testing.md shows it, with fewer seeds.
 
 use std::process::Command;
 
@@ -7,7 +7,7 @@ use crate::support::{Run, assert_has, permit};
 
 /// The command that the page shows with these seeds, with `fewer` in their place.
 fn shown(seeds: &str, fewer: &str) -> Command {
-    let commands = Page::open("docs/testing.md").commands("permit sim --seeds").into_iter();
+    let commands = Page::open("docs/internals/testing.md").commands("permit sim --seeds").into_iter();
     let mut words = commands.map(|line| arguments(&line)).find(|words| words[2] == seeds).expect(seeds);
     words[2] = fewer.to_owned();
     permit(words)

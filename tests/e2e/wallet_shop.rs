@@ -92,7 +92,7 @@ async fn the_exit_status_of_a_wait_says_what_became_of_the_invoice() {
 #[tokio::test]
 async fn the_manuals_shop_delivers_once_it_is_paid_and_not_before() {
     let net = Net::start_with(1, |_, _| {}).await;
-    let page = Page::open("docs/shop.md").section("A shop in ten lines");
+    let page = Page::open("docs/guides/shop.md").section("A shop in ten lines");
     let mut reader = Reader::new(net.scratch.path());
     let Some(Step::File(script)) = page.steps().into_iter().next() else { panic!("the page shows no shop") };
     assert!(script.lines().count() <= 10);
@@ -114,7 +114,7 @@ async fn the_manuals_shop_delivers_once_it_is_paid_and_not_before() {
 #[tokio::test]
 async fn the_manuals_handler_delivers_once_and_only_for_an_invoice_that_is_paid_in_full() {
     let net = Net::start_with(1, |_, _| {}).await;
-    let page = Page::open("docs/shop.md").section("A handler");
+    let page = Page::open("docs/guides/shop.md").section("A handler");
     let Some(Step::File(script)) = page.steps().into_iter().next() else {
         panic!("the page shows no handler")
     };

@@ -1,4 +1,4 @@
-//! Four operators who make a genesis as docs/operations.md shows, each in a folder of their own.
+//! Four operators who make a genesis as docs/guides/validators.md shows, each in a folder of their own.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -22,7 +22,7 @@ pub struct Ceremony {
 impl Ceremony {
     /// Leaves each operator with a home that is ready to start. `adapt` changes the page for the `init` of a seat.
     pub fn hold(folder: &Path, adapt: impl Fn(Page, u16) -> Page) -> Self {
-        let page = Page::open("docs/operations.md").section("Starting a network");
+        let page = Page::open("docs/guides/validators.md").section("Starting a network");
         let (ceremony, desk) = (Self { page, folder: folder.to_owned() }, folder.join("coordinator"));
         fs::create_dir(&desk).unwrap();
         for (seat, name) in (0..).zip(NAMES) {

@@ -59,11 +59,13 @@ impl Page {
         Self { path, parts }
     }
 
-    /// The README, and every page in `docs`.
+    /// Every page at the root, in `proof`, and anywhere under `docs`.
     pub fn all() -> Vec<Self> {
-        let files = std::fs::read_dir(repository().join("docs")).unwrap().map(|entry| entry.unwrap().path());
-        let pages = files.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
-        pages.chain(["README.md".into()]).map(Self::open).collect()
+        let list = |folder: &PathBuf| std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+        let mut folders = ["", "proof", "docs"].map(|name| repository().join(name)).to_vec();
+        folders.extend(list(&folders[2]).filter(|path| path.is_dir()));
+        let is_page = |path: &PathBuf| path.extension().is_some_and(|extension| extension == "md");
+        folders.iter().flat_map(list).filter(is_page).map(Self::open).collect()
     }
 
     /// What stands under a heading.

@@ -77,7 +77,7 @@ impl Monitor {
         };
         match view.not_voting.len() + usize::from(is_rejoining) > faulty {
             true => format!(
-                "{cause}. If more than {faulty} have lost their journals, see \"Recovering\" in the operations manual"
+                "{cause}. If more than {faulty} have lost their journals, see \"Recovering\" in the manual"
             ),
             false => cause,
         }
