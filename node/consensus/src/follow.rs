@@ -11,7 +11,6 @@ use crate::{Consensus, Evidence};
 
 impl Consensus {
     pub(crate) fn on_block(&mut self, from: Seat, block: Block, out: &mut Actions) {
-        self.compare_clocks(from, block.header(), out);
         self.note_arrival(from, &block);
         if block.proven().is_early() {
             return self.on_early_block(from, block, out);

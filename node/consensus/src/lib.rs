@@ -242,8 +242,14 @@ impl Consensus {
             // Only the validators that have left may have the last blocks of their epoch.
             Message::Blocks(blocks) if self.next_handover().is_some() => self.on_blocks(from, blocks, out),
             _ if !self.is_validator(from) => {}
-            Message::Block(block) => self.on_block(from, block, out),
-            Message::Compact(compact) => self.on_compact(from, compact, out),
+            Message::Block(block) => {
+                self.compare_clocks(from, block.header(), out);
+                self.on_block(from, block, out);
+            }
+            Message::Compact(compact) => {
+                self.compare_clocks(from, &compact.proven.signed.header, out);
+                self.on_compact(from, compact, out);
+            }
             Message::Vote(permit) => self.on_vote(from, permit, out),
             Message::SnapshotReply(reply) => self.on_snapshot_reply(from, reply),
             Message::Proposal(proposal) => self.on_evidence(from, Evidence::Proposal(proposal), out),

@@ -42,7 +42,7 @@ impl Consensus {
         (millis(self.clock.now()) + self.wall_clock.0).clamp(0, HEADER_NUMBER_MAX as i64) as u64
     }
 
-    /// Takes the header of a block that was not fetched. If its leader sent it, it is new.
+    /// Takes a header as it comes, unless it was fetched. If its leader sent it, it is new.
     pub(crate) fn compare_clocks(&mut self, from: Seat, header: &Header, out: &mut Actions) {
         if from != self.leader_of(header.round) {
             return;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use permit_consensus::{Event, Notice, Voting};
+use permit_consensus::{Event, Message, Notice, Voting};
 use permit_ledger::Seat;
 use permit_sim::Output;
 
@@ -65,4 +65,15 @@ fn old_blocks_that_are_fetched_say_nothing_of_a_clock() {
     script.start(3);
     script.until(|script| script.node(3).ledger().top().totals().log_length == 2, Script::hop);
     assert_eq!(seen_by(&script, 3), [None; 4]);
+}
+
+#[test]
+fn a_compact_block_is_timed_when_it_comes_and_not_when_its_payments_do() {
+    let mut script = Script::new(4, &[0]);
+    let (payment, time_ms) = (script.honest_payment(0), script.cluster.now().as_millis() as u64);
+    let block = script.mint(0, std::slice::from_ref(&payment), time_ms);
+    script.say(0, &[1], &Message::Compact((&block).into()));
+    script.wait(Duration::from_secs(60));
+    script.say(2, &[1], &Message::Pending(vec![payment], Vec::new()));
+    assert_eq!((script.accepted(1).id(), seen_by(&script, 1)), (block.id(), [None; 4]));
 }
