@@ -81,7 +81,7 @@ fn key(role: u8, index: u8) -> SecretKey {
 }
 
 impl Cast {
-    /// A committee of `validators`, with a program for each. Any further programs are those of guests, which start as
+    /// A committee of `validators`, with a program for each. Any further programs are those of outsiders, which start as
     /// observers. The `byzantine` nodes are the adversary's.
     ///
     /// # Panics
@@ -172,7 +172,7 @@ impl Cast {
     }
 
     /// Those without a seat in the genesis.
-    pub fn guests(&self) -> impl Iterator<Item = Seat> + use<> {
+    pub fn outsiders(&self) -> impl Iterator<Item = Seat> + use<> {
         self.nodes().skip(self.committee().size())
     }
 

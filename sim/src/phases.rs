@@ -89,7 +89,7 @@ impl World {
         let longest = self.correct().map(|(_, consensus)| entries(consensus)).max();
         self.correct().try_for_each(|(node, consensus)| {
             let held = consensus.footprint();
-            let has_work = consensus.working_for().is_some() || held.pending + held.early > 0;
+            let has_work = consensus.working_for().is_some() || held.pending + held.orphans > 0;
             Property::Rest
                 .require(!has_work, || format!("validator {node} still has work, and holds {held:?}"))?;
             Property::Liveness.require(matches!(consensus.role(), Role::Voter | Role::Observer), || {

@@ -122,7 +122,7 @@ pub struct Scenario {
     pub rules: Rules,
     /// For each later epoch, the amendments that compete to open it. The first cannot lapse.
     pub amendments: Vec<Vec<Change>>,
-    /// What each validator runs, and after them each guest: an observer, or the nodes that may get a seat.
+    /// What each validator runs, and after them each outsider: an observer, or the nodes that may get a seat.
     pub programs: Vec<Program>,
     /// The validators that the observer has links to, one of them correct. With amendments all nodes have all links.
     pub observed: Vec<Seat>,
@@ -216,14 +216,14 @@ impl Scenario {
         let forgetful = unlucky.filter(|_| byzantine.len() < most);
         let mut later = Dice::new(seed, Stream::Amendments);
         let is_amended = later.percent(30);
-        let guests = if is_amended { later.one_of(&[1, 3, 4, 4]) } else { usize::from(dice.percent(30)) };
+        let outsiders = if is_amended { later.one_of(&[1, 3, 4, 4]) } else { usize::from(dice.percent(30)) };
         byzantine.extend(
             (is_amended && !tactics.is_empty() && later.percent(50)).then_some(Seat(validators as u8)),
         );
         let rules = later.one_of(&[Rules::FIRST, Rules::NEWEST, Rules::NEWEST]);
         // The first release knows no other rules.
         let programs =
-            programs(&mut dice, validators + guests, &byzantine, is_amended || rules > Rules::FIRST);
+            programs(&mut dice, validators + outsiders, &byzantine, is_amended || rules > Rules::FIRST);
         // A snapshot takes the word of several.
         let share = if programs[0].settings.prunes { 100 } else { 40 };
         let observed =

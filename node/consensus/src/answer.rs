@@ -30,10 +30,12 @@ impl Consensus {
     pub(crate) fn on_fetch(&mut self, from: Seat, fetch: Fetch, out: &mut Actions) {
         // A closing layer may have more blocks than the next committee has validators.
         let is_sane = fetch.want.len() <= VALIDATORS_MAX && fetch.have.len() <= FETCH_HAVE_MAX;
-        if !is_sane || !self.peers[from.index()].allow_answer(self.clock.now(), self.me.delta) {
+        if !is_sane || !self.epoch.replies.allow_answer(from, self.clock.now()) {
             return;
         }
-        self.turn.fetches[0] |= from == self.leader_of(self.state.round);
+        if from == self.leader() {
+            self.epoch.turn.timing.note_fetch_by_leader();
+        }
         let (mut unordered, mut ordered) = (Vec::new(), Some(self.tree.ordered_height()));
         let (mut ids, mut proof): (&[BlockId], _) = (&fetch.want, None);
         loop {
@@ -49,7 +51,7 @@ impl Consensus {
             (ids, proof) = (first.parents(), Some(&first.proven().proof));
         }
         unordered.reverse();
-        out.effect(Effect::Answer(self.peers[from.index()].key, Answer { fetch, ordered, unordered }));
+        out.effect(Effect::Answer(self.links[from].key, Answer { fetch, ordered, unordered }));
     }
 }
 

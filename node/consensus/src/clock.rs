@@ -12,7 +12,7 @@ pub type Time = Duration;
 pub(crate) const LEADER_DELTAS: u32 = 3;
 /// A validator with work gives up on a round after this, and says so again as often.
 pub(crate) const ROUND_DELTAS: u32 = 8;
-/// Pending payments and releases are sent again this often.
+/// Pending entries are sent again this often.
 pub(crate) const RESEND_DELTAS: u32 = 16;
 /// Peers swap their newest evidence this often.
 pub const SWAP_DELTAS: u32 = 64;
@@ -69,48 +69,5 @@ impl Clock {
     pub(crate) fn wake_in(&mut self, span: Duration) -> Time {
         self.alarm = self.alarm.min(self.now + span);
         self.now + span
-    }
-}
-
-/// What a validator knows of its current round and need not store.
-pub(crate) struct Turn {
-    pub(crate) entered_at: Time,
-    /// False in the round that it restarted in.
-    pub(crate) may_lead: bool,
-    /// Since when the ledger has needed a block.
-    pub(crate) work_since: Option<Time>,
-    /// Since when some validator has asked for the round to end.
-    pub(crate) urged_since: Option<Time>,
-    /// Whether it has passed that on to the leader.
-    pub(crate) has_told_leader: bool,
-    /// Whether the leader is known to have had work from the start, so that the round's length says how fast it is.
-    pub(crate) is_timed: bool,
-    /// The bodies that the leader had to deal with: its parent's, and its own as far as that is known.
-    pub(crate) body_bytes: [usize; 2],
-    /// Whether the leader has fetched from this validator, and whether this validator has from the leader.
-    pub(crate) fetches: [bool; 2],
-    /// When it repeats its timeout, once it has sent one.
-    pub(crate) repeat_timeout_at: Option<Time>,
-    /// When it repeats its nudge, once it has sent one.
-    pub(crate) nudge_at: Option<Time>,
-    /// When, as the leader, it may next ask for missing permits.
-    pub(crate) remind_at: Time,
-}
-
-impl Turn {
-    pub(crate) fn new(now: Time) -> Self {
-        Self {
-            entered_at: now,
-            may_lead: true,
-            work_since: None,
-            urged_since: None,
-            has_told_leader: false,
-            is_timed: false,
-            body_bytes: [0; 2],
-            fetches: [false; 2],
-            repeat_timeout_at: None,
-            nudge_at: None,
-            remind_at: now,
-        }
     }
 }

@@ -10,9 +10,9 @@ impl Consensus {
     /// Takes from a header what holds even if its block is late or invalid.
     pub(crate) fn take_header(&mut self, proven: &Verified<ProvenHeader>, out: &mut Actions) {
         let round = proven.proof.round;
-        self.check_equivocation(&proven.signed, true, out);
+        self.equivocations.check(&proven.signed, true, out);
         let voters = proven.proof.votes.iter().map(|(vote, _)| vote.signer);
-        self.note_signers(round, voters.chain([self.leader_of(round)]), out);
+        self.note_signers(round, voters.chain([self.me.leader_of(round)]), out);
         if let Some(seal) = proven.seal() {
             self.take_seal(seal, out);
         }
@@ -21,7 +21,7 @@ impl Consensus {
     /// Adds a block to the tree. Says whether it is valid.
     pub(crate) fn take_block(&mut self, block: &Verified<Block>, out: &mut Actions) -> bool {
         self.take_header(&block.proven_header(), out);
-        match self.tree.insert(block, self.me.verifier.chain()) {
+        match self.tree.insert(block, self.me.chain()) {
             Ok(true) => {
                 out.push(Action::Keep(Block::clone(block)));
                 out.notify(Notice::Block(Block::clone(block)));
@@ -56,7 +56,7 @@ impl Consensus {
         let block = Block::clone(block);
         out.notify(Notice::Sealed(block.clone(), seal.clone()));
         match self.tree.handover_under(&block) {
-            Some(handover) => self.made_handover = Some(handover),
+            Some(handover) => self.handovers.note_made(handover),
             None => {
                 let ordered = self.tree.order_under(&block);
                 self.put_out(ordered, out);
@@ -72,7 +72,7 @@ impl Consensus {
         if let Some(ledger) = checkpoint {
             out.effect(Effect::Checkpoint(ledger));
         }
-        for (payment, refusal) in layers.iter().flat_map(|layer| self.pool.settle(layer)) {
+        for (payment, refusal) in layers.iter().flat_map(|layer| self.mempool.settle(layer)) {
             out.notify(Notice::Rejected(payment, refusal));
         }
     }

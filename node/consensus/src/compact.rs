@@ -3,6 +3,8 @@
 //! If some are still on their way, the header counts as evidence. The block is then fetched as any other would be,
 //! unless they come first.
 
+use std::collections::BTreeMap;
+
 use borsh::{BorshDeserialize, BorshSerialize};
 use foldhash::HashMap;
 use permit_ledger::{Block, Body, Draft, Hash, ProvenHeader, Seal, Seat, Transaction};
@@ -33,12 +35,16 @@ impl From<&Block> for CompactBlock {
 }
 
 /// A compact block, with its payments up to the first that is missing.
-pub(crate) struct PartialBlock {
+struct PartialBlock {
     compact: CompactBlock,
     found: Vec<Transaction>,
     /// The bytes of payments that a valid block could still hold.
     room: usize,
 }
+
+/// The newest of each sender.
+#[derive(Default)]
+pub(crate) struct PartialBlocks(BTreeMap<Seat, PartialBlock>);
 
 /// Two generations of payments by leaf, checked or not: when the newer one is full, the older one is forgotten.
 #[derive(Default)]
@@ -63,20 +69,26 @@ impl RecentPayments {
         }
     }
 
-    /// Takes the block out of its place once it is whole. It is not checked. One that grows too large is dropped.
-    fn fill(&self, place: &mut Option<PartialBlock>) -> Option<Block> {
-        let PartialBlock { compact, found, room } = place.as_mut()?;
+    fn get(&self, leaf: &Hash) -> Option<&Transaction> {
+        self.newer.get(leaf).or_else(|| self.older.get(leaf))
+    }
+}
+
+impl PartialBlocks {
+    /// Takes out a sender's block once it is whole. It is not checked. One that grows too large is dropped.
+    fn fill(&mut self, sender: Seat, recent: &RecentPayments) -> Option<Block> {
+        let PartialBlock { compact, found, room } = self.0.get_mut(&sender)?;
         for leaf in &compact.payments[found.len()..] {
-            let payment = self.newer.get(leaf).or_else(|| self.older.get(leaf))?;
+            let payment = recent.get(leaf)?;
             let Some(left) = room.checked_sub(payment.bytes()) else {
-                *place = None;
+                self.0.remove(&sender);
                 return None;
             };
             *room = left;
             found.push(payment.clone());
         }
         let PartialBlock { compact: CompactBlock { proven, releases, .. }, found: payments, .. } =
-            place.take()?;
+            self.0.remove(&sender)?;
         Some(Block::new(proven, Body { payments, releases, ..Body::default() }))
     }
 }
@@ -87,18 +99,17 @@ impl Consensus {
         let body = block.body();
         let is_large = body.payments.len() >= self.me.settings.compact_payments_min && !body.is_extended();
         let (compact, whole): (Vec<_>, Vec<_>) =
-            to.into_iter().partition(|seat| is_large && self.is_validator(*seat));
+            to.into_iter().partition(|seat| is_large && self.links.is_validator(*seat));
         if !compact.is_empty() {
-            self.send_to_all(compact, Message::Compact(block.into()), out);
+            self.links.send_to_all(compact, Message::Compact(block.into()), out);
         }
-        self.send_to_all(whole, Message::Block(block.clone()), out);
+        self.links.send_to_all(whole, Message::Block(block.clone()), out);
     }
 
     pub(crate) fn on_compact(&mut self, from: Seat, compact: CompactBlock, out: &mut Actions) {
-        let (proven, room) = (compact.proven.clone(), self.chain().max_block_bytes());
-        let place = &mut self.peers[from.index()].partial;
-        *place = Some(PartialBlock { compact, found: Vec::new(), room });
-        match self.recent.fill(place) {
+        let (proven, room) = (compact.proven.clone(), self.me.chain().max_block_bytes());
+        self.epoch.partial.0.insert(from, PartialBlock { compact, found: Vec::new(), room });
+        match self.epoch.partial.fill(from, &self.recent) {
             Some(block) => self.on_block(from, block, out),
             None if proven.is_early() => {}
             None => self.on_evidence(from, Evidence::Block(proven), out),
@@ -108,8 +119,8 @@ impl Consensus {
     /// Keeps payments for compact blocks, and goes on with those that were waiting for them.
     pub(crate) fn remember(&mut self, payments: &[Transaction], out: &mut Actions) {
         self.recent.add(payments);
-        for from in self.others() {
-            if let Some(block) = self.recent.fill(&mut self.peers[from.index()].partial) {
+        for from in self.links.others() {
+            if let Some(block) = self.epoch.partial.fill(from, &self.recent) {
                 self.on_block(from, block, out);
             }
         }
@@ -117,8 +128,8 @@ impl Consensus {
 
     /// Whether the block that it needs next has come, but for some of its payments.
     pub fn awaits_payments(&self) -> bool {
-        [self.state.round, self.state.round.next()].into_iter().any(|round| {
-            let partial = self.peers[self.leader_of(round).index()].partial.as_ref();
+        [self.round(), self.round().next()].into_iter().any(|round| {
+            let partial = self.epoch.partial.0.get(&self.me.leader_of(round));
             partial.is_some_and(|partial| partial.compact.proven.signed.header.round == round)
         })
     }

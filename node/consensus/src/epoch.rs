@@ -5,18 +5,95 @@
 
 use std::cmp::Ordering;
 
-use permit_ledger::{Epoch, Handover, HandoverError, Rules, Seat, Verifier};
+use permit_ledger::{Chain, Epoch, Handover, HandoverError, Rules, Seat, Verifier};
 
 use crate::action::Actions;
-use crate::clock::{Clock, RESEND_DELTAS, SWAP_DELTAS, Turn};
+use crate::awaited::AwaitedResults;
+use crate::clock::RESEND_DELTAS;
+use crate::compact::PartialBlocks;
+use crate::early::EarlyBlocks;
+use crate::fetch::Fetcher;
 use crate::limits::ANSWER_BYTES;
-use crate::rejoin::RejoinProgress;
-use crate::{Action, Consensus, Effect, Message, Notice, Progress, Refusal, State, links};
+use crate::permits::Permits;
+use crate::pool::PendingAmendment;
+use crate::rejoin::Survey;
+use crate::replies::Replies;
+use crate::round::{Standing, Turn};
+use crate::slow::Leaders;
+use crate::snapshot::{Loader, Transfer};
+use crate::timeout::Timeouts;
+use crate::wire::Wire;
+use crate::{Action, Consensus, Effect, Identity, Message, Notice, Progress, Refusal, State, Time};
+
+/// All that holds for one committee only: whatever names its seats or its rounds, or was signed by it. A handover
+/// replaces it whole.
+pub(crate) struct InEpoch {
+    pub(crate) state: Standing,
+    pub(crate) turn: Turn,
+    pub(crate) permits: Permits,
+    pub(crate) timeouts: Timeouts,
+    pub(crate) early: EarlyBlocks,
+    pub(crate) partial: PartialBlocks,
+    pub(crate) awaited: AwaitedResults,
+    pub(crate) fetcher: Fetcher,
+    pub(crate) replies: Replies,
+    pub(crate) leaders: Leaders,
+    pub(crate) survey: Survey,
+    pub(crate) transfer: Transfer,
+    pub(crate) amendment: PendingAmendment,
+}
+
+impl InEpoch {
+    pub(crate) fn new(me: &Identity, state: State, loader: &Loader, now: Time) -> Self {
+        Self {
+            state: Standing::new(state, now),
+            turn: Turn::default(),
+            permits: Permits::default(),
+            timeouts: Timeouts::default(),
+            early: EarlyBlocks::default(),
+            partial: PartialBlocks::default(),
+            awaited: AwaitedResults::default(),
+            fetcher: Fetcher::default(),
+            replies: Replies::new(me.delta),
+            leaders: Leaders::default(),
+            survey: Survey::default(),
+            transfer: Transfer::new(loader, now),
+            amendment: PendingAmendment::default(),
+        }
+    }
+
+    /// For a seat that an outsider may have given up. The other parts hold nothing of outsiders.
+    pub(crate) fn vacate(&mut self, seat: Seat) {
+        self.fetcher.forget(seat);
+        self.replies.forget(seat);
+    }
+}
+
+/// The handovers that it has not followed.
+#[derive(Default)]
+pub(crate) struct Handovers {
+    /// From a seal of this step. Seats change with the epoch, so it waits until no rule is under way.
+    made: Option<Handover>,
+    /// The epoch of the last well-signed one that it could not follow, and has logged.
+    refused: Option<Epoch>,
+}
+
+impl Handovers {
+    pub(crate) fn note_made(&mut self, handover: Handover) {
+        self.made = Some(handover);
+    }
+}
+
+/// The state in which the chain's newest epoch begins. The handovers after the stored epoch go to disk with it.
+pub(crate) fn first_state(chain: &Chain, stored: Epoch, out: &mut Actions) -> State {
+    chain.handovers_after(stored).for_each(|handover| out.push(Action::KeepHandover(handover.clone())));
+    State::first(chain.terms())
+}
 
 impl Consensus {
     /// Follows the handover that this node has made by itself. Says whether there was one.
     pub(crate) fn hand_over(&mut self, out: &mut Actions) -> bool {
-        let Some(handover) = self.made_handover.take() else { return false };
+        let Some(handover) = self.handovers.made.take() else { return false };
         self.on_handovers(&[handover], out);
         true
     }
@@ -42,75 +119,56 @@ impl Consensus {
                 Err(rival @ HandoverError::Rival(_)) => rival.to_string(),
                 Err(_) => break,
             };
-            if self.refused_handover.replace(handover.epoch()) != Some(handover.epoch()) {
+            if self.handovers.refused.replace(handover.epoch()) != Some(handover.epoch()) {
                 tracing::error!("{alarm}");
             }
             break;
         }
-        if verifier.chain().epoch() > self.chain().epoch() {
+        if verifier.chain().epoch() > self.me.chain().epoch() {
             self.enter_epoch(verifier, out);
         }
     }
 
     fn enter_epoch(&mut self, verifier: Verifier, out: &mut Actions) {
-        let (left, now) = (self.chain().epoch(), self.clock.now());
+        let (left, now) = (self.me.chain().epoch(), self.clock.now());
         self.me.follow(verifier);
         // These were set by the last epoch's Δ, which may have been far longer.
-        self.swap_at = self.swap_at.min(now + self.me.delta * SWAP_DELTAS);
-        self.gossip.resend_by(now + self.me.pace() * RESEND_DELTAS);
-        self.reseat_peers();
+        self.swap.hasten(&self.me, now);
+        self.resend.hasten(now + self.me.pace() * RESEND_DELTAS);
+        let seats = self.links.reseat(&self.me);
+        let source =
+            |seat: &Option<Seat>| seat.filter(|seat| self.links.is_validator(*seat)).unwrap_or(self.me.seat);
+        let sources: Vec<_> = seats.iter().map(source).collect();
+        self.mempool.reseat(self.me.seat, self.me.pool_sources(), &sources);
         // It goes ahead of all that this node says in the new epoch, and need not wait for the disk.
-        self.send_to_all(self.current_links(), self.handovers_after(left), out);
-        self.state = self.first_state(out);
-        // Rounds have jumped, so what the last committee showed says nothing of them.
-        self.rejoin = self.rejoin.take().map(|_| RejoinProgress::default());
-        (self.clock, self.turn) = (Clock::new(now), Turn::new(now));
-        (self.fetcher, self.oldest, self.amendment, self.proposed_in) = Default::default();
-        self.loader.start_over(now);
+        self.links.send_if_known(self.links.everyone(), self.handovers_after(left), out);
+        let state = first_state(self.me.chain(), self.round().epoch(), out);
+        self.epoch = InEpoch::new(&self.me, state, &self.loader, now);
+        // The handover is the reply to their last messages of the old epoch.
+        seats.into_iter().flatten().for_each(|seat| _ = self.epoch.replies.allow_reply(seat, now));
         self.persist(out);
         self.tell_committees(out);
         self.close_epochs(out);
         self.sign_and_send_permit(out);
         self.show_evidence_to_all(out);
-        self.tell_progress(self.current_links(), out);
-    }
-
-    /// The state in which the chain's newest epoch begins. The handovers that the present state lacks go to disk with it.
-    pub(crate) fn first_state(&self, out: &mut Actions) -> State {
-        let handovers = self.chain().handovers_after(self.state.round.epoch());
-        handovers.for_each(|handover| out.push(Action::KeepHandover(handover.clone())));
-        State::first(self.chain().terms())
-    }
-
-    /// Only the links and the pool's shares are kept. All else that is known of a peer was about the last epoch.
-    fn reseat_peers(&mut self) {
-        let old = std::mem::replace(&mut self.peers, links::first_peers(&self.me));
-        let mut sources = Vec::new();
-        for peer in old {
-            let seat = if peer.connected { self.seat_peer(peer.key) } else { self.seat_of_peer(&peer.key) };
-            sources.push(seat.filter(|seat| self.is_validator(*seat)).unwrap_or(self.me.seat));
-            if let Some(seat) = seat {
-                self.peers[seat.index()] = peer.into_next_epoch(self.clock.now(), self.me.delta);
-            }
-        }
-        self.pool.reseat(self.me.seat, self.me.pool_sources(), &sources);
+        self.tell_progress(self.links.everyone(), out);
     }
 
     /// The handover that ends the ledger's epoch, if this node is in a later one.
     pub(crate) fn next_handover(&self) -> Option<&Handover> {
-        let epoch = self.chain().terms_at(self.tree.ordered_height().next()).epoch();
-        self.chain().handovers_after(epoch).next()
+        let epoch = self.me.chain().terms_at(self.tree.ordered_height().next()).epoch();
+        self.me.chain().handovers_after(epoch).next()
     }
 
     /// Orders each closing layer whose blocks are at hand, and opens the next epoch on it.
     pub(crate) fn close_epochs(&mut self, out: &mut Actions) {
         while let Some(epoch) = self.next_handover().map(Handover::epoch) {
-            let next = self.me.verifier.chain().terms_of(epoch).expect("its handover is in the chain");
+            let next = self.me.chain().terms_of(epoch).expect("its handover is in the chain");
             let Some(ordered) = self.tree.close_epoch(next) else { return };
             self.put_out(ordered, out);
             // Until now, a pending payment may have been ordered under the old params.
             if self.next_handover().is_none() {
-                let outdated = self.pool.remove_outdated(self.me.verifier.chain().terms());
+                let outdated = self.mempool.remove_outdated(self.me.chain().terms());
                 outdated
                     .into_iter()
                     .for_each(|payment| out.notify(Notice::Rejected(payment, Refusal::Outdated)));
@@ -119,7 +177,7 @@ impl Consensus {
     }
 
     pub(crate) fn tell_committees(&self, out: &mut Actions) {
-        let next = self.amendment.as_ref().map(|signed| Box::new(signed.amendment.clone()));
+        let next = self.epoch.amendment.get().cloned().map(Box::new);
         out.effect(Effect::Committees(self.me.verifier.clone(), next));
     }
 
@@ -131,37 +189,31 @@ impl Consensus {
             bytes += borsh::object_length(handover).unwrap_or(ANSWER_BYTES);
             before < ANSWER_BYTES / 2
         };
-        Message::Handovers(self.chain().handovers_after(known).take_while(has_room).cloned().collect())
+        Message::Handovers(self.me.chain().handovers_after(known).take_while(has_room).cloned().collect())
     }
 
     pub(crate) fn progress(&self) -> Progress {
         Progress {
-            epoch: self.chain().epoch(),
+            epoch: self.me.chain().epoch(),
             ordered: self.tree.ordered_height(),
             newest_rules: Rules::NEWEST,
-            can_vote: self.rejoin.is_none(),
+            can_vote: !self.rejoin.is_under_way(),
         }
     }
 
     pub(crate) fn tell_progress(&self, to: impl IntoIterator<Item = Seat>, out: &mut Actions) {
-        let links = self.current_links();
-        self.send_to_all(
-            to.into_iter().filter(|seat| links.contains(seat)),
-            Message::Progress(self.progress()),
-            out,
-        );
+        self.links.send_if_known(to, Message::Progress(self.progress()), out);
     }
 
     pub(crate) fn on_progress(&mut self, from: Seat, progress: Progress, out: &mut Actions) {
         let behind = self.tree.ordered_height().0.saturating_sub(progress.ordered.0);
-        let (now, epoch) = (self.clock.now(), self.chain().epoch());
-        let peer = &mut self.peers[from.index()];
-        peer.progress = Some((progress, behind));
+        let (now, epoch) = (self.clock.now(), self.me.chain().epoch());
+        self.links.note_progress(from, progress, behind);
         // An answer to an answer waits for Δ, or two nodes that cannot agree would go on without a pause.
         let may_bridge = match progress.epoch.cmp(&epoch) {
-            Ordering::Less => peer.allow_answer(now, self.me.delta),
+            Ordering::Less => self.epoch.replies.allow_answer(from, now),
             Ordering::Equal => false,
-            Ordering::Greater => peer.allow_reply(now, self.me.delta),
+            Ordering::Greater => self.epoch.replies.allow_reply(from, now),
         };
         if may_bridge {
             self.bridge_epochs(from, progress.epoch, out);
@@ -171,10 +223,10 @@ impl Consensus {
     /// Asks a peer of a later epoch for its handovers. One of an earlier epoch gets this node's, and then all that it
     /// could not read before.
     pub(crate) fn bridge_epochs(&mut self, peer: Seat, its_epoch: Epoch, out: &mut Actions) {
-        if its_epoch > self.chain().epoch() {
+        if its_epoch > self.me.chain().epoch() {
             self.tell_progress([peer], out);
-        } else if self.current_links().contains(&peer) {
-            self.send(peer, self.handovers_after(its_epoch), out);
+        } else if self.links.speaks(peer, Wire::V2) {
+            self.links.send(peer, self.handovers_after(its_epoch), out);
             self.repeat_all(peer, out);
         }
     }

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use permit_ledger::{Equivocation, Round, SignedHeader};
 
+use crate::Notice;
 use crate::action::Actions;
 use crate::limits::EQUIVOCATION_ROUNDS_MAX;
-use crate::{Consensus, Notice};
 
 struct FirstHeader {
     signed: SignedHeader,
@@ -24,12 +24,10 @@ impl EquivocationLog {
     pub(crate) fn has_seen(&self, signed: &SignedHeader) -> bool {
         self.0.get(&signed.header.round).is_some_and(|first| first.has_proof && first.signed == *signed)
     }
-}
 
-impl Consensus {
     /// Takes a header whose signature is good. It reports at most one rival for a round.
-    pub(crate) fn check_equivocation(&mut self, signed: &SignedHeader, has_proof: bool, out: &mut Actions) {
-        let log = &mut self.equivocations.0;
+    pub(crate) fn check(&mut self, signed: &SignedHeader, has_proof: bool, out: &mut Actions) {
+        let log = &mut self.0;
         let new = || FirstHeader { signed: signed.clone(), has_proof, is_caught: false };
         let first = log.entry(signed.header.round).or_insert_with(new);
         if first.signed.header == signed.header {

@@ -3,10 +3,11 @@
 //! No result is tested against the validator's own position. Safety needs no such test, and with one a
 //! validator can get stuck.
 
-use permit_ledger::{Block, BlockId, Head, Position, Proposal, Round, Seat, Verified};
+use permit_ledger::{Block, BlockId, Proposal, Round, Seat, Verified};
 
 use crate::action::Actions;
-use crate::peer::Awaited;
+use crate::awaited::Awaited;
+use crate::round::Ending;
 use crate::{Consensus, Evidence};
 
 impl Consensus {
@@ -30,7 +31,7 @@ impl Consensus {
     /// A block that comes too late is let go, unless some result rests on it or it was asked for.
     pub(crate) fn on_checked_block(&mut self, from: Seat, block: Verified<Block>, out: &mut Actions) {
         if self.may_await(from, block.round()) {
-            self.peers[from.index()].keep_awaited(Awaited::Block(block));
+            self.keep_awaited(from, Awaited::Block(block));
         } else if self.is_wanted(&block.id()) {
             self.take_block(&block, out);
         }
@@ -43,19 +44,21 @@ impl Consensus {
                 let Ok(proven) = self.me.verifier.verify(proven) else { return };
                 self.take_header(&proven, out);
                 if in_time {
-                    self.peers[from.index()].keep_awaited(Awaited::Header(proven));
+                    self.keep_awaited(from, Awaited::Header(proven));
                 }
             }
-            Evidence::Proposal(proposal) if in_time || self.proposed_in < Some(proposal.round) => {
+            Evidence::Proposal(proposal)
+                if in_time || !self.epoch.early.has_seen_proposal_since(proposal.round) =>
+            {
                 let Ok(proposal) = self.me.verifier.verify(proposal) else { return };
-                self.proposed_in = self.proposed_in.max(Some(proposal.round));
+                self.epoch.early.note_proposal(proposal.round);
                 self.note_signers(proposal.round, proposal.permits.iter().map(|permit| permit.signer), out);
                 if in_time {
-                    let merge = proposal.merge(self.epoch_id());
-                    self.peers[from.index()].keep_awaited(Awaited::Proposal(proposal, merge));
+                    let merge = proposal.merge(self.me.epoch_id());
+                    self.keep_awaited(from, Awaited::Proposal(proposal, merge));
                 }
             }
-            Evidence::Timeouts(certificate) if certificate.round >= self.state.round => {
+            Evidence::Timeouts(certificate) if certificate.round >= self.round() => {
                 if let Ok(certificate) = self.me.verifier.verify(certificate) {
                     self.note_signers(
                         certificate.round,
@@ -69,30 +72,27 @@ impl Consensus {
         }
     }
 
-    /// A sender gets one try in a round, so it cannot make this node fetch one minted sibling after another.
     fn may_await(&self, from: Seat, round: Round) -> bool {
-        let awaited = self.peers[from.index()].awaited.as_ref();
-        round >= self.state.round && awaited.is_none_or(|awaited| awaited.round() < round)
+        round >= self.round() && self.epoch.awaited.has_try_left(from, round)
+    }
+
+    fn keep_awaited(&mut self, from: Seat, awaited: Awaited) {
+        self.epoch.awaited.keep(from, awaited);
+        self.links.credit(from);
     }
 
     /// Acts on the oldest awaited result whose blocks are at hand. Says whether there was one.
     pub(crate) fn finish_awaited(&mut self, out: &mut Actions) -> bool {
-        let is_ready = |awaited: &Awaited| {
-            !matches!(awaited, Awaited::Tried(_)) && awaited.needs().0.iter().all(|id| self.tree.holds(id))
-        };
-        let ready = self.peers.iter().enumerate().filter_map(|(index, peer)| {
-            peer.awaited.as_ref().filter(|awaited| is_ready(awaited)).map(|awaited| (awaited.round(), index))
-        });
-        let Some((round, index)) = ready.min() else { return false };
-        match self.peers[index].awaited.replace(Awaited::Tried(round)) {
-            Some(Awaited::Block(block)) if self.take_block(&block, out) => self.accept(&block, out),
-            Some(Awaited::Header(proven)) => {
+        let Some(ready) = self.epoch.awaited.take_ready(&self.tree) else { return false };
+        match ready {
+            Awaited::Block(block) if self.take_block(&block, out) => self.accept(&block, out),
+            Awaited::Header(proven) => {
                 if let Some(block) = self.tree.block(&proven.signed.header.id()).cloned() {
                     self.accept(&block, out);
                 }
             }
-            Some(Awaited::Proposal(proposal, merge)) => self.adopt(proposal, merge, out),
-            _ => {}
+            Awaited::Proposal(proposal, merge) => self.adopt(proposal, merge, out),
+            Awaited::Block(_) | Awaited::Tried(_) => {}
         }
         true
     }
@@ -100,25 +100,22 @@ impl Consensus {
     /// Accepts a valid block. The round is checked here, with the change of state: it may have moved on while
     /// the block's parents were fetched, and a head that went back would fork the chain.
     pub(crate) fn accept(&mut self, block: &Verified<Block>, out: &mut Actions) {
-        if block.round() < self.state.round {
+        if block.round() < self.round() {
             return;
         }
-        self.state.position = Position::Tip(block.id());
-        self.state.head = Head::Block(block.header().clone());
-        self.fetcher.caught_up();
+        self.epoch.fetcher.caught_up();
         self.accepted.add(block.round(), block.id());
         self.finish_rejoining(block);
-        self.enter(Evidence::Block(block.proven().clone()), out);
+        self.enter(Ending::Block(block), out);
         self.pool_entries_of(block, out);
     }
 
-    /// Adopts a proposal's merge. The head stays: it protects a seal that nobody has shown yet.
+    /// Adopts a proposal's merge.
     pub(crate) fn adopt(&mut self, proposal: Verified<Proposal>, merge: Vec<BlockId>, out: &mut Actions) {
-        if proposal.round < self.state.round || self.tree.path(&merge).is_none() {
+        if proposal.round < self.round() || self.tree.path(&merge).is_none() {
             return;
         }
-        self.state.position = Position::Merge(merge);
-        self.enter(Evidence::Proposal(proposal.into_inner()), out);
+        self.enter(Ending::Proposal(proposal.into_inner(), merge), out);
         self.pool_unordered_entries(out);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use permit_ledger::{Seat, SecretKey, Verifier};
+use permit_ledger::{Chain, EpochId, Round, Seat, SecretKey, Verifier};
 
 use crate::clock::PACE_MIN;
 use crate::limits::{ALL_TO_ALL_VALIDATORS_MAX, COMPACT_PAYMENTS_MIN};
@@ -49,13 +49,37 @@ impl Identity {
 
     /// Where its permits go.
     pub fn voting(&self) -> Voting {
-        let is_small = self.verifier.chain().committee().size() <= ALL_TO_ALL_VALIDATORS_MAX;
+        let is_small = self.committee_size() <= ALL_TO_ALL_VALIDATORS_MAX;
         self.settings.voting.unwrap_or(if is_small { Voting::AllToAll } else { Voting::ToLeader })
+    }
+
+    pub(crate) fn chain(&self) -> &Chain {
+        self.verifier.chain()
+    }
+
+    pub(crate) fn epoch_id(&self) -> &EpochId {
+        self.chain().terms().id()
+    }
+
+    pub(crate) fn committee_size(&self) -> usize {
+        self.chain().committee().size()
+    }
+
+    pub(crate) fn quorum(&self) -> usize {
+        self.chain().committee().quorum()
+    }
+
+    pub(crate) fn leader_of(&self, round: Round) -> Seat {
+        self.chain().committee().leader(round)
+    }
+
+    pub(crate) fn is_validator(&self) -> bool {
+        self.seat.index() < self.committee_size()
     }
 
     /// Each validator has a share of the pool, and so has this node.
     pub(crate) fn pool_sources(&self) -> usize {
-        self.verifier.chain().committee().size().max(self.seat.index() + 1)
+        self.committee_size().max(self.seat.index() + 1)
     }
 }
 

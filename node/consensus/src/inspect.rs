@@ -39,7 +39,7 @@ pub struct Footprint {
     /// Pending payments.
     pub pending: usize,
     /// Payments from peers whose inputs are not known yet.
-    pub early: usize,
+    pub orphans: usize,
 }
 
 impl Consensus {
@@ -50,7 +50,7 @@ impl Consensus {
 
     /// Its round, position, head and evidence.
     pub fn state(&self) -> &State {
-        &self.state
+        &self.epoch.state
     }
 
     /// The ordered ledger.
@@ -60,7 +60,7 @@ impl Consensus {
 
     /// The height of its position, or of the ledger if that is higher.
     pub fn height(&self) -> Height {
-        let block = self.state.position.blocks().first().and_then(|id| self.tree.block(id));
+        let block = self.epoch.state.position.blocks().first().and_then(|id| self.tree.block(id));
         block.map_or(self.tree.ordered_height(), |block| block.height())
     }
 
@@ -78,17 +78,17 @@ impl Consensus {
 
     /// The pending payments, oldest first. Those in unordered blocks are still among them.
     pub fn pending(&self) -> impl Iterator<Item = &Transaction> {
-        self.pool.iter()
+        self.mempool.iter()
     }
 
     /// One of them.
     pub fn pending_payment(&self, txid: &Txid) -> Option<&Transaction> {
-        self.pool.get(txid)
+        self.mempool.get(txid)
     }
 
     /// The amendment that waits for a block, or for its layer to be ordered.
     pub fn amendment(&self) -> Option<&Amendment> {
-        self.amendment.as_ref().map(|signed| &signed.amendment)
+        self.epoch.amendment.get()
     }
 
     /// What it has gathered on the ledger's forks.
@@ -98,29 +98,25 @@ impl Consensus {
 
     /// How many more bytes of payments its own clients may submit.
     pub fn room_for_clients(&self) -> usize {
-        self.pool.room(self.me.seat)
+        self.mempool.room(self.me.seat)
     }
 
     /// How long its round timer has run, or `None` at rest.
     pub fn working_for(&self) -> Option<Duration> {
-        self.turn
-            .work_since
-            .into_iter()
-            .chain(self.turn.urged_since)
-            .min()
-            .map(|since| self.clock.now() - since)
+        self.epoch.turn.timer.running_since().map(|since| self.clock.now() - since)
     }
 
     /// How many rounds have begun since that of the highest sealed block.
     pub fn unsealed_rounds(&self) -> u64 {
-        let sealed = self.tree.ordered_by().unwrap_or_default().max(self.chain().epoch().first_round());
-        self.state.round.0.saturating_sub(sealed.0)
+        let sealed = self.tree.ordered_by().unwrap_or_default().max(self.me.chain().epoch().first_round());
+        self.round().0.saturating_sub(sealed.0)
     }
 
     /// Whether those are more than a chain that works would need. A Δ under the pace first has to double up to it.
     pub fn fails_to_seal(&self) -> bool {
         let doublings_to_pace = u64::from((self.me.pace().div_duration_f64(self.me.delta) as u64).ilog2());
-        let allowed = 4 * self.committee_size() as u64 + 4 + doublings_to_pace * self.rounds_per_doubling();
+        let allowed =
+            4 * self.me.committee_size() as u64 + 4 + doublings_to_pace * self.rounds_per_doubling();
         self.unsealed_rounds() > allowed
     }
 
@@ -131,12 +127,12 @@ impl Consensus {
 
     /// How many rounds it has seen end in a timeout certificate since it started.
     pub fn timeouts(&self) -> u64 {
-        self.timeouts
+        self.links.missed_turns()
     }
 
     /// What it knows of a seat. It counts as connected to itself.
     pub fn peer(&self, seat: Seat) -> Option<PeerReport> {
-        let peer = self.peers.get(seat.index())?;
+        let peer = self.links.get(seat)?;
         let is_me = seat == self.me.seat;
         Some(PeerReport {
             key: peer.key,
@@ -145,13 +141,13 @@ impl Consensus {
             connected: is_me || peer.connected,
             passed_over: self.passed_over(seat),
             missed_turns: peer.missed_turns,
-            clock_ahead_ms: self.clock_ahead_ms(seat),
+            clock_ahead_ms: self.wall_clock.gap_to(&peer.clock),
         })
     }
 
     /// How many of a peer's messages were worth their check, though they changed nothing that is stored.
     pub fn useful_messages(&self, key: &PublicKey) -> u64 {
-        self.seat_of_peer(key).map_or(0, |seat| self.peers[seat.index()].useful_messages)
+        self.links.seat_of(key).map_or(0, |seat| self.links[seat].useful_messages)
     }
 
     /// How much it holds.
@@ -160,8 +156,8 @@ impl Consensus {
             blocks: self.tree.blocks().count(),
             layers: self.tree.layer_count(),
             seals: self.tree.seals().count(),
-            pending: self.pool.len(),
-            early: self.pool.early_len(),
+            pending: self.mempool.len(),
+            orphans: self.mempool.orphan_count(),
         }
     }
 }

@@ -2,14 +2,33 @@
 //!
 //! A leader that has sent an early block signs no other. If that gets no proof, it proposes.
 
-use permit_ledger::{Block, BlockId, Body, Permit, Position, Proof, Proposal, Seat, Verified};
+use permit_ledger::{Block, BlockId, Permit, Position, Proof, Proposal, Seat, Verified};
 
 use crate::action::Actions;
 use crate::clock::{LEADER_DELTAS, ROUND_DELTAS};
-use crate::peer::Held;
-use crate::{Consensus, Evidence, Message};
+use crate::permits::Held;
+use crate::{Consensus, Evidence, Message, Time};
 
-pub(crate) const OWN: &str = "a validator's own result is valid";
+const OWN: &str = "a validator's own result is valid";
+
+/// How far it is with a round that it leads.
+#[derive(Default)]
+pub(crate) struct Lead {
+    /// It has given its result, or may have before a restart.
+    is_finished: bool,
+    /// When it may next ask for missing permits.
+    remind_at: Time,
+}
+
+impl Lead {
+    pub(crate) fn finish(&mut self) {
+        self.is_finished = true;
+    }
+
+    pub(crate) fn is_finished(&self) -> bool {
+        self.is_finished
+    }
+}
 
 impl Consensus {
     pub(crate) fn on_permit(
@@ -26,17 +45,17 @@ impl Consensus {
             self.on_evidence(from, evidence, out);
         }
         let is_newest =
-            self.peers[from.index()].permit.as_ref().is_none_or(|held| held.permit.round < permit.round);
-        let is_for_me = permit.round >= self.state.round && self.leader_of(permit.round) == self.me.seat;
+            self.epoch.permits.newest_of(from).is_none_or(|held| held.permit.round < permit.round);
+        let is_for_me = permit.round >= self.round() && self.me.leader_of(permit.round) == self.me.seat;
         if permit.signer != from || !is_newest || !is_for_me {
             return;
         }
         let Ok(permit) = self.me.verifier.verify(permit).map(Verified::into_inner) else { return };
         if self.is_catching_up() || !self.is_voting() {
-            self.send(from, Message::Decline(permit.round), out);
+            self.links.send(from, Message::Decline(permit.round), out);
         }
-        let bare = permit.bare(self.epoch_id());
-        self.peers[from.index()].permit = Some(Held { permit, bare: bare.clone() });
+        let bare = permit.bare(self.me.epoch_id());
+        self.epoch.permits.keep(Held { permit, bare: bare.clone() });
         self.form_seal(&bare, out);
     }
 
@@ -48,8 +67,8 @@ impl Consensus {
         if let Some(proof) = self.proof_to_build_on() {
             return self.build(proof, out);
         }
-        let timed_out = self.clock.reached(self.turn.entered_at + self.backed_off(LEADER_DELTAS));
-        if !timed_out && self.may_get_proof(&self.state.position) {
+        let timed_out = self.clock.reached(self.epoch.state.entered_at() + self.backed_off(LEADER_DELTAS));
+        if !timed_out && self.may_get_proof(&self.epoch.state.position) {
             if !self.has_led_early() {
                 self.lead_early(out);
             }
@@ -58,16 +77,16 @@ impl Consensus {
         if !timed_out && !self.has_led_early() && self.may_get_proof(self.favourite()) {
             return false;
         }
-        let usable = self.usable_permits();
-        if usable.len() >= self.quorum() {
+        let usable: Vec<_> = self.epoch.permits.usable(self.round(), &self.tree).cloned().collect();
+        if usable.len() >= self.me.quorum() {
             self.propose(usable, out);
             return true;
         }
-        if self.clock.reached(self.turn.remind_at) {
+        if self.clock.reached(self.epoch.turn.lead.remind_at) {
             let pause = self.backed_off(LEADER_DELTAS).max(self.me.pace() * LEADER_DELTAS);
-            self.turn.remind_at = self.clock.wake_in(pause);
+            self.epoch.turn.lead.remind_at = self.clock.wake_in(pause);
             for seat in
-                self.others().filter(|seat| self.peers[seat.index()].permit_for(self.state.round).is_none())
+                self.links.others().filter(|seat| self.epoch.permits.of(*seat, self.round()).is_none())
             {
                 self.show_evidence(seat, out);
             }
@@ -76,35 +95,26 @@ impl Consensus {
     }
 
     pub(crate) fn is_leading(&self) -> bool {
-        self.turn.may_lead && self.is_voting() && self.leader_of(self.state.round) == self.me.seat
+        !self.epoch.turn.lead.is_finished && self.is_voting() && self.leader() == self.me.seat
     }
 
-    fn permits(&self) -> impl Iterator<Item = &Held> {
-        self.peers.iter().filter_map(|peer| peer.permit_for(self.state.round))
-    }
-
-    /// The position with the most permits.
     fn favourite(&self) -> &Position {
-        let mut positions: Vec<_> = self.permits().map(|held| &held.permit.position).collect();
-        positions.sort_unstable();
-        let largest = positions.chunk_by(|a, b| a == b).max_by_key(|same| same.len());
-        largest.map_or(&self.state.position, |same| same[0])
+        self.epoch.permits.favourite(self.round()).unwrap_or(&self.epoch.state.position)
     }
 
     /// Whether those who have not permitted another position are a quorum.
     fn may_get_proof(&self, position: &Position) -> bool {
-        let against = self.permits().filter(|held| held.permit.position != *position).count();
-        self.committee_size() - against >= self.quorum()
+        self.me.committee_size() - self.epoch.permits.against(self.round(), position) >= self.me.quorum()
     }
 
     fn proof_to_build_on(&self) -> Option<Proof> {
-        self.proof(self.state.round, self.favourite()).filter(|_| !self.has_led_early())
+        self.proof(self.round(), self.favourite()).filter(|_| !self.has_led_early())
     }
 
     /// The blocks that the leader needs, as far as the permit of `from` names them: the layer that has a
     /// proof, and short of a proof the head, which a merge may have to hold.
     pub(crate) fn needed_to_lead(&self, from: Seat) -> Option<(Vec<BlockId>, &Held)> {
-        let held = self.peers[from.index()].permit_for(self.state.round).filter(|_| self.is_leading())?;
+        let held = self.epoch.permits.of(from, self.round()).filter(|_| self.is_leading())?;
         if self.tree.holds(&held.bare.head)
             && held.permit.position.blocks().iter().all(|id| self.tree.holds(id))
         {
@@ -113,49 +123,32 @@ impl Consensus {
         if let Some(Proof { position, .. }) = self.proof_to_build_on() {
             return (held.permit.position == position).then(|| (position.blocks().to_vec(), held));
         }
-        (!self.is_usable(held, self.newest_valid_head())).then(|| (vec![held.bare.head], held))
-    }
-
-    fn newest_valid_head(&self) -> Option<&Held> {
-        let valid = self.permits().filter(|held| self.tree.holds(&held.bare.head));
-        valid.max_by_key(|held| (held.permit.head.round(), held.bare.head))
-    }
-
-    /// A head is usable if it is valid, or falls outside the merge whatever it is.
-    fn is_usable(&self, held: &Held, newest: Option<&Held>) -> bool {
-        let head = &held.permit.head;
-        let is_outside = |newest: &Held| {
-            let is_older = (head.round(), held.bare.head) < (newest.permit.head.round(), newest.bare.head);
-            is_older && head.parents() != newest.permit.head.parents()
-        };
-        self.tree.holds(&held.bare.head) || newest.is_some_and(is_outside)
-    }
-
-    fn usable_permits(&self) -> Vec<Permit> {
-        let newest = self.newest_valid_head();
-        self.permits().filter(|held| self.is_usable(held, newest)).map(|held| held.permit.clone()).collect()
+        let is_usable =
+            self.epoch.permits.usable(self.round(), &self.tree).any(|permit| permit.signer == from);
+        (!is_usable).then(|| (vec![held.bare.head], held))
     }
 
     fn propose(&mut self, permits: Vec<Permit>, out: &mut Actions) {
-        let proposal = Proposal::sign(self.epoch_id(), &self.me.key, self.state.round, permits);
-        self.broadcast(Message::Proposal(proposal.clone()), out);
-        (self.turn.may_lead, self.proposed_in) = (false, self.proposed_in.max(Some(proposal.round)));
-        let merge = proposal.merge(self.epoch_id());
+        let proposal = Proposal::sign(self.me.epoch_id(), &self.me.key, self.round(), permits);
+        self.links.broadcast(Message::Proposal(proposal.clone()), out);
+        self.epoch.turn.lead.finish();
+        self.epoch.early.note_proposal(proposal.round);
+        let merge = proposal.merge(self.me.epoch_id());
         self.adopt(self.me.verifier.verify(proposal).expect(OWN), merge, out);
     }
 
     /// With nothing to do, the leader keeps its proof, so that the next payment goes out in a block at once.
     fn build(&mut self, proof: Proof, out: &mut Actions) -> bool {
-        if !self.has_work() && !self.has_work_at(proof.position.blocks()) {
+        if !self.has_work() && !self.pool_on(proof.position.blocks()).needs_block() {
             // Timeouts alone must not let a Byzantine validator spin the rounds.
-            let paced_until = self.turn.entered_at + self.backed_off(ROUND_DELTAS);
-            if !self.is_urged() || !self.clock.reached(paced_until) {
+            let paced_until = self.epoch.state.entered_at() + self.backed_off(ROUND_DELTAS);
+            if !self.epoch.timeouts.is_urged(self.round()) || !self.clock.reached(paced_until) {
                 return false;
             }
         }
         let Some(block) = self.sign_block(proof) else { return false };
-        self.send_block(self.others().chain(self.observers()), &block, out);
-        self.turn.may_lead = false;
+        self.send_block(self.links.everyone(), &block, out);
+        self.epoch.turn.lead.finish();
 
         let block = self.me.verifier.verify(block).expect(OWN);
         assert!(self.take_block(&block, out), "{OWN}");
@@ -163,18 +156,13 @@ impl Consensus {
         true
     }
 
-    /// The amendment, the releases and thaws that fit and then the oldest payments, unless the blocks of the position
-    /// are missing. On a closing layer it is empty.
+    /// A block of pending entries, unless the blocks of the position are missing.
     pub(crate) fn sign_block(&mut self, proof: Proof) -> Option<Block> {
-        let (path, time_ms) = (self.tree.path(proof.position.blocks())?, self.stamp());
-        let view = self.tree.ledger().view(path);
-        let mut room = if view.top().is_closed() { 0 } else { self.chain().max_block_bytes() };
-        let mut fits = |bytes: usize| room.checked_sub(bytes).map(|left| room = left).is_some();
-        let releases =
-            self.releases_on(view.top()).into_iter().take_while(|seal| fits(seal.bytes())).collect();
-        let thaws = self.thaws.on(view.top()).take_while(|thaw| fits(thaw.bytes())).cloned().collect();
-        let amendment = self.amendment_on(view.top()).cloned();
-        let body = Body { payments: self.pool.select(&view, room), releases, thaws, amendment };
-        Some(Block::build(self.epoch_id(), &self.me.key, proof, view.top(), body, time_ms))
+        self.tree.path(proof.position.blocks())?;
+        let (bytes_max, time_ms) =
+            (self.me.chain().max_block_bytes(), self.wall_clock.stamp(self.clock.now()));
+        let pool = self.pool_on(proof.position.blocks());
+        let (parents, body) = (pool.view().top().clone(), pool.body(bytes_max));
+        Some(Block::build(self.me.epoch_id(), &self.me.key, proof, &parents, body, time_ms))
     }
 }

@@ -4,12 +4,15 @@
 //! provided that its actions pass through a [`Gate`]. It persists its [`State`] before each permit, and the
 //! blocks and seals that the state rests on. The node and the simulator run this same code.
 //!
+//! [`Consensus`] is made of parts. Each keeps its fields to its own file, with the rules that change them. What belongs to
+//! one epoch is in `InEpoch`, and what belongs to one round in its `Turn`. Each of those is replaced whole.
+//!
 //! This crate is a part of `permit-node`. Its items may change in any release.
 
 mod accepted;
 mod action;
-mod amend;
 mod answer;
+mod awaited;
 mod clock;
 mod commit;
 mod compact;
@@ -24,12 +27,12 @@ mod inspect;
 mod lead;
 pub mod limits;
 mod links;
-mod mempool;
 mod message;
 mod ordered;
-mod peer;
-mod pending;
+mod permits;
+mod pool;
 mod rejoin;
+mod replies;
 mod round;
 mod slow;
 mod snapshot;
@@ -52,10 +55,10 @@ pub use compact::CompactBlock;
 pub use gate::{Gate, Host, JournalWrite};
 pub use identity::{Identity, Settings, Voting};
 pub use inspect::{Footprint, PeerReport};
-pub use mempool::Refusal;
 pub use message::{Evidence, Fetch, FetchedBlock, Message, Progress};
 pub use ordered::{Finality, History, OrderedLayer};
-use permit_ledger::{Chain, Epoch, EpochId, Handover, PublicKey, Round, Seat, SignedAmendment, Verified};
+use permit_ledger::{Epoch, PublicKey, Round, Seat};
+pub use pool::Refusal;
 pub use rejoin::Role;
 pub use slow::PassedOver;
 pub use snapshot::{Offer, SnapshotAnswer, SnapshotReply, SnapshotRequest, SnapshotStore};
@@ -63,50 +66,36 @@ pub use state::{Durable, Restored, State};
 pub use thaw::Thaws;
 
 use self::action::Actions;
-use self::clock::{Clock, Turn};
+use self::clock::Clock;
 use self::compact::RecentPayments;
+use self::epoch::{Handovers, InEpoch};
 use self::equivocation::EquivocationLog;
-use self::fetch::Fetcher;
-use self::mempool::Mempool;
-use self::peer::Peer;
-use self::pending::Gossip;
-use self::rejoin::RejoinProgress;
-use self::slow::OldestEntries;
+use self::links::Links;
+use self::pool::{Mempool, Resend};
+use self::rejoin::Rejoin;
 use self::snapshot::Loader;
-use self::stamp::ClockLead;
+use self::stamp::WallClock;
+use self::swap::SwapTimer;
 use self::tree::Tree;
 
 /// One node's part in the protocol.
 pub struct Consensus {
     me: Identity,
-    state: State,
-    /// While it rejoins.
-    rejoin: Option<RejoinProgress>,
-    turn: Turn,
+    epoch: InEpoch,
+    handovers: Handovers,
     clock: Clock,
-    wall_clock: ClockLead,
+    wall_clock: WallClock,
+    links: Links,
+    swap: SwapTimer,
+    rejoin: Rejoin,
     tree: Tree,
-    pool: Mempool,
-    /// By seat. This validator's own permit and timeout are in its own.
-    peers: Vec<Peer>,
-    fetcher: Fetcher,
-    gossip: Gossip,
-    swap_at: Time,
-    equivocations: EquivocationLog,
-    recent: RecentPayments,
     loader: Loader,
-    /// The highest round that it has seen a proposal for.
-    proposed_in: Option<Round>,
-    /// The timeout certificates that it has followed since it started.
-    timeouts: u64,
-    oldest: OldestEntries,
-    accepted: Accepted,
+    mempool: Mempool,
+    recent: RecentPayments,
     thaws: Thaws,
-    amendment: Option<Verified<SignedAmendment>>,
-    /// From a seal of this step. Seats change with the epoch, so it waits until no rule is under way.
-    made_handover: Option<Handover>,
-    /// The epoch of the last well-signed handover that it could not follow, and has logged.
-    refused_handover: Option<Epoch>,
+    resend: Resend,
+    accepted: Accepted,
+    equivocations: EquivocationLog,
 }
 
 impl Consensus {
@@ -117,36 +106,32 @@ impl Consensus {
         let restarted = durable.is_some();
         let Durable { state, seals, is_rejoining, accepted } =
             durable.unwrap_or_else(|| Durable::first(first));
+        let mut out = Actions::default();
+        // The ledger file may have come from another node, or have outlived the journal.
+        let is_outdated = state.round.epoch() < me.chain().epoch();
+        let state =
+            if is_outdated { epoch::first_state(me.chain(), state.round.epoch(), &mut out) } else { state };
+        let loader = Loader::new(me.settings.from_snapshot, now);
         let mut this = Self {
-            rejoin: is_rejoining.then(RejoinProgress::default),
-            state,
-            turn: Turn::new(now),
+            epoch: InEpoch::new(&me, state, &loader, now),
+            handovers: Handovers::default(),
             clock: Clock::new(now),
-            wall_clock: ClockLead::default(),
+            wall_clock: WallClock::default(),
+            links: Links::new(&me),
+            swap: SwapTimer::new(&me, now),
+            rejoin: Rejoin::new(is_rejoining),
             tree: Tree::new(ledger, ordered_by, me.settings.checkpoint_spacing),
-            pool: Mempool::new(me.seat, me.pool_sources()),
-            peers: links::first_peers(&me),
-            fetcher: Fetcher::default(),
-            gossip: Gossip::default(),
-            swap_at: now + me.delta * SWAP_DELTAS,
-            equivocations: EquivocationLog::default(),
+            loader,
+            mempool: Mempool::new(me.seat, me.pool_sources()),
             recent: RecentPayments::default(),
-            loader: Loader::new(me.settings.from_snapshot, now),
-            proposed_in: None,
-            timeouts: 0,
-            oldest: OldestEntries::default(),
-            accepted,
             thaws: Thaws::default(),
-            amendment: None,
-            made_handover: None,
-            refused_handover: None,
+            resend: Resend::default(),
+            accepted,
+            equivocations: EquivocationLog::default(),
             me,
         };
 
-        let mut out = Actions::default();
-        // The ledger file may have come from another node, or have outlived the journal.
-        if this.state.round.epoch() < this.chain().epoch() {
-            this.state = this.first_state(&mut out);
+        if is_outdated {
             this.persist(&mut out);
         }
         blocks.sort_by_key(|block| (block.height(), block.round(), block.id()));
@@ -162,7 +147,9 @@ impl Consensus {
         this.pool_unordered_entries(&mut out);
 
         // Whether it signed a result in this round before it stopped is not on disk, so it signs none.
-        this.turn.may_lead = !restarted;
+        if restarted {
+            this.epoch.turn.lead.finish();
+        }
         this.announce(&mut out);
         this.advance(&mut out);
         (this, out.into())
@@ -185,11 +172,7 @@ impl Consensus {
                 }
             }
             Event::Connected(key, wire) => self.greet(key, wire, &mut out),
-            Event::Disconnected(key) => {
-                if let Some(peer) = self.seat_of_peer(&key) {
-                    self.peers[peer.index()].connected = false;
-                }
-            }
+            Event::Disconnected(key) => self.links.disconnect(&key),
             Event::Submit(ticket, payments) => self.submit(ticket, &payments, &mut out),
             Event::Release(seal) => self.submit_release(seal, &mut out),
             Event::Amend(ticket, signed) => {
@@ -201,7 +184,7 @@ impl Consensus {
                 out.effect(Effect::Reply(ticket, vec![result]));
             }
             Event::Handovers(handovers) => self.on_handovers(&handovers, &mut out),
-            Event::WallClock(reading) => self.wall_clock = ClockLead::of(reading, self.clock.now()),
+            Event::WallClock(reading) => self.wall_clock.set(reading, self.clock.now()),
             Event::Tick => {}
         }
         self.advance(&mut out);
@@ -214,13 +197,17 @@ impl Consensus {
     }
 
     fn hear(&mut self, key: &PublicKey) -> Option<Seat> {
-        self.seat_of_peer(key).inspect(|seat| self.peers[seat.index()].heard(self.clock.now()))
+        let seat = self.links.seat_of(key)?;
+        self.links.note_heard(seat, self.clock.now());
+        self.epoch.timeouts.note_heard(seat);
+        Some(seat)
     }
 
     fn receive(&mut self, from: Seat, message: Message, out: &mut Actions) {
-        if let Some(epoch) = message.round().map(Round::epoch).filter(|epoch| *epoch != self.chain().epoch())
+        if let Some(epoch) =
+            message.round().map(Round::epoch).filter(|epoch| *epoch != self.me.chain().epoch())
         {
-            if self.peers[from.index()].allow_reply(self.clock.now(), self.me.delta) {
+            if self.epoch.replies.allow_reply(from, self.clock.now()) {
                 self.bridge_epochs(from, epoch, out);
             }
             return;
@@ -241,7 +228,7 @@ impl Consensus {
             Message::Thaws(thaws) => self.on_thaws(thaws, out),
             // Only the validators that have left may have the last blocks of their epoch.
             Message::Blocks(blocks) if self.next_handover().is_some() => self.on_blocks(from, blocks, out),
-            _ if !self.is_validator(from) => {}
+            _ if !self.links.is_validator(from) => {}
             Message::Block(block) => {
                 self.compare_clocks(from, block.header(), out);
                 self.on_block(from, block, out);
@@ -256,8 +243,8 @@ impl Consensus {
             Message::Permit(permit, evidence) => self.on_permit(from, permit, evidence, out),
             Message::Timeout(timeout, evidence) => self.on_timeout(from, timeout, evidence, out),
             Message::Evidence(evidence) => self.on_swap(from, evidence, out),
-            Message::Decline(round) => self.peers[from.index()].declined = Some(round),
-            Message::Nudge(round) => self.peers[from.index()].nudged = Some(round),
+            Message::Decline(round) => self.epoch.timeouts.note_declined(from, round),
+            Message::Nudge(round) => self.epoch.timeouts.note_nudged(from, round),
             Message::Blocks(blocks) => self.on_blocks(from, blocks, out),
         }
     }
@@ -284,24 +271,12 @@ impl Consensus {
         self.spread(out);
     }
 
-    fn chain(&self) -> &Chain {
-        self.me.verifier.chain()
+    fn round(&self) -> Round {
+        self.epoch.state.round
     }
 
-    fn epoch_id(&self) -> &EpochId {
-        self.chain().terms().id()
-    }
-
-    fn committee_size(&self) -> usize {
-        self.chain().committee().size()
-    }
-
-    fn leader_of(&self, round: Round) -> Seat {
-        self.chain().committee().leader(round)
-    }
-
-    fn quorum(&self) -> usize {
-        self.chain().committee().quorum()
+    fn leader(&self) -> Seat {
+        self.me.leader_of(self.round())
     }
 
     /// How often the timers are doubled: once for every rotation of the leaders since the highest sealed block.
@@ -310,7 +285,7 @@ impl Consensus {
     }
 
     fn rounds_per_doubling(&self) -> u64 {
-        self.committee_size().max(clock::ROTATION_ROUNDS_MIN) as u64
+        self.me.committee_size().max(clock::ROTATION_ROUNDS_MIN) as u64
     }
 
     /// A timer of `deltas` Δ, with its doublings.

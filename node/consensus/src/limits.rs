@@ -13,7 +13,7 @@ pub const POOL_CHAINED_PARTS: usize = 4;
 /// What a pending payment is charged on top of its size, for the tables that hold it.
 pub const POOL_ENTRY_OVERHEAD_BYTES: usize = 256;
 /// Payments from one peer whose inputs this node has not seen yet.
-pub const EARLY_PAYMENTS_PER_PEER_MAX: usize = 128;
+pub const ORPHAN_PAYMENTS_PER_PEER_MAX: usize = 128;
 /// Pending payments in one message.
 pub const PENDING_MESSAGE_BYTES_MAX: usize = 256 * KIB;
 const _: () = assert!(permit_ledger::limits::TRANSACTION_BYTES_MAX <= PENDING_MESSAGE_BYTES_MAX);
@@ -26,11 +26,11 @@ pub const RECENT_PAYMENTS_BYTES: usize = 8 * MIB;
 
 /// The forks that one message asks about, testifies on or thaws.
 pub const MESSAGE_FORKS_MAX: usize = 16;
-/// The validators and guests that a node keeps track of. A seat is one byte.
+/// The validators and outsiders that a node keeps track of. A seat is one byte.
 pub const SEATS_MAX: usize = 256;
 
 /// Seals of blocks that this node does not have yet.
-pub const EARLY_SEALS_MAX: usize = 256;
+pub const UNMATCHED_SEALS_MAX: usize = 256;
 /// The rounds whose header is remembered, to catch a leader that signs another.
 pub const EQUIVOCATION_ROUNDS_MAX: usize = 256;
 

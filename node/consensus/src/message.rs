@@ -137,20 +137,16 @@ impl Message {
             Self::Timeout(timeout, _) => timeout.round,
             Self::Evidence(evidence) => Evidence::round_after(evidence.as_ref()),
             Self::Decline(round) | Self::Nudge(round) => *round,
-            _ => return None,
-        })
-    }
-
-    /// Whether it can wait. Such messages travel apart, so that a permit never queues behind them.
-    pub fn is_bulk(&self) -> bool {
-        matches!(
-            self,
             Self::Pending(..)
-                | Self::Blocks(_)
-                | Self::SnapshotRequest(_)
-                | Self::SnapshotReply(_)
-                | Self::Testimonies(..)
-                | Self::Thaws(_)
-        )
+            | Self::Fetch(_)
+            | Self::Blocks(_)
+            | Self::SnapshotRequest(_)
+            | Self::SnapshotReply(_)
+            | Self::Progress(_)
+            | Self::Handovers(_)
+            | Self::Amendment(_)
+            | Self::Testimonies(..)
+            | Self::Thaws(_) => return None,
+        })
     }
 }

@@ -16,7 +16,7 @@ use permit_ledger::{Block, Round, Seat};
 
 use crate::action::Actions;
 use crate::clock::ROUND_DELTAS;
-use crate::{Accepted, Consensus, Evidence, Message, Notice};
+use crate::{Accepted, Consensus, Evidence, Message, Notice, Time};
 
 /// Whether a node signs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,8 +31,28 @@ pub enum Role {
     AwaitingBlock(Round),
 }
 
+/// Whether it may have signed more than its state says. That is stored, and outlasts an epoch.
+pub(crate) struct Rejoin {
+    is_under_way: bool,
+}
+
+impl Rejoin {
+    pub(crate) fn new(is_under_way: bool) -> Self {
+        Self { is_under_way }
+    }
+
+    pub(crate) fn is_under_way(&self) -> bool {
+        self.is_under_way
+    }
+}
+
+/// When it repeats its nudge, once it has sent one in this round.
 #[derive(Default)]
-pub(crate) struct RejoinProgress {
+pub(crate) struct NudgeTimer(Option<Time>);
+
+/// What one committee has shown it. Rounds jump at a handover, so that says nothing of the next.
+#[derive(Default)]
+pub(crate) struct Survey {
     shown_by: BTreeSet<Seat>,
     /// The highest round that any of them was in.
     highest: Round,
@@ -41,15 +61,15 @@ pub(crate) struct RejoinProgress {
 impl Consensus {
     /// Whether it signs, and if not, until when.
     pub fn role(&self) -> Role {
-        match &self.rejoin {
-            _ if !self.is_validator(self.me.seat) => Role::Observer,
-            None => Role::Voter,
-            Some(rejoin) if rejoin.shown_by.len() < self.quorum() => {
-                Role::AwaitingEvidence(rejoin.shown_by.len())
-            }
-            Some(rejoin) => {
-                Role::AwaitingBlock(Round(rejoin.highest.0.saturating_add(self.committee_size() as u64)))
-            }
+        let Survey { shown_by, highest } = &self.epoch.survey;
+        if !self.me.is_validator() {
+            Role::Observer
+        } else if !self.rejoin.is_under_way {
+            Role::Voter
+        } else if shown_by.len() < self.me.quorum() {
+            Role::AwaitingEvidence(shown_by.len())
+        } else {
+            Role::AwaitingBlock(Round(highest.0.saturating_add(self.me.committee_size() as u64)))
         }
     }
 
@@ -60,27 +80,27 @@ impl Consensus {
     /// Every link is newer than the loss, and so is all that a message on it shows.
     pub(crate) fn note_shown(&mut self, from: Seat, message: &Message) {
         let (Message::Evidence(evidence) | Message::Timeout(_, evidence)) = message else { return };
-        if !matches!(self.role(), Role::AwaitingEvidence(_)) || !self.is_validator(from) {
+        if !matches!(self.role(), Role::AwaitingEvidence(_)) || !self.links.is_validator(from) {
             return;
         }
         let round = Evidence::round_after(evidence.as_ref());
-        let is_true = round.epoch() == self.chain().epoch()
+        let is_true = round.epoch() == self.me.chain().epoch()
             && evidence.as_ref().is_none_or(|shown| shown.is_signed(&self.me.verifier));
-        if let Some(rejoin) = self.rejoin.as_mut().filter(|_| is_true) {
-            rejoin.shown_by.insert(from);
-            rejoin.highest = rejoin.highest.max(round);
+        if is_true {
+            let survey = &mut self.epoch.survey;
+            survey.shown_by.insert(from);
+            survey.highest = survey.highest.max(round);
         }
     }
 
     /// Shows a peer the last that it has signed, before any evidence could move it to sign more.
     pub(crate) fn return_votes(&self, seat: Seat, out: &mut Actions) {
-        let peer = &self.peers[seat.index()];
-        let vote = peer.newest_vote().filter(|_| self.takes_votes(seat));
-        match (vote, &peer.permit) {
-            (Some(vote), held) if held.as_ref().is_none_or(|held| held.permit.round <= vote.round) => {
-                self.send(seat, Message::Vote(vote.clone()), out);
+        let vote = self.epoch.permits.newest_vote_of(seat).filter(|_| self.links.takes_votes(seat));
+        match (vote, self.epoch.permits.newest_of(seat)) {
+            (Some(vote), held) if held.is_none_or(|held| held.permit.round <= vote.round) => {
+                self.links.send(seat, Message::Vote(vote.clone()), out);
             }
-            (_, Some(held)) => self.send(seat, Message::Permit(held.permit.clone(), None), out),
+            (_, Some(held)) => self.links.send(seat, Message::Permit(held.permit.clone(), None), out),
             (_, None) => {}
         }
     }
@@ -94,20 +114,21 @@ impl Consensus {
         signers: impl IntoIterator<Item = Seat>,
         out: &mut Actions,
     ) {
-        let is_own = signed.epoch() == self.chain().epoch()
+        let is_own = signed.epoch() == self.me.chain().epoch()
             && signers.into_iter().any(|signer| signer == self.me.seat);
         if self.me.settings.shares_key || !is_own {
             return;
         }
-        if let Some(rejoin) = &mut self.rejoin {
-            rejoin.highest = rejoin.highest.max(signed);
-        } else if signed > self.state.round {
+        if self.rejoin.is_under_way {
+            self.epoch.survey.highest = self.epoch.survey.highest.max(signed);
+        } else if signed > self.round() {
             // With no fault to spare there is no rejoining. Nor is there a need: every quorum holds all the others.
-            if self.chain().committee().faulty() > 0 {
-                self.rejoin = Some(RejoinProgress { shown_by: BTreeSet::new(), highest: signed });
+            if self.me.chain().committee().faulty() > 0 {
+                self.rejoin.is_under_way = true;
+                self.epoch.survey = Survey { shown_by: BTreeSet::new(), highest: signed };
                 self.persist(out);
             }
-            out.notify(Notice::StaleJournal { stored: self.state.round, signed });
+            out.notify(Notice::StaleJournal { stored: self.round(), signed });
         }
     }
 
@@ -115,17 +136,18 @@ impl Consensus {
         let is_late_enough = matches!(self.role(), Role::AwaitingBlock(round) if accepted.round() >= round);
         if is_late_enough && !self.tree.view(accepted.parents()).top().is_closed() {
             tracing::info!("rejoined: this validator signs again from round {}", accepted.round().next());
-            (self.rejoin, self.accepted) = (None, Accepted::starting_in(accepted.round().next()));
+            self.rejoin.is_under_way = false;
+            self.accepted = Accepted::starting_in(accepted.round().next());
         }
     }
 
     /// A network at rest would never make the block that a rejoining validator waits for.
     pub(crate) fn nudge(&mut self, out: &mut Actions) {
-        let first_at = self.turn.entered_at + self.me.delta * ROUND_DELTAS;
+        let first_at = self.epoch.state.entered_at() + self.me.delta * ROUND_DELTAS;
         let is_waiting = matches!(self.role(), Role::AwaitingBlock(_));
-        if is_waiting && self.clock.reached(self.turn.nudge_at.unwrap_or(first_at)) {
-            self.turn.nudge_at = Some(self.clock.wake_in(self.me.pace() * ROUND_DELTAS));
-            self.broadcast(Message::Nudge(self.state.round), out);
+        if is_waiting && self.clock.reached(self.epoch.turn.nudge.0.unwrap_or(first_at)) {
+            self.epoch.turn.nudge.0 = Some(self.clock.wake_in(self.me.pace() * ROUND_DELTAS));
+            self.links.broadcast(Message::Nudge(self.round()), out);
         }
     }
 }

@@ -5,13 +5,14 @@
 //! leader gets a trial, which ends where slowness begins. Each relapse doubles the wait for the next.
 
 use std::cmp::Reverse;
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use permit_ledger::{Block, BlockId, Position, Round, Seat, Txid};
+use permit_ledger::{Block, Position, Round, Seat};
 
 use crate::clock::LEADER_DELTAS;
 use crate::fetch::GRACE_PARTS;
+use crate::pool::Name;
 use crate::{Consensus, Evidence, Time};
 
 /// A turn is slow if it takes this many times as long as is usual, and longer than Δ.
@@ -48,7 +49,7 @@ pub enum PassedOver {
 }
 
 #[derive(Default)]
-pub(crate) struct LeaderRecord {
+struct LeaderRecord {
     /// Its last turns, each with whether it was slow.
     turns: VecDeque<(Duration, bool)>,
     penalty: Option<Penalty>,
@@ -66,10 +67,51 @@ struct Penalty {
     was_pardoned: bool,
 }
 
-/// The pending payment and the release that have waited longest, each with the round since which it has, and the round
-/// since which a thaw or an amendment has been waiting.
+/// What it has seen of one committee's leaders.
 #[derive(Default)]
-pub(crate) struct OldestEntries(Option<(Txid, Round)>, Option<(BlockId, Round)>, Option<Round>);
+pub(crate) struct Leaders {
+    records: BTreeMap<Seat, LeaderRecord>,
+    /// The pending entries that have waited longest, each with the round since which it has.
+    waiting: BTreeMap<Name, Round>,
+}
+
+impl Leaders {
+    fn penalty(&self, leader: Seat) -> Option<&Penalty> {
+        self.records.get(&leader)?.penalty.as_ref()
+    }
+}
+
+/// What excuses the length of the present turn.
+#[derive(Default)]
+pub(crate) struct Timing {
+    /// Whether the leader is known to have had work from the start, so that the round's length says how fast it is.
+    is_timed: bool,
+    /// The bodies that the leader had to deal with: its parent's, and its own as far as that is known.
+    body_bytes: [usize; 2],
+    /// Whether the leader has fetched from this validator, and whether this validator has from the leader.
+    fetches: [bool; 2],
+}
+
+impl Timing {
+    pub(crate) fn note_fetch_by_leader(&mut self) {
+        self.fetches[0] = true;
+    }
+
+    pub(crate) fn note_fetch_from_leader(&mut self) {
+        self.fetches[1] = true;
+    }
+
+    /// A Byzantine validator can force one fetch each way on a correct leader's turn: it withholds the parent from that
+    /// leader, or gives it payments that nobody else has.
+    fn fetches(&self) -> u32 {
+        self.fetches.into_iter().map(u32::from).sum()
+    }
+
+    fn time_for_bodies(&self, delta: Duration) -> Duration {
+        let bytes: usize = self.body_bytes.iter().sum();
+        delta * u32::try_from(bytes).unwrap_or(u32::MAX) / BYTES_PER_DELTA
+    }
+}
 
 impl LeaderRecord {
     fn usual(&self) -> Option<Duration> {
@@ -106,34 +148,31 @@ impl LeaderRecord {
 impl Consensus {
     /// Only the ledger says for certain that the leader has work. A pending payment may have been kept from it.
     pub(crate) fn begin_turn(&mut self) {
-        let (round, leader) = (self.state.round, self.leader_of(self.state.round));
-        let is_wanted = self.peers.iter().any(|peer| peer.as_leader.penalty.is_some());
+        let (round, leader) = (self.round(), self.leader());
+        let has_penalties = self.epoch.leaders.records.values().any(|record| record.penalty.is_some());
         let may_be_timed = leader != self.me.seat && self.doublings() == 0;
-        let view = self.tree.view(self.state.position.blocks());
-        let (top, payment) =
-            (view.top().clone(), is_wanted.then(|| self.pool.oldest_fitting(&view)).flatten());
-        self.turn.is_timed = may_be_timed && top.totals().unordered.is_some();
-        self.turn.body_bytes[0] = top.blocks().iter().map(|block| block.body().bytes()).sum();
-        self.peers[leader.index()].as_leader.began = Some((round, self.clock.now()));
-
-        let releases: Vec<_> = self.releases_on(&top).iter().map(|seal| seal.block).collect();
-        self.oldest = OldestEntries(
-            self.oldest.0.filter(|(id, _)| payment == Some(*id)).or(payment.map(|id| (id, round))),
-            self.oldest.1.filter(|(id, _)| releases.contains(id)).or(releases.first().map(|id| (*id, round))),
-            self.has_rare_entry_on(&top).then(|| self.oldest.2.unwrap_or(round)),
-        );
+        let (position, before) =
+            (self.epoch.state.position.clone(), std::mem::take(&mut self.epoch.leaders.waiting));
+        let pool = self.pool_on(position.blocks());
+        let (top, waiting) = (pool.view().top().clone(), pool.longest_waiting(&before, round, has_penalties));
+        self.epoch.leaders.waiting = waiting;
+        self.epoch.leaders.records.entry(leader).or_default().began = Some((round, self.clock.now()));
+        self.epoch.turn.timing.is_timed = may_be_timed && top.totals().unordered.is_some();
+        self.epoch.turn.timing.body_bytes[0] = top.blocks().iter().map(|block| block.body().bytes()).sum();
     }
 
     /// A leader that is passed over may be fast again, and then its blocks would race the timeouts in every rotation.
     /// So a block that comes in good time earns it a trial, even if it has lost that race.
     pub(crate) fn note_arrival(&mut self, from: Seat, block: &Block) {
-        if from == self.leader_of(self.state.round) && block.round() == self.state.round {
-            self.turn.body_bytes[1] = block.body().bytes().min(self.chain().max_block_bytes());
+        if from == self.leader() && block.round() == self.round() {
+            self.epoch.turn.timing.body_bytes[1] =
+                block.body().bytes().min(self.me.chain().max_block_bytes());
         }
-        let record = &self.peers[from.index()].as_leader;
+        let Some(record) = self.epoch.leaders.records.get(&from) else { return };
         let Some((round, began_at)) = record.began.filter(|_| record.penalty.is_some()) else { return };
         let is_prompt = self.slow_after(from, 0).is_some_and(|limit| self.clock.now() <= began_at + limit);
-        if let Some(penalty) = &mut self.peers[from.index()].as_leader.penalty
+        if let Some(penalty) =
+            self.epoch.leaders.records.get_mut(&from).and_then(|record| record.penalty.as_mut())
             && (round == block.round() && is_prompt && round < penalty.until && !penalty.was_pardoned)
         {
             (penalty.until, penalty.was_pardoned) = (round.next(), true);
@@ -141,41 +180,50 @@ impl Consensus {
     }
 
     pub(crate) fn end_turn(&mut self, evidence: &Evidence) {
-        let (round, leader) = (self.state.round, self.leader_of(self.state.round));
-        if !self.turn.is_timed || evidence.round() != round {
+        let (round, leader) = (self.round(), self.leader());
+        if !self.epoch.turn.timing.is_timed || evidence.round() != round {
             return;
         }
-        let took = (self.clock.now() - self.turn.entered_at).saturating_sub(self.time_for_bodies());
+        let timing = &self.epoch.turn.timing;
+        let took = (self.clock.now() - self.epoch.state.entered_at())
+            .saturating_sub(timing.time_for_bodies(self.me.delta));
         let time_for_split = self.time_for_split(Some(evidence));
         let is_slow =
-            self.slow_after(leader, self.fetches()).is_some_and(|limit| took >= limit + time_for_split);
-        let is_usual = time_for_split.is_zero() && self.fetches() == 0;
+            self.slow_after(leader, timing.fetches()).is_some_and(|limit| took >= limit + time_for_split);
+        let is_usual = time_for_split.is_zero() && timing.fetches() == 0;
         if is_slow || (is_usual && !matches!(evidence, Evidence::Timeouts(_))) {
-            let rotation = self.committee_size() as u64;
-            self.peers[leader.index()].as_leader.add(round, took, is_slow, rotation);
+            let rotation = self.me.committee_size() as u64;
+            self.epoch.leaders.records.entry(leader).or_default().add(round, took, is_slow, rotation);
         }
     }
 
     /// How long the present leader gets, if that is less than any other would.
     pub(crate) fn slow_leader_limit(&self) -> Option<Duration> {
-        let leader = self.leader_of(self.state.round);
+        let (leader, timing) = (self.leader(), &self.epoch.turn.timing);
         match self.penalty(leader)? {
-            penalty if self.state.round < penalty.until => Some(Duration::ZERO),
+            penalty if self.round() < penalty.until => Some(Duration::ZERO),
             _ => Some(
-                self.slow_after(leader, self.fetches())? + self.time_for_bodies() + self.time_for_split(None),
+                self.slow_after(leader, timing.fetches())?
+                    + timing.time_for_bodies(self.me.delta)
+                    + self.time_for_split(None),
             ),
         }
     }
 
     /// Whether this node would give up on a validator's turn at once, and why.
     pub(crate) fn passed_over(&self, seat: Seat) -> Option<PassedOver> {
-        let peer =
-            self.peers.get(seat.index()).filter(|_| self.is_validator(seat) && seat != self.me.seat)?;
-        if peer.is_down() {
-            return Some(if peer.connected { PassedOver::Silent } else { PassedOver::Unreachable });
+        if !self.links.is_validator(seat) || seat == self.me.seat {
+            return None;
+        }
+        if self.is_down(seat) {
+            return Some(if self.links[seat].connected {
+                PassedOver::Silent
+            } else {
+                PassedOver::Unreachable
+            });
         }
         let Penalty { took, until, .. } =
-            *self.penalty(seat).filter(|penalty| self.state.round < penalty.until)?;
+            *self.penalty(seat).filter(|penalty| self.round() < penalty.until)?;
         Some(PassedOver::Slow { took, usual: self.usual_for_others(seat)?, until })
     }
 
@@ -184,29 +232,27 @@ impl Consensus {
     /// Validators' lists differ, and together they could take the turns of up to `2f - 1` correct leaders. So none is
     /// in force while blocks go unsealed, or while an entry waits for two rotations.
     fn penalty(&self, leader: Seat) -> Option<&Penalty> {
-        let penalty_of = |seat: Seat| self.peers[seat.index()].as_leader.penalty.as_ref();
-        let penalty = penalty_of(leader)?;
-        let waiting_since =
-            [self.oldest.0.map(|(_, since)| since), self.oldest.1.map(|(_, since)| since), self.oldest.2];
-        let is_overdue = |since: Round| self.state.round.0 - since.0 >= 2 * self.committee_size() as u64;
-        if self.doublings() > 0 || waiting_since.into_iter().flatten().any(is_overdue) {
+        let leaders = &self.epoch.leaders;
+        let penalty = leaders.penalty(leader)?;
+        let is_overdue = |since: Round| self.round().0 - since.0 >= 2 * self.me.committee_size() as u64;
+        if self.doublings() > 0 || leaders.waiting.values().copied().any(is_overdue) {
             return None;
         }
         let rank = |seat: Seat| {
-            let slowness = penalty_of(seat).map(|penalty| (penalty.good_turns == 0, penalty.took));
-            (self.peers[seat.index()].is_down(), slowness, Reverse(seat))
+            let slowness = leaders.penalty(seat).map(|penalty| (penalty.good_turns == 0, penalty.took));
+            (self.is_down(seat), slowness, Reverse(seat))
         };
-        let worse = self.others().filter(|seat| rank(*seat) > rank(leader)).count();
-        (worse < self.chain().committee().faulty()).then_some(penalty)
+        let worse = self.links.others().filter(|seat| rank(*seat) > rank(leader)).count();
+        (worse < self.me.chain().committee().faulty()).then_some(penalty)
     }
 
     /// A median that `f` leaders cannot bring down.
     fn usual_for_others(&self, leader: Seat) -> Option<Duration> {
-        let others = self.others().filter(|seat| *seat != leader);
+        let others = self.links.others().filter(|seat| *seat != leader);
         let mut times: Vec<_> =
-            others.filter_map(|seat| self.peers[seat.index()].as_leader.usual()).collect();
+            others.filter_map(|seat| self.epoch.leaders.records.get(&seat)?.usual()).collect();
         times.sort_unstable();
-        times.get((times.len() / 2).max(self.chain().committee().faulty())).copied()
+        times.get((times.len() / 2).max(self.me.chain().committee().faulty())).copied()
     }
 
     fn slow_after(&self, leader: Seat, fetches: u32) -> Option<Duration> {
@@ -215,23 +261,11 @@ impl Consensus {
         Some(self.me.delta.max(usual * SLOW_FACTOR + fetch * fetches))
     }
 
-    /// A Byzantine validator can force one fetch each way on a correct leader's turn: it withholds the parent from that
-    /// leader, or gives it payments that nobody else has.
-    fn fetches(&self) -> u32 {
-        self.turn.fetches.into_iter().map(u32::from).sum()
-    }
-
-    fn time_for_bodies(&self) -> Duration {
-        let bytes: usize = self.turn.body_bytes.iter().sum();
-        self.me.delta * u32::try_from(bytes).unwrap_or(u32::MAX) / BYTES_PER_DELTA
-    }
-
     /// A Byzantine leader can split the permits of the next round, and so frame that round's leader. But it earns only
     /// the time that a correct leader would need, or an accomplice's false permit would excuse any delay.
     fn time_for_split(&self, result: Option<&Evidence>) -> Duration {
-        let (round, leader) = (self.state.round, self.leader_of(self.state.round));
-        let backups = self.chain().committee().seats().filter(|seat| *seat != leader);
-        let votes = backups.filter_map(|seat| self.peers[seat.index()].vote_for(round));
+        let (round, leader) = (self.round(), self.leader());
+        let votes = self.epoch.permits.votes_in(round).filter(|vote| vote.vote.signer != leader);
         let mut positions: Vec<&Position> = votes.map(|vote| &vote.position).collect();
         match result {
             Some(Evidence::Block(proven)) => positions.push(&proven.proof.position),

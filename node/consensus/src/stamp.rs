@@ -17,7 +17,11 @@ const NOTICE_INTERVAL: Duration = Duration::from_secs(600);
 
 /// How many milliseconds a wall clock is ahead of [`Time`].
 #[derive(Clone, Copy, Default)]
-pub(crate) struct ClockLead(i64);
+struct ClockLead(i64);
+
+/// This node's.
+#[derive(Default)]
+pub(crate) struct WallClock(ClockLead);
 
 /// What a leader's last block showed of its clock.
 #[derive(Clone, Copy, Default)]
@@ -31,35 +35,39 @@ fn millis(time: Time) -> i64 {
 }
 
 impl ClockLead {
-    pub(crate) fn of(reading: Time, now: Time) -> Self {
+    fn of(reading: Time, now: Time) -> Self {
         Self(millis(reading) - millis(now))
     }
 }
 
-impl Consensus {
-    /// The `time_ms` of a block that is signed now.
-    pub(crate) fn stamp(&self) -> u64 {
-        (millis(self.clock.now()) + self.wall_clock.0).clamp(0, HEADER_NUMBER_MAX as i64) as u64
+impl WallClock {
+    pub(crate) fn set(&mut self, reading: Time, now: Time) {
+        self.0 = ClockLead::of(reading, now);
     }
 
+    /// The `time_ms` of a block that is signed now.
+    pub(crate) fn stamp(&self, now: Time) -> u64 {
+        (millis(now) + self.0.0).clamp(0, HEADER_NUMBER_MAX as i64) as u64
+    }
+
+    /// How many milliseconds a leader's clock is ahead of this one, if it is far off either way.
+    pub(crate) fn gap_to(&self, leader: &LeaderClock) -> Option<i64> {
+        let ahead_ms = leader.lead?.0 - self.0.0;
+        (ahead_ms.unsigned_abs() > FAR_OFF_MS).then_some(ahead_ms)
+    }
+}
+
+impl Consensus {
     /// Takes a header as it comes, unless it was fetched. If its leader sent it, it is new.
     pub(crate) fn compare_clocks(&mut self, from: Seat, header: &Header, out: &mut Actions) {
-        if from != self.leader_of(header.round) {
+        if from != self.me.leader_of(header.round) {
             return;
         }
-        let now = self.clock.now();
-        self.peers[from.index()].clock.lead = Some(ClockLead::of(Duration::from_millis(header.time_ms), now));
-        let Some(ahead_ms) = self.clock_ahead_ms(from) else { return };
-        let leader = &mut self.peers[from.index()];
-        if now >= leader.clock.next_notice_at {
-            leader.clock.next_notice_at = now + NOTICE_INTERVAL;
-            out.notify(Notice::ClockOff { leader: leader.key, ahead_ms });
+        let (now, leader, clock) = (self.clock.now(), self.links[from].key, self.links.clock_mut(from));
+        clock.lead = Some(ClockLead::of(Duration::from_millis(header.time_ms), now));
+        if let Some(ahead_ms) = self.wall_clock.gap_to(clock).filter(|_| now >= clock.next_notice_at) {
+            clock.next_notice_at = now + NOTICE_INTERVAL;
+            out.notify(Notice::ClockOff { leader, ahead_ms });
         }
-    }
-
-    /// How far a leader's clock is ahead of this node's, if it is far off either way.
-    pub(crate) fn clock_ahead_ms(&self, seat: Seat) -> Option<i64> {
-        let ahead_ms = self.peers[seat.index()].clock.lead?.0 - self.wall_clock.0;
-        (ahead_ms.unsigned_abs() > FAR_OFF_MS).then_some(ahead_ms)
     }
 }

@@ -5,45 +5,62 @@ use permit_ledger::{PublicKey, Seal, Seat};
 use crate::action::Actions;
 use crate::clock::SWAP_DELTAS;
 use crate::wire::Wire;
-use crate::{Consensus, Evidence, Message};
+use crate::{Consensus, Evidence, Identity, Message, Time};
+
+/// When it next swaps with all.
+pub(crate) struct SwapTimer(Time);
+
+impl SwapTimer {
+    pub(crate) fn new(me: &Identity, now: Time) -> Self {
+        Self(now + me.delta * SWAP_DELTAS)
+    }
+
+    /// For a Δ that may have shrunk.
+    pub(crate) fn hasten(&mut self, me: &Identity, now: Time) {
+        self.0 = self.0.min(Self::new(me, now).0);
+    }
+}
 
 impl Consensus {
     /// What a rejoining validator has may be older than what it once held, and would mislead another that rejoins.
     /// An observer would not be listened to.
     fn evidence_to_show(&self) -> Option<Message> {
-        self.is_voting().then(|| Message::Evidence(self.state.evidence.clone()))
+        self.is_voting().then(|| Message::Evidence(self.epoch.state.evidence.clone()))
     }
 
     pub(crate) fn show_evidence(&self, peer: Seat, out: &mut Actions) {
         if let Some(evidence) = self.evidence_to_show() {
-            self.send(peer, evidence, out);
+            self.links.send(peer, evidence, out);
         }
     }
 
     pub(crate) fn show_evidence_to_all(&self, out: &mut Actions) {
         if let Some(evidence) = self.evidence_to_show() {
-            self.broadcast(evidence, out);
+            self.links.broadcast(evidence, out);
         }
     }
 
     pub(crate) fn swap_if_due(&mut self, out: &mut Actions) {
-        if !self.clock.reached(self.swap_at) {
+        if !self.clock.reached(self.swap.0) {
             return;
         }
-        self.swap_at = self.clock.wake_in(self.me.delta * SWAP_DELTAS);
-        self.tell_progress(self.seats(), out);
+        self.swap.0 = self.clock.wake_in(self.me.delta * SWAP_DELTAS);
+        self.tell_progress(self.links.everyone(), out);
         self.show_evidence_to_all(out);
         let seals = self.highest_seal();
         if !seals.is_empty() {
-            self.broadcast(Message::Pending(Vec::new(), seals), out);
+            self.links.broadcast(Message::Pending(Vec::new(), seals), out);
         }
     }
 
     pub(crate) fn greet(&mut self, key: PublicKey, wire: Wire, out: &mut Actions) {
-        let Some(peer) = self.seat_peer(key) else { return };
-        let link = &mut self.peers[peer.index()];
-        (link.connected, link.wire, link.fetch_at, link.progress) = (true, wire, None, None);
-        link.heard(self.clock.now());
+        let is_known = self.links.seat_of(&key).is_some();
+        let Some(peer) = self.links.connect(key, wire) else { return };
+        if !is_known {
+            self.epoch.vacate(peer);
+        }
+        self.epoch.fetcher.stop_asking(peer);
+        self.hear(&key);
         self.repeat_all(peer, out);
     }
 
@@ -52,11 +69,13 @@ impl Consensus {
         self.tell_progress([peer], out);
         self.ask_for_testimonies_soon();
         self.return_votes(peer, out);
-        match self.peers[self.me.seat.index()].timeout_for(self.state.round).filter(|_| self.is_voting()) {
-            Some(timeout) => self.send(peer, Message::Timeout(timeout, self.state.evidence.clone()), out),
+        match self.epoch.timeouts.of(self.me.seat, self.round()).filter(|_| self.is_voting()) {
+            Some(timeout) => {
+                self.links.send(peer, Message::Timeout(timeout, self.epoch.state.evidence.clone()), out)
+            }
             None => self.show_evidence(peer, out),
         }
-        if peer == self.leader_of(self.state.round) {
+        if peer == self.leader() {
             self.repeat_permit(out);
         }
         self.send_vote([peer], out);
@@ -65,19 +84,19 @@ impl Consensus {
 
     /// Evidence that comes by itself: on connecting, at the slow interval, or from a leader that lacks permits.
     pub(crate) fn on_swap(&mut self, from: Seat, evidence: Option<Evidence>, out: &mut Actions) {
-        let is_news = evidence.as_ref().is_some_and(|evidence| evidence.round() >= self.state.round);
+        let is_news = evidence.as_ref().is_some_and(|evidence| evidence.round() >= self.round());
         if let Some(evidence) = evidence {
             self.on_evidence(from, evidence, out);
         }
-        let asks_for_permit = !is_news && from == self.leader_of(self.state.round);
-        if asks_for_permit && self.peers[from.index()].allow_reply(self.clock.now(), self.me.delta) {
+        let asks_for_permit = !is_news && from == self.leader();
+        if asks_for_permit && self.epoch.replies.allow_reply(from, self.clock.now()) {
             self.repeat_permit(out);
         }
     }
 
     /// An observer may have no link to the leader. With the evidence it can fetch the block.
-    pub(crate) fn tell_observers(&self, out: &mut Actions) {
-        self.observers().into_iter().for_each(|seat| self.show_evidence(seat, out));
+    pub(crate) fn tell_outsiders(&self, out: &mut Actions) {
+        self.links.outsiders().into_iter().for_each(|seat| self.show_evidence(seat, out));
     }
 
     /// It goes with the evidence, which may leave a peer without blocks for as long as the network rests: a

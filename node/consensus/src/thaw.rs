@@ -7,11 +7,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use permit_ledger::limits::VALIDATORS_MAX;
-use permit_ledger::{Fork, Frozen, Height, Layer, Round, Seat, Testimony, Thaw};
+use permit_ledger::{Body, Fork, Frozen, Height, Round, Seat, Testimony, Thaw, View};
 
 use crate::action::Actions;
 use crate::clock::{FETCH_DELTAS, SWAP_DELTAS};
 use crate::limits::MESSAGE_FORKS_MAX;
+use crate::pool::{Kind, Name, Room};
 use crate::{Consensus, Message, Refusal, Time};
 
 /// All that is kept about the forks of the ordered ledger.
@@ -41,13 +42,10 @@ impl Thaws {
         self.requested.contains(&height) || self.pending.contains_key(&height)
     }
 
-    /// The thaws that a block on `layer` could carry.
-    pub(crate) fn on<'a>(&'a self, layer: &'a Layer) -> impl Iterator<Item = &'a Thaw> {
+    /// The thaws that a block could carry.
+    fn on<'a>(&'a self, view: &'a View) -> impl Iterator<Item = &'a Thaw> {
+        let layer = view.top();
         self.pending.values().filter(|thaw| !layer.is_closed() && layer.frozen().at(thaw.height).is_some())
-    }
-
-    pub(crate) fn has_pending(&self) -> bool {
-        !self.pending.is_empty()
     }
 
     fn lacks(&self, testimony: &Testimony) -> bool {
@@ -59,6 +57,24 @@ impl Thaws {
         if self.lacks(&testimony) {
             self.testimonies.entry(testimony.round).or_default().push(testimony);
         }
+    }
+}
+
+impl Kind for Thaws {
+    fn fitting<'a>(&'a self, on: &'a View) -> Box<dyn Iterator<Item = Name> + 'a> {
+        Box::new(self.on(on).map(|_| Name::Rare))
+    }
+
+    fn fill(&self, on: &View, body: &mut Body, room: &mut Room) {
+        body.thaws = self.on(on).take_while(|thaw| room.take(thaw.bytes())).cloned().collect();
+    }
+
+    fn is_waiting(&self, _: &View) -> bool {
+        !self.pending.is_empty()
+    }
+
+    fn repeat(&self, _: &View, entries: &mut Body) {
+        entries.thaws = self.pending.values().take(MESSAGE_FORKS_MAX).cloned().collect();
     }
 }
 
@@ -90,7 +106,7 @@ impl Consensus {
         self.thaws.ask = (!wanted.is_empty())
             .then(|| (self.clock.wake_in(self.me.pace() * deltas), SWAP_DELTAS.min(2 * deltas)));
         if !wanted.is_empty() || !given.is_empty() {
-            self.send_to_all(self.current_links(), Message::Testimonies(wanted, given), out);
+            self.links.send_if_known(self.links.everyone(), Message::Testimonies(wanted, given), out);
         }
     }
 
@@ -116,7 +132,7 @@ impl Consensus {
 
     /// Whether a validator other than the round's leader has not testified.
     fn is_incomplete(&self, round: Round) -> bool {
-        let Some(committee) = self.chain().terms_of(round.epoch()).map(|terms| terms.committee()) else {
+        let Some(committee) = self.me.chain().terms_of(round.epoch()).map(|terms| terms.committee()) else {
             return false;
         };
         let signers = self.thaws.testimonies[&round].iter().map(|testimony| testimony.vote.signer);
@@ -126,11 +142,11 @@ impl Consensus {
     /// Signs what it can and has not yet, also as a validator that has retired since. Gives those testimonies.
     fn testify(&mut self, rounds: &[Round]) -> Vec<Testimony> {
         let sign = |round: &Round| {
-            let terms = self.chain().terms_of(round.epoch())?;
-            let seat = terms.committee().seat_of(&self.peers[self.me.seat.index()].key)?;
+            let terms = self.me.chain().terms_of(round.epoch())?;
+            let seat = terms.committee().seat_of(&self.links[self.me.seat].key)?;
             let is_new = self.thaws.testimonies.get(round)?.iter().all(|held| held.vote.signer != seat);
             // Until the round is over it could still accept a block, and while it rejoins its record has a gap.
-            let may_testify = *round < self.state.round && self.rejoin.is_none();
+            let may_testify = *round < self.round() && !self.rejoin.is_under_way();
             let accepted = self.accepted.in_round(*round).filter(|_| is_new && may_testify)?;
             Some(Testimony::sign(terms.id(), seat, &self.me.key, *round, accepted))
         };
@@ -149,17 +165,19 @@ impl Consensus {
         given.truncate(MESSAGE_FORKS_MAX * VALIDATORS_MAX);
         given.retain(|testimony| self.thaws.lacks(testimony));
         let good: Vec<_> = self.me.verifier.verify_each(given).into_iter().flatten().collect();
-        self.peers[from.index()].useful_messages += u64::from(!good.is_empty());
+        if !good.is_empty() {
+            self.links.credit(from);
+        }
         good.into_iter().for_each(|testimony| self.thaws.add(*testimony));
         wanted.truncate(MESSAGE_FORKS_MAX);
         wanted.sort_unstable();
         wanted.dedup();
-        if !wanted.is_empty() && self.peers[from.index()].allow_answer(self.clock.now(), self.me.delta) {
+        if !wanted.is_empty() && self.epoch.replies.allow_answer(from, self.clock.now()) {
             self.testify(&wanted);
             let held = wanted.iter().filter_map(|round| self.thaws.testimonies.get(round));
             let held: Vec<_> = held.flatten().copied().collect();
             if !held.is_empty() {
-                self.send(from, Message::Testimonies(Vec::new(), held), out);
+                self.links.send(from, Message::Testimonies(Vec::new(), held), out);
             }
         }
         self.make_thaws(out);
@@ -169,7 +187,7 @@ impl Consensus {
     fn make_thaws(&mut self, out: &mut Actions) {
         let make = |height: &Height| {
             let fork = self.thaws.frozen.at(*height).filter(|_| !self.thaws.pending.contains_key(height))?;
-            fork.thaw(self.chain().terms_of(fork.epoch)?.committee(), self.thaws.testimonies(fork))
+            fork.thaw(self.me.chain().terms_of(fork.epoch)?.committee(), self.thaws.testimonies(fork))
         };
         self.pool_thaws(self.thaws.requested.iter().filter_map(make).collect(), out);
     }
@@ -179,7 +197,7 @@ impl Consensus {
         thaws.retain(|thaw| {
             !self.thaws.pending.contains_key(&thaw.height)
                 && thaw.testimonies.len() < VALIDATORS_MAX
-                && self.thaws.frozen.allows(thaw, self.chain())
+                && self.thaws.frozen.allows(thaw, self.me.chain())
         });
         let good = self.me.verifier.verify_each(thaws).into_iter().flatten();
         self.pool_thaws(good.map(|thaw| thaw.into_inner()).collect(), out);
@@ -187,16 +205,6 @@ impl Consensus {
 
     fn pool_thaws(&mut self, thaws: Vec<Thaw>, out: &mut Actions) {
         self.thaws.pending.extend(thaws.iter().map(|thaw| (thaw.height, thaw.clone())));
-        for part in thaws.chunks(MESSAGE_FORKS_MAX) {
-            self.send_to_all(self.current_links(), Message::Thaws(part.to_vec()), out);
-        }
-    }
-
-    /// The oldest, as many as one message takes.
-    pub(crate) fn send_thaws(&self, to: impl IntoIterator<Item = Seat>, out: &mut Actions) {
-        if self.thaws.has_pending() {
-            let oldest = self.thaws.pending.values().take(MESSAGE_FORKS_MAX).cloned().collect();
-            self.send_to_all(to, Message::Thaws(oldest), out);
-        }
+        self.pass_on(Body { thaws, ..Body::default() }, out);
     }
 }

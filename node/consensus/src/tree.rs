@@ -11,7 +11,7 @@ use permit_ledger::{
     View, closing_amendment,
 };
 
-use crate::limits::EARLY_SEALS_MAX;
+use crate::limits::UNMATCHED_SEALS_MAX;
 use crate::snapshot::checkpoint;
 use crate::{Finality, OrderedLayer};
 
@@ -137,13 +137,13 @@ impl Tree {
     }
 
     /// Whether the seal is for a block that has not come yet.
-    pub(crate) fn is_early(&self, seal: &Seal) -> bool {
+    pub(crate) fn is_unmatched(&self, seal: &Seal) -> bool {
         !self.blocks.contains_key(&seal.block) && !self.ledger.top().frozen().awaits(seal)
     }
 
     /// Whether [`keep_seal`](Self::keep_seal) would keep it.
     pub(crate) fn wants_seal(&self, seal: &Seal) -> bool {
-        let has_room = self.seals.len() < EARLY_SEALS_MAX || !self.is_early(seal);
+        let has_room = self.seals.len() < UNMATCHED_SEALS_MAX || !self.is_unmatched(seal);
         has_room && self.matters(seal) && !self.seals.contains_key(&seal.block)
     }
 

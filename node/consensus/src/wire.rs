@@ -3,6 +3,7 @@
 use std::io::{self, Read, Write};
 
 use borsh::{BorshDeserialize, BorshSerialize};
+use permit_ledger::Block;
 
 use crate::Message;
 
@@ -16,17 +17,55 @@ pub enum Wire {
     V2,
 }
 
+/// Which of a link's two streams a message takes.
+#[derive(PartialEq, Eq)]
+enum Lane {
+    Urgent,
+    Bulk,
+}
+
+/// Every message's kind, the oldest version that has it, and its lane.
+#[deny(clippy::wildcard_enum_match_arm, reason = "a new message must not get a version by default")]
+fn table(message: &Message) -> (u8, Wire, Lane) {
+    use Lane::{Bulk, Urgent};
+    use Wire::{V1, V2};
+    let v2_if = |is_new: bool| if is_new { V2 } else { V1 };
+    let is_extended = |block: &Block| block.body().is_extended();
+    match message {
+        Message::Block(block) => (0, v2_if(block.proven().is_early() || is_extended(block)), Urgent),
+        Message::Proposal(_) => (0, V1, Urgent),
+        Message::Permit(..) => (0, V1, Urgent),
+        Message::Timeout(..) => (0, V1, Urgent),
+        Message::Evidence(_) => (0, V1, Urgent),
+        Message::Decline(_) => (0, V1, Urgent),
+        Message::Nudge(_) => (0, V1, Urgent),
+        Message::Pending(..) => (0, V1, Bulk),
+        Message::Fetch(_) => (0, V1, Urgent),
+        Message::Blocks(all) => (0, v2_if(all.iter().any(|fetched| is_extended(&fetched.block))), Bulk),
+        Message::Compact(compact) => (1, v2_if(compact.proven.is_early()), Urgent),
+        Message::SnapshotRequest(_) => (2, V1, Bulk),
+        Message::SnapshotReply(_) => (3, V1, Bulk),
+        Message::Vote(_) => (4, V2, Urgent),
+        Message::Progress(_) => (5, V2, Urgent),
+        Message::Handovers(_) => (6, V2, Urgent),
+        Message::Amendment(_) => (7, V2, Urgent),
+        Message::Testimonies(..) => (8, V2, Bulk),
+        Message::Thaws(_) => (9, V2, Bulk),
+    }
+}
+
 impl Wire {
     /// The oldest version that has this message. A peer with an older one would end the link.
     pub fn needed_for(message: &Message) -> Self {
-        let is_new = match message {
-            Message::Block(block) => block.proven().is_early() || block.body().is_extended(),
-            Message::Compact(compact) => compact.proven.is_early(),
-            Message::Blocks(blocks) => blocks.iter().any(|fetched| fetched.block.body().is_extended()),
-            Message::SnapshotRequest(_) | Message::SnapshotReply(_) => false,
-            message => kind(message) != 0,
-        };
-        if is_new || message.round().is_some_and(|round| round.epoch().0 > 0) { Self::V2 } else { Self::V1 }
+        let is_amended = message.round().is_some_and(|round| round.epoch().0 > 0);
+        table(message).1.max(if is_amended { Self::V2 } else { Self::V1 })
+    }
+}
+
+impl Message {
+    /// Whether it can wait. Such messages travel apart, so that a permit never queues behind them.
+    pub fn is_bulk(&self) -> bool {
+        table(self).2 == Lane::Bulk
     }
 }
 
@@ -38,47 +77,45 @@ pub struct Packet(pub Message);
 /// A message with a kind of its own has the place `OWN_KINDS + kind` in [`Message`].
 const OWN_KINDS: u8 = 9;
 
-fn kind(message: &Message) -> u8 {
-    match message {
-        Message::Compact(_) => 1,
-        Message::SnapshotRequest(_) => 2,
-        Message::SnapshotReply(_) => 3,
-        Message::Vote(_) => 4,
-        Message::Progress(_) => 5,
-        Message::Handovers(_) => 6,
-        Message::Amendment(_) => 7,
-        Message::Testimonies(..) => 8,
-        Message::Thaws(_) => 9,
-        _ => 0,
+/// Leaves out the first byte, which is a message's place.
+struct WithoutPlace<'a, W> {
+    writer: &'a mut W,
+    is_past_it: bool,
+}
+
+impl<W: Write> Write for WithoutPlace<'_, W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.is_past_it || bytes.is_empty() {
+            return self.writer.write(bytes);
+        }
+        self.is_past_it = true;
+        Ok(1)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer.flush()
     }
 }
 
 impl BorshSerialize for Packet {
     fn serialize<W: Write>(&self, writer: &mut W) -> io::Result<()> {
-        kind(&self.0).serialize(writer)?;
-        match &self.0 {
-            Message::Compact(compact) => compact.serialize(writer),
-            Message::SnapshotRequest(request) => request.serialize(writer),
-            Message::SnapshotReply(reply) => reply.serialize(writer),
-            Message::Vote(permit) => permit.serialize(writer),
-            Message::Progress(progress) => progress.serialize(writer),
-            Message::Handovers(handovers) => handovers.serialize(writer),
-            Message::Amendment(signed) => signed.serialize(writer),
-            Message::Testimonies(wanted, given) => (wanted, given).serialize(writer),
-            Message::Thaws(thaws) => thaws.serialize(writer),
-            message => message.serialize(writer),
+        let (kind, ..) = table(&self.0);
+        kind.serialize(writer)?;
+        match kind {
+            0 => self.0.serialize(writer),
+            1.. => self.0.serialize(&mut WithoutPlace { writer, is_past_it: false }),
         }
     }
 }
 
 impl BorshDeserialize for Packet {
     fn deserialize_reader<R: Read>(reader: &mut R) -> io::Result<Self> {
-        let given = u8::deserialize_reader(reader)?;
-        let message = match given {
+        let kind = u8::deserialize_reader(reader)?;
+        let message = match kind {
             0 => Message::deserialize_reader(reader)?,
-            own => borsh::de::EnumExt::deserialize_variant(reader, OWN_KINDS.saturating_add(own))?,
+            1.. => borsh::de::EnumExt::deserialize_variant(reader, OWN_KINDS.saturating_add(kind))?,
         };
         let unknown = || io::Error::new(io::ErrorKind::InvalidData, "there is no such kind of packet");
-        if kind(&message) == given { Ok(Self(message)) } else { Err(unknown()) }
+        if table(&message).0 == kind { Ok(Self(message)) } else { Err(unknown()) }
     }
 }

@@ -93,8 +93,8 @@ impl Monitor {
     /// An observer of the settings is listed with or without a link.
     fn observer(&self, view: &View, key: PublicKey, member: Member) -> Option<ObserverStatus> {
         let link = view.peers.iter().find(|peer| peer.key == key && peer.connected);
-        let is_guest = key != self.key && view.chain.committee().seat_of(&key).is_none();
-        (is_guest && (member.listing.is_invited || link.is_some())).then(|| ObserverStatus {
+        let is_outsider = key != self.key && view.chain.committee().seat_of(&key).is_none();
+        (is_outsider && (member.listing.is_invited || link.is_some())).then(|| ObserverStatus {
             name: member.listing.name,
             key: Some(key),
             progress: link.and_then(progress),

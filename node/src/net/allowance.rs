@@ -28,9 +28,10 @@ pub(super) struct Allowance {
     pub(super) pauses: AtomicU64,
 }
 
-/// Goes with a packet until it has been handled. The sender is read from again as these are dropped.
+/// The CPU time that a packet has cost. It goes with the packet until that has been handled.
+/// The sender is read from again as these are dropped.
 #[derive(Debug)]
-pub(crate) struct Receipt {
+pub(crate) struct Bill {
     allowance: Arc<Allowance>,
     cpu_time: Duration,
     room: Arc<OwnedSemaphorePermit>,
@@ -80,14 +81,14 @@ impl Allowance {
     }
 
     /// Waits until there is room for a frame that is within the limit.
-    pub(super) async fn admit(self: &Arc<Self>, bytes: usize) -> Receipt {
+    pub(super) async fn admit(self: &Arc<Self>, bytes: usize) -> Bill {
         let charge = bytes.max(self.frame_bytes_max() / RECEIVE_QUEUE_MESSAGES) as u32;
         let room = self.room.clone().acquire_many_owned(charge).await.expect("it is never closed");
-        Receipt { allowance: self.clone(), cpu_time: Duration::ZERO, room: Arc::new(room) }
+        Bill { allowance: self.clone(), cpu_time: Duration::ZERO, room: Arc::new(room) }
     }
 }
 
-impl Receipt {
+impl Bill {
     /// For a second piece of work on the same packet. Its room is held until both are done.
     pub(crate) fn share(&self) -> Self {
         Self { allowance: self.allowance.clone(), cpu_time: Duration::ZERO, room: self.room.clone() }

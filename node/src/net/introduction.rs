@@ -4,14 +4,17 @@
 
 use std::io;
 
-use futures::{AsyncReadExt, AsyncWriteExt};
+use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use permit_ledger::{Chain, Epoch, Handover, Verifier, encode};
 
-use super::handshake::Stream;
 use crate::limits::INTRODUCTION_BYTES_MAX;
 
 /// Writes as many as fit of those after `known`. The next handshake brings more.
-pub(super) async fn give(stream: &mut Stream, chain: &Chain, known: Epoch) -> io::Result<()> {
+pub(super) async fn give(
+    stream: &mut (impl AsyncWrite + Unpin),
+    chain: &Chain,
+    known: Epoch,
+) -> io::Result<()> {
     let mut bytes = 4;
     let fits = |handover: &&Handover| {
         bytes += encode(handover).len();
@@ -23,7 +26,10 @@ pub(super) async fn give(stream: &mut Stream, chain: &Chain, known: Epoch) -> io
 }
 
 /// Reads those. Gives them if they are good, and lead past the epoch that `verifier` knows.
-pub(super) async fn take(stream: &mut Stream, verifier: &Verifier) -> io::Result<Option<Vec<Handover>>> {
+pub(super) async fn take(
+    stream: &mut (impl AsyncRead + Unpin),
+    verifier: &Verifier,
+) -> io::Result<Option<Vec<Handover>>> {
     let (mut length, mut bytes) = ([0; 4], Vec::new());
     stream.read_exact(&mut length).await?;
     let length = u32::from_le_bytes(length).min(INTRODUCTION_BYTES_MAX as u32);

@@ -104,15 +104,15 @@ async fn read_frames(
         if length == 0 {
             continue;
         }
-        let mut receipt = allowance.admit(length).await;
+        let mut bill = allowance.admit(length).await;
         let mut bytes = vec![0; length];
         timeout(FRAME_TIME_MAX, reader.read_exact(&mut bytes)).await.map_err(silent)??;
         let (packet, cpu_time) = timed(|| borsh::from_slice(&bytes));
-        receipt.add(cpu_time);
+        bill.add(cpu_time);
         match packet {
-            Ok(Packet(message)) => receiver(Arrival::Message(key, message, receipt)),
+            Ok(Packet(message)) => receiver(Arrival::Message(key, message, bill)),
             Err(error) => {
-                receipt.waste();
+                bill.waste();
                 return Err(io::Error::other(format!("it sent a message that cannot be read: {error}")));
             }
         }
@@ -176,12 +176,12 @@ mod tests {
     #[tokio::test]
     async fn a_peer_that_has_wasted_time_is_not_read_from() {
         let (allowance, held) = (Allowance::new(LIMIT, 4), Arc::default());
-        let mut receipt = allowance.admit(0).await;
-        receipt.add(Duration::from_secs(600));
-        assert!(!receipt.is_in_debt() && allowance.allows_link());
-        receipt.waste();
+        let mut bill = allowance.admit(0).await;
+        bill.add(Duration::from_secs(600));
+        assert!(!bill.is_in_debt() && allowance.allows_link());
+        bill.waste();
         assert!(!allowance.allows_link());
         assert_eq!(read(&frames(1), &allowance, &held), None);
-        assert!(receipt.is_in_debt() && held.lock().unwrap().is_empty());
+        assert!(bill.is_in_debt() && held.lock().unwrap().is_empty());
     }
 }

@@ -148,7 +148,7 @@ impl Directory {
             });
         }
         let is_named = !config.observer || peers.contains_key(&self.me) || self.has_had_seat(chain);
-        let guest = |name, is_invited| Listing {
+        let outsider = |name, is_invited| Listing {
             name,
             endpoints: Vec::new(),
             endpoint_override: None,
@@ -156,15 +156,15 @@ impl Directory {
             is_invited,
         };
         for (name, key) in &config.observers {
-            peers.entry(*key).or_insert_with(|| guest(name.clone(), true)).is_invited = true;
+            peers.entry(*key).or_insert_with(|| outsider(name.clone(), true)).is_invited = true;
         }
         let room = peers.len() + FORMER_VALIDATORS_MAX;
         for Validator { name, key, .. } in self.all_validators(chain).take_while(|_| config.serve_retired) {
             if peers.len() < room {
-                peers.entry(key).or_insert_with(|| guest(name, false));
+                peers.entry(key).or_insert_with(|| outsider(name, false));
             }
         }
-        peers.entry(self.me).or_insert_with(|| guest("this observer".to_owned(), false));
+        peers.entry(self.me).or_insert_with(|| outsider("this observer".to_owned(), false));
         let named = self.unknown_names(config, chain).into_iter().map(|name| &config.endpoints[name]);
         let hinted =
             config.hints.iter().filter(|(key, _)| !has_seated(chain, key)).map(|(_, endpoint)| endpoint);

@@ -19,7 +19,7 @@ mod roster;
 
 use std::sync::Arc;
 
-pub(crate) use allowance::Receipt;
+pub(crate) use allowance::Bill;
 pub(crate) use listing::{Committees, Directory};
 pub(crate) use mesh::Mesh;
 pub(crate) use outbox::Network;
@@ -34,7 +34,7 @@ use crate::wire::Wire;
 pub(crate) enum Arrival {
     Connected(PublicKey, Wire),
     Disconnected(PublicKey),
-    Message(PublicKey, Message, Receipt),
+    Message(PublicKey, Message, Bill),
     /// From a handshake. They lead to a later epoch.
     Handovers(Vec<Handover>),
 }

@@ -7,20 +7,20 @@ use super::checker::Job;
 use super::inbox::Input;
 use crate::consensus::{Event, Message};
 use crate::limits::PENDING_MESSAGE_BYTES_MAX;
-use crate::net::{Arrival, Receipt};
+use crate::net::{Arrival, Bill};
 
 impl Inputs {
     pub(super) fn arrive(&self, arrival: Arrival) {
-        let (event, receipt) = match arrival {
+        let (event, bill) = match arrival {
             Arrival::Connected(key, wire) => (Event::Connected(key, wire), None),
             Arrival::Disconnected(key) => (Event::Disconnected(key), None),
             Arrival::Handovers(handovers) => (Event::Handovers(handovers), None),
-            Arrival::Message(from, Message::Pending(payments, releases), receipt) if !payments.is_empty() => {
-                return self.check_forwarded(from, payments, releases, receipt);
+            Arrival::Message(from, Message::Pending(payments, releases), bill) if !payments.is_empty() => {
+                return self.check_forwarded(from, payments, releases, bill);
             }
-            Arrival::Message(from, message, receipt) => (Event::Message(from, message), Some(receipt)),
+            Arrival::Message(from, message, bill) => (Event::Message(from, message), Some(bill)),
         };
-        self.inbox.push(Input::Event(event, receipt));
+        self.inbox.push(Input::Event(event, bill));
     }
 
     fn check_forwarded(
@@ -28,16 +28,16 @@ impl Inputs {
         from: PublicKey,
         payments: Vec<Transaction>,
         releases: Vec<Seal>,
-        mut receipt: Receipt,
+        mut bill: Bill,
     ) {
         if payments.iter().map(Transaction::bytes).sum::<usize>() > PENDING_MESSAGE_BYTES_MAX {
-            return receipt.waste();
+            return bill.waste();
         }
         let inbox = self.inbox.clone();
-        inbox.push(Input::Event(Event::PaymentsSeen(payments.clone()), Some(receipt.share())));
-        self.checker.check(Job::new(payments, Some(receipt), move |checked, receipt| {
+        inbox.push(Input::Event(Event::PaymentsSeen(payments.clone()), Some(bill.share())));
+        self.checker.check(Job::new(payments, Some(bill), move |checked, bill| {
             let good = checked.into_iter().flatten().collect();
-            inbox.push(Input::Event(Event::PaymentsChecked(from, good, releases), receipt));
+            inbox.push(Input::Event(Event::PaymentsChecked(from, good, releases), bill));
         }));
     }
 }

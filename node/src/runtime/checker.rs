@@ -10,25 +10,25 @@ use tokio::sync::watch;
 
 use crate::limits::CHECK_BATCH_PAYMENTS;
 use crate::meter::timed;
-use crate::net::{Committees, Receipt};
+use crate::net::{Bill, Committees};
 
 pub(super) type Checked = Vec<Result<Verified<Transaction>, Invalid>>;
 
 pub(super) struct Job {
     payments: Vec<Transaction>,
-    receipt: Option<Receipt>,
-    then: Box<dyn FnOnce(Checked, Option<Receipt>) + Send>,
+    bill: Option<Bill>,
+    then: Box<dyn FnOnce(Checked, Option<Bill>) + Send>,
 }
 
 impl Job {
     /// `then` is called on a worker's thread, with a verdict for each payment. Payments from a peer come with its
-    /// receipt: it pays for the bad ones, and while it is in debt its jobs are dropped.
+    /// bill: it pays for the bad ones, and while it is in debt its jobs are dropped.
     pub(super) fn new(
         payments: Vec<Transaction>,
-        receipt: Option<Receipt>,
-        then: impl FnOnce(Checked, Option<Receipt>) + Send + 'static,
+        bill: Option<Bill>,
+        then: impl FnOnce(Checked, Option<Bill>) + Send + 'static,
     ) -> Self {
-        Self { payments, receipt, then: Box::new(then) }
+        Self { payments, bill, then: Box::new(then) }
     }
 }
 
@@ -80,21 +80,21 @@ impl Checker {
             let payments = jobs.iter_mut().flat_map(|job| std::mem::take(&mut job.payments));
             let (checked, cpu_time) = timed(|| self.verify_in_parts(payments));
             let (each, mut checked) = (cpu_time / checked.len().max(1) as u32, checked.into_iter());
-            for (Job { mut receipt, then, .. }, size) in jobs.into_iter().zip(sizes) {
+            for (Job { mut bill, then, .. }, size) in jobs.into_iter().zip(sizes) {
                 let own: Checked = checked.by_ref().take(size).collect();
-                if let Some(receipt) = &mut receipt {
-                    receipt.add(each * size as u32);
+                if let Some(bill) = &mut bill {
+                    bill.add(each * size as u32);
                     // One bad signature makes a whole batch dear, and no correct peer sends one. Around a handover
                     // it may send a payment that is too large or too cheap.
                     if own
                         .iter()
                         .any(|checked| checked.as_ref().is_err_and(|error| !error.depends_on_epoch()))
                     {
-                        receipt.add(cpu_time);
-                        receipt.waste();
+                        bill.add(cpu_time);
+                        bill.waste();
                     }
                 }
-                then(own, receipt);
+                then(own, bill);
             }
         }
     }
@@ -120,7 +120,7 @@ impl Checker {
         let mut jobs = self.filled.wait_while(self.jobs(), is_idle).unwrap_or_else(PoisonError::into_inner);
         let (jobs, mut batch, mut payments) = (jobs.as_mut()?, Vec::new(), 0);
         while let Some(job) = jobs.pop_front_if(|_| payments < CHECK_BATCH_PAYMENTS) {
-            if !job.receipt.as_ref().is_some_and(Receipt::is_in_debt) {
+            if !job.bill.as_ref().is_some_and(Bill::is_in_debt) {
                 payments += job.payments.len();
                 batch.push(job);
             }

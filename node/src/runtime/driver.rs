@@ -12,7 +12,7 @@ use super::participation::Participation;
 use super::{EventBus, Inputs, Machine, View};
 use crate::consensus::{Action, Consensus, Effect, Event, Gate, Message, Time};
 use crate::meter::timed;
-use crate::net::Receipt;
+use crate::net::Bill;
 use crate::store::StoreError;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(2);
@@ -77,18 +77,18 @@ impl<M: Machine> Driver<M> {
                 Some(Input::Request(event, reply)) => {
                     actions = self.machine.handle(event(self.host.ticket_for(reply)), now);
                 }
-                Some(Input::Event(event, Some(receipt))) => actions = self.hear(event, receipt),
+                Some(Input::Event(event, Some(bill))) => actions = self.hear(event, bill),
                 Some(Input::Event(event, None)) => actions = self.machine.handle(event, now),
             }
         }
     }
 
     /// A peer pays for the time that it takes to find its message useless, unless this node is the one behind.
-    fn hear(&mut self, event: Event, mut receipt: Receipt) -> Vec<Action> {
+    fn hear(&mut self, event: Event, mut bill: Bill) -> Vec<Action> {
         let (from, txids) = match &event {
             Event::Message(from, message) => {
                 if matches!(message, Message::Blocks(_)) && self.host.expects_answer(from) {
-                    receipt.forgive();
+                    bill.forgive();
                 }
                 (Some(*from), Vec::new())
             }
@@ -100,7 +100,7 @@ impl<M: Machine> Driver<M> {
         let paused = self.may_check_block(&event).then(|| {
             let started = Instant::now();
             let paused = self.inputs.checker.pause();
-            receipt.add(started.elapsed());
+            bill.add(started.elapsed());
             paused
         });
         let useful = |machine: &M| from.map(|from| machine.consensus().useful_messages(&from));
@@ -111,13 +111,9 @@ impl<M: Machine> Driver<M> {
         let is_useful = actions.iter().any(is_progress) || useful(&self.machine) > useful_before;
         let is_behind = consensus.is_catching_up() || consensus.is_loading_snapshot();
         if from.is_some() && !is_useful && !is_behind {
-            receipt.add(cpu_time);
+            bill.add(cpu_time);
             let refused = txids.iter().filter(|txid| consensus.pending_payment(txid).is_none()).count();
-            if txids.is_empty() {
-                receipt.waste()
-            } else {
-                receipt.refuse(refused as f64 / txids.len() as f64)
-            }
+            if txids.is_empty() { bill.waste() } else { bill.refuse(refused as f64 / txids.len() as f64) }
         }
         actions
     }

@@ -11,14 +11,14 @@ use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use super::{Detail, View};
 use crate::Refusal;
 use crate::consensus::{Event, Ticket};
-use crate::net::Receipt;
+use crate::net::Bill;
 
 /// Takes what became of each payment of a submission.
 pub(super) type Reply = Box<dyn FnOnce(Vec<Result<(), Refusal>>) + Send>;
 
 #[expect(clippy::large_enum_variant, reason = "nearly all of them are events")]
 pub(super) enum Input {
-    Event(Event, Option<Receipt>),
+    Event(Event, Option<Bill>),
     Submit(Vec<Verified<Transaction>>, Reply),
     /// A client's request that has one answer, as its event.
     Request(Box<dyn FnOnce(Ticket) -> Event + Send>, Reply),

@@ -46,7 +46,7 @@ pub(crate) struct View {
     pub(crate) top: Arc<Layer>,
     pub(crate) unordered: Unordered,
     pub(crate) pending_count: usize,
-    /// The committee by seat, and then the guests.
+    /// The committee by seat, and then the outsiders.
     pub(crate) peers: Vec<PeerReport>,
     /// The other validators that have a link and do not vote.
     pub(crate) not_voting: Vec<Seat>,

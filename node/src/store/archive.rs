@@ -9,8 +9,8 @@ use permit_ledger::{Equivocation, Height, Ledger, Round, Totals, Verifier};
 use redb::{Builder, ReadTransaction, ReadableTable, StorageBackend, TableDefinition};
 
 use super::file::{self, Db};
+use super::journal_round::{self, JournalRound};
 use super::paced::Paced;
-use super::rollback::{self, JournalRound};
 use super::{FIRST_FORMAT, Fault, Settings, StoreError, handovers, index, record, replay, snapshot};
 use crate::consensus::{History, OrderedLayer};
 use crate::limits::{CACHED_ENTRIES_MAX, FLUSH_ENTRIES, LEDGER_CACHE_BYTES};
@@ -93,7 +93,7 @@ pub(super) fn open_db(
 fn is_blank(transaction: &ReadTransaction) -> Result<bool, Fault> {
     Ok(top(transaction)? == Height(0)
         && transaction.open_table(EQUIVOCATIONS)?.first()?.is_none()
-        && rollback::recorded(transaction)?.is_none_or(|(_, round)| round == Round(0)))
+        && journal_round::recorded(transaction)?.is_none_or(|(_, round)| round == Round(0)))
 }
 
 pub(super) fn base(transaction: &ReadTransaction) -> Result<Totals, Fault> {
@@ -123,7 +123,7 @@ impl Archive {
             replay::replay(transaction, &mut ledger, stored, verifier.chain())?;
             let ordered_by = record::read(transaction, stored)?.and_then(|layer| Some(layer.proof()?.round));
             let ordered_by = ordered_by.or(ledger.top().round());
-            let recorded = rollback::recorded(transaction)?.filter(|(key, _)| *key == journal_round.key);
+            let recorded = journal_round::recorded(transaction)?.filter(|(key, _)| *key == journal_round.key);
             let journal_round = recorded.map(|(_, round)| round);
             Ok((
                 ledger,

@@ -7,7 +7,7 @@ use permit_ledger::{Height, encode};
 use redb::WriteTransaction;
 
 use super::archive::{BLOCK_HEIGHTS, BY_ENTRY, BY_NUMBER, EQUIVOCATIONS, WriteBuffer, weight};
-use super::{Archive, Fault, StoreError, file, handovers, index, prune, record, rollback, snapshot};
+use super::{Archive, Fault, StoreError, file, handovers, index, journal_round, prune, record, snapshot};
 use crate::consensus::OrderedLayer;
 use crate::limits::FLUSH_ENTRIES;
 
@@ -93,7 +93,7 @@ impl Archive {
             base.map_or(Ok(()), |base| prune::remove(transaction, &base))?;
             write_layers(transaction, &layers)?;
             journal_round
-                .map_or(Ok(()), |round| rollback::write(transaction, &self.journal_round.key, round))?;
+                .map_or(Ok(()), |round| journal_round::write(transaction, &self.journal_round.key, round))?;
             for proof in &equivocations {
                 transaction
                     .open_table(EQUIVOCATIONS)?

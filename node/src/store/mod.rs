@@ -15,6 +15,7 @@ mod folder;
 mod handovers;
 mod index;
 mod journal;
+mod journal_round;
 mod overlay;
 mod paced;
 mod prune;

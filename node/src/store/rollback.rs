@@ -4,44 +4,11 @@
 //! each flush of the archive records the round that the journal has on disk. A ledger file without such a record, from
 //! an earlier release or another node, is searched for the validator's own signatures.
 
-use std::sync::{Arc, Mutex, PoisonError};
-
 use permit_ledger::{Chain, Height, Proof, PublicKey, Round};
-use redb::{ReadTransaction, WriteTransaction};
+use redb::ReadTransaction;
 
-use super::{Fault, archive, file, record};
+use super::{Fault, archive, journal_round, record};
 use crate::consensus::{Durable, OrderedLayer};
-
-const RECORD: &str = "journal round";
-
-/// The round that a key's journal has on disk. The journal sets it, and the archive records it.
-#[derive(Clone)]
-pub(super) struct JournalRound {
-    pub(super) key: PublicKey,
-    round: Arc<Mutex<Option<Round>>>,
-}
-
-impl JournalRound {
-    pub(super) fn new(key: PublicKey) -> Self {
-        Self { key, round: Arc::default() }
-    }
-
-    pub(super) fn get(&self) -> Option<Round> {
-        *self.round.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub(super) fn set(&self, round: Round) {
-        *self.round.lock().unwrap_or_else(PoisonError::into_inner) = Some(round);
-    }
-}
-
-pub(super) fn write(transaction: &WriteTransaction, key: &PublicKey, round: Round) -> Result<(), Fault> {
-    file::put(transaction, RECORD, &(key, round))
-}
-
-pub(super) fn recorded(transaction: &ReadTransaction) -> Result<Option<(PublicKey, Round)>, Fault> {
-    file::get(transaction, RECORD)
-}
 
 /// The last round in which a layer shows that `key` signed.
 fn last_signed(chain: &Chain, layer: &OrderedLayer, key: &PublicKey) -> Option<Round> {
@@ -68,7 +35,8 @@ pub(super) fn round_beyond(
     if !has_had_seat || journal.is_some_and(|state| state.is_rejoining) {
         return Ok(None);
     }
-    let mut reached = recorded(ledger)?.filter(|(owner, _)| owner == key).map(|(_, round)| round);
+    let mut reached =
+        journal_round::recorded(ledger)?.filter(|(owner, _)| owner == key).map(|(_, round)| round);
     if reached.is_none() {
         for height in (1..=archive::top(ledger)?.0).rev().take(2 * chain.committee().size()) {
             let layer = record::read(ledger, Height(height))?;

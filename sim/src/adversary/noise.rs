@@ -1,6 +1,6 @@
 //! What a Byzantine validator sends unasked, once in each round.
 
-use permit_consensus::limits::{ANSWERS_BURST, EARLY_PAYMENTS_PER_PEER_MAX};
+use permit_consensus::limits::{ANSWERS_BURST, ORPHAN_PAYMENTS_PER_PEER_MAX};
 use permit_consensus::wire::Packet;
 use permit_consensus::{Evidence, Fetch, Message, State};
 use permit_ledger::{
@@ -131,7 +131,7 @@ impl Adversary {
                 vec![Message::Fetch(fetch); ANSWERS_BURST as usize + 4]
             }
             _ => {
-                let count = EARLY_PAYMENTS_PER_PEER_MAX * cast.committee().size();
+                let count = ORPHAN_PAYMENTS_PER_PEER_MAX * cast.committee().size();
                 vec![Message::Pending(vec![self.unfunded(); count], Vec::new())]
             }
         }

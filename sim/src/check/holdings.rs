@@ -1,7 +1,7 @@
 //! Checks on what one validator holds: its money and its memory.
 
 use permit_consensus::Consensus;
-use permit_consensus::limits::EARLY_PAYMENTS_PER_PEER_MAX;
+use permit_consensus::limits::ORPHAN_PAYMENTS_PER_PEER_MAX;
 use permit_ledger::{Amount, Ledger, Supply};
 
 use super::{Property, Violation};
@@ -29,12 +29,12 @@ pub(super) fn supply(ledger: &Ledger, genesis: &Ledger) -> Result<(), Violation>
 pub(super) fn memory(consensus: &Consensus, rounds: usize) -> Result<(), Violation> {
     let (held, top) = (consensus.footprint(), consensus.ledger().top());
     let sizes = consensus.identity().verifier.chain().all_terms().map(|terms| terms.committee().size());
-    // All its guests share one source with it.
+    // All its outsiders share one source with it.
     let (validators, sources) =
         (sizes.max().unwrap_or(1), consensus.identity().verifier.chain().committee().size() + 1);
     let is_bounded = held.blocks.max(held.layers) <= 2 * validators * rounds
         && held.seals <= rounds + top.frozen().forks().count()
-        && held.early <= EARLY_PAYMENTS_PER_PEER_MAX * sources;
+        && held.orphans <= ORPHAN_PAYMENTS_PER_PEER_MAX * sources;
     Property::BoundedMemory.require(is_bounded, || {
         format!("validator {} holds {held:?} for {rounds} open rounds", consensus.identity().seat)
     })

@@ -11,8 +11,8 @@ use crate::script::{Script, committee, head, program, tip};
 
 const FIRST: u64 = Epoch(1).first_round().0;
 
-fn with_guests(guests: usize, byzantine: &[u8]) -> Script {
-    Script::of(4, vec![program(Voting::ToLeader); 4 + guests], byzantine)
+fn with_outsiders(outsiders: usize, byzantine: &[u8]) -> Script {
+    Script::of(4, vec![program(Voting::ToLeader); 4 + outsiders], byzantine)
 }
 
 #[test]
@@ -40,7 +40,7 @@ fn a_payment_that_just_misses_the_closing_layer_is_confirmed_by_a_wholly_new_com
 
 #[test]
 fn of_rival_amendments_in_one_layer_the_first_counts_though_the_other_is_sealed() {
-    let mut script = with_guests(2, &[0]);
+    let mut script = with_outsiders(2, &[0]);
     let changes = [committee(&[1, 2, 3, 4]), committee(&[1, 2, 3, 5])];
     let mut blocks = [0, 1].map(|side| {
         let amendment = Some(script.cast.amendment(&changes[side]));
@@ -59,7 +59,7 @@ fn of_rival_amendments_in_one_layer_the_first_counts_though_the_other_is_sealed(
 
 #[test]
 fn a_closing_layer_with_more_blocks_than_the_next_committee_has_seats_can_be_fetched() {
-    let mut script = with_guests(1, &[0]);
+    let mut script = with_outsiders(1, &[0]);
     script.kill(4);
     let body = Body { amendment: Some(script.cast.amendment(&committee(&[1]))), ..Body::default() };
     script.say(0, &[1, 2], &Message::Block(script.mint_body(0, body.clone(), 0)));
@@ -73,7 +73,7 @@ fn a_closing_layer_with_more_blocks_than_the_next_committee_has_seats_can_be_fet
 
 #[test]
 fn a_block_on_a_closing_layer_counts_only_if_it_is_empty() {
-    let mut script = with_guests(0, &[1]);
+    let mut script = with_outsiders(0, &[1]);
     script.deliver(|letter| letter.is_permit(0));
     script.amend(0, &committee(&[0, 1, 2, 3])).unwrap();
     script.deliver(|letter| letter.is_result(0));
@@ -85,7 +85,7 @@ fn a_block_on_a_closing_layer_counts_only_if_it_is_empty() {
 
 #[test]
 fn a_rival_or_lapsed_amendment_is_refused_and_one_that_lapses_makes_room() {
-    let mut script = with_guests(0, &[]);
+    let mut script = with_outsiders(0, &[]);
     script.submit(0, &script.honest_payment(0));
     script.settle();
     let until = |last| Change { last_height: Some(Height(last)), ..committee(&[0, 1, 2, 3]) };
@@ -106,7 +106,7 @@ fn a_rival_or_lapsed_amendment_is_refused_and_one_that_lapses_makes_room() {
 
 #[test]
 fn pending_payments_and_remembered_ones_are_held_to_the_new_fee() {
-    let mut script = with_guests(0, &[]);
+    let mut script = with_outsiders(0, &[]);
     script.deliver(|letter| letter.is_permit(0));
     script.amend(0, &Change { raises_fee: true, ..committee(&[0, 1, 2, 3]) }).unwrap();
     let ([cheap, _], dear) = (script.rivals(), script.honest_payment(0));
@@ -122,7 +122,7 @@ fn pending_payments_and_remembered_ones_are_held_to_the_new_fee() {
 
 #[test]
 fn a_node_that_slept_through_two_epochs_needs_one_peer_that_did_not() {
-    let mut script = with_guests(4, &[]);
+    let mut script = with_outsiders(4, &[]);
     script.kill(3);
     for (coin, next) in [[4, 5, 6, 7], [3, 5, 6, 7]].iter().enumerate() {
         script.submit(0, &script.honest_payment(coin));
@@ -151,7 +151,7 @@ fn first_signed(script: &Script, seat: u8, since: usize) -> Option<u64> {
 /// It may have signed in the next epoch before its loss, where rounds have jumped past any goal.
 #[test]
 fn a_handover_starts_a_rejoin_anew() {
-    let mut script = with_guests(0, &[]);
+    let mut script = with_outsiders(0, &[]);
     script.cluster.wipe(3);
     let since = script.outputs.len();
     script.start(3);
@@ -170,7 +170,7 @@ fn a_handover_starts_a_rejoin_anew() {
 /// The old committee can make such blocks long after the next epoch has begun.
 #[test]
 fn a_block_on_a_closing_layer_does_not_end_a_rejoin() {
-    let mut script = with_guests(0, &[]);
+    let mut script = with_outsiders(0, &[]);
     script.cluster.wipe(2);
     script.start(2);
     script.until(|script| script.round(3) == 3, Script::hop);
@@ -184,7 +184,7 @@ fn a_block_on_a_closing_layer_does_not_end_a_rejoin() {
 
 #[test]
 fn an_added_member_that_loses_its_disk_starts_as_an_observer_and_rejoins() {
-    let mut script = with_guests(1, &[]);
+    let mut script = with_outsiders(1, &[]);
     script.amend(0, &committee(&[1, 2, 3, 4])).unwrap();
     script.settle();
     script.submit(1, &script.honest_payment(0));
@@ -200,7 +200,7 @@ fn an_added_member_that_loses_its_disk_starts_as_an_observer_and_rejoins() {
 
 /// The same four keys, in epoch 1.
 fn amended() -> Script {
-    let mut script = with_guests(0, &[]);
+    let mut script = with_outsiders(0, &[]);
     script.amend(0, &committee(&[0, 1, 2, 3])).unwrap();
     script.settle();
     script
@@ -232,7 +232,7 @@ fn only_the_newest_committee_attests_a_snapshot() {
 /// A quorum's keys have leaked after they retired.
 #[test]
 fn retired_keys_neither_release_nor_confirm_anything_of_a_later_epoch() {
-    let mut script = with_guests(4, &[4]);
+    let mut script = with_outsiders(4, &[4]);
     script.amend(0, &committee(&[4, 5, 6, 7])).unwrap();
     script.settle();
     let [a, b] = script.rivals().map(|payment| script.mint(FIRST, &[payment], 0));
@@ -257,7 +257,7 @@ fn retired_keys_neither_release_nor_confirm_anything_of_a_later_epoch() {
 
 #[test]
 fn a_message_that_repeats_a_handover_is_not_checked() {
-    let mut script = with_guests(0, &[]);
+    let mut script = with_outsiders(0, &[]);
     script.kill(3);
     script.amend(0, &committee(&[0, 1, 2, 3])).unwrap();
     script.run_for(80);

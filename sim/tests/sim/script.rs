@@ -94,7 +94,7 @@ impl Script {
         Self::of(validators, vec![program(voting); validators], byzantine)
     }
 
-    /// The programs beyond the validators' are those of guests.
+    /// The programs beyond the validators' are those of outsiders.
     pub fn of(validators: usize, programs: Vec<Program>, byzantine: &[u8]) -> Self {
         Self::under(Rules::FIRST, validators, programs, byzantine)
     }
@@ -108,7 +108,7 @@ impl Script {
         script
             .cast
             .clone()
-            .guests()
+            .outsiders()
             .filter(|seat| !byzantine.contains(seat))
             .for_each(|seat| script.start(seat.0));
         script.mail.retain(|letter| letter.is_permit(0) || matches!(letter.message, Message::Vote(_)));

@@ -8,8 +8,8 @@ use crate::forks::late_sibling;
 use crate::script::{Script, committee, program};
 
 /// Validator 0 is Byzantine.
-fn script(rules: Rules, validators: usize, guests: usize) -> Script {
-    Script::under(rules, validators, vec![program(Voting::ToLeader); validators + guests], &[0])
+fn script(rules: Rules, validators: usize, outsiders: usize) -> Script {
+    Script::under(rules, validators, vec![program(Voting::ToLeader); validators + outsiders], &[0])
 }
 
 fn thaw(script: &mut Script, seat: u8) -> Result<(), Refusal> {

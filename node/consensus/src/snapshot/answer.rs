@@ -32,10 +32,7 @@ pub struct SnapshotAnswer {
 impl Consensus {
     pub(crate) fn on_snapshot_request(&mut self, from: Seat, request: SnapshotRequest, out: &mut Actions) {
         let attester = self.is_voting().then(|| Box::new(self.me.clone()));
-        out.effect(Effect::SnapshotAnswer(
-            self.peers[from.index()].key,
-            SnapshotAnswer { request, attester },
-        ));
+        out.effect(Effect::SnapshotAnswer(self.links[from].key, SnapshotAnswer { request, attester }));
     }
 }
 

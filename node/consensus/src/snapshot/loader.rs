@@ -33,13 +33,17 @@ enum Phase {
 }
 
 pub(crate) struct Loader {
-    phase: Phase,
     /// While it looks for a snapshot to start from: when it gives up.
     search_until: Option<Time>,
     /// An archive loads one only if it was told to, and only while it has no blocks to lose.
     is_told: bool,
     /// The height under which the validators were last found to have pruned.
     first_at_peers: Height,
+}
+
+/// How far it is with one committee's offers and chunks.
+pub(crate) struct Transfer {
+    phase: Phase,
     chunk_times: ChunkTimes,
 }
 
@@ -51,24 +55,19 @@ impl Phase {
 
 impl Loader {
     pub(crate) fn new(is_told: bool, now: Time) -> Self {
-        Self {
-            phase: if is_told { Phase::asking(now) } else { Phase::Idle },
-            search_until: is_told.then(|| now + SEARCH_TIME_MAX),
-            is_told,
-            first_at_peers: Height(0),
-            chunk_times: ChunkTimes::new(),
-        }
-    }
-
-    /// The offers and the sources were those of the last committee.
-    pub(crate) fn start_over(&mut self, now: Time) {
-        self.phase = if self.search_until.is_some() { Phase::asking(now) } else { Phase::Idle };
-        self.chunk_times.clear();
+        Self { search_until: is_told.then(|| now + SEARCH_TIME_MAX), is_told, first_at_peers: Height(0) }
     }
 
     pub(crate) fn note_ordered(&mut self) {
         self.first_at_peers = Height(0);
         self.is_told &= self.search_until.is_some();
+    }
+}
+
+impl Transfer {
+    pub(crate) fn new(loader: &Loader, now: Time) -> Self {
+        let phase = if loader.search_until.is_some() { Phase::asking(now) } else { Phase::Idle };
+        Self { phase, chunk_times: ChunkTimes::new() }
     }
 
     /// A validator had no block to give. It may have pruned what this node needs.
@@ -82,7 +81,7 @@ impl Loader {
 impl Consensus {
     /// Whether it is looking for a snapshot to start from, or downloading one.
     pub fn is_loading_snapshot(&self) -> bool {
-        self.loader.search_until.is_some() || matches!(self.loader.phase, Phase::Downloading(_))
+        self.loader.search_until.is_some() || matches!(self.epoch.transfer.phase, Phase::Downloading(_))
     }
 
     /// The height under which the validators were last found to have pruned.
@@ -91,7 +90,7 @@ impl Consensus {
     }
 
     pub(crate) fn on_snapshot_reply(&mut self, from: Seat, reply: SnapshotReply) {
-        let Loader { phase, chunk_times, .. } = &mut self.loader;
+        let Transfer { phase, chunk_times } = &mut self.epoch.transfer;
         let is_useful = match (phase, reply) {
             (Phase::Asking { offers, .. }, SnapshotReply::Offer(offer)) if !offers.has_heard(from) => {
                 offers.add(from, offer, &self.me.verifier);
@@ -102,31 +101,38 @@ impl Consensus {
             }
             _ => false,
         };
-        self.peers[from.index()].useful_messages += u64::from(is_useful);
+        if is_useful {
+            self.links.credit(from);
+        }
     }
 
     /// Goes from phase to phase until one has to wait.
     pub(crate) fn load_snapshot(&mut self, out: &mut Actions) {
         loop {
-            let (phase, must_wait) = match std::mem::take(&mut self.loader.phase) {
+            let (phase, must_wait) = match std::mem::take(&mut self.epoch.transfer.phase) {
                 Phase::Idle => return,
                 Phase::Pausing(until) if !self.clock.reached(until) => (Phase::Pausing(until), true),
                 Phase::Pausing(_) => (self.after_pause(), false),
                 Phase::Asking { offers, mut ask_at, until } => {
-                    let unheard: Vec<_> = self.others().filter(|seat| !offers.has_heard(*seat)).collect();
+                    let unheard: Vec<_> =
+                        self.links.others().filter(|seat| !offers.has_heard(*seat)).collect();
                     if unheard.is_empty() || self.clock.reached(until) {
                         (self.choose(&offers), false)
                     } else {
                         if self.clock.reached(ask_at) {
                             ask_at = self.clock.wake_in(ASK_AGAIN_AFTER);
-                            self.send_to_all(unheard, Message::SnapshotRequest(SnapshotRequest::Offer), out);
+                            self.links.send_to_all(
+                                unheard,
+                                Message::SnapshotRequest(SnapshotRequest::Offer),
+                                out,
+                            );
                         }
                         (Phase::Asking { offers, ask_at, until }, true)
                     }
                 }
                 Phase::Downloading(download) => self.download(download, out),
             };
-            self.loader.phase = phase;
+            self.epoch.transfer.phase = phase;
             if must_wait {
                 return;
             }
@@ -154,11 +160,11 @@ impl Consensus {
 
     fn choose(&mut self, offers: &Offers) -> Phase {
         // Of so many validators, one is correct.
-        let (enough, height) = (self.chain().committee().faulty() + 1, self.tree.ordered_height());
+        let (enough, height) = (self.me.chain().committee().faulty() + 1, self.tree.ordered_height());
         let is_searching = self.loader.search_until.is_some();
         if !is_searching {
             // With fewer links than that, it is just as stuck if all of those have pruned.
-            let links = self.others().filter(|seat| self.peers[seat.index()].connected).count();
+            let links = self.links.others().filter(|seat| self.links[*seat].connected).count();
             self.loader.first_at_peers = offers.pruned_under(enough.min(links));
         }
         let may_load = self.me.settings.prunes || self.loader.is_told;
@@ -181,10 +187,12 @@ impl Consensus {
         if download.deadline().is_some_and(|deadline| !self.clock.reached(deadline)) {
             return (Phase::Downloading(download), true);
         }
-        download.drop_source(&mut self.loader.chunk_times);
+        download.drop_source(&mut self.epoch.transfer.chunk_times);
         let fair = self.me.pace() * FETCH_DELTAS;
-        if let Some((source, request)) = download.ask(&self.loader.chunk_times, fair, self.clock.now()) {
-            self.send(source, Message::SnapshotRequest(request), out);
+        if let Some((source, request)) =
+            download.ask(&self.epoch.transfer.chunk_times, fair, self.clock.now())
+        {
+            self.links.send(source, Message::SnapshotRequest(request), out);
             return (Phase::Downloading(download), false);
         }
         match download.restoration.finish() {
@@ -200,11 +208,11 @@ impl Consensus {
     /// Round, position and head stay. They are what the validator has signed, and the ledger does not change that.
     fn install(&mut self, ledger: Ledger, out: &mut Actions) {
         if ledger.top().height() > self.tree.ordered_height() {
-            out.effect(Effect::ReplaceLedger(ledger.clone(), self.chain().clone()));
+            out.effect(Effect::ReplaceLedger(ledger.clone(), self.me.chain().clone()));
             self.tree.replace_ledger(ledger);
-            self.pool.skip_layers();
-            self.peers.iter_mut().for_each(|peer| peer.fetch_at = None);
-            self.pool.remove_outdated(self.me.verifier.chain().terms());
+            self.mempool.skip_layers();
+            self.links.seats().for_each(|seat| self.epoch.fetcher.stop_asking(seat));
+            self.mempool.remove_outdated(self.me.chain().terms());
             self.close_epochs(out);
         }
     }

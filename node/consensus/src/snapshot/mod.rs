@@ -11,7 +11,7 @@ mod message;
 mod offers;
 
 pub use answer::{SnapshotAnswer, SnapshotStore};
-pub(crate) use loader::Loader;
+pub(crate) use loader::{Loader, Transfer};
 pub use message::{Offer, SnapshotReply, SnapshotRequest};
 
 /// Of a ledger of height 1 with one coin.

@@ -12,7 +12,7 @@ use redb::StorageBackend;
 
 use self::queues::{Change, Found, Queues};
 pub(super) use self::queues::{LABEL, PassedOver};
-use super::rollback::JournalRound;
+use super::journal_round::JournalRound;
 use super::{Fault, StoreError, file, handovers};
 use crate::consensus::{Durable, JournalWrite};
 

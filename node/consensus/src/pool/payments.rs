@@ -7,12 +7,13 @@ use std::collections::{BTreeMap, VecDeque};
 
 use foldhash::{HashMap, HashSet};
 use permit_ledger::{
-    Coin, Hash, Height, Layer, Ledger, Misfit, Outcome, Seat, Terms, Transaction, Txid, Verified, View,
+    Body, Coin, Hash, Height, Layer, Ledger, Misfit, Outcome, Seat, Terms, Transaction, Txid, Verified, View,
 };
 
+use super::{Kind, Name, Room};
 use crate::limits::{
-    EARLY_PAYMENTS_PER_PEER_MAX, POOL_BYTES_MAX, POOL_CHAINED_PARTS, POOL_ENTRY_OVERHEAD_BYTES,
-    POOL_SOURCE_BYTES_MAX,
+    ORPHAN_PAYMENTS_PER_PEER_MAX, PENDING_MESSAGE_BYTES_MAX, POOL_BYTES_MAX, POOL_CHAINED_PARTS,
+    POOL_ENTRY_OVERHEAD_BYTES, POOL_SOURCE_BYTES_MAX,
 };
 
 /// Why a well-formed entry is not, or no longer, in the pool.
@@ -50,6 +51,23 @@ struct Pending {
     doomed: bool,
 }
 
+/// What one source has in the pool.
+#[derive(Clone, Default)]
+struct Usage {
+    bytes: usize,
+    /// The part of those in chained payments.
+    chained_bytes: usize,
+    /// Payments that spend what this node may be about to see. They claim no input.
+    orphans: VecDeque<Verified<Transaction>>,
+}
+
+impl Usage {
+    fn add(&mut self, payment: &Transaction, is_chained: bool) {
+        self.bytes += weight(payment);
+        self.chained_bytes += usize::from(is_chained) * weight(payment);
+    }
+}
+
 pub(crate) struct Mempool {
     me: Seat,
     queue: BTreeMap<u64, Pending>,
@@ -58,11 +76,7 @@ pub(crate) struct Mempool {
     restored_at: u64,
     by_id: HashMap<Txid, u64>,
     by_input: HashMap<Coin, u64>,
-    bytes_by_source: Vec<usize>,
-    /// The part of those in chained payments.
-    chained_bytes_by_source: Vec<usize>,
-    /// By peer: payments that spend what this node may be about to see. They claim no input.
-    early: Vec<VecDeque<Verified<Transaction>>>,
+    by_source: Vec<Usage>,
 }
 
 fn weight(payment: &Transaction) -> usize {
@@ -79,9 +93,7 @@ impl Mempool {
             restored_at: 0,
             by_id: HashMap::default(),
             by_input: HashMap::default(),
-            bytes_by_source: vec![0; seats],
-            chained_bytes_by_source: vec![0; seats],
-            early: vec![VecDeque::new(); seats],
+            by_source: vec![Usage::default(); seats],
         }
     }
 
@@ -89,8 +101,8 @@ impl Mempool {
         self.queue.len()
     }
 
-    pub(crate) fn early_len(&self) -> usize {
-        self.early.iter().map(VecDeque::len).sum()
+    pub(crate) fn orphan_count(&self) -> usize {
+        self.by_source.iter().map(|usage| usage.orphans.len()).sum()
     }
 
     pub(crate) fn get(&self, txid: &Txid) -> Option<&Transaction> {
@@ -102,13 +114,13 @@ impl Mempool {
     }
 
     fn share(&self, source: Seat) -> usize {
-        let share = POOL_SOURCE_BYTES_MAX.min(POOL_BYTES_MAX / (2 * self.bytes_by_source.len()));
+        let share = POOL_SOURCE_BYTES_MAX.min(POOL_BYTES_MAX / (2 * self.by_source.len()));
         if source == self.me { share } else { 2 * share }
     }
 
     /// How many more bytes of payments `source` may add.
     pub(crate) fn room(&self, source: Seat) -> usize {
-        self.share(source).saturating_sub(self.bytes_by_source[source.index()])
+        self.share(source).saturating_sub(self.by_source[source.index()].bytes)
     }
 
     /// Takes a payment that fits `view`, or will once other pending ones are executed. Says whether it is new.
@@ -122,7 +134,7 @@ impl Mempool {
             return Ok(false);
         }
         self.check_claims(payment, source)?;
-        let chained_bytes = self.chained_bytes_by_source[source.index()] + weight(payment);
+        let chained_bytes = self.by_source[source.index()].chained_bytes + weight(payment);
         match view.fits(payment) {
             Ok(()) => self.push(payment, source, false),
             Err(misfit) if !payment.inputs().iter().all(|coin| view.is_live(coin) || self.makes(coin)) => {
@@ -143,11 +155,11 @@ impl Mempool {
     ) -> bool {
         let admitted = self.admit(payment, source, view);
         if let Err(Refusal::Misfit(_)) = admitted {
-            let early = &mut self.early[source.index()];
-            if early.len() == EARLY_PAYMENTS_PER_PEER_MAX {
-                early.pop_front();
+            let orphans = &mut self.by_source[source.index()].orphans;
+            if orphans.len() == ORPHAN_PAYMENTS_PER_PEER_MAX {
+                orphans.pop_front();
             }
-            early.push_back(payment.clone());
+            orphans.push_back(payment.clone());
         }
         admitted == Ok(true)
     }
@@ -159,27 +171,19 @@ impl Mempool {
         }
     }
 
-    /// Tries the early payments on a new position.
-    pub(crate) fn retry_early(&mut self, view: &View) {
-        for source in (0..).map(Seat).take(self.early.len()) {
-            for payment in std::mem::take(&mut self.early[source.index()]) {
+    /// Tries the orphans on a new position.
+    pub(crate) fn retry_orphans(&mut self, view: &View) {
+        for source in (0..).map(Seat).take(self.by_source.len()) {
+            for payment in std::mem::take(&mut self.by_source[source.index()].orphans) {
                 self.admit_forwarded(&payment, source, view);
             }
         }
     }
 
-    pub(crate) fn oldest_fitting(&self, view: &View) -> Option<Txid> {
-        self.iter().find(|payment| view.fits(payment).is_ok()).map(Transaction::id)
-    }
-
-    /// The oldest payments that fit `view`, up to `room` bytes.
-    pub(crate) fn select(&self, view: &View, mut room: usize) -> Vec<Transaction> {
+    /// The oldest payments that fit `view`, as many as there is room for.
+    fn select(&self, view: &View, room: &mut Room) -> Vec<Transaction> {
         let fitting = self.iter().filter(|payment| view.fits(payment).is_ok());
-        let has_room = |payment: &Transaction| {
-            room = room.checked_sub(payment.bytes())?;
-            Some(payment.clone())
-        };
-        fitting.map_while(has_room).collect()
+        fitting.take_while(|payment| room.take(payment.bytes())).cloned().collect()
     }
 
     /// Lets go of what an ordered layer executed or froze. Gives the rivals of those, which lost.
@@ -202,13 +206,10 @@ impl Mempool {
 
     /// Takes up a new committee, in which each old source has the seat that `sources` gives.
     pub(crate) fn reseat(&mut self, me: Seat, seats: usize, sources: &[Seat]) {
-        let Self { bytes_by_source, chained_bytes_by_source, early, .. } = Self::new(me, seats);
-        (self.me, self.early) = (me, early);
-        (self.bytes_by_source, self.chained_bytes_by_source) = (bytes_by_source, chained_bytes_by_source);
+        (self.me, self.by_source) = (me, vec![Usage::default(); seats]);
         for Pending { payment, source, is_chained, .. } in self.queue.values_mut() {
             *source = sources[source.index()];
-            self.bytes_by_source[source.index()] += weight(payment);
-            self.chained_bytes_by_source[source.index()] += usize::from(*is_chained) * weight(payment);
+            self.by_source[source.index()].add(payment, *is_chained);
         }
     }
 
@@ -236,7 +237,7 @@ impl Mempool {
         ledger: &Ledger,
         releasing: impl Fn(&Txid) -> bool,
     ) -> Vec<(Transaction, Refusal)> {
-        self.early.iter_mut().for_each(VecDeque::clear);
+        self.by_source.iter_mut().for_each(|usage| usage.orphans.clear());
         // A payment stands behind those whose outputs it spends, so one pass dooms a whole chain.
         let mut lost = HashSet::default();
         let mut verdicts = Vec::with_capacity(self.queue.len());
@@ -283,8 +284,7 @@ impl Mempool {
         self.next_place += 1;
         self.by_id.insert(payment.id(), place);
         self.by_input.extend(payment.inputs().iter().map(|coin| (*coin, place)));
-        self.bytes_by_source[source.index()] += weight(payment);
-        self.chained_bytes_by_source[source.index()] += usize::from(is_chained) * weight(payment);
+        self.by_source[source.index()].add(payment, is_chained);
         self.queue.insert(
             place,
             Pending { payment: payment.clone(), source, is_chained, is_old: false, doomed: false },
@@ -297,9 +297,29 @@ impl Mempool {
         for coin in payment.inputs() {
             self.by_input.remove(coin);
         }
-        self.bytes_by_source[source.index()] -= weight(&payment);
-        self.chained_bytes_by_source[source.index()] -= usize::from(is_chained) * weight(&payment);
+        self.by_source[source.index()].bytes -= weight(&payment);
+        self.by_source[source.index()].chained_bytes -= usize::from(is_chained) * weight(&payment);
         Some(payment)
+    }
+}
+
+impl Kind for Mempool {
+    fn fitting<'a>(&'a self, on: &'a View) -> Box<dyn Iterator<Item = Name> + 'a> {
+        Box::new(
+            self.iter().filter(|payment| on.fits(payment).is_ok()).map(|payment| Name::Payment(payment.id())),
+        )
+    }
+
+    fn fill(&self, on: &View, body: &mut Body, room: &mut Room) {
+        body.payments = self.select(on, room);
+    }
+
+    fn is_waiting(&self, _: &View) -> bool {
+        !self.queue.is_empty() || self.orphan_count() > 0
+    }
+
+    fn repeat(&self, on: &View, entries: &mut Body) {
+        entries.payments = self.select(on, &mut Room(PENDING_MESSAGE_BYTES_MAX));
     }
 }
 
