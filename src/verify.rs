@@ -8,7 +8,8 @@ use anyhow::{Context, ensure};
 use clap::Args;
 use permit_api::{EquivocationInfo, PaymentStatus};
 use permit_genesis::Genesis;
-use permit_ledger::{Claim, Epoch, Receipt, Terms, Verifier, printable};
+use permit_ledger::epoch::Receipt;
+use permit_ledger::{Claim, Epoch, Terms, Verifier, printable};
 use permit_wallet::ProofFile;
 use serde_json::{Value, json};
 
@@ -86,10 +87,10 @@ fn check_receipt(genesis: &Genesis, receipt: &Receipt) -> anyhow::Result<Finding
     };
     let signers: Vec<_> = certificate.seal.signers().collect();
     let names: Vec<_> = signers.iter().map(|seat| &*validators[seat.index()]).collect();
-    let (status, outputs) = (PaymentStatus::from(verdict.claim), certificate.transaction.outputs());
+    let (status, outputs) = (PaymentStatus::from(verdict.claim), certificate.transaction.body().outputs());
     let mut text = format!("valid: payment {txid} {meaning}\n");
     for paid in outputs {
-        writeln!(text, "  {} to {}", paid.amount, paid.owner)?;
+        writeln!(text, "  {} to {}", paid.amount(), paid.owner())?;
     }
     write!(text, "sealed on {} by {}", genesis.name(), names.join(", "))?;
     let fields = json!({
@@ -102,7 +103,7 @@ fn check_receipt(genesis: &Genesis, receipt: &Receipt) -> anyhow::Result<Finding
 fn check_equivocation(genesis: &Genesis, said: EquivocationInfo) -> anyhow::Result<Finding> {
     let chain = genesis.chain();
     ensure!(said.chain_id == *chain.id(), "it is for chain {}, not {}", said.chain_id, chain.id());
-    let verifier = Verifier::new(chain.clone()).follow_all(&said.handovers)?;
+    let verifier = Verifier::new(chain.clone()).advance_all(&said.handovers())?;
     let proof = verifier.verify(said.proof.clone())?.into_inner();
     ensure!(
         said == EquivocationInfo::new(verifier.chain(), proof),

@@ -1,8 +1,9 @@
 //! Blocks, layers, and what forks leave behind.
 
+use permit_ledger::epoch::Handover;
 use permit_ledger::{
-    Address, Amount, BlockId, Certificate, Chain, ChainId, Epoch, Equivocation, Handover, Header, Height,
-    OutPoint, Round, Seal, Seat, Txid,
+    Address, Amount, BlockId, Certificate, Chain, ChainId, Epoch, Equivocation, Header, Height, OutPoint,
+    Round, Seal, Seat, Txid,
 };
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -114,6 +115,7 @@ pub struct FrozenOutput {
 
 /// A leader that signed two blocks in one round. Saved as a file, it is what `permit verify` checks.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[allow(deprecated, reason = "a released field")]
 pub struct EquivocationInfo {
     /// 1 in epoch 0, and 2 after that.
     pub format: u8,
@@ -129,7 +131,8 @@ pub struct EquivocationInfo {
     pub proof: Equivocation,
     /// Those from the genesis to the round's epoch.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub handovers: Vec<Handover>,
+    #[schema(value_type = Vec<Handover>)]
+    pub handovers: Vec<permit_ledger::Handover>,
     #[doc(hidden)]
     #[serde(skip)]
     pub _more: (),
@@ -144,11 +147,11 @@ impl EquivocationInfo {
     /// Describes a proof, unchecked.
     pub fn new(chain: &Chain, proof: Equivocation) -> Self {
         let round = proof.first.header.round;
-        let needed = chain.handovers_after(Epoch(0)).take_while(|handover| handover.epoch() <= round.epoch());
+        let needed = chain.handovers_since(Epoch(0)).take_while(|handover| handover.epoch() <= round.epoch());
         Self {
             format: Certificate::format_in(round.epoch()),
             kind: Self::KIND.to_owned(),
-            handovers: needed.cloned().collect(),
+            handovers: needed.cloned().map(Into::into).collect(),
             chain_id: *chain.id(),
             seat: chain.leader(round).unwrap_or(Seat(0)),
             round,

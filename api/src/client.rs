@@ -7,9 +7,10 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
+use permit_ledger::epoch::{Handover, SignedAmendment};
+use permit_ledger::payment::Coin;
 use permit_ledger::{
-    Address, BlockId, Coin, Epoch, Handover, Height, OutPoint, Round, Seal, SignedAmendment, Transaction,
-    Txid, Verifier, encode, printable,
+    Address, BlockId, Epoch, Height, OutPoint, Round, Seal, Transaction, Txid, Verifier, encode, printable,
 };
 use reqwest::{RequestBuilder, Response, StatusCode, Url};
 use serde::de::{DeserializeOwned, IgnoredAny};
@@ -216,12 +217,12 @@ impl Client {
     }
 
     /// Submits an amendment that a quorum has signed. Safe to repeat, until its epoch has begun.
-    pub async fn submit_amendment(&self, signed: &SignedAmendment) -> Result<PendingAmendment, ClientError> {
+    pub async fn amend(&self, signed: &SignedAmendment) -> Result<PendingAmendment, ClientError> {
         self.answer(self.post("amendments").json(signed)).await
     }
 
     /// The handovers, from the one that opens epoch `from` on. A node of the first release has none.
-    pub async fn handovers(&self, from: Epoch) -> Result<Page<Handover, Epoch>, ClientError> {
+    pub async fn handover_page(&self, from: Epoch) -> Result<Page<Handover, Epoch>, ClientError> {
         let page = found(self.page("handovers", Some(from)).await)?;
         Ok(page.unwrap_or(Page { entries: Vec::new(), next: None, _more: () }))
     }
@@ -232,8 +233,8 @@ impl Client {
         let mut verifier = verifier.clone();
         loop {
             let known = verifier.chain().epoch();
-            let Page { entries, next, .. } = self.handovers(known.next()).await?;
-            verifier = verifier.follow_all(&entries).map_err(|error| self.garbled(error))?;
+            let Page { entries, next, .. } = self.handover_page(known.next()).await?;
+            verifier = verifier.advance_all(&entries).map_err(|error| self.garbled(error))?;
             if next.is_none() || verifier.chain().epoch() == known {
                 return Ok(verifier);
             }
@@ -256,7 +257,7 @@ impl Client {
     }
 
     /// An address's live coins at the ordered height.
-    pub async fn coins(
+    pub async fn live_coins(
         &self,
         owner: &Address,
         from: Option<OutPoint>,

@@ -1,6 +1,7 @@
 //! Amendments, and what a thaw would do.
 
-use permit_ledger::{Amendment, BlockId, Epoch, Hash, Height, Txid};
+use permit_ledger::epoch::Amendment;
+use permit_ledger::{BlockId, Epoch, Hash, Height, Txid};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 

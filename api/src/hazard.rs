@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use permit_ledger::{Amendment, Member, PublicKey, Rules, printable};
+use permit_ledger::epoch::Amendment;
+use permit_ledger::{Member, PublicKey, Rules, printable};
 
 use crate::{PeerProgress, Status};
 

@@ -19,6 +19,7 @@ pub mod limits;
 mod page;
 mod payment;
 mod pem;
+mod released;
 mod status;
 mod tls;
 

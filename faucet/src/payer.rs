@@ -4,7 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use permit_api::{ApiError, FaucetInfo, FaucetPayment, code};
-use permit_ledger::{Amount, Draft, Output};
+use permit_ledger::Amount;
+use permit_ledger::payment::{Draft, Output};
 use permit_wallet::{Doubt, Error, LinkState, Order, Wallet, now_ms};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
@@ -186,9 +187,8 @@ impl Payer {
 
     /// The inner error says that the batch is not paid, and never will be.
     async fn pay(&self, batch: Batch) -> Result<Result<FaucetPayment, Option<Error>>, Error> {
-        let (mut order, count) = (Order::default(), batch.grants.len());
-        order.payees =
-            batch.grants.iter().map(|grant| Output { owner: grant.address, amount: batch.amount }).collect();
+        let payees = batch.grants.iter().map(|grant| Output::new(grant.address, batch.amount));
+        let (mut order, count) = (Order::default().with_outputs(payees), batch.grants.len());
         order.id = Some(batch.payment_id());
         let (book, stored) = (self.book.clone(), batch.clone());
         self.wallet.blocking(move |_| book.put(&stored)).await?;
@@ -221,9 +221,9 @@ mod tests {
             let phrase = Phrase::generate(Language::default(), 12).unwrap();
             let wallet = Wallet::create(&scratch.path().join("wallet"), &phrase, "", None).unwrap();
             let amount = Amount::whole(1);
-            let accounts = vec![Output { owner: wallet.address().unwrap().address, amount }];
+            let accounts = vec![Output::new(wallet.address().unwrap().address, amount)];
             let validators = vec![Validator::new("north", key.public(), None)];
-            let plan = Plan { name: "net".to_owned(), validators, accounts, ..Plan::default() };
+            let plan = Plan { name: "net".to_owned(), validators, ..Plan::default() }.with_accounts(accounts);
             wallet.connect(&plan.finish(&state).unwrap(), &[]).unwrap();
 
             let grant = Grant { address: key.address(), client: [0; 16], id: Some("a".to_owned()) };

@@ -5,6 +5,7 @@
 mod error;
 #[doc(hidden)]
 pub mod limits;
+mod released;
 pub mod table;
 #[doc(hidden)]
 pub mod text;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use permit_files::table::{DecimalMark, Options, Table};
-use permit_files::{table, text};
+use permit_files::text;
 use permit_ledger::{Address, SecretKey};
 
 fn address(seed: u8) -> Address {
@@ -18,9 +18,10 @@ fn filled(template: &str) -> String {
 fn read(bytes: &[u8]) -> Result<Vec<(Address, String)>, String> {
     let path = Path::new("pay.csv");
     let rows = text::decode(bytes, path)
-        .and_then(|text| table::parse(&text, path))
-        .map_err(|error| error.to_string())?;
-    Ok(rows.iter().map(|row| (row.output.owner, row.output.amount.to_string())).collect())
+        .and_then(|text| Table::parse(&text, path, &Options::default()))
+        .map_err(|error| error.to_string())?
+        .rows;
+    Ok(rows.iter().map(|row| (row.payee().owner(), row.payee().amount().to_string())).collect())
 }
 
 #[test]
@@ -208,8 +209,13 @@ fn rows_are_counted_before_they_are_checked() {
 
 #[test]
 fn a_row_keeps_its_line_and_its_label_as_text() {
-    let rows =
-        table::parse(&filled("Label,address,amount\n\n\x1b[2JAnn,@,1\n,&,2"), Path::new("pay.csv")).unwrap();
+    let rows = Table::parse(
+        &filled("Label,address,amount\n\n\x1b[2JAnn,@,1\n,&,2"),
+        Path::new("pay.csv"),
+        &Options::default(),
+    )
+    .unwrap()
+    .rows;
     let kept: Vec<_> = rows.iter().map(|row| (row.line, row.label.as_deref())).collect();
     assert_eq!(kept, [(3, Some("\u{fffd}[2JAnn")), (4, None)]);
 }
@@ -221,8 +227,8 @@ fn with(options: [&str; 3], mark: Option<DecimalMark>, template: &str) -> Result
     chosen.decimal_mark = mark;
     let table =
         Table::parse(&filled(template), Path::new("pay.csv"), &chosen).map_err(|error| error.to_string())?;
-    assert_eq!(table.rows[0].output.owner, address(1));
-    Ok((table.rows[0].output.amount.to_string(), table.summary))
+    assert_eq!(table.rows[0].payee().owner(), address(1));
+    Ok((table.rows[0].payee().amount().to_string(), table.summary))
 }
 
 #[test]

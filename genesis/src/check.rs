@@ -97,12 +97,12 @@ pub(crate) fn partial(plan: &Plan) -> Result<Amount, Problem> {
         format!("max_block_bytes is {block_bytes}; it must be from {BLOCK_BYTES_MIN} to {BLOCK_BYTES_MAX}")
     })?;
     validators(&plan.validators)?;
-    plan.accounts.iter().enumerate().try_fold(Amount::ZERO, |supply, (index, account)| {
+    plan.outputs().enumerate().try_fold(Amount::ZERO, |supply, (index, account)| {
         let field = Field::Amount(index);
-        require(account.amount > Amount::ZERO, field, || {
-            format!("the amount for {} is zero", account.owner)
+        require(account.amount() > Amount::ZERO, field, || {
+            format!("the amount for {} is zero", account.owner())
         })?;
-        supply.checked_add(account.amount).ok_or_else(|| Problem {
+        supply.checked_add(account.amount()).ok_or_else(|| Problem {
             field: Some(field),
             cause: format!("with this amount the supply overflows; the largest supply is {}", Amount::MAX),
         })

@@ -38,12 +38,7 @@ impl Validator {
         format!("format = {FORMAT}\n{}signature = \"{signature}\"\n", self.fields())
     }
 
-    /// Reads a descriptor and checks its signature.
-    pub fn read_descriptor(path: &Path) -> Result<Self, FileError> {
-        Ok(Self::from(&Self::read_signed(path)?))
-    }
-
-    /// The same, keeping the signature, which an amendment needs.
+    /// Reads a descriptor and checks its signature, which it keeps for an amendment.
     pub fn read_signed(path: &Path) -> Result<Member, FileError> {
         let File { name, key, endpoint, signature, .. } = text::parse_toml(&text::read(path)?, path, FORMAT)?;
         let member = as_signed(Member { name, key, endpoint, signature: Some(signature) });

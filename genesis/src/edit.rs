@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use permit_files::{FileError, text};
-use permit_ledger::Output;
+use permit_ledger::payment::Output;
 
 use crate::file::parse;
 use crate::limits::GENESIS;
@@ -34,14 +34,18 @@ impl Plan {
     }
 
     /// Adds to a file, and keeps its comments and layout. If the result would not pass, the file is untouched.
-    pub fn append(path: &Path, validators: &[Validator], accounts: &[Output]) -> Result<Self, FileError> {
+    pub fn add_to_file(
+        path: &Path,
+        validators: &[Validator],
+        accounts: &[Output],
+    ) -> Result<Self, FileError> {
         let mut text = text::read_limited(path, GENESIS)?;
         let (mut plan, may_have_comments) = (Self::parse(&text, path)?, text.contains('#'));
         plan.validators.extend_from_slice(validators);
-        plan.accounts.extend_from_slice(accounts);
+        plan.fund(accounts.iter().copied());
         check::partial(&plan).map_err(|problem| FileError::new(path, problem.cause))?;
         text.extend(validators.iter().map(Validator::to_toml));
-        text.push_str(&accounts_toml(accounts));
+        text.push_str(&accounts_toml(accounts.iter().copied()));
         check_size(&text, path)?;
         // A list written inline, as `accounts = [...]`, cannot be continued further down.
         if !Self::parse(&text, path).is_ok_and(|appended| appended == plan) {

@@ -5,7 +5,8 @@ use std::ops::Range;
 use std::path::Path;
 
 use permit_files::{FileError, text};
-use permit_ledger::{Address, Amount, Output, Rules};
+use permit_ledger::payment::Output;
+use permit_ledger::{Address, Amount, Rules};
 use serde::Deserialize;
 use serde::de;
 use toml::Spanned;
@@ -199,8 +200,8 @@ impl Tables {
             });
         }
         for AccountTable { address, amount } in self.accounts {
-            let amount = offsets.record(Field::Amount(plan.accounts.len()), offset, amount).0;
-            plan.accounts.push(Output { owner: address, amount });
+            let amount = offsets.record(Field::Amount(plan.outputs().len()), offset, amount).0;
+            plan.fund([Output::new(address, amount)]);
         }
         Ok(())
     }

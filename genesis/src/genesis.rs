@@ -4,7 +4,9 @@ use std::path::Path;
 use std::time::Duration;
 
 use permit_files::{FileError, text};
-use permit_ledger::{Amount, Chain, ChainError, Coin, Committee, Ledger, Output, Seat, Terms};
+use permit_ledger::epoch;
+use permit_ledger::payment::Coin;
+use permit_ledger::{Amount, Chain, ChainError, Committee, Ledger, Seat, Terms};
 
 use crate::check::{self, Field, Problem};
 use crate::limits::{GENESIS, SERVED_PIECE_BYTES_MAX};
@@ -73,28 +75,23 @@ impl Genesis {
     /// The validators of any epoch of its chain, by seat.
     pub fn validators_in(&self, terms: &Terms) -> Vec<Validator> {
         let amended =
-            terms.handover().map(|handover| handover.amendment.validators.iter().map(Validator::from));
+            terms.opened_by().map(|handover| handover.amendment.validators.iter().map(Validator::from));
         amended.map_or_else(|| self.validators().to_vec(), Iterator::collect)
     }
 
     /// The params of any epoch of its chain.
     pub fn params_in(&self, terms: &Terms) -> Params {
-        terms.handover().map(|handover| &handover.amendment).map_or(self.plan.params, |amendment| Params {
+        terms.opened_by().map(|handover| &handover.amendment).map_or(self.plan.params, |amendment| Params {
             delta_ms: amendment.delta_ms,
-            min_fee: amendment.min_fee,
-            max_block_bytes: amendment.max_block_bytes,
+            min_fee: amendment.params.min_fee,
+            max_block_bytes: amendment.params.max_block_bytes,
             _more: (),
         })
     }
 
-    /// The first coins' owners and amounts.
-    pub fn accounts(&self) -> &[Output] {
-        &self.plan.accounts
-    }
-
     /// The first coins.
-    pub fn coins(&self) -> impl Iterator<Item = Coin> + '_ {
-        Coin::made_by(self.chain.id().genesis_txid(), self.accounts())
+    pub fn first_coins(&self) -> impl Iterator<Item = Coin> + '_ {
+        Coin::made_by(self.chain.id().genesis_txid(), self.plan.outputs())
     }
 
     /// All the money that there will ever be.
@@ -105,7 +102,8 @@ impl Genesis {
     /// The ledger at height 0.
     #[doc(hidden)]
     pub fn ledger(&self) -> Ledger {
-        Ledger::genesis(self.chain.id(), self.plan.rules, self.accounts()).expect("the supply was checked")
+        Ledger::genesis(self.chain.id(), self.plan.rules, self.plan.outputs())
+            .expect("the supply was checked")
     }
 }
 
@@ -126,11 +124,10 @@ fn complete(plan: Plan) -> Result<Genesis, Problem> {
     let problem = |field| move |error: ChainError| Problem { field, cause: error.to_string() };
     let committee = Committee::new(plan.validators.iter().map(|validator| validator.key).collect())
         .map_err(problem(None))?;
-    let chain = Chain::with_rules(
+    let chain = Chain::start(
         plan.chain_id(),
         committee,
-        plan.params.min_fee,
-        plan.params.max_block_bytes as usize,
+        epoch::Params::new(plan.params.min_fee, plan.params.max_block_bytes),
         plan.rules,
     )
     .map_err(problem(Some(Field::BlockBytes)))?;

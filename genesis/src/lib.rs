@@ -13,6 +13,7 @@ mod file;
 mod genesis;
 mod limits;
 mod plan;
+mod released;
 mod seeds;
 mod spelling;
 mod successor;

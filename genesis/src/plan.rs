@@ -3,7 +3,8 @@
 use std::fmt::Write;
 
 use permit_files::text::quoted;
-use permit_ledger::{Amount, ChainId, Member, Output, PublicKey, Rules, Tag};
+use permit_ledger::payment::Output;
+use permit_ledger::{Amount, ChainId, Member, PublicKey, Rules, Tag};
 
 use crate::spelling::normalized;
 
@@ -42,6 +43,7 @@ pub struct Validator {
 
 /// A genesis in the making.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[allow(deprecated, reason = "a released field")]
 pub struct Plan {
     /// The network's name.
     pub name: String,
@@ -50,7 +52,8 @@ pub struct Plan {
     /// In leader order.
     pub validators: Vec<Validator>,
     /// One coin each. An address may stand more than once.
-    pub accounts: Vec<Output>,
+    #[deprecated(since = "0.2.0", note = "use `outputs()` and `fund`")]
+    pub accounts: Vec<permit_ledger::Output>,
     /// The rules that the chain starts under, which are the `format` of its file. By default they are the first.
     pub rules: Rules,
     #[doc(hidden)]
@@ -86,8 +89,9 @@ impl From<Validator> for Member {
     }
 }
 
-pub(crate) fn accounts_toml(accounts: &[Output]) -> String {
-    accounts.iter().fold(String::new(), |mut text, Output { owner, amount }| {
+pub(crate) fn accounts_toml(accounts: impl Iterator<Item = Output>) -> String {
+    accounts.fold(String::new(), |mut text, account| {
+        let (owner, amount) = (account.owner(), account.amount());
         let _ = write!(text, "\n[[accounts]]\naddress = \"{owner}\"\namount = \"{amount}\"\n");
         text
     })
@@ -96,7 +100,7 @@ pub(crate) fn accounts_toml(accounts: &[Output]) -> String {
 impl Plan {
     /// The text of its file.
     pub fn to_toml(&self) -> String {
-        self.head_toml() + &accounts_toml(&self.accounts)
+        self.head_toml() + &accounts_toml(self.outputs())
     }
 
     /// That text in pieces, for a genesis that is too large to write at once. There is none past the last.
@@ -105,7 +109,10 @@ impl Plan {
         const PIECE_ACCOUNTS: usize = 512;
         match place.checked_sub(1) {
             None => Some(self.head_toml()),
-            Some(place) => self.accounts.chunks(PIECE_ACCOUNTS).nth(place).map(accounts_toml),
+            Some(place) => {
+                let piece = self.outputs_from(place.checked_mul(PIECE_ACCOUNTS)?).take(PIECE_ACCOUNTS);
+                (piece.len() > 0).then(|| accounts_toml(piece))
+            }
         }
     }
 
@@ -132,7 +139,7 @@ impl Plan {
             min_fee,
             max_block_bytes,
             validators,
-            &self.accounts,
+            self.hashed_accounts(),
         );
         ChainId::from_bytes(*Tag::CHAIN.hash(&content).as_bytes())
     }

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use permit_genesis::amendment::{self, Change};
 use permit_genesis::{Plan, Validator};
-use permit_ledger::{Height, Member, SecretKey, SignedAmendment};
+use permit_ledger::epoch::SignedAmendment;
+use permit_ledger::{Height, Member, SecretKey};
 
 const COMPOSED: &str = "\u{fc}";
 const DECOMPOSED: &str = "u\u{308}";
@@ -27,10 +28,10 @@ fn a_descriptor_is_read_as_it_was_signed() {
         let text = validator.to_descriptor(&key(1));
         for text in saved(&text) {
             std::fs::write(&path, text).unwrap();
-            assert_eq!(Validator::read_descriptor(&path).as_ref(), Ok(&validator));
+            assert_eq!(Validator::from(&Validator::read_signed(&path).unwrap()), validator);
         }
         std::fs::write(&path, text.replace(accent, "u")).unwrap();
-        assert!(Validator::read_descriptor(&path).is_err());
+        assert!(Validator::read_signed(&path).is_err());
     }
 }
 
@@ -46,23 +47,24 @@ fn an_amendment_is_read_as_it_was_signed() {
         let newcomer = Validator::new(format!("M{joining}nchen"), key(2).public(), None);
         change.add.push(Member::from(newcomer).signed(&key(2)));
         let (chain, terms) = (proposers.chain(), proposers.chain().terms());
-        let amendment = change.amendment(&proposers, chain, Height(9)).unwrap();
+        let amendment = change.propose(&proposers, chain, Height(9)).unwrap();
         let votes = Vec::from_iter(amendment.sign(terms, &key(1)));
-        let read =
-            |text: &str, genesis| amendment::respell(amendment::parse(text, path).unwrap(), genesis, terms);
+        let read = |text: &str, genesis| {
+            amendment::file::respell(amendment::file::parse(text, path).unwrap(), genesis, terms)
+        };
 
-        let unsigned = SignedAmendment { amendment: amendment.clone(), votes: Vec::new() };
-        let [as_written, decomposed, _] = saved(&amendment::to_toml(&unsigned));
+        let unsigned = SignedAmendment::new(amendment.clone(), Vec::new());
+        let [as_written, decomposed, _] = saved(&amendment::file::to_toml(&unsigned));
         assert_eq!(
             [read(&as_written, &proposers), read(&decomposed, &proposers)],
             [unsigned.clone(), unsigned]
         );
 
-        let (signed, readers) = (SignedAmendment { amendment, votes }, [COMPOSED, DECOMPOSED].map(genesis));
-        for text in saved(&amendment::to_toml(&signed)) {
+        let (signed, readers) = (SignedAmendment::new(amendment, votes), [COMPOSED, DECOMPOSED].map(genesis));
+        for text in saved(&amendment::file::to_toml(&signed)) {
             for genesis in &readers {
                 assert_eq!(
-                    amendment::respell(amendment::parse(&text, path).unwrap(), genesis, terms),
+                    amendment::file::respell(amendment::file::parse(&text, path).unwrap(), genesis, terms),
                     signed
                 );
             }

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use permit_genesis::{Genesis, Plan, Validator};
-use permit_ledger::{Amount, ChainId, Output, SecretKey};
+use permit_ledger::payment::Output;
+use permit_ledger::{Amount, ChainId, SecretKey};
 
 fn key(seed: u8) -> SecretKey {
     SecretKey::from_seed(&[seed; 32])
@@ -198,14 +199,15 @@ fn adding_to_a_file_keeps_its_comments_and_a_refusal_leaves_it_alone() {
     let path = folder.path().join("genesis.toml");
     std::fs::write(&path, format!("# ours\n{}", file())).unwrap();
     let validator = |seed| Validator::new("west", key(seed).public(), None);
-    Plan::append(&path, &[validator(4)], &[Output { owner: key(5).address(), amount: Amount::whole(1) }])
-        .unwrap();
+    Plan::add_to_file(&path, &[validator(4)], &[Output::new(key(5).address(), Amount::whole(1))]).unwrap();
     let grown = std::fs::read_to_string(&path).unwrap();
     let genesis = parse(&grown).unwrap();
     assert!(grown.starts_with("# ours\n"));
     assert_eq!((genesis.validators().len(), genesis.supply().to_string()), (3, "1003.5".to_owned()));
 
-    assert!(Plan::append(&path, &[validator(1)], &[]).unwrap_err().to_string().contains("have the same key"));
+    assert!(
+        Plan::add_to_file(&path, &[validator(1)], &[]).unwrap_err().to_string().contains("have the same key")
+    );
     assert_eq!(std::fs::read_to_string(&path).unwrap(), grown);
 }
 
@@ -214,13 +216,13 @@ fn adding_goes_through_a_link_and_never_costs_a_comment() {
     let folder = tempfile::tempdir().unwrap();
     let (path, link) = (folder.path().join("genesis.toml"), folder.path().join("link.toml"));
     std::os::unix::fs::symlink(&path, &link).unwrap();
-    let account = [Output { owner: key(5).address(), amount: Amount::whole(1) }];
+    let account = [Output::new(key(5).address(), Amount::whole(1))];
     let (plain, commented) =
         ["", "# ours\n"].map(|top| format!("{top}format = 1\nname = \"a\"\naccounts = []\n")).into();
 
     std::fs::write(&path, &commented).unwrap();
     assert!(
-        Plan::append(&link, &[], &account)
+        Plan::add_to_file(&link, &[], &account)
             .unwrap_err()
             .to_string()
             .contains("would lose the file's comments")
@@ -228,8 +230,8 @@ fn adding_goes_through_a_link_and_never_costs_a_comment() {
     assert_eq!(std::fs::read_to_string(&path).unwrap(), commented);
 
     std::fs::write(&path, plain).unwrap();
-    Plan::append(&link, &[], &account).unwrap();
-    assert_eq!(Plan::read(&path).unwrap().accounts, account);
+    Plan::add_to_file(&link, &[], &account).unwrap();
+    assert_eq!(Plan::read(&path).unwrap().outputs().collect::<Vec<_>>(), account);
 }
 
 #[test]
@@ -240,7 +242,7 @@ fn adding_to_a_file_keeps_its_mode() {
     std::fs::write(&path, file()).unwrap();
     for mode in [0o600, 0o664] {
         std::fs::set_permissions(&path, std::fs::Permissions::from_mode(mode)).unwrap();
-        Plan::append(&path, &[], &[Output { owner: key(5).address(), amount: Amount::whole(1) }]).unwrap();
+        Plan::add_to_file(&path, &[], &[Output::new(key(5).address(), Amount::whole(1))]).unwrap();
         assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, mode);
     }
 }
@@ -261,7 +263,7 @@ fn a_large_file_reads_as_one_toml_document_in_little_memory() {
     let genesis = genesis.unwrap();
     assert!(memory.bytes_max < 10_000 * 500, "{memory:?}");
     assert_eq!((genesis.delta().as_millis(), genesis.validators().len()), (7, 1));
-    let amounts = genesis.accounts().iter().map(|account| account.amount);
+    let amounts = genesis.plan().outputs().map(|account| account.amount());
     assert!(amounts.eq((1..=5000).chain(1..=5000).map(Amount::whole)));
 
     let wrong = [

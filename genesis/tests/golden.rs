@@ -8,7 +8,9 @@ use std::path::{Path, PathBuf};
 
 use permit_genesis::amendment::{self, Change};
 use permit_genesis::{Genesis, Params, Plan, Validator};
-use permit_ledger::{Height, Member, Output, SecretKey, SignedAmendment, Verifier};
+use permit_ledger::epoch::SignedAmendment;
+use permit_ledger::payment::Output;
+use permit_ledger::{Height, Member, SecretKey, Verifier};
 
 const CHAIN_ID: &str = "775da25cb0a874fedb2761e66f443e5720daeb6d379c43300c8435f9ae6debaa";
 
@@ -25,8 +27,7 @@ fn north() -> Validator {
 }
 
 fn plan() -> Plan {
-    let account =
-        |(seed, amount): (u8, &str)| Output { owner: key(seed).address(), amount: amount.parse().unwrap() };
+    let account = |(seed, amount): (u8, &str)| Output::new(key(seed).address(), amount.parse().unwrap());
     Plan {
         rules: permit_ledger::Rules::FIRST,
         name: "Z\u{fc}rich \"golden\"".to_owned(),
@@ -37,9 +38,9 @@ fn plan() -> Plan {
             _more: (),
         },
         validators: vec![north(), validator(2, "south", None)],
-        accounts: [(3, "1000"), (4, "0.00000001"), (3, "2.5")].map(account).into(),
-        _more: (),
+        ..Plan::default()
     }
+    .with_accounts([(3, "1000"), (4, "0.00000001"), (3, "2.5")].map(account))
 }
 
 /// The path of a golden file, which must hold exactly `text`.
@@ -80,7 +81,7 @@ fn no_name_that_passed_is_refused_later() {
 #[test]
 fn a_descriptor_is_written_and_read_the_same_and_its_signature_holds() {
     let path = pinned("descriptor.toml", &north().to_descriptor(&key(1)));
-    assert_eq!(Validator::read_descriptor(&path), Ok(north()));
+    assert_eq!(Validator::from(&Validator::read_signed(&path).unwrap()), north());
 }
 
 #[test]
@@ -88,10 +89,10 @@ fn an_amendment_is_written_and_read_the_same_and_its_signatures_hold() {
     let (genesis, mut change) = (plan().finish(Path::new("genesis.toml")).unwrap(), Change::default());
     let newcomer = Member::from(validator(5, "Z\u{fc}rich", Some("/ip6/::1/tcp/26600"))).signed(&key(5));
     (change.replace, change.delta_ms) = (vec![("north".to_owned(), newcomer)], Some(300));
-    let amendment = change.amendment(&genesis, genesis.chain(), Height(1000)).unwrap();
+    let amendment = change.propose(&genesis, genesis.chain(), Height(1000)).unwrap();
     let votes = [1, 2].map(|seed| amendment.sign(genesis.chain().terms(), &key(seed)).unwrap()).into();
-    let signed = SignedAmendment { amendment, votes };
-    let read = amendment::read(&pinned("amendment.toml", &amendment::to_toml(&signed))).unwrap();
+    let signed = SignedAmendment::new(amendment, votes);
+    let read = amendment::file::read(&pinned("amendment.toml", &amendment::file::to_toml(&signed))).unwrap();
     assert_eq!(*Verifier::new(genesis.chain().clone()).verify(read).unwrap(), signed);
 }
 
@@ -104,8 +105,8 @@ fn a_newer_genesis_or_descriptor_is_refused_by_name_and_left_untouched() {
         fs::write(&path, &newer).unwrap();
         let errors = [
             Genesis::read(&path).unwrap_err(),
-            Plan::append(&path, &[validator(5, "west", None)], &[]).unwrap_err(),
-            Validator::read_descriptor(&path).unwrap_err(),
+            Plan::add_to_file(&path, &[validator(5, "west", None)], &[]).unwrap_err(),
+            Validator::read_signed(&path).unwrap_err(),
         ];
         for (error, known) in errors.iter().zip(["formats 1 to 2", "formats 1 to 2", "format 1"]) {
             let cause = format!("line 1: the file has format 3, and this version reads {known}");

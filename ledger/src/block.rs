@@ -8,8 +8,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::{
-    BlockId, Body, ChainId, EpochId, Hash, Height, MerkleTree, Position, Proof, Round, SecretKey, Signature,
-    Tag,
+    BlockId, Body, EpochId, Hash, Height, MerkleTree, Position, Proof, Round, SecretKey, Signature, Tag,
 };
 
 /// What a block's id is the hash of.
@@ -36,12 +35,7 @@ impl Header {
         BlockId::from_bytes(*Tag::HEADER.hash(self).as_bytes())
     }
 
-    /// Signs a header of epoch 0 with the leader's key.
-    pub fn sign(self, chain: &ChainId, key: &SecretKey) -> SignedHeader {
-        self.sign_in(&chain.first_epoch(), key)
-    }
-
-    /// The same in any epoch.
+    /// Signs it with the leader's key.
     pub fn sign_in(self, epoch: &EpochId, key: &SecretKey) -> SignedHeader {
         SignedHeader { signature: key.sign(self.digest(epoch)), header: self }
     }

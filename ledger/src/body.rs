@@ -4,7 +4,8 @@ use std::io;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::{MerkleTree, Seal, SignedAmendment, Tag, Thaw, Transaction};
+use crate::epoch::SignedAmendment;
+use crate::{MerkleTree, Seal, Tag, Thaw, Transaction};
 
 /// In place of the count of releases, it says that those are followed by thaws and an amendment. So a body with neither
 /// keeps its first format.

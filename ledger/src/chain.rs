@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use crate::epoch::Handover;
+use crate::epoch::Params;
 use crate::limits::{BLOCK_BYTES_MAX, VALIDATORS_MAX};
-use crate::{Amount, BlockId, ChainId, Committee, Epoch, Handover, Height, Round, Rules, Seat, Terms};
+use crate::{Amount, BlockId, ChainId, Committee, Epoch, Height, Round, Rules, Seat, Terms};
 
 /// Why a committee or a limit cannot make a chain.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -21,7 +23,7 @@ pub enum ChainError {
 }
 
 /// All that is needed to check a block or a certificate. A genesis gives its first epoch, and
-/// [`Verifier::follow`](crate::Verifier::follow) adds the others. Clones share their memory.
+/// [`Verifier::advance`](crate::Verifier::advance) adds the others. Clones share their memory.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Chain {
     id: ChainId,
@@ -30,27 +32,15 @@ pub struct Chain {
 }
 
 impl Chain {
-    /// A chain that starts under the first rules. Checks that a block has room for a release signed by the whole
-    /// committee.
-    pub fn new(
+    /// A chain in its first epoch. Checks that a block has room for whatever ends a freeze under these rules.
+    pub fn start(
         id: ChainId,
         committee: Committee,
-        min_fee: Amount,
-        max_block_bytes: usize,
-    ) -> Result<Self, ChainError> {
-        Self::with_rules(id, committee, min_fee, max_block_bytes, Rules::FIRST)
-    }
-
-    /// The same under any rules. If they have thaws, a block must have room for one.
-    pub fn with_rules(
-        id: ChainId,
-        committee: Committee,
-        min_fee: Amount,
-        max_block_bytes: usize,
+        params: Params,
         rules: Rules,
     ) -> Result<Self, ChainError> {
-        rules.check_block_bytes(max_block_bytes, committee.size())?;
-        let first = Terms::first(&id, committee, min_fee, max_block_bytes, rules);
+        rules.check_block_bytes(params.max_block_bytes as usize, committee.size())?;
+        let first = Terms::first(&id, committee, params, rules);
         Ok(Self { id, epochs: Arc::new([Arc::new(first)]) })
     }
 
@@ -94,9 +84,9 @@ impl Chain {
     }
 
     /// The handovers that someone lacks who knows the epochs up to `known`, oldest first.
-    pub fn handovers_after(&self, known: Epoch) -> impl Iterator<Item = &Handover> {
+    pub fn handovers_since(&self, known: Epoch) -> impl Iterator<Item = &Handover> {
         let later = self.epochs.get(usize::try_from(known.next().0).unwrap_or(usize::MAX)..);
-        later.unwrap_or_default().iter().filter_map(|terms| terms.handover())
+        later.unwrap_or_default().iter().filter_map(|terms| terms.opened_by())
     }
 
     /// The leader of a round of any epoch that it knows, as a seat in that epoch's committee.

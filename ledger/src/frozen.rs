@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
+use crate::payment::Coin;
 use crate::{
-    Block, BlockId, Chain, Coin, Committee, Epoch, Height, OutPoint, Round, Rules, Seal, Testimony, Thaw,
+    Block, BlockId, Chain, Committee, Epoch, Height, OutPoint, Round, Rules, Seal, Testimony, Thaw,
     Transaction,
 };
 
@@ -107,8 +108,8 @@ impl Fork {
 
     /// The coins that it locks, each once, by outpoint.
     pub fn locked(&self) -> BTreeMap<OutPoint, Coin> {
-        let inputs = self.payments.iter().flat_map(|payment| payment.transaction.inputs());
-        inputs.map(|coin| (coin.outpoint, *coin)).collect()
+        let inputs = self.payments.iter().flat_map(|payment| payment.transaction.body().inputs());
+        inputs.map(|coin| (coin.outpoint(), *coin)).collect()
     }
 
     fn blocks(&self) -> impl Iterator<Item = &BlockId> {

@@ -7,9 +7,11 @@ use foldhash::{HashMap, HashMapExt, HashSet};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::epoch::Amendment;
+use crate::payment::Coin;
 use crate::{
-    Amendment, Amount, Block, BlockId, Coin, Entry, Fork, Frozen, Hash, Height, OutPoint, Outcome, Position,
-    Round, Rules, Terms, Transaction,
+    Amount, Block, BlockId, Entry, Fork, Frozen, Hash, Height, OutPoint, Outcome, Position, Round, Rules,
+    Terms, Transaction,
 };
 
 /// Where the genesis supply is. The three always add up to it.
@@ -139,7 +141,7 @@ impl Layer {
     ///
     /// Unless this is the layer that the handover of `next` names.
     pub fn anchor(&self, next: &Terms) -> Self {
-        let is_named = next.handover().is_some_and(|handover| handover.closing_blocks() == self.ids);
+        let is_named = next.opened_by().is_some_and(|handover| handover.closing_blocks() == self.ids);
         assert!(is_named, "an epoch opens on its closing layer");
         let (round, totals) =
             (next.epoch().first_round().previous(), Totals { unordered: None, ..self.totals });
@@ -162,8 +164,8 @@ impl Layer {
     }
 
     fn execute(&mut self, transaction: &Transaction) {
-        self.changes.extend(transaction.inputs().iter().map(|coin| (*coin, false)));
-        self.changes.extend(transaction.coins().map(|coin| (coin, true)));
+        self.changes.extend(transaction.body().inputs().iter().map(|coin| (*coin, false)));
+        self.changes.extend(transaction.new_coins().map(|coin| (coin, true)));
         shift(transaction.fee(), &mut self.totals.supply.live, &mut self.totals.supply.burned);
         self.record(transaction, Outcome::Ordered(self.totals.log_length));
         self.totals.log_length += 1;
@@ -178,7 +180,7 @@ impl Layer {
     fn unfreeze(&mut self, height: Height, winner: Option<BlockId>) {
         let Some(fork) = Arc::make_mut(&mut self.frozen).remove(height) else { return };
         for coin in fork.locked().into_values() {
-            shift(coin.amount, &mut self.totals.supply.locked, &mut self.totals.supply.live);
+            shift(coin.amount(), &mut self.totals.supply.locked, &mut self.totals.supply.live);
             self.changes.insert(coin, true);
         }
         for payment in &fork.payments {
@@ -194,7 +196,7 @@ impl Layer {
         let contested = contested_inputs(blocks);
         let mut frozen = Vec::new();
         for transaction in distinct_payments(blocks) {
-            if transaction.inputs().iter().any(|input| contested.contains(&input.outpoint)) {
+            if transaction.body().inputs().iter().any(|input| contested.contains(&input.outpoint())) {
                 self.record(transaction, Outcome::Frozen);
                 frozen.push(transaction.clone());
             } else {
@@ -208,7 +210,7 @@ impl Layer {
 
     fn lock(&mut self, fork: Fork) {
         for coin in fork.locked().into_values() {
-            shift(coin.amount, &mut self.totals.supply.live, &mut self.totals.supply.locked);
+            shift(coin.amount(), &mut self.totals.supply.live, &mut self.totals.supply.locked);
             self.changes.insert(coin, false);
         }
         Arc::make_mut(&mut self.frozen).insert(Arc::new(fork));
@@ -275,6 +277,6 @@ fn contested_inputs(blocks: &[Block]) -> HashSet<OutPoint> {
         return HashSet::default();
     }
     let mut spent = HashSet::default();
-    let inputs = distinct_payments(blocks).flat_map(Transaction::inputs);
-    inputs.map(|input| input.outpoint).filter(|outpoint| !spent.insert(*outpoint)).collect()
+    let inputs = distinct_payments(blocks).flat_map(|payment| payment.body().inputs());
+    inputs.map(Coin::outpoint).filter(|outpoint| !spent.insert(*outpoint)).collect()
 }

@@ -1,38 +1,39 @@
 //! Permit's ledger rules, with no I/O, clock or randomness.
 //!
-//! A [`Transaction`] spends [`Coin`]s, and a [`Certificate`] proves what became of it to anyone who knows the
+//! A [`Transaction`] spends [coins](payment::Coin), and a [`Certificate`] proves what became of it to anyone who knows the
 //! [`Chain`]. Whatever a peer, a client or a node sent must pass the [`Verifier`] first, which wraps it in [`Verified`].
 //!
-//! An [`Amendment`] changes the committee, the params or the rules. The [`Handover`] that proves it opens the next
-//! [`Epoch`], and a [`Receipt`] is a certificate with the handovers that lead to it.
+//! An [amendment](epoch::Amendment) changes the committee, the params or the rules. The [handover](epoch::Handover) that
+//! proves it opens the next [`Epoch`], and a [receipt](epoch::Receipt) is a certificate with the handovers that lead to it.
 //!
 //! A leader puts transactions in a `Block` on a [`Position`] for which it holds a `Proof`. The blocks of a position
 //! form a `Layer`, which is applied to the `Ledger` as one step. Only a node needs those types. Like all that this
 //! documentation hides, they may change in any release.
 
 mod address;
-mod amendment;
 mod amount;
 mod block;
 mod body;
 mod certificate;
 mod chain;
-mod coin;
 mod committee;
+pub mod epoch;
 mod frozen;
-mod handover;
 mod hash;
 mod keys;
 mod layer;
+mod layout;
 pub mod limits;
 mod live;
 mod merkle;
 mod outcome;
+mod outpoint;
+pub mod payment;
 mod permit;
 mod position;
 mod proof;
 mod proposal;
-mod receipt;
+mod released;
 #[doc(hidden)]
 pub mod signature;
 mod snapshot;
@@ -41,28 +42,30 @@ mod terms;
 mod text;
 mod thaw;
 mod timeout;
-mod transaction;
 mod verifier;
 
 pub use address::{Address, AddressError};
-pub use amendment::{Amendment, AmendmentError, Member, SignedAmendment};
 pub use amount::{Amount, AmountError};
 pub use block::{Header, SignedHeader};
 pub use certificate::{Certificate, CertificateError, Claim, Verdict};
 pub use chain::{Chain, ChainError};
-pub use coin::{Coin, OutPoint, OutPointError, Output};
 pub use committee::{Committee, Seat};
-pub use handover::{Handover, HandoverError};
+pub use epoch::amendment::AmendmentError;
+pub use epoch::handover::HandoverError;
+pub use epoch::member::Member;
 pub use hash::{BlockId, ChainId, EpochId, Hash, Txid};
 pub use keys::{PublicKey, SecretKey, Signature};
 pub use layer::Supply;
 pub use merkle::MerklePath;
+pub use outpoint::{OutPoint, OutPointError};
+pub use payment::check::TransactionError;
+pub use payment::transaction::Transaction;
 pub use position::{Epoch, Height, Position, Round};
 pub use proof::{Seal, Vote};
-pub use receipt::Receipt;
+#[expect(deprecated)]
+pub use released::{Amendment, Coin, Draft, Handover, Output, Receipt, SignedAmendment};
 pub use terms::{Rules, Terms};
 pub use text::{HexError, printable};
-pub use transaction::{Draft, Transaction, TransactionError};
 pub use verifier::{Equivocation, Invalid, Verified, Verifier, Verify};
 #[doc(hidden)]
 pub use {

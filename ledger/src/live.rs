@@ -7,7 +7,8 @@ use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-use crate::{Address, Coin, OutPoint};
+use crate::payment::Coin;
+use crate::{Address, OutPoint};
 
 const SHARD_BITS: u32 = 10;
 
@@ -128,13 +129,13 @@ impl LiveSet {
 
     /// Whether this very coin is live, with this owner and amount.
     pub fn contains(&self, coin: &Coin) -> bool {
-        self.shards[shard_of(&coin.owner)].contains(coin)
+        self.shards[shard_of(&coin.owner())].contains(coin)
     }
 
     /// The coins that one owner has now, in order, from the outpoint `from` on. The call is cheap: they are
     /// looked for when the first is asked for.
     pub fn owned_by(&self, owner: Address, from: Option<OutPoint>) -> impl Iterator<Item = Coin> + use<> {
-        let chosen = move |coin: &Coin| coin.owner == owner && Some(coin.outpoint) >= from;
+        let chosen = move |coin: &Coin| coin.owner() == owner && Some(coin.outpoint()) >= from;
         std::iter::once(self.shards[shard_of(&owner)].clone())
             .flat_map(move |shard| shard.into_sorted(chosen))
     }
@@ -153,7 +154,7 @@ impl LiveSet {
     /// tight a loop do the misses of several overlap.
     pub(crate) fn prefetch<'a>(&self, coins: impl IntoIterator<Item = &'a Coin>) {
         for coin in coins {
-            let Table { coins, places, hasher, .. } = &*self.shards[shard_of(&coin.owner)].table;
+            let Table { coins, places, hasher, .. } = &*self.shards[shard_of(&coin.owner())].table;
             if let Some(place) = places.find(hasher.hash_one(coin), |_| true) {
                 std::hint::black_box(coins[*place as usize]);
             }
@@ -173,7 +174,7 @@ impl LiveSet {
     }
 
     pub(crate) fn set(&mut self, coin: Coin, live: bool) {
-        if self.shards[shard_of(&coin.owner)].set(coin, live) {
+        if self.shards[shard_of(&coin.owner())].set(coin, live) {
             self.len = if live { self.len + 1 } else { self.len - 1 };
         }
     }
@@ -200,11 +201,12 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::payment::Output;
     use crate::{Amount, PublicKey, Txid};
 
     fn coin(number: u8) -> Coin {
         let outpoint = OutPoint { txid: Txid::from_bytes([number; 32]), index: 0 };
-        Coin { owner: PublicKey::from_bytes([number % 2; 32]).into(), outpoint, amount: Amount::whole(1) }
+        Coin::new(outpoint, &Output::new(PublicKey::from_bytes([number % 2; 32]).into(), Amount::whole(1)))
     }
 
     proptest! {
@@ -222,8 +224,8 @@ mod tests {
                 }
             }
             for (live, model) in clones.into_iter().chain([(live, model)]) {
-                let (owner, from) = (coin(9).owner, coin(9).outpoint);
-                let owned = model.iter().filter(|coin| coin.owner == owner && coin.outpoint >= from);
+                let (owner, from) = (coin(9).owner(), coin(9).outpoint());
+                let owned = model.iter().filter(|coin| coin.owner() == owner && coin.outpoint() >= from);
                 prop_assert!(live.owned_by(owner, Some(from)).eq(owned.copied()));
                 prop_assert_eq!(live.len(), model.len());
                 prop_assert!(live.into_coins().eq(model));

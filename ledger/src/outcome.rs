@@ -4,7 +4,8 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Amendment, Hash, MerkleTree, Tag, Transaction};
+use crate::epoch::Amendment;
+use crate::{Hash, MerkleTree, Tag, Transaction};
 
 /// Only `Ordered` is final. The others speak for one height.
 #[derive(

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
+use crate::payment::Coin;
 use crate::{
-    Amount, BlockId, Coin, Epoch, EpochId, Fork, FrozenPayment, Hash, Height, Layer, Ledger, LiveSet, Newest,
+    Amount, BlockId, Epoch, EpochId, Fork, FrozenPayment, Hash, Height, Layer, Ledger, LiveSet, Newest,
     Round, Rules, Seat, SecretKey, Tag, Totals, Vote, encode, encoded_bytes,
 };
 
@@ -168,7 +169,7 @@ impl Restoration {
         let chunk = is_right.then(|| borsh::from_slice(bytes).ok()).flatten();
         match chunk.ok_or(SnapshotError::Chunk(self.added))? {
             Chunk::Coins(coins) => {
-                let amounts = coins.iter().map(|coin| coin.amount);
+                let amounts = coins.iter().map(|coin| coin.amount());
                 self.sum = self.sum.and_then(|sum| Amount::checked_sum(amounts.chain([sum])));
                 self.live.extend(coins);
             }
@@ -192,7 +193,7 @@ impl Restoration {
         }
         let Snapshot { ids, round, totals, outcome_root, .. } = self.snapshot;
         let forks: Vec<_> = self.forks.into_values().map(Arc::new).collect();
-        let locked = forks.iter().flat_map(|fork| fork.locked().into_values()).map(|coin| coin.amount);
+        let locked = forks.iter().flat_map(|fork| fork.locked().into_values()).map(|coin| coin.amount());
         if (self.sum, Amount::checked_sum(locked)) != (Some(totals.supply.live), Some(totals.supply.locked)) {
             return Err(SnapshotError::Supply);
         }

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use foldhash::{HashSet, HashSetExt};
 
 use crate::live::PREFETCH_MAX;
+use crate::payment::{Coin, Output};
 use crate::{
-    Amount, Block, BlockId, Chain, ChainId, Coin, Entry, Height, Layer, LiveSet, OutPoint, Output, Rules,
-    Supply, Terms, Totals, Transaction, Txid, Verified,
+    Block, BlockId, Chain, ChainId, Entry, Height, Layer, LiveSet, OutPoint, Rules, Supply, Terms, Totals,
+    Transaction, Txid, Verified,
 };
 
 /// The state after the highest ordered layer. It never goes back.
@@ -20,11 +21,16 @@ pub struct Ledger {
 
 impl Ledger {
     /// The ledger at height 0, unless the supply overflows.
-    pub fn genesis(chain: &ChainId, rules: Rules, accounts: &[Output]) -> Option<Self> {
-        let supply = Supply {
-            live: Amount::checked_sum(accounts.iter().map(|output| output.amount))?,
-            ..Supply::default()
-        };
+    pub fn genesis(
+        chain: &ChainId,
+        rules: Rules,
+        accounts: impl IntoIterator<Item: Borrow<Output>>,
+    ) -> Option<Self> {
+        let (mut live, mut supply) = (LiveSet::default(), Supply::default());
+        for coin in Coin::made_by(chain.genesis_txid(), accounts) {
+            supply.live = supply.live.checked_add(coin.amount())?;
+            live.set(coin, true);
+        }
         let top = Layer::settled(
             vec![chain.genesis_block()],
             None,
@@ -33,8 +39,6 @@ impl Ledger {
             Entry::tree(&[], None).root(),
             rules,
         );
-        let mut live = LiveSet::default();
-        live.extend(Coin::made_by(chain.genesis_txid(), accounts));
         Some(Self::resume(live, top))
     }
 
@@ -134,7 +138,7 @@ impl View<'_> {
 
     /// Checks that all of a payment's inputs are live.
     pub fn fits(&self, payment: &Transaction) -> Result<(), Misfit> {
-        match payment.inputs().iter().find(|coin| !self.is_live(coin)).map(|coin| coin.outpoint) {
+        match payment.body().inputs().iter().find(|coin| !self.is_live(coin)).map(|coin| coin.outpoint()) {
             None => Ok(()),
             Some(outpoint) if self.top().frozen().locks(&outpoint) => Err(Misfit::Locked(outpoint)),
             Some(outpoint) => Err(Misfit::NotLive(outpoint)),
@@ -148,7 +152,7 @@ impl View<'_> {
         payments: &'a [T],
     ) -> impl Iterator<Item = &'a T> {
         payments.chunks(PREFETCH_MAX).flat_map(|part| {
-            self.ledger.live.prefetch(part.iter().flat_map(|payment| payment.borrow().inputs()));
+            self.ledger.live.prefetch(part.iter().flat_map(|payment| payment.borrow().body().inputs()));
             part
         })
     }
@@ -181,8 +185,9 @@ impl View<'_> {
         let mut spent = HashSet::with_capacity(body.payments.len());
         for payment in self.prefetching(&body.payments) {
             self.fits(payment).map_err(|misfit| BlockError::Payment(payment.id(), misfit))?;
-            if let Some(input) = payment.inputs().iter().find(|input| !spent.insert(input.outpoint)) {
-                return Err(BlockError::SharedInput(input.outpoint));
+            if let Some(input) = payment.body().inputs().iter().find(|input| !spent.insert(input.outpoint()))
+            {
+                return Err(BlockError::SharedInput(input.outpoint()));
             }
         }
         Ok(())

@@ -6,11 +6,10 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::epoch::{Handover, Params};
 use crate::limits::{BLOCK_BYTES_MAX, BLOCK_BYTES_MIN, TRANSACTION_BYTES_MAX};
-use crate::{
-    Amount, BlockId, ChainError, ChainId, Committee, Epoch, EpochId, Handover, Height, Seal, Tag, Thaw,
-    Transaction, TransactionError,
-};
+use crate::released::HandoverView;
+use crate::{Amount, BlockId, ChainError, ChainId, Committee, Epoch, EpochId, Height, Seal, Tag, Thaw};
 
 /// A version of the ledger's rules. A chain keeps its own until it is amended.
 #[derive(
@@ -67,22 +66,24 @@ pub struct Terms {
     id: EpochId,
     anchor: BlockId,
     committee: Committee,
-    min_fee: Amount,
-    max_block_bytes: usize,
+    params: Params,
     rules: Rules,
     handover: Option<Handover>,
+    pub(crate) view: HandoverView,
 }
 
 impl Terms {
-    pub(crate) fn first(
-        chain: &ChainId,
-        committee: Committee,
-        min_fee: Amount,
-        max_block_bytes: usize,
-        rules: Rules,
-    ) -> Self {
+    pub(crate) fn first(chain: &ChainId, committee: Committee, params: Params, rules: Rules) -> Self {
         let id = chain.first_epoch();
-        Self { id, anchor: id.anchor(), committee, min_fee, max_block_bytes, rules, handover: None }
+        Self {
+            id,
+            anchor: id.anchor(),
+            committee,
+            params,
+            rules,
+            handover: None,
+            view: HandoverView::default(),
+        }
     }
 
     /// The terms that a handover from these leads to, unchecked. Their id follows from the closing layer alone, so all
@@ -95,10 +96,10 @@ impl Terms {
             id,
             anchor: id.anchor(),
             committee: amendment.committee()?,
-            min_fee: amendment.min_fee,
-            max_block_bytes: amendment.max_block_bytes as usize,
+            params: amendment.params.clone(),
             rules: amendment.rules,
             handover: Some(handover),
+            view: HandoverView::default(),
         })
     }
 
@@ -123,7 +124,7 @@ impl Terms {
     }
 
     /// The proof that it began, with its validators' names and its `delta_ms`. For epoch 0 the genesis has those.
-    pub fn handover(&self) -> Option<&Handover> {
+    pub fn opened_by(&self) -> Option<&Handover> {
         self.handover.as_ref()
     }
 
@@ -137,33 +138,23 @@ impl Terms {
         self.rules
     }
 
+    /// Its params.
+    pub fn params(&self) -> &Params {
+        &self.params
+    }
+
     /// The least that a payment burns.
     pub fn min_fee(&self) -> Amount {
-        self.min_fee
+        self.params.min_fee
     }
 
     /// The most that the payments, releases and thaws of one block may take together.
     pub fn max_block_bytes(&self) -> usize {
-        self.max_block_bytes
+        self.params.max_block_bytes as usize
     }
 
     /// The largest payment. It always fits a block.
     pub fn max_transaction_bytes(&self) -> usize {
-        TRANSACTION_BYTES_MAX.min(self.max_block_bytes)
-    }
-
-    /// Checks the two rules for a payment that differ between epochs: its size and its fee.
-    pub fn admit(&self, payment: &Transaction) -> Result<(), TransactionError> {
-        self.admit_bytes(payment.bytes())?;
-        self.admit_fee(payment.fee())
-    }
-
-    pub(crate) fn admit_bytes(&self, bytes: usize) -> Result<(), TransactionError> {
-        let limit = self.max_transaction_bytes();
-        if bytes > limit { Err(TransactionError::TooLarge { bytes, limit }) } else { Ok(()) }
-    }
-
-    pub(crate) fn admit_fee(&self, fee: Amount) -> Result<(), TransactionError> {
-        if fee < self.min_fee { Err(TransactionError::Fee { fee, least: self.min_fee }) } else { Ok(()) }
+        TRANSACTION_BYTES_MAX.min(self.max_block_bytes())
     }
 }

@@ -161,7 +161,7 @@ impl Home {
         &self,
         genesis: &Genesis,
         height: Option<Height>,
-        receipts: &[permit_ledger::Receipt],
+        receipts: &[permit_ledger::epoch::Receipt],
     ) -> Result<store::Estate, store::EstateError> {
         store::estate(&self.data_path(), genesis, height, receipts)
     }

@@ -7,10 +7,12 @@ use std::time::Duration;
 
 use permit_consensus::wire::Wire;
 use permit_consensus::{Identity, Settings};
+use permit_ledger::epoch::{self, Amendment, Handover, SignedAmendment};
+use permit_ledger::payment::{Coin, Draft, Output};
 use permit_ledger::{
-    Amendment, Amount, BlockId, Chain, ChainId, Coin, Committee, Draft, Epoch, EpochId, Handover,
-    HandoverError, Head, Height, Ledger, Member, Output, Permit, Position, PublicKey, Round, Rules, Seat,
-    SecretKey, SignedAmendment, Terms, Testimony, Timeout, Transaction, Verifier,
+    Amount, BlockId, Chain, ChainId, Committee, Epoch, EpochId, HandoverError, Head, Height, Ledger, Member,
+    Permit, Position, PublicKey, Round, Rules, Seat, SecretKey, Terms, Testimony, Timeout, Transaction,
+    Verifier,
 };
 
 /// Δ on every simulated chain.
@@ -98,11 +100,12 @@ impl Cast {
         let committee = Committee::new(keys[..validators].iter().map(SecretKey::public).collect());
         let chain = committee
             .and_then(|committee| {
-                Chain::with_rules(ChainId::from_bytes([7; 32]), committee, FEE, max_block_bytes, rules)
+                let params = epoch::Params::new(FEE, max_block_bytes as u32);
+                Chain::start(ChainId::from_bytes([7; 32]), committee, params, rules)
             })
             .expect("the sizes are within the ledger's limits");
         let payers = [0, 1, 2].map(|index| key(2, index));
-        let accounts = payers.iter().map(|key| Output { owner: key.address(), amount: Amount::whole(10) });
+        let accounts = payers.iter().map(|key| Output::new(key.address(), Amount::whole(10)));
         let accounts: Vec<_> = accounts.flat_map(|account| [account; COINS_EACH]).collect();
         Self {
             genesis: Ledger::genesis(chain.id(), rules, &accounts).expect("the supply is small"),
@@ -131,7 +134,7 @@ impl Cast {
     }
 
     pub(super) fn learn(&self, handover: &Handover) -> Result<(), HandoverError> {
-        let next = self.verifier().follow(handover)?;
+        let next = self.verifier().advance(handover)?;
         self.verifiers[handover.epoch().0 as usize].get_or_init(|| next);
         Ok(())
     }
@@ -271,20 +274,18 @@ impl Cast {
             let (name, key) = (format!("node {node}"), self.public(*node));
             Member { name, key, endpoint: None, signature: None }.signed(self.key(*node))
         };
-        let amendment = Amendment {
-            format: Amendment::FORMAT,
-            chain_id: *self.id(),
-            epoch: present.epoch().next(),
-            validators: change.members.iter().map(member).collect(),
-            delta_ms: DELTA.as_millis() as u32,
-            min_fee: if change.raises_fee { FULL_FEE } else { FEE },
-            max_block_bytes: change.block_bytes as u32,
-            rules: change.rules,
-            last_height: change.last_height.unwrap_or(Height(u32::MAX.into())),
-        };
+        let amendment = Amendment::new(
+            *self.id(),
+            present.epoch().next(),
+            change.members.iter().map(member).collect(),
+            DELTA.as_millis() as u32,
+            epoch::Params::new(if change.raises_fee { FULL_FEE } else { FEE }, change.block_bytes as u32),
+            change.rules,
+            change.last_height.unwrap_or(Height(u32::MAX.into())),
+        );
         let signers = self.members(round).take(present.committee().quorum());
         let votes = signers.filter_map(|node| amendment.sign(present, self.key(node))).collect();
-        SignedAmendment { amendment, votes }
+        SignedAmendment::new(amendment, votes)
     }
 
     /// A payer's genesis coins.
@@ -294,7 +295,11 @@ impl Cast {
 
     /// Whether the honest payer made this payment.
     pub fn is_honest(&self, payment: &Transaction) -> bool {
-        payment.inputs().iter().all(|coin| coin.owner == self.payers[Payer::Honest as usize].address())
+        payment
+            .body()
+            .inputs()
+            .iter()
+            .all(|coin| coin.owner() == self.payers[Payer::Honest as usize].address())
     }
 
     /// Pays `units` to a merchant. The first coin that it makes is the change.
@@ -304,19 +309,17 @@ impl Cast {
     /// If the inputs are not a payer's, or hold too little.
     pub fn pay(&self, inputs: &[Coin], units: u64) -> Transaction {
         let amount = Amount::from_units(units);
-        let fee = if inputs[0].owner == self.payers[Payer::DoubleSpender as usize].address() {
+        let fee = if inputs[0].owner() == self.payers[Payer::DoubleSpender as usize].address() {
             FEE
         } else {
             FULL_FEE
         };
-        let change = Amount::checked_sum(inputs.iter().map(|coin| coin.amount))
+        let change = Amount::checked_sum(inputs.iter().map(|coin| coin.amount()))
             .and_then(|sum| sum.checked_sub(amount)?.checked_sub(fee))
             .expect("the inputs cover the payment");
-        let outputs = vec![
-            Output { owner: inputs[0].owner, amount: change },
-            Output { owner: self.merchant.address(), amount },
-        ];
-        self.sign(Draft { inputs: inputs.to_vec(), outputs, fee })
+        let outputs =
+            vec![Output::new(inputs[0].owner(), change), Output::new(self.merchant.address(), amount)];
+        self.sign(Draft::new(inputs.to_vec(), outputs, fee))
     }
 
     /// Signs any payment.

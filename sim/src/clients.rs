@@ -7,7 +7,8 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use permit_consensus::{Consensus, Event, Notice, Ticket, Time};
-use permit_ledger::{Epoch, Height, Seal, Seat, SignedAmendment, Transaction};
+use permit_ledger::epoch::SignedAmendment;
+use permit_ledger::{Epoch, Height, Seal, Seat, Transaction};
 
 use super::dice::{Dice, Stream};
 use super::{Cast, Change, Checker, DELTA, Output, Payer, Scenario};
@@ -75,7 +76,7 @@ impl Clients {
         for coin in &cast.coins(Payer::Honest)[..1 + this.dice.below(10)] {
             let mut chain = vec![cast.pay(&[*coin], 5)];
             for _ in 0..this.dice.one_of(&[0, 0, 1, 3]) {
-                let change: Vec<_> = chain[chain.len() - 1].coins().take(1).collect();
+                let change: Vec<_> = chain[chain.len() - 1].new_coins().take(1).collect();
                 chain.push(cast.pay(&change, 5));
             }
             let at = this.dice.span(last);

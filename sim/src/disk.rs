@@ -5,9 +5,8 @@ use std::sync::Arc;
 
 use permit_consensus::limits::ATTESTED_SNAPSHOTS_MAX;
 use permit_consensus::{Durable, History, JournalWrite, OrderedLayer, Restored, SnapshotStore};
-use permit_ledger::{
-    Block, Chain, Epoch, Handover, Hash, Height, Ledger, Restoration, Snapshot, Terms, Verifier,
-};
+use permit_ledger::epoch::Handover;
+use permit_ledger::{Block, Chain, Epoch, Hash, Height, Ledger, Restoration, Snapshot, Terms, Verifier};
 
 /// What a node has stored.
 #[derive(Default, Clone)]
@@ -62,7 +61,7 @@ impl Disk {
     }
 
     pub(super) fn replace_ledger(&mut self, ledger: Ledger, chain: &Chain) {
-        self.handovers[1].extend(chain.handovers_after(Epoch(0)).cloned());
+        self.handovers[1].extend(chain.handovers_since(Epoch(0)).cloned());
         self.checkpoint(ledger);
         self.store_ordered(true);
     }
@@ -85,7 +84,7 @@ impl Disk {
 
     /// Loses what was in memory only, and gives the rest.
     pub(super) fn restore(&mut self, genesis: &Ledger, first: &Verifier) -> (Restored, Verifier) {
-        let verifier = first.follow_all(self.handovers.iter().flatten()).expect("stored handovers are good");
+        let verifier = first.advance_all(self.handovers.iter().flatten()).expect("stored handovers are good");
         self.layers.truncate(self.stored);
         self.checkpoint = None;
         let mut ledger = self.base.as_ref().unwrap_or(genesis).clone();

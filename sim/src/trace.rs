@@ -3,7 +3,8 @@
 use std::rc::Rc;
 
 use permit_consensus::{Action, CompactBlock, Event, Evidence, Message, Notice, SnapshotReply, Time};
-use permit_ledger::{Handover, ProvenHeader, Round, Seal, Transaction};
+use permit_ledger::epoch::Handover;
+use permit_ledger::{ProvenHeader, Round, Seal, Transaction};
 
 use super::{Cast, Output};
 

@@ -3,7 +3,8 @@
 use std::fmt::{self, Display};
 
 use permit_genesis::Validator;
-use permit_ledger::{Committee, Rules, SignedAmendment, printable};
+use permit_ledger::epoch::SignedAmendment;
+use permit_ledger::{Committee, Rules, printable};
 use serde_json::{Value, json};
 
 use super::present::Present;
@@ -112,8 +113,8 @@ impl Changes<'_> {
         let gain = if thaws { ": coins that freeze from then on can be thawed" } else { "" };
         let others = [
             changed("delta_ms", params.delta_ms, amendment.delta_ms),
-            changed("min_fee", params.min_fee, amendment.min_fee),
-            changed("max_block_bytes", params.max_block_bytes, amendment.max_block_bytes),
+            changed("min_fee", params.min_fee, amendment.params.min_fee),
+            changed("max_block_bytes", params.max_block_bytes, amendment.params.max_block_bytes),
             changed("the rules", rules, amendment.rules).map(|text| text + gain),
         ];
         let all = committee_changes(&present.validators(), &self.next_validators());
@@ -142,7 +143,7 @@ impl Changes<'_> {
         json!({
             "id": amendment.id(), "chain_id": amendment.chain_id, "epoch": amendment.epoch,
             "last_height": amendment.last_height, "rules": amendment.rules, "delta_ms": amendment.delta_ms,
-            "min_fee": amendment.min_fee, "max_block_bytes": amendment.max_block_bytes,
+            "min_fee": amendment.params.min_fee, "max_block_bytes": amendment.params.max_block_bytes,
             "validators": validators_json(&self.next_validators()), "changes": self.list(),
             "signed_by": self.signers(), "signatures_lacking": self.lacking(),
         })

@@ -7,7 +7,8 @@ use clap::Args;
 use permit_api::{Client, Hazard, Status};
 use permit_files::FileError;
 use permit_genesis::{Genesis, Validator, amendment};
-use permit_ledger::{Amendment, Amount, Chain, SignedAmendment, Verifier, printable};
+use permit_ledger::epoch::{Amendment, SignedAmendment};
+use permit_ledger::{Amount, Chain, Verifier, printable};
 use permit_node::Home;
 
 use crate::join;
@@ -77,7 +78,8 @@ impl Present {
     /// Merges the signatures of one or more copies of an amendment. It may lack some, but nothing else is wrong with it.
     pub fn read(&self, files: &[PathBuf]) -> anyhow::Result<SignedAmendment> {
         let read = |file: &PathBuf| {
-            let signed = amendment::respell(amendment::read(file)?, &self.genesis, self.chain().terms());
+            let signed =
+                amendment::file::respell(amendment::file::read(file)?, &self.genesis, self.chain().terms());
             self.check(&signed).map(|()| signed).map_err(|cause| FileError::new(file, cause))
         };
         let (first, others) = files.split_first().context("name an amendment's file")?;
@@ -92,7 +94,7 @@ impl Present {
         Ok(merged)
     }
 
-    fn check(&self, SignedAmendment { amendment, votes }: &SignedAmendment) -> anyhow::Result<()> {
+    fn check(&self, SignedAmendment { amendment, votes, .. }: &SignedAmendment) -> anyhow::Result<()> {
         if let Err(error) = amendment.check(self.chain()) {
             bail!("{error}{}", if self.is_opened_by(amendment) { "; this amendment opened it" } else { "" });
         }
@@ -115,7 +117,7 @@ impl Present {
     }
 
     pub fn is_opened_by(&self, amendment: &Amendment) -> bool {
-        let handover = self.chain().terms_of(amendment.epoch).and_then(|terms| terms.handover());
+        let handover = self.chain().terms_of(amendment.epoch).and_then(|terms| terms.opened_by());
         handover.is_some_and(|handover| handover.amendment == *amendment)
     }
 

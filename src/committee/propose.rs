@@ -7,7 +7,8 @@ use clap::{Args, value_parser};
 use permit_files::text;
 use permit_genesis::Validator;
 use permit_genesis::amendment::{self, Change};
-use permit_ledger::{Amount, Height, Rules, SignedAmendment};
+use permit_ledger::epoch::SignedAmendment;
+use permit_ledger::{Amount, Height, Rules};
 use serde_json::json;
 
 use super::describe::Changes;
@@ -86,15 +87,15 @@ pub async fn propose(arguments: Propose, output: Output) -> anyhow::Result<()> {
     ensure!(!file.exists(), "{} already exists, and is left as it is", file.display());
     let (change, present) = (arguments.change()?, arguments.source.ask().await?);
     let last_height = Height(present.status.height.0.saturating_add(arguments.valid_for));
-    let amendment = change.amendment(&present.genesis, present.chain(), last_height)?;
-    let signed = SignedAmendment { amendment, votes: Vec::new() };
+    let amendment = change.propose(&present.genesis, present.chain(), last_height)?;
+    let signed = SignedAmendment::new(amendment, Vec::new());
     let changes = Changes(&present, &signed);
     if changes.list().is_empty() {
         let advice =
             "that would change nothing; name validators to add, remove, replace or rotate, or a new value";
         return Err(Usage::new(advice).into());
     }
-    text::write(file, &amendment::to_toml(&signed))?;
+    text::write(file, &amendment::file::to_toml(&signed))?;
     present.tell_to_thaw_first().await;
     let mut result = changes.to_json();
     result["file"] = json!(file.to_string_lossy());

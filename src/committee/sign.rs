@@ -65,7 +65,7 @@ pub async fn sign(Sign { files, yes, source }: Sign, output: Output) -> anyhow::
         file.display()
     );
     shown.amendment.sign(terms, &key).into_iter().for_each(|vote| signed.add(vote));
-    text::write(&file.canonicalize().unwrap_or_else(|_| file.clone()), &amendment::to_toml(&signed))?;
+    text::write(&file.canonicalize().unwrap_or_else(|_| file.clone()), &amendment::file::to_toml(&signed))?;
 
     let changes = Changes(&present, &signed);
     let next = match changes.lacking() {

@@ -7,7 +7,8 @@ use std::time::Duration;
 use anyhow::{bail, ensure};
 use clap::Args;
 use permit_api::{ClientError, Hazard};
-use permit_ledger::{SignedAmendment, printable};
+use permit_ledger::epoch::SignedAmendment;
+use permit_ledger::printable;
 use serde_json::json;
 use tokio::time::{sleep, timeout};
 
@@ -52,7 +53,7 @@ pub async fn submit(
     );
 
     let mut result = changes.to_json();
-    match present.client.submit_amendment(&signed).await {
+    match present.client.amend(&signed).await {
         Err(ClientError::Refused(refusal)) => {
             bail!("the node refuses the amendment: {}", printable(&refusal.message))
         }
@@ -83,7 +84,7 @@ async fn until_next_epoch(present: &mut Present, signed: &SignedAmendment) {
                 present.verifier =
                     present.client.follow(&present.verifier).await.unwrap_or(present.verifier.clone());
             }
-            Ok(status) if status.amendment.is_none() => _ = present.client.submit_amendment(signed).await,
+            Ok(status) if status.amendment.is_none() => _ = present.client.amend(signed).await,
             _ => {}
         }
     }

@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use anyhow::{bail, ensure};
 use clap::Args;
 use permit_genesis::Plan;
+use permit_ledger::epoch::Receipt;
 use permit_ledger::{Amount, Height, Txid, printable};
 use permit_node::Home;
 use permit_node::store::{Estate, SettledFork};
-use permit_wallet::read_receipt;
+use permit_wallet::Document;
 use serde_json::json;
 
 use crate::output::Output;
@@ -43,19 +44,19 @@ pub fn run(arguments: Arguments, output: Output) -> anyhow::Result<()> {
     let home = Home::open(&home)?;
     let old = home.genesis()?;
     let name = old.successor_name(name.as_deref()).map_err(anyhow::Error::msg)?;
-    let receipts: Vec<_> = receipts.iter().map(|path| read_receipt(path)).collect::<Result<_, _>>()?;
+    let receipts: Vec<_> = receipts.iter().map(|path| Receipt::read(path)).collect::<Result<_, _>>()?;
     let mut estate = home.estate(&old, height.map(Height), &receipts)?;
     if !drop_final {
         check_nothing_final_is_lost(&estate)?;
     }
 
     let (old_id, height, accounts) = (old.chain().id(), estate.height, std::mem::take(&mut estate.accounts));
-    let plan = Plan { name, params: estate.params, rules: estate.rules, accounts, ..Plan::default() };
+    let plan =
+        Plan { name, params: estate.params, rules: estate.rules, ..Plan::default() }.with_accounts(accounts);
     plan.write_with_comment(&file, &format!("The coins of chain {old_id} at height {height}."))?;
 
-    let (name, accounts) = (&plan.name, plan.accounts.len());
-    let supply =
-        Amount::checked_sum(plan.accounts.iter().map(|account| account.amount)).unwrap_or(Amount::MAX);
+    let (name, accounts) = (&plan.name, plan.outputs().len());
+    let supply = Amount::checked_sum(plan.outputs().map(|account| account.amount())).unwrap_or(Amount::MAX);
     let forks = estate.forks.iter().map(|SettledFork { height, paid, dropped, returned, .. }| {
         json!({"height": height, "paid": paid, "dropped": dropped, "returned": returned})
     });
@@ -117,7 +118,7 @@ fn what_was_open(estate: &Estate) -> Vec<String> {
         lines.extend(
             returned
                 .iter()
-                .map(|coin| format!("A frozen coin of {} stays with {}.", coin.amount, coin.owner)),
+                .map(|coin| format!("A frozen coin of {} stays with {}.", coin.amount(), coin.owner())),
         );
     }
     lines.extend(section("Final, and left out", &estate.left_out));

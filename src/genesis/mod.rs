@@ -10,7 +10,8 @@ use clap::Subcommand;
 use permit_files::limits::ACCOUNT_ROWS_MAX;
 use permit_files::text;
 use permit_genesis::{Genesis, Params, Plan, Validator};
-use permit_ledger::{Address, Amount, Output as Account, PublicKey, Rules};
+use permit_ledger::payment::Output as Account;
+use permit_ledger::{Address, Amount, PublicKey, Rules};
 use serde_json::json;
 
 use crate::output::Output;
@@ -103,24 +104,26 @@ pub fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
             summarise(&file, &plan, output)?;
         }
         Command::AddValidator { file, descriptors, name, key, endpoint } => {
-            let mut validators: Vec<_> =
-                descriptors.iter().map(|path| Validator::read_descriptor(path)).collect::<Result<_, _>>()?;
+            let mut validators: Vec<_> = descriptors
+                .iter()
+                .map(|path| Validator::read_signed(path).map(|member| Validator::from(&member)))
+                .collect::<Result<_, _>>()?;
             validators.extend(name.zip(key).map(|(name, key)| Validator::new(name, key, endpoint)));
-            summarise(&file, &Plan::append(&file, &validators, &[])?, output)?;
+            summarise(&file, &Plan::add_to_file(&file, &validators, &[])?, output)?;
         }
         Command::AddAccount { file, address, amount, csv, table } => {
             let table = csv.map(|csv| table.read_at_most(&csv, ACCOUNT_ROWS_MAX)).transpose()?;
             let rows =
                 table.inspect(|table| eprintln!("{}", table.summary)).map_or(Vec::new(), |table| table.rows);
-            let one = address.zip(amount).map(|(owner, amount)| Account { owner, amount });
-            let accounts: Vec<_> = rows.into_iter().map(|row| row.output).chain(one).collect();
-            summarise(&file, &Plan::append(&file, &[], &accounts)?, output)?;
+            let one = address.zip(amount).map(|(owner, amount)| Account::new(owner, amount));
+            let accounts: Vec<_> = rows.into_iter().map(|row| row.payee()).chain(one).collect();
+            summarise(&file, &Plan::add_to_file(&file, &[], &accounts)?, output)?;
         }
         Command::FromLedger(arguments) => from_ledger::run(arguments, output)?,
         Command::Check { file } => {
             let genesis = Genesis::read(&file)?;
             let (chain, name, supply) = (genesis.chain(), genesis.name(), genesis.supply());
-            let (committee, accounts) = (chain.committee(), genesis.accounts().len());
+            let (committee, accounts) = (chain.committee(), genesis.plan().outputs().len());
             let (size, faulty, rules) = (committee.size(), committee.faulty(), genesis.plan().rules);
             tell_how_to_get_thaws(&file, genesis.plan(), PROPOSE);
             output.result(
@@ -150,9 +153,8 @@ pub fn tell_how_to_get_thaws(file: &Path, plan: &Plan, amend: &str) {
 
 fn summarise(file: &Path, plan: &Plan, output: Output) -> anyhow::Result<()> {
     tell_how_to_get_thaws(file, plan, PROPOSE);
-    let (validators, accounts) = (plan.validators.len(), plan.accounts.len());
-    let supply =
-        Amount::checked_sum(plan.accounts.iter().map(|account| account.amount)).unwrap_or(Amount::MAX);
+    let (validators, accounts) = (plan.validators.len(), plan.outputs().len());
+    let supply = Amount::checked_sum(plan.outputs().map(|account| account.amount())).unwrap_or(Amount::MAX);
     output.result(
         &json!({"file": file.to_string_lossy(), "validators": validators, "accounts": accounts, "supply": supply}),
         format_args!("{}: validators {validators}, accounts {accounts}, supply {supply}", file.display()),

@@ -43,7 +43,7 @@ pub fn descriptor(
         );
         (None, None)
     } else {
-        let last = Validator::read_descriptor(&file)
+        let last = Validator::read_signed(&file)
             .with_context(|| format!("the last descriptor is of no use; {GIVE_ALL}"))?;
         (Some(last.name), last.endpoint.filter(|_| !no_endpoint))
     };

@@ -10,7 +10,8 @@ use std::time::Duration;
 use anyhow::bail;
 use clap::{Args, Subcommand};
 use permit_genesis::{Params, Plan};
-use permit_ledger::{Amount, Output as Account, Rules, Seat};
+use permit_ledger::payment::Output as Account;
+use permit_ledger::{Amount, Rules, Seat};
 use permit_testnet::byzantine::{Byzantine, Conduct};
 use permit_testnet::{FaucetProcess, Launch, Running, Setup, Testnet, WALLETS, compose_up};
 use serde_json::json;
@@ -86,7 +87,7 @@ pub struct Up {
 
 fn account(text: &str) -> anyhow::Result<Account> {
     let Some((address, amount)) = text.split_once('=') else { bail!("write an address, = and an amount") };
-    Ok(Account { owner: permit_files::text::address(address)?, amount: Amount::parse_positive(amount)? })
+    Ok(Account::new(permit_files::text::address(address)?, Amount::parse_positive(amount)?))
 }
 
 pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
@@ -121,7 +122,7 @@ fn init(
     if suited_ms > Params::default().delta_ms.max(setup.plan.params.delta_ms) {
         eprintln!("note: {validators} validators on one machine may need a delta_ms of {suited_ms}");
     }
-    setup.plan.accounts.extend(fund);
+    setup.plan.fund(fund);
     let testnet = permit_testnet::init(&dir, &setup)?;
     let genesis = testnet.genesis();
     let nodes: Vec<_> = testnet

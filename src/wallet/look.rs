@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use clap::Subcommand;
-use permit_wallet::{LinkState, receipt_json};
+use permit_wallet::{Document, LinkState};
 use serde_json::json;
 
 use super::doubts::with_doubts;
@@ -87,10 +87,10 @@ async fn coins(context: &Context) -> Result<()> {
             .clone()
             .unwrap_or_else(|| if own.from_genesis { "(genesis)".into() } else { String::new() });
         [
-            text::coin(&own.coin.outpoint),
-            own.coin.amount.to_string(),
+            text::coin(&own.utxo().outpoint()),
+            own.utxo().amount().to_string(),
             own.state.to_string(),
-            own.coin.owner.short(),
+            own.utxo().owner().short(),
             label,
         ]
     });
@@ -106,5 +106,5 @@ async fn show(context: &Context, txid: &str) -> Result<()> {
 
 async fn receipt(context: &Context, txid: &str) -> Result<()> {
     let wallet = context.open_synced_if_possible().await?;
-    context.output.line(receipt_json(&wallet.export_receipt(&wallet.find_payment(txid)?)?))
+    context.output.line(wallet.full_receipt(&wallet.find_payment(txid)?)?.to_json())
 }

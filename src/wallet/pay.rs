@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::Subcommand;
-use permit_wallet::{Document, Order, PaymentWithHandovers, Wallet, read_receipt};
+use permit_ledger::epoch::Receipt;
+use permit_wallet::{Document, Order, PaymentWithHandovers, Wallet};
 use serde_json::json;
 
 use super::order::OrderArguments;
@@ -181,12 +182,12 @@ async fn replace(
 }
 
 async fn accept(context: &Context, file: &Path, waiting: Waiting) -> Result<ExitCode> {
-    let (receipt, wallet) = (read_receipt(file)?, context.open()?);
-    wallet.import_receipt(&receipt)?;
+    let (receipt, wallet) = (Receipt::read(file)?, context.open()?);
+    let txid = wallet.add_receipt(receipt)?.txid;
     if let Err(error) = context.sync(&wallet).await {
         eprintln!("warning: the receipt is good and kept, but {error}");
     }
-    let payment = wallet.payment(&receipt.certificate.txid)?;
+    let payment = wallet.payment(&txid)?;
     if context.common.offline {
         return Ok(conclude(context, &payment, std::slice::from_ref(&payment), waiting));
     }

@@ -7,7 +7,8 @@ use anyhow::{Context, bail, ensure};
 use futures::future::join_all;
 use permit_api::{Client, ClientError, Hazard, Status, code};
 use permit_genesis::amendment::Change;
-use permit_ledger::{Amendment, Chain, Height, Seat, SecretKey, SignedAmendment, Verifier};
+use permit_ledger::epoch::{Amendment, SignedAmendment};
+use permit_ledger::{Chain, Height, Seat, SecretKey, Verifier};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::init::WALLET_NODES_MAX;
@@ -101,7 +102,7 @@ impl Amending {
 
         let newcomers = Newcomers::choose(testnet, chain, count, entry.seat)?;
         change.add = newcomers.rehearsed();
-        let rehearsal = change.amendment(genesis, chain, last_height)?;
+        let rehearsal = change.propose(genesis, chain, last_height)?;
         check_running(testnet, &up, chain, &rehearsal, count)?;
         if let Some(old) =
             status.hazards(&rehearsal).iter().find(|hazard| matches!(hazard, Hazard::OldProgram(..)))
@@ -124,8 +125,8 @@ impl Amending {
             tell(format!("starting {} in {}", testnet.name(*seat), testnet.home_path(*seat).display()))
         });
 
-        let (amendment, nodes) = (change.amendment(genesis, chain, last_height)?, nodes_of(testnet));
-        let mut signed = SignedAmendment { amendment: amendment.clone(), votes: Vec::new() };
+        let (amendment, nodes) = (change.propose(genesis, chain, last_height)?, nodes_of(testnet));
+        let mut signed = SignedAmendment::new(amendment.clone(), Vec::new());
         nodes
             .iter()
             .filter_map(|node| amendment.sign(chain.terms(), &node.key))
@@ -163,7 +164,7 @@ impl Amending {
     pub async fn finish(self, tell: impl Fn(String)) -> anyhow::Result<Amended> {
         let Self { testnet, signed: SignedAmendment { amendment, .. }, .. } = &self;
         let chain = self.until_in_force().await?.follow(&self.verifier).await?.chain().clone();
-        let opened_by = chain.terms_of(amendment.epoch).and_then(|terms| terms.handover());
+        let opened_by = chain.terms_of(amendment.epoch).and_then(|terms| terms.opened_by());
         ensure!(
             opened_by.is_some_and(|handover| handover.amendment == *amendment),
             "another amendment has opened epoch {}, and this one is stale",
@@ -208,7 +209,7 @@ impl Amending {
                 up.partition(|(_, status)| status.epoch >= amendment.epoch);
             match (arrived.first(), behind.iter().find(|(_, status)| status.seat.is_some())) {
                 (Some((node, _)), _) if behind.is_empty() => return Ok(&node.client),
-                (None, Some((node, _))) => match node.client.submit_amendment(&self.signed).await {
+                (None, Some((node, _))) => match node.client.amend(&self.signed).await {
                     // It was checked, so only the new epoch can have made it invalid.
                     Err(error @ ClientError::Refused(_))
                         if !error.is(code::INVALID) && !error.is(code::BUSY) =>

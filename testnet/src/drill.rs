@@ -4,9 +4,8 @@ use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
 use permit_api::{Client, PaymentStatus};
-use permit_ledger::{
-    Amount, BlockId, Coin, Committee, Draft, OutPoint, Output, Round, Seat, SecretKey, Transaction, Txid,
-};
+use permit_ledger::payment::{Coin, Draft, Output};
+use permit_ledger::{Amount, BlockId, Committee, OutPoint, Round, Seat, SecretKey, Transaction, Txid};
 use permit_wallet::{Branch, CoinState, Status, Until, Wallet, format_round};
 use serde::Serialize;
 use tokio::time::{Instant, sleep};
@@ -97,8 +96,8 @@ fn pick_coin(mallory: &Wallet, fee: Amount) -> anyhow::Result<(Coin, SecretKey)>
     let coins = mallory.coins().into_iter();
     let coin = coins
         .filter(|own| own.state == CoinState::Spendable)
-        .map(|own| own.coin)
-        .find(|coin| coin.amount > fee);
+        .map(|own| own.utxo())
+        .find(|coin| coin.amount() > fee);
     let coin = coin.context("mallory has no coin left to spend twice; send her some money")?;
     let keys = mallory.keychain()?;
     let mut candidates = (0..KEY_INDEX_MAX)
@@ -106,7 +105,7 @@ fn pick_coin(mallory: &Wallet, fee: Amount) -> anyhow::Result<(Coin, SecretKey)>
     Ok((
         coin,
         candidates
-            .find(|key| key.address() == coin.owner)
+            .find(|key| key.address() == coin.owner())
             .context("mallory's key for her coin was not found")?,
     ))
 }
@@ -142,17 +141,17 @@ pub async fn double_spend(
     synced?;
 
     let (coin, key) = pick_coin(&mallory, chain.min_fee())?;
-    let amount = coin.amount.checked_sub(chain.min_fee()).context("the coin does not cover the fee")?;
+    let amount = coin.amount().checked_sub(chain.min_fee()).context("the coin does not cover the fee")?;
     let spend = |payee: &Wallet| -> anyhow::Result<Transaction> {
-        let outputs = vec![Output { owner: payee.addresses()[0].address, amount }];
-        Ok(Draft { inputs: vec![coin], outputs, fee: chain.min_fee() }.sign(chain.id(), [&key])?)
+        let outputs = vec![Output::new(payee.addresses()[0].address, amount)];
+        Ok(Draft::new(vec![coin], outputs, chain.min_fee()).sign(chain.id(), [&key])?)
     };
     let bob = testnet.wallet("bob")?;
     let plot = Plot { favoured: spend(&bob)?, rival: spend(&testnet.wallet("alice")?)?, hides_seal: release };
     let (to_alice, to_bob, name) = (plot.rival.id(), plot.favoured.id(), testnet.name(byzantine));
     tell(format!(
         "mallory signs two payments of one coin of {}: {} to alice and {} to bob",
-        coin.amount,
+        coin.amount(),
         to_alice.short(),
         to_bob.short()
     ));
@@ -185,7 +184,7 @@ pub async fn double_spend(
         let certificate = report.certificate.context(
             "the proposal showed too few permits to make a seal, so the coin stays frozen. Try again",
         )?;
-        bob.accept_receipt(&certificate)?;
+        bob.add_receipt(&certificate)?;
         tell("bob's wallet holds the certificate, finds the payment frozen, and submits the seal".to_owned());
         let payment = bob.wait(&to_bob, Until::Ordered, deadline - Instant::now()).await?;
         ensure!(payment.status == Status::Ordered, "bob's payment is still {}", payment.status);
@@ -194,11 +193,11 @@ pub async fn double_spend(
             "the seal releases the coin: bob is paid {amount}, and the payment to alice is dropped"
         ));
     }
-    let (outpoint, round) = (coin.outpoint, report.round);
+    let (outpoint, round) = (coin.outpoint(), report.round);
     Ok(Outcome {
         txids: [to_alice, to_bob],
         outpoint,
-        amount: coin.amount,
+        amount: coin.amount(),
         byzantine,
         validator: name,
         round,

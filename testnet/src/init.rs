@@ -8,7 +8,8 @@ use anyhow::{Context, ensure};
 use permit_files::text;
 use permit_genesis::{Params, Plan, Validator};
 use permit_ledger::limits::VALIDATORS_MAX;
-use permit_ledger::{Amount, Output, Seat, SecretKey};
+use permit_ledger::payment::Output;
+use permit_ledger::{Amount, Seat, SecretKey};
 use permit_node::{Config, Home};
 use permit_wallet::{Branch, Keychain, Language, Phrase, Wallet};
 
@@ -116,7 +117,7 @@ pub fn init(dir: &Path, setup: &Setup) -> anyhow::Result<Testnet> {
     for name in WALLETS {
         let phrase = Phrase::generate(Language::default(), 12)?;
         let owner = Keychain::new(&phrase, "").address(Branch::Receive, 0);
-        plan.accounts.extend([Output { owner, amount: COIN }; COINS_PER_WALLET]);
+        plan.fund([Output::new(owner, COIN); COINS_PER_WALLET]);
         people.push((name, phrase, owner));
     }
     // A rehearsal with stand-in keys, so that a bad plan leaves nothing behind.

@@ -38,7 +38,7 @@ fn all_but(name: &str) -> Vec<&'static str> {
 /// Hands a node a payment of a genesis coin that the load leaves alone.
 async fn submit(net: &Consortium, name: &str, spare_coin: usize) -> Txid {
     let genesis = net.ceremony.genesis();
-    let coin = genesis.coins().nth(NAMES.len() + spare_coin).unwrap();
+    let coin = genesis.first_coins().nth(NAMES.len() + spare_coin).unwrap();
     net.node(name).submit(&spend(genesis.chain(), coin, stranger(1))).await.unwrap().txid
 }
 

@@ -2,7 +2,8 @@
 
 use permit_api::limits::{BATCH_PAYMENTS_MAX, REQUEST_BYTES_MAX};
 use permit_api::{ActivityQuery, Client, Event, EventStream, PaymentStatus, Subscription, code};
-use permit_ledger::{Amount, Claim, Draft, Height, Output, Seat, Signature, Transaction, Verifier};
+use permit_ledger::payment::{Draft, Output};
+use permit_ledger::{Amount, Claim, Height, Seat, Signature, Transaction, Verifier};
 use serde_json::Value;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
@@ -42,7 +43,7 @@ async fn bad_requests_get_an_error_with_a_code_and_the_node_goes_on() {
     let net = Net::start_with(1, |_, _| {}).await;
     let good = net.spend(net.coin(0), stranger(1));
     let forged =
-        serde_json::to_vec(&Transaction::new(good.draft().clone(), vec![Signature::from_bytes([1; 64])]))
+        serde_json::to_vec(&good.body().clone().with_signatures(vec![Signature::from_bytes([1; 64])]))
             .unwrap();
     let unknown = format!("GET /v1/transactions/{}", good.id());
     let too_many = (BATCH_PAYMENTS_MAX as u32 + 1).to_le_bytes();
@@ -221,9 +222,9 @@ async fn the_largest_payments_fill_the_largest_blocks_and_one_output_more_is_ref
         .unwrap();
     let scatter = |index: usize, count: usize| {
         let (coin, dust) = (net.coin(index), Amount::from_units(count as u64 - 1));
-        let mut outputs = vec![Output { owner: stranger(1), amount: Amount::from_units(1) }; count];
-        outputs[0].amount = coin.amount.checked_sub(dust).unwrap();
-        Draft { inputs: vec![coin], outputs, fee: Amount::ZERO }.sign(chain.id(), [&payer()]).unwrap()
+        let mut outputs = vec![Output::new(stranger(1), Amount::from_units(1)); count];
+        outputs[0] = Output::new(stranger(1), coin.amount().checked_sub(dust).unwrap());
+        Draft::new(vec![coin], outputs, Amount::ZERO).sign(chain.id(), [&payer()]).unwrap()
     };
     assert!(net.node(0).submit(&scatter(0, most + 1)).await.unwrap_err().is(code::TOO_LARGE));
     let batch: Vec<_> = (0..40).map(|index| scatter(index, most)).collect();

@@ -298,7 +298,7 @@ async fn a_newcomer_that_has_moved_makes_its_descriptor_again() {
     let made =
         run(&net, "node init --home home --name fifth --join --endpoint /dns4/old.example/tcp/1").json();
     let again = |flags: &str| run(&net, format!("node descriptor --home home {flags}").trim());
-    let read = || Validator::read_descriptor(&net.path("home/descriptor.toml")).unwrap();
+    let read = || Validator::from(&Validator::read_signed(&net.path("home/descriptor.toml")).unwrap());
     let first = read();
     again("--endpoint nowhere").fails(1);
     again("").succeeds();

@@ -5,7 +5,9 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use permit_api::{Client, PaymentStatus, Status, code};
-use permit_ledger::{Amount, Draft, Epoch, Height, Output, Receipt, Round, Seat, Txid, Verifier};
+use permit_ledger::epoch::Receipt;
+use permit_ledger::payment::{Draft, Output};
+use permit_ledger::{Amount, Epoch, Height, Round, Seat, Txid, Verifier};
 use permit_testnet::{Running, Testnet};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
@@ -185,11 +187,7 @@ async fn new_params_and_rules_hold_from_their_epoch_on() {
     let pay = |parts: usize, fee: &str| {
         let fee: Amount = fee.parse().unwrap();
         let amount = Amount::from_units(Amount::whole(10).checked_sub(fee).unwrap().units() / parts as u64);
-        let draft = Draft {
-            inputs: vec![net.coin(1)],
-            outputs: vec![Output { owner: stranger(1), amount }; parts],
-            fee,
-        };
+        let draft = Draft::new(vec![net.coin(1)], vec![Output::new(stranger(1), amount); parts], fee);
         draft.sign(net.testnet.genesis().chain().id(), [&payer()]).unwrap()
     };
     assert!(net.node(1).submit(&pay(1, "0.4")).await.unwrap_err().is(code::INVALID));
@@ -246,7 +244,7 @@ async fn a_testnet_that_was_started_node_by_node_is_amended_and_a_wrong_change_l
     assert_eq!(names(&until_voting(&south, 1).await), ["north", "south"]);
     let payment = crate::support::spend(
         testnet.genesis().chain(),
-        testnet.genesis().coins().next().unwrap(),
+        testnet.genesis().first_coins().next().unwrap(),
         stranger(1),
     );
     south.submit(&payment).await.unwrap();

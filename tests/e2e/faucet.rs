@@ -83,7 +83,7 @@ async fn requests_that_come_together_share_payments_and_a_repeat_among_them_is_p
         net.until_status(0, txid, PaymentStatus::Ordered).await;
     }
     for guest in 0..20 {
-        assert_eq!(net.node(0).coins(&stranger(guest), None).await.unwrap().entries.len(), 1);
+        assert_eq!(net.node(0).live_coins(&stranger(guest), None).await.unwrap().entries.len(), 1);
     }
 }
 

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use permit_genesis::Genesis;
-use permit_ledger::{Amount, Output};
+use permit_ledger::Amount;
+use permit_ledger::payment::Output;
 use permit_testnet::PortBlock;
 use permit_wallet::Invitation;
 use tempfile::TempDir;
@@ -58,8 +59,9 @@ async fn a_wallet_joins_over_https_only_with_a_chain_id_that_was_named_or_confir
 
 #[tokio::test]
 async fn an_observer_takes_a_large_genesis_from_a_node_with_a_token() {
-    let account = Output { owner: stranger(1), amount: Amount::whole(1) };
-    let net = Net::start_with(1, |setup, _| setup.plan.accounts = vec![account; 1500]).await;
+    let account = Output::new(stranger(1), Amount::whole(1));
+    let net =
+        Net::start_with(1, |setup, _| setup.plan = setup.plan.clone().with_accounts([account; 1500])).await;
     configure(&net.testnet.home_path(permit_ledger::Seat(0)), "# api_token", "api_token");
     net.reload(0).await;
     let (id, init) = (net.testnet.genesis().chain().id(), "node init --observer --home shop --node");

@@ -2,7 +2,8 @@
 
 use permit_api::limits::REQUEST_BYTES_MAX;
 use permit_api::{BlockInfo, Page, Subscription, code};
-use permit_ledger::{Amount, Coin, Draft, Height, Output, Seat};
+use permit_ledger::payment::{Coin, Draft, Output};
+use permit_ledger::{Amount, Height, Seat};
 use permit_node::limits::{
     BLOCK_PAGE_BYTES, CLIENT_BUFFER_BYTES_MAX, CLIENT_CONNECTIONS_MAX, CLIENT_SUBSCRIBERS_MAX,
     HANDSHAKES_PER_ADDRESS_MAX,
@@ -87,14 +88,14 @@ async fn a_handshake_past_the_limit_is_closed_while_the_others_wait() {
 async fn the_end_of_a_long_chain_is_put_off_and_not_rejected() {
     let net = alone().await;
     let wide = |coin: Coin| {
-        let output = |units| Output { owner: coin.owner, amount: Amount::from_units(units) };
-        let outputs = [vec![output(coin.amount.units() - 1500)], vec![output(1); 1500]].concat();
-        Draft { inputs: vec![coin], outputs, fee: Amount::ZERO }
+        let output = |units| Output::new(coin.owner(), Amount::from_units(units));
+        let outputs = [vec![output(coin.amount().units() - 1500)], vec![output(1); 1500]].concat();
+        Draft::new(vec![coin], outputs, Amount::ZERO)
             .sign(net.testnet.genesis().chain().id(), [&payer()])
             .ok()
     };
     let chain: Vec<_> =
-        std::iter::successors(wide(net.coin(0)), |last| wide(last.coins().next()?)).take(30).collect();
+        std::iter::successors(wide(net.coin(0)), |last| wide(last.new_coins().next()?)).take(30).collect();
     let refused = net.node(0).submit_batch(&chain).await.unwrap().refused;
     assert!(
         refused.len() > 1 && refused.iter().all(|refusal| refusal.error.code == code::BUSY),
@@ -112,7 +113,7 @@ async fn a_page_of_large_blocks_ends_early_and_the_next_goes_on_from_there() {
         assert_eq!(net.node(0).submit_batch(&payments).await.unwrap().refused, []);
         paid += payments.len();
         net.agreed_log(paid).await;
-        coins.extend(payments.iter().flat_map(|payment| payment.coins().take(2)));
+        coins.extend(payments.iter().flat_map(|payment| payment.new_coins().take(2)));
     }
 
     let page = async |from: &str| -> Page<BlockInfo, Height> {

@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use permit_api::{Client, Health, PassReason, Status};
-use permit_ledger::{Coin, Seat};
+use permit_ledger::Seat;
+use permit_ledger::payment::Coin;
 use permit_testnet::PortBlock;
 use permit_testnet::byzantine::Conduct;
 
@@ -126,8 +127,9 @@ async fn a_leader_that_stalls_is_passed_over_and_the_operator_sees_why() {
     .await;
     let (node, home) = (net.node(0), net.testnet.home_path(Seat(0)));
     // A chain goes one payment a block, so the network never rests. A turn that begins at rest is not timed.
-    let pass_on = |coin: Coin| net.spend(coin, coin.owner);
-    let chain = std::iter::successors(Some(pass_on(net.coin(0))), |last| last.coins().next().map(pass_on));
+    let pass_on = |coin: Coin| net.spend(coin, coin.owner());
+    let chain =
+        std::iter::successors(Some(pass_on(net.coin(0))), |last| last.new_coins().next().map(pass_on));
     assert_eq!(node.submit_batch(&chain.take(1000).collect::<Vec<_>>()).await.unwrap().accepted, 1000);
     let sits_out = |status: &Status| status.validators[3].slowness.is_some();
     let slow = until_status(&node, "west to be found slow", sits_out).await.validators.swap_remove(3);

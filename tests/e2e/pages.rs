@@ -145,7 +145,10 @@ async fn the_validators_page_starts_a_network_of_four_operators() {
     until_status(&nodes[0], "its links", |status| status.peers == 3).await;
 
     let genesis = ceremony.genesis();
-    nodes[0].submit(&spend(genesis.chain(), genesis.coins().next().unwrap(), stranger(1))).await.unwrap();
+    nodes[0]
+        .submit(&spend(genesis.chain(), genesis.first_coins().next().unwrap(), stranger(1)))
+        .await
+        .unwrap();
     for (name, node) in NAMES.into_iter().zip(&nodes) {
         until_status(node, "the payment", |status| status.log_length == 1 && status.peers == 3).await;
         assert_has(&ceremony.command(name, "permit node status").succeeds(), "consortium: ");

@@ -136,11 +136,11 @@ const SCRIPT: &str = "\
 async fn every_field_of_a_commands_json_is_kept() {
     let net = Net::start_with(4, |_, launch| launch.byzantine = vec![Seat(3)]).await;
     let (alice, mut names) = (net.testnet.wallet("alice").unwrap(), Names::new());
-    let (mut txid, coin) = (String::new(), alice.coins()[0].coin);
+    let (mut txid, coin) = (String::new(), alice.coins()[0].utxo());
     std::fs::write(net.path("phrase.txt"), "abandon ".repeat(11) + "about").unwrap();
     for line in SCRIPT.lines().map(str::trim) {
         let filled =
-            line.replace("ADDRESS", &coin.owner.to_string()).replace("COIN", &coin.outpoint.to_string());
+            line.replace("ADDRESS", &coin.owner().to_string()).replace("COIN", &coin.outpoint().to_string());
         let filled = filled.replace("URL", net.node(0).url()).replace("TXID", &txid);
         let (words, file) = filled.split_once(" > ").unwrap_or((&filled, "last.json"));
         if line.starts_with("node verify") {

@@ -13,7 +13,7 @@ pub async fn pass_a_checkpoint(net: &Net) -> u64 {
     let splits: Vec<_> =
         (1..5).map(|coin| net.split(net.coin(coin), CHECKPOINT_WORK_MIN as usize / 4)).collect();
     let payments: Vec<_> =
-        splits.iter().flat_map(Transaction::coins).map(|coin| net.spend(coin, stranger(1))).collect();
+        splits.iter().flat_map(Transaction::new_coins).map(|coin| net.spend(coin, stranger(1))).collect();
     let mut length = before;
     for batch in [splits, payments] {
         assert_eq!(net.node(0).submit_batch(&batch).await.unwrap().accepted, batch.len());
@@ -32,7 +32,10 @@ async fn assert_same_ledger(node: &Client, model: &Client, length: u64) {
     );
     assert_eq!(frozen_at(node).await, frozen_at(model).await);
     for owner in [payer().address(), stranger(1)] {
-        assert_eq!(node.coins(&owner, None).await.unwrap(), model.coins(&owner, None).await.unwrap());
+        assert_eq!(
+            node.live_coins(&owner, None).await.unwrap(),
+            model.live_coins(&owner, None).await.unwrap()
+        );
     }
     assert_eq!(log_of(node, length - 1).await, log_of(model, length - 1).await);
 }

@@ -25,7 +25,7 @@ pub fn sign_unsent(net: &Net, wallet: &str, payee: u8, id: &str) -> Txid {
     let (wallet, mut order) =
         (net.testnet.wallet(wallet).unwrap(), Order::pay(stranger(payee), Amount::whole(5)));
     order.id = Some(id.to_owned());
-    order.coins = wallet.coins().iter().map(|own| own.coin.outpoint).collect();
+    order.coins = wallet.coins().iter().map(|own| own.utxo().outpoint()).collect();
     wallet.submit(&wallet.sign(&wallet.build(&order).unwrap()).unwrap()).unwrap()
 }
 

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use permit_api::Client;
 use permit_genesis::Genesis;
-use permit_ledger::{Coin, Transaction, Txid, Verifier};
+use permit_ledger::payment::Coin;
+use permit_ledger::{Transaction, Txid, Verifier};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
@@ -41,12 +42,12 @@ impl Payer {
     /// A payment is never sent again once it is confirmed, so a lost one stays lost.
     async fn pay(self: Arc<Self>, mut coin: Coin) {
         while !self.is_over.load(Relaxed) {
-            let payment = spend(self.verifier.chain(), coin, coin.owner);
+            let payment = spend(self.verifier.chain(), coin, coin.owner());
             let (this, sent) = (self.clone(), payment.clone());
             let probe = async move || timeout(this.answer_time, this.is_confirmed(&sent)).await.ok()?;
             until(&format!("payment {} to be confirmed", payment.id()), probe).await;
             self.confirmed.lock().unwrap().push(payment.id());
-            coin = payment.coins().next().unwrap();
+            coin = payment.new_coins().next().unwrap();
         }
     }
 }
@@ -65,7 +66,7 @@ impl Load {
         answer_time: Duration,
     ) -> Self {
         let mut load = Self { payers: Vec::new(), tasks: JoinSet::new() };
-        for (nodes, coin) in payers.into_iter().zip(genesis.coins()) {
+        for (nodes, coin) in payers.into_iter().zip(genesis.first_coins()) {
             let payer = Arc::new(Payer {
                 nodes,
                 answer_time,

@@ -7,7 +7,8 @@ use std::process::{Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
 use permit_api::{Client, PaymentInfo, PaymentStatus};
-use permit_ledger::{Address, Amount, Chain, Coin, Draft, Seat, SecretKey, Transaction, Txid};
+use permit_ledger::payment::{Coin, Draft};
+use permit_ledger::{Address, Amount, Chain, Seat, SecretKey, Transaction, Txid};
 use permit_testnet::{Launch, PortBlock, Running, Setup, Testnet};
 use serde_json::Value;
 use tempfile::TempDir;
@@ -111,8 +112,8 @@ pub fn payer() -> SecretKey {
 
 /// The [`payer`] gives a whole coin away.
 pub fn spend(chain: &Chain, coin: Coin, owner: Address) -> Transaction {
-    let outputs = vec![permit_ledger::Output { owner, amount: coin.amount }];
-    Draft { inputs: vec![coin], outputs, fee: Amount::ZERO }.sign(chain.id(), [&payer()]).unwrap()
+    let outputs = vec![permit_ledger::payment::Output::new(owner, coin.amount())];
+    Draft::new(vec![coin], outputs, Amount::ZERO).sign(chain.id(), [&payer()]).unwrap()
 }
 
 pub fn stranger(number: u8) -> Address {
@@ -139,8 +140,9 @@ impl Net {
     pub async fn start_with(validators: usize, change: impl FnOnce(&mut Setup, &mut Launch)) -> Self {
         let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(validators).unwrap());
         let (mut setup, mut launch) = (Setup::new(validators, ports.base()), Launch::new(PROGRAM.into()));
-        setup.plan.accounts =
-            vec![permit_ledger::Output { owner: payer().address(), amount: Amount::whole(10) }; Self::COINS];
+        setup
+            .plan
+            .fund([permit_ledger::payment::Output::new(payer().address(), Amount::whole(10)); Self::COINS]);
         change(&mut setup, &mut launch);
         let testnet = permit_testnet::init(&scratch.path().join("net"), &setup).unwrap();
         let mut running = Running::start(&testnet, launch.clone()).unwrap();
@@ -178,7 +180,7 @@ impl Net {
 
     /// One of the [`payer`]'s genesis coins.
     pub fn coin(&self, index: usize) -> Coin {
-        self.testnet.genesis().coins().nth(index).unwrap()
+        self.testnet.genesis().first_coins().nth(index).unwrap()
     }
 
     pub fn spend(&self, coin: Coin, owner: Address) -> Transaction {
@@ -187,10 +189,10 @@ impl Net {
 
     /// The [`payer`] cuts a coin of 10 into so many, and burns what is left over.
     pub fn split(&self, coin: Coin, parts: usize) -> Transaction {
-        let (each, rest) = (coin.amount.units() / parts as u64, coin.amount.units() % parts as u64);
+        let (each, rest) = (coin.amount().units() / parts as u64, coin.amount().units() % parts as u64);
         let outputs =
-            vec![permit_ledger::Output { owner: coin.owner, amount: Amount::from_units(each) }; parts];
-        let draft = Draft { inputs: vec![coin], outputs, fee: Amount::from_units(rest) };
+            vec![permit_ledger::payment::Output::new(coin.owner(), Amount::from_units(each)); parts];
+        let draft = Draft::new(vec![coin], outputs, Amount::from_units(rest));
         draft.sign(self.testnet.genesis().chain().id(), [&payer()]).unwrap()
     }
 

@@ -6,11 +6,12 @@ use std::time::Duration;
 use permit_files::limits::PAYMENT_ROWS_MAX;
 use permit_files::table::{self, DecimalMark, Table};
 use permit_files::{FileError, text};
+use permit_ledger::epoch::Receipt;
 use permit_ledger::{Address, Amount, OutPoint, Txid, printable};
 use permit_wallet::limits::EXPORTED_AHEAD;
 use permit_wallet::{
     AddressList, Document, Error, Language, Order, PaymentFile, PaymentWithHandovers, Period, Phrase,
-    Preview, SignedMessage, Subject, Wallet, history_csv, read_receipt, receipt_json,
+    Preview, SignedMessage, Subject, Wallet, history_csv,
 };
 
 use crate::data::Data;
@@ -246,7 +247,7 @@ fn work(job: Job, wallet: &Wallet) -> Result<Outcome, Error> {
         Job::Sign(file) => save_payment(wallet, wallet.sign(&file)?, "signed"),
         Job::Abandon(txid) => wallet.abandon(&txid).and(notice("Abandoned. Its coins can be spent again.")),
         Job::Accept(path) => {
-            let payment = wallet.import_receipt(&read_receipt(&path)?)?;
+            let payment = wallet.add_receipt(Receipt::read(&path)?)?;
             notice(format!(
                 "The receipt is good: {} {}, {}.",
                 payment.amount,
@@ -269,7 +270,7 @@ fn work(job: Job, wallet: &Wallet) -> Result<Outcome, Error> {
             wallet.add_contact(&name, address).and(notice("The contact is saved."))
         }
         Job::RemoveContact(name) => wallet.remove_contact(&name).and(notice("The contact is removed.")),
-        Job::SaveReceipt(txid, path) => save(&path, &receipt_json(&wallet.export_receipt(&txid)?)),
+        Job::SaveReceipt(txid, path) => save(&path, &wallet.full_receipt(&txid)?.to_json()),
         Job::SaveHistory(query, path) => {
             wallet.check_whole()?;
             let found: Vec<_> =

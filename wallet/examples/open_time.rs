@@ -9,7 +9,8 @@ mod chain;
 use std::error::Error;
 use std::time::Instant;
 
-use permit_ledger::{Amount, Output, SecretKey};
+use permit_ledger::payment::Output;
+use permit_ledger::{Amount, SecretKey};
 use permit_wallet::{Order, Phrase, Wallet};
 
 const PASSWORD: Option<&str> = Some("correct horse");
@@ -19,16 +20,16 @@ fn main() -> Result<(), Box<dyn Error>> {
     let folder = tempfile::tempdir()?;
     let path = folder.path().join("wallet");
     let wallet = Wallet::create(&path, &Phrase::generate(Default::default(), 12)?, "", PASSWORD)?;
-    let funds = Output { owner: wallet.address()?.address, amount: Amount::whole(u32::MAX) };
+    let funds = Output::new(wallet.address()?.address, Amount::whole(u32::MAX));
     let mut chain = chain::Chain::new("timing", Default::default(), vec![funds]);
     wallet.connect(&chain.genesis, &[])?;
 
     let order = Order::pay(SecretKey::from_seed(&[9; 32]).address(), Amount::whole(1));
     for _ in 0..count {
         let block = chain.block(vec![wallet.sign(&wallet.build(&order)?)?.transaction], Vec::new());
-        wallet.accept_receipt(&chain.confirm(&block)[0])?;
+        wallet.add_receipt(&chain.confirm(&block)[0])?;
         chain.order(vec![block]);
-        chain.outcomes.drain(..).try_for_each(|outcome| wallet.accept_receipt(&outcome).map(drop))?;
+        chain.outcomes.drain(..).try_for_each(|outcome| wallet.add_receipt(&outcome).map(drop))?;
     }
     drop(wallet);
 

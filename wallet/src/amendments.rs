@@ -1,6 +1,7 @@
 //! What amendments of the chain mean to a wallet: new committees, new terms, and payments that those have outdated.
 
-use permit_ledger::{Chain, Epoch, Handover, Seat, Terms, Txid, printable};
+use permit_ledger::epoch::Handover;
+use permit_ledger::{Chain, Epoch, Seat, Terms, Txid, printable};
 
 use crate::{Branch, Error, Order, Payment, Status, Subject, Wallet, draft};
 
@@ -36,7 +37,7 @@ impl Wallet {
     }
 
     /// Checks and stores handovers in a row. A sync fetches them, so this is for a wallet without nodes.
-    pub fn accept_handovers(&self, handovers: &[Handover]) -> Result<(), Error> {
+    pub fn add_handovers(&self, handovers: &[Handover]) -> Result<(), Error> {
         self.write(|state| Ok(state.network()?.handover_records(handovers)?))
     }
 
@@ -51,18 +52,19 @@ impl Wallet {
     pub fn replacement(&self, txid: &Txid) -> Result<Order, Error> {
         let state = self.state();
         let old = &draft::replaceable(&state, txid)?.transaction;
-        let paid = old.coins().filter(|coin| !state.addresses.is_on(Branch::Change, &coin.owner));
+        let paid = old.new_coins().filter(|coin| !state.addresses.is_on(Branch::Change, &coin.owner()));
         let memos = paid
             .enumerate()
-            .filter_map(|(index, coin)| Some((index, state.labels.of(Subject::Coin(coin.outpoint))?)));
-        let (payees, label) = (state.payees_of(old.draft()), state.labels.of(Subject::Payment(*txid)));
-        Ok(Order { payees, memos: memos.collect(), label, replaces: Some(*txid), ..Order::default() })
+            .filter_map(|(index, coin)| Some((index, state.labels.of(Subject::Coin(coin.outpoint()))?)));
+        let (payees, label) = (state.payees_of(old.body()), state.labels.of(Subject::Payment(*txid)));
+        Ok(Order { memos: memos.collect(), label, replaces: Some(*txid), ..Order::default() }
+            .with_outputs(payees))
     }
 
     /// The order that pays nobody in its place. Once that is ordered, the outdated payment can never run.
     pub fn cancellation(&self, txid: &Txid) -> Result<Order, Error> {
         let label = Some(format!("cancels {}", txid.short()));
-        Ok(Order { payees: Vec::new(), memos: Vec::new(), label, ..self.replacement(txid)? })
+        Ok(Order { memos: Vec::new(), label, ..self.replacement(txid)? }.with_outputs([]))
     }
 
     /// Of a payment and those that pay the same in its place: the one that went through, or else the newest.

@@ -242,7 +242,7 @@ impl Wallet {
 
     /// The coin `TXID:INDEX`, where the first digits of the id are enough.
     pub fn find_coin(&self, name: &str) -> Result<OutPoint, Error> {
-        named_coin(self.coins().into_iter().map(|own| own.coin.outpoint), name, Error::UnknownCoin)
+        named_coin(self.coins().into_iter().map(|own| own.utxo().outpoint()), name, Error::UnknownCoin)
     }
 
     /// Signs a text with the key of one of its addresses, or else of its first.

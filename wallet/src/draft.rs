@@ -1,13 +1,14 @@
 //! From an order to an unsigned payment, as pure functions of the wallet's state.
 
-use permit_ledger::{Amount, Coin, Draft, OutPoint, Output, TransactionError, Txid, signature};
+use permit_ledger::payment::{Coin, Draft, Output};
+use permit_ledger::{Amount, OutPoint, TransactionError, Txid, signature};
 
 use crate::label::identifier;
 use crate::state::{State, Tracked};
 use crate::{CoinState, Error, Order, select, total};
 
 fn sum(coins: &[Coin]) -> Amount {
-    total(coins.iter().map(|coin| coin.amount))
+    total(coins.iter().map(|coin| coin.amount()))
 }
 
 fn chosen(state: &State, outpoints: &[OutPoint]) -> Result<Vec<Coin>, Error> {
@@ -34,10 +35,10 @@ pub(crate) fn replaceable<'a>(state: &'a State, txid: &Txid) -> Result<&'a Track
 
 /// The first coin of `old`, and as few more as it takes. If all are too little, it gives them all.
 fn replacing(state: &State, old: &Tracked, needs: Amount) -> Vec<Coin> {
-    let Some((first, held)) = old.transaction.inputs().split_first() else { return Vec::new() };
-    let held = held.iter().filter_map(|coin| state.coins.get(&coin.outpoint));
+    let Some((first, held)) = old.transaction.body().inputs().split_first() else { return Vec::new() };
+    let held = held.iter().filter_map(|coin| state.coins.get(&coin.outpoint()));
     let others: Vec<_> = held.chain(state.spendable()).collect();
-    let lacking = needs.checked_sub(first.amount).filter(|lacking| *lacking != Amount::ZERO);
+    let lacking = needs.checked_sub(first.amount()).filter(|lacking| *lacking != Amount::ZERO);
     let more = lacking.map(|lacking| select::cover(others.clone(), lacking).unwrap_or(others));
     std::iter::once(*first).chain(more.into_iter().flatten()).collect()
 }
@@ -51,23 +52,22 @@ fn short_of(state: &State, needs: Amount) -> Error {
 /// Chooses coins and change. The payees' outputs come first, in order.
 pub(crate) fn payment(state: &State, order: &Order) -> Result<Draft, Error> {
     state.check_whole()?;
-    let chain = state.chain()?;
+    let (chain, payees) = (state.chain()?, order.outputs().collect::<Vec<_>>());
     let (fee, bytes_max) = (chain.min_fee(), chain.max_transaction_bytes());
-    if order.payees.is_empty() && order.rest_to.is_none() && order.replaces.is_none() {
+    if payees.is_empty() && order.rest_to.is_none() && order.replaces.is_none() {
         return Err(TransactionError::NoOutput.into());
     }
-    let fit = (1..).take_while(|payees| Draft::bytes_for(1, payees + 1, 1) <= bytes_max).count();
-    if order.payees.len() > fit {
-        return Err(Error::TooManyPayees { found: order.payees.len(), fit });
+    let fit = (1..).take_while(|count| Draft::bytes_for(1, count + 1, 1) <= bytes_max).count();
+    if payees.len() > fit {
+        return Err(Error::TooManyPayees { found: payees.len(), fit });
     }
-    let mut owners = order.payees.iter().map(|payee| payee.owner).chain(order.rest_to);
+    let mut owners = payees.iter().map(|payee| payee.owner()).chain(order.rest_to);
     if let Some(owner) = owners.find(|owner| !signature::is_usable(owner.key())) {
         return Err(Error::Unspendable(owner));
     }
-    let owed = Amount::checked_sum(order.payees.iter().map(|payee| payee.amount).chain([fee]));
+    let owed = Amount::checked_sum(payees.iter().map(|payee| payee.amount()).chain([fee]));
     let owed = owed.ok_or(TransactionError::Overflow)?;
-    let needs =
-        total([owed, Amount::from_units((order.rest_to.is_some() || order.payees.is_empty()).into())]);
+    let needs = total([owed, Amount::from_units((order.rest_to.is_some() || payees.is_empty()).into())]);
     let inputs = match (&order.coins[..], order.rest_to) {
         _ if let Some(old) = &order.replaces => replacing(state, replaceable(state, old)?, needs),
         ([], None) => select::cover(state.spendable(), needs).unwrap_or_default(),
@@ -85,14 +85,14 @@ pub(crate) fn payment(state: &State, order: &Order) -> Result<Draft, Error> {
         });
     }
     let rest = has.checked_sub(owed).filter(|rest| *rest != Amount::ZERO);
-    let rest = rest
-        .map(|amount| Output { owner: order.rest_to.unwrap_or_else(|| state.addresses.change(0)), amount });
-    let outputs: Vec<_> = order.payees.iter().copied().chain(rest).collect();
+    let rest =
+        rest.map(|amount| Output::new(order.rest_to.unwrap_or_else(|| state.addresses.change(0)), amount));
+    let outputs: Vec<_> = payees.into_iter().chain(rest).collect();
     let fit = select::fitting(&inputs, outputs.len(), bytes_max);
     if fit < inputs.len() {
         return Err(Error::TooManyCoins { needs: inputs.len(), fit });
     }
-    Ok(Draft { inputs, outputs, fee })
+    Ok(Draft::new(inputs, outputs, fee))
 }
 
 /// Whether an order that failed so will pass once the payments in flight are confirmed.
@@ -118,8 +118,8 @@ pub(crate) fn merges(state: &State) -> Result<Vec<Draft>, Error> {
     let chain = state.chain()?;
     let merge = |(place, inputs): (u32, Vec<Coin>)| {
         let amount = sum(&inputs).checked_sub(chain.min_fee()).filter(|amount| *amount != Amount::ZERO)?;
-        let outputs = vec![Output { owner: state.addresses.change(place), amount }];
-        Some(Draft { inputs, outputs, fee: chain.min_fee() })
+        let outputs = vec![Output::new(state.addresses.change(place), amount)];
+        Some(Draft::new(inputs, outputs, chain.min_fee()))
     };
     let batches = select::batches(state.spendable(), chain.max_transaction_bytes());
     let drafts: Vec<_> = (0..).zip(batches).filter_map(merge).collect();

@@ -6,7 +6,8 @@ use std::path::Path;
 use permit_api::EquivocationInfo;
 use permit_files::limits::DOCUMENT;
 use permit_files::{FileError, text};
-use permit_ledger::{Address, Certificate, ChainId, Handover, Receipt, Signature, Transaction, printable};
+use permit_ledger::epoch::Receipt;
+use permit_ledger::{Address, Certificate, ChainId, Signature, Transaction, printable};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -58,16 +59,6 @@ fn parse<T: DeserializeOwned>(json: &str, path: &Path, kind: &str, newest: u64) 
     }
 }
 
-/// Reads a certificate with the handovers that it carries, however it was saved. It does not check it.
-pub fn read_receipt(path: &Path) -> Result<Receipt, Error> {
-    parse(&text::read_limited(path, DOCUMENT)?, path, CERTIFICATE, PROOF_FORMAT)
-}
-
-/// [`read_receipt`], without the handovers.
-pub fn read_certificate(path: &Path) -> Result<Certificate, Error> {
-    Ok(read_receipt(path)?.certificate)
-}
-
 /// A file that can be checked against the genesis alone.
 #[doc(hidden)]
 pub enum ProofFile {
@@ -90,27 +81,18 @@ impl ProofFile {
     }
 }
 
-/// The text of a receipt's file.
-pub fn receipt_json(receipt: &Receipt) -> String {
-    serde_json::to_string_pretty(receipt).expect("a receipt has only text for keys")
-}
-
-/// The same without handovers, which after epoch 0 only a checker that has them can use.
-pub fn certificate_json(certificate: &Certificate) -> String {
-    serde_json::to_string_pretty(certificate).expect("a certificate has only text for keys")
-}
-
 mod sealed {
     pub trait Sealed {}
     impl Sealed for super::PaymentFile {}
     impl Sealed for super::PaymentWithHandovers {}
+    impl Sealed for super::Receipt {}
     impl Sealed for super::AddressList {}
     impl Sealed for super::SignedMessage {}
 }
 
-/// A file that names its kind and its format.
+/// A file of a known kind, which names its format.
 pub trait Document: Serialize + DeserializeOwned + sealed::Sealed {
-    /// The value of its `kind` field.
+    /// The value of its `kind` field, which only a certificate leaves out.
     const KIND: &'static str;
 
     /// Reads it, however it was saved.
@@ -132,6 +114,19 @@ pub trait Document: Serialize + DeserializeOwned + sealed::Sealed {
     }
 }
 
+/// A certificate's file, with the handovers that it carries. Reading does not check it.
+impl Document for Receipt {
+    const KIND: &'static str = CERTIFICATE;
+
+    fn read(path: &Path) -> Result<Self, Error> {
+        parse(&text::read_limited(path, DOCUMENT)?, path, CERTIFICATE, PROOF_FORMAT)
+    }
+
+    fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a receipt has only text for keys")
+    }
+}
+
 /// A payment on its way between wallets, with or without signatures.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PaymentFile {
@@ -148,6 +143,7 @@ impl Document for PaymentFile {
 /// A [`PaymentFile`] that also tells a signer without nodes the newest terms. In epoch 0 the two have the same text.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[allow(deprecated, reason = "a released field")]
 pub struct PaymentWithHandovers {
     /// The chain that it is for.
     pub chain_id: ChainId,
@@ -155,7 +151,8 @@ pub struct PaymentWithHandovers {
     pub transaction: Transaction,
     /// From the genesis on, oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub handovers: Vec<Handover>,
+    #[deprecated(since = "0.2.0", note = "use `Wallet::detach_handovers`")]
+    pub handovers: Vec<permit_ledger::Handover>,
 }
 
 impl Document for PaymentWithHandovers {

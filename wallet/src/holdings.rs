@@ -1,6 +1,7 @@
 //! What a wallet holds: its coins, its payments and their receipts.
 
-use permit_ledger::{Certificate, Receipt, Txid};
+use permit_ledger::epoch::Receipt;
+use permit_ledger::{Certificate, Txid};
 
 use crate::{Balance, Error, OwnCoin, Payment, Wallet, now_ms};
 
@@ -43,19 +44,16 @@ impl Wallet {
     }
 
     /// That certificate with the handovers to its epoch, so that the genesis file is enough to check it.
-    pub fn export_receipt(&self, txid: &Txid) -> Result<Receipt, Error> {
+    pub fn full_receipt(&self, txid: &Txid) -> Result<Receipt, Error> {
         Ok(Receipt::new(self.receipt(txid)?, &self.chain()?))
     }
 
-    /// Checks and keeps a certificate that the payer handed over. If it says confirmed, every sync submits its
+    /// Checks and keeps a receipt or a certificate that the payer handed over. If it says confirmed, every sync submits its
     /// seal until the payment is ordered.
-    pub fn accept_receipt(&self, certificate: &Certificate) -> Result<Payment, Error> {
-        self.import_receipt(&Receipt { certificate: certificate.clone(), handovers: Vec::new() })
-    }
-
-    /// The same for a receipt, whose epoch the wallet need not know yet. It keeps the handovers too.
-    pub fn import_receipt(&self, receipt: &Receipt) -> Result<Payment, Error> {
-        let Receipt { certificate, handovers } = receipt;
+    ///
+    /// The wallet need not know a receipt's epoch yet: it keeps the handovers too.
+    pub fn add_receipt(&self, receipt: impl Into<Receipt>) -> Result<Payment, Error> {
+        let receipt @ Receipt { certificate, handovers, .. } = &receipt.into();
         self.write(|state| {
             let network = state.network()?;
             receipt.verify(&network.verifier)?;

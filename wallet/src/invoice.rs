@@ -36,8 +36,9 @@ impl Wallet {
             state.check_whole()?;
             let (mut records, own) = reserve(state, label)?;
             let address = own.address;
-            let pays_it =
-                |payment: &&Transaction| payment.outputs().iter().any(|output| output.owner == address);
+            let pays_it = |payment: &&Transaction| {
+                payment.body().outputs().iter().any(|output| output.owner() == address)
+            };
             let pending = state.only_reported().filter(pays_it).map(Transaction::id).collect();
             records.push(Record::Invoice(StoredInvoice {
                 id: id.clone(),

@@ -40,6 +40,7 @@ mod order;
 mod phrase;
 mod preview;
 mod random;
+mod released;
 mod select;
 mod spend;
 mod state;
@@ -57,10 +58,7 @@ pub use doubt::Doubt;
 pub use error::Error;
 #[doc(hidden)]
 pub use files::ProofFile;
-pub use files::{
-    AddressList, Document, PaymentFile, PaymentWithHandovers, SignedMessage, certificate_json,
-    read_certificate, read_receipt, receipt_json,
-};
+pub use files::{AddressList, Document, PaymentFile, PaymentWithHandovers, SignedMessage};
 pub use fork::{Ending, ForkBlock, FrozenCoin, RivalPayment};
 pub use history::format_round;
 pub use jiff::tz::TimeZone;
@@ -76,6 +74,8 @@ pub use net::{Following, Invitation, Progress, Survey, Surveyor, Until, probe};
 pub use offline::ABANDON_WARNING;
 pub use order::{Order, Preview};
 pub use phrase::Phrase;
+#[expect(deprecated)]
+pub use released::{certificate_json, read_certificate, read_receipt, receipt_json};
 pub use spend::Signed;
 pub use statement::Statement;
 pub use successor::{Moved, UndecidedPayment};

@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use permit_ledger::{Coin, Draft, Epoch, Transaction, Txid};
+use permit_ledger::payment::{Coin, Draft};
+use permit_ledger::{Epoch, Transaction, Txid};
 
 use crate::limits::{GAP, SIGNER_SEARCH};
 use crate::state::State;
@@ -29,14 +30,14 @@ fn check<'a>(state: &State, file: &'a PaymentFile) -> Result<&'a Draft, Error> {
             expected: *chain.id(),
         });
     }
-    file.transaction.draft().check(chain)?;
+    file.transaction.body().check(chain)?;
     // No node would take it, and it would hold the true coin for ever.
-    let is_misstated = |input: &&Coin| state.coins.get(&input.outpoint).is_some_and(|coin| coin != **input);
-    if let Some(input) = file.transaction.inputs().iter().find(is_misstated) {
-        return Err(Error::Invalid(format!("it gives coin {} a wrong amount or owner", input.outpoint)));
+    let is_misstated = |input: &&Coin| state.coins.get(&input.outpoint()).is_some_and(|coin| coin != **input);
+    if let Some(input) = file.transaction.body().inputs().iter().find(is_misstated) {
+        return Err(Error::Invalid(format!("it gives coin {} a wrong amount or owner", input.outpoint())));
     }
-    state.check_no_rival(file.transaction.draft())?;
-    Ok(file.transaction.draft())
+    state.check_no_rival(file.transaction.body())?;
+    Ok(file.transaction.body())
 }
 
 /// A signer never syncs, so an input may be of an address that it has not derived yet.
@@ -76,30 +77,29 @@ impl Wallet {
             if let Some(tracked) = draft::existing(state, order)?.and_then(|txid| state.payments.get(&txid)) {
                 return Ok((
                     Vec::new(),
-                    file(state, Transaction::new(tracked.transaction.draft().clone(), Vec::new()))?,
+                    file(state, tracked.transaction.body().clone().with_signatures(Vec::new()))?,
                 ));
             }
             let draft = draft::payment(state, order)?;
             draft.check(state.chain()?)?;
-            let transaction = Transaction::new(draft, Vec::new());
+            let transaction = draft.with_signatures(Vec::new());
             Ok((order.records(&transaction, Stage::Drafted)?, file(state, transaction)?))
         })
     }
 
     /// Adds the handovers that the wallet knows, for the next wallet on the payment's way.
     pub fn attach_handovers(&self, file: PaymentFile) -> Result<PaymentWithHandovers, Error> {
-        let handovers = self.chain()?.handovers_after(Epoch(0)).cloned().collect();
-        Ok(PaymentWithHandovers { chain_id: file.chain_id, transaction: file.transaction, handovers })
+        Ok(PaymentWithHandovers::join(file, self.chain()?.handovers_since(Epoch(0))))
     }
 
     /// Checks and stores the handovers that came with a payment, and gives the payment.
     pub fn detach_handovers(&self, file: PaymentWithHandovers) -> Result<PaymentFile, Error> {
-        let PaymentWithHandovers { chain_id, transaction, handovers } = file;
+        let (file, handovers) = file.split();
         // A payment of another chain is refused as that, wherever it is used.
-        if chain_id == *self.chain()?.id() {
-            self.accept_handovers(&handovers)?;
+        if file.chain_id == *self.chain()?.id() {
+            self.add_handovers(&handovers)?;
         }
-        Ok(PaymentFile { chain_id, transaction })
+        Ok(file)
     }
 
     /// What [`sign`](Self::sign) would sign. Only outputs to this wallet's own change addresses count as change.
@@ -112,11 +112,15 @@ impl Wallet {
             let draft = check(state, file)?;
             if is_incoming(state) { Ok(Vec::new()) } else { find_owners(state, draft) }
         })?;
-        let (state, draft) = (self.state(), file.transaction.draft());
+        let (state, draft) = (self.state(), file.transaction.body());
         let replaced = state.payments.open().find(|old| state.is_replacement(draft, old));
         let (payees, replaces) = (state.payees_of(draft), replaced.map(|old| old.transaction.id()));
-        let mut preview =
-            preview::of(&state, &Order { payees, replaces, ..Order::default() }, Some(draft), draft.fee);
+        let mut preview = preview::of(
+            &state,
+            &Order { replaces, ..Order::default() }.with_outputs(payees),
+            Some(draft),
+            draft.fee(),
+        );
         if is_incoming(&state) {
             preview.warnings =
                 vec!["this is someone else's payment, and spends none of your coins".to_owned()];

@@ -1,7 +1,8 @@
 //! What the user wants to pay, and what they are shown before they approve it.
 
 use permit_files::table::{Row, Table};
-use permit_ledger::{Address, Amount, OutPoint, Output, Transaction, Txid, encode};
+use permit_ledger::payment::Output;
+use permit_ledger::{Address, Amount, OutPoint, Transaction, Txid, encode};
 use sha2::{Digest, Sha256};
 
 use crate::error::excerpt;
@@ -12,9 +13,11 @@ use crate::{Error, Party, Request, Subject};
 /// What the user wants to pay.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
+#[allow(deprecated, reason = "a released field")]
 pub struct Order {
     /// Who gets how much.
-    pub payees: Vec<Output>,
+    #[deprecated(since = "0.2.0", note = "use `outputs()`, `push` and `with_outputs`")]
+    pub payees: Vec<permit_ledger::Output>,
     /// Who gets all that is left of the chosen coins, or of every spendable coin.
     pub rest_to: Option<Address>,
     /// Spend exactly these. If there are none, the wallet chooses.
@@ -44,7 +47,7 @@ fn means_all(typed: &str) -> bool {
 impl Order {
     /// One amount to one address.
     pub fn pay(owner: Address, amount: Amount) -> Self {
-        Self { payees: vec![Output { owner, amount }], ..Self::default() }
+        Self::default().with_outputs([Output::new(owner, amount)])
     }
 
     /// All that can be spent, to one address.
@@ -55,7 +58,7 @@ impl Order {
     /// Adds a payee with an amount as the user wrote it: a number, `all`, or nothing if the request has one.
     pub fn add(&mut self, request: Request, amount: &str) -> Result<(), Error> {
         match (amount.trim(), request.amount) {
-            ("", Some(amount)) => self.payees.push(Output { owner: request.address, amount }),
+            ("", Some(amount)) => self.push(Output::new(request.address, amount)),
             (typed, None) if means_all(typed) => match self.rest_to {
                 None => self.rest_to = Some(request.address),
                 Some(_) => return Err(Error::TwoRests),
@@ -65,7 +68,7 @@ impl Order {
                 if let Some(asked) = asked.filter(|asked| *asked != amount) {
                     return Err(Error::Request(format!("it asks for {asked}, not {amount}")));
                 }
-                self.payees.push(Output { owner: request.address, amount });
+                self.push(Output::new(request.address, amount));
             }
         }
         self.label = self.label.take().or(request.label);
@@ -88,25 +91,23 @@ impl Order {
         identifier(id).map(drop)
     }
 
-    /// Adds the rows of a table. A row's text stays with its output, as that payee's [`memo`](Party::memo).
-    pub fn add_rows(&mut self, rows: Vec<Row>) {
-        for Row { output, label, .. } in rows {
-            self.memos.extend(label.map(|label| (self.payees.len(), excerpt(&label))));
-            self.payees.push(output);
-        }
-    }
-
-    /// [`add_rows`](Self::add_rows), and keeps the table's summary.
+    /// Adds the rows of a table, and keeps its summary. A row's text stays with its output, as that payee's
+    /// [`memo`](Party::memo).
     pub fn add_table(&mut self, table: Table) {
         let has_texts = table.rows.iter().any(|row| row.label.is_some());
-        self.add_rows(table.rows);
+        table.rows.iter().for_each(|row| self.add_row(row));
         self.table_summaries.push(table.summary);
         self.table_summaries.extend(has_texts.then(|| MEMOS_STAY_HERE.to_owned()));
     }
 
+    pub(crate) fn add_row(&mut self, row: &Row) {
+        self.memos.extend(row.label.as_ref().map(|label| (self.outputs().len(), excerpt(label))));
+        self.push(row.payee());
+    }
+
     /// A hash of whom it pays how much, in whatever order.
     pub(crate) fn terms(&self) -> [u8; 32] {
-        let mut payees: Vec<_> = self.payees.iter().map(|payee| (payee.owner, payee.amount)).collect();
+        let mut payees: Vec<_> = self.outputs().map(|payee| (payee.owner(), payee.amount())).collect();
         let rest_to = if self.is_rest_pinned { payees.pop().map(|(owner, _)| owner) } else { self.rest_to };
         payees.sort_unstable();
         Sha256::digest(encode(&(payees, rest_to))).into()

@@ -3,23 +3,24 @@
 use std::cmp::Reverse;
 use std::collections::HashSet;
 
-use permit_ledger::{Amount, Coin, Draft};
+use permit_ledger::Amount;
+use permit_ledger::payment::{Coin, Draft};
 
 /// The fewest coins that reach `target`, ending on the smallest that does, so that large coins stay whole.
 /// None if all of them fall short.
 pub(crate) fn cover(mut coins: Vec<Coin>, target: Amount) -> Option<Vec<Coin>> {
-    coins.sort_by_key(|coin| Reverse((coin.amount, Reverse(coin.outpoint))));
+    coins.sort_by_key(|coin| Reverse((coin.amount(), Reverse(coin.outpoint()))));
     let mut missing = target;
     for taken in 0..coins.len() {
         let rest = &coins[taken..];
-        if rest[0].amount >= missing {
-            let smallest = rest[rest.partition_point(|coin| coin.amount >= missing) - 1].amount;
-            let last = rest[rest.partition_point(|coin| coin.amount > smallest)];
+        if rest[0].amount() >= missing {
+            let smallest = rest[rest.partition_point(|coin| coin.amount() >= missing) - 1].amount();
+            let last = rest[rest.partition_point(|coin| coin.amount() > smallest)];
             coins.truncate(taken);
             coins.push(last);
             return Some(coins);
         }
-        missing = missing.checked_sub(rest[0].amount)?;
+        missing = missing.checked_sub(rest[0].amount())?;
     }
     None
 }
@@ -28,7 +29,7 @@ pub(crate) fn cover(mut coins: Vec<Coin>, target: Amount) -> Option<Vec<Coin>> {
 pub(crate) fn fitting(coins: &[Coin], outputs: usize, bytes_max: usize) -> usize {
     let mut owners = HashSet::new();
     let fits = |(index, coin): &(usize, &Coin)| {
-        owners.insert(coin.owner);
+        owners.insert(coin.owner());
         Draft::bytes_for(index + 1, outputs, owners.len()) <= bytes_max
     };
     coins.iter().enumerate().take_while(fits).count()

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use permit_ledger::{Address, Draft, Transaction, Txid};
+use permit_ledger::payment::Draft;
+use permit_ledger::{Address, Transaction, Txid};
 use tokio::time::{Instant, timeout_at};
 
 use crate::label::clean;
@@ -117,7 +118,7 @@ impl Wallet {
                 }
                 other => other?,
             };
-            let Preview { repeats, warnings, .. } = preview::of(state, order, Some(&draft), draft.fee);
+            let Preview { repeats, warnings, .. } = preview::of(state, order, Some(&draft), draft.fee());
             let transaction = sign(state, draft)?;
             let signed = Signed { txid: transaction.id(), repeats, warnings, existed: false };
             Ok((order.records(&transaction, Stage::Submitted)?, Ok(signed)))
@@ -136,8 +137,8 @@ impl Wallet {
     /// What [`consolidate`](Self::consolidate) would do, in words.
     pub fn preview_consolidation(&self) -> Result<String, Error> {
         let drafts = draft::merges(&self.state())?;
-        let coins: usize = drafts.iter().map(|draft| draft.inputs.len()).sum();
-        let fee = total(drafts.iter().map(|draft| draft.fee));
+        let coins: usize = drafts.iter().map(|draft| draft.inputs().len()).sum();
+        let fee = total(drafts.iter().map(|draft| draft.fee()));
         Ok(format!(
             "{coins} coins become {}, for a fee of {fee}. Anyone can then see that they had one owner.",
             drafts.len()

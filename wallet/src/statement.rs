@@ -1,6 +1,6 @@
 //! A statement of account: every movement of money in a period, with balances that add up.
 
-use permit_ledger::{Amount, Output};
+use permit_ledger::Amount;
 
 use crate::csv::{self, inert};
 use crate::state::State;
@@ -103,10 +103,10 @@ impl Wallet {
 }
 
 fn genesis_coins(state: &State) -> Result<Vec<Movement>, Error> {
-    let own = state.network()?.genesis.coins().filter(|coin| state.addresses.owns(&coin.owner));
-    let movement = |coin: permit_ledger::Coin| {
-        let party = state.party(Output { owner: coin.owner, amount: coin.amount });
-        Movement::of_output("genesis", coin.outpoint.index, party, 1)
+    let own = state.network()?.genesis.first_coins().filter(|coin| state.addresses.owns(&coin.owner()));
+    let movement = |coin: permit_ledger::payment::Coin| {
+        let party = state.party(coin.output());
+        Movement::of_output("genesis", coin.outpoint().index, party, 1)
     };
     Ok(own.map(movement).collect())
 }

@@ -57,16 +57,17 @@ fn comes_along(record: &Record) -> bool {
 /// Gives each coin's label and lock to a coin of the genesis with the same owner and amount.
 fn coin_records(old: &State, genesis: &Genesis) -> Vec<Record> {
     let mut heirs = HashMap::<_, Vec<_>>::new();
-    for coin in genesis.coins().filter(|coin| old.addresses.owns(&coin.owner)) {
-        heirs.entry((coin.owner, coin.amount)).or_default().push(coin.outpoint);
+    for coin in genesis.first_coins().filter(|coin| old.addresses.owns(&coin.owner())) {
+        heirs.entry((coin.owner(), coin.amount())).or_default().push(coin.outpoint());
     }
     let mut records = Vec::new();
     for own in old.own_coins() {
-        let Some(heir) = heirs.get_mut(&(own.coin.owner, own.coin.amount)).and_then(Vec::pop) else {
+        let coin = own.utxo();
+        let Some(heir) = heirs.get_mut(&(coin.owner(), coin.amount())).and_then(Vec::pop) else {
             continue;
         };
         let label =
-            own.label.filter(|label| Some(label) != old.labels.of(Subject::Address(own.coin.owner)).as_ref());
+            own.label.filter(|label| Some(label) != old.labels.of(Subject::Address(coin.owner())).as_ref());
         records.extend(label.map(|label| Record::Label(Subject::Coin(heir), label)));
         records.extend((own.state == CoinState::Locked).then_some(Record::Locked(heir, true)));
     }
@@ -76,7 +77,7 @@ fn coin_records(old: &State, genesis: &Genesis) -> Vec<Record> {
 /// The longest run of addresses without a coin that a restore has to pass, up to the next receiving address.
 fn longest_gap(state: &State) -> u32 {
     let gap_on = |branch: Branch| {
-        let paths = state.coins.all().filter_map(|coin| state.addresses.path(&coin.owner));
+        let paths = state.coins.all().filter_map(|coin| state.addresses.path(&coin.owner()));
         let mut stops: Vec<_> = paths.filter(|(own, _)| *own == branch).map(|(_, index)| index + 1).collect();
         stops.push(0);
         stops.extend((branch == Branch::Receive).then(|| state.addresses.shown(branch)));
@@ -121,7 +122,7 @@ impl Wallet {
         let undecided = undecided
             .map(|tracked| UndecidedPayment { txid: tracked.transaction.id(), id: tracked.user_id.clone() })
             .collect();
-        let held = |state: &State| total(state.coins.all().map(|coin| coin.amount));
+        let held = |state: &State| total(state.coins.all().map(|coin| coin.amount()));
         let old_total = held(&old);
         drop(old);
 

@@ -15,20 +15,22 @@ mod units;
 
 use std::path::Path;
 
-use permit_ledger::Output;
-
 pub use self::options::{DecimalMark, Options};
 use crate::limits::TABLE;
+#[expect(deprecated)]
+pub use crate::released::{parse, read};
 use crate::{FileError, text};
 
 /// One line of a table.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
+#[allow(deprecated, reason = "a released field")]
 pub struct Row {
     /// Where it starts in the file, from 1.
     pub line: usize,
     /// Its address and its amount, which is not zero.
-    pub output: Output,
+    #[deprecated(since = "0.2.0", note = "use `payee()`")]
+    pub output: permit_ledger::Output,
     /// Its label, if it has one.
     pub label: Option<String>,
 }
@@ -52,7 +54,7 @@ impl Table {
     /// [`read`](Self::read), for text at hand. Errors name `path`.
     pub fn parse(text: &str, path: &Path, options: &Options) -> Result<Self, FileError> {
         let mut rows = Vec::new();
-        let each = |line, output, label| rows.push(Row { line, output, label });
+        let each = |line, output, label| rows.push(Row::new(line, output, label));
         let summary = rows::read(text, options, each).map_err(|(line, cause)| match line {
             Some(line) => FileError::on_line(path, line, cause),
             None => FileError::new(path, cause),
@@ -60,14 +62,4 @@ impl Table {
         let summary = permit_ledger::printable(&format!("{}: {summary}", path.display()));
         Ok(Self { rows, summary })
     }
-}
-
-/// The rows of [`Table::read`], without options.
-pub fn read(path: &Path) -> Result<Vec<Row>, FileError> {
-    Ok(Table::read(path, &Options::default())?.rows)
-}
-
-/// [`read`], for text at hand. Errors name `path`.
-pub fn parse(text: &str, path: &Path) -> Result<Vec<Row>, FileError> {
-    Ok(Table::parse(text, path, &Options::default())?.rows)
 }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use permit_ledger::{Address, Amount, Output, printable};
+use permit_ledger::payment::Output;
+use permit_ledger::{Address, Amount, printable};
 
 use super::amount::{self, could_be_amount, looks_grouped, needed_mark};
 use super::columns::{Columns, is_header};
@@ -150,7 +151,7 @@ pub(super) fn read(
         if !is_header(&line, options, false) {
             let (output, label) = reader.row(&line).map_err(|cause| line.refuse(cause))?;
             each(line.number, output, label);
-            sum = sum.and_then(|sum| sum.checked_add(output.amount));
+            sum = sum.and_then(|sum| sum.checked_add(output.amount()));
             continue;
         }
         let again = Columns::from_header(&line, start.first_row.as_ref().unwrap_or(&line), options)?;
@@ -323,6 +324,6 @@ impl Reader<'_> {
         let amount =
             amount::parse(row.cell(columns.amount), self.options.decimal_mark, self.points_are_decimal())?;
         let label = columns.label.map(|column| row.cell(column)).filter(|label| !label.is_empty());
-        Ok((Output { owner, amount }, label.map(|label| printable(&label.replace('\n', " ")))))
+        Ok((Output::new(owner, amount), label.map(|label| printable(&label.replace('\n', " ")))))
     }
 }

@@ -1,6 +1,7 @@
 //! From what an operator wants changed to the next epoch's terms in full.
 
-use permit_ledger::{Amendment, AmendmentError, Amount, Chain, Height, Member, Rules, printable};
+use permit_ledger::epoch::{self, Amendment};
+use permit_ledger::{AmendmentError, Amount, Chain, Height, Member, Rules, printable};
 
 use crate::Genesis;
 use crate::spelling::normalized;
@@ -42,25 +43,25 @@ pub enum ChangeError {
 
 impl Change {
     /// The checked amendment that follows the newest epoch of `chain`, which is that of `genesis`.
-    pub fn amendment(
+    pub fn propose(
         &self,
         genesis: &Genesis,
         chain: &Chain,
         last_height: Height,
     ) -> Result<Amendment, ChangeError> {
         let (terms, params) = (chain.terms(), genesis.params_in(chain.terms()));
-        let amendment = Amendment {
-            format: Amendment::FORMAT,
-            chain_id: *chain.id(),
-            epoch: terms.epoch().next(),
-            validators: self
-                .validators(genesis.validators_in(terms).into_iter().map(Member::from).collect())?,
-            delta_ms: self.delta_ms.unwrap_or(params.delta_ms),
-            min_fee: self.min_fee.unwrap_or(params.min_fee),
-            max_block_bytes: self.max_block_bytes.unwrap_or(params.max_block_bytes),
-            rules: self.rules.unwrap_or(terms.rules()),
+        let amendment = Amendment::new(
+            *chain.id(),
+            terms.epoch().next(),
+            self.validators(genesis.validators_in(terms).into_iter().map(Member::from).collect())?,
+            self.delta_ms.unwrap_or(params.delta_ms),
+            epoch::Params::new(
+                self.min_fee.unwrap_or(params.min_fee),
+                self.max_block_bytes.unwrap_or(params.max_block_bytes),
+            ),
+            self.rules.unwrap_or(terms.rules()),
             last_height,
-        };
+        );
         amendment.check(chain)?;
         super::file::check_validators(&amendment).map_err(|problem| ChangeError::Validator(problem.cause))?;
         Ok(amendment)

@@ -4,12 +4,12 @@ use std::fmt::Write;
 use std::path::Path;
 
 use permit_files::{FileError, text};
-use permit_ledger::{
-    Amendment, ChainId, Epoch, Height, Member, Rules, Seat, Signature, SignedAmendment, Vote,
-};
+use permit_ledger::epoch::{self, Amendment, SignedAmendment};
+use permit_ledger::{ChainId, Epoch, Height, Member, Rules, Seat, Signature, Vote};
 use serde::Deserialize;
 use toml::Spanned;
 
+pub use super::respell::respell;
 use crate::Validator;
 use crate::check::{self, Field, Problem};
 use crate::file::Money;
@@ -25,7 +25,8 @@ struct Head {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    format: u8,
+    #[serde(rename = "format")]
+    _format: u8,
     #[serde(rename = "kind")]
     _kind: String,
     chain_id: ChainId,
@@ -71,26 +72,24 @@ pub fn parse(text: &str, path: &Path) -> Result<SignedAmendment, FileError> {
     if kind.as_deref() != Some(KIND) {
         return Err(FileError::new(path, "this is not an amendment; `permit committee propose` writes one"));
     }
-    let File { format, chain_id, epoch, rules, last_height, params, validators, signatures, .. } =
+    let File { chain_id, epoch, rules, last_height, params, validators, signatures, .. } =
         text::parse_toml(text, path, Amendment::FORMAT.into())?;
-    let amendment = Amendment {
-        format,
+    let amendment = Amendment::new(
         chain_id,
         epoch,
-        validators: validators.iter().map(|table| as_signed(table.get_ref().clone())).collect(),
-        delta_ms: params.delta_ms,
-        min_fee: params.min_fee.0,
-        max_block_bytes: params.max_block_bytes,
+        validators.iter().map(|table| as_signed(table.get_ref().clone())).collect(),
+        params.delta_ms,
+        epoch::Params::new(params.min_fee.0, params.max_block_bytes),
         rules,
         last_height,
-    };
+    );
     check_validators(&amendment).map_err(|Problem { field, cause }| match field {
         Some(Field::ValidatorName(seat) | Field::Key(seat) | Field::Endpoint(seat)) => {
             FileError::at_byte(path, text, validators[seat].span().start, cause)
         }
         _ => FileError::new(path, cause),
     })?;
-    let mut signed = SignedAmendment { amendment, votes: Vec::new() };
+    let mut signed = SignedAmendment::new(amendment, Vec::new());
     signatures
         .into_iter()
         .for_each(|table| signed.add(Vote { signer: table.seat, signature: table.signature }));
@@ -98,18 +97,9 @@ pub fn parse(text: &str, path: &Path) -> Result<SignedAmendment, FileError> {
 }
 
 /// The text of its file.
-pub fn to_toml(SignedAmendment { amendment, votes }: &SignedAmendment) -> String {
-    let Amendment {
-        format,
-        chain_id,
-        epoch,
-        validators,
-        delta_ms,
-        min_fee,
-        max_block_bytes,
-        rules,
-        last_height,
-    } = amendment;
+pub fn to_toml(SignedAmendment { amendment, votes, .. }: &SignedAmendment) -> String {
+    let Amendment { chain_id, epoch, validators, delta_ms, params, rules, last_height, .. } = amendment;
+    let (format, epoch::Params { min_fee, max_block_bytes, .. }) = (amendment.format(), params);
     let mut text = format!(
         "# `permit committee show FILE` says what this changes. An edit voids its signatures.\n\
          format = {format}\nkind = \"{KIND}\"\nchain_id = \"{chain_id}\"\nepoch = {epoch}\nrules = {rules}\n\

@@ -1,9 +1,10 @@
 //! Writing an amendment, and the file in which operators pass it round and sign it.
 
 mod change;
-mod file;
+pub mod file;
 mod respell;
 
 pub use change::{Change, ChangeError};
-pub use file::{parse, read, to_toml};
-pub use respell::respell;
+
+#[expect(deprecated)]
+pub use crate::released::{parse, read, respell, to_toml};

@@ -1,6 +1,7 @@
 //! Undoing what an editor did to the accents in an amendment's names.
 
-use permit_ledger::{Member, SignedAmendment, Terms};
+use permit_ledger::epoch::SignedAmendment;
+use permit_ledger::{Member, Terms};
 
 use crate::Genesis;
 use crate::spelling::{decomposed, normalized};

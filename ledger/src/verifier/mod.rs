@@ -13,14 +13,15 @@ use std::ops::{Deref, Range};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 pub use rules::Equivocation;
+pub(crate) use rules::Rule;
 
 use self::memory::Memory;
+use crate::epoch::{Handover, SignedAmendment};
 use crate::limits::PREPARED_KEYS_MAX;
 use crate::signature::{PreparedKey, verify_all, verify_batch};
 use crate::{
-    AmendmentError, Block, Chain, EarlyBlock, Epoch, Handover, HandoverError, Hash, Proof, ProvenHeader,
-    PublicKey, Round, Seal, Seat, Signature, SignedAmendment, Tag, Terms, Transaction, TransactionError,
-    Vote,
+    AmendmentError, Block, Chain, EarlyBlock, Epoch, HandoverError, Hash, Proof, ProvenHeader, PublicKey,
+    Round, Seal, Seat, Signature, Tag, Terms, Transaction, TransactionError, Vote,
 };
 
 /// Why a delivery is refused. It says nothing about other deliveries of the same block or payment.
@@ -187,17 +188,9 @@ impl<'a> Demands<'a> {
         if self.verifier.memory().knows(&name) {
             return Ok(terms.admit(payment)?);
         }
-        payment.draft().check_in(terms)?;
-        let (owners, signatures) = (payment.draft().owners(), payment.signatures());
-        if owners.len() != signatures.len() {
-            return Err(
-                TransactionError::SignatureCount { found: signatures.len(), owners: owners.len() }.into()
-            );
-        }
-        let digest = self.chain().id().digest(Tag::SIGN_PAYMENT, &payment.id());
         let first = self.list.len();
-        for (owner, signature) in owners.iter().zip(signatures) {
-            self.list.push(Demand { name, key: *owner.key(), digest, signature: *signature });
+        for (key, digest, signature) in payment.check_form(self.chain().id(), terms)? {
+            self.list.push(Demand { name, key, digest, signature });
         }
         self.payments.push(first..self.list.len());
         Ok(())
@@ -285,12 +278,12 @@ impl Verifier {
 
     /// The verifier that also knows the epoch which a good handover opens. One to an epoch that is known changes
     /// nothing, and is refused if it tells another story.
-    pub fn follow(&self, handover: &Handover) -> Result<Self, HandoverError> {
-        self.follow_all([handover])
+    pub fn advance(&self, handover: &Handover) -> Result<Self, HandoverError> {
+        self.advance_all([handover])
     }
 
     /// The same for handovers in a row.
-    pub fn follow_all<'a>(
+    pub fn advance_all<'a>(
         &self,
         handovers: impl IntoIterator<Item = &'a Handover>,
     ) -> Result<Self, HandoverError> {

@@ -5,11 +5,12 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Demands, Invalid};
+use crate::epoch::SignedAmendment;
 use crate::limits::HEADER_NUMBER_MAX;
 use crate::{
     Attestation, BarePermit, Block, BlockId, EarlyBlock, Header, Permit, Position, Proof, Proposal,
-    ProvenHeader, Round, Seal, Seat, SignedAmendment, SignedHeader, Tag, Terms, Testimony, Thaw, Timeout,
-    TimeoutCertificate, Transaction, Vote, permit, proposal, thaw, timeout,
+    ProvenHeader, Round, Seal, Seat, SignedHeader, Tag, Terms, Testimony, Thaw, Timeout, TimeoutCertificate,
+    Transaction, Vote, permit, proposal, thaw, timeout,
 };
 
 pub trait Rule {

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use permit_ledger::epoch::{Amendment, Handover, Params, Receipt, SignedAmendment};
 use permit_ledger::{
-    Amendment, Amount, Block, Body, Certificate, Entry, Epoch, Handover, Head, Height, Layer, Ledger, Member,
-    Permit, Position, Proof, Receipt, Round, Rules, Seat, SignedAmendment, Terms, Testimony, Thaw, Verifier,
+    Amount, Block, Body, Certificate, Entry, Epoch, Head, Height, Layer, Ledger, Member, Permit, Position,
+    Proof, Round, Rules, Seat, Terms, Testimony, Thaw, Verifier,
 };
 
 use crate::fixture::{Bench, CHAIN, pay, seal, validator};
@@ -17,22 +18,20 @@ pub fn member(seat: u8) -> Member {
 }
 
 pub fn amendment() -> Amendment {
-    Amendment {
-        format: Amendment::FORMAT,
-        chain_id: CHAIN,
-        epoch: Epoch(1),
-        validators: (0..7).map(member).collect(),
-        delta_ms: 50,
-        min_fee: Amount::from_units(1),
-        max_block_bytes: 4096,
-        rules: Rules(2),
-        last_height: Height(5),
-    }
+    Amendment::new(
+        CHAIN,
+        Epoch(1),
+        (0..7).map(member).collect(),
+        50,
+        Params::new(Amount::from_units(1), 4096),
+        Rules(2),
+        Height(5),
+    )
 }
 
 pub fn signed(amendment: Amendment, present: &Terms, signers: u8) -> SignedAmendment {
     let votes = (0..signers).map(|seat| amendment.sign(present, &validator(Seat(seat))).unwrap()).collect();
-    SignedAmendment { amendment, votes }
+    SignedAmendment::new(amendment, votes)
 }
 
 fn proof(terms: &Terms, round: Round, parents: &Layer) -> Proof {
@@ -64,7 +63,7 @@ pub fn handover(amendment: Amendment) -> (Handover, Layer) {
     let closing = ledger.top().child(vec![block(first, 1, ledger.top(), body)]);
     let child = block(first, 2, &closing, Body::default());
     let path = Entry::tree(closing.entries(), Some(&amendment)).path(1);
-    (Handover { amendment, path, headers: vec![child.header().clone()], seal: seal(&child) }, closing)
+    (Handover::new(amendment, path, vec![child.header().clone()], seal(&child)), closing)
 }
 
 pub struct Amended {
@@ -85,7 +84,7 @@ impl Amended {
     pub fn new() -> Self {
         let (Bench { verifier: first, mut ledger, coins, .. }, (handover, closing)) =
             (Bench::new(), handover(amendment()));
-        let verifier = first.follow(&handover).unwrap();
+        let verifier = first.advance(&handover).unwrap();
         let (terms, amending) = (verifier.chain().terms(), closing.blocks()[0].clone());
         ledger.order(Arc::new(closing));
         ledger.open_epoch(terms);

@@ -1,7 +1,8 @@
 //! Quorums, permits, merges and blocks.
 
+use permit_ledger::payment::{Coin, Output};
 use permit_ledger::{
-    Amount, Block, BlockError, Body, Coin, Hash, Head, Header, Invalid, MerkleTree, Misfit, Position, Proof,
+    Amount, Block, BlockError, Body, Hash, Head, Header, Invalid, MerkleTree, Misfit, Position, Proof,
     Proposal, ProvenHeader, Round, Seal, Seat, merge_of,
 };
 
@@ -41,8 +42,11 @@ fn a_seal_needs_a_quorum_of_distinct_validators_for_its_own_round() {
 fn a_header_holds_no_number_that_json_would_round() {
     let Story { verifier, blocks: [a, ..], .. } = Story::new();
     let leader = validator(verifier.chain().committee().leader(a.round()));
-    let is_good =
-        |time_ms| verifier.verify(Header { time_ms, ..a.header().clone() }.sign(&CHAIN, &leader)).is_ok();
+    let is_good = |time_ms| {
+        verifier
+            .verify(Header { time_ms, ..a.header().clone() }.sign_in(&CHAIN.first_epoch(), &leader))
+            .is_ok()
+    };
     assert!(is_good((1 << 53) - 1) && !is_good(1 << 53));
 }
 
@@ -98,7 +102,7 @@ fn a_proposal_is_a_quorum_of_one_round_signed_by_its_leader() {
 fn resigned(block: &Block, change: fn(&mut Header)) -> Block {
     let mut header = block.header().clone();
     change(&mut header);
-    let signed = header.sign(&CHAIN, &validator(Seat(1)));
+    let signed = header.sign_in(&CHAIN.first_epoch(), &validator(Seat(1)));
     Block::new(ProvenHeader { signed, proof: block.proven().proof.clone() }, block.body().clone())
 }
 
@@ -122,21 +126,22 @@ fn a_block_matches_its_proof_its_root_and_the_cap() {
 fn a_block_is_checked_against_the_state_of_its_parents() {
     let mut bench = Bench::new();
     let (coin, payment) = (bench.coins[0], pay(&bench.coins[..1], 0));
-    let made: Vec<_> = payment.coins().take(1).collect();
-    let (chained, inflated) = (pay(&made, 0), pay(&[Coin { amount: Amount::whole(11), ..coin }], 0));
+    let made: Vec<_> = payment.new_coins().take(1).collect();
+    let (chained, inflated) =
+        (pay(&made, 0), pay(&[Coin::new(coin.outpoint(), &Output::new(coin.owner(), Amount::whole(11)))], 0));
     let empty = bench.block(&[], &[]);
     let cases = [
         (resigned(&empty, |header| header.height.0 += 1), BlockError::Header),
         (resigned(&empty, |header| header.outcome_root = Hash::from_bytes([0; 32])), BlockError::Header),
-        (bench.block(&[payment.clone(), pay(&[coin], 1)], &[]), BlockError::SharedInput(coin.outpoint)),
-        (bench.block(&[payment.clone(), payment.clone()], &[]), BlockError::SharedInput(coin.outpoint)),
+        (bench.block(&[payment.clone(), pay(&[coin], 1)], &[]), BlockError::SharedInput(coin.outpoint())),
+        (bench.block(&[payment.clone(), payment.clone()], &[]), BlockError::SharedInput(coin.outpoint())),
         (
             bench.block(&[payment, chained.clone()], &[]),
-            BlockError::Payment(chained.id(), Misfit::NotLive(made[0].outpoint)),
+            BlockError::Payment(chained.id(), Misfit::NotLive(made[0].outpoint())),
         ),
         (
             bench.block(std::slice::from_ref(&inflated), &[]),
-            BlockError::Payment(inflated.id(), Misfit::NotLive(coin.outpoint)),
+            BlockError::Payment(inflated.id(), Misfit::NotLive(coin.outpoint())),
         ),
     ];
     for (block, error) in cases {

@@ -1,7 +1,8 @@
 //! Both kinds of certificate.
 
+use permit_ledger::epoch::Params;
 use permit_ledger::{
-    Amount, Certificate, CertificateError, Chain, ChainId, Claim, Invalid, Verifier, encode,
+    Amount, Certificate, CertificateError, Chain, ChainId, Claim, Invalid, Rules, Verifier, encode,
 };
 
 use crate::fixture::{Story, chain, seal};
@@ -108,7 +109,9 @@ fn the_headers_must_reach_the_seal_without_a_gap() {
 fn a_certificate_holds_for_its_own_chain_and_committee_only() {
     let Story { certificates: [confirmed, ..], .. } = Story::new();
     let (other, ours) = (ChainId::from_bytes([2; 32]), chain(4, Amount::ZERO));
-    let elsewhere = Verifier::new(Chain::new(other, ours.committee().clone(), Amount::ZERO, 8192).unwrap());
+    let elsewhere = Verifier::new(
+        Chain::start(other, ours.committee().clone(), Params::new(Amount::ZERO, 8192), Rules::FIRST).unwrap(),
+    );
     assert!(matches!(confirmed.verify(&elsewhere), Err(CertificateError::Chain { .. })));
     let renamed = Certificate { chain_id: other, ..confirmed.clone() };
     assert_eq!(renamed.verify(&elsewhere), Err(CertificateError::Seal(Invalid::Signature)));

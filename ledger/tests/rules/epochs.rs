@@ -1,8 +1,9 @@
 //! Amendments, handovers, receipts and thaws.
 
+use permit_ledger::epoch::{Amendment, Receipt};
 use permit_ledger::{
-    Amendment, Amount, BlockError, Body, CertificateError, ChainId, Claim, Epoch, HandoverError, Head,
-    Height, Invalid, Permit, Position, Receipt, Restoration, Rules, Seat, Snapshot, Thaw, Verifier, encode,
+    Amount, BlockError, Body, CertificateError, ChainId, Claim, Epoch, HandoverError, Head, Height, Invalid,
+    Permit, Position, Restoration, Rules, Seat, Snapshot, Thaw, Verifier, encode,
 };
 
 use crate::amended::{Amended, amendment, block, handover, member, signed};
@@ -10,21 +11,25 @@ use crate::fixture::{Bench, CHAIN, chain, validator};
 
 type Change<'a> = &'a dyn Fn(&mut Amendment);
 
+fn changed(change: Change) -> Amendment {
+    let mut amendment = amendment();
+    change(&mut amendment);
+    amendment
+}
+
 #[test]
 fn a_wrong_amendment_is_refused_with_its_cause() {
     let verifier = Verifier::new(chain(4, Amount::ZERO));
     let refusal = |change: Change, signers| {
-        let mut amendment = amendment();
-        change(&mut amendment);
         verifier
-            .verify(signed(amendment, verifier.chain().terms(), signers))
+            .verify(signed(changed(change), verifier.chain().terms(), signers))
             .err()
             .map(|error| error.to_string())
     };
     assert_eq!(refusal(&|_| {}, 3), None);
     assert_eq!(refusal(&|_| {}, 2).unwrap(), "2 validators signed, and a quorum is 3");
     let wrongs: [(Change, &str); 15] = [
-        (&|wrong| wrong.format = 2, "format 2"),
+        (&|wrong| *wrong = borsh::from_slice(&[&[2], &encode(wrong)[1..]].concat()).unwrap(), "format 2"),
         (&|wrong| wrong.chain_id = ChainId::from_bytes([2; 32]), "another chain"),
         (&|wrong| wrong.epoch = Epoch(0), "stale"),
         (&|wrong| wrong.epoch = Epoch(2), "only in epoch 0"),
@@ -39,7 +44,7 @@ fn a_wrong_amendment_is_refused_with_its_cause() {
         (&|wrong| wrong.rules = Rules(3), "use a newer permit"),
         (&|wrong| wrong.last_height = Height(1 << 53), "last_height"),
         (
-            &|wrong| (wrong.validators, wrong.max_block_bytes) = ((0..12).map(member).collect(), 1024),
+            &|wrong| (wrong.validators, wrong.params.max_block_bytes) = ((0..12).map(member).collect(), 1024),
             "from 1211",
         ),
     ];
@@ -54,10 +59,11 @@ fn a_wrong_amendment_is_refused_with_its_cause() {
 
 #[test]
 fn blocks_must_keep_room_to_thaw_a_fork_of_a_larger_committee_before() {
-    let large = Amendment { validators: (0..12).map(member).collect(), ..amendment() };
-    let verifier = Bench::new().verifier.follow(&handover(large).0).unwrap();
+    let large = changed(&|large| large.validators = (0..12).map(member).collect());
+    let verifier = Bench::new().verifier.advance(&handover(large).0).unwrap();
     let small = |max_block_bytes| {
-        Amendment { epoch: Epoch(2), max_block_bytes, ..amendment() }.check(verifier.chain())
+        changed(&|small| (small.epoch, small.params.max_block_bytes) = (Epoch(2), max_block_bytes))
+            .check(verifier.chain())
     };
     assert_eq!([1210, 1211].map(|bytes| small(bytes).is_ok()), [false, true]);
 }
@@ -67,7 +73,7 @@ fn an_amendment_lapses_above_its_last_height() {
     let bench = Bench::new();
     let terms = bench.verifier.chain().terms();
     let judge = |last| {
-        let amendment = Some(signed(Amendment { last_height: Height(last), ..amendment() }, terms, 3));
+        let amendment = Some(signed(changed(&|lapsing| lapsing.last_height = Height(last)), terms, 3));
         bench.check(&block(terms, 1, bench.ledger.top(), Body { amendment, ..Body::default() }))
     };
     assert_eq!([0, 1].map(judge), [Err(BlockError::Lapsed(Height(0))), Ok(())]);
@@ -77,7 +83,7 @@ fn an_amendment_lapses_above_its_last_height() {
 fn a_receipt_checks_against_the_genesis_alone_and_no_byte_of_its_handover_can_change() {
     let Amended { first, receipt, handover, .. } = Amended::new();
     assert_eq!(receipt.verify(&first).unwrap().0.claim, Claim::Ordered(1));
-    let bare = Receipt { handovers: Vec::new(), ..receipt };
+    let bare = Receipt::from(&receipt.certificate);
     assert_eq!(
         bare.verify(&first).err(),
         Some(CertificateError::UnknownEpoch { found: Epoch(1), known: Epoch(0) })
@@ -87,7 +93,7 @@ fn a_receipt_checks_against_the_genesis_alone_and_no_byte_of_its_handover_can_ch
         let mut changed = bytes.clone();
         changed[place] ^= 1;
         assert!(
-            borsh::from_slice(&changed).ok().is_none_or(|changed| first.follow(&changed).is_err()),
+            borsh::from_slice(&changed).ok().is_none_or(|changed| first.advance(&changed).is_err()),
             "byte {place}"
         );
     }
@@ -96,9 +102,9 @@ fn a_receipt_checks_against_the_genesis_alone_and_no_byte_of_its_handover_can_ch
 #[test]
 fn a_known_handover_changes_nothing_and_its_rival_is_refused() {
     let Amended { verifier, handover: known, .. } = Amended::new();
-    assert_eq!(verifier.follow(&known).unwrap().chain(), verifier.chain());
-    let rival = handover(Amendment { delta_ms: 51, ..amendment() }).0;
-    assert_eq!(verifier.follow(&rival).err(), Some(HandoverError::Rival(Epoch(1))));
+    assert_eq!(verifier.advance(&known).unwrap().chain(), verifier.chain());
+    let rival = handover(changed(&|rival| rival.delta_ms = 51)).0;
+    assert_eq!(verifier.advance(&rival).err(), Some(HandoverError::Rival(Epoch(1))));
 }
 
 /// Otherwise a checker that knows no epochs would take three votes of seven for a seal of the first four.

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use permit_ledger::epoch::Params;
+use permit_ledger::payment::{Coin, Draft, Output};
 use permit_ledger::{
-    Amount, Block, BlockError, BlockId, Body, Certificate, Chain, ChainId, Coin, Committee, Draft, Head,
-    Layer, Ledger, Output, Permit, Position, Proof, Round, Seal, Seat, SecretKey, Transaction, Verifier,
+    Amount, Block, BlockError, BlockId, Body, Certificate, Chain, ChainId, Committee, Head, Layer, Ledger,
+    Permit, Position, Proof, Round, Rules, Seal, Seat, SecretKey, Transaction, Verifier,
 };
 
 pub const COINS: usize = 12;
@@ -20,18 +22,18 @@ pub fn owners() -> [SecretKey; 3] {
 
 pub fn chain(validators: u8, min_fee: Amount) -> Chain {
     let keys = (0..validators).map(|seat| validator(Seat(seat)).public()).collect();
-    Chain::new(CHAIN, Committee::new(keys).unwrap(), min_fee, 8192).unwrap()
+    Chain::start(CHAIN, Committee::new(keys).unwrap(), Params::new(min_fee, 8192), Rules::FIRST).unwrap()
 }
 
 /// Burns `fee` units, and gives the rest to one owner: in two coins if half of 1 can be split off.
 pub fn pay(inputs: &[Coin], fee: u64) -> Transaction {
     const HALF: u64 = 50_000_000;
-    let rest = inputs.iter().map(|coin| coin.amount.units()).sum::<u64>() - fee;
+    let rest = inputs.iter().map(|coin| coin.amount().units()).sum::<u64>() - fee;
     let amounts = if rest > 2 * HALF { vec![rest - HALF, HALF] } else { vec![rest] };
     let (keys, fee) = (owners(), Amount::from_units(fee));
     let owner = keys[fee.units() as usize % keys.len()].address();
-    let outputs = amounts.into_iter().map(|units| Output { owner, amount: Amount::from_units(units) });
-    Draft { inputs: inputs.to_vec(), outputs: outputs.collect(), fee }.sign(&CHAIN, &keys).unwrap()
+    let outputs = amounts.into_iter().map(|units| Output::new(owner, Amount::from_units(units)));
+    Draft::new(inputs.to_vec(), outputs.collect(), fee).sign(&CHAIN, &keys).unwrap()
 }
 
 pub fn permit(seat: u8, round: u64, position: Position, head: Head) -> Permit {
@@ -59,7 +61,7 @@ pub struct Bench {
 
 impl Bench {
     pub fn new() -> Self {
-        let account = |key: &SecretKey| Output { owner: key.address(), amount: Amount::whole(10) };
+        let account = |key: &SecretKey| Output::new(key.address(), Amount::whole(10));
         let accounts: Vec<_> = owners().iter().cycle().take(COINS).map(account).collect();
         Self {
             verifier: Verifier::new(chain(4, Amount::ZERO)),

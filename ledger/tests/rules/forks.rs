@@ -34,8 +34,8 @@ fn rivals_lock_all_their_inputs_and_make_no_outputs() {
     let (top, view) = (bench.ledger.top(), bench.ledger.view(Vec::new()));
     assert_eq!(outcomes(top), [(&narrow, Frozen), (&bystander, Ordered(0)), (&wide, Frozen)]);
     assert_eq!((top.totals().supply.locked, top.totals().supply.burned.units()), (Amount::whole(20), 1));
-    assert_eq!(view.fits(&pay(&bench.coins[1..2], 0)), Err(Misfit::Locked(bench.coins[1].outpoint)));
-    assert!(!narrow.coins().chain(wide.coins()).any(|coin| view.is_live(&coin)));
+    assert_eq!(view.fits(&pay(&bench.coins[1..2], 0)), Err(Misfit::Locked(bench.coins[1].outpoint())));
+    assert!(!narrow.new_coins().chain(wide.new_coins()).any(|coin| view.is_live(&coin)));
 }
 
 #[test]

@@ -1,8 +1,9 @@
 //! The formats, pinned. If one of these fails, stored ledgers and old receipts no longer read: give the format a
 //! new version instead of changing the value here.
 
+use permit_ledger::epoch::Receipt;
 use permit_ledger::{
-    Certificate, Claim, Head, Position, Proposal, Receipt, Round, Seat, Snapshot, Timeout, Verifier, encode,
+    Certificate, Claim, Head, Position, Proposal, Round, Seat, Snapshot, Timeout, Verifier, encode,
 };
 
 use crate::amended::Amended;
@@ -12,19 +13,20 @@ use crate::fixture::{Bench, CHAIN, Story, chain, pay, permit, seal, validator};
 fn a_payment_is_laid_out_field_by_field() {
     let coin = Bench::new().coins[1];
     let payment = pay(&[coin], 3);
-    let payee = payment.outputs()[0].owner.key().as_bytes();
+    let [payer, payee] =
+        [coin.owner(), payment.body().outputs()[0].owner()].map(|owner| *owner.key().as_bytes());
     let genesis = CHAIN.genesis_txid();
     let fields: [&[u8]; 14] = [
         &[1],
         &1_u32.to_le_bytes(),
-        coin.owner.key().as_bytes(),
+        &payer,
         genesis.as_bytes(),
         &1_u32.to_le_bytes(),
         &1_000_000_000_u64.to_le_bytes(),
         &2_u32.to_le_bytes(),
-        payee,
+        &payee,
         &949_999_997_u64.to_le_bytes(),
-        payee,
+        &payee,
         &50_000_000_u64.to_le_bytes(),
         &3_u64.to_le_bytes(),
         &1_u32.to_le_bytes(),

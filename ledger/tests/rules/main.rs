@@ -9,6 +9,7 @@ mod forks;
 mod golden;
 mod payments;
 mod properties;
+mod released;
 mod signatures;
 mod snapshots;
 mod sums;

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use permit_ledger::{Amount, Block, Coin, Layer, Outcome, Transaction};
+use permit_ledger::payment::Coin;
+use permit_ledger::{Amount, Block, Layer, Outcome, Transaction};
 use proptest::prelude::*;
 
 use crate::fixture::{Bench, COINS, pay, seal};
@@ -48,7 +49,7 @@ fn play(history: &[LayerSketch], mut check: impl FnMut(&Bench, &Layer, &Layer)) 
 }
 
 fn sum(coins: impl Iterator<Item = Coin>) -> Amount {
-    Amount::checked_sum(coins.map(|coin| coin.amount)).unwrap()
+    Amount::checked_sum(coins.map(|coin| coin.amount())).unwrap()
 }
 
 fn executed(layer: &Layer) -> impl Iterator<Item = &Transaction> {
@@ -78,8 +79,8 @@ proptest! {
         let mut unspent: BTreeSet<Coin> = Bench::new().coins.into_iter().collect();
         play(&history, |bench, _, layer| {
             for payment in executed(layer) {
-                assert!(payment.inputs().iter().all(|coin| unspent.remove(coin)));
-                unspent.extend(payment.coins());
+                assert!(payment.body().inputs().iter().all(|coin| unspent.remove(coin)));
+                unspent.extend(payment.new_coins());
             }
             let locked = layer.frozen().forks().flat_map(|fork| fork.locked().into_values());
             let mut held: Vec<_> = bench.ledger.live().iter().copied().chain(locked).collect();
@@ -96,7 +97,7 @@ proptest! {
             for entry in layer.entries() {
                 let payment = &entry.transaction;
                 let is_rival = |other: &Transaction| {
-                    other.id() != payment.id() && other.inputs().iter().any(|coin| payment.inputs().contains(coin))
+                    other.id() != payment.id() && other.body().inputs().iter().any(|coin| payment.body().inputs().contains(coin))
                 };
                 assert_eq!(entry.outcome == Outcome::Frozen, carried().any(is_rival));
                 if let Outcome::Ordered(number) = entry.outcome {

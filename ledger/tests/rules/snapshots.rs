@@ -1,19 +1,19 @@
 //! A ledger written out in chunks, and read back.
 
-use permit_ledger::{Amount, Coin, Draft, Ledger, Output, Restoration, Snapshot, SnapshotError, Transaction};
+use permit_ledger::payment::{Coin, Draft, Output};
+use permit_ledger::{Amount, Ledger, Restoration, Snapshot, SnapshotError};
 
 use crate::fixture::{Bench, CHAIN, owners, pay, seal};
 
 #[test]
 fn a_large_snapshot_is_cut_into_the_same_chunks() {
-    let (mut bench, account) =
-        (Bench::new(), Output { owner: owners()[0].address(), amount: Amount::whole(1) });
+    let (mut bench, account) = (Bench::new(), Output::new(owners()[0].address(), Amount::whole(1)));
     let accounts = vec![account; 13_701 + 8];
     bench.ledger = Ledger::genesis(&CHAIN, permit_ledger::Rules::FIRST, &accounts).unwrap();
     let sides = [1599, 1600].map(|outputs| {
-        let wide = |coin| Draft { inputs: vec![coin], outputs: vec![account; outputs], fee: Amount::ZERO };
+        let wide = |coin| Draft::new(vec![coin], vec![account; outputs], Amount::ZERO);
         let drafts = Coin::made_by(CHAIN.genesis_txid(), &accounts[..8]).map(wide);
-        bench.block(&drafts.map(|draft| Transaction::new(draft, Vec::new())).collect::<Vec<_>>(), &[])
+        bench.block(&drafts.map(|draft| draft.with_signatures(Vec::new())).collect::<Vec<_>>(), &[])
     });
     bench.ledger.order(bench.ledger.top().child(sides.into()).into());
     let (snapshot, chunks) = Snapshot::take_whole(bench.ledger);

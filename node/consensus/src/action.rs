@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use permit_ledger::epoch::{Amendment, Handover, SignedAmendment};
 use permit_ledger::{
-    Amendment, Block, Chain, Equivocation, Handover, Height, Ledger, PublicKey, Round, Seal, SignedAmendment,
-    Transaction, Verified, Verifier,
+    Block, Chain, Equivocation, Height, Ledger, PublicKey, Round, Seal, Transaction, Verified, Verifier,
 };
 
 use crate::wire::Wire;

@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use foldhash::HashMap;
-use permit_ledger::{Block, Body, Draft, Hash, ProvenHeader, Seal, Seat, Transaction};
+use permit_ledger::payment::Draft;
+use permit_ledger::{Block, Body, Hash, ProvenHeader, Seal, Seat, Transaction};
 
 use crate::action::Actions;
 use crate::limits::RECENT_PAYMENTS_BYTES;

@@ -5,7 +5,8 @@
 
 use std::cmp::Ordering;
 
-use permit_ledger::{Chain, Epoch, Handover, HandoverError, Rules, Seat, Verifier};
+use permit_ledger::epoch::Handover;
+use permit_ledger::{Chain, Epoch, HandoverError, Rules, Seat, Verifier};
 
 use crate::action::Actions;
 use crate::awaited::AwaitedResults;
@@ -86,7 +87,7 @@ impl Handovers {
 
 /// The state in which the chain's newest epoch begins. The handovers after the stored epoch go to disk with it.
 pub(crate) fn first_state(chain: &Chain, stored: Epoch, out: &mut Actions) -> State {
-    chain.handovers_after(stored).for_each(|handover| out.push(Action::KeepHandover(handover.clone())));
+    chain.handovers_since(stored).for_each(|handover| out.push(Action::KeepHandover(handover.clone())));
     State::first(chain.terms())
 }
 
@@ -106,7 +107,7 @@ impl Consensus {
         }
         let mut verifier = self.me.verifier.clone();
         for handover in handovers {
-            let alarm = match verifier.follow(handover) {
+            let alarm = match verifier.advance(handover) {
                 Ok(next) if next.chain().terms().rules() <= Rules::NEWEST => {
                     verifier = next;
                     continue;
@@ -157,7 +158,7 @@ impl Consensus {
     /// The handover that ends the ledger's epoch, if this node is in a later one.
     pub(crate) fn next_handover(&self) -> Option<&Handover> {
         let epoch = self.me.chain().terms_at(self.tree.ordered_height().next()).epoch();
-        self.me.chain().handovers_after(epoch).next()
+        self.me.chain().handovers_since(epoch).next()
     }
 
     /// Orders each closing layer whose blocks are at hand, and opens the next epoch on it.
@@ -189,7 +190,7 @@ impl Consensus {
             bytes += borsh::object_length(handover).unwrap_or(ANSWER_BYTES);
             before < ANSWER_BYTES / 2
         };
-        Message::Handovers(self.me.chain().handovers_after(known).take_while(has_room).cloned().collect())
+        Message::Handovers(self.me.chain().handovers_since(known).take_while(has_room).cloned().collect())
     }
 
     pub(crate) fn progress(&self) -> Progress {

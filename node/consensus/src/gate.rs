@@ -1,6 +1,7 @@
 //! The one place where "durable, then send" is enforced.
 
-use permit_ledger::{Block, Handover};
+use permit_ledger::Block;
+use permit_ledger::epoch::Handover;
 
 use crate::limits::UNSYNCED_BYTES_MAX;
 use crate::{Action, Durable, Effect};

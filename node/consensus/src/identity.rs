@@ -35,7 +35,7 @@ impl Identity {
         let terms = verifier.chain().terms();
         self.seat =
             terms.committee().seat_of(&self.key.public()).unwrap_or(Seat(terms.committee().size() as u8));
-        if let Some(handover) = terms.handover() {
+        if let Some(handover) = terms.opened_by() {
             self.delta = Duration::from_millis(handover.amendment.delta_ms.into());
         }
         self.verifier = verifier;

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use permit_ledger::{Amendment, Block, BlockId, Height, Ledger, PublicKey, Seal, Seat, Transaction, Txid};
+use permit_ledger::epoch::Amendment;
+use permit_ledger::{Block, BlockId, Height, Ledger, PublicKey, Seal, Seat, Transaction, Txid};
 
 use crate::clock::ROUND_DELTAS;
 use crate::wire::Wire;

@@ -1,9 +1,10 @@
 //! What validators say to each other. The link tells who is speaking; all else is checked.
 
 use borsh::{BorshDeserialize, BorshSerialize};
+use permit_ledger::epoch::{Handover, SignedAmendment};
 use permit_ledger::{
-    BarePermit, Block, BlockId, Epoch, Handover, Height, Permit, Proof, Proposal, ProvenHeader, Round, Rules,
-    Seal, SignedAmendment, Testimony, Thaw, Timeout, TimeoutCertificate, Transaction, Verifier,
+    BarePermit, Block, BlockId, Epoch, Height, Permit, Proof, Proposal, ProvenHeader, Round, Rules, Seal,
+    Testimony, Thaw, Timeout, TimeoutCertificate, Transaction, Verifier,
 };
 
 use crate::{CompactBlock, SnapshotReply, SnapshotRequest};

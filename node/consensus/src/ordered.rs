@@ -2,9 +2,10 @@
 
 use std::sync::{Arc, OnceLock};
 
+use permit_ledger::epoch::Handover;
 use permit_ledger::{
-    Block, Certificate, ChainId, Entry, Handover, Header, Height, MerkleTree, Outcome, Proof, ProvenHeader,
-    Seal, Totals, closing_amendment, distinct_payments,
+    Block, Certificate, ChainId, Entry, Header, Height, MerkleTree, Outcome, Proof, ProvenHeader, Seal,
+    Totals, closing_amendment, distinct_payments,
 };
 
 /// A layer of the ledger, for good.

@@ -25,7 +25,7 @@ impl State {
             round: terms.epoch().first_round(),
             position: Position::Tip(terms.anchor()),
             head: Head::Anchor,
-            evidence: terms.handover().map(|handover| Evidence::Handover(handover.epoch())),
+            evidence: terms.opened_by().map(|handover| Evidence::Handover(handover.epoch())),
         }
     }
 }

@@ -6,9 +6,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use permit_ledger::epoch::Handover;
 use permit_ledger::{
-    Block, BlockError, BlockId, Chain, Entry, Handover, Height, Layer, Ledger, Round, Seal, Terms, Verified,
-    View, closing_amendment,
+    Block, BlockError, BlockId, Chain, Entry, Height, Layer, Ledger, Round, Seal, Terms, Verified, View,
+    closing_amendment,
 };
 
 use crate::limits::UNMATCHED_SEALS_MAX;
@@ -165,7 +166,7 @@ impl Tree {
         let path = Entry::tree(closing.entries(), Some(amendment)).path(closing.entries().len());
         let blocks = above.iter().map(|layer| &layer.blocks()[0]).chain([sealed]);
         let headers = blocks.map(|block| block.header().clone()).collect();
-        Some(Handover { amendment: amendment.clone(), path, headers, seal: self.seal(&sealed.id())?.clone() })
+        Some(Handover::new(amendment.clone(), path, headers, self.seal(&sealed.id())?.clone()))
     }
 
     /// Orders every layer under a sealed block of the tree, which stands on no closing layer.
@@ -177,7 +178,7 @@ impl Tree {
 
     /// Orders the layer that the handover of `next` names and all under it, unless blocks are missing.
     pub(crate) fn close_epoch(&mut self, next: &Terms) -> Option<Ordered> {
-        let handover = next.handover()?;
+        let handover = next.opened_by()?;
         let path = self.path(handover.closing_blocks())?;
         self.ordered_by = self.ordered_by.max(Some(next.epoch().first_round().previous()));
         Some(self.order(path, Finality::Handover(handover.clone()), Some(next)))

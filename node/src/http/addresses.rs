@@ -6,7 +6,8 @@ use axum::Json;
 use axum::extract::State;
 use foldhash::HashSet;
 use permit_api::{Activity, ActivityQuery, Page, PaymentInfo, code};
-use permit_ledger::{Address, Coin, OutPoint, Transaction};
+use permit_ledger::payment::Coin;
+use permit_ledger::{Address, OutPoint, Transaction};
 use tokio::sync::Semaphore;
 
 use super::request::{self, Paging, Parameters, Payload, Segment};
@@ -26,7 +27,7 @@ pub(super) async fn coins(
     let (owner, from, limit) = (request::parse("address", &owner)?, paging.start()?, paging.limit()?);
     let coins = views.get(Detail::Coins).await?.coins.as_ref().map(|live| live.owned_by(owner, from));
     let coins = coins.into_iter().flatten();
-    store.read(move |_| Ok(Json(Page::take(coins.map(|coin| (coin.outpoint, coin)), limit)))).await
+    store.read(move |_| Ok(Json(Page::take(coins.map(|coin| (coin.outpoint(), coin)), limit)))).await
 }
 
 fn require_index(store: &StoreReader) -> Result<(), Failure> {

@@ -109,7 +109,9 @@ pub(super) async fn equivocations(
         .read(move |store| {
             let proofs = store.archive.equivocations(from, limit + 1)?.into_iter();
             let infos = proofs.map(|proof| EquivocationInfo::new(&store.chain(), proof));
-            Ok(Json(epochs::page(infos.map(|info| (info.round, info)), limit, |info| &info.handovers)))
+            Ok(Json(epochs::page(infos.map(|info| (info.round, info)), limit, |info| {
+                permit_ledger::encode(&info.handovers()).len()
+            })))
         })
         .await
 }

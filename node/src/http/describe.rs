@@ -123,8 +123,8 @@ pub(super) fn fork_of(layer: &OrderedLayer) -> Fork {
 pub(super) fn frozen_outputs(fork: &Fork) -> Vec<FrozenOutput> {
     let mut outputs = std::collections::BTreeMap::new();
     for FrozenPayment { transaction, blocks } in &fork.payments {
-        for coin in transaction.inputs() {
-            let (outpoint, owner, amount) = (coin.outpoint, coin.owner, coin.amount);
+        for coin in transaction.body().inputs() {
+            let (outpoint, owner, amount) = (coin.outpoint(), coin.owner(), coin.amount());
             let blank = || FrozenOutput {
                 outpoint,
                 owner,

@@ -3,7 +3,8 @@
 use axum::Json;
 use axum::extract::State;
 use permit_api::{Page, PendingAmendment};
-use permit_ledger::{Epoch, Handover, SignedAmendment, encode};
+use permit_ledger::epoch::{Handover, SignedAmendment};
+use permit_ledger::{Epoch, encode};
 
 use super::request::{Paging, Parameters, Payload};
 use super::{Failure, StoreReader};
@@ -35,8 +36,8 @@ pub(super) async fn handovers(
     let (from, limit, chain) = (Epoch(paging.start()?.unwrap_or(1)), paging.limit()?, store.chain());
     let read = move |_: &_| {
         let handovers =
-            chain.handovers_after(from.previous()).map(|handover| (handover.epoch(), handover.clone()));
-        Ok(Json(page(handovers, limit, std::slice::from_ref)))
+            chain.handovers_since(from.previous()).map(|handover| (handover.epoch(), handover.clone()));
+        Ok(Json(page(handovers, limit, |handover| encode(std::slice::from_ref(handover)).len())))
     };
     store.read(read).await
 }
@@ -45,14 +46,14 @@ pub(super) async fn handovers(
 pub(super) fn page<T, Cursor>(
     mut items: impl Iterator<Item = (Cursor, T)>,
     limit: usize,
-    handovers: fn(&T) -> &[Handover],
+    handover_bytes: fn(&T) -> usize,
 ) -> Page<T, Cursor> {
     let (mut entries, mut bytes) = (Vec::new(), 0);
     while entries.len() < limit
         && bytes < HANDOVER_PAGE_BYTES
         && let Some((_, entry)) = items.next()
     {
-        bytes += encode(handovers(&entry)).len();
+        bytes += handover_bytes(&entry);
         entries.push(entry);
     }
     Page { entries, next: items.next().map(|(cursor, _)| cursor), _more: () }

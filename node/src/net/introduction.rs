@@ -5,7 +5,8 @@
 use std::io;
 
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use permit_ledger::{Chain, Epoch, Handover, Verifier, encode};
+use permit_ledger::epoch::Handover;
+use permit_ledger::{Chain, Epoch, Verifier, encode};
 
 use crate::limits::INTRODUCTION_BYTES_MAX;
 
@@ -20,7 +21,7 @@ pub(super) async fn give(
         bytes += encode(handover).len();
         bytes <= INTRODUCTION_BYTES_MAX
     };
-    let handovers: Vec<_> = chain.handovers_after(known).take_while(fits).collect();
+    let handovers: Vec<_> = chain.handovers_since(known).take_while(fits).collect();
     stream.write_all(&encode(&encode(&handovers))).await?;
     stream.flush().await
 }
@@ -38,6 +39,6 @@ pub(super) async fn take(
     // Anyone can repeat an old one, and each would cost a check.
     handovers.dedup_by(|later, earlier| later.epoch() <= earlier.epoch());
     handovers.retain(|handover| handover.epoch() > verifier.chain().epoch());
-    verifier.follow_all(&handovers).map_err(io::Error::other)?;
+    verifier.advance_all(&handovers).map_err(io::Error::other)?;
     Ok(Some(handovers).filter(|handovers| !handovers.is_empty()))
 }

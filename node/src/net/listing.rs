@@ -6,7 +6,8 @@ use std::sync::Arc;
 use libp2p::Multiaddr;
 use permit_files::FileError;
 use permit_genesis::{Genesis, Validator};
-use permit_ledger::{Amendment, Chain, Epoch, PublicKey, Verifier, signature};
+use permit_ledger::epoch::Amendment;
+use permit_ledger::{Chain, Epoch, PublicKey, Verifier, signature};
 
 use crate::limits::{FORMER_VALIDATORS_MAX, FRAME_EXTRA_BYTES, OBSERVERS_MAX};
 use crate::{Config, Home};
@@ -169,7 +170,7 @@ impl Directory {
         let hinted =
             config.hints.iter().filter(|(key, _)| !has_seated(chain, key)).map(|(_, endpoint)| endpoint);
         let sizes = chain.all_terms().map(|terms| terms.max_block_bytes());
-        let next_size = next.as_ref().map_or(0, |amendment| amendment.max_block_bytes as usize);
+        let next_size = next.as_ref().map_or(0, |amendment| amendment.params.max_block_bytes as usize);
         Listings {
             peers,
             seeds: named.chain(hinted).filter_map(|endpoint| parse(endpoint)).collect(),

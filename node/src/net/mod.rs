@@ -23,7 +23,8 @@ pub(crate) use allowance::Bill;
 pub(crate) use listing::{Committees, Directory};
 pub(crate) use mesh::Mesh;
 pub(crate) use outbox::Network;
-use permit_ledger::{Handover, PublicKey};
+use permit_ledger::PublicKey;
+use permit_ledger::epoch::Handover;
 pub(crate) use roster::{Member, Roster};
 
 use crate::consensus::Message;

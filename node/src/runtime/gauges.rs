@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use permit_ledger::Draft;
+use permit_ledger::payment::Draft;
 
 use crate::consensus::Consensus;
 use crate::limits::POOL_ENTRY_OVERHEAD_BYTES;

@@ -202,7 +202,9 @@ impl Auditor<'_> {
         match &layer.finality {
             Finality::Child(child, _) => drop(self.signed(child, &what)?),
             Finality::Handover(handover) => {
-                self.verifier.follow(handover).map_err(|error| Fault::Damaged(format!("{what}: {error}")))?;
+                self.verifier
+                    .advance(handover)
+                    .map_err(|error| Fault::Damaged(format!("{what}: {error}")))?;
             }
         }
         let (above, seal_above) = layer.headers_above();

@@ -1,6 +1,7 @@
 //! The handovers, which both files keep for good: the journal for its state, and the archive for its layers.
 
-use permit_ledger::{Handover, Verifier};
+use permit_ledger::Verifier;
+use permit_ledger::epoch::Handover;
 use redb::{ReadTransaction, WriteTransaction};
 
 use super::{FORMAT, Fault, file};
@@ -30,5 +31,5 @@ pub(super) fn follow_all(
     verifier: &Verifier,
 ) -> Result<Verifier, Fault> {
     let stored: Vec<_> = stored.collect::<Result<_, _>>()?;
-    verifier.follow_all(&stored).map_err(|error| Fault::Damaged(error.to_string()))
+    verifier.advance_all(&stored).map_err(|error| Fault::Damaged(error.to_string()))
 }

@@ -46,7 +46,7 @@ impl Archive {
         self.buffer().base = base;
         self.db.write_quickly_repaired(|transaction| {
             remove(transaction, &base)?;
-            handovers::write(transaction, chain.handovers_after(Epoch(0)))?;
+            handovers::write(transaction, chain.handovers_since(Epoch(0)))?;
             snapshot::write(transaction, ledger).map(drop)
         })?;
         let mut buffer = self.buffer();

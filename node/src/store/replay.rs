@@ -26,8 +26,9 @@ pub(super) fn apply(ledger: &mut Ledger, stored: &OrderedLayer, chain: &Chain) -
     }
     ledger.order(Arc::new(layer));
     if let Some(handover) = stored.handover() {
-        let is_next =
-            |terms: &&Terms| terms.handover().is_some_and(|kept| kept.closing_blocks() == ledger.top().ids());
+        let is_next = |terms: &&Terms| {
+            terms.opened_by().is_some_and(|kept| kept.closing_blocks() == ledger.top().ids())
+        };
         let next = chain.terms_of(handover.epoch()).filter(is_next).ok_or_else(damaged)?;
         ledger.open_epoch(next);
     }

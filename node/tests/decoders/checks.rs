@@ -10,10 +10,12 @@ use permit_consensus::{
 };
 use permit_files::text;
 use permit_genesis::{Genesis, Plan, Validator};
+use permit_ledger::epoch::{Handover, Receipt, SignedAmendment};
+use permit_ledger::payment::Output;
 use permit_ledger::{
-    Address, Amount, Attestation, Block, Certificate, EarlyBlock, Epoch, Handover, Head, Height, Ledger,
-    Output, Position, Proof, Proposal, Receipt, Restoration, Round, Rules, Seat, SignedAmendment, Snapshot,
-    Timeout, TimeoutCertificate, Transaction, encode,
+    Address, Amount, Attestation, Block, Certificate, EarlyBlock, Epoch, Head, Height, Ledger, Position,
+    Proof, Proposal, Restoration, Round, Rules, Seat, Snapshot, Timeout, TimeoutCertificate, Transaction,
+    encode,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -41,7 +43,7 @@ pub const AMENDMENT: Decoder =
     Decoder { check: amendment, samples: || both_forms(signed_amendment()).to_vec() };
 pub const AMENDMENT_FILE: Decoder = Decoder {
     check: amendment_file,
-    samples: || vec![permit_genesis::amendment::to_toml(signed_amendment()).into_bytes()],
+    samples: || vec![permit_genesis::amendment::file::to_toml(signed_amendment()).into_bytes()],
 };
 pub const RECEIPT: Decoder =
     Decoder { check: receipt, samples: || vec![serde_json::to_vec(&AMENDED.receipt).unwrap()] };
@@ -165,7 +167,7 @@ fn passes_only_if_real(signed: SignedAmendment) -> bool {
 }
 
 fn follows_only_if_real(handover: &Handover) -> bool {
-    assert_eq!(AMENDED.first.follow(handover).is_ok(), *handover == AMENDED.handover);
+    assert_eq!(AMENDED.first.advance(handover).is_ok(), *handover == AMENDED.handover);
     true
 }
 
@@ -174,7 +176,7 @@ fn amendment(bytes: &[u8]) -> bool {
 }
 
 fn amendment_file(bytes: &[u8]) -> bool {
-    use permit_genesis::amendment::{parse, to_toml};
+    use permit_genesis::amendment::file::{parse, to_toml};
 
     let path = Path::new("change.toml");
     bounded(bytes, 2048, || parse(&text::decode(bytes, path)?, path)).map_or_else(refused, |signed| {
@@ -196,8 +198,8 @@ fn receipt(bytes: &[u8]) -> bool {
 }
 
 fn snapshot() -> (Snapshot, Vec<Vec<u8>>) {
-    let accounts = [Output { owner: owners()[0].address(), amount: Amount::whole(10) }; 2];
-    Snapshot::take_whole(Ledger::genesis(&CHAIN, Rules::FIRST, &accounts).unwrap())
+    let accounts = [Output::new(owners()[0].address(), Amount::whole(10)); 2];
+    Snapshot::take_whole(Ledger::genesis(&CHAIN, Rules::FIRST, accounts).unwrap())
 }
 
 /// One of each kind that a version of the wire has.
@@ -298,9 +300,9 @@ fn genesis_files() -> Vec<Vec<u8>> {
             Some(format!("/ip4/127.0.0.1/tcp/2660{seat}")),
         )
     };
-    let accounts = vec![Output { owner: owners()[0].address(), amount: Amount::whole(10) }; 2];
-    let plan =
-        Plan { name: "sample".to_owned(), validators: vec![entry(0), entry(1)], accounts, ..Plan::default() };
+    let accounts = vec![Output::new(owners()[0].address(), Amount::whole(10)); 2];
+    let plan = Plan { name: "sample".to_owned(), validators: vec![entry(0), entry(1)], ..Plan::default() }
+        .with_accounts(accounts);
     let file = plan.to_toml();
     vec![file.encode_utf16().flat_map(u16::to_le_bytes).collect(), file.into_bytes()]
 }

@@ -1,6 +1,7 @@
 //! What a chain leaves to its successor when it halts in the middle of the story, with all its blocks in the journal.
 
-use permit_ledger::{Amount, Block, Certificate, Height, Receipt, Rules, Seat, Txid};
+use permit_ledger::epoch::Receipt;
+use permit_ledger::{Amount, Block, Certificate, Height, Rules, Seat, Txid};
 use permit_node::consensus::{JournalWrite, Message};
 use permit_node::store::{self, Estate, Files, Settings};
 use permit_node::{Config, Home};
@@ -27,9 +28,9 @@ fn estate(story: &Story, blocks: &[Block], height: Option<u64>, receipts: &[Rece
 
 /// What the payer and the two payees have.
 fn balances(estate: &Estate) -> [usize; 3] {
-    assert!(estate.accounts.iter().all(|account| account.amount == Amount::whole(1)));
+    assert!(estate.accounts.iter().all(|account| account.amount() == Amount::whole(1)));
     [9, 10, 11]
-        .map(|seat| estate.accounts.iter().filter(|coin| coin.owner == key(Seat(seat)).address()).count())
+        .map(|seat| estate.accounts.iter().filter(|coin| coin.owner() == key(Seat(seat)).address()).count())
 }
 
 fn first_payment(block: &Block) -> Txid {

@@ -5,10 +5,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use permit_genesis::{Genesis, Plan, Validator};
+use permit_ledger::epoch::{self, Amendment, Handover, SignedAmendment};
+use permit_ledger::payment::{Coin, Draft, Output};
 use permit_ledger::{
-    Amendment, Amount, Block, Body, Coin, Draft, Entry, Epoch, Handover, Head, Height, Layer, Member, Output,
-    Permit, Position, Proof, Proposal, Round, Rules, Seal, Seat, SecretKey, SignedAmendment, Timeout,
-    TimeoutCertificate, Transaction, Verifier,
+    Amount, Block, Body, Entry, Epoch, Head, Height, Layer, Member, Permit, Position, Proof, Proposal, Round,
+    Rules, Seal, Seat, SecretKey, Timeout, TimeoutCertificate, Transaction, Verifier,
 };
 use permit_node::consensus::{Evidence, Message};
 
@@ -30,17 +31,17 @@ impl Story {
         let plan = Plan {
             name: "faults".to_owned(),
             validators: (0..4).map(validator).collect(),
-            accounts: vec![Output { owner: key(Seat(9)).address(), amount: Amount::whole(1) }; 3],
             ..Plan::default()
-        };
+        }
+        .with_accounts(vec![Output::new(key(Seat(9)).address(), Amount::whole(1)); 3]);
         let genesis = plan.finish(Path::new("genesis.toml")).unwrap();
         Self { verifier: Verifier::new(genesis.chain().clone()), genesis }
     }
 
     fn pay(&self, coin: usize, payee: u8) -> Transaction {
-        let coin: Coin = self.genesis.coins().nth(coin).unwrap();
-        let outputs = vec![Output { owner: key(Seat(payee)).address(), amount: coin.amount }];
-        let draft = Draft { inputs: vec![coin], outputs, fee: Amount::ZERO };
+        let coin: Coin = self.genesis.first_coins().nth(coin).unwrap();
+        let outputs = vec![Output::new(key(Seat(payee)).address(), coin.amount())];
+        let draft = Draft::new(vec![coin], outputs, Amount::ZERO);
         draft.sign(self.genesis.chain().id(), [&key(Seat(9))]).unwrap()
     }
 
@@ -66,20 +67,18 @@ impl Story {
     /// The same four validators go from epoch 0, whose last layer has a payment, to a block of epoch 1.
     pub fn handover(&self) -> Vec<(Seat, Message)> {
         let (chain, genesis) = (self.genesis.chain(), self.genesis.ledger().top().clone());
-        let amendment = Amendment {
-            format: Amendment::FORMAT,
-            chain_id: *chain.id(),
-            epoch: Epoch(1),
-            validators: self.genesis.validators().iter().cloned().map(Member::from).collect(),
-            delta_ms: 100,
-            min_fee: Amount::ZERO,
-            max_block_bytes: 4096,
-            rules: Rules::NEWEST,
-            last_height: Height(1),
-        };
+        let amendment = Amendment::new(
+            *chain.id(),
+            Epoch(1),
+            self.genesis.validators().iter().cloned().map(Member::from).collect(),
+            100,
+            epoch::Params::new(Amount::ZERO, 4096),
+            Rules::NEWEST,
+            Height(1),
+        );
         let votes = OTHERS.map(|seat| amendment.sign(chain.terms(), &key(seat)).unwrap()).to_vec();
         let body = Body {
-            amendment: Some(SignedAmendment { amendment: amendment.clone(), votes }),
+            amendment: Some(SignedAmendment::new(amendment.clone(), votes)),
             ..vec![self.pay(0, 10)].into()
         };
         let on = |round, block: &Block| {
@@ -96,10 +95,9 @@ impl Story {
             .seal()
             .unwrap();
         let path = Entry::tree(closing.entries(), Some(&amendment)).path(1);
-        let handover =
-            Handover { amendment, path, headers: vec![child.header().clone()], seal: seal.clone() };
+        let handover = Handover::new(amendment, path, vec![child.header().clone()], seal.clone());
 
-        let next = self.verifier.follow(&handover).unwrap();
+        let next = self.verifier.advance(&handover).unwrap();
         let (terms, round) = (next.chain().terms(), Round(Epoch(1).first_round().0 + 2));
         let position = Position::Tip(terms.anchor());
         let permits = OTHERS

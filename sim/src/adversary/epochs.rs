@@ -1,7 +1,8 @@
 //! What the adversary does with amendments, handovers and thaws.
 
 use permit_consensus::{Consensus, Message};
-use permit_ledger::{Epoch, Head, Position, Round, SignedAmendment, Thaw};
+use permit_ledger::epoch::SignedAmendment;
+use permit_ledger::{Epoch, Head, Position, Round, Thaw};
 
 use super::{Actor, Adversary};
 use crate::Tactic;
@@ -17,7 +18,7 @@ impl Adversary {
         let (cast, mut noise) = (self.cast.clone(), Vec::new());
         // The newest may rest on a seal that nobody else has.
         if cast.chain().epoch() > Epoch(0) && self.tries(Tactic::HiddenSeals) {
-            noise.push(Message::Handovers(cast.chain().handovers_after(Epoch(0)).cloned().collect()));
+            noise.push(Message::Handovers(cast.chain().handovers_since(Epoch(0)).cloned().collect()));
         }
         if cast.chain().epoch() > Epoch(0) && self.tries(Tactic::OldEpochs) {
             noise.extend(self.last_epoch_again(actor));

@@ -1,7 +1,8 @@
 //! What the adversary signs by itself: blocks, permits, proposals and payments.
 
+use permit_ledger::payment::Coin;
 use permit_ledger::{
-    Block, Body, Coin, Hash, Head, Header, Height, OutPoint, Permit, Position, Proof, Proposal, Round, Seat,
+    Block, Body, Hash, Head, Header, Height, OutPoint, Permit, Position, Proof, Proposal, Round, Seat,
     Signature, Transaction,
 };
 
@@ -51,7 +52,7 @@ impl Adversary {
     /// Well signed, and spending a coin that was never made.
     pub(super) fn unfunded(&self) -> Transaction {
         let real = self.cast.coins(Payer::Insider)[0];
-        self.cast.pay(&[Coin { outpoint: OutPoint { index: u32::MAX, ..real.outpoint }, ..real }], 1)
+        self.cast.pay(&[Coin::new(OutPoint { index: u32::MAX, ..real.outpoint() }, &real.output())], 1)
     }
 
     /// The same id over a body that misses its root.
@@ -68,8 +69,8 @@ impl Adversary {
             0 => vec![self.unfunded()],
             1 => [3, 4].map(|units| self.cast.pay(&self.cast.coins(Payer::Insider)[..1], units)).to_vec(),
             _ => {
-                let theft = self.cast.pay(&[victim], 9).draft().clone();
-                vec![Transaction::new(theft, vec![Signature::from_bytes([1; 64])])]
+                let theft = self.cast.pay(&[victim], 9).body().clone();
+                vec![theft.with_signatures(vec![Signature::from_bytes([1; 64])])]
             }
         };
         self.mint(transcript, proof, payments)

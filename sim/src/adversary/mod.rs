@@ -12,7 +12,8 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use permit_consensus::{Consensus, Evidence, FetchedBlock, Message, SnapshotReply, State};
-use permit_ledger::{Block, BlockId, Height, Round, Seat, SignedAmendment};
+use permit_ledger::epoch::SignedAmendment;
+use permit_ledger::{Block, BlockId, Height, Round, Seat};
 
 use super::dice::{Dice, Stream};
 use super::{Cast, Scenario, Tactic, Transcript};

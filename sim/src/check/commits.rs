@@ -4,9 +4,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use permit_ledger::epoch::Handover;
 use permit_ledger::{
-    Block, Certificate, Claim, Entry, Epoch, Handover, Header, Height, Layer, OutPoint, Outcome, Proof,
-    Round, Seal, Transaction, Txid, closing_amendment,
+    Block, Certificate, Claim, Entry, Epoch, Header, Height, Layer, OutPoint, Outcome, Proof, Round, Seal,
+    Transaction, Txid, closing_amendment,
 };
 
 use super::forks::Forks;
@@ -94,7 +95,7 @@ impl Commits {
             self.order(cast, layer.clone(), &headers, seal)?;
             if let Some(amendment) = closing_amendment(layer.blocks()).cloned() {
                 let path = Entry::tree(layer.entries(), Some(&amendment)).path(layer.entries().len());
-                cast.learn(&Handover { amendment, path, headers, seal: seal.clone() }).map_err(|error| {
+                cast.learn(&Handover::new(amendment, path, headers, seal.clone())).map_err(|error| {
                     Property::Epochs.broken(format!("a closing layer has no handover: {error}"))
                 })?;
                 transcript.add_anchor(&layer, cast.chain().terms());
@@ -158,7 +159,7 @@ impl Commits {
             }
             Claim::Dropped => {
                 self.frozen.remove(&txid);
-                let is_committed = self.spenders.get(&payment.inputs()[0].outpoint) == Some(&txid);
+                let is_committed = self.spenders.get(&payment.body().inputs()[0].outpoint()) == Some(&txid);
                 let is_in_later_block = || self.is_in_unordered_seal(payment);
                 Property::Finality.require(!is_committed || is_in_later_block(), || {
                     format!("{payment:?} is confirmed, and then dropped")
@@ -175,8 +176,8 @@ impl Commits {
     }
 
     fn spend(&mut self, payment: &Transaction) -> Result<(), Violation> {
-        payment.inputs().iter().try_for_each(|coin| {
-            let first = *self.spenders.entry(coin.outpoint).or_insert(payment.id());
+        payment.body().inputs().iter().try_for_each(|coin| {
+            let first = *self.spenders.entry(coin.outpoint()).or_insert(payment.id());
             Property::Inviolability.require(first == payment.id(), || {
                 format!("payment {first:?} and {payment:?} spend one coin, and both have a certificate")
             })

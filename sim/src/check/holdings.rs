@@ -11,8 +11,8 @@ pub(super) fn supply(ledger: &Ledger, genesis: &Ledger) -> Result<(), Violation>
     let claimed = ledger.top().totals().supply;
     let locked = ledger.top().frozen().forks().flat_map(|fork| fork.locked().into_values());
     let counted = Supply {
-        live: Amount::checked_sum(ledger.live().iter().map(|coin| coin.amount)).unwrap_or(Amount::MAX),
-        locked: Amount::checked_sum(locked.map(|coin| coin.amount)).unwrap_or(Amount::MAX),
+        live: Amount::checked_sum(ledger.live().iter().map(|coin| coin.amount())).unwrap_or(Amount::MAX),
+        locked: Amount::checked_sum(locked.map(|coin| coin.amount())).unwrap_or(Amount::MAX),
         burned: claimed.burned,
     };
     let total = Amount::checked_sum([counted.live, counted.locked, counted.burned]);

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use permit_consensus::OrderedLayer;
-use permit_ledger::{Block, BlockId, Handover, Outcome};
+use permit_ledger::epoch::Handover;
+use permit_ledger::{Block, BlockId, Outcome};
 
 use super::text::Value;
 use super::{Checked, Model};

@@ -15,7 +15,8 @@ use std::rc::Rc;
 use permit_consensus::{
     Action, Consensus, Durable, Effect, Event, Evidence, Message, Notice, Restored, Role, State,
 };
-use permit_ledger::{Block, BlockId, Chain, Handover, Position, Proof, ProvenHeader, Round, Seal, Seat};
+use permit_ledger::epoch::Handover;
+use permit_ledger::{Block, BlockId, Chain, Position, Proof, ProvenHeader, Round, Seal, Seat};
 
 use self::text::Value;
 use self::things::{Things, validator};
@@ -235,7 +236,7 @@ impl Model {
                 self.act("adopt", &[value, position])
             }
             Evidence::Handover(epoch) => {
-                let handover = self.chain.terms_of(*epoch).and_then(|terms| terms.handover()).cloned();
+                let handover = self.chain.terms_of(*epoch).and_then(|terms| terms.opened_by()).cloned();
                 let handover =
                     handover.ok_or_else(|| self.violation("it enters an epoch without a handover"))?;
                 let anchor = self.hand_over(&handover)?;

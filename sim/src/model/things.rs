@@ -1,9 +1,10 @@
 //! The things of a run as the model's values, with all that the model takes as given about them.
 
 use foldhash::{HashMap, HashSet};
+use permit_ledger::epoch::Handover;
 use permit_ledger::{
-    Block, BlockId, Handover, Head, Header, OutPoint, Position, Proposal, Round, Seat, Signature, Terms,
-    Transaction, Txid,
+    Block, BlockId, Head, Header, OutPoint, Position, Proposal, Round, Seat, Signature, Terms, Transaction,
+    Txid,
 };
 
 use super::machine::Machine;
@@ -282,8 +283,8 @@ impl Things {
     pub(super) fn payment(&mut self, payment: &Transaction) -> Value {
         *self.payments.entry(payment.id()).or_insert_with(|| {
             let value = self.machine.fresh("Payment");
-            for input in payment.inputs() {
-                let spenders = self.spenders.entry(input.outpoint).or_default();
+            for input in payment.body().inputs() {
+                let spenders = self.spenders.entry(input.outpoint()).or_default();
                 for rival in &*spenders {
                     self.machine.relate("rivals", value, *rival);
                     self.machine.relate("rivals", *rival, value);

@@ -43,7 +43,7 @@ fn a_block_with_a_bad_proof_starts_no_fetch() {
     let mut proven = script.mint(0, &[], 0).proven().clone();
     let nowhere = Position::Tip(proven.signed.header.id());
     (proven.signed.header.position, proven.proof.position) = (nowhere.clone(), nowhere);
-    proven.signed = proven.signed.header.sign(script.cast.id(), script.cast.key(Seat(0)));
+    proven.signed = proven.signed.header.sign_in(&script.cast.id().first_epoch(), script.cast.key(Seat(0)));
     script.say(0, &[2], &Message::Block(Block::new(proven, Body::default())));
     script.wait(DELTA * 8);
     assert!(!script.mail.iter().any(|letter| matches!(letter.message, Message::Fetch(_))));

@@ -3,7 +3,8 @@
 use permit_consensus::limits::ANSWER_BYTES;
 use permit_consensus::{Evidence, Message, SnapshotReply, Voting};
 use permit_ledger::Outcome::Ordered;
-use permit_ledger::{Amount, Draft, Head, Position, Seat, Transaction};
+use permit_ledger::payment::Draft;
+use permit_ledger::{Amount, Head, Position, Seat, Transaction};
 use permit_sim::{Output, Payer};
 
 use crate::script::{Letter, Script, program};
@@ -59,11 +60,10 @@ fn it_does_so_at_the_next_swap_if_the_greetings_are_lost() {
 fn bulky_payments(script: &Script) -> Vec<Transaction> {
     const OUTPUTS: usize = 1600;
     let coins = [Payer::Honest, Payer::Insider].into_iter().flat_map(|payer| script.cast.coins(payer));
-    let split = |coin: &permit_ledger::Coin| {
-        let outputs =
-            vec![permit_ledger::Output { owner: coin.owner, amount: Amount::from_units(1) }; OUTPUTS];
-        let fee = Amount::from_units(coin.amount.units() - OUTPUTS as u64);
-        script.cast.sign(Draft { inputs: vec![*coin], outputs, fee })
+    let split = |coin: &permit_ledger::payment::Coin| {
+        let outputs = vec![permit_ledger::payment::Output::new(coin.owner(), Amount::from_units(1)); OUTPUTS];
+        let fee = Amount::from_units(coin.amount().units() - OUTPUTS as u64);
+        script.cast.sign(Draft::new(vec![*coin], outputs, fee))
     };
     coins.take(ANSWER_BYTES / Draft::bytes_for(1, OUTPUTS, 1) + 2).map(split).collect()
 }

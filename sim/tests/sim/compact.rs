@@ -1,7 +1,8 @@
 //! Compact blocks.
 
 use permit_consensus::{Event, Message, Voting};
-use permit_ledger::{Amount, Draft, Transaction};
+use permit_ledger::payment::Draft;
+use permit_ledger::{Amount, Transaction};
 use permit_sim::Payer;
 
 use crate::script::{Letter, Script, program};
@@ -76,8 +77,8 @@ fn a_compact_block_is_dropped_once_its_payments_outgrow_a_block() {
 #[test]
 fn a_payment_that_is_too_small_to_be_valid_is_not_kept() {
     let mut script = Script::with(4, &[0], Voting::AllToAll);
-    let empty = Draft { inputs: Vec::new(), outputs: Vec::new(), fee: Amount::ZERO };
-    let payments = vec![Transaction::new(empty, Vec::new())];
+    let empty = Draft::new(Vec::new(), Vec::new(), Amount::ZERO);
+    let payments = vec![empty.with_signatures(Vec::new())];
     named(&mut script, &payments);
     script.step(1, Event::PaymentsSeen(payments));
     assert!(script.node(1).awaits_payments());

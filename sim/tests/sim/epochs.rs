@@ -50,7 +50,7 @@ fn of_rival_amendments_in_one_layer_the_first_counts_though_the_other_is_sealed(
     script.say(0, &[3], &Message::Block(blocks[0].clone()));
     script.say(0, &[1, 2], &Message::Block(blocks[1].clone()));
     script.run_for(80);
-    let handover = script.node(1).identity().verifier.chain().terms().handover().unwrap().clone();
+    let handover = script.node(1).identity().verifier.chain().terms().opened_by().unwrap().clone();
     assert_eq!(handover.amendment, blocks[0].body().amendment.clone().unwrap().amendment);
     script.show(1, script.seal_of(&blocks[1]).unwrap());
     script.settle();
@@ -65,7 +65,7 @@ fn a_closing_layer_with_more_blocks_than_the_next_committee_has_seats_can_be_fet
     script.say(0, &[1, 2], &Message::Block(script.mint_body(0, body.clone(), 0)));
     script.say(0, &[3], &Message::Block(script.mint_body(0, body, 1)));
     script.run_for(80);
-    assert_eq!(script.cast.chain().terms().handover().unwrap().closing_blocks().len(), 2);
+    assert_eq!(script.cast.chain().terms().opened_by().unwrap().closing_blocks().len(), 2);
     script.start(4);
     script.run_for(20);
     assert_eq!(script.node(4).ledger().top().ids(), [script.cast.chain().terms().anchor()]);
@@ -209,7 +209,8 @@ fn amended() -> Script {
 #[test]
 fn a_head_of_the_last_epoch_is_invalid() {
     let script = amended();
-    let old = script.transcript().block(&script.cast.chain().terms().handover().unwrap().seal.block).unwrap();
+    let old =
+        script.transcript().block(&script.cast.chain().terms().opened_by().unwrap().seal.block).unwrap();
     let permit =
         |round| script.cast.verifier().verify(script.cast.permit(Seat(0), Round(round), tip(old), head(old)));
     assert_eq!([FIRST - 1, FIRST].map(|round| permit(round).is_ok()), [true, false]);
@@ -262,7 +263,7 @@ fn a_message_that_repeats_a_handover_is_not_checked() {
     script.amend(0, &committee(&[0, 1, 2, 3])).unwrap();
     script.run_for(80);
     script.start(3);
-    let handover = script.cast.chain().terms().handover().unwrap().clone();
+    let handover = script.cast.chain().terms().opened_by().unwrap().clone();
     for (copies, epoch) in [(2, 0), (1, 1)] {
         script.say(0, &[3], &Message::Handovers(vec![handover.clone(); copies]));
         assert_eq!(script.epoch(3), epoch);

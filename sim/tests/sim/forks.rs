@@ -124,7 +124,7 @@ fn an_equivocating_leader_freezes_both_spends() {
     let (rivals, _) = equivocate(&mut script);
     script.settle();
     rivals.iter().for_each(|payment| script.assert_everywhere(payment, &[Frozen]));
-    assert_eq!(script.node(0).ledger().top().totals().supply.locked, rivals[0].inputs()[0].amount);
+    assert_eq!(script.node(0).ledger().top().totals().supply.locked, rivals[0].body().inputs()[0].amount());
     let is_caught = |(_, output): &(u8, Output)| matches!(output, Output::Notice(Notice::Equivocation(_)));
     assert!(script.outputs.iter().any(is_caught));
 }

@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 
 use permit_consensus::Time;
-use permit_ledger::{Coin, Transaction};
+use permit_ledger::Transaction;
+use permit_ledger::payment::Coin;
 use permit_sim::Payer;
 
 use crate::script::{HOP, Letter, Script};
@@ -42,7 +43,7 @@ impl Load {
             self.open.extract_if(.., |(entry, payment, _)| script.confirms(*entry, payment, since))
         {
             self.hops.push((script.cluster.now() - at).div_duration_f64(HOP).round() as u32);
-            self.coins.extend(payment.coins().next());
+            self.coins.extend(payment.new_coins().next());
         }
     }
 

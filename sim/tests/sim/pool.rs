@@ -9,7 +9,7 @@ use crate::script::Script;
 
 /// `first`, and thirty payments that each spend the change of the one before.
 fn chain(script: &Script, first: Transaction) -> Vec<Transaction> {
-    let next = |last: &Transaction| Some(script.cast.pay(&[last.coins().next()?], 5));
+    let next = |last: &Transaction| Some(script.cast.pay(&[last.new_coins().next()?], 5));
     successors(Some(first), next).take(31).collect()
 }
 

@@ -81,7 +81,7 @@ impl Rig {
         let scratch = scratch.with_context(|| format!("cannot write in {}", settings.scratch.display()))?;
         let ports = PortBlock::find(size)?;
         let mut setup = Setup::new(size, ports.base());
-        (setup.indexing, setup.plan.accounts) = (1, workload.accounts());
+        (setup.indexing, setup.plan) = (1, setup.plan.with_accounts(workload.accounts()));
         setup.broadcast_votes = settings.broadcast_votes;
         setup.plan.params.delta_ms =
             setup.plan.params.delta_ms.max(2 * settings.link_delay.as_millis() as u32);

@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 
 use permit_genesis::Genesis;
 use permit_ledger::limits::BATCH_SIGNATURES_MAX;
-use permit_ledger::{Address, Amount, ChainId, Coin, Draft, Output, SecretKey, Transaction, signature};
+use permit_ledger::payment::{Coin, Draft, Output};
+use permit_ledger::{Address, Amount, ChainId, SecretKey, Transaction, signature};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -92,15 +93,13 @@ impl Workload {
     pub(super) fn accounts(&self) -> Vec<Output> {
         let counts =
             (0..self.live_coins).step_by(FAN_OUT).map(|made| FAN_OUT.min(self.live_coins - made) as u64);
-        counts
-            .map(|count| Output { owner: self.owners[0], amount: Amount::from_units(count * COIN_UNITS) })
-            .collect()
+        counts.map(|count| Output::new(self.owners[0], Amount::from_units(count * COIN_UNITS))).collect()
     }
 
     /// The payments that turn those accounts into the coins.
     pub(super) fn fan_out(&mut self, genesis: &Genesis) -> Vec<Transaction> {
-        let sources: Vec<_> = genesis.coins().take(self.live_coins.div_ceil(FAN_OUT)).collect();
-        let split = |coin: Coin| self.split((coin, 0), (coin.amount.units() / COIN_UNITS) as usize);
+        let sources: Vec<_> = genesis.first_coins().take(self.live_coins.div_ceil(FAN_OUT)).collect();
+        let split = |coin: Coin| self.split((coin, 0), (coin.amount().units() / COIN_UNITS) as usize);
         let drafts: Vec<_> = sources.into_iter().map(split).collect();
         sign(genesis.chain().id(), &drafts)
     }
@@ -117,10 +116,10 @@ impl Workload {
 
     fn split(&mut self, (coin, payer): (Coin, usize), parts: usize) -> (Draft, usize) {
         let payees: Vec<_> = (0..parts).map(|_| self.next_payee()).collect();
-        let amount = Amount::from_units(coin.amount.units() / parts as u64);
-        let outputs = payees.iter().map(|payee| Output { owner: self.owners[*payee], amount }).collect();
-        let draft = Draft { inputs: vec![coin], outputs, fee: Amount::ZERO };
-        self.coins.extend(Coin::made_by(draft.id(), &draft.outputs).zip(payees));
+        let amount = Amount::from_units(coin.amount().units() / parts as u64);
+        let outputs = payees.iter().map(|payee| Output::new(self.owners[*payee], amount)).collect();
+        let draft = Draft::new(vec![coin], outputs, Amount::ZERO);
+        self.coins.extend(Coin::made_by(draft.id(), draft.outputs()).zip(payees));
         (draft, payer)
     }
 }

@@ -2,7 +2,8 @@
 
 use permit_consensus::limits::PENDING_MESSAGE_BYTES_MAX;
 use permit_consensus::{Action, Consensus, Message};
-use permit_ledger::{Amount, BlockId, Coin, Draft, OutPoint, Output, Seal, Transaction, Txid, Vote};
+use permit_ledger::payment::{Coin, Draft, Output};
+use permit_ledger::{Amount, BlockId, OutPoint, Seal, Txid, Vote};
 
 const SEALS: u8 = 250;
 
@@ -12,10 +13,10 @@ pub(super) fn forgeries(core: &Consensus) -> Vec<Action> {
     let (owner, amount, signature) = (me.key.address(), Amount::MAX, me.key.sign_raw(b"something else"));
     let payment = |index| {
         let inputs =
-            vec![Coin { owner, outpoint: OutPoint { txid: Txid::from_bytes([1; 32]), index }, amount }];
+            vec![Coin::new(OutPoint { txid: Txid::from_bytes([1; 32]), index }, &Output::new(owner, amount))];
         let fee = me.verifier.chain().min_fee();
-        let outputs = vec![Output { owner, amount: amount.checked_sub(fee).unwrap_or(amount) }];
-        Transaction::new(Draft { inputs, outputs, fee }, vec![signature])
+        let outputs = vec![Output::new(owner, amount.checked_sub(fee).unwrap_or(amount))];
+        Draft::new(inputs, outputs, fee).with_signatures(vec![signature])
     };
     let votes: Vec<_> =
         me.verifier.chain().committee().seats().map(|signer| Vote { signer, signature }).collect();

@@ -197,7 +197,7 @@ impl App {
     fn coins_key(&mut self, code: KeyCode) -> bool {
         let coins = self.data.as_ref().map_or(&[][..], |data| &data.coins);
         let Some(own) = coins.get(self.marked).or(coins.last()).cloned() else { return false };
-        let outpoint = own.coin.outpoint;
+        let outpoint = own.utxo().outpoint();
         match (code, own.state) {
             (KeyCode::Char(' '), _) if self.send.coins.contains(&outpoint) => {
                 self.send.coins.retain(|coin| *coin != outpoint)

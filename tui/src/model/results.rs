@@ -28,7 +28,7 @@ impl App {
                 .notify(Severity::Good, format!("Received {} {}: confirmed.", one.amount, one.counterpart())),
             (many, _) => self.notify(Severity::Good, format!("Received {} payments: confirmed.", many.len())),
         }
-        self.send.coins.retain(|chosen| data.coins.iter().any(|own| own.coin.outpoint == *chosen));
+        self.send.coins.retain(|chosen| data.coins.iter().any(|own| own.utxo().outpoint() == *chosen));
         self.data = Some(data);
     }
 

@@ -22,25 +22,26 @@ pub fn draw(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
             [Line::styled("No coins yet. Press r for an address to be paid at.", FAINT)],
         );
     }
-    let amounts = data.coins.iter().map(|own| own.coin.amount.to_string().len()).max().unwrap_or(0).max(6);
+    let amounts =
+        data.coins.iter().map(|own| own.utxo().amount().to_string().len()).max().unwrap_or(0).max(6);
     let room = usize::from(area.width).saturating_sub(amounts + 53);
     let row = |own: &OwnCoin| {
-        let (coin, origin) = (own.coin, if own.from_genesis { "(genesis)" } else { "" });
+        let (coin, origin) = (own.utxo(), if own.from_genesis { "(genesis)" } else { "" });
         let style = match own.state {
             CoinState::Spendable => PLAIN,
             CoinState::Frozen => FROZEN,
             _ => ACCENT,
         };
         vec![
-            if app.send.coins.contains(&coin.outpoint) {
+            if app.send.coins.contains(&coin.outpoint()) {
                 Span::styled("[x] ", KEY)
             } else {
                 Span::styled("[ ] ", FAINT)
             },
-            Span::styled(format!("{:>amounts$}  ", coin.amount), BOLD),
+            Span::styled(format!("{:>amounts$}  ", coin.amount()), BOLD),
             Span::styled(format!("{:<12}", own.state), style),
-            Span::raw(format!("{}:{:<5}", coin.outpoint.txid.short(), coin.outpoint.index)),
-            Span::styled(format!("{}  ", coin.owner.short()), FAINT),
+            Span::raw(format!("{}:{:<5}", coin.outpoint().txid.short(), coin.outpoint().index)),
+            Span::styled(format!("{}  ", coin.owner().short()), FAINT),
             Span::raw(fit(own.label.as_deref().unwrap_or(origin), room)),
         ]
     };

@@ -81,14 +81,14 @@ pub fn place_cursor(frame: &mut Frame, area: Rect, cursor: Option<(usize, usize)
 
 pub fn send(app: &App, data: &Data, frame: &mut Frame, area: Rect) {
     let send = &app.send;
-    let chosen = data.coins.iter().filter(|own| send.coins.contains(&own.coin.outpoint));
+    let chosen = data.coins.iter().filter(|own| send.coins.contains(&own.utxo().outpoint()));
     let funds = match send.coins.len() {
         0 => format!(
             "you can spend {}",
             data.balance.confirmed.checked_sub(data.balance.locked).unwrap_or_default()
         ),
         coins => {
-            let sum = Amount::checked_sum(chosen.map(|own| own.coin.amount)).unwrap_or_default();
+            let sum = Amount::checked_sum(chosen.map(|own| own.utxo().amount())).unwrap_or_default();
             format!("from {} with {sum}", count(coins, "chosen coin"))
         }
     };

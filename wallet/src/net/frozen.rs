@@ -6,9 +6,8 @@ use futures::future::join_all;
 use futures::{StreamExt, stream};
 use permit_api::{BlockInfo, FrozenOutput, Rival, ThawInfo, ThawVerdict};
 use permit_ledger::limits::VALIDATORS_MAX;
-use permit_ledger::{
-    BlockId, Certificate, Claim, Coin, Epoch, Height, OutPoint, Seat, Terms, Txid, Verifier,
-};
+use permit_ledger::payment::Coin;
+use permit_ledger::{BlockId, Certificate, Claim, Epoch, Height, OutPoint, Seat, Terms, Txid, Verifier};
 use tokio::time::timeout;
 
 use super::node::{Node, with_timeout};
@@ -197,7 +196,10 @@ impl Evidence {
     /// Its certificate and the coin as that has it, if it does spend the coin.
     fn spending(&self, outpoint: OutPoint) -> Option<(&Certificate, Coin)> {
         let certificate = self.certificate.as_ref()?;
-        Some((certificate, *certificate.transaction.inputs().iter().find(|coin| coin.outpoint == outpoint)?))
+        Some((
+            certificate,
+            *certificate.transaction.body().inputs().iter().find(|coin| coin.outpoint() == outpoint)?,
+        ))
     }
 
     fn as_rival(&self, state: &State, outpoint: OutPoint) -> RivalPayment {
@@ -209,7 +211,7 @@ impl Evidence {
             Some(Claim::Frozen) => (Status::Frozen, None),
             Some(Claim::Dropped) => (Status::Dropped, None),
         };
-        let outputs = certificate.iter().flat_map(|certificate| certificate.transaction.outputs());
+        let outputs = certificate.iter().flat_map(|certificate| certificate.transaction.body().outputs());
         let payees = outputs.map(|output| state.party(*output)).collect();
         RivalPayment { txid: self.txid, status, number, payees, blocks: self.blocks.clone() }
     }
@@ -219,7 +221,7 @@ fn describe(state: &State, listing: &Listing, rivals: &[Evidence]) -> FrozenCoin
     let FrozenOutput { outpoint, owner, amount, height, .. } = listing.output;
     let mut spends = rivals.iter().filter_map(|rival| rival.spending(outpoint));
     let proven = spends.find(|(certificate, _)| matches!(certificate.claim, Claim::Frozen | Claim::Dropped));
-    let (owner, amount) = proven.map_or((owner, amount), |(_, coin)| (coin.owner, coin.amount));
+    let (owner, amount) = proven.map_or((owner, amount), |(_, coin)| (coin.owner(), coin.amount()));
     let freeze = proven.filter(|(certificate, _)| certificate.claim == Claim::Frozen);
     let child = freeze.and_then(|(certificate, _)| certificate.headers.first());
     let height = child.map_or(height, |child| child.height.previous());

@@ -1,7 +1,8 @@
 //! Following the chain from epoch to epoch. A handover is stored before anything that rests on it is checked.
 
 use permit_api::Page;
-use permit_ledger::{Epoch, Handover};
+use permit_ledger::Epoch;
+use permit_ledger::epoch::Handover;
 
 use super::node::{Node, retry_if_busy};
 use crate::state::Update;
@@ -27,7 +28,7 @@ impl Node {
 
     async fn fetch_handovers_from(&self, mut from: Epoch) -> Result<(), Error> {
         loop {
-            let Page { entries, next, .. } = retry_if_busy(|| self.client.handovers(from)).await?;
+            let Page { entries, next, .. } = retry_if_busy(|| self.client.handover_page(from)).await?;
             let Some(last) = entries.last().map(Handover::epoch) else { return Ok(()) };
             let node = self.clone();
             self.wallet.blocking(move |_| node.store_handovers(entries)).await?;
@@ -40,7 +41,7 @@ impl Node {
 
     fn store_handovers(&self, handovers: Vec<Handover>) -> Result<(), Error> {
         // First outside the wallet's locks, which a node's bad signatures must not hold.
-        self.verifier()?.follow_all(&handovers).map_err(|error| self.invalid_answer(error))?;
+        self.verifier()?.advance_all(&handovers).map_err(|error| self.invalid_answer(error))?;
         self.wallet.update_blocking(&self.source, Update::Handovers(handovers), now_ms())
     }
 }

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use permit_ledger::{Address, Coin, OutPoint};
+use permit_ledger::payment::Coin;
+use permit_ledger::{Address, OutPoint};
 
 #[derive(Default)]
 pub(crate) struct Coins {
@@ -28,7 +29,7 @@ impl Coins {
     }
 
     pub(super) fn add(&mut self, coin: Coin) {
-        self.own.insert(coin.outpoint, coin);
+        self.own.insert(coin.outpoint(), coin);
     }
 
     pub(super) fn remove(&mut self, outpoint: &OutPoint) {
@@ -37,7 +38,7 @@ impl Coins {
 
     pub(super) fn add_foreign(&mut self, coin: Coin) {
         // Most addresses have one coin, and a genesis may have millions of them.
-        self.foreign.entry(coin.owner).or_insert_with(|| Vec::with_capacity(1)).push(coin);
+        self.foreign.entry(coin.owner()).or_insert_with(|| Vec::with_capacity(1)).push(coin);
     }
 
     pub(super) fn take_foreign(&mut self, owner: &Address) -> Vec<Coin> {

@@ -3,7 +3,8 @@
 use std::cell::LazyCell;
 use std::collections::{BTreeMap, HashSet};
 
-use permit_ledger::{Amount, Claim, Draft, Output, Txid};
+use permit_ledger::payment::{Draft, Output};
+use permit_ledger::{Amount, Claim, Txid};
 
 use super::invoices::{Entry, Tally};
 use super::{State, Tracked};
@@ -34,7 +35,8 @@ impl State {
         }
     }
 
-    pub fn party(&self, Output { owner, amount }: Output) -> Party {
+    pub fn party(&self, output: Output) -> Party {
+        let (owner, amount) = (output.owner(), output.amount());
         let branch = self.addresses.path(&owner).map(|(branch, _)| branch);
         Party { address: owner, amount, name: self.labels.name_of(&owner), branch, memo: None }
     }
@@ -45,7 +47,7 @@ impl State {
         let name = match party.branch {
             Some(Branch::Change) => return party,
             Some(Branch::Receive) => party.name.or(memo.clone()),
-            None => self.labels.contact_at(&output.owner).or(memo.clone()).or(party.name),
+            None => self.labels.contact_at(&output.owner()).or(memo.clone()).or(party.name),
         };
         Party { name, memo, ..party }
     }
@@ -78,8 +80,8 @@ impl State {
 
     /// The invoices that a payment pays, by id, each as the payment leaves it.
     fn invoices_paid_by(&self, tracked: &Tracked) -> Vec<InvoiceProgress> {
-        let entries =
-            tracked.transaction.outputs().iter().filter_map(|output| self.invoices.at(&output.owner));
+        let outputs = tracked.transaction.body().outputs();
+        let entries = outputs.iter().filter_map(|output| self.invoices.at(&output.owner()));
         let by_id: BTreeMap<_, _> = entries.map(|entry| (&entry.stored.id, entry)).collect();
         let progress = |entry: &Entry| {
             let Tally { status, received, is_late: late, .. } =
@@ -92,9 +94,9 @@ impl State {
 
     /// The wallet's payments, newest first, that pay one of these payees the same amount and have run or still could.
     pub fn equal_payments(&self, payees: &[Output]) -> impl Iterator<Item = &Tracked> {
-        let payees: HashSet<_> = payees.iter().map(|payee| (payee.owner, payee.amount)).collect();
+        let payees: HashSet<_> = payees.iter().copied().collect();
         self.payments.all().iter().rev().filter(move |tracked| {
-            tracked.transaction.outputs().iter().any(|paid| payees.contains(&(paid.owner, paid.amount)))
+            tracked.transaction.body().outputs().iter().any(|paid| payees.contains(paid))
                 && self.pays(&tracked.transaction)
                 && (tracked.is_final()
                     || (!tracked.abandoned && self.payments.superseded_by(tracked).is_none()))
@@ -133,15 +135,14 @@ impl State {
     }
 
     fn describe(&self, tracked: &Tracked) -> Payment {
-        let (txid, draft) = (tracked.transaction.id(), tracked.transaction.draft());
+        let (txid, draft) = (tracked.transaction.id(), tracked.transaction.body());
         let unproven = self.reports.get(&txid).filter(|_| !tracked.is_final());
         let included = unproven.and_then(|unproven| unproven.included);
-        let payers =
-            draft.inputs.iter().map(|coin| self.party(Output { owner: coin.owner, amount: coin.amount }));
+        let payers = draft.inputs().iter().map(|coin| self.party(coin.output()));
         let is_payer = self.pays(&tracked.transaction);
-        let payees = tracked.transaction.coins().map(|coin| {
-            let memo = self.labels.of(Subject::Coin(coin.outpoint)).filter(|_| is_payer);
-            self.payee(Output { owner: coin.owner, amount: coin.amount }, memo)
+        let payees = tracked.transaction.new_coins().map(|coin| {
+            let memo = self.labels.of(Subject::Coin(coin.outpoint())).filter(|_| is_payer);
+            self.payee(coin.output(), memo)
         });
         let (payers, payees): (Vec<_>, Vec<_>) = (payers.collect(), payees.collect());
         let (direction, amount) = net(draft, &payers, &payees);
@@ -160,7 +161,7 @@ impl State {
             number: if let Some(Claim::Ordered(number)) = tracked.claim() { Some(number) } else { None },
             direction,
             amount,
-            fee: draft.fee,
+            fee: draft.fee(),
             payers,
             payees,
             label: self.labels.of(Subject::Payment(txid)),
@@ -209,5 +210,5 @@ fn net(draft: &Draft, payers: &[Party], payees: &[Party]) -> (Direction, Amount)
         );
         return (Direction::Own, if moved == Amount::ZERO { received } else { moved });
     }
-    (Direction::Out, spent.checked_sub(total([received, draft.fee])).unwrap_or_default())
+    (Direction::Out, spent.checked_sub(total([received, draft.fee()])).unwrap_or_default())
 }

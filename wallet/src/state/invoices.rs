@@ -3,7 +3,8 @@
 use std::cmp::Ordering;
 use std::collections::HashMap;
 
-use permit_ledger::{Address, Amount, Certificate, Coin, Txid};
+use permit_ledger::payment::Coin;
+use permit_ledger::{Address, Amount, Certificate, Txid};
 
 use super::{Payments, Tracked};
 use crate::store::{InvoiceStart, StoredInvoice};
@@ -50,9 +51,10 @@ impl Entry {
 
     /// With `up_to`, it leaves out what the wallet found after that payment.
     pub fn tally(&self, payments: &Payments, up_to: Option<Txid>, now_ms: u64) -> Tally {
-        let last = self.coins.iter().rposition(|coin| Some(coin.outpoint.txid) == up_to);
+        let last = self.coins.iter().rposition(|coin| Some(coin.outpoint().txid) == up_to);
         let coins = last.map_or(&self.coins[..], |last| &self.coins[..=last]);
-        let paid = coins.iter().filter_map(|coin| Some((payments.get(&coin.outpoint.txid)?, coin.amount)));
+        let paid =
+            coins.iter().filter_map(|coin| Some((payments.get(&coin.outpoint().txid)?, coin.amount())));
         let (older, counted): (Vec<_>, Vec<_>) = paid.partition(|(payment, _)| self.is_older(payment));
         let received = total(counted.iter().map(|(_, amount)| *amount));
         let status = match received.cmp(&self.stored.amount) {
@@ -96,7 +98,8 @@ impl Invoices {
     /// Whether a final certificate pays an invoice that has not expired, from a block that is dated after the expiry.
     pub(super) fn would_seem_late(&self, certificate: &Certificate, now_ms: u64) -> bool {
         let block_ms = certificate.headers.first().map_or(0, |header| header.time_ms);
-        let mut paid = certificate.transaction.outputs().iter().filter_map(|output| self.at(&output.owner));
+        let mut paid =
+            certificate.transaction.body().outputs().iter().filter_map(|output| self.at(&output.owner()));
         certificate.claim.is_final()
             && paid.any(|entry| entry.is_expired_at(block_ms) && !entry.is_expired_at(now_ms))
     }
@@ -113,7 +116,7 @@ impl Invoices {
     }
 
     pub(super) fn credit(&mut self, coin: Coin) {
-        if let Some(entry) = self.at_mut(&coin.owner) {
+        if let Some(entry) = self.at_mut(&coin.owner()) {
             entry.coins.push(coin);
         }
     }

@@ -22,7 +22,9 @@ use std::sync::Arc;
 
 use permit_api::Roots;
 use permit_genesis::Genesis;
-use permit_ledger::{Certificate, Chain, Coin, Handover, HandoverError, Rules, Transaction, Txid, Verifier};
+use permit_ledger::epoch::Handover;
+use permit_ledger::payment::Coin;
+use permit_ledger::{Certificate, Chain, HandoverError, Rules, Transaction, Txid, Verifier};
 
 use self::addresses::Addresses;
 use self::coins::Coins;
@@ -47,8 +49,8 @@ pub(crate) struct Network {
 impl Network {
     /// The records of those handovers that are new. One that does not hold, or is a rival of a known one, fails all.
     pub fn handover_records(&self, handovers: &[Handover]) -> Result<Vec<Record>, HandoverError> {
-        let followed = self.verifier.follow_all(handovers)?;
-        let new = followed.chain().handovers_after(self.verifier.chain().epoch());
+        let followed = self.verifier.advance_all(handovers)?;
+        let new = followed.chain().handovers_since(self.verifier.chain().epoch());
         Ok(new.map(|handover| Record::Handover(Box::new(handover.clone()))).collect())
     }
 }
@@ -122,7 +124,7 @@ impl State {
     }
 
     pub fn pays(&self, transaction: &Transaction) -> bool {
-        transaction.inputs().iter().any(|coin| self.addresses.owns(&coin.owner))
+        transaction.body().inputs().iter().any(|coin| self.addresses.owns(&coin.owner()))
     }
 
     /// Whether a certificate, if it is good, would add to what is known.
@@ -157,7 +159,7 @@ impl State {
             Record::GenesisWithRules(stored, rules) => self.bind(stored.check(rules, path)?),
             Record::Handover(handover) => {
                 let verifier = &mut self.network.as_mut().ok_or(Error::NotConnected)?.verifier;
-                *verifier = verifier.follow(&handover).map_err(|error| Error::file(path, error))?;
+                *verifier = verifier.advance(&handover).map_err(|error| Error::file(path, error))?;
             }
             Record::Held { transaction, stage, at_ms } => self.hold(transaction, stage, at_ms),
             Record::Abandoned(txid) => self.payments.abandon(&txid),
@@ -184,17 +186,17 @@ impl State {
         let payments = payments.on_new_chain();
         let (addresses, invoices) = (addresses.on_new_chain(), invoices.on_new_chain());
         *self = Self { keys, restored, addresses, labels, invoices, nodes, payments, ..Self::default() };
-        genesis.coins().for_each(|coin| self.credit(coin));
+        genesis.first_coins().for_each(|coin| self.credit(coin));
         let verifier = Verifier::new(genesis.chain().clone());
         self.network = Some(Network { genesis: Arc::new(genesis), verifier });
     }
 
     fn credit(&mut self, coin: Coin) {
-        if !self.addresses.owns(&coin.owner) {
+        if !self.addresses.owns(&coin.owner()) {
             return self.coins.add_foreign(coin);
         }
-        self.addresses.mark(&coin.owner, true);
-        if !self.payments.spenders_of(&coin.outpoint).any(Tracked::is_final) {
+        self.addresses.mark(&coin.owner(), true);
+        if !self.payments.spenders_of(&coin.outpoint()).any(Tracked::is_final) {
             self.coins.add(coin);
         }
     }
@@ -209,7 +211,7 @@ impl State {
     fn hold(&mut self, transaction: Transaction, stage: Stage, at_ms: u64) {
         self.track(&transaction, at_ms);
         if let Some(old) = self.replaced_by(&transaction).map(|old| old.transaction.clone()) {
-            let pays_the_same = self.payees_of(transaction.draft()) == self.payees_of(old.draft());
+            let pays_the_same = self.payees_of(transaction.body()) == self.payees_of(old.body());
             self.payments.link_replacement(old.id(), transaction.id(), pays_the_same);
         }
         self.payments.hold(transaction, stage, at_ms);
@@ -225,8 +227,8 @@ impl State {
         let made_ms = certificate.headers.first().map_or(0, |header| header.time_ms);
         self.track(&transaction, seen_ms.unwrap_or(made_ms));
         if self.payments.certify(certificate, included_ms, seen_ms) {
-            transaction.inputs().iter().for_each(|coin| self.coins.remove(&coin.outpoint));
-            for coin in transaction.coins() {
+            transaction.body().inputs().iter().for_each(|coin| self.coins.remove(&coin.outpoint()));
+            for coin in transaction.new_coins() {
                 self.invoices.credit(coin);
                 self.credit(coin);
             }

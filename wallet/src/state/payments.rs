@@ -63,12 +63,13 @@ impl Payments {
         self.certificates
     }
 
-    pub fn spenders_of(&self, coin: &OutPoint) -> impl Iterator<Item = &Tracked> {
+    pub fn spenders_of(&self, coin: &OutPoint) -> impl Iterator<Item = &Tracked> + use<'_> {
         self.spenders.get(coin).into_iter().flatten().map(|place| &self.all[*place])
     }
 
     pub fn rivals_of<'a>(&'a self, tracked: &'a Tracked) -> impl Iterator<Item = &'a Tracked> {
-        let spenders = tracked.transaction.inputs().iter().flat_map(|coin| self.spenders_of(&coin.outpoint));
+        let spenders =
+            tracked.transaction.body().inputs().iter().flat_map(|coin| self.spenders_of(&coin.outpoint()));
         spenders.filter(|other| other.transaction.id() != tracked.transaction.id())
     }
 
@@ -113,8 +114,8 @@ impl Payments {
         if *self.places.entry(transaction.id()).or_insert(place) != place {
             return false;
         }
-        for coin in transaction.inputs() {
-            self.spenders.entry(coin.outpoint).or_default().push(place);
+        for coin in transaction.body().inputs() {
+            self.spenders.entry(coin.outpoint()).or_default().push(place);
         }
         self.open.insert(place);
         self.all.push(Tracked::new(transaction.clone(), time_ms));

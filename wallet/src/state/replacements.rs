@@ -4,7 +4,8 @@
 //! keeps its coins until it is replaced. A replacement has the same first input, which lets only one of the two run,
 //! and no layer of this epoch can hold both and freeze them.
 
-use permit_ledger::{Claim, Draft, Epoch, Output, Transaction, TransactionError, Txid};
+use permit_ledger::payment::{Draft, Output};
+use permit_ledger::{Claim, Epoch, Transaction, TransactionError, Txid};
 
 use super::{State, Tracked};
 use crate::Branch;
@@ -18,7 +19,7 @@ impl State {
             && !tracked.abandoned
             && self.pays(&tracked.transaction)
             && self.payments.superseded_by(tracked).is_none();
-        is_undecided.then(|| tracked.transaction.draft().check(chain))?.err()
+        is_undecided.then(|| tracked.transaction.body().check(chain))?.err()
     }
 
     pub fn needs_replacement(&self, tracked: &Tracked) -> bool {
@@ -27,7 +28,7 @@ impl State {
 
     /// Whether `draft` may take the place of `old`.
     pub fn is_replacement(&self, draft: &Draft, old: &Tracked) -> bool {
-        draft.inputs.first() == old.transaction.inputs().first()
+        draft.inputs().first() == old.transaction.body().inputs().first()
             && draft.id() != old.transaction.id()
             && self.needs_replacement(old)
     }
@@ -35,9 +36,9 @@ impl State {
     /// Its outputs without the change.
     pub fn payees_of(&self, draft: &Draft) -> Vec<Output> {
         draft
-            .outputs
+            .outputs()
             .iter()
-            .filter(|output| !self.addresses.is_on(Branch::Change, &output.owner))
+            .filter(|output| !self.addresses.is_on(Branch::Change, &output.owner()))
             .copied()
             .collect()
     }
@@ -45,8 +46,8 @@ impl State {
     /// Of a payment and those that pay the same in its place: the one that went through, or else the newest.
     pub fn current_version(&self, txid: &Txid) -> Txid {
         let Some(tracked) = self.payments.get(txid) else { return *txid };
-        let payees = self.payees_of(tracked.transaction.draft());
-        let pays_the_same = |other: &&Tracked| self.payees_of(other.transaction.draft()) == payees;
+        let payees = self.payees_of(tracked.transaction.body());
+        let pays_the_same = |other: &&Tracked| self.payees_of(other.transaction.body()) == payees;
         let earlier =
             std::iter::successors(Some(tracked), |at| self.payments.get(&at.replaces?).filter(pays_the_same));
         let later = std::iter::successors(earlier.last(), |at| {
@@ -58,7 +59,7 @@ impl State {
     /// What a tracked payment replaces. Only an earlier payment counts, so the links have no cycle.
     pub(super) fn replaced_by(&self, new: &Transaction) -> Option<&Tracked> {
         let place = |payment: &Transaction| self.payments.place(&payment.id());
-        let mut spenders = self.payments.spenders_of(&new.inputs().first()?.outpoint);
-        spenders.find(|old| place(&old.transaction) < place(new) && self.is_replacement(new.draft(), old))
+        let mut spenders = self.payments.spenders_of(&new.body().inputs().first()?.outpoint());
+        spenders.find(|old| place(&old.transaction) < place(new) && self.is_replacement(new.body(), old))
     }
 }

@@ -1,6 +1,7 @@
 //! Which coins are free, and which payments must be sent again. The wallet's safety rests on this file.
 
-use permit_ledger::{Amount, Claim, Coin, Draft, OutPoint, Transaction};
+use permit_ledger::payment::{Coin, Draft};
+use permit_ledger::{Amount, Claim, OutPoint, Transaction};
 
 use super::{State, Tracked};
 use crate::limits::GAP;
@@ -11,7 +12,7 @@ impl State {
     /// Every payment passes here before it is signed, exported or submitted.
     pub fn check_no_rival(&self, draft: &Draft) -> Result<(), Error> {
         let txid = draft.id();
-        for coin in draft.inputs.iter().map(|coin| coin.outpoint) {
+        for coin in draft.inputs().iter().map(|coin| coin.outpoint()) {
             let mut others = self.payments.spenders_of(&coin).filter(|other| other.transaction.id() != txid);
             if let Some(rival) =
                 others.find(|other| self.payments.holds_inputs(other) && !self.is_replacement(draft, other))
@@ -39,7 +40,7 @@ impl State {
     }
 
     pub fn spendable(&self) -> Vec<Coin> {
-        let free = |coin: &&Coin| self.coin_state(&coin.outpoint) == CoinState::Spendable;
+        let free = |coin: &&Coin| self.coin_state(&coin.outpoint()) == CoinState::Spendable;
         self.coins.all().filter(free).copied().collect()
     }
 
@@ -47,20 +48,20 @@ impl State {
     pub fn own_coins(&self) -> Vec<OwnCoin> {
         let describe = |coin: &Coin| {
             let label = |subject| self.labels.of(subject);
-            let is_change = self.addresses.is_on(Branch::Change, &coin.owner);
-            let inherited = label(Subject::Payment(coin.outpoint.txid));
+            let is_change = self.addresses.is_on(Branch::Change, &coin.owner());
+            let inherited = label(Subject::Payment(coin.outpoint().txid));
             let inherited = inherited.map(|text| if is_change { format!("change of {text}") } else { text });
-            OwnCoin {
-                coin: *coin,
-                state: self.coin_state(&coin.outpoint),
-                label: label(Subject::Coin(coin.outpoint))
-                    .or(inherited)
-                    .or(label(Subject::Address(coin.owner))),
-                from_genesis: self.payments.get(&coin.outpoint.txid).is_none(),
-            }
+            let text =
+                label(Subject::Coin(coin.outpoint())).or(inherited).or(label(Subject::Address(coin.owner())));
+            OwnCoin::new(
+                *coin,
+                self.coin_state(&coin.outpoint()),
+                text,
+                self.payments.get(&coin.outpoint().txid).is_none(),
+            )
         };
         let mut coins: Vec<_> = self.coins.all().map(describe).collect();
-        coins.sort_by_key(|own| std::cmp::Reverse(own.coin.amount));
+        coins.sort_by_key(|own| std::cmp::Reverse(own.utxo().amount()));
         coins
     }
 
@@ -95,8 +96,8 @@ impl State {
     }
 
     fn received_by(&self, transaction: &Transaction) -> Amount {
-        let own = transaction.outputs().iter().filter(|output| self.addresses.owns(&output.owner));
-        total(own.map(|output| output.amount))
+        let own = transaction.body().outputs().iter().filter(|output| self.addresses.owns(&output.owner()));
+        total(own.map(|output| output.amount()))
     }
 
     /// The change of the payments in flight.
@@ -115,15 +116,15 @@ impl State {
 
     /// Whether another wallet made this spend of the wallet's coins, and no output is known to be its change.
     pub(super) fn shows_no_change(&self, tracked: &Tracked) -> bool {
-        let mut outputs = tracked.transaction.outputs().iter();
+        let mut outputs = tracked.transaction.body().outputs().iter();
         matches!(tracked.stage, None | Some(Stage::Found))
             && self.pays(&tracked.transaction)
-            && !outputs.any(|output| self.addresses.is_on(Branch::Change, &output.owner))
+            && !outputs.any(|output| self.addresses.is_on(Branch::Change, &output.owner()))
     }
 
     pub fn balance(&self) -> Balance {
         let coins: Vec<_> =
-            self.coins.all().map(|coin| (self.coin_state(&coin.outpoint), coin.amount)).collect();
+            self.coins.all().map(|coin| (self.coin_state(&coin.outpoint()), coin.amount())).collect();
         let sum = |states: &[CoinState]| {
             total(coins.iter().filter(|(state, _)| states.contains(state)).map(|(_, amount)| *amount))
         };

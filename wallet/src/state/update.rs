@@ -5,9 +5,8 @@
 
 use std::collections::HashSet;
 
-use permit_ledger::{
-    Address, Certificate, Claim, Handover, HandoverError, Header, Height, Transaction, Txid,
-};
+use permit_ledger::epoch::Handover;
+use permit_ledger::{Address, Certificate, Claim, HandoverError, Header, Height, Transaction, Txid};
 
 use super::{Report, State};
 use crate::limits::UNPROVEN_MAX;

@@ -4,9 +4,10 @@ use std::path::Path;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use permit_genesis::{Genesis, Params, Plan, Validator};
+use permit_ledger::epoch::Handover;
+use permit_ledger::payment::Output;
 use permit_ledger::{
-    Address, Amount, BlockId, Certificate, Handover, Height, OutPoint, Output, PublicKey, Rules, Transaction,
-    Txid,
+    Address, Amount, BlockId, Certificate, Height, OutPoint, PublicKey, Rules, Transaction, Txid,
 };
 use zeroize::Zeroize;
 
@@ -163,12 +164,12 @@ pub(crate) struct StoredGenesis {
 
 impl StoredGenesis {
     fn new(genesis: &Genesis) -> Self {
-        let Plan { name, params, validators, accounts, rules: _, _more } = genesis.plan().clone();
+        let plan @ Plan { name, params, validators, .. } = genesis.plan();
         Self {
-            name,
+            name: name.clone(),
             params: (params.delta_ms, params.min_fee, params.max_block_bytes),
-            validators: validators.into_iter().map(|validator| (validator.name, validator.key)).collect(),
-            accounts,
+            validators: validators.iter().map(|validator| (validator.name.clone(), validator.key)).collect(),
+            accounts: plan.outputs().collect(),
         }
     }
 
@@ -176,7 +177,8 @@ impl StoredGenesis {
         let Self { name, params: (delta_ms, min_fee, max_block_bytes), validators, accounts } = self;
         let validators = validators.into_iter().map(|(name, key)| Validator::new(name, key, None));
         let params = Params { delta_ms, min_fee, max_block_bytes, _more: () };
-        Ok(Plan { name, params, validators: validators.collect(), accounts, rules, _more: () }
+        Ok(Plan { name, params, validators: validators.collect(), rules, ..Plan::default() }
+            .with_accounts(accounts)
             .finish(path)?)
     }
 }

@@ -7,7 +7,8 @@ mod invoice;
 use std::fmt;
 
 use borsh::{BorshDeserialize, BorshSerialize};
-use permit_ledger::{Address, Amount, BlockId, Coin, Round, Seat, Txid};
+
+use permit_ledger::{Address, Amount, BlockId, Round, Seat, Txid};
 use serde::{Deserialize, Serialize};
 
 pub use self::invoice::{Invoice, InvoiceProgress, InvoiceStatus};
@@ -79,10 +80,12 @@ impl fmt::Display for CoinState {
 /// A coin of the wallet.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[allow(deprecated, reason = "a released field")]
 pub struct OwnCoin {
     /// The coin.
     #[serde(flatten)]
-    pub coin: Coin,
+    #[deprecated(since = "0.2.0", note = "use `utxo()`")]
+    pub coin: permit_ledger::Coin,
     /// Whether it can be spent.
     pub state: CoinState,
     /// Its label, or else that of its payment or its address.

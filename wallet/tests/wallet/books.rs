@@ -1,6 +1,7 @@
 use permit_files::table::{Options, Table};
 use permit_genesis::Params;
-use permit_ledger::{Amount, Draft, Output};
+use permit_ledger::Amount;
+use permit_ledger::payment::{Draft, Output};
 use permit_wallet::{Branch, Error, Order, Period, Phrase, TimeZone, Wallet, parse_duration};
 
 use crate::mock::*;
@@ -54,8 +55,8 @@ async fn a_statement_has_a_row_for_each_output_and_fee_and_ends_at_the_balance()
 async fn a_payment_with_someone_elses_coins_in_it_adds_up() {
     let (net, alice) = Net::start(&["5"]).await;
     let genesis = net.world().chain.genesis.clone();
-    let outputs = vec![Output { owner: bob(), amount: amount("1002") }, alice_gets(Branch::Change, 0, "3")];
-    let draft = Draft { inputs: genesis.coins().collect(), outputs, fee: Amount::ZERO };
+    let outputs = vec![Output::new(bob(), amount("1002")), alice_gets(Branch::Change, 0, "3")];
+    let draft = Draft::new(genesis.first_coins().collect(), outputs, Amount::ZERO);
     let payment = draft.sign(genesis.chain().id(), [&ALICE.key(Branch::Receive, 0), &bob_key()]).unwrap();
     net.world().take(&payment).unwrap();
     alice.sync().await.unwrap();

@@ -5,7 +5,8 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::Redirect;
 use axum::routing::get;
 use permit_api::{ApiError, Client, ClientError, ErrorBody, Event, Health, Page, PaymentStatus};
-use permit_ledger::{Coin, OutPoint};
+use permit_ledger::OutPoint;
+use permit_ledger::payment::Coin;
 use serde_json::{from_value, json};
 use tokio::task::JoinSet;
 

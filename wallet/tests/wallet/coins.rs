@@ -1,5 +1,6 @@
 use permit_genesis::Params;
-use permit_ledger::{Address, Amount, Output, PublicKey};
+use permit_ledger::payment::Output;
+use permit_ledger::{Address, Amount, PublicKey};
 use permit_wallet::{Branch, CoinState, Direction, Error, Order, Status, Until};
 
 use crate::mock::*;
@@ -18,7 +19,7 @@ async fn the_fewest_and_smallest_coins_that_cover_the_amount_are_chosen() {
 #[tokio::test]
 async fn a_locked_coin_is_never_spent_and_chosen_coins_all_are() {
     let (net, alice) = Net::start(&["50", "20", "10"]).await;
-    let [large, middle, small] = [0, 1, 2].map(|place| alice.coins()[place].coin.outpoint);
+    let [large, middle, small] = [0, 1, 2].map(|place| alice.coins()[place].utxo().outpoint());
     alice.set_locked(large, true).unwrap();
     let with = |coins: &[_]| {
         let mut order = to_bob("15");
@@ -61,7 +62,7 @@ async fn payments_that_could_never_arrive_are_refused() {
 
     let many = |count, amount| {
         let mut order = Order::default();
-        order.payees = vec![Output { owner: bob(), amount }; count];
+        order = order.with_outputs(vec![Output::new(bob(), amount); count]);
         order
     };
     assert!(refusal(&alice, &many(2, Amount::MAX)).await.contains("add up to more than"));

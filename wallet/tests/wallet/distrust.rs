@@ -1,6 +1,7 @@
 use permit_api::{PaymentInfo, PaymentStatus};
 use permit_genesis::Params;
-use permit_ledger::{Amount, Certificate, Transaction};
+use permit_ledger::payment::{Draft, Output};
+use permit_ledger::{Amount, Certificate};
 use permit_wallet::{Branch, CoinState, Error, LinkState, Status, Until, probe};
 
 use crate::mock::*;
@@ -83,10 +84,9 @@ async fn a_forged_certificate_or_payment_moves_no_coin() {
             ..PaymentInfo::new(gift.id(), PaymentStatus::Confirmed)
         }
     };
-    let mut theft = gift.draft().clone();
-    theft.inputs = vec![alice.coins()[0].coin];
-    theft.outputs = vec![permit_ledger::Output { owner: bob(), amount: amount("100") }];
-    let theft = Transaction::new(theft, gift.signatures().to_vec());
+    let theft =
+        Draft::new(vec![alice.coins()[0].utxo()], vec![Output::new(bob(), amount("100"))], gift.fee());
+    let theft = theft.with_signatures(gift.signatures().to_vec());
     let forgeries = [
         certificate(|certificate| certificate.seal.votes.truncate(2)),
         certificate(|certificate| certificate.seal.round.0 += 1),
@@ -100,7 +100,7 @@ async fn a_forged_certificate_or_payment_moves_no_coin() {
     net.world().conducts = [Conduct::Forges, Conduct::Honest];
     for forgery in forgeries {
         assert!(
-            forgery.certificate.as_ref().is_none_or(|certificate| alice.accept_receipt(certificate).is_err())
+            forgery.certificate.as_ref().is_none_or(|certificate| alice.add_receipt(certificate).is_err())
         );
         net.world().forgeries = vec![forgery];
         alice.sync().await.unwrap();

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use permit_api::Health;
-use permit_ledger::Output;
+use permit_ledger::payment::Output;
 use permit_wallet::{Branch, Doubt, Error, InvoiceStatus, LinkState, Wallet};
 
 use crate::mock::*;
@@ -43,7 +43,7 @@ async fn change_that_skips_past_the_watched_addresses_makes_a_watcher_incomplete
     for _ in 0..5 {
         send(&alice, &to_bob("1")).await;
     }
-    let coin = alice.coins()[0].coin;
+    let coin = alice.coins()[0].utxo();
     let payment =
         net.spend(&ALICE.key(Branch::Change, 4), &[coin], vec![alice_gets(Branch::Change, 22, "4")]);
     net.world().take(&payment).unwrap();
@@ -61,7 +61,7 @@ async fn a_node_that_is_stuck_or_behind_does_not_count_as_asked() {
         alice.sync().await.unwrap();
         let invoice = alice.new_invoice(amount("10"), None, Some(Duration::ZERO)).unwrap();
         net.world().conducts = [Conduct::Lags(health), Conduct::Down];
-        net.bob_pays(vec![Output { owner: invoice.address, amount: amount("10") }]);
+        net.bob_pays(vec![Output::new(invoice.address, amount("10"))]);
 
         alice.sync().await.unwrap();
         assert_eq!(alice.links()[0].state, state);

@@ -1,4 +1,5 @@
-use permit_ledger::{Epoch, HandoverError, Receipt, Seat, Verifier};
+use permit_ledger::epoch::Receipt;
+use permit_ledger::{Epoch, HandoverError, Seat, Verifier};
 use permit_wallet::{
     Branch, Document, Error, LinkState, PaymentWithHandovers, Status, Until, Wallet, format_round,
 };
@@ -57,12 +58,12 @@ async fn a_pending_payment_under_other_terms_is_no_lie() {
     let (net, alice) = Net::start(&[]).await;
     net.world().running = false;
     net.bob_pays(vec![alice_gets(Branch::Receive, 0, "1")]);
-    net.world().chain.amend(Vec::new(), 1..=4, |next| next.min_fee = amount("1"));
+    net.world().chain.amend(Vec::new(), 1..=4, |next| next.params.min_fee = amount("1"));
     alice.sync().await.unwrap();
     assert_eq!((epoch(&alice), alice.balance()), (1, Default::default()));
 
     net.world().conducts = [Conduct::StaleStatus; 2];
-    net.world().chain.amend(Vec::new(), 1..=4, |next| next.min_fee = amount("0"));
+    net.world().chain.amend(Vec::new(), 1..=4, |next| next.params.min_fee = amount("0"));
     alice.sync().await.unwrap();
     assert_eq!((epoch(&alice), alice.balance().pending), (2, amount("1")));
 }
@@ -86,7 +87,7 @@ async fn a_rival_of_a_stored_handover_is_refused_from_nodes_and_in_receipts() {
         let world = net.world();
         Receipt::new(world.chain.outcomes[0].clone(), world.chain.verifier.chain())
     };
-    assert_eq!(alice.import_receipt(&forged), Err(Error::Certificate(HandoverError::Rival(Epoch(1)).into())));
+    assert_eq!(alice.add_receipt(forged), Err(Error::Certificate(HandoverError::Rival(Epoch(1)).into())));
     assert_eq!(
         (alice.balance(), alice.committees().name(Epoch(1), Seat(0))),
         (Default::default(), "v10".to_owned())
@@ -99,21 +100,21 @@ async fn a_receipt_carries_the_handovers_to_its_own_epoch_and_a_wallet_without_n
     five_epochs(&net);
     alice.sync().await.unwrap();
     let txid = net.world().chain.outcomes[2].txid;
-    let receipt = alice.export_receipt(&txid).unwrap();
+    let receipt = alice.full_receipt(&txid).unwrap();
     assert_eq!(receipt.handovers.len(), 3);
     receipt.verify(&Verifier::new(alice.genesis().unwrap().chain().clone())).unwrap();
 
     let offline = net.restore("offline");
-    let error = offline.accept_receipt(&receipt.certificate).unwrap_err().to_string();
+    let error = offline.add_receipt(&receipt.certificate).unwrap_err().to_string();
     assert!(error.contains("it is of epoch 3, and the handovers at hand only lead to epoch 0"), "{error}");
     let mut altered = receipt.clone();
-    altered.handovers[1].amendment.min_fee = amount("1");
-    assert_eq!(offline.import_receipt(&altered), Err(Error::Certificate(HandoverError::Path.into())));
+    altered.handovers[1].amendment.params.min_fee = amount("1");
+    assert_eq!(offline.add_receipt(altered), Err(Error::Certificate(HandoverError::Path.into())));
     assert_eq!(epoch(&offline), 0);
 
-    assert_eq!(offline.import_receipt(&receipt).unwrap().status, Status::Ordered);
+    assert_eq!(offline.add_receipt(receipt.clone()).unwrap().status, Status::Ordered);
     let offline = Wallet::open(offline.path(), None).unwrap();
-    assert_eq!((epoch(&offline), offline.export_receipt(&txid)), (3, Ok(receipt)));
+    assert_eq!((epoch(&offline), offline.full_receipt(&txid)), (3, Ok(receipt)));
 }
 
 #[tokio::test]
@@ -122,7 +123,7 @@ async fn a_seal_of_an_old_epoch_is_submitted_until_its_payment_is_ordered() {
     let paid = net.bobs_payment(vec![alice_gets(Branch::Receive, 0, "7")]);
     let rival = net.bobs_payment(Vec::new());
     let receipt = net.world().fork(vec![paid.clone()], vec![rival]).remove(0);
-    alice.accept_receipt(&receipt).unwrap();
+    alice.add_receipt(&receipt).unwrap();
     net.world().chain.amend(Vec::new(), 11..=17, |_| {});
     net.world().chain.amend(Vec::new(), 21..=24, |_| {});
 
@@ -134,9 +135,9 @@ async fn a_seal_of_an_old_epoch_is_submitted_until_its_payment_is_ordered() {
 #[tokio::test]
 async fn payments_follow_the_newest_fee_and_size_limit() {
     let (net, alice) = Net::start(&["1"; 30]).await;
-    net.world()
-        .chain
-        .amend(Vec::new(), 1..=4, |next| (next.min_fee, next.max_block_bytes) = (amount("0.5"), 1024));
+    net.world().chain.amend(Vec::new(), 1..=4, |next| {
+        (next.params.min_fee, next.params.max_block_bytes) = (amount("0.5"), 1024)
+    });
     assert!(refusal(&alice, &to_bob("20")).await.contains("only 11 fit in one"));
     assert_eq!(send(&alice, &to_bob("2")).await.fee, amount("0.5"));
 }
@@ -144,9 +145,9 @@ async fn payments_follow_the_newest_fee_and_size_limit() {
 #[tokio::test]
 async fn a_signer_without_nodes_learns_a_lower_fee_from_the_payments_file() {
     let (net, cold) = Net::start(&["100"]).await;
-    net.world().chain.amend(Vec::new(), 1..=4, |next| next.min_fee = amount("2"));
+    net.world().chain.amend(Vec::new(), 1..=4, |next| next.params.min_fee = amount("2"));
     cold.sync().await.unwrap();
-    net.world().chain.amend(Vec::new(), 11..=14, |next| next.min_fee = amount("1"));
+    net.world().chain.amend(Vec::new(), 11..=14, |next| next.params.min_fee = amount("1"));
     let hot = net.connect(
         Wallet::create_watching(&net.path("hot"), &cold.export_addresses(5).unwrap(), None).unwrap(),
     );

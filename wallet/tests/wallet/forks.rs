@@ -1,4 +1,5 @@
-use permit_ledger::{Amount, Output};
+use permit_ledger::Amount;
+use permit_ledger::payment::Output;
 use permit_wallet::{Branch, CoinState, Error, FrozenCoin, Status, Until};
 
 use crate::mock::*;
@@ -21,7 +22,7 @@ async fn a_confirmed_payment_that_is_found_frozen_is_released_with_its_seal() {
         (bob(), false, None, vec![paid.id(), rival.id()])
     );
 
-    let payment = alice.accept_receipt(&receipt).unwrap();
+    let payment = alice.add_receipt(&receipt).unwrap();
     assert_eq!((payment.status, payment.awaits_release), (Status::Confirmed, true));
     net.world().conducts = [Conduct::Withholds, Conduct::Down];
     alice.sync().await.unwrap();
@@ -47,7 +48,7 @@ async fn a_survey_shows_a_freeze_and_then_its_release() {
 
     // The release can fall between the questions about the two rivals.
     net.world().stale = Some(sides[1].id());
-    alice.accept_receipt(&receipt).unwrap();
+    alice.add_receipt(&receipt).unwrap();
     shows([Status::Ordered, Status::Frozen]).await;
     net.world().stale = None;
     shows([Status::Ordered, Status::Dropped]).await;
@@ -57,7 +58,7 @@ async fn a_survey_shows_a_freeze_and_then_its_release() {
 async fn a_receipt_of_someone_elses_payment_is_refused() {
     let (net, alice) = Net::start(&[]).await;
     net.bob_pays(Vec::new());
-    assert_eq!(alice.accept_receipt(&net.world().chain.outcomes[0]), Err(Error::NotOurPayment));
+    assert_eq!(alice.add_receipt(&net.world().chain.outcomes[0]), Err(Error::NotOurPayment));
 }
 
 #[tokio::test]
@@ -65,7 +66,7 @@ async fn all_inputs_of_a_frozen_payment_are_held_until_its_rival_is_ordered() {
     let (net, alice) = Net::start(&["60", "40"]).await;
     let txid = sign(&alice, &to_bob("100")).await;
     let own = alice.export(&txid).unwrap().transaction;
-    let rival = net.spend(&ALICE.key(Branch::Receive, 0), &own.inputs()[..1], Vec::new());
+    let rival = net.spend(&ALICE.key(Branch::Receive, 0), &own.body().inputs()[..1], Vec::new());
     let receipt = net.world().fork(vec![rival.clone()], vec![own]).remove(0);
 
     assert_eq!(alice.wait(&txid, Until::Confirmed, PATIENCE).await.unwrap().status, Status::Frozen);
@@ -73,7 +74,7 @@ async fn all_inputs_of_a_frozen_payment_are_held_until_its_rival_is_ordered() {
     assert!(refusal(&alice, &to_bob("1")).await.contains("100 more is locked, reserved or frozen"));
     assert!(alice.frozen().await.unwrap().iter().all(|coin| coin.own));
 
-    alice.accept_receipt(&receipt).unwrap();
+    alice.add_receipt(&receipt).unwrap();
     alice.wait(&rival.id(), Until::Ordered, PATIENCE).await.unwrap();
     alice.sync().await.unwrap();
     let payment = alice.payment(&txid).unwrap();
@@ -86,8 +87,8 @@ async fn a_dropped_payment_is_not_cancelled() {
     let (net, alice) = Net::start(&["100"]).await;
     let txid = sign(&alice, &to_bob("10")).await;
     let own = alice.export(&txid).unwrap().transaction;
-    let rival = net.spend(&ALICE.key(Branch::Receive, 0), own.inputs(), Vec::new());
-    let bobs = ["1", "2"].map(|text| net.bobs_payment(vec![Output { owner: bob(), amount: amount(text) }]));
+    let rival = net.spend(&ALICE.key(Branch::Receive, 0), own.body().inputs(), Vec::new());
+    let bobs = ["1", "2"].map(|text| net.bobs_payment(vec![Output::new(bob(), amount(text))]));
     {
         // A fork of three, whose released side holds neither spend of alice's coin.
         let mut world = net.world();
@@ -113,7 +114,7 @@ async fn a_dropped_payment_is_not_cancelled() {
 #[tokio::test]
 async fn every_page_of_frozen_coins_is_read_and_a_list_that_never_ends_is_left_out() {
     let (net, alice) = Net::start(&["1"; 20]).await;
-    let coins: Vec<_> = alice.coins().iter().map(|own| own.coin).collect();
+    let coins: Vec<_> = alice.coins().iter().map(|own| own.utxo()).collect();
     let spend = |outputs| net.spend(&ALICE.key(Branch::Receive, 0), &coins, outputs);
     let sides = [spend(Vec::new()), spend(vec![alice_gets(Branch::Receive, 1, "1")])];
     net.world().fork(vec![sides[0].clone()], vec![sides[1].clone()]);
@@ -121,7 +122,7 @@ async fn every_page_of_frozen_coins_is_read_and_a_list_that_never_ends_is_left_o
 
     net.world().conducts[0] = Conduct::Endless;
     let frozen = alice.frozen().await.unwrap();
-    assert!(frozen.iter().map(|coin| coin.outpoint).eq(coins.iter().map(|coin| coin.outpoint)));
+    assert!(frozen.iter().map(|coin| coin.outpoint).eq(coins.iter().map(|coin| coin.outpoint())));
     assert!(frozen.iter().all(|coin| coin.claimed_by.is_none() && coin.rivals.len() == 2));
     net.world().conducts[1] = Conduct::Endless;
     assert!(alice.frozen().await.unwrap_err().to_string().contains("never ends"));

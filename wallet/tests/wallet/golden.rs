@@ -7,10 +7,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use permit_genesis::Plan;
-use permit_ledger::{Claim, Epoch, Output, Rules, Verifier};
+use permit_ledger::epoch::Receipt;
+use permit_ledger::payment::Output;
+use permit_ledger::{Claim, Epoch, Rules, Verifier};
 use permit_wallet::{
     AddressList, Branch, Document, Error, PaymentFile, PaymentWithHandovers, SignedMessage, Status, Subject,
-    Until, Wallet, certificate_json, history_csv, read_certificate, read_receipt, receipt_json,
+    Until, Wallet, history_csv,
 };
 use serde_json::{Value, json};
 
@@ -59,7 +61,7 @@ async fn story() -> (Net, Wallet) {
     alice.set_gap(22).and_then(|()| alice.rescan()).unwrap();
     alice.add_contact("bob", bob()).unwrap();
     alice.add_contact("gone", bob()).and_then(|()| alice.remove_contact("gone")).unwrap();
-    let savings = alice.coins()[0].coin.outpoint;
+    let savings = alice.coins()[0].utxo().outpoint();
     alice
         .set_locked(savings, true)
         .and_then(|()| alice.set_label(Subject::Coin(savings), "savings"))
@@ -73,11 +75,14 @@ async fn story() -> (Net, Wallet) {
     let [paid, rival] = sides;
     let receipt = net.world().fork(vec![paid], vec![rival]).remove(0);
     alice.sync().await.unwrap();
-    assert!(alice.accept_receipt(&receipt).unwrap().awaits_release);
+    assert!(alice.add_receipt(&receipt).unwrap().awaits_release);
     alice.sync().await.unwrap();
     let own = alice.export(&sign(&alice, &to_bob("20")).await).unwrap().transaction;
-    let rival =
-        net.spend(&ALICE.key(Branch::Receive, 0), own.inputs(), vec![alice_gets(Branch::Receive, 2, "1")]);
+    let rival = net.spend(
+        &ALICE.key(Branch::Receive, 0),
+        own.body().inputs(),
+        vec![alice_gets(Branch::Receive, 2, "1")],
+    );
     net.world().fork(vec![own], vec![rival]);
     alice.sync().await.unwrap();
 
@@ -142,7 +147,7 @@ async fn shop_story() -> (Net, Wallet) {
     let (net, alice) = Net::start(&COINS).await;
     alice.listen(Some("shop")).unwrap().first_sync().await.unwrap();
     let invoice = alice.new_invoice(amount("2"), Some("Tea"), Some(PATIENCE)).unwrap();
-    net.bob_pays(vec![Output { owner: invoice.address, amount: amount("2") }]);
+    net.bob_pays(vec![Output::new(invoice.address, amount("2"))]);
     let mut order = to_bob("1");
     order.id = Some("march".to_owned());
     send(&alice, &order).await;
@@ -181,9 +186,12 @@ async fn the_files_that_wallets_exchange_are_written_the_same_and_still_work() {
     let txid = hot.submit(&PaymentFile::read(&signed).unwrap()).unwrap();
     hot.wait(&txid, Until::Ordered, PATIENCE).await.unwrap();
 
-    let receipt = pinned("receipt.json", &certificate_json(&hot.receipt(&txid).unwrap()));
+    let receipt = pinned("receipt.json", &hot.full_receipt(&txid).unwrap().to_json());
     let verifier = Verifier::new(cold.genesis().unwrap().chain().clone());
-    assert_eq!(read_certificate(&receipt).unwrap().verify(&verifier).unwrap().claim, Claim::Ordered(0));
+    assert_eq!(
+        Receipt::read(&receipt).unwrap().certificate.verify(&verifier).unwrap().claim,
+        Claim::Ordered(0)
+    );
     assert!(PaymentFile::read(&receipt).unwrap_err().to_string().contains("it names no kind"));
     let message =
         pinned("message.json", &cold.sign_message(None, "I am alice.\nGr\u{fc}\u{df}e").unwrap().to_json());
@@ -205,17 +213,18 @@ async fn the_files_that_wallets_exchange_are_written_the_same_and_still_work() {
     let text =
         fs::read_to_string(&receipt).unwrap().replacen("\"format\": 1,", "\"format\": 3, \"new\": [],", 1);
     fs::write(&newer, text).unwrap();
-    let error = read_certificate(&newer).unwrap_err().to_string();
+    let error = Receipt::read(&newer).unwrap_err().to_string();
     assert!(error.ends_with("the file has format 3, and this version reads formats 1 to 2"), "{error}");
 }
 
 #[tokio::test]
 async fn a_stored_wallet_and_its_files_keep_their_rules_and_handovers() {
-    let accounts = COINS.map(|text| alice_gets(Branch::Receive, 0, text)).into();
+    let accounts = COINS.map(|text| alice_gets(Branch::Receive, 0, text));
     let (net, written) =
-        Net::of(Plan { name: "mock".into(), accounts, rules: Rules(2), ..Plan::default() }).await;
+        Net::of(Plan { name: "mock".into(), rules: Rules(2), ..Plan::default() }.with_accounts(accounts))
+            .await;
     let old = sign(&written, &to_bob("1")).await;
-    net.world().chain.amend(Vec::new(), 11..=11, |next| next.min_fee = amount("0.5"));
+    net.world().chain.amend(Vec::new(), 11..=11, |next| next.params.min_fee = amount("0.5"));
     written.sync().await.unwrap();
     let new = sign(&written, &written.replacement(&old).unwrap()).await;
     written.sync().await.unwrap();
@@ -225,9 +234,9 @@ async fn a_stored_wallet_and_its_files_keep_their_rules_and_handovers() {
     let alice = Wallet::open(&path, None).unwrap();
     assert_eq!((alice.genesis().unwrap().plan().rules, alice.chain()), (Rules(2), written.chain()));
     assert_eq!((alice.current_version(&old), alice.balance().confirmed), (new, amount("178.5")));
-    let receipt = pinned("receipt-2.json", &receipt_json(&alice.export_receipt(&new).unwrap()));
+    let receipt = pinned("receipt-2.json", &alice.full_receipt(&new).unwrap().to_json());
     let first = Verifier::new(alice.genesis().unwrap().chain().clone());
-    let (verdict, verifier) = read_receipt(&receipt).unwrap().verify(&first).unwrap();
+    let (verdict, verifier) = Receipt::read(&receipt).unwrap().verify(&first).unwrap();
     assert_eq!((verdict.claim, verifier.chain().epoch()), (Claim::Ordered(0), Epoch(1)));
     let file = alice.attach_handovers(alice.export(&new).unwrap()).unwrap();
     let path = pinned("signed-with-handovers.json", &file.to_json());

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use permit_ledger::Output;
+use permit_ledger::payment::Output;
 use permit_wallet::{Error, Order};
 
 use crate::mock::*;
@@ -49,9 +49,9 @@ async fn programs_that_race_with_one_id_sign_one_payment() {
 async fn an_id_holds_for_a_reviewed_sweep_for_rows_in_another_order_and_for_a_build() {
     let (_net, alice) = Net::start(&["100", "50", "20"]).await;
     let mut rows = with_id("rows", to_bob("1"));
-    rows.payees.push(Output { owner: bob(), amount: amount("2") });
+    rows.push(Output::new(bob(), amount("2")));
     let built = alice.build(&rows).unwrap();
-    rows.payees.reverse();
+    let rows = rows.clone().with_outputs(rows.outputs().rev());
     alice.sign(&built).unwrap();
     assert_eq!((alice.build(&rows), alice.balance().reserved), (Ok(built.clone()), amount("20")));
     alice.abandon(&built.transaction.id()).unwrap();
@@ -77,8 +77,8 @@ async fn a_review_warns_of_a_recent_equal_payment_of_equal_rows_and_of_coins_tha
     );
 
     let mut twice = to_bob("7");
-    twice.payees.push(twice.payees[0]);
+    twice = twice.clone().with_outputs(twice.outputs().chain(twice.outputs()));
     assert!(warnings(&twice).starts_with("two equal rows: the payment pays 7 to"));
-    alice.set_locked(alice.coins()[0].coin.outpoint, true).unwrap();
+    alice.set_locked(alice.coins()[0].utxo().outpoint(), true).unwrap();
     assert_eq!(warnings(&Order::sweep(bob())), "not all is sent: 100 in locked coins stays behind");
 }

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use permit_ledger::Output;
+use permit_ledger::payment::Output;
 use permit_wallet::{Error, Invoice, InvoiceStatus, Wallet, history_csv, now_ms};
 
 use crate::mock::*;
@@ -12,7 +12,7 @@ async fn shop() -> (Net, Wallet) {
 }
 
 fn part(invoice: &Invoice, text: &str) -> Vec<Output> {
-    vec![Output { owner: invoice.address, amount: amount(text) }]
+    vec![Output::new(invoice.address, amount(text))]
 }
 
 #[tokio::test]
@@ -40,7 +40,7 @@ async fn an_invoice_moves_by_certificates_alone() {
     let (frozen, rival) = (net.bobs_payment(part(&invoice, "3")), net.bobs_payment(Vec::new()));
     let receipt = net.world().fork(vec![frozen], vec![rival]).remove(0);
     assert_eq!(state().await, (InvoiceStatus::Paid, "10".into()));
-    alice.accept_receipt(&receipt).unwrap();
+    alice.add_receipt(&receipt).unwrap();
     assert_eq!(state().await, (InvoiceStatus::Overpaid, "13".into()));
 
     let row = format!(",1,{},Order 7,{},\n", invoice.address, invoice.id);
@@ -83,7 +83,7 @@ async fn a_reserved_address_is_never_offered_again() {
     let (net, alice) = shop().await;
     let (first, tea) = (alice.address().unwrap(), alice.reserve_address(Some("Tea")).unwrap());
     let invoice = alice.new_invoice(amount("1"), Some("Cake"), None).unwrap();
-    net.bob_pays(vec![Output { owner: first.address, amount: amount("1") }]);
+    net.bob_pays(vec![Output::new(first.address, amount("1"))]);
     alice.sync().await.unwrap();
     let shown: Vec<_> = alice.addresses().into_iter().map(|own| (own.address, own.label)).collect();
     let (labelled, next) = (|text: &str| Some(text.to_owned()), alice.address().unwrap().address);
@@ -180,7 +180,7 @@ async fn addresses_that_are_handed_out_at_once_are_never_offered_again_and_a_res
     assert_eq!(net.reopen().reserve_address(Some("new")).unwrap().index, 301);
     assert_eq!(alice.reserve_addresses(u32::MAX, None), Err(Error::BeyondAnyGap));
 
-    net.bob_pays(vec![Output { owner: given[299].address, amount: amount("1") }]);
+    net.bob_pays(vec![Output::new(given[299].address, amount("1"))]);
     let restored = net.restore("again");
     restored.set_gap(given[299].restore_gap().unwrap()).unwrap();
     restored.sync().await.unwrap();

@@ -1,4 +1,5 @@
-use permit_ledger::{Output, Txid};
+use permit_ledger::Txid;
+use permit_ledger::payment::Output;
 use permit_wallet::{Branch, Direction, Error, Listener, Order, now_ms};
 
 use crate::mock::*;
@@ -61,10 +62,10 @@ async fn what_the_wallet_pays_to_its_own_receiving_address_is_told_as_incoming()
     let (_net, alice) = Net::start(&["100"]).await;
     let mut listener = alice.listen(None).unwrap();
     listener.first_sync().await.unwrap();
-    let deposit = Output { owner: alice.reserve_address(None).unwrap().address, amount: amount("7") };
+    let deposit = Output::new(alice.reserve_address(None).unwrap().address, amount("7"));
     let mut mixed = to_bob("20");
-    mixed.payees.push(deposit);
-    for order in [Order::pay(deposit.owner, deposit.amount), mixed] {
+    mixed.push(deposit);
+    for order in [Order::pay(deposit.owner(), deposit.amount()), mixed] {
         send(&alice, &to_bob("1")).await;
         let txid = send(&alice, &order).await.txid;
         let told = listener.next().await.unwrap();
@@ -80,7 +81,7 @@ async fn each_payment_is_told_with_how_far_it_brings_its_invoice() {
     listener.first_sync().await.unwrap();
     let invoice = alice.new_invoice(amount("60"), None, None).unwrap();
     for text in ["0.01", "59.99", "1"] {
-        net.bob_pays(vec![Output { owner: invoice.address, amount: amount(text) }]);
+        net.bob_pays(vec![Output::new(invoice.address, amount(text))]);
     }
     alice.sync().await.unwrap();
     for progress in ["underpaid: 0.01 of 60", "paid: 60 of 60", "overpaid: 61 of 60"] {

@@ -19,6 +19,7 @@ mod outdated;
 mod phrases;
 mod proxies;
 mod pruning;
+mod released;
 mod restore;
 mod rollback;
 mod sending;

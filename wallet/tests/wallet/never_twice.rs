@@ -136,8 +136,8 @@ async fn run(steps: Vec<(bool, Step)>) -> Net {
     let known: HashSet<_> = wallet.history().iter().map(|payment| payment.txid).collect();
     let world = net.world();
     assert!(world.seen.iter().all(|payment| known.contains(&payment.id())));
-    let outputs = world.chain.outcomes.iter().flat_map(|outcome| outcome.transaction.outputs());
-    let paid = outputs.filter(|output| output.owner == bob()).map(|output| output.amount);
+    let outputs = world.chain.outcomes.iter().flat_map(|outcome| outcome.transaction.body().outputs());
+    let paid = outputs.filter(|output| output.owner() == bob()).map(|output| output.amount());
     assert_eq!(Amount::checked_sum(paid.chain([wallet.balance().confirmed])), Some(Amount::whole(100)));
     drop(world);
     net

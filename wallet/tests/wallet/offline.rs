@@ -1,4 +1,5 @@
-use permit_ledger::{ChainId, Output, Transaction};
+use permit_ledger::ChainId;
+use permit_ledger::payment::{Coin, Draft, Output};
 use permit_wallet::{AddressList, Branch, CoinState, Document, Error, PaymentFile, Status, Until, Wallet};
 
 use crate::mock::*;
@@ -47,9 +48,10 @@ async fn the_signer_refuses_a_rival_and_shows_false_change_as_a_payment() {
     let [first, second] = [("one", "10"), ("two", "20")]
         .map(|(name, text)| watcher(&net, name, &list).build(&to_bob(text)).unwrap());
 
-    let mut draft = first.transaction.draft().clone();
-    draft.outputs[1].owner = bob();
-    let robbery = PaymentFile { transaction: Transaction::new(draft, Vec::new()), ..first };
+    let body = first.transaction.body();
+    let outputs = vec![body.outputs()[0], Output::new(bob(), body.outputs()[1].amount())];
+    let draft = Draft::new(body.inputs().to_vec(), outputs, body.fee());
+    let robbery = PaymentFile { transaction: draft.with_signatures(Vec::new()), ..first };
     assert_eq!(cold.review(&robbery).unwrap().total, amount("100"));
     let foreign = PaymentFile { chain_id: ChainId::from_bytes([7; 32]), ..first.clone() };
     assert!(matches!(cold.sign(&foreign), Err(Error::OtherChain { .. })));
@@ -64,8 +66,10 @@ async fn the_signer_refuses_a_rival_and_shows_false_change_as_a_payment() {
 async fn a_file_that_misstates_a_known_coin_is_refused_and_holds_nothing() {
     let (net, alice) = Net::start(&["100"]).await;
     let true_file = watcher(&net, "hot", &alice.export_addresses(0).unwrap()).build(&to_bob("10")).unwrap();
-    let mut draft = true_file.transaction.draft().clone();
-    (draft.inputs[0].amount, draft.outputs[0].amount) = (amount("101"), amount("11"));
+    let body = true_file.transaction.body();
+    let input = Coin::new(body.inputs()[0].outpoint(), &alice_gets(Branch::Receive, 0, "101"));
+    let draft =
+        Draft::new(vec![input], vec![Output::new(bob(), amount("11")), body.outputs()[1]], body.fee());
     let signed = draft.sign(&true_file.chain_id, [&ALICE.key(Branch::Receive, 0)]).unwrap();
     let file = PaymentFile { transaction: signed, ..true_file };
     for refusal in [alice.sign(&file).unwrap_err(), alice.submit(&file).unwrap_err()] {
@@ -121,7 +125,7 @@ async fn a_payment_that_someone_else_submitted_cannot_be_abandoned() {
 async fn a_watcher_takes_more_addresses_of_its_own_wallet_only() {
     let (net, cold) = Net::start(&[]).await;
     let hot = watcher(&net, "hot", &cold.export_addresses(0).unwrap());
-    net.bob_pays(vec![Output { owner: ALICE.address(Branch::Receive, 40), amount: amount("5") }]);
+    net.bob_pays(vec![Output::new(ALICE.address(Branch::Receive, 40), amount("5"))]);
     hot.sync().await.unwrap();
     assert_eq!(
         hot.watch_more(&AddressList { receive: vec![bob()], change: Vec::new() }),

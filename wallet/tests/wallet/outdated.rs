@@ -6,7 +6,7 @@ use permit_wallet::{CoinState, Error, Order, Status, Until, Wallet};
 use crate::mock::*;
 
 fn set_fee(net: &Net, fee: &str) {
-    net.world().chain.amend(Vec::new(), 1..=4, |next| next.min_fee = amount(fee));
+    net.world().chain.amend(Vec::new(), 1..=4, |next| next.params.min_fee = amount(fee));
 }
 
 fn with_id(text: &str) -> Order {
@@ -22,8 +22,8 @@ fn status(wallet: &Wallet, txid: &Txid) -> Status {
 /// What bob has been paid, in the ledger.
 fn bob_has_got(net: &Net) -> Vec<Amount> {
     let world = net.world();
-    let outputs = world.chain.outcomes.iter().flat_map(|outcome| outcome.transaction.outputs());
-    outputs.filter(|output| output.owner == bob()).map(|output| output.amount).collect()
+    let outputs = world.chain.outcomes.iter().flat_map(|outcome| outcome.transaction.body().outputs());
+    outputs.filter(|output| output.owner() == bob()).map(|output| output.amount()).collect()
 }
 
 #[tokio::test]
@@ -58,7 +58,7 @@ async fn a_payment_that_was_ordered_in_the_closing_layer_is_not_paid_twice_thoug
     let (net, alice) = Net::start(&["20", "30"]).await;
     let old = sign(&alice, &with_id("10")).await;
     let signed = alice.export(&old).unwrap().transaction;
-    net.world().chain.amend(vec![signed], 1..=4, |next| next.min_fee = amount("1"));
+    net.world().chain.amend(vec![signed], 1..=4, |next| next.params.min_fee = amount("1"));
     net.world().conducts = [Conduct::Withholds; 2];
     alice.sync().await.unwrap();
     let new = sign(&alice, &alice.replacement(&old).unwrap()).await;
@@ -99,9 +99,9 @@ async fn a_lower_fee_revives_an_outdated_payment_unless_it_was_replaced() {
 async fn a_payment_that_cannot_be_replaced_can_be_cancelled() {
     let (net, alice) = Net::start(&["1"; 20]).await;
     let old = sign(&alice, &with_id("20")).await;
-    net.world()
-        .chain
-        .amend(Vec::new(), 1..=4, |next| (next.min_fee, next.max_block_bytes) = (amount("1"), 1024));
+    net.world().chain.amend(Vec::new(), 1..=4, |next| {
+        (next.params.min_fee, next.params.max_block_bytes) = (amount("1"), 1024)
+    });
     alice.sync().await.unwrap();
     assert!(alice.outdated()[0].outdated_by.as_ref().unwrap().contains("the limit is 1024"));
     assert!(

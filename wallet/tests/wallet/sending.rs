@@ -51,7 +51,7 @@ async fn a_confirmation_that_is_told_after_the_ordering_still_names_the_blocks_o
     let timeline = alice.wait(&txid, Until::Ordered, PATIENCE).await.unwrap().timeline;
     assert!(timeline.confirmed_ms.is_some() && timeline.confirmed_ms == timeline.ordered_ms);
 
-    let payment = alice.accept_receipt(&confirmation).unwrap();
+    let payment = alice.add_receipt(&confirmation).unwrap();
     assert_eq!((payment.status, payment.sealing.unwrap().block), (Status::Ordered, confirmation.seal.block));
     assert_eq!(alice.balance().confirmed, amount("99"));
 }
@@ -137,7 +137,7 @@ async fn with_one_coin_the_second_payment_waits_for_the_change_of_the_first() {
     };
     let (second, ()) = tokio::join!(other.pay(&order, PATIENCE), network);
     let second = other.export(&second.unwrap().txid).unwrap().transaction;
-    assert_eq!(second.inputs()[0].outpoint.txid, first);
+    assert_eq!(second.body().inputs()[0].outpoint().txid, first);
 
     // The change is confirmed and not ordered, so a node that lags refuses it at first.
     other.sync().await.unwrap();

@@ -8,8 +8,8 @@ use permit_wallet::{Branch, Error, Status, Until, Wallet};
 use crate::mock::*;
 
 async fn start(coins: &[&str]) -> (Net, Wallet) {
-    let accounts = coins.iter().map(|text| alice_gets(Branch::Receive, 0, text)).collect();
-    Net::of(Plan { name: "mock".into(), accounts, rules: Rules(2), ..Plan::default() }).await
+    let accounts = coins.iter().map(|text| alice_gets(Branch::Receive, 0, text));
+    Net::of(Plan { name: "mock".into(), rules: Rules(2), ..Plan::default() }.with_accounts(accounts)).await
 }
 
 /// Bob's coin freezes. The newer block pays alice 7, and she gets its seal if she `is_told`.
@@ -18,10 +18,10 @@ fn freeze(net: &Net, alice: &Wallet, is_told: bool) -> (OutPoint, Transaction) {
     let mut world = net.world();
     let blocks = sides.clone().map(|payment| world.chain.block(vec![payment], Vec::new()));
     if is_told {
-        alice.accept_receipt(&world.chain.confirm(&blocks[1])[0]).unwrap();
+        alice.add_receipt(&world.chain.confirm(&blocks[1])[0]).unwrap();
     }
     world.chain.order(blocks.into());
-    (sides[1].inputs()[0].outpoint, sides[1].clone())
+    (sides[1].body().inputs()[0].outpoint(), sides[1].clone())
 }
 
 #[tokio::test]
@@ -65,7 +65,7 @@ async fn a_coin_that_comes_back_pays_one_of_its_payments_once() {
     let (net, alice) = start(&["100"]).await;
     let txid = sign(&alice, &to_bob("10")).await;
     let own = alice.export(&txid).unwrap().transaction;
-    let rival = net.spend(&ALICE.key(Branch::Receive, 0), own.inputs(), Vec::new());
+    let rival = net.spend(&ALICE.key(Branch::Receive, 0), own.body().inputs(), Vec::new());
     {
         let mut world = net.world();
         let blocks =

@@ -1,6 +1,7 @@
 //! The amendment that waits for a block. A node holds one: whichever enters the ledger ends the epoch for its rivals.
 
-use permit_ledger::{Amendment, Block, Body, SignedAmendment, Verified, View};
+use permit_ledger::epoch::{Amendment, SignedAmendment};
+use permit_ledger::{Block, Body, Verified, View};
 
 use super::{Kind, Name, Room};
 use crate::action::Actions;

@@ -15,7 +15,7 @@ impl Consensus {
         let mut put_off = BTreeSet::new();
         for payment in view.prefetching(payments) {
             // One that spends from a payment for which there was no room is no more refused than that one.
-            let follows = payment.inputs().iter().any(|coin| put_off.contains(&coin.outpoint.txid));
+            let follows = payment.body().inputs().iter().any(|coin| put_off.contains(&coin.outpoint().txid));
             let admitted = match self.me.chain().terms().admit(payment) {
                 // It may have been checked just before a handover.
                 Err(_) => Err(Refusal::Outdated),

@@ -6,8 +6,9 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use foldhash::{HashMap, HashSet};
+use permit_ledger::payment::Coin;
 use permit_ledger::{
-    Body, Coin, Hash, Height, Layer, Ledger, Misfit, Outcome, Seat, Terms, Transaction, Txid, Verified, View,
+    Body, Hash, Height, Layer, Ledger, Misfit, Outcome, Seat, Terms, Transaction, Txid, Verified, View,
 };
 
 use super::{Kind, Name, Room};
@@ -137,7 +138,9 @@ impl Mempool {
         let chained_bytes = self.by_source[source.index()].chained_bytes + weight(payment);
         match view.fits(payment) {
             Ok(()) => self.push(payment, source, false),
-            Err(misfit) if !payment.inputs().iter().all(|coin| view.is_live(coin) || self.makes(coin)) => {
+            Err(misfit)
+                if !payment.body().inputs().iter().all(|coin| view.is_live(coin) || self.makes(coin)) =>
+            {
                 return Err(misfit.into());
             }
             Err(_) if chained_bytes > self.share(source) / POOL_CHAINED_PARTS => return Err(Refusal::Full),
@@ -190,7 +193,7 @@ impl Mempool {
     pub(crate) fn settle(&mut self, layer: &Layer) -> Vec<(Transaction, Refusal)> {
         let mut lost = Vec::new();
         for entry in layer.entries().iter().filter(|entry| entry.outcome != Outcome::Dropped) {
-            for input in entry.transaction.inputs() {
+            for input in entry.transaction.body().inputs() {
                 let removed = self.by_input.get(input).copied().and_then(|place| self.remove(place));
                 let rival = removed.filter(|payment| payment.id() != entry.transaction.id());
                 lost.extend(rival.map(|rival| (rival, Refusal::DoubleSpend(entry.transaction.id()))));
@@ -245,10 +248,10 @@ impl Mempool {
             let may_come = |coin: &Coin| {
                 view.is_live(coin)
                     || ledger.live().contains(coin)
-                    || (self.makes(coin) && !lost.contains(&coin.outpoint.txid))
-                    || releasing(&coin.outpoint.txid)
+                    || (self.makes(coin) && !lost.contains(&coin.outpoint().txid))
+                    || releasing(&coin.outpoint().txid)
             };
-            let hopeless = *is_old && !payment.inputs().iter().all(may_come);
+            let hopeless = *is_old && !payment.body().inputs().iter().all(may_come);
             lost.extend(hopeless.then(|| payment.id()));
             verdicts.push(hopeless);
         }
@@ -267,23 +270,24 @@ impl Mempool {
     }
 
     fn check_claims(&self, payment: &Transaction, source: Seat) -> Result<(), Refusal> {
-        if let Some(place) = payment.inputs().iter().find_map(|coin| self.by_input.get(coin)) {
+        if let Some(place) = payment.body().inputs().iter().find_map(|coin| self.by_input.get(coin)) {
             return Err(Refusal::DoubleSpend(self.queue[place].payment.id()));
         }
         if weight(payment) > self.room(source) { Err(Refusal::Full) } else { Ok(()) }
     }
 
     fn makes(&self, coin: &Coin) -> bool {
-        let output =
-            self.get(&coin.outpoint.txid).and_then(|maker| maker.outputs().get(coin.outpoint.index as usize));
-        output.is_some_and(|output| output.owner == coin.owner && output.amount == coin.amount)
+        let output = self
+            .get(&coin.outpoint().txid)
+            .and_then(|maker| maker.body().outputs().get(coin.outpoint().index as usize));
+        output.is_some_and(|output| output.owner() == coin.owner() && output.amount() == coin.amount())
     }
 
     fn push(&mut self, payment: &Transaction, source: Seat, is_chained: bool) {
         let place = self.next_place;
         self.next_place += 1;
         self.by_id.insert(payment.id(), place);
-        self.by_input.extend(payment.inputs().iter().map(|coin| (*coin, place)));
+        self.by_input.extend(payment.body().inputs().iter().map(|coin| (*coin, place)));
         self.by_source[source.index()].add(payment, is_chained);
         self.queue.insert(
             place,
@@ -294,7 +298,7 @@ impl Mempool {
     fn remove(&mut self, place: u64) -> Option<Transaction> {
         let Pending { payment, source, is_chained, .. } = self.queue.remove(&place)?;
         self.by_id.remove(&payment.id());
-        for coin in payment.inputs() {
+        for coin in payment.body().inputs() {
             self.by_input.remove(coin);
         }
         self.by_source[source.index()].bytes -= weight(&payment);
@@ -325,7 +329,9 @@ impl Kind for Mempool {
 
 #[cfg(test)]
 mod tests {
-    use permit_ledger::{Amount, Chain, ChainId, Committee, Draft, Output, SecretKey, Verifier};
+    use permit_ledger::epoch::Params;
+    use permit_ledger::payment::{Draft, Output};
+    use permit_ledger::{Amount, Chain, ChainId, Committee, Rules, SecretKey, Verifier};
 
     use super::*;
 
@@ -336,27 +342,29 @@ mod tests {
     }
 
     fn output(units: u64) -> Output {
-        Output { owner: key().address(), amount: Amount::from_units(units) }
+        Output::new(key().address(), Amount::from_units(units))
     }
 
     fn wide(coin: Coin) -> Verified<Transaction> {
         let committee = Committee::new(vec![key().public()]).unwrap();
-        let verifier = Verifier::new(Chain::new(CHAIN, committee, Amount::ZERO, 1 << 20).unwrap());
-        let outputs = [vec![output(coin.amount.units() - 1500)], vec![output(1); 1500]].concat();
-        let payment = Draft { inputs: vec![coin], outputs, fee: Amount::ZERO }.sign(&CHAIN, [&key()]);
+        let verifier = Verifier::new(
+            Chain::start(CHAIN, committee, Params::new(Amount::ZERO, 1 << 20), Rules::FIRST).unwrap(),
+        );
+        let outputs = [vec![output(coin.amount().units() - 1500)], vec![output(1); 1500]].concat();
+        let payment = Draft::new(vec![coin], outputs, Amount::ZERO).sign(&CHAIN, [&key()]);
         verifier.verify(payment.unwrap()).unwrap()
     }
 
     #[test]
     fn a_payment_that_a_snapshot_may_have_executed_is_let_go_and_not_called_rejected() {
-        let before = Ledger::genesis(&CHAIN, Default::default(), &[output(1_000_000); 2]).unwrap();
+        let before = Ledger::genesis(&CHAIN, Default::default(), [output(1_000_000); 2]).unwrap();
         let payments: Vec<_> = before.live().iter().copied().map(wide).collect();
         let mut pool = Mempool::new(Seat(0), 4);
         pool.admit(&payments[0], Seat(0), &before.view(Vec::new())).unwrap();
         pool.skip_layers();
         pool.admit(&payments[1], Seat(0), &before.view(Vec::new())).unwrap();
 
-        let spent = Ledger::genesis(&CHAIN, Default::default(), &[]).unwrap();
+        let spent = Ledger::genesis(&CHAIN, Default::default(), None::<Output>).unwrap();
         let rejected = (0..3).flat_map(|_| pool.sweep(&spent.view(Vec::new()), &spent, |_| false));
         assert_eq!(rejected.map(|(payment, _)| payment.id()).collect::<Vec<_>>(), [payments[1].id()]);
         assert_eq!(pool.len(), 0);
@@ -364,11 +372,11 @@ mod tests {
 
     #[test]
     fn a_chain_of_payments_cannot_fill_the_clients_share() {
-        let ledger = Ledger::genesis(&CHAIN, Default::default(), &[output(1_000_000); 2]).unwrap();
+        let ledger = Ledger::genesis(&CHAIN, Default::default(), [output(1_000_000); 2]).unwrap();
         let (coins, view) = (ledger.live().iter().copied().collect::<Vec<_>>(), ledger.view(Vec::new()));
 
         let mut pool = Mempool::new(Seat(0), 4);
-        let mut chain = std::iter::successors(Some(wide(coins[0])), |last| last.coins().next().map(wide));
+        let mut chain = std::iter::successors(Some(wide(coins[0])), |last| last.new_coins().next().map(wide));
         let refused = chain.find(|payment| pool.admit(payment, Seat(0), &view) != Ok(true)).unwrap();
         assert_eq!(pool.admit(&refused, Seat(0), &view), Err(Refusal::Full));
         assert!(pool.room(Seat(0)) > POOL_SOURCE_BYTES_MAX / 2);

@@ -92,7 +92,8 @@ impl Download {
 
 #[cfg(test)]
 mod tests {
-    use permit_ledger::{Amount, ChainId, Ledger, Output, SecretKey};
+    use permit_ledger::payment::Output;
+    use permit_ledger::{Amount, ChainId, Ledger, SecretKey};
 
     use super::super::sample;
     use super::*;
@@ -126,16 +127,16 @@ mod tests {
             [Some(1000), None, Some(1)][source.index()].map(|amount| (FAIR, sample(amount).1.remove(place)))
         };
         let (ledger, asked) = run(sample(1).0, 3, answer);
-        assert!(ledger.unwrap().live().iter().map(|coin| coin.amount).eq([Amount::whole(1)]));
+        assert!(ledger.unwrap().live().iter().map(|coin| coin.amount()).eq([Amount::whole(1)]));
         assert_eq!(asked, [0, 1, 2]);
         assert!(run(sample(1).0, 2, answer).0.is_none());
     }
 
     #[test]
     fn a_slow_source_is_replaced_and_if_all_are_slow_the_quickest_is_kept() {
-        let coin = Output { owner: SecretKey::from_seed(&[1; 32]).address(), amount: Amount::whole(1) };
+        let coin = Output::new(SecretKey::from_seed(&[1; 32]).address(), Amount::whole(1));
         let ledger =
-            Ledger::genesis(&ChainId::from_bytes([1; 32]), Default::default(), &vec![coin; 60_000]).unwrap();
+            Ledger::genesis(&ChainId::from_bytes([1; 32]), Default::default(), vec![coin; 60_000]).unwrap();
         let (snapshot, chunks) = Snapshot::take_whole(ledger);
         for (millis, expected) in [([9900, 50, 10], [0, 1, 1, 1, 1]), ([9900, 2000, 3000], [0, 1, 2, 1, 1])] {
             let answer = |source: Seat, place: usize| {

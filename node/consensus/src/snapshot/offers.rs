@@ -58,7 +58,8 @@ impl Offers {
 
 #[cfg(test)]
 mod tests {
-    use permit_ledger::{Amount, Attestation, Chain, ChainId, Committee, SecretKey};
+    use permit_ledger::epoch::Params;
+    use permit_ledger::{Amount, Attestation, Chain, ChainId, Committee, Rules, SecretKey};
 
     use super::super::sample;
     use super::*;
@@ -67,7 +68,9 @@ mod tests {
     fn offer(offers: &mut Offers, from: u8, first_height: u64, snapshot: &Snapshot, signers: &[u8]) {
         let (id, key) = (ChainId::from_bytes([1; 32]), |seat| SecretKey::from_seed(&[seat; 32]));
         let committee = Committee::new((0..4).map(|seat| key(seat).public()).collect()).unwrap();
-        let verifier = Verifier::new(Chain::new(id, committee, Amount::ZERO, 1024).unwrap());
+        let verifier = Verifier::new(
+            Chain::start(id, committee, Params::new(Amount::ZERO, 1024), Rules::FIRST).unwrap(),
+        );
         let attest =
             |signer: &u8| Attestation::sign(&id.first_epoch(), Seat(*signer), &key(from), snapshot.digest());
         let (first_height, attestations) = (Height(first_height), signers.iter().map(attest).collect());

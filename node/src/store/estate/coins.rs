@@ -1,6 +1,7 @@
 //! From live and frozen coins to a genesis's accounts.
 
-use permit_ledger::{Amount, BlockId, Chain, Coin, Fork, Height, Output, Txid};
+use permit_ledger::payment::{Coin, Output};
+use permit_ledger::{Amount, BlockId, Chain, Fork, Height, Txid};
 
 /// With more coins than this, a genesis file has room only for each address's sum.
 const SEPARATE_COINS_MAX: usize = 2_000_000;
@@ -30,8 +31,8 @@ pub(super) fn settle(fork: &Fork, chain: &Chain, sealed: &[BlockId], coins: &mut
     for payment in &fork.payments {
         let transaction = &payment.transaction;
         if winner.is_some_and(|block| payment.blocks.contains(&block)) {
-            transaction.inputs().iter().for_each(|coin| _ = locked.remove(&coin.outpoint));
-            coins.extend(transaction.coins());
+            transaction.body().inputs().iter().for_each(|coin| _ = locked.remove(&coin.outpoint()));
+            coins.extend(transaction.new_coins());
             paid.push(transaction.id());
         } else {
             dropped.push(transaction.id());
@@ -43,11 +44,11 @@ pub(super) fn settle(fork: &Fork, chain: &Chain, sealed: &[BlockId], coins: &mut
 
 /// One account for each coin, in an order that is the same everywhere.
 pub(super) fn accounts(mut coins: Vec<Coin>) -> Vec<Output> {
-    coins.sort_unstable_by_key(|coin| (coin.owner, coin.amount));
+    coins.sort_unstable_by_key(|coin| (coin.owner(), coin.amount()));
     let is_crowded = coins.len() > SEPARATE_COINS_MAX;
     let account = |coins: &[Coin]| {
-        let amount = Amount::checked_sum(coins.iter().map(|coin| coin.amount));
-        Output { owner: coins[0].owner, amount: amount.expect("coins add up to no more than the supply") }
+        let amount = Amount::checked_sum(coins.iter().map(|coin| coin.amount()));
+        Output::new(coins[0].owner(), amount.expect("coins add up to no more than the supply"))
     };
-    coins.chunk_by(|one, next| is_crowded && one.owner == next.owner).map(account).collect()
+    coins.chunk_by(|one, next| is_crowded && one.owner() == next.owner()).map(account).collect()
 }

@@ -9,9 +9,11 @@ mod tail;
 use std::path::Path;
 
 use permit_genesis::{Genesis, Params};
+use permit_ledger::epoch::Receipt;
+use permit_ledger::payment::{Coin, Output};
 use permit_ledger::{
-    BlockId, Certificate, Claim, Coin, Entry, Height, Layer, Ledger, Outcome, Output, Receipt, Rules, Txid,
-    Verifier, closing_amendment,
+    BlockId, Certificate, Claim, Entry, Height, Layer, Ledger, Outcome, Rules, Txid, Verifier,
+    closing_amendment,
 };
 use redb::ReadTransaction;
 
@@ -165,7 +167,8 @@ impl Reading<'_> {
         let terms = self.verifier.chain().terms_at(found.height.next());
         (found.params, found.rules) = (self.genesis.params_in(terms), terms.rules());
         if let Some(next) = closing_amendment(top.blocks()) {
-            let (delta_ms, min_fee, max_block_bytes) = (next.delta_ms, next.min_fee, next.max_block_bytes);
+            let (delta_ms, min_fee, max_block_bytes) =
+                (next.delta_ms, next.params.min_fee, next.params.max_block_bytes);
             (found.params, found.rules) =
                 (Params { delta_ms, min_fee, max_block_bytes, _more: () }, next.rules);
         }

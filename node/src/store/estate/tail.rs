@@ -66,7 +66,7 @@ impl Tail {
         };
         let mut is_behind = false;
         for next in chain.all_terms().filter(|terms| terms.anchor_height() > archived) {
-            let closing = next.handover().map_or(&[][..], |handover| handover.closing_blocks());
+            let closing = next.opened_by().map_or(&[][..], |handover| handover.closing_blocks());
             let Some(layers) = self.layers_up_to(closing, ledger) else {
                 is_behind = true;
                 break;

@@ -5,9 +5,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use permit_genesis::{Genesis, Params, Plan, Validator};
+use permit_ledger::epoch::{self, Amendment, Handover, SignedAmendment};
+use permit_ledger::payment::Output;
 use permit_ledger::{
-    Amendment, Block, Body, Certificate, Entry, Handover, Head, Height, Layer, Ledger, Member, Output,
-    Permit, Position, Proof, Round, Rules, Seal, SecretKey, SignedAmendment, Terms, Transaction, Verifier,
+    Block, Body, Certificate, Entry, Head, Height, Layer, Ledger, Member, Permit, Position, Proof, Round,
+    Rules, Seal, SecretKey, Terms, Transaction, Verifier,
 };
 
 pub struct Chain {
@@ -38,7 +40,7 @@ fn committee(seeds: RangeInclusive<u8>) -> (Vec<SecretKey>, Vec<Validator>) {
 
 impl Chain {
     pub fn new(name: &str, params: Params, accounts: Vec<Output>) -> Self {
-        Self::of(Plan { name: name.into(), params, accounts, ..Plan::default() })
+        Self::of(Plan { name: name.into(), params, ..Plan::default() }.with_accounts(accounts))
     }
 
     /// With four validators, whatever the plan has.
@@ -124,8 +126,8 @@ impl Chain {
         let Some(amendment) = amendment.cloned() else {
             return self.ledger.order(Arc::new(layer.child(vec![child])));
         };
-        let handover = Handover { amendment, path: tree.path(layer.entries().len()), headers, seal };
-        self.verifier = self.verifier.follow(&handover).unwrap();
+        let handover = Handover::new(amendment, tree.path(layer.entries().len()), headers, seal);
+        self.verifier = self.verifier.advance(&handover).unwrap();
         self.ledger.open_epoch(self.verifier.chain().terms());
         self.round = handover.epoch().first_round();
     }
@@ -139,25 +141,19 @@ impl Chain {
         change: impl FnOnce(&mut Amendment),
     ) {
         let ((keys, validators), params) = (committee(seeds), self.genesis.params_in(self.terms()));
-        let mut amendment = Amendment {
-            format: Amendment::FORMAT,
-            chain_id: *self.genesis.chain().id(),
-            epoch: self.terms().epoch().next(),
-            validators: validators
-                .into_iter()
-                .zip(&keys)
-                .map(|(one, key)| Member::from(one).signed(key))
-                .collect(),
-            delta_ms: params.delta_ms,
-            min_fee: params.min_fee,
-            max_block_bytes: params.max_block_bytes,
-            rules: Rules(2),
-            last_height: Height(1000),
-        };
+        let mut amendment = Amendment::new(
+            *self.genesis.chain().id(),
+            self.terms().epoch().next(),
+            validators.into_iter().zip(&keys).map(|(one, key)| Member::from(one).signed(key)).collect(),
+            params.delta_ms,
+            epoch::Params::new(params.min_fee, params.max_block_bytes),
+            Rules(2),
+            Height(1000),
+        );
         change(&mut amendment);
         let votes = self.keys.iter().filter_map(|key| amendment.sign(self.terms(), key)).collect();
-        let block =
-            self.block_of(Body { amendment: Some(SignedAmendment { amendment, votes }), ..payments.into() });
+        let block = self
+            .block_of(Body { amendment: Some(SignedAmendment::new(amendment, votes)), ..payments.into() });
         self.order(vec![block]);
         self.keys = keys;
     }

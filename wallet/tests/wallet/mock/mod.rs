@@ -10,7 +10,8 @@ use std::time::Duration;
 
 use permit_api::{PaymentInfo, PaymentStatus, ThawVerdict, code};
 use permit_genesis::{Params, Plan};
-use permit_ledger::{Address, Amount, Block, Certificate, Coin, Draft, Output, SecretKey, Transaction, Txid};
+use permit_ledger::payment::{Coin, Draft, Output};
+use permit_ledger::{Address, Amount, Block, Certificate, SecretKey, Transaction, Txid};
 use permit_wallet::{Branch, Keychain, Order, Payment, Phrase, Until, Wallet};
 use tempfile::TempDir;
 use tokio::task::JoinSet;
@@ -52,7 +53,7 @@ pub fn labelled(text: &str, label: &str) -> Order {
 }
 
 pub fn alice_gets(branch: Branch, index: u32, text: &str) -> Output {
-    Output { owner: ALICE.address(branch, index), amount: amount(text) }
+    Output::new(ALICE.address(branch, index), amount(text))
 }
 
 /// Waits for a condition that the wallet's or the nodes' tasks bring about.
@@ -97,7 +98,9 @@ impl World {
     }
 
     pub fn take(&mut self, payment: &Transaction) -> Result<PaymentStatus, &'static str> {
-        let rival = |other: &Transaction| other.inputs().iter().any(|coin| payment.inputs().contains(coin));
+        let rival = |other: &Transaction| {
+            other.body().inputs().iter().any(|coin| payment.body().inputs().contains(coin))
+        };
         match self.certificate(&payment.id()).map(|certificate| certificate.claim.into()) {
             Some(PaymentStatus::Dropped) | None => {}
             Some(status) => return Ok(status),
@@ -176,11 +179,11 @@ impl Net {
     }
 
     pub async fn with(params: Params, accounts: Vec<Output>) -> (Self, Wallet) {
-        Self::of(Plan { name: "mock".into(), params, accounts, ..Plan::default() }).await
+        Self::of(Plan { name: "mock".into(), params, ..Plan::default() }.with_accounts(accounts)).await
     }
 
     pub async fn of(mut plan: Plan) -> (Self, Wallet) {
-        plan.accounts.push(Output { owner: bob(), amount: amount("1000") });
+        plan.fund([Output::new(bob(), amount("1000"))]);
         let world = Arc::new(Mutex::new(World {
             chain: Chain::of(plan),
             conducts: [Conduct::Honest; 2],
@@ -234,12 +237,12 @@ impl Net {
 
     /// Signs outside any wallet. What the outputs leave over goes to bob.
     pub fn spend(&self, key: &SecretKey, inputs: &[Coin], mut outputs: Vec<Output>) -> Transaction {
-        let held = Amount::checked_sum(inputs.iter().map(|coin| coin.amount)).unwrap();
+        let held = Amount::checked_sum(inputs.iter().map(|coin| coin.amount())).unwrap();
         let rest = held
-            .checked_sub(Amount::checked_sum(outputs.iter().map(|output| output.amount)).unwrap())
+            .checked_sub(Amount::checked_sum(outputs.iter().map(|output| output.amount())).unwrap())
             .unwrap();
-        outputs.extend((rest != Amount::ZERO).then_some(Output { owner: bob(), amount: rest }));
-        let draft = Draft { inputs: inputs.to_vec(), outputs, fee: Amount::ZERO };
+        outputs.extend((rest != Amount::ZERO).then_some(Output::new(bob(), rest)));
+        let draft = Draft::new(inputs.to_vec(), outputs, Amount::ZERO);
         draft.sign(self.world().chain.genesis.chain().id(), [key]).unwrap()
     }
 
@@ -247,8 +250,8 @@ impl Net {
     pub fn bobs_payment(&self, outputs: Vec<Output>) -> Transaction {
         let coin = {
             let world = self.world();
-            let made = world.chain.outcomes.iter().flat_map(|outcome| outcome.transaction.coins());
-            world.chain.genesis.coins().chain(made).filter(|coin| coin.owner == bob()).last().unwrap()
+            let made = world.chain.outcomes.iter().flat_map(|outcome| outcome.transaction.new_coins());
+            world.chain.genesis.first_coins().chain(made).filter(|coin| coin.owner() == bob()).last().unwrap()
         };
         self.spend(&bob_key(), &[coin], outputs)
     }
@@ -263,9 +266,9 @@ impl Net {
     pub fn assert_no_rivals(&self) {
         let mut spenders = std::collections::HashMap::new();
         for payment in self.world().seen.clone() {
-            for coin in payment.inputs() {
+            for coin in payment.body().inputs() {
                 assert_eq!(
-                    *spenders.entry(coin.outpoint).or_insert(payment.clone()),
+                    *spenders.entry(coin.outpoint()).or_insert(payment.clone()),
                     payment,
                     "two spends of {coin:?}"
                 );

@@ -17,8 +17,10 @@ use permit_api::{
     PaymentInfo, PaymentStatus, Rival, Status, Submitted, Subscription, ThawInfo, ThawRequest, ThawVerdict,
     code,
 };
+use permit_ledger::epoch::Handover;
+use permit_ledger::payment::Coin;
 use permit_ledger::{
-    Address, BlockId, Certificate, ChainId, Coin, Epoch, Fork, Handover, Round, Seal, Seat, Transaction, Txid,
+    Address, BlockId, Certificate, ChainId, Epoch, Fork, Round, Seal, Seat, Transaction, Txid,
 };
 
 use super::World;
@@ -234,7 +236,7 @@ async fn handovers(
     Query(query): Query<HashMap<String, u64>>,
 ) -> Json<Page<Handover, Epoch>> {
     let (world, _) = node.world();
-    let later = world.chain.verifier.chain().handovers_after(Epoch(query["from"]).previous());
+    let later = world.chain.verifier.chain().handovers_since(Epoch(query["from"]).previous());
     Json(Page::take(later.map(|handover| (handover.epoch(), handover.clone())), HANDOVER_PAGE_ENTRIES))
 }
 
@@ -249,7 +251,8 @@ fn outlook(world: &World, fork: &Fork, coin: Option<&Coin>) -> ThawInfo {
     });
     let run =
         fork.payments.iter().filter(|payment| block.is_some_and(|block| payment.blocks.contains(&block)));
-    let run = run.filter(|payment| coin.is_none_or(|coin| payment.transaction.inputs().contains(coin)));
+    let run =
+        run.filter(|payment| coin.is_none_or(|coin| payment.transaction.body().inputs().contains(coin)));
     let missing = Vec::from_iter((verdict == ThawVerdict::AwaitsTestimony).then(|| "v1\x1b[2J".to_owned()));
     ThawInfo {
         verdict,
@@ -386,10 +389,10 @@ async fn frozen(
     Query(query): Query<HashMap<String, String>>,
 ) -> Json<Page<FrozenOutput, String>> {
     let (world, conduct) = node.world();
-    let output = |Coin { owner, outpoint, amount }: Coin, height, rivals: Vec<Rival>, thaw| FrozenOutput {
-        outpoint,
-        owner,
-        amount,
+    let output = |coin: Coin, height, rivals: Vec<Rival>, thaw| FrozenOutput {
+        outpoint: coin.outpoint(),
+        owner: coin.owner(),
+        amount: coin.amount(),
         txids: rivals.iter().map(|rival| rival.txid).collect(),
         rivals,
         height,
@@ -400,7 +403,7 @@ async fn frozen(
     for fork in world.chain.ledger.top().frozen().forks().filter(|_| conduct != Conduct::Withholds) {
         for coin in fork.locked().into_values() {
             let spenders =
-                fork.payments.iter().filter(|payment| payment.transaction.inputs().contains(&coin));
+                fork.payments.iter().filter(|payment| payment.transaction.body().inputs().contains(&coin));
             let rivals = spenders.map(|payment| Rival {
                 txid: payment.transaction.id(),
                 blocks: payment.blocks.clone(),
@@ -416,7 +419,7 @@ async fn frozen(
     }
     for payment in world.seen.iter().filter(|_| conduct == Conduct::Claims(PaymentStatus::Frozen)) {
         let rivals = vec![Rival { txid: payment.id(), blocks: Vec::new(), _more: () }];
-        entries.push(output(payment.inputs()[0], Default::default(), rivals, None));
+        entries.push(output(payment.body().inputs()[0], Default::default(), rivals, None));
     }
     let from = query.get("from").map_or(0, |from| from.parse().unwrap());
     let mut page = Page::take((0..).map(|at: usize| at.to_string()).zip(entries).skip(from), PAGE_ENTRIES);

@@ -4,14 +4,15 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::Amendment;
 use crate::{
-    Amendment, AmendmentError, BlockId, Chain, Epoch, Header, Height, Invalid, MerklePath, Seal, Terms,
-    Verifier,
+    AmendmentError, BlockId, Chain, Epoch, Header, Height, Invalid, MerklePath, Seal, Terms, Verifier,
 };
 
 /// The certificate that a layer with an amendment is ordered. That **closing layer** is the last of its epoch.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Handover {
     /// The next epoch's terms.
     pub amendment: Amendment,
@@ -44,6 +45,11 @@ pub enum HandoverError {
 }
 
 impl Handover {
+    /// Joins the parts, unchecked.
+    pub fn new(amendment: Amendment, path: MerklePath, headers: Vec<Header>, seal: Seal) -> Self {
+        Self { amendment, path, headers, seal }
+    }
+
     /// The epoch that it opens.
     pub fn epoch(&self) -> Epoch {
         self.amendment.epoch
@@ -67,7 +73,7 @@ impl Handover {
         self.amendment.check_place(chain, closed)?;
         let next = closed.next(self.clone()).map_err(AmendmentError::from)?;
         let known = chain.terms_of(self.epoch());
-        if known.is_none_or(|known| known.handover() != Some(self)) {
+        if known.is_none_or(|known| known.opened_by() != Some(self)) {
             self.check_proof(closed, verifier)?;
         }
         match known {

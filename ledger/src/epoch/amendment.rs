@@ -1,83 +1,24 @@
 //! Changing a running chain: the next epoch's terms, and the present committee's consent.
 
 use std::collections::BTreeSet;
-use std::io::{self, Read};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::Params;
 use crate::limits::{DELTA_MS_MAX, ENDPOINT_BYTES_MAX, EPOCH_MAX, HEADER_NUMBER_MAX, NAME_BYTES_MAX};
-use crate::text::excerpt;
 use crate::{
-    Amount, Chain, ChainError, ChainId, Committee, Epoch, EpochId, Hash, Height, PublicKey, Rules, Seat,
-    SecretKey, Signature, Tag, Terms, Vote, encode, printable,
+    Chain, ChainError, ChainId, Committee, Epoch, EpochId, Hash, Height, Member, Rules, Seat, SecretKey, Tag,
+    Terms, Vote,
 };
 
-/// A descriptor is for any chain, and no genesis has this hash.
-const NO_CHAIN: ChainId = ChainId::from_bytes([0; 32]);
-
-/// A validator as its operator describes it.
-#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Member {
-    /// For people.
-    #[borsh(deserialize_with = "read_text")]
-    pub name: String,
-    /// Signs its permits and proves it to its peers.
-    pub key: PublicKey,
-    /// Where peers dial it.
-    #[borsh(deserialize_with = "read_optional_text")]
-    pub endpoint: Option<String>,
-    /// The signature of its descriptor, which shows that someone has the key. Only a newcomer needs one.
-    pub signature: Option<Signature>,
-}
-
-/// Borsh would set aside up to a mebibyte for a length that is only claimed.
-fn read_text(reader: &mut impl Read) -> io::Result<String> {
-    let (length, mut text) = (u32::deserialize_reader(reader)?, String::new());
-    let is_whole = reader.take(length.into()).read_to_string(&mut text)? == length as usize;
-    if is_whole { Ok(text) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
-}
-
-fn read_optional_text(reader: &mut impl Read) -> io::Result<Option<String>> {
-    bool::deserialize_reader(reader)?.then(|| read_text(reader)).transpose()
-}
-
-impl Member {
-    fn statement(&self) -> Vec<u8> {
-        encode(&("permit/1/descriptor", &self.name, self.key, &self.endpoint))
-    }
-
-    /// The same, with the signature of its secret key.
-    pub fn signed(self, key: &SecretKey) -> Self {
-        Self { signature: Some(key.sign_message(&NO_CHAIN, &self.statement())), ..self }
-    }
-
-    /// Whether its key has signed its name and its endpoint.
-    pub fn is_signed(&self) -> bool {
-        self.signature
-            .is_some_and(|signature| self.key.signed_message(&NO_CHAIN, &self.statement(), &signature))
-    }
-
-    /// Only what no version of Unicode or of a library judges differently. A file is held to more.
-    fn check(&self) -> Result<(), AmendmentError> {
-        if !(1..=NAME_BYTES_MAX).contains(&self.name.len()) || printable(&self.name) != self.name {
-            return Err(AmendmentError::Name(excerpt(&self.name)));
-        }
-        let is_plain =
-            |text: &String| text.len() <= ENDPOINT_BYTES_MAX && !text.is_empty() && printable(text) == *text;
-        let is_fine = self.endpoint.as_ref().is_none_or(is_plain);
-        if is_fine { Ok(()) } else { Err(AmendmentError::Endpoint(self.name.clone())) }
-    }
-}
-
 /// The terms of the next epoch, in full.
-#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Amendment {
-    /// [`Amendment::FORMAT`].
-    pub format: u8,
+    /// As it was read. A format that this version does not know fails the check.
+    pub(crate) format: u8,
     /// The chain that it amends.
     pub chain_id: ChainId,
     /// The epoch that it opens.
@@ -86,10 +27,8 @@ pub struct Amendment {
     pub validators: Vec<Member>,
     /// The bound on a message's delay.
     pub delta_ms: u32,
-    /// The least that a payment burns.
-    pub min_fee: Amount,
-    /// The cap on a block's payments, releases and thaws.
-    pub max_block_bytes: u32,
+    /// The ledger's params.
+    pub params: Params,
     /// The version of the ledger's rules.
     pub rules: Rules,
     /// The highest block that may hold it. Signatures cannot be taken back, so this is how they lapse.
@@ -147,6 +86,24 @@ impl Amendment {
     /// The format that this version writes and reads.
     pub const FORMAT: u8 = 1;
 
+    /// Joins the parts. It does not [`check`](Self::check).
+    pub fn new(
+        chain_id: ChainId,
+        epoch: Epoch,
+        validators: Vec<Member>,
+        delta_ms: u32,
+        params: Params,
+        rules: Rules,
+        last_height: Height,
+    ) -> Self {
+        Self { format: Self::FORMAT, chain_id, epoch, validators, delta_ms, params, rules, last_height }
+    }
+
+    /// The format that it is written in.
+    pub fn format(&self) -> u8 {
+        self.format
+    }
+
     /// The hash of all of it, which operators can compare before they sign.
     pub fn id(&self) -> Hash {
         Tag::AMENDMENT.hash(self)
@@ -174,7 +131,7 @@ impl Amendment {
         let sizes =
             chain.all_terms().filter(|terms| terms.epoch() <= epoch).map(|terms| terms.committee().size());
         Ok(self.rules.check_block_bytes(
-            self.max_block_bytes as usize,
+            self.params.max_block_bytes as usize,
             sizes.fold(self.validators.len(), usize::max),
         )?)
     }
@@ -231,6 +188,7 @@ impl Amendment {
 /// An amendment with the consent of validators. With that of a quorum it can enter a block.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct SignedAmendment {
     /// The amendment.
     pub amendment: Amendment,
@@ -239,6 +197,11 @@ pub struct SignedAmendment {
 }
 
 impl SignedAmendment {
+    /// Joins the parts, unchecked.
+    pub fn new(amendment: Amendment, votes: Vec<Vote>) -> Self {
+        Self { amendment, votes }
+    }
+
     /// Adds a vote in its place, and in place of any other of its signer.
     pub fn add(&mut self, vote: Vote) {
         self.votes.retain(|other| other.signer != vote.signer);

@@ -2,15 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Handover;
 use crate::{
-    Certificate, CertificateError, Chain, ChainId, Claim, Epoch, Handover, Header, MerklePath, Seal,
-    Transaction, Txid, Verdict, Verifier,
+    Certificate, CertificateError, Chain, ChainId, Claim, Epoch, Header, MerklePath, Seal, Transaction, Txid,
+    Verdict, Verifier,
 };
 
 /// A certificate with the handovers from the genesis to its epoch. In JSON they are one more field of it, which in
 /// epoch 0 is left out.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "Json", into = "Json")]
+#[non_exhaustive]
 pub struct Receipt {
     /// The certificate.
     pub certificate: Certificate,
@@ -22,7 +24,7 @@ impl Receipt {
     /// Adds the handovers that the certificate needs, as far as `chain` has them.
     pub fn new(certificate: Certificate, chain: &Chain) -> Self {
         let needed =
-            chain.handovers_after(Epoch(0)).take_while(|handover| handover.epoch() <= certificate.epoch());
+            chain.handovers_since(Epoch(0)).take_while(|handover| handover.epoch() <= certificate.epoch());
         Self { handovers: needed.cloned().collect(), certificate }
     }
 
@@ -32,8 +34,15 @@ impl Receipt {
         if found != expected {
             return Err(CertificateError::Chain { found, expected });
         }
-        let verifier = verifier.follow_all(&self.handovers)?;
+        let verifier = verifier.advance_all(&self.handovers)?;
         Ok((self.certificate.verify(&verifier)?, verifier))
+    }
+}
+
+/// Without handovers, so after epoch 0 only a checker that has them can use it.
+impl From<&Certificate> for Receipt {
+    fn from(certificate: &Certificate) -> Self {
+        Self { certificate: certificate.clone(), handovers: Vec::new() }
     }
 }
 
