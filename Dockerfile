@@ -1,4 +1,5 @@
 # From source:                        docker build --tag permit .
+# The same, for validators only:      docker build --build-arg FEATURES= --tag permit .
 # From a binary, with no registry:    deploy/image target/release/permit
 #
 # Either way the image holds the program and its shared libraries, and no shell.
@@ -20,7 +21,9 @@ WORKDIR /data
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
 COPY . .
-RUN cargo build --release --locked --bin permit && deploy/rootfs target/release/permit /rootfs
+ARG FEATURES=default
+RUN cargo build --release --locked --package permit --no-default-features --features "$FEATURES" \
+    && deploy/rootfs target/release/permit /rootfs
 
 FROM runtime
 COPY --from=build /rootfs /

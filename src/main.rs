@@ -3,9 +3,12 @@
 #[macro_use]
 mod output;
 
+#[cfg(feature = "testnet")]
 mod bench;
 mod committee;
+#[cfg(feature = "testnet")]
 mod demo;
+#[cfg(feature = "testnet")]
 mod drill;
 mod faucet;
 mod folders;
@@ -14,9 +17,11 @@ mod genesis;
 mod help;
 mod join;
 mod node;
+#[cfg(feature = "testnet")]
 mod sim;
 mod stop;
 mod table;
+#[cfg(feature = "testnet")]
 mod testnet;
 mod tui;
 mod usage;
@@ -30,9 +35,16 @@ use clap::{Parser, Subcommand};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+const START_WITH: &str = if cfg!(feature = "testnet") {
+    "Start with:\n  permit demo"
+} else {
+    "Start with:\n  permit node init --endpoint /dns4/north.example/tcp/26600\n\n\
+     This build leaves out demo, testnet, drill, sim and bench. The default build has them."
+};
+
 /// A permissioned UTXO cryptocurrency that confirms a payment in two message delays.
 #[derive(Parser)]
-#[command(version, after_help = "Start with:\n  permit demo")]
+#[command(version, after_help = START_WITH)]
 struct Arguments {
     /// Print the result as JSON
     #[arg(long, global = true)]
@@ -45,15 +57,18 @@ struct Arguments {
 enum Command {
     /// Start four validators and a wallet on them, with nothing to set up
     #[command(after_help = "Example:\n  permit demo")]
+    #[cfg(feature = "testnet")]
     Demo(demo::Arguments),
     /// Make and run a network on this machine
     #[command(
         subcommand,
         after_help = "Example:\n  permit testnet init --dir net\n  permit testnet up --dir net"
     )]
+    #[cfg(feature = "testnet")]
     Testnet(testnet::Command),
     /// Attack a running testnet, and watch it hold
     #[command(subcommand, after_help = "Example:\n  permit drill double-spend --dir net")]
+    #[cfg(feature = "testnet")]
     Drill(drill::Command),
     /// Keep keys, pay and be paid
     Wallet(Box<wallet::Arguments>),
@@ -75,9 +90,11 @@ enum Command {
     #[command(subcommand, after_help = "Example:\n  permit genesis check genesis.toml")]
     Genesis(genesis::Command),
     /// Run validators through simulated faults and attacks, and check every step
+    #[cfg(feature = "testnet")]
     Sim(sim::Arguments),
     /// Measure a real network on this machine
     #[command(subcommand, after_help = "Example:\n  permit bench latency")]
+    #[cfg(feature = "testnet")]
     Bench(bench::Command),
     /// Print a completion script for a shell
     #[command(
@@ -91,8 +108,11 @@ enum Command {
 
 async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCode> {
     match command {
+        #[cfg(feature = "testnet")]
         Command::Demo(arguments) => demo::run(arguments, output).await,
+        #[cfg(feature = "testnet")]
         Command::Testnet(command) => testnet::run(command, output).await,
+        #[cfg(feature = "testnet")]
         Command::Drill(command) => drill::run(command, output).await,
         Command::Faucet(arguments) => faucet::run(arguments, output).await,
         Command::Verify(arguments) => verify::run(arguments, output),
@@ -101,7 +121,9 @@ async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCod
         Command::Genesis(command) => genesis::run(command, output),
         Command::Wallet(arguments) => wallet::run(*arguments, output).await,
         Command::Tui(arguments) => tui::run(arguments).await,
+        #[cfg(feature = "testnet")]
         Command::Sim(arguments) => sim::run(arguments, output),
+        #[cfg(feature = "testnet")]
         Command::Bench(command) => bench::run(command, output).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -120,7 +142,13 @@ async fn run(command: Command, output: output::Output) -> anyhow::Result<ExitCod
 /// A node's heavy work has threads of its own. Spare workers would only wake each other for every message.
 fn runtime_for(command: &Command) -> std::io::Result<tokio::runtime::Runtime> {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
-    if matches!(command, Command::Node(_) | Command::Testnet(_)) {
+    let runs_nodes = match command {
+        Command::Node(_) => true,
+        #[cfg(feature = "testnet")]
+        Command::Testnet(_) => true,
+        _ => false,
+    };
+    if runs_nodes {
         builder
             .worker_threads(std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(4)));
     }

@@ -42,6 +42,7 @@ impl Output {
     }
 
     /// Prints text that goes with a result. With `--json` it goes to standard error, and leaves the JSON whole.
+    #[cfg(feature = "testnet")]
     pub fn aside(self, text: impl Display) -> anyhow::Result<()> {
         if !self.json {
             return self.line(text);

@@ -4,9 +4,7 @@
 //! take. [`run`] drives one with a storm, an adversary and clients that are all drawn from the seed; a test
 //! can drive one by hand.
 //!
-//! This crate serves the `permit` program and the tests, and may change in any release.
-
-#![doc(hidden)]
+//! This crate serves the `permit` program and the tests. Its items may change in any release.
 
 mod adversary;
 mod cast;

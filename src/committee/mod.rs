@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Subcommand};
+#[cfg(feature = "testnet")]
 pub use propose::NewParams;
 
 use self::describe::{Changes, Epoch};

@@ -11,7 +11,9 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Subcommand};
-pub use run::{Run, link_delay, url};
+#[cfg(feature = "testnet")]
+pub use run::link_delay;
+pub use run::{Run, url};
 
 use self::descriptor::Descriptor;
 use self::init::Init;

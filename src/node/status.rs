@@ -68,9 +68,10 @@ fn overridden(validator: &ValidatorStatus) -> Option<String> {
 fn describe(status: &Status) -> String {
     let amending = status.amendment.as_ref().map(|pending| format!("; amendment {} is pending", pending.id));
     let mut text = format!(
-        "{}: {}\nchain    {}\nepoch    {}, under rules {}, with {} validators{}\nround    {}\nheight   {} ({} ordered)\npayments {} ordered, {} pending\nsupply   {} live, {} frozen, {} burned\n",
+        "{}: {}\nversion  {}\nchain    {}\nepoch    {}, under rules {}, with {} validators{}\nround    {}\nheight   {} ({} ordered)\npayments {} ordered, {} pending\nsupply   {} live, {} frozen, {} burned\n",
         printable(&status.network),
         printable(&status.summary),
+        printable(&status.version),
         status.chain_id,
         status.epoch,
         status.rules,

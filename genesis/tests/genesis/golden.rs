@@ -1,7 +1,7 @@
 //! The genesis file, the descriptor and the amendment, pinned. If one of these fails, files that people hold no longer read or
 //! name another chain: give the format a new version instead.
 //!
-//! `PERMIT_WRITE_GOLDEN=1 cargo test --test golden` writes the files that `golden/` lacks, and no others.
+//! `PERMIT_WRITE_GOLDEN=1 cargo test --test genesis golden` writes the files that `tests/golden/` lacks, and no others.
 
 use std::fs;
 use std::path::{Path, PathBuf};
