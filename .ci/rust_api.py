@@ -19,6 +19,8 @@ MEMBER = re.compile(
 )
 # The compiler makes these of its own accord, or they come from other crates' impls for every type.
 NOT_OURS = re.compile(r"impl.* !?(Freeze|UnsafeUnpin|StructuralPartialEq) for |impl[^!]* !\w+ for ")
+# An internal crate says this on its front page. It counts only in the release whose page says it.
+NO_PROMISE = "Its items may change in any release."
 
 
 def plain(markup: str) -> str:
@@ -56,7 +58,8 @@ def promises(page: Path) -> set[str]:
 
 
 def items(root: Path) -> set[tuple[str, str]]:
-    pages = root.glob("permit_*/**/*.html")
+    crates = [crate for crate in root.glob("permit_*") if NO_PROMISE not in (crate / "index.html").read_text()]
+    pages = [page for crate in crates for page in crate.glob("**/*.html")]
     return {(str(page.relative_to(root)), promise) for page in pages for promise in promises(page)}
 
 
@@ -64,8 +67,8 @@ def main(old: Path, new: Path) -> None:
     promised = items(old)
     assert len(promised) > 1000, f"only {len(promised)} items were found; have rustdoc's pages changed?"
     if broken := sorted(promised - items(new)):
-        sys.exit("\n".join(f"error: {page} no longer has: {promise}" for page, promise in broken))
-    print(f"All {len(promised)} documented items of the release are kept")
+        sys.exit("\n".join(f"error: {page} of {old.name} no longer has: {promise}" for page, promise in broken))
+    print(f"All {len(promised)} documented items of {old.name} are kept")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,12 @@
-//! A network of the first release is upgraded one validator at a time, and pays throughout. Once it is amended,
-//! that release believes nothing that the later epochs sign.
+//! A network of each release is upgraded one validator at a time, and pays throughout.
 //!
-//! `.ci/upgrade` builds that release's program, and names it in `PERMIT_OLD`.
+//! `.ci/upgrade` builds each release's program as `COMMIT/permit`, in the folder that it names in `PERMIT_RELEASES`.
 
 #[allow(dead_code, reason = "the end-to-end tests use the rest")]
 mod support;
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
@@ -20,27 +19,43 @@ use support::node::{Process, copy, until_status};
 use support::{Net, PROGRAM, Run, assert_has, http, payer, permit};
 use tempfile::TempDir;
 
+const VERSION: &str = env!("CARGO_PKG_VERSION");
 const LINK_DELAY: Duration = Duration::from_millis(50);
 const PAYERS: usize = 4;
 /// For each payer and each mix of versions: several rotations.
 const PAYMENTS: usize = 12;
 
-fn old_program() -> PathBuf {
-    std::env::var_os("PERMIT_OLD").expect("PERMIT_OLD names the program of the first release").into()
+struct Release {
+    commit: &'static str,
+    /// What its nodes' status says, without the commit that `.ci/release-source` adds.
+    version: &'static str,
+    /// The newest that it reads.
+    genesis_format: u32,
+}
+
+const BEFORE_EPOCHS: Release = Release { commit: "0284ceb", version: "0.1.0", genesis_format: 1 };
+const PREVIOUS: Release = Release { commit: "27f4997", version: "0.1.0", genesis_format: 2 };
+
+impl Release {
+    fn program(&self) -> PathBuf {
+        let folder = std::env::var_os("PERMIT_RELEASES").expect(".ci/upgrade sets PERMIT_RELEASES");
+        PathBuf::from(folder).join(self.commit).join("permit")
+    }
 }
 
 /// The old program makes all of its files. Δ is so long that a busy machine times no round out.
-async fn old_network() -> Net {
+async fn old_network(release: &Release, byzantine: &[Seat]) -> Net {
     let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(4).unwrap());
     let (plan, dir) = (scratch.path().join("plan.toml"), scratch.path().join("net"));
     let account = format!("[[accounts]]\naddress = \"{}\"\namount = \"10\"\n", payer().address());
-    let text = format!("format = 1\nname = \"old\"\n[params]\ndelta_ms = 1000\n{}", account.repeat(PAYERS));
+    let (format, accounts) = (release.genesis_format, account.repeat(PAYERS));
+    let text = format!("format = {format}\nname = \"old\"\n[params]\ndelta_ms = 1000\n{accounts}");
     std::fs::write(&plan, text).unwrap();
-    let mut init = Command::new(old_program());
+    let mut init = Command::new(release.program());
     init.args(["testnet", "init", "--base-port", &ports.base().to_string()]);
     init.arg("--dir").arg(&dir).arg("--genesis").arg(&plan).succeeds();
-    let (testnet, mut launch) = (Testnet::open(&dir).unwrap(), Launch::new(old_program()));
-    launch.link_delay = LINK_DELAY;
+    let (testnet, mut launch) = (Testnet::open(&dir).unwrap(), Launch::new(release.program()));
+    (launch.link_delay, launch.byzantine) = (LINK_DELAY, byzantine.to_vec());
     let mut running = Running::start(&testnet, launch.clone()).unwrap();
     running.ready().await.unwrap();
     Net { running, testnet, launch, scratch, _ports: ports }
@@ -66,18 +81,34 @@ async fn goes_on(net: &Net, load: &Load, upgraded: usize) {
     assert_eq!(missed_turns(net).await, missed, "with {upgraded} upgraded");
 }
 
+async fn version_of(net: &Net, Seat(seat): Seat) -> String {
+    net.node(seat).status().await.unwrap().version.split('+').next().unwrap().to_owned()
+}
+
 #[tokio::test]
-async fn validators_are_upgraded_one_at_a_time_while_clients_pay() {
-    let mut net = old_network().await;
+async fn validators_of_the_previous_release_are_upgraded_one_at_a_time_while_clients_pay() {
+    upgrade_while_clients_pay(&PREVIOUS).await;
+}
+
+#[tokio::test]
+async fn validators_from_before_epochs_are_upgraded_one_at_a_time_while_clients_pay() {
+    upgrade_while_clients_pay(&BEFORE_EPOCHS).await;
+}
+
+async fn upgrade_while_clients_pay(release: &Release) {
+    assert_ne!(release.version, VERSION, "an operator could not tell who has upgraded");
+    let mut net = old_network(release, &[]).await;
     let payers = (0..PAYERS as u8).map(|seat| vec![net.node(seat)]);
     let load = Load::start(net.testnet.genesis(), payers, Duration::from_secs(1));
     goes_on(&net, &load, 0).await;
     net.running.set_program(PROGRAM.into());
     for (upgraded, seat) in (1..).zip([1, 3, 0, 2].map(Seat)) {
+        assert_eq!(version_of(&net, seat).await, release.version);
         net.running.stop_one(seat).await.unwrap();
         load.until_more("the other three to go on", |more| more.iter().sum::<usize>() > 2 * PAYERS).await;
         net.running.spawn(seat).unwrap();
         net.running.ready().await.unwrap();
+        assert_eq!(version_of(&net, seat).await, VERSION);
         goes_on(&net, &load, upgraded).await;
     }
     let confirmed = BTreeSet::from_iter(load.finish().await);
@@ -87,19 +118,56 @@ async fn validators_are_upgraded_one_at_a_time_while_clients_pay() {
     }
 
     // The old wallet pays through the new nodes, and each program takes the other's receipt.
-    let wallet = |mut command: Command, name: &str, arguments: &[&str]| {
+    let wallet = |program: &Path, name: &str, arguments: &[&str]| {
+        let mut command = Command::new(program);
         command.args(["wallet", "--wallet"]).arg(net.testnet.wallet_path(name)).args(arguments);
         command
     };
-    let programs = [|| Command::new(old_program()), || permit([""; 0])];
-    for (payer, checker) in programs.into_iter().zip(programs.into_iter().rev()) {
-        let sent = wallet(payer(), "alice", &["send", "bob", "1", "--yes"]).json();
-        let receipt = wallet(payer(), "alice", &["receipt", sent["txid"].as_str().unwrap()]).succeeds();
+    let programs = [release.program(), PROGRAM.into()];
+    for (payer, checker) in programs.iter().zip(programs.iter().rev()) {
+        let sent = wallet(payer, "alice", &["send", "bob", "1", "--yes"]).json();
+        let receipt = wallet(payer, "alice", &["receipt", sent["txid"].as_str().unwrap()]).succeeds();
         std::fs::write(net.path("receipt.json"), receipt).unwrap();
-        let mut verify = checker();
+        let mut verify = Command::new(checker);
         verify.args(["verify", "--final", "--genesis"]).arg(net.testnet.genesis_path());
         verify.arg(net.path("receipt.json")).succeeds();
     }
+}
+
+/// With two validators of each program, no testimony, thaw or handover does without the other program.
+#[tokio::test]
+async fn a_half_upgraded_network_thaws_a_coin_and_is_amended() {
+    let mut net = old_network(&PREVIOUS, &[Seat(3)]).await;
+    net.running.set_program(PROGRAM.into());
+    for seat in [Seat(0), Seat(1)] {
+        net.running.stop_one(seat).await.unwrap();
+        net.running.spawn(seat).unwrap();
+        net.running.ready().await.unwrap();
+    }
+    let (old, new) = (PREVIOUS.program(), Path::new(PROGRAM));
+    let run = |program: &Path, line: &str| {
+        Command::new(program).args(line.split(' ')).current_dir(net.scratch.path()).json()
+    };
+
+    let drill = run(&old, "drill double-spend --dir net");
+    let coin = drill["outpoint"].as_str().unwrap();
+    run(&old, &format!("wallet --wallet net/wallets/alice thaw {coin} --yes"));
+    assert_eq!(json!(net.agreed_log(1).await[0]), drill["txids"][1]);
+
+    // Each amendment is written, signed and submitted by one program, with a signature from the other.
+    for (epoch, (one, other, seat)) in (1..).zip([(&*old, new, 2), (new, &*old, 0)]) {
+        let file = format!("{epoch}.toml");
+        run(one, &format!("committee propose {file} --delta-ms {} --home net/node{seat}", 1000 + epoch));
+        for (signer, program) in [one, other, one].into_iter().enumerate() {
+            run(program, &format!("committee sign {file} --yes --home net/node{signer}"));
+        }
+        run(one, &format!("committee submit {file} --home net/node{seat}"));
+        for seat in 0..4 {
+            until_status(&net.node(seat), "the next epoch", |status| status.epoch == Epoch(epoch)).await;
+        }
+        run(other, "wallet --wallet net/wallets/alice send bob 1 --yes --wait ordered");
+    }
+    net.agreed_log(3).await;
 }
 
 /// What someone would make of a payment's certificate to pass it off as one of the genesis committee.
@@ -117,15 +185,17 @@ async fn disguised(net: &Net, coin: usize) -> (Value, Value) {
 }
 
 #[tokio::test]
-async fn submit_waits_for_the_last_upgrade_and_the_old_program_believes_no_later_epoch() {
-    let mut net = old_network().await;
+async fn submit_waits_for_the_last_upgrade_and_a_program_from_before_epochs_believes_no_later_one() {
+    let mut net = old_network(&BEFORE_EPOCHS, &[]).await;
     let folder = net.scratch.path().to_owned();
     let run = |mut command: Command, line: &str| {
         command.args(line.split(' ')).current_dir(&folder);
         command
     };
-    let (old, new) =
-        (|line: &str| run(Command::new(old_program()), line), |line: &str| run(permit([""; 0]), line));
+    let (old, new) = (
+        |line: &str| run(Command::new(BEFORE_EPOCHS.program()), line),
+        |line: &str| run(permit([""; 0]), line),
+    );
     let upgrade = async |net: &mut Net, seat| {
         net.running.stop_one(Seat(seat)).await.unwrap();
         copy(&net.testnet.home_path(Seat(seat)), &net.path(&format!("old{seat}")));

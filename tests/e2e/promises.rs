@@ -1,10 +1,13 @@
-//! The names that the first release promised: flags, routes, JSON fields and metrics. A later one may only add.
+//! The names that each release promised: flags, routes, JSON fields and metrics. A later one may only add.
+//!
+//! Each release has its own lists in `tests/golden`, which its own program made. To add those of a new release, give it
+//! a number in [`RELEASES`], and run `PERMIT_WRITE_GOLDEN=1 cargo test --test e2e promises` at its commit.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
-use permit_ledger::Seat;
+use permit_ledger::{Rules, Seat};
 use permit_testnet::PortBlock;
 use serde_json::Value;
 use tempfile::TempDir;
@@ -14,7 +17,10 @@ use crate::support::{Net, Run, golden, http, permit};
 
 type Names = BTreeSet<String>;
 
-/// The first release's document said that a page's `next` is never null, which every last page belied.
+/// 1 is 0284ceb, and 2 is 27f4997.
+const RELEASES: [u32; 2] = [1, 2];
+
+/// The document of 0284ceb says that a page's `next` is never null, which every last page belies.
 fn corrected(name: &str) -> Vec<String> {
     match name.split_once(".properties.next.type ").filter(|(schema, _)| schema.starts_with("schema.Page_")) {
         Some((page, kind)) => {
@@ -24,12 +30,14 @@ fn corrected(name: &str) -> Vec<String> {
     }
 }
 
-fn assert_kept(file: &str, now: &Names) {
+fn assert_kept(list: &str, releases: &[u32], now: &Names) {
     let lines: String = now.iter().flat_map(|name| [name, "\n"]).collect();
-    let promised =
-        std::fs::read_to_string(golden(file, |path| std::fs::write(path, lines).unwrap())).unwrap();
-    let gone: Vec<_> = promised.lines().flat_map(corrected).filter(|name| !now.contains(name)).collect();
-    assert!(gone.is_empty() && !promised.is_empty(), "{file} promises {gone:#?}");
+    for file in releases.iter().map(|release| format!("{list}-{release}.txt")) {
+        let promised =
+            std::fs::read_to_string(golden(&file, |path| std::fs::write(path, &lines).unwrap())).unwrap();
+        let gone: Vec<_> = promised.lines().flat_map(corrected).filter(|name| !now.contains(name)).collect();
+        assert!(gone.is_empty() && !promised.is_empty(), "{file} promises {gone:#?}");
+    }
 }
 
 fn flags(path: &[String]) -> Names {
@@ -46,7 +54,7 @@ fn flags(path: &[String]) -> Names {
 
 #[test]
 fn every_command_and_flag_is_kept() {
-    assert_kept("flags-1.txt", &flags(&[]));
+    assert_kept("flags", &RELEASES, &flags(&[]));
 }
 
 /// The way to each value that has no parts. With `words`, such a value's text is part of its name.
@@ -82,8 +90,17 @@ async fn every_route_field_and_metric_is_kept() {
             .lines()
             .filter_map(|line| Some(format!("metric {}", line.strip_prefix("# TYPE ")?))),
     );
-    assert_kept("api-1.txt", &names);
+    assert_kept("api", &RELEASES, &names);
 }
+
+/// A word of a script stands for what a command last printed at this place.
+const PRINTED_WORDS: [(&str, &str); 5] = [
+    ("TXID", "/entries/0/txid"),
+    ("TXID", "/txid"),
+    ("FROZEN", "/outpoint"),
+    ("URI", "/uri"),
+    ("INVOICE", "/entries/0/id"),
+];
 
 /// Commands for [`Net`]'s folder. Each one's output is saved, under the name after its `>` if it has one.
 const SCRIPT: &str = "\
@@ -132,33 +149,72 @@ const SCRIPT: &str = "\
     wallet abandon TXID --yes
     demo";
 
+/// The commands for shops, thaws and amendments, which came with release 2.
+const SCRIPT_2: &str = "\
+    drill double-spend --dir net
+    wallet thaw FROZEN --yes
+    wallet invoice new 2 --label tea --expires 1h
+    wallet send URI --wallet net/wallets/bob --id tea --yes --wait ordered
+    wallet invoice list
+    wallet invoice wait INVOICE
+    node init --home fifth --join --endpoint /dns4/fifth.example/tcp/26600
+    node init --home shop --observer
+    committee propose change.toml --home net/node0 --min-fee 0.5
+    committee sign change.toml --home net/node0 --yes
+    committee show change.toml --home net/node0
+    committee sign change.toml --home net/node1 --yes
+    committee sign change.toml --home net/node2 --yes
+    committee submit change.toml --home net/node0
+    committee show --home net/node0
+    wallet send bob 1 --yes --wait ordered
+    wallet receipt TXID > receipt.json
+    verify --genesis net/genesis.toml receipt.json
+    testnet amend --dir net --min-fee 0.25";
+
 #[tokio::test]
 async fn every_field_of_a_commands_json_is_kept() {
-    let net = Net::start_with(4, |_, launch| launch.byzantine = vec![Seat(3)]).await;
+    assert_kept("json", &RELEASES, &fields_printed_by(SCRIPT, Rules::FIRST).await);
+}
+
+#[tokio::test]
+async fn every_field_for_shops_thaws_and_amendments_is_kept() {
+    assert_kept("epochs-json", &RELEASES[1..], &fields_printed_by(SCRIPT_2, Rules(2)).await);
+}
+
+async fn fields_printed_by(script: &str, rules: Rules) -> Names {
+    let net =
+        Net::start_with(4, |setup, launch| (setup.plan.rules, launch.byzantine) = (rules, vec![Seat(3)]))
+            .await;
     let (alice, mut names) = (net.testnet.wallet("alice").unwrap(), Names::new());
-    let (mut txid, coin) = (String::new(), alice.coins()[0].utxo());
+    let coin = alice.coins()[0].utxo();
+    let mut words = BTreeMap::from([
+        ("ADDRESS", coin.owner().to_string()),
+        ("COIN", coin.outpoint().to_string()),
+        ("URL", net.node(0).url().to_owned()),
+    ]);
     std::fs::write(net.path("phrase.txt"), "abandon ".repeat(11) + "about").unwrap();
-    for line in SCRIPT.lines().map(str::trim) {
-        let filled =
-            line.replace("ADDRESS", &coin.owner().to_string()).replace("COIN", &coin.outpoint().to_string());
-        let filled = filled.replace("URL", net.node(0).url()).replace("TXID", &txid);
-        let (words, file) = filled.split_once(" > ").unwrap_or((&filled, "last.json"));
+    for line in script.lines().map(str::trim) {
+        let (arguments, file) = line.split_once(" > ").unwrap_or((line, "last.json"));
         if line.starts_with("node verify") {
             std::fs::copy(net.testnet.genesis_path(), net.path("north/genesis.toml")).unwrap();
         }
-        let printed = permit(words.split(' '))
+        let printed = permit(arguments.split(' ').map(|word| words.get(word).map_or(word, String::as_str)))
             .current_dir(net.scratch.path())
             .env("PERMIT_WALLET", alice.path())
             .json();
         std::fs::write(net.path(file), printed.to_string()).unwrap();
-        txid =
-            printed["txid"].as_str().or(printed["entries"][0]["txid"].as_str()).map_or(txid, str::to_owned);
-        let command: Vec<_> = line.split(' ').take(2).filter(|word| !word.starts_with('-')).collect();
+        for (word, pointer) in PRINTED_WORDS {
+            words
+                .extend(printed.pointer(pointer).and_then(Value::as_str).map(|text| (word, text.to_owned())));
+        }
+        let depth = if line.starts_with("wallet invoice") { 3 } else { 2 };
+        let command: Vec<_> = line.split(' ').take(depth).filter(|word| !word.starts_with('-')).collect();
         names.extend(fields(&format!("{}: ", command.join(" ")), &printed, false));
     }
     // Whether these have parts depends on the run.
-    names.retain(|name| !name.contains(".path[]") && !name.contains(".position."));
-    assert_kept("json-1.txt", &names);
+    let varying = [".path[]", ".position.", ".thaw.missing[]", ".thaw.thaw.txids[]", "thaw: .thaw.txids[]"];
+    names.retain(|name| !varying.iter().any(|part| name.contains(part)));
+    names
 }
 
 #[test]
@@ -174,5 +230,5 @@ fn a_testnet_says_in_json_that_it_is_made_and_that_it_is_ready() {
     let ready = BufReader::new(up.stdout.take().unwrap()).lines().next();
     up.kill().and_then(|()| up.wait()).unwrap();
     names.extend(fields("testnet up: ", &serde_json::from_str(&ready.unwrap().unwrap()).unwrap(), false));
-    assert_kept("testnet-json-1.txt", &names);
+    assert_kept("testnet-json", &RELEASES, &names);
 }

@@ -3,17 +3,22 @@
 //! `tests/golden/testnet-N.tar.gz` is a testnet whose `data/` has format N: four homes and three wallets, after a payment, a
 //! freeze and a release. Validator 0 has a snapshot, and validator 2 was killed. Never write one again: a new format adds
 //! a file, with `PERMIT_WRITE_GOLDEN=1 cargo test --test e2e stored`.
+//!
+//! `tests/golden/release-2.tar.gz` has every kind of file of 27f4997, made with that program's commands. The test that
+//! opens it tells its story. A release that stores something new adds such a file.
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use permit_api::PaymentStatus;
 use permit_ledger::{Amount, Claim, Round, Seat, Verifier};
 use permit_node::store::{self, Files, Settings};
 use permit_testnet::{Launch, PortBlock, Running, Testnet};
+use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::support::{Net, PROGRAM, Run, assert_has, golden, permit, stranger};
+use crate::support::node::{Process, configure, frozen_at};
+use crate::support::{Net, PROGRAM, Run, assert_has, golden, http, permit, stranger, until};
 
 /// The writer runs on a thread of its own, since it has a runtime of its own.
 fn stored_testnet(format: u32) -> PathBuf {
@@ -50,10 +55,11 @@ async fn write(path: &Path) {
     pack.arg("-C").arg(net.scratch.path()).arg("net").succeeds();
 }
 
-/// Unpacks the testnet, and moves it to free ports. Those are no part of the chain id.
-fn unpack(format: u32) -> (TempDir, Testnet, PortBlock) {
-    let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(4).unwrap());
-    Command::new("tar").arg("-xzf").arg(stored_testnet(format)).arg("-C").arg(scratch.path()).succeeds();
+/// Unpacks a testnet, and moves it to free ports: two for each validator, and two for TLS and a faucet. Those are no
+/// part of the chain id.
+fn unpack(archive: &Path) -> (TempDir, Testnet, PortBlock) {
+    let (scratch, ports) = (TempDir::new().unwrap(), PortBlock::find(5).unwrap());
+    Command::new("tar").arg("-xzf").arg(archive).arg("-C").arg(scratch.path()).succeeds();
     let testnet = Testnet::open(&scratch.path().join("net")).unwrap();
     let old = testnet.home(Seat(0)).unwrap().config().listen.port();
     for path in testnet
@@ -65,7 +71,7 @@ fn unpack(format: u32) -> (TempDir, Testnet, PortBlock) {
             text.replace(&format!(":{from}\""), &format!(":{to}\""))
                 .replace(&format!("/{from}\""), &format!("/{to}\""))
         };
-        std::fs::write(&path, (0..8).fold(std::fs::read_to_string(&path).unwrap(), moved)).unwrap();
+        std::fs::write(&path, (0..10).fold(std::fs::read_to_string(&path).unwrap(), moved)).unwrap();
     }
     (scratch, testnet, ports)
 }
@@ -82,7 +88,7 @@ async fn a_testnet_of_format_2_opens_whole_and_goes_on() {
 
 #[test]
 fn a_home_leaves_format_1_only_with_its_journal() {
-    let (_scratch, testnet, _ports) = unpack(1);
+    let (_scratch, testnet, _ports) = unpack(&stored_testnet(1));
     let [home, other] = [0, 1].map(|seat| testnet.home_path(Seat(seat)));
     let run = || {
         let mut command = permit(["node", "run", "--stop-with-stdin", "--home"]);
@@ -99,17 +105,20 @@ fn a_home_leaves_format_1_only_with_its_journal() {
     assert_eq!(std::fs::read_to_string(&format).unwrap(), "2\n");
 }
 
-async fn opens_whole_and_goes_on(format: u32) {
-    let (scratch, testnet, ports) = unpack(format);
+/// Checks the stores that were closed cleanly, which must have so many payments, and starts all validators.
+async fn start((scratch, testnet, ports): (TempDir, Testnet, PortBlock), payments: u64) -> Net {
     for seat in [0, 1, 3] {
         let report = permit(["node", "verify", "--home"]).arg(testnet.home_path(Seat(seat))).json();
-        assert_eq!((&report["sound"], &report["payments"]), (&true.into(), &3.into()));
+        assert_eq!((&report["sound"], &report["payments"]), (&true.into(), &payments.into()));
     }
     let launch = Launch::new(PROGRAM.into());
     let mut running = Running::start(&testnet, launch.clone()).unwrap();
     running.ready().await.unwrap();
-    let net = Net { running, testnet, launch, scratch, _ports: ports };
+    Net { running, testnet, launch, scratch, _ports: ports }
+}
 
+async fn opens_whole_and_goes_on(format: u32) {
+    let net = start(unpack(&stored_testnet(format)), 3).await;
     let (log, verifier) = (net.agreed_log(3).await, Verifier::new(net.testnet.genesis().chain().clone()));
     for node in [0, 1, 2].map(|seat| net.node(seat)) {
         assert_eq!(node.status().await.unwrap().supply.locked, Amount::whole(100));
@@ -148,6 +157,89 @@ async fn opens_whole_and_goes_on(format: u32) {
     assert_eq!(wallet("bob", &["send", "alice", "1050", "--yes", "--wait", "ordered"])["status"], "ordered");
     net.pay(2, 1).await;
     net.agreed_log(5).await;
+}
+
+/// The chain began under rules 2. The faucet paid a guest, mallory paid an invoice of alice's, a coin froze and thawed, and
+/// an amendment set a fee. Then alice paid mallory, another coin froze, and validator 2 was killed. A signed payment and
+/// an amendment with two signatures were left to submit.
+#[tokio::test]
+async fn all_that_release_2_stored_opens_whole_and_goes_on() {
+    let archive = golden("release-2.tar.gz", |_| panic!("only the program of 27f4997 can make this file"));
+    let (scratch, testnet, ports) = unpack(&archive);
+    // An amendment has signed the old ports.
+    let endpoint = |seat: Seat| {
+        format!("\n{} = \"/ip4/127.0.0.1/tcp/{}\"", testnet.name(seat), ports.base() + 2 * u16::from(seat.0))
+    };
+    let endpoints = format!("\n[endpoints]{}", testnet.seats().map(endpoint).collect::<String>());
+    testnet.seats().for_each(|seat| configure(&testnet.home_path(seat), "\n[endpoints]", &endpoints));
+    let [tls, faucet] = [8, 9].map(|offset| format!("127.0.0.1:{}", ports.base() + offset));
+    let net = start((scratch, testnet, ports), 4).await;
+
+    let command = |line: &str| {
+        let mut command = permit(line.split(' '));
+        command.current_dir(net.scratch.path());
+        command
+    };
+    let url = net.node(0).url().to_owned();
+    let wallet =
+        |name, line: &str| command(&format!("wallet --wallet net/wallets/{name} --node {url} {line}"));
+
+    let log = net.agreed_log(4).await;
+    for seat in 0..4 {
+        let status = json!(net.node(seat).status().await.unwrap());
+        assert_eq!((&status["epoch"], &status["rules"]), (&json!(1), &json!(2)));
+        assert_eq!(
+            (&status["supply"]["locked"], &status["supply"]["burned"]),
+            (&json!("100"), &json!("0.5"))
+        );
+    }
+    let verified = |file| command(&format!("verify --genesis net/genesis.toml {file}")).json();
+    assert_eq!(verified("receipt.json")["txid"], json!(log[3]));
+    let caught = verified("equivocation.json");
+    assert_eq!((&caught["validator"], &caught["epoch"]), (&json!("west"), &json!(1)));
+
+    // The wallets keep their coins, invoices, payment ids, listeners and certificate authorities.
+    let balance = |name| wallet(name, "balance --offline").json();
+    let (alice, mallory) = (balance("alice"), balance("mallory"));
+    assert_eq!((&alice["confirmed"], &alice["reserved"]), (&json!("1000"), &json!("3.5")));
+    assert_eq!((&mallory["confirmed"], &mallory["frozen"]), (&json!("796"), &json!("100")));
+    let invoice = wallet("alice", "invoice list").json()["entries"][0].take();
+    assert_eq!((&invoice["label"], &invoice["status"]), (&json!("Tea"), &json!("paid")));
+    let again = format!("send {} --id tea --yes", invoice["uri"].as_str().unwrap());
+    assert_eq!(wallet("mallory", &again).json()["txid"], json!(log[1]));
+    let sent = wallet("mallory", "send alice 1 --yes --wait ordered").json();
+    assert_eq!(wallet("alice", "listen --name shop --count 1").json()["txid"], sent["txid"]);
+    let guest = |line: &str| {
+        command(&format!(
+            "wallet --wallet net/wallets/guest --password-file password --node https://{tls} {line}"
+        ))
+        .json()
+    };
+    assert_eq!(wallet("alice", "submit signed.json --wait ordered").json()["status"], "ordered");
+    until("the guest's coins", async || (guest("balance")["confirmed"] == "12").then_some(())).await;
+
+    // The faucet answers a request that it has paid with the same payment.
+    let line =
+        format!("faucet --wallet net/wallets/bob --state net/faucet.redb --node {url} --listen {faucet}");
+    let _faucet = Process::of(command(&line).stdout(Stdio::null()), net.scratch.path());
+    configure(
+        &net.testnet.home_path(Seat(0)),
+        "# faucet = \"http://127.0.0.1:26700",
+        &format!("faucet = \"http://{faucet}"),
+    );
+    net.reload(0).await;
+    until("the faucet", async || net.node(0).faucet().await.ok()?).await;
+    let request = json!({"address": guest("addresses")["entries"][0]["address"], "id": "first"});
+    let (_, answer) = http::request(net.api(0), "POST /v1/faucet", request.to_string().as_bytes()).await;
+    assert_eq!(serde_json::from_str::<Value>(&answer).unwrap()["txid"], json!(log[0]), "{answer}");
+
+    // The validators still know what they saw of the fork, and the amendment's signatures still count.
+    let frozen = frozen_at(&net.node(0)).await.remove(0);
+    wallet("alice", &format!("thaw {} --yes", frozen.outpoint)).succeeds();
+    assert_eq!(net.agreed_log(7).await[6], frozen.txids[0]);
+    command("committee sign second.toml --home net/node2 --yes").succeeds();
+    command("committee submit second.toml --home net/node0").succeeds();
+    assert_eq!(json!(net.node(0).status().await.unwrap().epoch), 2);
 }
 
 #[test]
