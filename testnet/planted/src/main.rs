@@ -16,7 +16,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let judge: fn(u64, Options) -> Option<Failure> = match judge.as_str() {
         "checker" => |seed, options| permit_sim::run_without_model(seed, options).failure,
         "model" => |seed, options| {
-            permit_sim::run(seed, options).failure.filter(|failure| failure.violation.property == Property::Model)
+            permit_sim::run(seed, options)
+                .failure
+                .filter(|failure| failure.violation.property == Property::Model)
         },
         _ => return Err(USAGE.into()),
     };
