@@ -12,10 +12,12 @@ fn sum(coins: &[Coin]) -> Amount {
 }
 
 fn chosen(state: &State, outpoints: &[OutPoint]) -> Result<Vec<Coin>, Error> {
-    let take = |outpoint: &OutPoint| match (state.coins.get(outpoint), state.coin_state(outpoint)) {
-        (Some(coin), CoinState::Spendable) => Ok(coin),
-        (Some(_), busy) => Err(Error::CoinBusy(*outpoint, busy)),
-        (None, _) => Err(Error::UnknownCoin(outpoint.to_string())),
+    let take = |outpoint: &OutPoint| {
+        let coin = state.coins.get(outpoint).ok_or_else(|| Error::UnknownCoin(outpoint.to_string()))?;
+        match state.coin_state(&coin) {
+            CoinState::Spendable => Ok(coin),
+            busy => Err(Error::CoinBusy(*outpoint, busy)),
+        }
     };
     let mut coins = outpoints.iter().map(take).collect::<Result<Vec<_>, _>>()?;
     coins.sort_unstable();

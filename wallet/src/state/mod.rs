@@ -196,7 +196,7 @@ impl State {
             return self.coins.add_foreign(coin);
         }
         self.addresses.mark(&coin.owner(), true);
-        if !self.payments.spenders_of(&coin.outpoint()).any(Tracked::is_final) {
+        if !self.payments.spenders_of(&coin).any(Tracked::is_final) {
             self.coins.add(coin);
         }
     }

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use permit_ledger::{BlockId, Certificate, Claim, OutPoint, Transaction, Txid};
+use permit_ledger::payment::Coin;
+use permit_ledger::{Address, BlockId, Certificate, Claim, OutPoint, Transaction, Txid};
 
 use super::Tracked;
 use crate::store::Stage;
@@ -14,8 +15,9 @@ pub(crate) struct Payments {
     places: HashMap<Txid, usize>,
     /// The places of the payments that are not ordered.
     open: BTreeSet<usize>,
-    /// The places of the payments that spend each coin.
-    spenders: HashMap<OutPoint, Vec<usize>>,
+    /// The places of the payments that spend each coin. A stranger can sign for any outpoint as its owner, and
+    /// that payment is no rival of the true owner's.
+    spenders: HashMap<(Address, OutPoint), Vec<usize>>,
     /// The places of the final payments, in the order in which they became so.
     finals: Vec<usize>,
     /// The user's ids for payments, each with the hash of its terms.
@@ -63,13 +65,16 @@ impl Payments {
         self.certificates
     }
 
-    pub fn spenders_of(&self, coin: &OutPoint) -> impl Iterator<Item = &Tracked> + use<'_> {
-        self.spenders.get(coin).into_iter().flatten().map(|place| &self.all[*place])
+    pub fn spenders_of(&self, coin: &Coin) -> impl Iterator<Item = &Tracked> {
+        self.spenders
+            .get(&(coin.owner(), coin.outpoint()))
+            .into_iter()
+            .flatten()
+            .map(|place| &self.all[*place])
     }
 
     pub fn rivals_of<'a>(&'a self, tracked: &'a Tracked) -> impl Iterator<Item = &'a Tracked> {
-        let spenders =
-            tracked.transaction.body().inputs().iter().flat_map(|coin| self.spenders_of(&coin.outpoint()));
+        let spenders = tracked.transaction.body().inputs().iter().flat_map(|coin| self.spenders_of(coin));
         spenders.filter(|other| other.transaction.id() != tracked.transaction.id())
     }
 
@@ -115,7 +120,7 @@ impl Payments {
             return false;
         }
         for coin in transaction.body().inputs() {
-            self.spenders.entry(coin.outpoint()).or_default().push(place);
+            self.spenders.entry((coin.owner(), coin.outpoint())).or_default().push(place);
         }
         self.open.insert(place);
         self.all.push(Tracked::new(transaction.clone(), time_ms));

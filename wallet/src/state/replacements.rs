@@ -59,7 +59,7 @@ impl State {
     /// What a tracked payment replaces. Only an earlier payment counts, so the links have no cycle.
     pub(super) fn replaced_by(&self, new: &Transaction) -> Option<&Tracked> {
         let place = |payment: &Transaction| self.payments.place(&payment.id());
-        let mut spenders = self.payments.spenders_of(&new.body().inputs().first()?.outpoint());
+        let mut spenders = self.payments.spenders_of(new.body().inputs().first()?);
         spenders.find(|old| place(&old.transaction) < place(new) && self.is_replacement(new.body(), old))
     }
 }

@@ -1,7 +1,7 @@
 //! Which coins are free, and which payments must be sent again. The wallet's safety rests on this file.
 
 use permit_ledger::payment::{Coin, Draft};
-use permit_ledger::{Amount, Claim, OutPoint, Transaction};
+use permit_ledger::{Amount, Claim, Transaction};
 
 use super::{State, Tracked};
 use crate::limits::GAP;
@@ -12,18 +12,18 @@ impl State {
     /// Every payment passes here before it is signed, exported or submitted.
     pub fn check_no_rival(&self, draft: &Draft) -> Result<(), Error> {
         let txid = draft.id();
-        for coin in draft.inputs().iter().map(|coin| coin.outpoint()) {
-            let mut others = self.payments.spenders_of(&coin).filter(|other| other.transaction.id() != txid);
+        for coin in draft.inputs() {
+            let mut others = self.payments.spenders_of(coin).filter(|other| other.transaction.id() != txid);
             if let Some(rival) =
                 others.find(|other| self.payments.holds_inputs(other) && !self.is_replacement(draft, other))
             {
-                return Err(Error::Rival { coin, by: rival.transaction.id() });
+                return Err(Error::Rival { coin: coin.outpoint(), by: rival.transaction.id() });
             }
         }
         Ok(())
     }
 
-    pub fn coin_state(&self, coin: &OutPoint) -> CoinState {
+    pub fn coin_state(&self, coin: &Coin) -> CoinState {
         let holders: Vec<_> =
             self.payments.spenders_of(coin).filter(|tracked| self.payments.holds_inputs(tracked)).collect();
         if holders.iter().any(|tracked| tracked.claim() == Some(Claim::Frozen)) {
@@ -32,7 +32,7 @@ impl State {
             CoinState::Spending
         } else if !holders.is_empty() {
             CoinState::Reserved
-        } else if self.coins.is_locked(coin) {
+        } else if self.coins.is_locked(&coin.outpoint()) {
             CoinState::Locked
         } else {
             CoinState::Spendable
@@ -40,7 +40,7 @@ impl State {
     }
 
     pub fn spendable(&self) -> Vec<Coin> {
-        let free = |coin: &&Coin| self.coin_state(&coin.outpoint()) == CoinState::Spendable;
+        let free = |coin: &&Coin| self.coin_state(coin) == CoinState::Spendable;
         self.coins.all().filter(free).copied().collect()
     }
 
@@ -55,7 +55,7 @@ impl State {
                 label(Subject::Coin(coin.outpoint())).or(inherited).or(label(Subject::Address(coin.owner())));
             OwnCoin::new(
                 *coin,
-                self.coin_state(&coin.outpoint()),
+                self.coin_state(coin),
                 text,
                 self.payments.get(&coin.outpoint().txid).is_none(),
             )
@@ -123,8 +123,7 @@ impl State {
     }
 
     pub fn balance(&self) -> Balance {
-        let coins: Vec<_> =
-            self.coins.all().map(|coin| (self.coin_state(&coin.outpoint()), coin.amount())).collect();
+        let coins: Vec<_> = self.coins.all().map(|coin| (self.coin_state(coin), coin.amount())).collect();
         let sum = |states: &[CoinState]| {
             total(coins.iter().filter(|(state, _)| states.contains(state)).map(|(_, amount)| *amount))
         };

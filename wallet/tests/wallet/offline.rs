@@ -179,3 +179,18 @@ async fn a_payee_submits_a_signed_payment_that_pays_them() {
     alice.sync().await.unwrap();
     assert_eq!(net.world().seen.len(), sent);
 }
+
+#[tokio::test]
+async fn a_strangers_payment_that_names_a_coin_of_the_wallet_does_not_hold_it() {
+    let (net, alice) = Net::start(&[]).await;
+    let gift = net.bobs_payment(vec![alice_gets(Branch::Receive, 0, "5")]);
+    let outpoint = gift.new_coins().next().unwrap().outpoint();
+    let claimed = Coin::new(outpoint, &Output::new(bob(), amount("1")));
+    let transaction = net.spend(&bob_key(), &[claimed], vec![alice_gets(Branch::Receive, 1, "1")]);
+    alice.submit(&PaymentFile { chain_id: *alice.chain().unwrap().id(), transaction }).unwrap();
+
+    net.world().take(&gift).unwrap();
+    alice.sync().await.unwrap();
+    assert_eq!(alice.balance().confirmed, amount("5"));
+    assert!(send(&alice, &to_bob("4")).await.status.is_final());
+}
