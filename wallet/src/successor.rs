@@ -10,7 +10,7 @@ use serde::Serialize;
 use crate::limits::GAP;
 use crate::state::State;
 use crate::store::{Journal, Record};
-use crate::{Branch, CoinState, Error, InvoiceStatus, Subject, Wallet, total};
+use crate::{Branch, CoinState, Doubt, Error, InvoiceStatus, Subject, Wallet, total};
 
 /// What a wallet's owner should know of a move.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -90,7 +90,7 @@ fn longest_gap(state: &State) -> u32 {
 impl Wallet {
     /// Makes a wallet at `path` for a successor of this one's chain, with this one's `password`. It gets the keys,
     /// labels, contacts and locks, and `nodes` or else the old ones. It offers no address that was handed out, and pays
-    /// no order whose id was used.
+    /// no order whose id was used. A watcher whose addresses may be used up needs a new export first.
     pub fn move_to_successor(
         &self,
         password: Option<&str>,
@@ -107,6 +107,10 @@ impl Wallet {
         let mut records = Journal::open(self.path(), password)?.lock(false)?.1;
         records.retain(comes_along);
         self.refresh()?;
+        // The new wallet has no history, by which it could tell that its balance is incomplete.
+        if self.state().may_lack_addresses() {
+            return Err(Error::file(self.path(), Doubt::AddressesUsedUp));
+        }
         let is_open = |status| matches!(status, InvoiceStatus::Open | InvoiceStatus::Underpaid);
         let open = self.invoices().into_iter().filter(|invoice| is_open(invoice.status));
         let open_invoices = open.map(|invoice| invoice.id).collect();

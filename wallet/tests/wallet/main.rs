@@ -13,6 +13,7 @@ mod ids;
 mod invoices;
 mod listening;
 mod mock;
+mod moving;
 mod never_twice;
 mod offline;
 mod outdated;
