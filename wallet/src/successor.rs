@@ -100,9 +100,8 @@ impl Wallet {
     ) -> Result<(Self, Moved), Error> {
         Self::check_options(nodes, None)?;
         if self.genesis()?.chain().id() == genesis.chain().id() {
-            return Err(Error::Invalid(
-                "the wallet is on this chain already; give the successor's genesis".to_owned(),
-            ));
+            let cause = "the wallet is on this chain already; give the successor's genesis";
+            return Err(Error::file(self.path(), cause));
         }
         let mut records = Journal::open(self.path(), password)?.lock(false)?.1;
         records.retain(comes_along);

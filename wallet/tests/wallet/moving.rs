@@ -31,3 +31,11 @@ async fn a_watcher_that_lacks_addresses_moves_only_after_a_new_export() {
     watcher.watch_more(&whole).unwrap();
     assert_eq!(watcher.move_to_successor(None, &path, &genesis, &[]).unwrap().1.new_total, amount("97"));
 }
+
+#[tokio::test]
+async fn a_move_to_the_same_chain_is_refused_as_that() {
+    let (net, alice) = Net::start(&[]).await;
+    let refusal = alice.move_to_successor(None, &net.path("moved"), &alice.genesis().unwrap(), &[]);
+    let refusal = refusal.unwrap_err().to_string();
+    assert!(refusal.contains("on this chain already") && !refusal.contains("payment"), "{refusal}");
+}
