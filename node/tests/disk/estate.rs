@@ -78,6 +78,18 @@ fn a_frozen_payment_counts_with_its_receipt() {
 }
 
 #[test]
+fn a_confirmed_payment_that_is_still_frozen_is_listed_at_any_height() {
+    let story = Story::new();
+    let mut blocks = blocks_of(story.later_rounds());
+    blocks.push(story.child_of(&blocks[1]));
+    for height in [None, Some(1), Some(0)] {
+        let left_out = estate(&story, &blocks, height, &[]).left_out;
+        assert!(left_out.contains(&first_payment(&blocks[1])), "{height:?}");
+        assert!(!left_out.contains(&first_payment(&blocks[0])), "{height:?}");
+    }
+}
+
+#[test]
 fn a_sealed_amendment_sets_the_successors_terms() {
     let story = Story::new();
     let found = estate(&story, &blocks_of(story.handover())[..2], None, &[]);

@@ -57,6 +57,13 @@ impl Story {
         Block::build(chain.terms().id(), &leader, proof, parents, body, 0)
     }
 
+    /// An empty block on a child of the genesis. Its proof is that block's seal.
+    pub fn child_of(&self, block: &Block) -> Block {
+        let (position, head) = (Position::Tip(block.id()), Head::Block(block.header().clone()));
+        let parents = self.genesis.ledger().top().child(vec![block.clone()]);
+        self.block(&self.permits(block.round().next().0, &position, &head), &parents, Body::default())
+    }
+
     /// The seal that the others give a block in the next round.
     pub fn seal_of(&self, block: &Block) -> Seal {
         let (round, position) = (block.round().next(), Position::Tip(block.id()));

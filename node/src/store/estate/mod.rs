@@ -158,7 +158,9 @@ impl Reading<'_> {
         }
         (found.unsealed, found.is_behind) = (reach.unsealed, reach.is_behind);
         self.set_terms(&mut found, chosen.top());
-        self.settle(&mut found, &chosen, &tail)?;
+        // A freeze that ended above the height has listed its payments as executed.
+        self.list_confirmed_frozen(&mut found, ledger.top(), &tail)?;
+        self.settle(&mut found, &chosen);
         Ok(Ok(found))
     }
 
@@ -174,19 +176,25 @@ impl Reading<'_> {
         }
     }
 
-    /// Ends every freeze, and finds the final payments that are still not counted.
-    fn settle(&self, found: &mut Estate, ledger: &Ledger, tail: &Tail) -> Result<(), Fault> {
-        let mut coins: Vec<Coin> = ledger.live().iter().copied().collect();
-        let proven: Vec<BlockId> =
-            self.certificates.iter().map(|certificate| certificate.seal.block).collect();
-        for fork in ledger.top().frozen().forks() {
-            let settled = coins::settle(fork, self.verifier.chain(), &proven, &mut coins);
+    /// Lists the payments that are frozen after a layer, and whose block has a seal here.
+    fn list_confirmed_frozen(&self, found: &mut Estate, layer: &Layer, tail: &Tail) -> Result<(), Fault> {
+        for fork in layer.frozen().forks() {
             let stored =
                 record::read(self.file, fork.height)?.and_then(|layer| Some(layer.seal.as_ref()?.block));
             let is_sealed = |block: &BlockId| Some(*block) == stored || tail.has_seal_of(block);
             let confirmed = fork.payments.iter().filter(|payment| payment.blocks.iter().any(is_sealed));
             found.left_out.extend(confirmed.map(|payment| payment.transaction.id()));
-            found.forks.push(settled);
+        }
+        Ok(())
+    }
+
+    /// Ends every freeze, and keeps in the list of final payments those that are still not counted.
+    fn settle(&self, found: &mut Estate, ledger: &Ledger) {
+        let mut coins: Vec<Coin> = ledger.live().iter().copied().collect();
+        let proven: Vec<BlockId> =
+            self.certificates.iter().map(|certificate| certificate.seal.block).collect();
+        for fork in ledger.top().frozen().forks() {
+            found.forks.push(coins::settle(fork, self.verifier.chain(), &proven, &mut coins));
         }
         let above = self.certificates.iter().filter(|certificate| height_of(certificate) > found.height);
         found.left_out.extend(above.map(|certificate| certificate.txid));
@@ -194,7 +202,6 @@ impl Reading<'_> {
         found.left_out.sort_unstable();
         found.left_out.dedup();
         found.accounts = coins::accounts(coins);
-        Ok(())
     }
 }
 
