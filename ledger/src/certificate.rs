@@ -11,7 +11,7 @@ use crate::{
 
 /// A payment, a path from it to a header, the headers from there up to a sealed one, and that seal.
 ///
-/// After epoch 0 its checker must know the handovers. A [`Receipt`](crate::epoch::Receipt) carries them.
+/// After epoch 0 its checker must know the handovers. A [`Receipt`](crate::Receipt) carries them.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Certificate {

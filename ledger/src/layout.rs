@@ -1,22 +1,5 @@
 //! Giving a type the JSON of another, so that its own fields are free to change.
 
-/// Gives a type the OpenAPI schema of `$layout`.
-macro_rules! schema_as {
-    ($model:ty: $layout:ty) => {
-        impl utoipa::ToSchema for $model {
-            fn schemas(schemas: &mut Vec<(String, utoipa::openapi::RefOr<utoipa::openapi::Schema>)>) {
-                <$layout as utoipa::ToSchema>::schemas(schemas);
-            }
-        }
-
-        impl utoipa::PartialSchema for $model {
-            fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
-                <$layout as utoipa::PartialSchema>::schema()
-            }
-        }
-    };
-}
-
 /// Gives a type the JSON and the schema of `$layout`. `read` may refuse, with a message.
 macro_rules! json_as {
     ($model:ty: $layout:ty, write: $write:expr, read: $read:expr,) => {
@@ -34,8 +17,18 @@ macro_rules! json_as {
             }
         }
 
-        $crate::layout::schema_as!($model: $layout);
+        impl utoipa::ToSchema for $model {
+            fn schemas(schemas: &mut Vec<(String, utoipa::openapi::RefOr<utoipa::openapi::Schema>)>) {
+                <$layout as utoipa::ToSchema>::schemas(schemas);
+            }
+        }
+
+        impl utoipa::PartialSchema for $model {
+            fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
+                <$layout as utoipa::PartialSchema>::schema()
+            }
+        }
     };
 }
 
-pub(crate) use {json_as, schema_as};
+pub(crate) use json_as;

@@ -2,10 +2,10 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use super::convert;
 use crate::epoch::{self, Params};
-use crate::layout::schema_as;
 use crate::verifier::{Demands, Rule};
 use crate::{
     AmendmentError, Amount, BlockId, Certificate, CertificateError, Chain, ChainError, ChainId, Committee,
@@ -15,7 +15,7 @@ use crate::{
 
 /// A view of [`epoch::Amendment`].
 #[deprecated(since = "0.2.0", note = "use `epoch::Amendment`")]
-#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Amendment {
     /// [`Amendment::FORMAT`].
@@ -40,7 +40,7 @@ pub struct Amendment {
 
 /// A view of [`epoch::SignedAmendment`].
 #[deprecated(since = "0.2.0", note = "use `epoch::SignedAmendment`")]
-#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SignedAmendment {
     /// The amendment.
@@ -51,7 +51,7 @@ pub struct SignedAmendment {
 
 /// A view of [`epoch::Handover`].
 #[deprecated(since = "0.2.0", note = "use `epoch::Handover`")]
-#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Handover {
     /// The next epoch's terms.
@@ -74,10 +74,6 @@ pub struct Receipt {
     /// Oldest first.
     pub handovers: Vec<Handover>,
 }
-
-schema_as!(Amendment: epoch::Amendment);
-schema_as!(SignedAmendment: epoch::SignedAmendment);
-schema_as!(Handover: epoch::Handover);
 
 impl From<Amendment> for epoch::Amendment {
     fn from(view: Amendment) -> Self {

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::convert;
-use crate::layout::schema_as;
 use crate::{
     Address, Amount, Chain, ChainId, OutPoint, SecretKey, Signature, Transaction, TransactionError, Txid,
     payment,
@@ -16,7 +15,17 @@ use crate::{
 /// A view of [`payment::Output`].
 #[deprecated(since = "0.2.0", note = "use `payment::Output`")]
 #[derive(
-    Debug, Clone, Copy, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize, Serialize, Deserialize,
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    Hash,
+    BorshSerialize,
+    BorshDeserialize,
+    Serialize,
+    Deserialize,
+    ToSchema,
 )]
 #[serde(deny_unknown_fields)]
 pub struct Output {
@@ -40,6 +49,7 @@ pub struct Output {
     BorshDeserialize,
     Serialize,
     Deserialize,
+    ToSchema,
 )]
 pub struct Coin {
     /// Who can spend it.
@@ -62,9 +72,6 @@ pub struct Draft {
     /// What it burns.
     pub fee: Amount,
 }
-
-schema_as!(Output: payment::Output);
-schema_as!(Coin: payment::Coin);
 
 impl From<Output> for payment::Output {
     fn from(view: Output) -> Self {
