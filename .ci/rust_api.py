@@ -21,9 +21,15 @@ MEMBER = re.compile(
 NOT_OURS = re.compile(r"impl.* !?(Freeze|UnsafeUnpin|StructuralPartialEq) for |impl[^!]* !\w+ for ")
 # An internal crate says this on its front page. It counts only in the release whose page says it.
 NO_PROMISE = "Its items may change in any release."
+# A released view has the name of its model, and only the link tells the two apart.
+MODEL = re.compile(
+    r'<a [^>]*title="struct permit_ledger::(payment|epoch)::[\w:]+">'
+    r"(Coin|Draft|Output|Amendment|SignedAmendment|Handover|Receipt)</a>"
+)
 
 
 def plain(markup: str) -> str:
+    markup = MODEL.sub(r"\1::\2", markup)
     text = html.unescape(re.sub(r"<[^>]*>", "", markup.replace('<div class="where">', " ")))
     text = re.sub(r",?\s*([)}])", r"\1", re.sub(r"([({])\s+", r"\1", " ".join(text.split())))
     # A caller does not see a parameter's name.
