@@ -77,7 +77,15 @@ impl Payment {
             (Direction::In, [first, ..]) => {
                 format!("from {}", others.iter().find(|party| party.name.is_some()).unwrap_or(first).short())
             }
-            (Direction::Out, [only]) => format!("to {}", only.short_with_memo()),
+            (Direction::Out, [only]) => {
+                let mut rows = self.payees.iter().filter(|party| party.address == only.address);
+                if rows.all(|row| row.memo == only.memo) {
+                    return format!("to {}", only.short_with_memo());
+                }
+                // One row's text must not stand for the sum of several.
+                let name = only.name.clone().filter(|_| only.name != only.memo);
+                format!("to {}, in several rows", name.unwrap_or_else(|| only.address.short()))
+            }
             (Direction::Out, many) => format!("to {} payees", many.len()),
         }
     }

@@ -141,6 +141,9 @@ async fn a_rows_text_stays_with_its_output() {
     assert_eq!(named(), ["to bob", "to bob: FEB", "to bob: JAN"]);
     let found = alice.history().into_iter().filter(|payment| payment.matches("jan"));
     assert_eq!(found.map(|payment| payment.txid).collect::<Vec<_>>(), [january]);
+
+    let both = send(&alice, &table(&net, &[(bob(), "2", "MAR"), (bob(), "3", "bonus")])).await;
+    assert_eq!(both.counterpart(), "to bob, in several rows");
 }
 
 #[test]
