@@ -175,7 +175,7 @@ pub async fn run(command: Command, output: Output) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-/// The report, and the first release's names for its figures at rest.
+/// The report, and the older names for its figures at rest.
 fn latency_json(report: &LatencyReport) -> Value {
     let mut object = json!(report);
     let at_rest = [("seal", report.leader_to_seal.as_ref()), ("client", report.at_rest.as_ref())];

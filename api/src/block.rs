@@ -105,7 +105,7 @@ pub struct FrozenOutput {
     pub rivals: Vec<Rival>,
     /// The layer that froze it.
     pub height: Height,
-    /// What a thaw would do. Only `/v1/frozen` gives it, and not that of the first release.
+    /// What a thaw would do. Only `/v1/frozen` gives it, and not on a node that knows only rules 1.
     #[serde(default)]
     pub thaw: Option<ThawInfo>,
     #[doc(hidden)]

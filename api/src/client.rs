@@ -221,7 +221,7 @@ impl Client {
         self.answer(self.post("amendments").json(signed)).await
     }
 
-    /// The handovers, from the one that opens epoch `from` on. A node of the first release has none.
+    /// The handovers, from the one that opens epoch `from` on. A node that knows only rules 1 has none.
     pub async fn handover_page(&self, from: Epoch) -> Result<Page<Handover, Epoch>, ClientError> {
         let page = found(self.page("handovers", Some(from)).await)?;
         Ok(page.unwrap_or(Page { entries: Vec::new(), next: None, _more: () }))

@@ -69,7 +69,7 @@ pub struct Slowness {
 /// What a peer last said of itself. It is what tells whether an amendment would halt the chain.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct PeerProgress {
-    /// The newest rules that its program knows. Of the first release, which knows no amendments, it is null.
+    /// The newest rules that its program knows. It is null for a program that knows no amendments.
     pub newest_rules: Option<Rules>,
     /// How many ordered layers it had fewer than this node.
     pub behind: u64,
@@ -87,7 +87,7 @@ pub struct ValidatorStatus {
     pub seat: Seat,
     /// Its name there.
     pub name: String,
-    /// Its public key. The first release does not give it.
+    /// Its public key. An older node may omit it.
     #[serde(default)]
     pub key: Option<PublicKey>,
     /// Where its committee says to dial it.
@@ -143,7 +143,7 @@ pub fn clock_gap(ahead_ms: i64) -> String {
 pub struct ObserverStatus {
     /// Its name in the node's settings, or in its committee.
     pub name: String,
-    /// Its public key. The first release does not give it.
+    /// Its public key. An older node may omit it.
     #[serde(default)]
     pub key: Option<PublicKey>,
     /// What it has said of itself, while there is a link.
@@ -176,7 +176,7 @@ pub struct Status {
     pub version: String,
     /// The node's own seat. An observer has none.
     pub seat: Option<Seat>,
-    /// The node's public key. The first release does not give it.
+    /// The node's public key. An older node may omit it.
     #[serde(default)]
     pub key: Option<PublicKey>,
     /// Whether the node signs. An observer does not, nor does a validator while it rejoins.
@@ -187,7 +187,7 @@ pub struct Status {
     /// That epoch's version of the ledger's rules.
     #[serde(default)]
     pub rules: Rules,
-    /// Its bound on a message's delay. The first release does not give it, nor the next two.
+    /// Its bound on a message's delay. An older node may omit it, and the next two fields.
     #[serde(default)]
     pub delta_ms: Option<u32>,
     /// The least that a payment burns in it.
@@ -201,7 +201,7 @@ pub struct Status {
     pub amendment: Option<PendingAmendment>,
     /// The round that the node is in. Epoch `e` starts at round `e × 2^40`.
     pub round: Round,
-    /// The same, counted from the start of the epoch. The first release does not give it.
+    /// The same, counted from the start of the epoch. An older node may omit it.
     #[serde(default)]
     pub round_in_epoch: Option<u64>,
     /// That round's leader.

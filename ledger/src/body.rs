@@ -36,7 +36,7 @@ impl Body {
         self.payments.is_empty() && self.releases.is_empty() && !self.is_extended()
     }
 
-    /// Whether it has a thaw or an amendment, which the first release cannot read.
+    /// Whether it has a thaw or an amendment, which version 1 of the wire cannot carry.
     pub fn is_extended(&self) -> bool {
         !self.thaws.is_empty() || self.amendment.is_some()
     }

@@ -117,7 +117,7 @@ pub enum CertificateError {
 impl Certificate {
     /// The format of epoch 0.
     pub const FORMAT: u8 = 1;
-    /// The format of later epochs. It has the same fields, and the first release refuses it.
+    /// The format of later epochs. It has the same fields, and makes a checker that knows no epochs refuse it.
     pub const LATER_FORMAT: u8 = 2;
 
     /// The format of what is signed in an epoch.

@@ -221,7 +221,7 @@ impl Scenario {
             (is_amended && !tactics.is_empty() && later.percent(50)).then_some(Seat(validators as u8)),
         );
         let rules = later.one_of(&[Rules::FIRST, Rules::NEWEST, Rules::NEWEST]);
-        // The first release knows no other rules.
+        // A node on version 1 of the wire knows no other rules.
         let programs =
             programs(&mut dice, validators + outsiders, &byzantine, is_amended || rules > Rules::FIRST);
         // A snapshot takes the word of several.

@@ -94,7 +94,7 @@ async fn a_rejoining_home_keeps_its_mark_on_another_chain() {
     assert!(!until_status(&testnet.client(Seat(1)).unwrap(), "the start", |_| true).await.voting);
 }
 
-/// Takes out of a ledger file what the first release did not write.
+/// Takes out of a ledger file what the oldest files of format 1 lack.
 fn forget_journal_round(ledger: &Path) {
     let database = redb::Database::open(ledger).unwrap();
     let writing = database.begin_write().unwrap();

@@ -67,7 +67,7 @@ pub struct FrozenCoin {
     /// The rules under which it froze.
     #[serde(default)]
     pub rules: Rules,
-    /// What a thaw would do, as a node says. A node of the first release does not say.
+    /// What a thaw would do, as a node says. A node that knows only rules 1 does not say.
     #[serde(default)]
     pub thaw: Option<ThawInfo>,
     /// The ids of the rivals.

@@ -35,7 +35,7 @@ pub(crate) struct Monitor {
     pub(super) totals: Totals,
 }
 
-/// The first release says nothing of itself.
+/// A peer on version 1 of the wire says nothing of itself.
 fn progress(peer: &PeerReport) -> Option<PeerProgress> {
     let said = peer.progress.map(|(said, behind)| PeerProgress {
         newest_rules: Some(said.newest_rules),

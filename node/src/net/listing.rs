@@ -179,7 +179,7 @@ impl Directory {
         }
     }
 
-    /// When both ends dial, both keep the link of the lower one. The first release goes by the seats of the genesis.
+    /// When both ends dial, both keep the link of the lower one. Wire version 1 goes by the genesis's seats.
     pub(super) fn rank(&self, key: &PublicKey) -> impl Ord + use<> {
         (self.genesis.chain().committee().seat_of(key).map_or(usize::MAX, |seat| seat.index()), *key)
     }

@@ -44,7 +44,7 @@ use crate::consensus::Restored;
 
 /// The format of the folder and the journal, and of the ledger file from its first amendment on.
 const FORMAT: u32 = 2;
-/// That of the first release.
+/// The oldest that is migrated.
 const FIRST_FORMAT: u32 = 1;
 
 /// How to keep a store.

@@ -36,7 +36,7 @@ impl Bench {
         drive.reboot()
     }
 
-    /// A journal as the first release wrote it, and what must come of it.
+    /// A journal of format 1, and what must come of it.
     fn first_format(&self, seat: Seat) -> (Drive, Held) {
         let (durable, blocks) = self.held(&self.unflushed(), ME, IfLost::Refuse).unwrap();
         assert_eq!(blocks.len(), 5);

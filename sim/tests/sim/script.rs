@@ -37,7 +37,7 @@ pub fn program(voting: Voting) -> Program {
     Program { wire: Wire::V2, settings: Settings { voting: Some(voting), ..Settings::default() } }
 }
 
-/// As the first release: it knows no votes and no early blocks.
+/// On version 1 of the wire: it knows no votes and no early blocks.
 pub fn old_program() -> Program {
     Program { wire: Wire::V1, ..program(Voting::ToLeader) }
 }

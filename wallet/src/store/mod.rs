@@ -249,7 +249,7 @@ mod tests {
     }
 
     #[test]
-    fn only_a_genesis_under_later_rules_has_a_record_that_the_first_release_does_not_know() {
+    fn only_a_genesis_under_later_rules_has_a_record_of_its_own_kind() {
         use permit_genesis::{Plan, Validator};
         use permit_ledger::{Rules, SecretKey};
 

@@ -77,7 +77,7 @@ pub(crate) enum Record {
 }
 
 impl Record {
-    /// Under the first rules it is the record that the first release reads.
+    /// Under the first rules it is a record that every version reads.
     pub fn genesis(genesis: &Genesis) -> Self {
         match (genesis.plan().rules, StoredGenesis::new(genesis)) {
             (Rules::FIRST, stored) => Self::Genesis(stored),

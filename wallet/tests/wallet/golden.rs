@@ -51,7 +51,7 @@ fn covers(now: &Value, pinned: &Value) -> bool {
     }
 }
 
-/// Leaves every kind of record of the first release in alice's file, and the same ledger on every run.
+/// Leaves every kind of record of `alice.wallet` in alice's file, and the same ledger on every run.
 async fn story() -> (Net, Wallet) {
     let (net, alice) = Net::start(&COINS).await;
     net.bob_pays(Vec::new());
