@@ -4,24 +4,25 @@ use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use curve25519_dalek::edwards::EdwardsPoint;
-use curve25519_dalek::scalar::Scalar;
 use curve25519_dalek::traits::VartimeMultiscalarMul;
 
 #[cfg(target_arch = "x86_64")]
 use super::lanes;
-use super::{key_point, point};
+use super::{Term, key_point, point};
 
 #[cfg(not(target_arch = "x86_64"))]
 mod lanes {
-    use super::{Backend, Term};
+    use super::Term;
 
-    pub(super) fn best() -> Backend {
-        Backend::Library
+    pub(super) fn has_avx2() -> bool {
+        false
     }
 
-    pub(super) fn vanishes(_: Backend, _: &[Term]) -> Option<bool> {
+    pub(super) fn with_avx2(_: &[Term]) -> Option<bool> {
         None
     }
+
+    pub(super) use self::{has_avx2 as has_ifma, with_avx2 as with_ifma};
 }
 
 /// With fewer terms, the library is quicker.
@@ -29,15 +30,6 @@ const AVX2_TERMS_MIN: usize = 56;
 const IFMA_TERMS_MIN: usize = 20;
 
 static IS_VECTOR_CODE_OFF: AtomicBool = AtomicBool::new(false);
-
-/// A multiple of an encoded point. It is sound if the point decodes, and is no key of small order.
-#[derive(Clone, Copy)]
-#[allow(missing_docs, reason = "the line above says it")]
-pub struct Term<'a> {
-    pub scalar: Scalar,
-    pub point: &'a [u8; 32],
-    pub is_key: bool,
-}
 
 /// Code that adds up terms. All give the same answers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -51,14 +43,23 @@ pub enum Backend {
 }
 
 impl Backend {
+    /// The quickest that this processor runs. It runs those before that one too.
+    fn best() -> Self {
+        match (lanes::has_ifma(), lanes::has_avx2()) {
+            (true, _) => Self::Ifma,
+            (false, true) => Self::Avx2,
+            (false, false) => Self::Library,
+        }
+    }
+
     /// Those that this processor runs, from the slowest.
     pub fn available() -> impl Iterator<Item = Self> {
-        [Self::Library, Self::Avx2, Self::Ifma].into_iter().filter(|backend| *backend <= lanes::best())
+        [Self::Library, Self::Avx2, Self::Ifma].into_iter().filter(|backend| *backend <= Self::best())
     }
 
     /// The one that checks large batches.
     pub fn in_use() -> Self {
-        if IS_VECTOR_CODE_OFF.load(Relaxed) { Self::Library } else { lanes::best() }
+        if IS_VECTOR_CODE_OFF.load(Relaxed) { Self::Library } else { Self::best() }
     }
 
     /// Leaves every batch to the library, for the rest of this process.
@@ -76,7 +77,12 @@ impl Backend {
     /// Whether the terms are sound and sum to a point of small order. The library stands in for a back end that is not
     /// [available](Self::available).
     pub fn vanishes(self, terms: &[Term]) -> bool {
-        lanes::vanishes(self, terms).unwrap_or_else(|| {
+        let verdict = match self {
+            Self::Library => None,
+            Self::Avx2 => lanes::with_avx2(terms),
+            Self::Ifma => lanes::with_ifma(terms),
+        };
+        verdict.unwrap_or_else(|| {
             let points =
                 terms.iter().map(|term| if term.is_key { key_point(term.point) } else { point(term.point) });
             EdwardsPoint::optional_multiscalar_mul(terms.iter().map(|term| term.scalar), points)

@@ -10,15 +10,18 @@ mod batch;
 #[cfg(target_arch = "x86_64")]
 mod lanes;
 mod prepared;
+mod term;
 
 #[doc(hidden)]
-pub use backend::{Backend, Term};
+pub use backend::Backend;
 pub(crate) use batch::verify_all;
 pub use batch::verify_batch;
 use curve25519_dalek::edwards::{CompressedEdwardsY, EdwardsPoint};
 use curve25519_dalek::scalar::Scalar;
 pub use prepared::PreparedKey;
 use sha2::{Digest, Sha512};
+#[doc(hidden)]
+pub use term::Term;
 
 use crate::{PublicKey, Signature};
 

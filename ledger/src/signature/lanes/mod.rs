@@ -14,29 +14,27 @@ use fearless_simd::{Level, kernel};
 
 use self::field::{Cpu, Mask};
 use self::point::{Addend, Curve, Packed, Points};
-use super::{Backend, Term};
+use super::term::Term;
 
 /// A scalar is below `2^253`, and signed digits need one bit more.
 const SCALAR_BITS: usize = 254;
 
-/// The best back end that this processor runs. It runs those before that one too.
-pub(super) fn best() -> Backend {
-    let level = Level::new();
-    level
-        .as_avx512()
-        .map(|_| Backend::Ifma)
-        .or(level.as_avx2().map(|_| Backend::Avx2))
-        .unwrap_or(Backend::Library)
+pub(super) fn has_avx2() -> bool {
+    Level::new().as_avx2().is_some()
 }
 
-/// Whether the terms are sound and sum to a point of small order, or `None` if that is no vector code that runs here.
-pub(super) fn vanishes(backend: Backend, terms: &[Term]) -> Option<bool> {
-    let (level, bits) = (Level::new(), digit_bits(terms.len()));
-    match backend {
-        Backend::Library => None,
-        Backend::Avx2 => level.as_avx2().map(|cpu| vanishes_with_avx2(cpu, terms, bits)),
-        Backend::Ifma => level.as_avx512().map(|cpu| vanishes_with_ifma(cpu, terms, bits)),
-    }
+pub(super) fn has_ifma() -> bool {
+    Level::new().as_avx512().is_some()
+}
+
+/// Whether the terms are sound and sum to a point of small order, or `None` if this processor lacks AVX2.
+pub(super) fn with_avx2(terms: &[Term]) -> Option<bool> {
+    Level::new().as_avx2().map(|cpu| vanishes_with_avx2(cpu, terms, digit_bits(terms.len())))
+}
+
+/// The same with AVX-512 IFMA.
+pub(super) fn with_ifma(terms: &[Term]) -> Option<bool> {
+    Level::new().as_avx512().map(|cpu| vanishes_with_ifma(cpu, terms, digit_bits(terms.len())))
 }
 
 kernel!(
