@@ -1,7 +1,7 @@
 //! What a Byzantine leader sends in place of its core's result.
 
 use permit_consensus::{Evidence, Message};
-use permit_ledger::{Body, Proof, Round};
+use permit_ledger::{Body, Proof, Round, Transaction};
 
 use super::{Actor, Adversary};
 use crate::{DELTA, Tactic};
@@ -75,6 +75,15 @@ impl Adversary {
         self.false_proposal(actor.transcript, round).map(Message::Proposal).into_iter().collect()
     }
 
+    /// At times, a payment for both of two siblings: its own, or one from its core's block. It has no rival there.
+    fn shared_payment(&mut self, result: &Message) -> Option<Transaction> {
+        match (self.dice.below(8), result) {
+            (0, _) => self.rivals()[0].pop(),
+            (1, Message::Block(real)) => real.body().payments.first().cloned(),
+            _ => None,
+        }
+    }
+
     /// What each of two groups gets from a leader that holds a proof.
     fn abuse(
         &mut self,
@@ -85,13 +94,15 @@ impl Adversary {
     ) -> (Vec<Message>, Vec<Message>) {
         let transcript = actor.transcript;
         match tactic {
-            Tactic::Equivocation => self
-                .rivals()
-                .map(|payments| {
+            Tactic::Equivocation => {
+                let (rivals, shared) = (self.rivals(), self.shared_payment(result));
+                let sibling = |mut payments: Vec<_>| {
+                    payments.extend(shared.clone());
                     let body = Body { amendment: self.pick_amendment(proof.round), ..payments.into() };
                     vec![Message::Block(self.mint(transcript, proof, body))]
-                })
-                .into(),
+                };
+                rivals.map(sibling).into()
+            }
             Tactic::BlockAndProposal => {
                 let [payments, _] = self.rivals();
                 (
