@@ -123,6 +123,8 @@ pub(super) async fn offer(
         }
     }
     let span = tally.first_confirmed_at.map_or(duration, |first| end.saturating_duration_since(first));
+    // If the first seal comes just before the end, the blocks that follow it at once would give any rate at all.
+    let span = span.max(duration / 2);
     Ok(Run {
         confirmed_per_s: tally.confirmed as f64 / span.as_secs_f64().max(f64::MIN_POSITIVE),
         ..tally.run
