@@ -72,6 +72,7 @@ impl Movement {
 pub struct Statement {
     since_ms: Option<u64>,
     opening: Sum,
+    is_incomplete: bool,
     /// The genesis has no payment.
     entries: Vec<(Option<Payment>, Vec<Movement>)>,
 }
@@ -89,7 +90,9 @@ impl Wallet {
         let paid = payments.into_iter().map(|payment| (Movement::of_payment(&payment), payment));
         let paid = paid.map(|(movements, payment)| (Some(payment), movements));
 
-        let mut statement = Statement { since_ms: period.since_ms, opening: 0, entries: Vec::new() };
+        let is_incomplete = state.may_lack_addresses();
+        let mut statement =
+            Statement { since_ms: period.since_ms, opening: 0, is_incomplete, entries: Vec::new() };
         for (payment, movements) in std::iter::once((None, genesis_coins(&state)?)).chain(paid) {
             let time_ms = payment.as_ref().map(Payment::date_ms);
             if time_ms < period.since_ms {
@@ -122,8 +125,22 @@ impl Statement {
     /// A header, the opening balance, and a row for each output and fee, with times in UTC.
     pub fn to_csv(&self) -> String {
         let header = [
-            "time", "txid", "number", "output", "kind", "address", "value", "amount", "balance", "name",
-            "memo", "label", "invoice", "send_id", "format",
+            "time",
+            "txid",
+            "number",
+            "output",
+            "kind",
+            "address",
+            "value",
+            "amount",
+            "balance",
+            "name",
+            "memo",
+            "label",
+            "invoice",
+            "send_id",
+            "incomplete",
+            "format",
         ];
         let opening = Movement::new("opening", None, Amount::ZERO, 0);
         let movements = self.entries.iter().flat_map(|(payment, movements)| {
@@ -152,6 +169,7 @@ impl Statement {
                 inert(payment.and_then(|payment| payment.label.as_deref())),
                 text(invoice.map(|invoice| invoice.id.clone())),
                 inert(payment.and_then(|payment| payment.send_id.as_deref())),
+                self.is_incomplete.to_string(),
                 csv::FORMAT.to_owned(),
             ]
         });

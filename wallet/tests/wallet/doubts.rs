@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use permit_api::Health;
 use permit_ledger::payment::Output;
-use permit_wallet::{Branch, Doubt, Error, InvoiceStatus, LinkState, Wallet};
+use permit_wallet::{Branch, Doubt, Error, InvoiceStatus, LinkState, Period, Wallet};
 
 use crate::mock::*;
 
@@ -28,11 +28,14 @@ async fn a_watcher_warns_as_its_addresses_run_low_and_then_says_that_it_is_incom
     assert_eq!(after(1).await, (vec![Doubt::AddressesLow(49)], false, "997".into()));
     assert_eq!(after(48).await, (vec![Doubt::AddressesLow(1)], false, "925".into()));
     assert_eq!(after(2).await, (vec![Doubt::AddressesUsedUp], true, "0".into()));
+    let is_marked = || watcher.statement(Period::default()).unwrap().to_csv().ends_with(",true,1\n");
+    assert!(is_marked());
     let flagged = || watcher.history().into_iter().filter(|payment| payment.incomplete);
     assert_eq!(flagged().map(|payment| payment.amount).collect::<Vec<_>>(), [amount("923.5")]);
 
     watcher.watch_more(&alice.export_addresses(51).unwrap()).unwrap();
     assert_eq!(after(0).await, (vec![], false, "922".into()));
+    assert!(!is_marked());
     assert!(watcher.history().iter().all(|payment| payment.amount == amount("1.5") && !payment.incomplete));
 }
 
