@@ -15,6 +15,8 @@ use crate::{Consensus, Evidence, Message, Time, Voting};
 
 /// How long the one validator that collects timeouts has, before they go to all.
 const COLLECTOR_DELTAS: u32 = 2;
+/// An outsider stops believing a timeout once it has missed so many of its repeats.
+const MISSED_REPEATS: u32 = 3;
 
 /// Each validator's last word on ending a round.
 #[derive(Default)]
@@ -25,6 +27,8 @@ pub(crate) struct Timeouts {
     nudged: BTreeMap<Seat, Round>,
     /// Those that let their last turn pass without a word, and have said nothing since.
     silent: BTreeSet<Seat>,
+    /// When the last timeout came that was not of a past round.
+    last_heard_at: Time,
 }
 
 impl Timeouts {
@@ -95,6 +99,7 @@ impl Consensus {
             }
             return;
         }
+        self.epoch.timeouts.last_heard_at = self.clock.now();
         let is_newest = self.epoch.timeouts.signed.get(&from).is_none_or(|held| held.round < timeout.round);
         if is_newest && timeout.vote.signer == from && self.me.verifier.verify(timeout).is_ok() {
             self.epoch.timeouts.signed.insert(from, timeout);
@@ -114,7 +119,8 @@ impl Consensus {
             && self.epoch.turn.lead.is_finished()
             && self.is_voting();
         let (now, has_work) = (self.clock.now(), abdicates || self.has_work());
-        self.epoch.turn.timer.run_while(has_work, self.epoch.timeouts.is_urged(round), now);
+        let is_urged = self.epoch.timeouts.is_urged(round) && !self.has_urge_lapsed();
+        self.epoch.turn.timer.run_while(has_work, is_urged, now);
         let Some(due) = self.timeout_due(abdicates).filter(|_| self.is_voting()) else { return false };
         if !self.clock.reached(self.epoch.turn.timer.repeat_at.unwrap_or(due)) {
             // The timeout that woke this validator may have been kept from the leader.
@@ -139,6 +145,13 @@ impl Consensus {
             Some(_) => {}
         }
         self.certify(round, out)
+    }
+
+    /// A validator that is urged sees to it that the round ends. An outsider cannot, and would wait for ever on a timeout
+    /// whose sender has restarted and forgotten it.
+    fn has_urge_lapsed(&mut self) -> bool {
+        let lifetime = self.me.pace() * ROUND_DELTAS * MISSED_REPEATS;
+        !self.me.is_validator() && self.clock.reached(self.epoch.timeouts.last_heard_at + lifetime)
     }
 
     /// The next leader that is reachable. A leader's own timeout goes to all, since it ends their wait.

@@ -289,6 +289,20 @@ fn an_observer_that_has_the_last_block_from_its_seal_alone_comes_to_rest() {
 }
 
 #[test]
+fn an_observer_waits_on_a_timeout_only_while_that_is_repeated() {
+    let mut script = Script::of(4, vec![program(Voting::AllToAll); 5], &[3]);
+    script.settle();
+    let timeout = Message::Timeout(script.cast.timeout(Seat(3), Round(0)), None);
+    for _ in 0..6 {
+        script.wait(DELTA * 8);
+        script.say(3, &[4], &timeout);
+    }
+    assert_eq!(script.node(4).working_for(), Some(DELTA * 40));
+    script.wait(DELTA * 24);
+    assert_eq!((script.round(4), script.node(4).working_for()), (0, None));
+}
+
+#[test]
 fn an_observer_passes_on_a_payment_from_a_block_that_no_validator_has() {
     let mut script = Script::of(4, vec![program(Voting::AllToAll); 5], &[0]);
     script.settle();
